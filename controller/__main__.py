@@ -1,0 +1,5 @@
+"""`python -m edgebasin`."""
+
+from edgebasin.cli.main import main
+
+main()

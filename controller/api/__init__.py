@@ -1,0 +1,1 @@
+"""The REST API, its client, the metrics and the dashboard."""

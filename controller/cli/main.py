@@ -1,0 +1,52 @@
+"""The `edgebasin` command. Commands import what is heavy when they run, so --help is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from edgebasin import __version__
+from edgebasin.cli import networks, planning
+from edgebasin.errors import EdgebasinError
+
+app = typer.Typer(
+    help="Plan, steer and prove multi-source IoT service chains.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for group in (planning, networks):
+    app.add_typer(group.commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"edgebasin {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="edgebasin")
+    except EdgebasinError as error:
+        for line in str(error).splitlines():
+            print(f"edgebasin: {line}", file=sys.stderr)
+        sys.exit(1)
+    except BrokenPipeError:
+        # The reader left early, as `head` does; keep the interpreter's last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

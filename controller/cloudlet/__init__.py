@@ -1,0 +1,1 @@
+"""What runs on hosts. Standard library only."""

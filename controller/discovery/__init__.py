@@ -1,0 +1,1 @@
+"""Learning switches, links, hosts and cloudlets from the network itself."""

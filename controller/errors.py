@@ -1,0 +1,34 @@
+"""Errors that are the user's to mend. Their text is shown as it is, without a traceback."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class EdgebasinError(Exception):
+    """Something that the user can put right; the message says what."""
+
+
+class Problem(NamedTuple):
+    """One fault in a user's input."""
+
+    field: str  # such as "applications[2].sources.park"; empty for the input as a whole
+    message: str
+    line: int | None = None
+
+
+class InputError(EdgebasinError):
+    """Every fault found in one file or request."""
+
+    def __init__(self, problems: Iterable[Problem], origin: str = "") -> None:
+        self.problems = tuple(problems)
+        self.origin = origin
+        super().__init__(self.problems, origin)
+
+    def __str__(self) -> str:
+        return "\n".join(self._describe(problem) for problem in self.problems)
+
+    def _describe(self, problem: Problem) -> str:
+        place = self.origin
+        if problem.line is not None:
+            place = f"{place}:{problem.line}" if place else f"line {problem.line}"
+        return ": ".join(part for part in (place, problem.field, problem.message) if part)

@@ -1,0 +1,1 @@
+"""Sweeps over networks, parameters and algorithms, and their figures."""

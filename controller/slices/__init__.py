@@ -1,0 +1,1 @@
+"""Admitting, repairing, changing and retiring slices."""

@@ -1,0 +1,1 @@
+"""Turning plans into OpenFlow rules, and making the switches hold them."""

@@ -1,0 +1,1 @@
+"""Networks to plan on, and their emulation in Mininet."""

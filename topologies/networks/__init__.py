@@ -1,0 +1,1 @@
+"""Network file readers and generators."""
