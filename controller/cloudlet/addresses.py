@@ -1,0 +1,24 @@
+"""The addresses and ports that hosts and switches agree on."""
+
+from ipaddress import IPv4Address
+
+# No host owns this address: the switches answer for it. It only has to be on the hosts' subnet.
+DEFAULT_SERVICE_ADDRESS = "10.255.255.254"
+
+# UDP ports of the service address.
+AGENT_PORT = 7000
+SINK_PEER_PORT = 7001
+AGGREGATOR_PEER_PORT = 7002
+FIRST_FUNCTION_PEER_PORT = 7100  # plus the function's position in the chain
+
+# UDP ports of the hosts. Stages sit above the range that Linux hands to ordinary sockets.
+APPLICATION_PORTS = range(10_000, 20_000)
+STAGE_PORTS = range(61_000, 65_536)
+
+# A 1,500-byte MTU less the IP and UDP headers. Fragments carry no port to steer by.
+MAX_DATAGRAM = 1472
+
+
+def loop_address(service_address: str) -> str:
+    """Where a source on the destination's own host sends, so that its stream meets the switch."""
+    return str(IPv4Address(service_address) - 1)

@@ -1,0 +1,79 @@
+"""Signed messages between the controller and an agent, cut to fit UDP datagrams."""
+
+import hashlib
+import hmac
+import json
+import struct
+import zlib
+from typing import Any, Literal
+
+Direction = Literal[b"up", b"down"]
+Message = dict[str, Any]
+
+MAX_MESSAGE = 4 * 2**20  # bytes of JSON
+_HEADER = struct.Struct("!4sQBB")  # magic and version, message id, piece, pieces
+_MAGIC = b"EBA1"
+_TAG = 16
+_PIECE = 1300
+
+
+def agent_key(network_key: bytes, dpid: int) -> bytes:
+    """The key of the cloudlet on one switch. It is worth nothing on any other."""
+    return hmac.digest(network_key, b"agent %d" % dpid, "sha256")
+
+
+def digest(value: object) -> str:
+    """A short name for a JSON value, by which both sides tell whether they hold the same one."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _tag(key: bytes, direction: Direction, content: bytes) -> bytes:
+    return hmac.digest(key, direction + content, "sha256")[:_TAG]
+
+
+def seal(key: bytes, direction: Direction, message: Message) -> list[bytes]:
+    body = zlib.compress(json.dumps(message, separators=(",", ":")).encode(), 1)
+    identity = int.from_bytes(hashlib.sha256(body).digest()[:8])
+    pieces = [body[start : start + _PIECE] for start in range(0, len(body), _PIECE)]
+    contents = (
+        _HEADER.pack(_MAGIC, identity, index, len(pieces)) + piece
+        for index, piece in enumerate(pieces)
+    )
+    return [content + _tag(key, direction, content) for content in contents]
+
+
+class BadSignature(Exception):
+    """The datagram was not sealed with this key for this direction."""
+
+
+class Opener:
+    """Checks datagrams and puts messages together. It keeps the newest unfinished one only."""
+
+    def __init__(self, key: bytes, direction: Direction) -> None:
+        self._key = key
+        self._direction = direction
+        self._identity: tuple[int, int] | None = None
+        self._pieces: dict[int, bytes] = {}
+
+    def open(self, datagram: bytes) -> Message | None:
+        """Return the message that `datagram` completes, if any and if it is well formed."""
+        content, tag = datagram[:-_TAG], datagram[-_TAG:]
+        if not hmac.compare_digest(tag, _tag(self._key, self._direction, content)):
+            raise BadSignature
+        if len(content) < _HEADER.size:
+            return None
+        magic, identity, index, count = _HEADER.unpack_from(content)
+        if magic != _MAGIC or index >= count:
+            return None
+        if (identity, count) != self._identity:
+            self._identity, self._pieces = (identity, count), {}
+        self._pieces[index] = content[_HEADER.size :]
+        if len(self._pieces) < count:
+            return None
+        body = b"".join(self._pieces[index] for index in range(count))
+        self._pieces = {}
+        try:
+            message = json.loads(zlib.decompressobj().decompress(body, MAX_MESSAGE))
+        except (zlib.error, ValueError, RecursionError):
+            return None
+        return message if isinstance(message, dict) else None

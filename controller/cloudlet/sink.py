@@ -1,0 +1,52 @@
+"""The destination's tally of what arrived, and of the functions that it had passed."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from edgebasin.cloudlet import readings
+from edgebasin.cloudlet.readings import Summary
+
+
+@dataclass
+class Arrivals:
+    """What came from one source. Times are in microseconds."""
+
+    summary: Summary
+    first: int
+    last: int
+    longest_gap: int = 0
+
+
+class Sink:
+    def __init__(self, application: str, aggregate: str) -> None:
+        self._tag = readings.application_tag(application)
+        self._aggregate = aggregate
+        self.sources: dict[int, Arrivals] = {}
+        self.marks: Counter[str] = Counter()  # readings by the marks that they bore
+        self.delivered = 0
+        self.strangers = 0  # datagrams that are not this application's readings
+        self.wrong_values = 0  # datagrams whose value is not the aggregate of their readings
+        self.flagged = 0
+        self.latency_total = 0
+        self.latency_max = 0
+
+    def receive(self, datagram: bytes, now: int) -> None:
+        batch = readings.decode(datagram)
+        if batch is None or batch.tag != self._tag:
+            self.strangers += 1
+            return
+        true_value = readings.combine(self._aggregate, batch.summaries)
+        self.wrong_values += not math.isclose(batch.value, true_value, abs_tol=1e-6)
+        self.flagged += bool(batch.extra.get("anomaly"))
+        for summary in batch.settled():
+            self.delivered += summary.readings
+            self.marks[summary.marks] += summary.readings
+            self.latency_total += now * summary.readings - summary.sent_total
+            self.latency_max = max(self.latency_max, now - summary.oldest)
+            if arrivals := self.sources.get(summary.source):
+                arrivals.summary = arrivals.summary.merged(summary)
+                arrivals.longest_gap = max(arrivals.longest_gap, now - arrivals.last)
+                arrivals.last = now
+            else:
+                self.sources[summary.source] = Arrivals(summary, now, now)

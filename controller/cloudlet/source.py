@@ -1,0 +1,40 @@
+"""A sensor: sends readings at a steady rate, and remembers what it sent."""
+
+import contextlib
+import random
+import socket
+import time
+
+from edgebasin.cloudlet.readings import Batch, Summary, application_tag
+
+
+def microseconds() -> int:
+    return time.time_ns() // 1000
+
+
+class Source:
+    def __init__(
+        self, application: str, index: int, rate: float, sender: socket.socket, size: int = 0
+    ) -> None:
+        """`sender` is a connected UDP socket, and `rate` is in datagrams a second."""
+        self.period = 1 / rate
+        self.truth: Summary | None = None
+        self._tag = application_tag(application)
+        self._index = index
+        self._socket = sender
+        self._size = size
+        self._random = random.Random(f"{application}/{index}")
+        self._level = self._random.uniform(15, 25)
+        # Sensors are not in step with each other.
+        self.phase = self._random.random() * self.period
+
+    def send(self) -> None:
+        value, now = round(self._random.gauss(self._level, 3), 2), microseconds()
+        reading = Summary(self._index, 1, value, value, value, now, now)
+        self.truth = self.truth.merged(reading) if self.truth else reading
+        # What a broken network refuses still counts as sent, and so as lost.
+        with contextlib.suppress(OSError):
+            self._socket.send(Batch(self._tag, value, [reading]).encode(self._size))
+
+    def close(self) -> None:
+        self._socket.close()

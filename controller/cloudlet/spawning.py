@@ -1,0 +1,51 @@
+"""Starting a process that has a stage's socket as its input and cannot outlive its parent."""
+
+import contextlib
+import ctypes
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable
+
+_PR_SET_PDEATHSIG = 1
+_PR_SET_NAME = 15
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def die_with_parent() -> None:
+    _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+
+
+def signal_group(pid: int, number: int) -> None:
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, number)
+
+
+def spawn(body: Callable[[], object], name: str, stream_fd: int, log_fd: int) -> int:
+    """Run `body` in a child of its own process group, and return the child's id.
+
+    Built-in programs are forked rather than executed: that takes a millisecond, not fifty.
+    """
+    parent = os.getpid()
+    if pid := os.fork():
+        return pid
+    try:
+        die_with_parent()
+        if os.getppid() == parent:
+            os.setsid()
+            _libc.prctl(_PR_SET_NAME, name.encode()[:15], 0, 0, 0)
+            signal.set_wakeup_fd(-1)
+            for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGPIPE):
+                signal.signal(number, signal.SIG_DFL)
+            os.dup2(stream_fd, 0)
+            os.dup2(log_fd, 1)
+            os.dup2(log_fd, 2)
+            os.closerange(3, 2**20)
+            body()
+    except OSError as error:
+        print(f"cannot run: {error}", file=sys.stderr, flush=True)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(1)

@@ -1,0 +1,69 @@
+"""Keeps a cloudlet's stages equal to the controller's orders."""
+
+import contextlib
+import logging
+import os
+import signal
+from collections.abc import Mapping
+from typing import Any
+
+from edgebasin.cloudlet.spawning import signal_group
+from edgebasin.cloudlet.stages import Site, Stage
+
+log = logging.getLogger(__name__)
+
+
+class Supervisor:
+    _PATIENCE = 1.0  # seconds between SIGTERM and SIGKILL
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._stages: dict[str, Stage] = {}
+        self._errors: dict[str, str] = {}
+        self._ending: dict[int, float] = {}
+
+    def apply(self, orders: Mapping[str, Mapping[str, Any]], now: float) -> None:
+        for port in [
+            port for port, stage in self._stages.items() if stage.order != orders.get(port)
+        ]:
+            self._ending |= dict.fromkeys(self._stages.pop(port).stop(), now + self._PATIENCE)
+        self._errors = {}
+        for port in orders.keys() - self._stages.keys():
+            try:
+                self._stages[port] = Stage(self._site, int(port), orders[port])
+            except (OSError, ValueError, KeyError, TypeError, ArithmeticError) as error:
+                self._errors[port] = str(error)
+                log.error("cannot start the stage on port %s: %s", port, error)
+
+    def tend(self, now: float) -> bool:
+        """Reap, restart and kill what is due. True if the controller should hear of it."""
+        changed = False
+        with contextlib.suppress(ChildProcessError):
+            while (ended := os.waitpid(-1, os.WNOHANG))[0]:
+                changed = True
+                self._on_exit(*ended, now)
+        for pid, deadline in self._ending.items():
+            if now >= deadline:
+                signal_group(pid, signal.SIGKILL)
+        for stage in self._stages.values():
+            changed |= stage.start_due(now)
+        return changed
+
+    def _on_exit(self, pid: int, wait_status: int, now: float) -> None:
+        if self._ending.pop(pid, None) is not None:
+            signal_group(pid, signal.SIGKILL)
+        for stage in self._stages.values():
+            if pid in stage.pids:
+                stage.on_exit(pid, wait_status, now)
+
+    def next_start(self) -> float:
+        starts = (stage.next_start() for stage in self._stages.values())
+        return min((start for start in starts if start is not None), default=float("inf"))
+
+    def status(self, now: float) -> dict[str, dict[str, Any]]:
+        running = {port: stage.status(now) for port, stage in self._stages.items()}
+        return running | {port: {"error": error} for port, error in self._errors.items()}
+
+    def trim_logs(self) -> None:
+        for stage in self._stages.values():
+            stage.trim_log()
