@@ -1,0 +1,34 @@
+"""Finding an algorithm by name: ours, an installed plug-in, or `module:function`."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from edgebasin.provisioning.model import Scenario
+from edgebasin.provisioning.request import Answer, Settings
+
+Algorithm = Callable[[Scenario, Settings], Answer]
+
+# Name: the module that defines a function of that name. Imported on use, as two need Numba.
+BUILT_IN = {
+    "auto": "auto",
+    "paper": "paper",
+    "consolidated": "baselines",
+    "unshared": "baselines",
+}
+COMPILED = frozenset({"auto", "paper"})
+
+
+def algorithm_names() -> list[str]:
+    """The built-in algorithms, then the installed plug-ins."""
+    from edgebasin.provisioning import plugins
+
+    return [*BUILT_IN, *sorted(plugins.installed().keys() - BUILT_IN.keys())]
+
+
+def load_algorithm(name: str) -> Algorithm:
+    if name in BUILT_IN:
+        algorithm: Algorithm = getattr(import_module(f"{__package__}.{BUILT_IN[name]}"), name)
+        return algorithm
+    from edgebasin.provisioning import plugins
+
+    return plugins.load(name, BUILT_IN)

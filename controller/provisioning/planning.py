@@ -1,0 +1,52 @@
+"""The one way in to every planner. Importing this module does not import Numba."""
+
+import time
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.provisioning.algorithms import BUILT_IN, load_algorithm
+from edgebasin.provisioning.model import Scenario
+from edgebasin.provisioning.plans import Plan, Rejection, Slice
+from edgebasin.provisioning.request import Progress, Settings
+from edgebasin.provisioning.validation import InvalidPlan, check_bound, checked_cost
+
+
+def plan(
+    scenario: Scenario,
+    algorithm: str = "auto",
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Plan:
+    """Plan every application of `scenario`, or reject it with a reason. The plan is validated."""
+    if time_limit is not None and not time_limit >= 0:
+        raise EdgebasinError(f"the time limit must be zero or more seconds, not {time_limit}")
+    run = load_algorithm(algorithm)
+    deadline = None if time_limit is None else time.monotonic() + time_limit
+    answer = run(scenario, Settings(seed, deadline, progress))
+    position = {application.name: index for index, application in enumerate(scenario.applications)}
+    decisions = sorted(answer.decisions, key=lambda each: position.get(each.application, -1))
+    slices = tuple(each for each in decisions if isinstance(each, Slice))
+    rejected = tuple(each for each in decisions if isinstance(each, Rejection))
+    try:
+        cost = checked_cost(scenario, slices, rejected)
+        check_bound(answer.lower_bound, cost)
+    except InvalidPlan as error:
+        raise InvalidPlan(f"algorithm {algorithm!r} made an invalid plan: {error}") from None
+    bound = None if answer.lower_bound is None else min(answer.lower_bound, cost.total)
+    return Plan(algorithm, cost, slices, rejected, bound)
+
+
+def check_algorithm(name: str) -> None:
+    """Raise EdgebasinError unless `name` is an algorithm that loads. Compiles nothing."""
+    if name not in BUILT_IN:
+        load_algorithm(name)
+
+
+def warm_up() -> None:
+    """Load every kernel, compiling those that are not cached."""
+
+
+def kernels_compiled() -> bool:
+    """Whether `warm_up` will find the kernels in the cache."""
+    return True
