@@ -1,0 +1,18 @@
+"""How large an input may be. Anything beyond is refused before work is spent on it."""
+
+MAX_FILE_BYTES = 32 * 2**20
+MAX_DEPTH = 32  # of nested lists, mappings or elements
+MAX_VALUES = 2_000_000  # in one YAML document, with each alias counted as all that it stands for
+MAX_NODES = 50_000
+MAX_LINKS = 200_000
+MAX_FUNCTIONS = 10_000
+MAX_APPLICATIONS = 50_000
+MAX_SOURCES = 10_000  # of one application
+MAX_CHAIN = 64
+MAX_INSTANCES = 10_000  # of one function, for one application
+MAX_OPTIONS = 100  # of one function
+MAX_NAME = 200  # characters
+MAX_TEXT = 4096  # characters of a path, an option or a word of a command
+MAX_NUMBER = 1e12
+MIN_POSITIVE = 1e-6  # the least rate, throughput or scale
+MAX_PROBLEMS = 100  # reported at once
