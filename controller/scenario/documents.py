@@ -48,15 +48,16 @@ def is_null(value: object) -> bool:
 class Faults:
     """Collects what is wrong with a document, so that the user hears of it all at once."""
 
-    def __init__(self, origin: str | Path = "", text: str = "") -> None:
+    def __init__(self, origin: str | Path = "", text: str = "", inside: Place = ()) -> None:
         self._origin, self._text = str(origin), text
+        self._inside = inside  # where the document would stand in a whole scenario
         self._found: list[tuple[Place, str]] = []
 
     def __len__(self) -> int:
         return len(self._found)
 
     def add(self, place: Place, message: str) -> None:
-        self._found.append((place, message))
+        self._found.append((place[len(self._inside) :], message))
         if len(self._found) == MAX_PROBLEMS:
             self.raise_any()
 

@@ -1,6 +1,7 @@
 """A scenario's `network`: listed in place, or taken from elsewhere and then adjusted."""
 
 import logging
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,9 @@ def _names(outline: Outline, open_ended: bool = False) -> Names:
 
 
 def _fetch(origin: str, fields: Fields, folder: Path, faults: Faults) -> Outline | None:
-    from edgebasin.topologies.networks import origins
+    # Imported here, since a scenario that lists its own nodes needs no reader.
+    from edgebasin.scenario import origins
+    from edgebasin.topologies.networks import generators, hub
 
     name, seed = fields[origin], fields.get("seed") or 0
     if name is None:
@@ -81,9 +84,9 @@ def _fetch(origin: str, fields: Fields, folder: Path, faults: Faults) -> Outline
         if origin == "file":
             return origins.from_file(name, folder)
         if origin == "topohub":
-            return origins.from_topohub(name)
+            return hub.from_topohub(name)
         if origin == "generator":
-            return origins.from_generator(name, seed, fields.get("degree"))
+            return generators.generate(name, seed, fields.get("degree"))
         return origins.find(name, folder)
     except InputError as error:
         for line in str(error).splitlines():
@@ -118,16 +121,19 @@ def _adjust(
     names = _names(outline)
     changed: set[object] = set()
 
-    def change(target: Fields, key: object, changes: Fields, place: Place) -> None:
+    def change(targets: list[Fields], key: object, changes: Fields, place: Place) -> None:
         if key in changed:
             faults.add(place, "is changed twice")
         changed.add(key)
-        target.update(changes)
+        for target in targets:
+            target.update(changes)
 
     for index, node in nodes.items():
         if id := names.resolve(node["id"], (*_NODES, index, "id"), faults):
-            change(outline.nodes[id], id, _without(node, "id"), (*_NODES, index))
-    by_ends = {frozenset(link["ends"]): link for link in outline.links}
+            change([outline.nodes[id]], id, _without(node, "id"), (*_NODES, index))
+    by_ends = defaultdict(list)
+    for link in outline.links:
+        by_ends[frozenset(link["ends"])].append(link)
     for index, link in links.items():
         if ends := _resolve_ends(link, index, names, faults):
             if (pair := frozenset(ends)) in by_ends:

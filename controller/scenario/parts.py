@@ -51,7 +51,7 @@ def given(fields: Fields | None) -> Fields:
 
 
 def build_functions(entries: Mapping[str, Fields | None]) -> dict[str, Function]:
-    defaults = {
+    defaults: Fields = {
         "demand": keys.DEFAULT_DEMAND,
         "throughput": keys.DEFAULT_THROUGHPUT,
         "program": PLACEHOLDER,
@@ -70,7 +70,7 @@ def resolve_names(
     sources = {}
     for name, rate in (fields.get("sources") or {}).items():
         node = nodes.resolve(name, (*place, "sources", name), faults)
-        if node in sources:
+        if node is not None and node in sources:
             faults.add((*place, "sources", name), f"names the node {quote(node)} a second time")
         elif node is not None and rate is not None:
             sources[node] = rate

@@ -62,6 +62,10 @@ def quote(text: str) -> str:
     return repr(str(text) if len(text) <= 60 else text[:57] + "...")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def listing(words: Iterable[str], last: str = "or", most: int = 12) -> str:
     """Such as "a, b or c"."""
     *first, final = words

@@ -4,12 +4,21 @@ from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 from edgebasin.errors import InputError, Problem
 from edgebasin.scenario import keys
 from edgebasin.scenario.documents import Faults
 from edgebasin.scenario.limits import MAX_LINKS, MAX_NAME, MAX_NODES, MAX_PROBLEMS
-from edgebasin.scenario.spelling import canonical, is_printable, keyword, listing, quote, trim
+from edgebasin.scenario.spelling import (
+    canonical,
+    counted,
+    is_printable,
+    keyword,
+    listing,
+    quote,
+    trim,
+)
 from edgebasin.scenario.text import refusal
 from edgebasin.topologies.networks.outline import Outline
 
@@ -164,10 +173,6 @@ class Draft:
         return list(links.values())
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _some(names: list[str], noun: str) -> str:
     return f"{counted(len(names), noun)} ({listing(names, 'and', most=4)})"
 
@@ -184,8 +189,6 @@ def _clean(value: object) -> str:
     if not is_printable(text):
         text = " ".join("".join(c if is_printable(c) else " " for c in text).split())
     if len(text) > MAX_NAME:
-        from zlib import crc32
-
         text = f"{text[: MAX_NAME - 12]}...{crc32(text.encode()):08x}"
     return text
 
