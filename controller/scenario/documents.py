@@ -4,7 +4,9 @@ Scalars stay text until a field says what they are, so `NO`, `010` and `1.10` su
 """
 
 import json
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -72,14 +74,35 @@ class Faults:
         raise InputError(problems, self._origin)
 
 
+_JSON = json.JSONDecoder(
+    object_pairs_hook=Table.of, parse_int=Bare, parse_float=Bare, parse_constant=Bare
+)
+_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
+_LAX = re.compile(rf"{_STRING}|(//[^\n]*|/\*.*?(?:\*/|\Z))", re.DOTALL)
+_LAST_COMMA = re.compile(rf"{_STRING}|(,)(?=\s*[\]}}])")
+
+
+def looks_like_json(text: str) -> bool:
+    return text.lstrip().startswith(("{", "[", "/*")) or bool(
+        re.match(r"(?:\s*+//.*+)++\s*[{\[]", text)
+    )
+
+
+def _strict(text: str) -> str:
+    """JSON with its comments and trailing commas blanked, so that all else keeps its place."""
+    for pattern in (_LAX, _LAST_COMMA):
+        text = pattern.sub(lambda match: re.sub(".", " ", match[1] or "") or match[0], text)
+    return text
+
+
 def parse_document(text: str, path: str | Path) -> Any:
     """The one YAML or JSON document in `text`; None if it is empty."""
-    if not text.lstrip().startswith(("{", "[")):
+    if not looks_like_json(text):
         return _parse_yaml(text, path)
     try:
-        return json.loads(
-            text, object_pairs_hook=Table.of, parse_int=Bare, parse_float=Bare, parse_constant=Bare
-        )
+        with suppress(json.JSONDecodeError):
+            return _JSON.decode(text)
+        return _JSON.decode(_strict(text))
     except RecursionError:
         raise refusal(path, f"is nested deeper than the limit of {MAX_DEPTH} levels") from None
     except json.JSONDecodeError as error:
@@ -219,8 +242,8 @@ def _folded(place: Place) -> Place:
 def _walk(text: str) -> Iterator[tuple[Place, int]]:
     import yaml
 
-    if text.lstrip().startswith("{"):  # JSON is YAML, but for tabs and surrogate escapes
-        text = text.replace("\t", " ").replace("\\ud", "\\u0").replace("\\uD", "\\u0")
+    if looks_like_json(text):  # JSON is YAML, but for tabs and surrogate escapes
+        text = _strict(text).replace("\t", " ").replace("\\ud", "\\u0").replace("\\uD", "\\u0")
     place: list[str | int] = []
     seen: list[int] = []  # values so far in each open list or mapping
     try:

@@ -26,7 +26,7 @@ _reading: ContextVar[tuple[str, ...]] = ContextVar("reading", default=())
 
 def find(name: str, folder: Path = Path(), seed: int = 0, degree: float | None = None) -> Outline:
     """The network that `name` stands for: a file if there is one, a generator, or TopoHub's."""
-    path = _locate(name, folder)
+    path = _path(name, folder)
     if generators.is_generator(name) and not isfile(path):
         return generators.generate(name, seed, degree)
     if degree is not None:
@@ -43,7 +43,7 @@ def find(name: str, folder: Path = Path(), seed: int = 0, degree: float | None =
 
 
 def from_file(name: str, folder: Path = Path()) -> Outline:
-    path = _locate(name, folder)
+    path = _path(name, folder)
     text = read_text(path)
     if not text.strip():
         raise refusal(path, "is empty")
@@ -58,7 +58,13 @@ def from_file(name: str, folder: Path = Path()) -> Outline:
     return _from_scenario(parts.get("network", data), "network" in parts, text, path)
 
 
-def _locate(name: str, folder: Path) -> Path:
+def locate(name: str, folder: Path) -> Path | None:
+    """The file that `name` stands for, if there is one."""
+    path = _path(name, folder)
+    return path if isfile(path) else None
+
+
+def _path(name: str, folder: Path) -> Path:
     path = folder / expanduser(name)
     return path if lexists(path) else folder / expanduser(name.replace("\\", "/"))
 

@@ -22,6 +22,7 @@ _DECLARATION = re.compile(
     rb"""\A\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)|^#[^\r\n]*?coding[:=][ \t]*([\w.-]+)""",
     re.IGNORECASE | re.MULTILINE,
 )
+_STRAYS = re.compile("[\udc80-\udcff]+")
 _ARCHIVES = {
     b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office file; save it as CSV or plain text",
@@ -48,7 +49,8 @@ def read_text(path: str | Path) -> str:
             raise refusal(path, f"is {what}")
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise refusal(path, "is not a text file")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise refusal(path, "is not a text file: it holds a zero byte", line)
     return re.sub(r"\r{1,2}\n|\r", "\n", text)
 
 
@@ -64,14 +66,27 @@ def _decode(data: bytes, path: str | Path) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:
         first = error.start
-    if declared := _DECLARATION.search(data[:400]):
-        return _decode_as(data, (declared[1] or declared[2]).decode(), path)
-    text = _decode_as(data, "cp1252", path)
+    declared = _DECLARATION.search(data[:400])
+    # An editor that saves in its own code page leaves a declaration of UTF-8 standing.
+    if declared and (name := (declared[1] or declared[2]).decode()).upper() != "UTF-8":
+        return _decode_as(data, name, path)
+    mostly = data.decode("utf-8", "replace")
+    strays = mostly.count("\ufffd")
+    if len(mostly) - len(mostly.encode("ascii", "ignore")) >= 2 * strays:  # UTF-8, pasted into
+        text = _STRAYS.sub(
+            lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+            data.decode("utf-8", "surrogateescape"),
+        )
+    else:
+        text = _decode_as(data, "cp1252", path)
+    if b"\x00" in data.rstrip(b"\x00"):
+        return text  # not text at all, which the caller will say
+    first = len(data[:first].decode()) if len(text) < len(data) else first
     log.warning(
         "%s:%d: not UTF-8, so read as Windows-1252 (%r). If that looks wrong, save the file as"
         " UTF-8, or name its encoding in a first line such as '# encoding: cp1250'.",
         path,
-        data.count(b"\n", 0, first) + 1,
+        text.count("\n", 0, first) + 1,
         text[max(first - 12, text.rfind("\n", 0, first) + 1) : first + 12].split("\n")[0].strip(),
     )
     return text

@@ -25,21 +25,21 @@ functions:
 applications:
   - name: cameras
     destination: New York
-    sources: {Seattle: 6, Los Angeles: 4, Sunnyvale: 5, Houston: 7}
+    sources: {Seattle: 6, Los Angeles: 4, Houston: 7, Chicago: 5}
     chain: [firewall, ids, transcode]
     aggregate: sum
   - name: weather
     destination: Denver
-    sources: {New York: 3, Chicago: 5, Atlanta: 8, Houston: 4}
+    sources: {New York: 3, Atlanta: 8, Houston: 4, Los Angeles: 5}
     chain: [firewall, compress]
     aggregate: avg
   - name: seismic
-    destination: Washington DC
-    sources: {Seattle: 4, Sunnyvale: 9, Los Angeles: 6}
+    destination: Atlanta
+    sources: {Seattle: 4, Sunnyvale: 9, Los Angeles: 6, Washington DC: 3}
     chain: [firewall, ids]
     aggregate: max
   - name: power-grid
     destination: Sunnyvale
-    sources: {Chicago: 2, Washington DC: 6, Houston: 10}
+    sources: {Chicago: 2, Atlanta: 6, Houston: 10, Seattle: 4}
     chain: [compress, firewall]
     aggregate: min

@@ -1,5 +1,6 @@
 """What a reader finds in a file, untidy as it is, and the tidying of it into an outline."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -93,9 +94,12 @@ class Draft:
             raise InputError(self._problems, str(self.path))
         self._add_undeclared_nodes()
         if not self._nodes:
-            raise refusal(self.path, f"is {self.origin} with no nodes")
+            raise refusal(self.path, f"lists no nodes or links (read as {self.origin})")
         if self._repeated:
             self.notes.append(f"merged {_some(self._repeated, 'node')} listed twice")
+        unpriced = sum("price" not in link for _, _, link in self._links)
+        if 0 < unpriced < len(self._links):
+            self.notes.append(f"gave the default price to {counted(unpriced, 'link')} without one")
         ids = self._ids()
         nodes = {}
         for name, node in self._nodes.items():
@@ -187,7 +191,8 @@ def _clean(value: object) -> str:
         return ""
     text = ",".join(map(_clean, value)) if isinstance(value, list) else trim(str(value))
     if not is_printable(text):
-        text = " ".join("".join(c if is_printable(c) else " " for c in text).split())
+        text = "".join(c if is_printable(c) else " " for c in text)
+    text = " ".join(unicodedata.normalize("NFC", text).split())
     if len(text) > MAX_NAME:
         text = f"{text[: MAX_NAME - 12]}...{crc32(text.encode()):08x}"
     return text

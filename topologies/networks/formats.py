@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from edgebasin.scenario.documents import looks_like_json
 from edgebasin.topologies.networks.draft import Draft
 from edgebasin.topologies.networks.edgelist import read_edge_list
 from edgebasin.topologies.networks.gml import read_gml
@@ -14,7 +15,6 @@ Reader = Callable[[str, str | Path], Draft]
 
 _SIGNS: list[tuple[str, Reader | None]] = [
     (r"\A\s*<(\?xml|!|[\w:]+(>\s*<|\s+[\w:]+\s*=))", read_xml),
-    (r"\A\s*[{\[]", None),
     (r'^[ \t]*(\w+ ("[^"\n]*"|[\d.]+) )*graph\s*\[', read_gml),
     (r"^[ \t]*(\?SNDlib|NODES[ \t]*\([ \t]*$)", read_sndlib),
     (r"^[ \t#]*VERTICES[ \t]*(\(|:|$)", read_gtitm),
@@ -25,6 +25,8 @@ _SIGNS: list[tuple[str, Reader | None]] = [
 
 def recognise(text: str) -> Reader | None:
     """The reader for this text, or None for a YAML or JSON document."""
+    if looks_like_json(text):
+        return None
     for sign, reader in _SIGNS:
         if re.search(sign, text[:100_000], re.IGNORECASE | re.MULTILINE):
             return reader

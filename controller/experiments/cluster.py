@@ -1,0 +1,58 @@
+"""Running an experiment on a Dask cluster."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from uuid import uuid4
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.experiments.outcome import Outcome, failure
+from edgebasin.experiments.runs import Run, code_digest
+from edgebasin.experiments.workers import Finished, dismiss, perform
+
+log = logging.getLogger(__name__)
+
+_CONNECT_SECONDS = 5
+_RESUME = "Finished runs are kept; the same command resumes."
+
+
+def run_on_cluster(runs: Sequence[Run], address: str) -> Finished:
+    try:
+        import distributed
+    except ImportError:
+        raise EdgebasinError("--scheduler needs Dask: pip install 'edgebasin[dask]'") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise EdgebasinError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    experiment = uuid4().hex
+    with client:
+        if not client.nthreads():
+            log.warning("the scheduler at %s has no workers yet; waiting for some", address)
+        futures = {}
+        try:
+            for index, run in enumerate(runs):
+                task = run, experiment, code_digest()
+                futures[client.submit(_perform, *task, pure=False, priority=-index)] = run
+            for future in distributed.as_completed(futures, loop=client.loop):
+                try:
+                    outcome = future.result()
+                except distributed.KilledWorker:
+                    outcome = failure("every Dask worker that tried this run died")
+                except EdgebasinError:
+                    raise
+                except Exception as error:
+                    cause = f"{type(error).__name__}: {error}".splitlines()[0]
+                    raise EdgebasinError(f"the Dask cluster failed ({cause}). {_RESUME}") from None
+                yield futures[future], outcome
+        finally:
+            if client.status == "running":
+                with suppress(OSError):
+                    client.cancel(list(futures))
+                    client.run(dismiss, experiment, on_error="ignore")
+
+
+def _perform(run: Run, experiment: str, code: str) -> Outcome:
+    if code != code_digest():
+        raise EdgebasinError(f"a Dask worker runs another version of Edgebasin. {_RESUME}")
+    return perform(run, experiment)

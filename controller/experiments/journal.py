@@ -1,0 +1,68 @@
+"""The finished runs of an experiment, on disk as soon as each ends."""
+
+import fcntl
+import json
+import os
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.experiments.outcome import Outcome
+
+VERSION = 1
+
+
+class Journal:
+    """One JSON line for each run. A line that an interruption cut short is ignored."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "journal.jsonl"
+        self.outcomes: dict[str, Outcome] = {}
+
+    def __enter__(self) -> Self:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = self._path.open("a+b")
+        try:
+            self._load()
+        except BaseException:
+            self._file.close()
+            raise
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._file.close()
+
+    def _load(self) -> None:
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise EdgebasinError(f"another experiment is writing to {self._path.parent}") from None
+        self._file.seek(0)
+        line = b"\n"
+        for line in self._file:
+            try:
+                entry = json.loads(line)
+                if entry["version"] != VERSION:
+                    raise EdgebasinError(
+                        f"{self._path} is of version {entry['version']}, and this Edgebasin reads"
+                        f" {VERSION}; choose another --output"
+                    )
+                self.outcomes[entry["key"]] = dict(entry["outcome"])
+            except (ValueError, KeyError, TypeError):
+                continue
+        if not line.endswith(b"\n"):
+            self._file.write(b"\n")
+
+    def is_done(self, key: str) -> bool:
+        """A failed run is tried again, since its cause may have been mended."""
+        return self.outcomes.get(key, {}).get("status") == "ok"
+
+    def record(self, key: str, outcome: Outcome) -> None:
+        self.outcomes[key] = outcome
+        entry = {"version": VERSION, "key": key, "outcome": outcome}
+        self._file.write(json.dumps(entry).encode() + b"\n")
+        self._file.flush()
+        os.fdatasync(self._file.fileno())

@@ -1,0 +1,76 @@
+"""What every figure shares: type, colours, and saving."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from edgebasin.errors import EdgebasinError
+
+log = logging.getLogger(__name__)
+
+WIDTH = 7.0  # inches: the text width of a two-column paper
+INK, MUTED, FAINT = "#1c2430", "#66707d", "#d3d8de"
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9",
+)  # fmt: skip
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 7.5,
+    "font.family": "sans-serif",
+    "text.color": INK,
+    "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
+    "text.usetex": False,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.edgecolor": MUTED,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.6,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e7eaee",
+    "grid.linewidth": 0.5,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "hatch.linewidth": 0.5,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "svg.fonttype": "none",
+    "svg.hashsalt": "edgebasin",
+}
+_UNDATED: dict[str, Any] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+
+
+@contextmanager
+def figure(height: float, *paths: Path, width: float = WIDTH, **options: Any) -> Iterator[Figure]:
+    """A figure in the house style, written to each of `paths` at the end of the block."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        drawn = Figure(figsize=(width, height), facecolor="white", **options)
+        yield drawn
+        for path in paths:
+            try:
+                drawn.savefig(path, dpi=240, metadata=_UNDATED.get(path.suffix.lower()))
+            except OSError as error:
+                raise EdgebasinError(f"{path}: cannot be written: {error.strerror}") from None
+    lacking = any("missing from" in str(warning.message) for warning in caught)
+    if lacking and any(path.suffix.lower() != ".svg" for path in paths):
+        log.warning("%s: the font lacks some characters of the names; SVG keeps them", paths[0])
+
+
+def short(text: str, most: int = 28) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def amount(value: float) -> str:
+    """Three significant digits, without an exponent for the sizes that costs have."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
