@@ -8,14 +8,15 @@ from edgebasin.provisioning.request import Answer, Settings
 
 Algorithm = Callable[[Scenario, Settings], Answer]
 
-# Name: the module that defines a function of that name. Imported on use, as two need Numba.
+# Name: the module that defines a function of that name. Imported on use, as some need Numba.
 BUILT_IN = {
     "auto": "auto",
     "paper": "paper",
     "consolidated": "baselines",
     "unshared": "baselines",
+    "thorough": "auto",
 }
-COMPILED = frozenset({"auto", "paper"})
+COMPILED = frozenset({"auto", "paper", "thorough"})
 
 
 def algorithm_names() -> list[str]:

@@ -1,16 +1,55 @@
-"""The best of the other planners."""
+"""The best planner that we have."""
+
+import math
+from dataclasses import replace
 
 from edgebasin.provisioning.baselines import consolidated, unshared
+from edgebasin.provisioning.batch import Batch
 from edgebasin.provisioning.cost import plan_cost
+from edgebasin.provisioning.instance import Instance
 from edgebasin.provisioning.model import Scenario
-from edgebasin.provisioning.paper import paper
+from edgebasin.provisioning.paper import Paper
 from edgebasin.provisioning.plans import Slice
 from edgebasin.provisioning.request import Answer, Settings
+from edgebasin.provisioning.solver import THOROUGH, USUAL, Effort, Solver
+
+_MOST_SOURCES_FOR_PAPER = 150  # Algorithm 3's time grows with the fourth power of this
 
 
 def auto(scenario: Scenario, settings: Settings) -> Answer:
-    def rank(answer: Answer) -> tuple[int, float]:
-        slices = [each for each in answer.decisions if isinstance(each, Slice)]
-        return -len(slices), plan_cost(scenario, slices).total
+    return _plan(scenario, settings, USUAL)
 
-    return min((run(scenario, settings) for run in (paper, consolidated, unshared)), key=rank)
+
+def thorough(scenario: Scenario, settings: Settings) -> Answer:
+    """The same, but it spends seconds where `auto` would leave a gap, above all with avg."""
+    return _plan(scenario, settings, THOROUGH)
+
+
+def _plan(scenario: Scenario, settings: Settings, effort: Effort) -> Answer:
+    instance = Instance(scenario)
+    if len(instance.jobs) == 1:
+        return _plan_alone(instance, settings, effort)
+    return Batch(instance, settings, effort).plan() if instance.jobs else Answer([], 0.0)
+
+
+def _plan_alone(instance: Instance, settings: Settings, effort: Effort) -> Answer:
+    [job], scenario = instance.jobs, instance.scenario
+    if not instance.is_connected(job):
+        return Answer([instance.rejection(0)])
+    outcome = Solver(instance, settings).solve(job, effort)
+    trees, rivals = [outcome.best], []
+    if not outcome.is_proven:
+        # Without a proof, only running the others shows that they do no better.
+        if len(job.sources) <= _MOST_SOURCES_FOR_PAPER:
+            trees.append(Paper(instance, settings).plan_one(job))
+        quietly = replace(settings, progress=None)
+        for baseline in (consolidated,) if any(trees) else (consolidated, unshared):
+            rivals += baseline(scenario, quietly).decisions
+
+    best = min(filter(None, trees), key=lambda tree: tree.cost, default=None)
+    choice = instance.slice(0, best, outcome.bound) if best else None
+    cost = best.cost if best else math.inf
+    for rival in rivals:
+        if isinstance(rival, Slice) and (total := plan_cost(scenario, [rival]).total) < cost:
+            choice, cost = replace(rival, lower_bound=outcome.bound), total
+    return Answer([choice], outcome.bound) if choice else Answer([instance.rejection(0)])

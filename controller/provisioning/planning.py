@@ -1,13 +1,19 @@
 """The one way in to every planner. Importing this module does not import Numba."""
 
+import threading
 import time
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.provisioning.algorithms import BUILT_IN, load_algorithm
-from edgebasin.provisioning.model import Scenario
+from edgebasin.provisioning import kernel_cache
+from edgebasin.provisioning.algorithms import BUILT_IN, COMPILED, load_algorithm
+from edgebasin.provisioning.model import Application, Function, Link, Network, Node, Scenario
 from edgebasin.provisioning.plans import Plan, Rejection, Slice
 from edgebasin.provisioning.request import Progress, Settings
 from edgebasin.provisioning.validation import InvalidPlan, check_bound, checked_cost
+
+COMPILING_NOTICE = "Compiling the planner for this machine. This happens once, and takes about 20 s."
+
+_warm = threading.Event()
 
 
 def plan(
@@ -22,6 +28,8 @@ def plan(
     if time_limit is not None and not time_limit >= 0:
         raise EdgebasinError(f"the time limit must be zero or more seconds, not {time_limit}")
     run = load_algorithm(algorithm)
+    if algorithm in COMPILED:
+        warm_up()  # so that the time limit does not count compiling
     deadline = None if time_limit is None else time.monotonic() + time_limit
     answer = run(scenario, Settings(seed, deadline, progress))
     position = {application.name: index for index, application in enumerate(scenario.applications)}
@@ -45,8 +53,20 @@ def check_algorithm(name: str) -> None:
 
 def warm_up() -> None:
     """Load every kernel, compiling those that are not cached."""
+    if not _warm.is_set():
+        _exercise_kernels()
+        kernel_cache.mark_complete()
+        _warm.set()
 
 
 def kernels_compiled() -> bool:
     """Whether `warm_up` will find the kernels in the cache."""
-    return True
+    return _warm.is_set() or kernel_cache.is_complete()
+
+
+def _exercise_kernels() -> None:
+    network = Network((Node("a"), Node("b")), (Link(("a", "b")),))
+    twins = tuple(Application(name, "a", {"a": 1.0, "b": 2.0}, ("f",)) for name in "xy")
+    scenario = Scenario(network, {"f": Function(1.0, 1.0)}, twins)
+    for name in ("paper", "auto"):
+        load_algorithm(name)(scenario, Settings())

@@ -4,7 +4,6 @@ import importlib
 import importlib.util
 import inspect
 import sys
-import time
 import traceback
 from collections.abc import Callable, Iterable
 from functools import cache, partial, reduce
@@ -43,7 +42,7 @@ def load(name: str, built_in: Iterable[str]) -> Callable[[Scenario, Settings], A
 
 def call(name: str, function: Plugin, scenario: Scenario, settings: Settings) -> Answer:
     """Run a plug-in with those of the options that it takes."""
-    left = None if settings.deadline is None else max(settings.deadline - time.monotonic(), 0.0)
+    left = None if settings.deadline is None else settings.time_left()
     options = {"seed": settings.seed, "time_limit": left, "progress": settings.report}
     try:
         parameters = inspect.signature(function).parameters

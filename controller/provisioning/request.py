@@ -1,5 +1,6 @@
 """What passes between `plan` and an algorithm."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,8 +17,11 @@ class Settings:
     deadline: float | None = None  # on the clock of time.monotonic
     progress: Progress | None = None
 
+    def time_left(self) -> float:
+        return math.inf if self.deadline is None else max(self.deadline - time.monotonic(), 0.0)
+
     def expired(self) -> bool:
-        return self.deadline is not None and time.monotonic() >= self.deadline
+        return self.time_left() == 0
 
     def report(self, phase: str, done: int, total: int) -> None:
         if self.progress is not None:

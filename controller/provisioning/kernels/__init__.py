@@ -1,0 +1,1 @@
+"""The planners' inner loops, compiled by Numba. They work on the arrays of `layout`."""
