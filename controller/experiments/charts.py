@@ -70,7 +70,7 @@ def dress(axes: Axes, x_label: str, measure: str, from_zero: bool = True) -> Non
         means = [y for bars in axes.containers for y in bars[0].get_ydata()]
         low, high = max(min(means), 1e-6) / 2, max(*means, 1e-6) * 2
         axes.set(yscale="log", ylim=(low, high))
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
         axes.yaxis.set_minor_formatter(NullFormatter())
     elif from_zero:
         axes.set_ylim(0, 1.04 if measure == "acceptance" else None)

@@ -209,14 +209,21 @@ def draw_load(canvas: Canvas, load: Load, scale_by: list[Load]) -> Legend:
             canvas.reserve_line(start, end)
         for node, size in sizes.items():
             canvas.reserve(canvas.at[node], size / 2)
-        for node in canvas.at:
+        for node in sorted(canvas.at, key=lambda node: -sizes.get(node, 0)):
             text = _name(canvas, node), {"size": 6, "color": INK if node in sizes else MUTED}
-            canvas.label([canvas.at[node]], [text], 3 + max(1, sizes.get(node, 0) / 2))
+            canvas.label(
+                [canvas.at[node]],
+                [text],
+                3 + max(1, sizes.get(node, 0) / 2),
+                optional=node not in sizes,
+            )
     if not load.traffic and not load.mhz:
         return {}
     disc: dict[str, Any] = {"ls": "", "marker": "o", "mfc": ORANGE, "mec": INK, "mew": 0.3}
     return {
-        f"traffic of {amount(top_rate)}": Line2D([], [], color=BLUE, lw=widest, alpha=0.8),
+        f"traffic of {amount(top_rate)}": Line2D(
+            [], [], color=BLUE, lw=widest, alpha=0.8, solid_capstyle="butt"
+        ),
         f"{amount(top_mhz)} MHz taken": Line2D([], [], ms=3.2 * widest, **disc),
     }
 

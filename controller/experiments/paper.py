@@ -8,12 +8,10 @@ from typing import Any
 from edgebasin.experiments import charts, style, tables
 from edgebasin.experiments.conducting import Row, Trial, Venue, conduct, write_manifest
 from edgebasin.experiments.paper_report import BASE, HEAVY, write_report
-from edgebasin.experiments.runs import Run
+from edgebasin.experiments.runs import ALGORITHMS, Run
 from edgebasin.experiments.tables import grouped, select
 from edgebasin.scenario.generating import Parameters
 from edgebasin.scenario.spelling import counted
-
-ALGORITHMS = ("unshared", "consolidated", "paper", "auto")
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from edgebasin.provisioning.algorithms import COMPILED
 from edgebasin.scenario import generating
 from edgebasin.scenario.generating import Parameters, generate_scenario
 
+ALGORITHMS = ("unshared", "consolidated", "paper", "auto")  # those compared by default
+
 
 @dataclass(frozen=True)
 class Run:

@@ -11,7 +11,7 @@ from typing import Any
 from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.arrivals import Arrivals
 from edgebasin.experiments.conducting import Trial
-from edgebasin.experiments.runs import Run, digest
+from edgebasin.experiments.runs import ALGORITHMS, Run, digest
 from edgebasin.provisioning import planning, plugins
 from edgebasin.provisioning.algorithms import BUILT_IN
 from edgebasin.scenario import keys
@@ -79,7 +79,7 @@ def load_spec(path: Path) -> Spec:
     fixed, sweep = given(fields.get("parameters")), given(fields.get("sweep"))
     seeds = fields.get("seeds", 10)
     seeds = range(seeds) if isinstance(seeds, int) else seeds
-    names = fields.get("algorithms", list(reversed(BUILT_IN)))
+    names = fields.get("algorithms", ALGORITHMS)
     algorithms = {
         name: _algorithm(name, folder, ("algorithms", index), faults)
         for index, name in enumerate(names)

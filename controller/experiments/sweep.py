@@ -36,7 +36,9 @@ def run_sweep(spec: Spec, venue: Venue) -> list[Row]:
 
 
 def _title(names: Sequence[str], values: Sequence[object]) -> str:
-    return ", ".join(f"{name} {value}" for name, value in zip(names, values, strict=True))
+    return ", ".join(
+        f"{name.replace('_', ' ')} {value}" for name, value in zip(names, values, strict=True)
+    )
 
 
 def _draw_sweep(spec: Spec, rows: list[Row], title: str, paths: list[Path]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from edgebasin.errors import EdgebasinError
 from edgebasin.experiments import charts, style, tables
 from edgebasin.experiments.conducting import Row, say, write_manifest
-from edgebasin.experiments.paper import ALGORITHMS
+from edgebasin.experiments.runs import ALGORITHMS
 from edgebasin.experiments.tables import select
 from edgebasin.scenario.loading import load_scenario
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from edgebasin.errors import InputError, Problem
-from edgebasin.scenario.limits import MAX_DEPTH, MAX_PROBLEMS, MAX_VALUES
+from edgebasin.scenario.limits import MAX_DEPTH, MAX_PROBLEMS, MAX_VALUES, TOO_DEEP
 from edgebasin.scenario.spelling import is_printable, keyword
 from edgebasin.scenario.text import refusal
 
@@ -104,7 +104,7 @@ def parse_document(text: str, path: str | Path) -> Any:
             return _JSON.decode(text)
         return _JSON.decode(_strict(text))
     except RecursionError:
-        raise refusal(path, f"is nested deeper than the limit of {MAX_DEPTH} levels") from None
+        raise refusal(path, TOO_DEEP) from None
     except json.JSONDecodeError as error:
         if Path(path).suffix.lower() == ".json":
             message = f"not valid JSON at column {error.colno}: {error.msg.removesuffix(' at')}"
@@ -133,6 +133,8 @@ def _parse_yaml(text: str, path: str | Path) -> Any:
         message = f"not valid YAML: {error.problem}"
         if error.context and error.context_mark and error.context_mark.line + 1 != line:
             message += f", {error.context} that begins on line {error.context_mark.line + 1}"
+        if "nesting depth" in message:  # the scanner has a limit of its own, and reads ahead
+            message = TOO_DEEP
         written = "".join(text.split("\n")[line - 1 : line]) if line else ""
         if "\t" in written[: len(written) - len(written.lstrip())]:
             message = "not valid YAML: indent with spaces, not tabs"
@@ -167,7 +169,7 @@ def _compose(events: Iterable[Any], path: str | Path) -> Any:
             values += 1
         elif kind in ("MappingStartEvent", "SequenceStartEvent"):
             if len(stack) > MAX_DEPTH:
-                raise refusal(path, f"is nested deeper than the limit of {MAX_DEPTH} levels", line)
+                raise refusal(path, TOO_DEEP, line)
             stack.append(_Open(kind == "MappingStartEvent", event.anchor, values, []))
             values += 1
             continue
@@ -200,7 +202,8 @@ def _compose(events: Iterable[Any], path: str | Path) -> Any:
 
 def _table(items: list[Any], path: str | Path, line: int) -> Table:
     table = Table.of(list(zip(items[::2], items[1::2], strict=True)))
-    merged = table.pop("<<", [])
+    is_merge = "<<" in table and any(type(key) is Bare and key == "<<" for key in table)
+    merged = table.pop("<<") if is_merge else []
     for defaults in merged if isinstance(merged, list) else [merged]:
         if not isinstance(defaults, dict):
             raise refusal(path, "'<<' merges mappings only", line)

@@ -16,3 +16,5 @@ MAX_TEXT = 4096  # characters of a path, an option or a word of a command
 MAX_NUMBER = 1e12
 MIN_POSITIVE = 1e-6  # the least rate, throughput or scale
 MAX_PROBLEMS = 100  # reported at once
+
+TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"

@@ -8,6 +8,7 @@ from typing import Any
 from edgebasin.errors import EdgebasinError, InputError
 from edgebasin.provisioning.model import Network
 from edgebasin.scenario.documents import Faults, Place
+from edgebasin.scenario.limits import MAX_NODES
 from edgebasin.scenario.names import Names
 from edgebasin.scenario.parts import Fields, given
 from edgebasin.scenario.spelling import listing, quote
@@ -105,6 +106,8 @@ def _listed(nodes: dict[int, Fields], links: dict[int, Fields], faults: Faults) 
     if not nodes:  # the links alone name them
         ends = (end for link in links.values() for end in link["ends"] if end is not None)
         outline.nodes = {end: {} for end in ends}
+        if len(outline.nodes) > MAX_NODES:
+            faults.add(_LINKS, f"names more than the limit of {MAX_NODES:,} nodes")
     names = _names(outline)
     for index, link in links.items():
         ends_found = _resolve_ends(link, index, names, faults)

@@ -1,6 +1,7 @@
 """The model in the scenario format's full form, which loads back to the same thing."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,8 @@ from edgebasin.provisioning.model import (
 from edgebasin.scenario.keys import VERSION
 
 Json = dict[str, Any]
+
+_SECTIONS = ("functions", "catalogue", "network", "applications")
 
 
 def application_to_json(application: Application) -> Json:
@@ -65,13 +68,18 @@ def scenario_to_yaml(scenario: Scenario) -> str:
     """YAML with one line for each function, node and link."""
     import yaml
 
+    class Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+        """Also quotes the text `1e3`, which PyYAML alone would not take for a number."""
+
+    Dumper.add_implicit_resolver(
+        "tag:yaml.org,2002:float", re.compile(r"-?[\d.]+[eE][-+]?\d+$"), None
+    )
+    layout: Json = {"default_flow_style": True, "sort_keys": False, "width": 2**30}
+
     def flow(value: object) -> str:
-        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-        text = yaml.dump(
-            [value], None, dumper, default_flow_style=True, allow_unicode=True, width=2**30,
-            sort_keys=False,
-        )  # fmt: skip
-        return str(text).strip()[1:-1]
+        # Only when escaped does a no-break space survive loading.
+        literal = "\\xa0" not in repr(value)
+        return str(yaml.dump([value], None, Dumper, allow_unicode=literal, **layout)).strip()[1:-1]
 
     def lines() -> Iterator[str]:
         for key, value in scenario_to_json(scenario).items():
@@ -102,9 +110,6 @@ def json_text(value: object, depth: int = 0) -> str:
     opening, closing = "{}" if isinstance(value, dict) else "[]"
     body = ",\n".join(f"{indent}  {row}" for row in rows)
     return f"{opening}\n{body}\n{indent}{closing}"
-
-
-_SECTIONS = ("functions", "catalogue", "network", "applications")
 
 
 def _node_to_json(node: Node) -> Json:

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from edgebasin.scenario.limits import MAX_DEPTH, MAX_VALUES
+from edgebasin.scenario.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
 from edgebasin.scenario.spelling import quote
 from edgebasin.scenario.text import refusal
 from edgebasin.topologies.networks.draft import Draft
@@ -67,7 +67,7 @@ def _parse(text: str, path: str | Path) -> list[Entry]:
             if token == "[":
                 stack.append((value, line))
             if len(stack) > MAX_DEPTH:
-                raise refusal(path, f"is nested deeper than the limit of {MAX_DEPTH} levels", line)
+                raise refusal(path, TOO_DEEP, line)
             key, line = None, line + token.count("\n")
         elif token == "]" and len(stack) > 1:
             stack.pop()

@@ -7,7 +7,7 @@ from html.entities import name2codepoint
 from pathlib import Path
 from xml.parsers import expat
 
-from edgebasin.scenario.limits import MAX_DEPTH, MAX_VALUES
+from edgebasin.scenario.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
 from edgebasin.scenario.spelling import counted
 from edgebasin.scenario.text import refusal
 from edgebasin.topologies.networks.draft import Draft
@@ -104,7 +104,7 @@ def _parse(text: str, path: str | Path) -> _Element:
         nonlocal elements
         line = parser.CurrentLineNumber
         if len(stack) > MAX_DEPTH:
-            raise refusal(path, f"is nested deeper than the limit of {MAX_DEPTH} levels", line)
+            raise refusal(path, TOO_DEEP, line)
         if (elements := elements + 1) > MAX_VALUES:
             raise refusal(path, f"holds more than the limit of {MAX_VALUES:,} elements", line)
         lowered = {name.lower(): value for name, value in attributes.items()}

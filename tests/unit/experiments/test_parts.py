@@ -1,0 +1,123 @@
+import csv
+import socket
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+from edgebasin.errors import EdgebasinError, InputError
+from edgebasin.experiments import cluster, estimates, tables
+from edgebasin.experiments.arrivals import Arrivals, simulate
+from edgebasin.experiments.journal import Journal
+from edgebasin.experiments.spec import load_spec
+from edgebasin.provisioning.cost import plan_cost
+from edgebasin.provisioning.model import Application, Function, Network, Node, Scenario
+from edgebasin.scenario.generating import Parameters, generate_scenario
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5, 20, 201])
+def test_intervals_are_students(count):
+    values = [float(index**2 % 7) for index in range(count)]
+    value, margin = estimates.mean(values)
+    expected = stats.ttest_1samp(values, 0).confidence_interval(0.95)
+    assert (value - margin, value + margin) == pytest.approx(tuple(expected))
+
+
+def test_a_ratio_is_paired():
+    assert estimates.ratio([1, 10, 100], [2, 20, 200]) == (0.5, 0)
+    assert estimates.ratio([1], [4]) == (0.25, None)
+
+
+def test_arrivals_on_one_cloudlet_are_blocked_as_erlang_says():
+    apps = tuple(Application(f"a{i}", "n", {"n": 1}, ("f",)) for i in range(4000))
+    scenario = Scenario(Network((Node("n", 300),)), {"f": Function(100, 10)}, apps)
+    plan, timeline = simulate(scenario, "consolidated", Arrivals(rate=4, holding_time=0.5))
+    erlang_b = (2**3 / 6) / (1 + 2 + 2**2 / 2 + 2**3 / 6)  # a load of 2 on 3 servers
+    assert len(plan.rejected) / 4000 == pytest.approx(erlang_b, abs=0.025)
+    assert max(sample["running"] for sample in timeline) == 3
+
+
+def test_without_departures_the_charges_add_up_to_the_cost_of_all_together():
+    scenario = generate_scenario(Parameters("ring:8", applications=10, busy=(0, 0.5)))
+    plan, timeline = simulate(scenario, "consolidated", Arrivals(1, 1e12))
+    assert plan.cost.total == pytest.approx(plan_cost(scenario, plan.slices).total)
+    assert timeline[-1]["running_cost"] == pytest.approx(plan.cost.total)
+
+
+@pytest.fixture
+def spec(tmp_path):
+    def spec(text):
+        (tmp_path / "spec.yaml").write_text(text)
+        return load_spec(tmp_path / "spec.yaml")
+
+    return spec
+
+
+def test_a_sweep_is_every_combination(spec):
+    trials = spec("sweep: {sources: [4, [2, 6]], network: [ring:5, Abilene]}\nseeds: [7]").trials
+    assert len(trials) == 2 * 2 * 4
+    assert trials[-1].labels == {"sources": "2-6", "network": "Abilene", "algorithm": "auto"}
+    assert trials[-1].run.parameters == Parameters("Abilene", sources=(2, 6))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("sweep: {chian: [1]}", "did you mean 'chain'"),
+        ("sweep: {chain: [1, 1]}", "twice"),
+        ("sweep: {chain: [1]}\nparameters: {chain: 2}", "keep one"),
+        ("parameters: {arrival_rate: 2}", "both"),
+        ("parameters: {network: none.gml}", "cannot be read"),
+        ("parameters: {network: Abilene, size: 5}", "size of its own"),
+        ("algorithms: [papr]", "unknown algorithm"),
+        ("algorithms: ['none.py:f']", "cannot load"),
+        ("seeds: 100000\nsweep: {chain: [1, 2, 3]}", "limit"),
+    ],
+)
+def test_a_wrong_spec_is_refused_before_anything_runs(spec, text, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        spec(text)
+    assert caught.value.problems[0].line
+
+
+def test_a_changed_network_file_or_plugin_makes_new_runs(spec, tmp_path):
+    def run(links, code):
+        (tmp_path / "n.csv").write_text(links)
+        (tmp_path / "p.py").write_text(code)
+        text = "parameters: {network: n.csv}\nalgorithms: ['p:f']\nseeds: 1"
+        return spec(text).trials[0].run
+
+    first = run("a,b", "f = print")
+    assert first.key() == run("a,b", "f = print").key() == replace(first, timeout=9).key()
+    assert len({first.key(), run("a,c", "f = print").key(), run("a,b", "f = len").key()}) == 3
+
+
+def test_the_example_specs_load():
+    folder = Path(__file__).parents[3] / "topologies" / "examples" / "experiments"
+    assert [len(load_spec(path).trials) for path in sorted(folder.iterdir())] == [60, 120]
+
+
+def test_a_journal_has_one_writer_and_retries_what_failed(tmp_path):
+    with Journal(tmp_path) as journal:
+        journal.record("good", {"status": "ok"})
+        journal.record("bad", {"status": "failed"})
+        with pytest.raises(EdgebasinError, match="another experiment"), Journal(tmp_path):
+            pass
+    with Journal(tmp_path) as journal:
+        assert (journal.is_done("good"), journal.is_done("bad")) == (True, False)
+
+
+def test_an_absent_scheduler_gets_a_message(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(EdgebasinError, match="cannot reach a Dask scheduler"):
+            next(cluster.run_on_cluster([], f"tcp://127.0.0.1:{unused.getsockname()[1]}"))
+
+
+def test_names_stay_text_in_tables(tmp_path):
+    tables.write_csv(tmp_path / "t.csv", ["name", "x"], [{"name": '=1+"1"', "x": -1.5}])
+    with (tmp_path / "t.csv").open() as file:
+        assert list(csv.reader(file))[1] == ['\'=1+"1"', "-1.5"]
+    assert r"\<b>\|" in tables.markdown(["name"], [["<b>|"]])
