@@ -1,7 +1,7 @@
 """Plans as text for a terminal. Plain strings, so that users' names stay as they wrote them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from edgebasin.provisioning.cost import Usage, slice_usage
 from edgebasin.provisioning.model import Application, Scenario
@@ -19,7 +19,7 @@ def describe_plan(scenario: Scenario, plan: Plan) -> str:
     return "\n\n".join([*blocks, summarise_plan(plan)])
 
 
-def summarise_plan(plan: Plan) -> str:
+def summarise_plan(plan: Plan, bound_is_ours: bool = True) -> str:
     total = len(plan.slices) + len(plan.rejected)
     lines = [
         f"Admitted     {len(plan.slices)} of {total}, by {plan.algorithm}",
@@ -27,7 +27,8 @@ def summarise_plan(plan: Plan) -> str:
     ]
     if plan.lower_bound is not None and plan.slices:
         gap = describe_gap(plan.cost.total, plan.lower_bound)
-        lines.append(f"Lower bound  {figure(plan.lower_bound)}, gap {gap}")
+        remark = f"gap {gap}" if bound_is_ours else "as the plan claims; a bound cannot be checked"
+        lines.append(f"Lower bound  {figure(plan.lower_bound)}, {remark}")
     return "\n".join(lines)
 
 
@@ -50,15 +51,6 @@ def describe_gap(cost: float, lower_bound: float) -> str:
 
 def figure(value: float) -> str:
     return f"{value:,.4f}" if value == 0 or 1e-3 <= value < 1e12 else f"{value:.4e}"
-
-
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """The first column to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    )
 
 
 def slice_lines(scenario: Scenario, application: Application, slice: Slice) -> Iterator[str]:

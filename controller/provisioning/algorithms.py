@@ -1,6 +1,7 @@
 """Finding an algorithm by name: ours, an installed plug-in, or `module:function`."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 
 from edgebasin.provisioning.model import Scenario
@@ -26,10 +27,15 @@ def algorithm_names() -> list[str]:
     return [*BUILT_IN, *sorted(plugins.installed().keys() - BUILT_IN.keys())]
 
 
-def load_algorithm(name: str) -> Algorithm:
-    if name in BUILT_IN:
-        algorithm: Algorithm = getattr(import_module(f"{__package__}.{BUILT_IN[name]}"), name)
+def algorithm_name(choice: str | Callable[..., object]) -> str:
+    return choice if isinstance(choice, str) else getattr(choice, "__name__", "custom")
+
+
+def load_algorithm(choice: str | Callable[..., object]) -> Algorithm:
+    if isinstance(choice, str) and choice in BUILT_IN:
+        algorithm: Algorithm = getattr(import_module(f"{__package__}.{BUILT_IN[choice]}"), choice)
         return algorithm
     from edgebasin.provisioning import plugins
 
-    return plugins.load(name, BUILT_IN)
+    function = plugins.load(choice, BUILT_IN) if isinstance(choice, str) else choice
+    return partial(plugins.call, algorithm_name(choice), function)

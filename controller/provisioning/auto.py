@@ -8,12 +8,10 @@ from edgebasin.provisioning.batch import Batch
 from edgebasin.provisioning.cost import plan_cost
 from edgebasin.provisioning.instance import Instance
 from edgebasin.provisioning.model import Scenario
-from edgebasin.provisioning.paper import Paper
+from edgebasin.provisioning.paper import AFFORDABLE_SOURCES, Paper
 from edgebasin.provisioning.plans import Slice
 from edgebasin.provisioning.request import Answer, Settings
 from edgebasin.provisioning.solver import THOROUGH, USUAL, Effort, Solver
-
-_MOST_SOURCES_FOR_PAPER = 150  # Algorithm 3's time grows with the fourth power of this
 
 
 def auto(scenario: Scenario, settings: Settings) -> Answer:
@@ -40,7 +38,7 @@ def _plan_alone(instance: Instance, settings: Settings, effort: Effort) -> Answe
     trees, rivals = [outcome.best], []
     if not outcome.is_proven:
         # Without a proof, only running the others shows that they do no better.
-        if len(job.sources) <= _MOST_SOURCES_FOR_PAPER:
+        if len(job.sources) <= AFFORDABLE_SOURCES:
             trees.append(Paper(instance, settings).plan_one(job))
         quietly = replace(settings, progress=None)
         for baseline in (consolidated,) if any(trees) else (consolidated, unshared):

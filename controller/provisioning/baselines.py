@@ -78,7 +78,7 @@ def _next_hops(neighbours: Mapping[str, Mapping[str, float]], end: str) -> dict[
 
 
 def _unshared_steps(state: _State, application: Application) -> list[Step] | None:
-    scenario, chain, destination = state.scenario, application.chain, application.destination
+    scenario, chain, destination = state.scenario, tuple(application.chain), application.destination
     taken = dict(state.taken)
     steps = [Step(0, destination, None, (), destination in application.sources and not chain)]
     for source, rate in application.sources.items():
@@ -150,7 +150,7 @@ def _tree_through(state: _State, application: Application, trunk: list[str]) -> 
     host, sources = trunk[0], application.sources
     steps: list[Step] = []
     for node in reversed(trunk):
-        parent, functions = len(steps) - 1 if steps else None, application.chain
+        parent, functions = len(steps) - 1 if steps else None, tuple(application.chain)
         if node == host:
             steps.append(Step(len(steps), node, parent, functions, node in sources))
         else:

@@ -8,7 +8,7 @@ import numpy as np
 from edgebasin.provisioning.batch_bound import CLOSE_ENOUGH, bound_together
 from edgebasin.provisioning.crowding import pack_applications
 from edgebasin.provisioning.instance import Instance, Solution
-from edgebasin.provisioning.paper import Paper
+from edgebasin.provisioning.paper import AFFORDABLE_SOURCES, Paper
 from edgebasin.provisioning.request import Answer, Settings
 from edgebasin.provisioning.solver import Effort, Solver, least_load
 
@@ -94,10 +94,10 @@ class Batch:
         self._replan_each("Making room")
         self._admit_waiting("Admitting more")
         options = [(-len(self._admitted), self._cost(), dict(self._admitted))]
-        for admit in (
-            Paper(instance, self._settings).plan_all,
-            lambda: pack_applications(instance, self._solver, self._candidates, self._effort),
-        ):
+        ways = [lambda: pack_applications(instance, self._solver, self._candidates, self._effort)]
+        if instance.most_sources <= AFFORDABLE_SOURCES:
+            ways.insert(0, Paper(instance, self._settings).plan_all)
+        for admit in ways:
             if -min(option[0] for option in options) < len(self._candidates):
                 instance.release_all()
                 self._switch_to(admit())

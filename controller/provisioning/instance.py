@@ -36,7 +36,7 @@ class Solution:
 
 
 class Instance:
-    """Holds what the applications of one scenario share. `cloudlets` change as they are admitted."""
+    """What the applications of one scenario share. `cloudlets` change as they are admitted."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -156,7 +156,7 @@ class Instance:
                 heads.append((node, None if parent == NONE else step_of[parent], stage_above))
                 entries.append((stage, source != NONE))
         steps = tuple(
-            Step(number, self.names[node], parent, application.chain[first:last], source)
+            Step(number, self.names[node], parent, tuple(application.chain[first:last]), source)
             for number, ((node, parent, last), (first, source)) in enumerate(
                 zip(heads, entries, strict=True)
             )

@@ -51,7 +51,7 @@ class LocalSearch:
         return self._result()
 
     def improve(self, solution: Solution | None, rounds: int, phase: str = "") -> Solution | None:
-        """Cool once, from `solution` or else from the last tree tried. Never returns a dearer one."""
+        """Cool once, from `solution` or else the last tree tried, and return the best so far."""
         settings, sources = self._settings, len(self._job.sources)
         if solution is not None:
             annealing.adopt(self._cloudlets, self._job, self._work, solution.vertices)

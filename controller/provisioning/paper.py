@@ -6,15 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from edgebasin.errors import EdgebasinError
 from edgebasin.provisioning.instance import Instance, Solution
 from edgebasin.provisioning.kernels import greedy, layout
 from edgebasin.provisioning.kernels.layout import Job
 from edgebasin.provisioning.model import Scenario
 from edgebasin.provisioning.request import Answer, Settings
 
+MOST_SOURCES = 500  # Algorithm 3's time grows with nearly the fourth power of the sources
+AFFORDABLE_SOURCES = 150  # for a planner that runs it only to be sure of doing no worse
+
 
 def paper(scenario: Scenario, settings: Settings) -> Answer:
     """It has no better plan to look for and no worse one to stop at, so it takes no time limit."""
+    for application in scenario.applications:
+        if len(application.sources) > MOST_SOURCES:
+            raise EdgebasinError(
+                f"application {application.name!r} has {len(application.sources):,} sources, and "
+                f"'paper' would take hours beyond its limit of {MOST_SOURCES}; use 'auto'"
+            )
     instance = Instance(scenario)
     admitted = Paper(instance, replace(settings, deadline=None)).plan_all()
     return Answer(
@@ -60,6 +70,8 @@ class Paper:
             cost = greedy.grow(
                 instance.graph, instance.cloudlets, job, tree, self._work, self._routes, first
             )
+            if len(instance.jobs) == 1:
+                self._settings.report("Growing trees by Algorithm 3", first + 1, len(job.sources))
             if cost < (best.cost if best else math.inf) - greedy.TIE * cost:
                 best = Solution.copy_of(tree.vertices, tree.size[0], cost)
         return best

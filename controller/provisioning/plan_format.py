@@ -80,7 +80,7 @@ def plan_from_json(data: object) -> Plan:
         cost=_cost(_Fields(plan.required("cost", dict), "cost")),
         slices=slices,
         rejected=tuple(
-            Rejection(each.required("application", str), each.optional("reason", str) or "")
+            Rejection(each.name("application"), each.optional("reason", str) or "")
             for each in rejected
         ),
         lower_bound=plan.optional("lower_bound", float),
@@ -122,6 +122,11 @@ class _Fields:
             _fail(self.place(key), "missing")
         return _expect(self._data[key], kind, self.place(key))
 
+    def name(self, key: str) -> str:
+        """Text, or a whole number, which is how many graph libraries name nodes."""
+        value = self._data.get(key)
+        return str(value) if type(value) is int else self.required(key, str)
+
     def optional(self, key: str, kind: type[_T]) -> _T | None:
         return None if self._data.get(key) is None else self.required(key, kind)
 
@@ -140,7 +145,7 @@ def _cost(fields: _Fields) -> Cost:
 
 def _slice(fields: _Fields) -> Slice:
     return Slice(
-        application=fields.required("application", str),
+        application=fields.name("application"),
         steps=tuple(_step(each) for each in fields.objects("steps")),
         lower_bound=fields.optional("lower_bound", float),
     )
@@ -150,7 +155,7 @@ def _step(fields: _Fields) -> Step:
     functions = fields.optional("functions", list) or []
     return Step(
         id=fields.required("id", int),
-        node=fields.required("node", str),
+        node=fields.name("node"),
         parent=fields.optional("parent", int),
         functions=tuple(
             _expect(name, str, f"{fields.place('functions')}[{index}]")

@@ -2,33 +2,43 @@
 
 import threading
 import time
+from collections.abc import Callable
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.provisioning import kernel_cache
-from edgebasin.provisioning.algorithms import BUILT_IN, COMPILED, load_algorithm
+from edgebasin.provisioning.algorithms import BUILT_IN, COMPILED, algorithm_name, load_algorithm
 from edgebasin.provisioning.model import Application, Function, Link, Network, Node, Scenario
 from edgebasin.provisioning.plans import Plan, Rejection, Slice
 from edgebasin.provisioning.request import Progress, Settings
+from edgebasin.provisioning.sanity import check_scenario
 from edgebasin.provisioning.validation import InvalidPlan, check_bound, checked_cost
 
-COMPILING_NOTICE = "Compiling the planner for this machine. This happens once, and takes about 20 s."
+COMPILING_NOTICE = (
+    "Compiling the planner for this machine. This happens once, and takes about 20 s."
+)
 
 _warm = threading.Event()
 
 
 def plan(
     scenario: Scenario,
-    algorithm: str = "auto",
+    algorithm: str | Callable[..., object] = "auto",
     *,
     seed: int = 0,
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """Plan every application of `scenario`, or reject it with a reason. The plan is validated."""
+    """Plan every application of `scenario`, or reject it with a reason. The plan is validated.
+
+    `algorithm` is a built-in or installed name, "module:function", or such a function itself.
+    `time_limit` is in seconds. `progress` is called with a phase's name, work done and total.
+    """
+    check_scenario(scenario)
     if time_limit is not None and not time_limit >= 0:
         raise EdgebasinError(f"the time limit must be zero or more seconds, not {time_limit}")
     run = load_algorithm(algorithm)
-    if algorithm in COMPILED:
+    name = algorithm_name(algorithm)
+    if isinstance(algorithm, str) and algorithm in COMPILED:
         warm_up()  # so that the time limit does not count compiling
     deadline = None if time_limit is None else time.monotonic() + time_limit
     answer = run(scenario, Settings(seed, deadline, progress))
@@ -40,9 +50,9 @@ def plan(
         cost = checked_cost(scenario, slices, rejected)
         check_bound(answer.lower_bound, cost)
     except InvalidPlan as error:
-        raise InvalidPlan(f"algorithm {algorithm!r} made an invalid plan: {error}") from None
+        raise InvalidPlan(f"algorithm {name!r} made an invalid plan: {error}") from None
     bound = None if answer.lower_bound is None else min(answer.lower_bound, cost.total)
-    return Plan(algorithm, cost, slices, rejected, bound)
+    return Plan(name, cost, slices, rejected, bound)
 
 
 def check_algorithm(name: str) -> None:

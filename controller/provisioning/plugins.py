@@ -6,7 +6,7 @@ import inspect
 import sys
 import traceback
 from collections.abc import Callable, Iterable
-from functools import cache, partial, reduce
+from functools import cache, reduce
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -25,19 +25,19 @@ def installed() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
 
 
-def load(name: str, built_in: Iterable[str]) -> Callable[[Scenario, Settings], Answer]:
+def load(name: str, built_in: Iterable[str]) -> Plugin:
     if ":" not in name and name not in installed():
         known = ", ".join([*built_in, *sorted(installed())])
         raise EdgebasinError(
             f"unknown algorithm {name!r}. Choose from {known}, or name your own as module:function"
         )
     try:
-        function = _import(name) if ":" in name else installed()[name].load()
+        function: object = _import(name) if ":" in name else installed()[name].load()
     except (Exception, SystemExit) as error:
         raise EdgebasinError(f"cannot load algorithm {name!r}: {_describe(error)}") from error
     if not callable(function):
         raise EdgebasinError(f"cannot load algorithm {name!r}: it is not a function")
-    return partial(call, name, function)
+    return function
 
 
 def call(name: str, function: Plugin, scenario: Scenario, settings: Settings) -> Answer:
