@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from edgebasin.experiments import style
 from edgebasin.experiments.conducting import Row
@@ -72,10 +72,12 @@ def dress(axes: Axes, x_label: str, measure: str, from_zero: bool = True) -> Non
         axes.set(yscale="log", ylim=(low, high))
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
         axes.yaxis.set_minor_formatter(NullFormatter())
+    elif measure == "excess":  # room for the marks of those that meet the bound
+        axes.set_ylim(-0.04 * axes.get_ylim()[1], None)
     elif from_zero:
         axes.set_ylim(0, 1.04 if measure == "acceptance" else None)
     if measure in ("acceptance", "excess"):
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
     else:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 

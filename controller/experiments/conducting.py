@@ -63,7 +63,7 @@ def _carry_out(waiting: list[Run], keys: dict[Run, str], journal: Journal, venue
         finished = run_on_cluster(waiting, venue.scheduler)
     else:
         if any(run.algorithm in COMPILED for run in waiting) and not planning.kernels_compiled():
-            say("compiling the planners, once")
+            say(planning.COMPILING_NOTICE)
             planning.warm_up()
         finished = run_here(waiting, venue.workers or len(os.sched_getaffinity(0)))
     console, total = Console(stderr=True), len(keys)

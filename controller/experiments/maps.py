@@ -27,8 +27,8 @@ _STREAMS: dict[str, dict[str, Any]] = {
 _MARKS: dict[str, dict[str, Any]] = {
     "source": {"marker": "^", "ms": 6.5, "mfc": RED, "mec": "white", "mew": 0.5},
     "merge": {"marker": "D", "ms": 3.6, "mfc": INK, "mec": "white", "mew": 0.4},
-    "functions": {"marker": "s", "ms": 9.5, "mfc": "#fdf0cf", "mec": INK, "mew": 0.8},
-    "destination": {"marker": "*", "ms": 11, "mfc": BLUE, "mec": "white", "mew": 0.5},
+    "functions": {"marker": "s", "ms": 10.5, "mfc": "#fdf0cf", "mec": INK, "mew": 0.8},
+    "destination": {"marker": "*", "ms": 10.5, "mfc": BLUE, "mec": "white", "mew": 0.5},
 }
 LEGEND_ORDER = [*_MARKS, *_STREAMS]
 _LABELLED = 40  # the most nodes or links that get labels; beyond it they would bury the picture
@@ -65,7 +65,9 @@ def draw_tree(canvas: Canvas, scenario: Scenario, application: Application, slic
     canvas.backdrop()
     roomy = len(tree.streams) <= _LABELLED
     legend = _draw_marks(canvas, application, tree, 1.0 if roomy else 0.6)
-    lanes = _draw_streams(canvas, tree, 1.0 if roomy else 0.55)
+    # One source's rate, which any application could carry, keeps widths alike across panels.
+    fastest = max(max(each.sources.values()) for each in scenario.applications)
+    lanes = _draw_streams(canvas, tree, 1.0 if roomy else 0.55, fastest)
     _label_nodes(canvas, application, tree, roomy)
     arriving = {(b, stage, rate) for (_, b, stage), rate in tree.streams.items()}
     for (a, b, stage), rate in tree.streams.items():
@@ -96,13 +98,13 @@ def _draw_marks(canvas: Canvas, application: Application, tree: _Tree, scale: fl
 
 
 def _draw_streams(
-    canvas: Canvas, tree: _Tree, scale: float
+    canvas: Canvas, tree: _Tree, scale: float, fastest: float
 ) -> dict[tuple[str, str, str], tuple[Point, Point]]:
     """Streams that share a link run side by side. Returns each one's start and end."""
     sharing = defaultdict(list)
     for stream in tree.streams:
         sharing[min(stream[:2]), max(stream[:2])].append(stream)
-    top = max(tree.streams.values(), default=1)
+    top = max([fastest, *tree.streams.values()])
     lanes = {}
     for (a, b), streams in sharing.items():
         dx, dy = _direction(canvas.at[a], canvas.at[b])
@@ -111,7 +113,7 @@ def _draw_streams(
             start, end = (
                 (x - dy * shift, y + dx * shift) for x, y in map(canvas.at.__getitem__, stream[:2])
             )
-            width = scale * (0.7 + 1.3 * tree.streams[stream] / top)
+            width = scale * (0.9 + 1.1 * tree.streams[stream] / top)
             _arrow(canvas, start, end, width, _STREAMS[stream[2]])
             lanes[stream] = start, end
     return lanes

@@ -11,7 +11,7 @@ from edgebasin.experiments.conducting import Row
 from edgebasin.experiments.estimates import Estimate, ratio
 from edgebasin.experiments.style import amount
 from edgebasin.experiments.tables import estimate, grouped, markdown, select, shown
-from edgebasin.scenario.spelling import counted
+from edgebasin.scenario.spelling import counted, listing
 
 BASE, HEAVY = 1, 5  # factors on the paper's source rates; the second only serves the explanation
 
@@ -72,7 +72,7 @@ def write_report(rows: list[Row], folder: Path) -> None:
         *_rejections(rows),
     ]
     if all(row["status"] == "ok" for row in one + select(heavy, figure=3)):
-        parts += ["## Why they differ", *map(_wrapped, _reasons(one, select(heavy, figure=3)))]
+        parts += ["## Why they differ", *map(_wrapped, _reasons(one, heavy))]
     pictures = "".join(f"\n![Figure {n}](figure-{n:02}.png)\n" for n in range(3, 11))
     text = "\n\n".join(parts) + "\n" + tables.failures(rows) + pictures
     (folder / "report.md").write_text(text, encoding="utf-8")
@@ -89,9 +89,8 @@ def _wrapped(text: str) -> str:
 def _claims(base: list[Row], heavy: list[Row]) -> str:
     lines = []
     for claim in CLAIMS:
-        ours, verdict = measured(claim, base), "-"
-        if ours and ours.margin is not None:
-            verdict = "yes" if abs(ours.value - claim.printed) <= ours.margin else "no"
+        ours = measured(claim, base)
+        verdict = {True: "yes", False: "no", None: "-"}[_agrees(claim, base)]
         what_if = shown(measured(claim, heavy), percent=True)
         cells = f"{claim.printed:.1%}", shown(ours, percent=True), verdict, what_if
         lines.append((claim.figure, claim.text, *cells))
@@ -130,14 +129,28 @@ def _mean(rows: list[Row], measure: str) -> float:
     return statistics.fmean(row[measure] for row in rows)
 
 
-def _reasons(rows: list[Row], heavy: list[Row]) -> list[str]:
+def _agrees(claim: Claim, rows: list[Row]) -> bool | None:
+    ours = measured(claim, rows)
+    if ours is None or ours.margin is None:
+        return None
+    return abs(ours.value - claim.printed) <= ours.margin
+
+
+def _agreement(rows: list[Row]) -> str:
+    agreeing = [f"{claim.printed:.1%}" for claim in CLAIMS if _agrees(claim, rows)]
+    return (
+        f"our intervals hold the printed {listing(agreeing, 'and')}" if agreeing else "none agree"
+    )
+
+
+def _reasons(rows: list[Row], heavy_rows: list[Row]) -> list[str]:
     paper, unshared = select(rows, algorithm="paper"), select(rows, algorithm="unshared")
     compute, transfer, balance = (
         _mean(paper, f"cost_{part}") / _mean(paper, "cost")
         for part in ("compute", "transfer", "balance")
     )
     instances = _mean(paper, "instances")
-    growth = _mean(select(heavy, algorithm="paper"), "instances") / instances
+    growth = _mean(select(heavy_rows, figure=3, algorithm="paper"), "instances") / instances
     return [
         f"- With the stated parameters, the paper's plan for one application is {compute:.0%}"
         f" compute, {transfer:.0%} transfer and {balance:.0%} balance. A source sends 2 to 10 and"
@@ -146,12 +159,12 @@ def _reasons(rows: list[Row], heavy: list[Row]) -> list[str]:
         f" where `paper` runs {instances:.1f}, so sharing saves more than is printed."
         " `consolidated` shares just as well, and can lose only on transfer and balance.",
         "- Sources: more of them add little but transfer. The printed 48.7% needs a cost that is"
-        " proportional to K, and so instance counts that grow with the rate.",
+        " wholly proportional to K, with instance counts that grow with the rate.",
         "- Chain length: the printed 40.2% is below 3/7, which needs all of the cost to be"
         " proportional to L. Transfer is not.",
         "- Balance: a fixed plan's cost is linear in β, so two equal rises in β add the same"
         " unless the plan changes. The printed 80.4% implies that balance is 22% of the cost.",
-        f"- The last column asks what heavier streams would do: `paper` then runs {growth:.1f}"
-        " times the instances. It is a probe, not a reproduction. The paper gives neither its"
-        " GT-ITM settings nor its code, so the cause cannot be settled from its text.",
+        f"- The last column asks what heavier streams would do. `paper` then runs {growth:.1f}"
+        f" times the instances, and {_agreement(heavy_rows)}. That is a probe, not a reproduction."
+        " The paper states no GT-ITM settings, so the networks may differ too.",
     ]

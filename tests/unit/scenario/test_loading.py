@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -249,3 +250,9 @@ def test_loading_imports_nothing_heavy():
     )
     command = [sys.executable, "-c", script, EXAMPLES / "demo.yaml"]
     assert subprocess.check_output(command, text=True) == "set()\n"
+
+
+def test_the_manuals_examples_load(load):
+    manual = (EXAMPLES.parents[1] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```yaml\n(network:.*?)```", manual, re.DOTALL)
+    assert [len(load(example).network.nodes) for example in examples] == [11, 3, 11]
