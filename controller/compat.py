@@ -12,16 +12,25 @@ class _EventletRepair:
 
     @staticmethod
     def find_spec(name: str, path: object = None, target: object = None) -> None:
-        if name == "ryu.app.wsgi":
+        if name == "ryu.lib.hub":
+            import warnings
+
+            # Ryu's users cannot act on eventlet's advice to use something else.
+            warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")
+        elif name == "ryu.app.wsgi":
             import eventlet.wsgi
 
             if not hasattr(eventlet.wsgi, "ALREADY_HANDLED"):
                 eventlet.wsgi.ALREADY_HANDLED = object()
 
 
+def is_repaired() -> bool:
+    return any(isinstance(finder, _EventletRepair) for finder in sys.meta_path)
+
+
 def repair_ryu() -> None:
     """Make later imports of Ryu work. Costs nothing if there are none."""
-    if not any(isinstance(finder, _EventletRepair) for finder in sys.meta_path):
+    if not is_repaired():
         sys.meta_path.insert(0, _EventletRepair())
 
 

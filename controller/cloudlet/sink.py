@@ -15,6 +15,7 @@ class Arrivals:
     summary: Summary
     first: int
     last: int
+    freshest: int  # every later reading may still be on its way
     longest_gap: int = 0
 
 
@@ -47,6 +48,6 @@ class Sink:
             if arrivals := self.sources.get(summary.source):
                 arrivals.summary = arrivals.summary.merged(summary)
                 arrivals.longest_gap = max(arrivals.longest_gap, now - arrivals.last)
-                arrivals.last = now
+                arrivals.last, arrivals.freshest = now, max(arrivals.freshest, summary.oldest)
             else:
-                self.sources[summary.source] = Arrivals(summary, now, now)
+                self.sources[summary.source] = Arrivals(summary, now, now, summary.oldest)

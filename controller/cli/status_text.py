@@ -1,0 +1,129 @@
+"""The controller's answers, for people."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from edgebasin.cli.columns import columns, figure
+
+Json = dict[str, Any]
+
+
+def describe_applications(applications: list[Json]) -> str:
+    if not applications:
+        return "There are no applications. Add some with `edgebasin apply FILE`."
+    rows = [("application", "state", "sources", "destination", "port", "cost", "")]
+    rows += [
+        (
+            each["name"],
+            each["state"],
+            str(len(each["sources"])),
+            each["destination"],
+            str(each["port"]),
+            figure(each["cost"] and each["cost"]["total"]),
+            each["reason"],
+        )
+        for each in applications
+    ]
+    return columns(rows, "<<><>><")
+
+
+def _parts(detail: Json) -> Iterator[str]:
+    chain = " > ".join(detail["chain"]) or "no function"
+    yield (
+        f"{detail['name']} is {detail['state']}{': ' * bool(detail['reason'])}{detail['reason']}\n"
+        f"{detail['aggregate']} through {chain} to {detail['destination']},"
+        f" UDP port {detail['port']}"
+    )
+    if not (plan := detail["plan"]):
+        return
+    gap = "" if plan["gap"] is None else f", within {plan['gap']:.2%} of its lower bound"
+    yield f"Planned by {plan['algorithm']} at a cost of {figure(plan['cost'])}{gap}"
+    sources = [
+        (
+            node,
+            figure(rate),
+            f"{detail['send_to'][node]}:{detail['port']}"
+            if node in detail["send_to"]
+            else "not served",
+        )
+        for node, rate in detail["sources"].items()
+    ]
+    yield columns([("source", "rate", "sends to"), *sources], "<><")
+    if links := [(f"{k['from']} -> {k['to']}", figure(k["planned"])) for k in detail["links"]]:
+        yield columns([("link", "rate"), *links], "<>")
+    if stages := [
+        (
+            s["function"],
+            s["node"],
+            f"{len(s['pids'])}/{s['instances']}",
+            str(s["restarts"]),
+            s["log"],
+        )
+        for s in detail["stages"]
+    ]:
+        yield columns([("function", "cloudlet", "running", "restarts", "output"), *stages], "<<>><")
+
+
+def describe_application(detail: Json) -> str:
+    return "\n\n".join(_parts(detail))
+
+
+def describe_topology(topology: Json) -> str:
+    if not topology["nodes"]:
+        return "No switch has connected yet."
+    nodes = [
+        (
+            node["id"],
+            str(node["dpid"]),
+            "up" if node["connected"] else "lost",
+            node["cloudlet"],
+            node["address"] or "-",
+            f"{node['used'] + node['load']:,.0f}",
+            f"{node['capacity']:,.0f}",
+        )
+        for node in topology["nodes"]
+    ]
+    links = [
+        (
+            " - ".join(link["ends"]),
+            "up" if link["up"] else "down",
+            f"{link['price']:g}",
+            " / ".join(map(figure, link["planned"])),
+            " / ".join(map(figure, link["measured"])),
+        )
+        for link in topology["links"]
+    ]
+    node_table = columns(
+        [("node", "dpid", "switch", "cloudlet", "address", "MHz used", "of"), *nodes], "<><<<>>"
+    )
+    link_table = columns(
+        [("link", "state", "price", "planned -> / <-", "measured -> / <-"), *links], "<<>>>"
+    )
+    return f"{node_table}\n\n{link_table}"
+
+
+def describe_trace(trace: Json) -> str:
+    rows = [("switch", "the stream", "packets", "instances (pid: handled)", "")]
+    for place, hop in enumerate(trace["hops"]):
+        counts = hop["handled"] or ["?"] * len(hop["pids"])
+        instances = ", ".join(
+            f"{pid}: {count}" for pid, count in zip(hop["pids"], counts, strict=False)
+        )
+        packets = "no rule" if hop["packets"] is None else str(hop["packets"])
+        rows.append(
+            (
+                hop["node"],
+                hop["what"],
+                packets,
+                instances,
+                "<- STOPS HERE" * (place == trace["stops_at"]),
+            )
+        )
+    header, *lines = columns(rows, "<<><<").splitlines()
+    with_rules = (
+        f"{line}\n    {hop['rule']}" for line, hop in zip(lines, trace["hops"], strict=True)
+    )
+    verdict = f"{trace['application']}: {trace['verdict']}."
+    return "\n".join(
+        (header, *with_rules, "", verdict, "After a merge, counts include other sources.")
+    )

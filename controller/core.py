@@ -1,0 +1,234 @@
+"""The controller, put together: switch events in; rules, orders and frames out."""
+
+import os
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from edgebasin.cloudlet.addresses import AGENT_PORT, STAGE_PORTS
+from edgebasin.cloudlet.envelope import digest
+from edgebasin.discovery import frames
+from edgebasin.discovery.agents import Agents
+from edgebasin.discovery.liveness import Liveness
+from edgebasin.discovery.topology import Port, PortId, Topology
+from edgebasin.discovery.view import View
+from edgebasin.events import Events
+from edgebasin.loop import Loop
+from edgebasin.provisioning.model import Application, Scenario
+from edgebasin.scenario.documents import Faults
+from edgebasin.scenario.names import Names
+from edgebasin.scenario.parts import build_application, resolve_names
+from edgebasin.settings import DEFAULT_SCALE, Settings
+from edgebasin.slices.manager import Manager
+from edgebasin.slices.planners import Planners
+from edgebasin.slices.registry import Registry
+from edgebasin.slices.rollout import Rollout
+from edgebasin.slices.scheduler import Scheduler
+from edgebasin.slices.store import Notes, Store, StoreError
+from edgebasin.steering.base_rules import switch_rules
+from edgebasin.steering.counters import Counters
+from edgebasin.steering.detours import Exits
+from edgebasin.steering.ordinary import OrdinaryTraffic
+from edgebasin.steering.reconciler import Reconciler
+
+if TYPE_CHECKING:
+    from edgebasin.steering.connection import Connection
+
+# Open vSwitch retries a lost controller every 8 seconds at the slowest.
+RECONNECT_GRACE = 12.0
+
+
+class Core:
+    def __init__(self, settings: Settings, scenario: Scenario, store: Store, key: bytes) -> None:
+        notes, service = store.stored.notes, settings.service_address
+        self.settings = settings
+        self.loop = Loop()
+        self.events = events = Events()
+        self.started = time.monotonic()
+        self.openflow_errors = 0
+        self._store = store
+        self._seeded = notes.seeded
+        self._probe_secret = os.urandom(32)
+        self.switches: dict[int, Connection] = {}
+        self.topology = topology = Topology(scenario.network, events, notes.topology)
+        self._expected = set(topology.switches)
+        self.liveness = Liveness(topology, self.switches, self._probe_secret)
+        self.agents = Agents(topology, self.switches, self.liveness, key, events)
+        self.reconciler = reconciler = Reconciler(events, topology.name)
+        self.counters = Counters(self.switches)
+        self._exits = Exits(topology, reconciler)
+        self._ordinary = OrdinaryTraffic(
+            topology, self.switches, reconciler, events, service, notes.routed
+        )
+        self.rollout = Rollout(reconciler, self._exits, self.agents, service, notes.generation)
+        self.registry = Registry(store)
+        self._planners = Planners(self.loop.post)
+        self.scheduler = Scheduler(
+            self.registry, self._planners, scenario.prices, settings.algorithm
+        )
+        scale = settings.scale or scenario.scale or DEFAULT_SCALE
+        self.manager = Manager(self.registry, self.scheduler, self.rollout, topology, events, scale)
+
+        self._ordinary.is_guarded = self._is_guarded
+        self.agents.on_stage_change = self.manager.reconsider
+        reconciler.on_refusals_change = self.manager.reconsider_all
+        self._view = View(topology)
+        self._followed_version = -1
+        self._saved = (topology.version, len(self._ordinary.routed))
+        self._next_save = 0.0
+        self._save_failed = False
+        self.manager.adopt(store.stored.deployments, self._view)
+        self._seed(scenario)
+
+    def _seed(self, scenario: Scenario) -> None:
+        """Apply what is new in the scenario. What users changed or deleted since stays that way."""
+        functions = {f"function {name}": (name, f) for name, f in scenario.functions.items()}
+        applications = {f"application {each.name}": each for each in scenario.applications}
+        seeded = {key: digest(repr(value)) for key, value in (functions | applications).items()}
+        fresh = {key for key, value in seeded.items() if self._seeded.get(key) != value}
+        fresh.update(
+            key for key, (name, _) in functions.items() if name not in self.registry.functions
+        )
+        self.registry.check(scenario.functions, scenario.applications)
+        self.registry.apply(
+            dict(entry for key, entry in functions.items() if key in fresh),
+            [application for key, application in applications.items() if key in fresh],
+        )
+        self._seeded = seeded
+        self._save()
+
+    @property
+    def view(self) -> View:
+        if self._view.version != self.topology.version:
+            self._view = View(self.topology)
+        return self._view
+
+    @property
+    def settled(self) -> bool:
+        followed = self._followed_version == self.topology.version and not self._expected
+        return (
+            followed and self.manager.idle and not self.rollout.draining and self.reconciler.in_step
+        )
+
+    def with_node_ids(self, applications: Sequence[Application]) -> list[Application]:
+        """Users may name a node by its label. A name that is not known may be discovered later."""
+        described = self.topology.described
+        labels = [(node.label, node.id) for node in described.nodes if node.label]
+        nodes = Names("node", described.by_id, labels, open_ended=True)
+        functions, faults = Names("function", (), open_ended=True), Faults()
+        resolved = [
+            resolve_names(dict(vars(each)), nodes, functions, ("applications", index), faults)
+            for index, each in enumerate(applications)
+        ]
+        faults.raise_any()
+        return [build_application(fields, "") for fields in resolved]
+
+    def on_openflow_error(self) -> None:
+        self.openflow_errors += 1
+
+    def _is_guarded(self, ip: str, udp_port: int) -> bool:
+        hosts = self.view.hosts
+        return udp_port in STAGE_PORTS or any(
+            (sink := hosts.get(record.application.destination)) and sink.ip == ip
+            for record in self.registry.records.values()
+            if record.port == udp_port
+        )
+
+    def on_connect(self, connection: "Connection", ports: dict[int, Port]) -> None:
+        dpid = connection.dpid
+        earlier, self.switches[dpid] = self.switches.get(dpid), connection
+        if earlier:
+            earlier.close()
+        self._expected.discard(dpid)
+        self.topology.connect_switch(dpid, ports)
+        self.reconciler.connect(dpid, connection)
+        self.liveness.probe_now(dpid)
+
+    def on_disconnect(self, connection: "Connection") -> None:
+        if self.switches.get(connection.dpid) is connection:
+            del self.switches[connection.dpid]
+            self.topology.lose_switch(connection.dpid, "its connection closed")
+            self.reconciler.connect(connection.dpid, None)
+
+    def on_port(self, at: PortId, port: Port | None) -> None:
+        if at.dpid in self.switches and self.topology.switches[at.dpid].ports.get(at.port) != port:
+            self.liveness.on_port_change(at)
+            self.topology.set_port(at, port)
+            self.liveness.probe_now(at.dpid)
+
+    def on_frame(self, at: PortId, frame: bytes) -> None:
+        if not self.topology.is_up(at):
+            return
+        match frames.parse(frame, self._probe_secret):
+            case frames.Probe() as probe:
+                self.liveness.on_probe(probe, at)
+            case frames.Arp() as arp:
+                self._ordinary.on_arp(at, arp, time.monotonic())
+            case frames.Packet() as packet:
+                if (packet.target_ip, packet.target_port) == (
+                    self.settings.service_address,
+                    AGENT_PORT,
+                ):
+                    self.agents.on_datagram(at, packet)
+                else:
+                    self._ordinary.on_packet(at, packet, frame, self.view, time.monotonic())
+
+    def run(self) -> None:
+        """Until `loop.stopping` is set. The rules and the VNFs stay, so streams keep flowing."""
+        self.loop.run(self._turn)
+        self._planners.stop()
+        self._try_to_save(time.monotonic())
+        self._store.close()
+        self.events.info("stopped; the switches and cloudlets carry on as they are")
+
+    def _turn(self) -> bool:
+        now = time.monotonic()
+        if self._expected and now - self.started > RECONNECT_GRACE:
+            while self._expected:
+                self.topology.forget_switch(self._expected.pop())
+        self.liveness.tick(now)
+        if self._followed_version != self.topology.version:
+            self._follow_network()
+        self._planners.tick(now)
+        self.manager.turn(self.view, now)
+        if not self._expected:
+            self.rollout.tick(now, self.liveness.round)
+        self.counters.tick(now)
+        # Stored first: after a crash, the database knows every slice that a source may be in.
+        news = self._saved != (self.topology.version, len(self._ordinary.routed))
+        if self.rollout.unsaved or (news and now >= self._next_save):
+            self._try_to_save(now)
+        self.reconciler.flush(now)
+        self.agents.flush()
+        return self.manager.busy
+
+    def _follow_network(self) -> None:
+        topology, service = self.topology, self.settings.service_address
+        self._followed_version = topology.version
+        while topology.changed_switches:
+            dpid = topology.changed_switches.pop()
+            rules = switch_rules(topology, dpid, service) if dpid in topology.switches else ()
+            self.reconciler.want(("switch", dpid), [(dpid, rule) for rule in rules])
+        self._exits.refresh(self.view)
+        self._ordinary.refresh(self.view)
+        self.manager.on_network_change()
+
+    def _try_to_save(self, now: float) -> None:
+        if self._save_failed and now < self._next_save:
+            return
+        try:
+            self._save()
+            self._save_failed, self._next_save = False, now + 0.25
+        except StoreError as error:
+            self._save_failed, self._next_save = True, now + 10
+            self.events.error(f"{error}; slices run on, but a restart would plan them afresh")
+
+    def _save(self) -> None:
+        routed = sorted(self._ordinary.routed)
+        with self._store.transaction() as transaction:
+            self.rollout.save(transaction)
+            transaction.put_notes(
+                Notes(self.topology.snapshot(), routed, self.rollout.generation, self._seeded)
+            )
+        self.rollout.mark_saved()
+        self._saved = (self.topology.version, len(routed))

@@ -1,0 +1,45 @@
+"""What the controller has been doing, in plain words: for the log, the API and the dashboard."""
+
+import logging
+import time
+from collections import deque
+from typing import NamedTuple
+
+log = logging.getLogger("edgebasin")
+
+KEPT = 2000
+
+
+class Event(NamedTuple):
+    id: int
+    time: float
+    level: str
+    message: str
+    application: str | None
+
+
+class Events:
+    def __init__(self) -> None:
+        self._recent: deque[Event] = deque(maxlen=KEPT)
+        self._count = 0
+
+    def info(self, message: str, application: str | None = None) -> None:
+        self._add(logging.INFO, message, application)
+
+    def warning(self, message: str, application: str | None = None) -> None:
+        self._add(logging.WARNING, message, application)
+
+    def error(self, message: str, application: str | None = None) -> None:
+        self._add(logging.ERROR, message, application)
+
+    def _add(self, level: int, message: str, application: str | None) -> None:
+        # Parts of a message come from hosts, and must not forge lines or drive a terminal.
+        message = "".join(c if c.isprintable() else " " for c in message)
+        self._count += 1
+        name = logging.getLevelName(level).lower()
+        self._recent.append(Event(self._count, time.time(), name, message, application))
+        label = "" if level == logging.INFO else f"{name}: "
+        log.log(level, "%s %s%s", time.strftime("%H:%M:%S"), label, message)
+
+    def after(self, event_id: int) -> list[Event]:
+        return [event for event in self._recent if event.id > event_id]

@@ -1,0 +1,24 @@
+"""Opening a listening socket, or saying plainly why not."""
+
+import errno
+import socket
+
+from edgebasin.errors import EdgebasinError
+
+
+def listen(host: str, port: int, purpose: str, remedy: str) -> socket.socket:
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((host, port))
+        listener.listen(128)
+    except OSError as error:
+        listener.close()
+        if error.errno == errno.EADDRINUSE:
+            raise EdgebasinError(
+                f"port {port} on {host}, for {purpose}, is in use. Stop what has it, or {remedy}"
+            ) from None
+        raise EdgebasinError(
+            f"cannot listen on {host}:{port} for {purpose}: {error.strerror}"
+        ) from None
+    return listener

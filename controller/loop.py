@@ -1,0 +1,72 @@
+"""The one thread on which all the controller's state is read and changed."""
+
+import logging
+import queue
+from collections.abc import Callable
+from typing import TypeVar
+
+from edgebasin.errors import EdgebasinError
+
+log = logging.getLogger("edgebasin")
+
+_T = TypeVar("_T")
+_TICK = 0.05  # seconds
+_TASKS_A_TURN = 300
+_ANSWER_TIMEOUT = 900.0
+
+
+class Unavailable(EdgebasinError):
+    """The controller cannot do this just now."""
+
+
+class Loop:
+    def __init__(self) -> None:
+        self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
+        self.stopping = False
+
+    def post(self, task: Callable[[], None]) -> None:
+        self._inbox.put(task)
+
+    def ask(self, start: Callable[[Callable[[_T], None]], None]) -> _T:
+        """From another thread: run `start` on the loop, and wait until it calls its argument."""
+        answers: queue.Queue[tuple[_T] | Exception] = queue.Queue()
+
+        def task() -> None:
+            try:
+                start(lambda value: answers.put((value,)))
+            except Exception as error:
+                answers.put(error)
+
+        self.post(task)
+        try:
+            answer = answers.get(timeout=_ANSWER_TIMEOUT)
+        except queue.Empty:
+            raise Unavailable("the controller did not get to this request in time") from None
+        if isinstance(answer, Exception):
+            raise answer
+        return answer[0]
+
+    def call(self, function: Callable[[], _T]) -> _T:
+        def start(answer: Callable[[_T], None]) -> None:
+            answer(function())
+
+        return self.ask(start)
+
+    def run(self, turn: Callable[[], bool]) -> None:
+        """Alternate between the inbox and `turn`, which returns True while it has more to do."""
+        more = False
+        while not self.stopping:
+            try:
+                self._run_tasks(0.001 if more else _TICK)
+                more = turn()
+            except Exception:
+                more = False
+                log.exception("internal error; the controller carries on")
+
+    def _run_tasks(self, wait: float) -> None:
+        try:
+            self._inbox.get(timeout=wait)()
+            for _ in range(_TASKS_A_TURN):
+                self._inbox.get_nowait()()
+        except queue.Empty:
+            pass

@@ -1,0 +1,52 @@
+"""One application's life in the controller."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+from edgebasin.provisioning.model import Application
+from edgebasin.steering.deployment import Deployment
+
+State = Literal["waiting", "planning", "installing", "active", "degraded", "rejected", "failed"]
+STATES: tuple[State, ...] = get_args(State)
+
+
+@dataclass
+class Setback:
+    """Why the last attempt at a slice came to nothing, and when to make the next."""
+
+    state: State
+    reason: str
+    epoch: int  # any change of the network or of its load is a reason to try again
+    retry_at: float = float("inf")
+    failures: int = 0
+
+
+@dataclass
+class Record:
+    application: Application  # as the user gave it
+    port: int
+    state: State = "planning"
+    reason: str = ""
+    serving: Deployment | None = None  # the one that the sources are turned into
+    incoming: Deployment | None = None  # being built beside it
+    outgoing: Deployment | None = None  # the one before, kept until the switch-over is confirmed
+    switched: Callable[[], bool] | None = None  # set during a switch-over
+    planning: bool = False  # a worker has it
+    setback: Setback | None = None
+    deadline: float = 0.0  # for `incoming`
+    broken_since: float | None = None
+    gains_seen: int = 0  # how much of the network's growth its plan has considered
+    announced: int | None = None  # the generation that the log last spoke of
+
+    @property
+    def name(self) -> str:
+        return self.application.name
+
+    @property
+    def wanted(self) -> Application:
+        return replace(self.application, port=self.port)
+
+    @property
+    def newest(self) -> Deployment | None:
+        return self.incoming or self.serving

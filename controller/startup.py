@@ -1,0 +1,65 @@
+"""Starting the controller: whatever can be wrong is found and said before anything is served."""
+
+import logging
+import os
+import signal
+import socket
+import threading
+from typing import Any
+
+from edgebasin import __version__, framework
+from edgebasin.api.server import serve
+from edgebasin.core import Core
+from edgebasin.errors import InputError
+from edgebasin.keyfile import network_key
+from edgebasin.listening import listen
+from edgebasin.provisioning.model import Scenario
+from edgebasin.provisioning.planning import check_algorithm, kernels_compiled
+from edgebasin.scenario.loading import load_scenario
+from edgebasin.settings import Settings
+from edgebasin.slices.store import Store
+
+_OPENFLOW_PORTS = (6653, 6633)  # the framework listens on both unless given a port
+
+
+def start(options: Any) -> Core:
+    """`options` is the framework's configuration. Raises EdgebasinError."""
+    settings = Settings.from_environment()
+    scenario = (
+        load_scenario(settings.scenario, open_network=True) if settings.scenario else Scenario()
+    )
+    check_algorithm(settings.algorithm)
+    options.set_default("ofp_listen_host", "127.0.0.1")
+    tls = options.ctl_privkey and options.ctl_cert
+    chosen = options.ofp_ssl_listen_port if tls else options.ofp_tcp_listen_port
+    ports = (chosen,) if chosen else _OPENFLOW_PORTS
+    for port in ports:
+        # The framework would share the port with another controller, and not say so.
+        listen(options.ofp_listen_host, port, "OpenFlow", "pass --ofp-tcp-listen-port").close()
+    listeners = [listen(settings.api_host, settings.api_port, "the API", "set EDGEBASIN_API")]
+    if settings.api_fd is not None:
+        listeners.append(socket.socket(fileno=settings.api_fd))
+    key = network_key(settings.state)
+    try:
+        core = Core(settings, scenario, Store(settings.state / "controller.db"), key)
+    except InputError as error:
+        raise InputError(error.problems, str(settings.scenario)) from None
+
+    core.events.info(
+        f"Edgebasin {__version__} on {framework.TITLE}: OpenFlow{' over TLS' if tls else ''} at "
+        f"{options.ofp_listen_host}:{ports[0]}, API and dashboard at "
+        f"http://{settings.api_host}:{settings.api_port}/, state in {settings.state}"
+    )
+    if not kernels_compiled():
+        core.events.info("compiling the planner; this happens once, and first plans wait for it")
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: setattr(core.loop, "stopping", True))
+    serve(core, listeners)
+    threading.Thread(target=_run, args=(core,), daemon=True).start()
+    return core
+
+
+def _run(core: Core) -> None:
+    core.run()
+    logging.shutdown()
+    os._exit(0)  # the framework has no way to end its own listeners

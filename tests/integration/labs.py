@@ -1,0 +1,165 @@
+"""What the integration tests share: starting a lab, acting on it, and looking at it from outside."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+from edgebasin.api.client import application_path
+from edgebasin.scenario.writing import application_to_json
+from edgebasin.steering.pipeline import Cookie
+from edgebasin.topologies.emulation import ovs, sandbox
+from edgebasin.topologies.emulation.faults import inject, parse_fault
+from edgebasin.topologies.emulation.lab import Lab
+from edgebasin.topologies.emulation.machine import wait_for
+from edgebasin.topologies.emulation.measurement import Measurement
+
+ROOT = Path(__file__).parents[2]
+EDGEBASIN = str(Path(sys.executable).with_name("edgebasin"))
+SCALE = 10.0
+
+
+def edgebasin(*arguments, **options):
+    command = [EDGEBASIN, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+
+
+def running(scenario, algorithm="auto", framework="ryu", scale=SCALE):
+    """A lab in which the scenario's applications are served, or cannot be."""
+    os.environ["EDGEBASIN_FRAMEWORK"] = framework
+    lab = Lab(scenario, scale, algorithm=algorithm)
+    lab.start().provision()
+    assert lab.health()["framework"] == framework
+    return lab
+
+
+def start_streams(lab, size=0):
+    return Measurement(lab.testbed, lab.testbed.details(), size=size)
+
+
+def measure(lab, seconds=1.5, size=0):
+    measurement = Measurement(lab.testbed, lab.testbed.details(), seconds, size)
+    measurement.wait_until(seconds)
+    return measurement.finish()
+
+
+def by_name(report):
+    return {entry["name"]: entry for entry in report["applications"]}
+
+
+def assert_lossless(entry):
+    assert entry["sent"] == entry["delivered"] > 0, entry["problems"]
+    assert entry["chain_violations"] == 0
+    assert entry["aggregate"]["exact"]
+
+
+def assert_clean(report):
+    assert report["ok"], [entry["problems"] for entry in report["applications"]]
+    for entry in report["applications"]:
+        assert_lossless(entry)
+
+
+def wait_for_flow(measurement, name=None, sources=None, more=10):
+    """Until `more` further readings of each source have reached its sink."""
+
+    def counts():
+        return [
+            arrivals.summary.readings if (arrivals := streams.sink.sources.get(index)) else 0
+            for key, streams in measurement.traffic.streams.items()
+            for index, node in enumerate(streams.sources)
+            if name in (None, key) and (sources is None or node in sources)
+        ]
+
+    before = counts()
+    assert before
+    wait_for(
+        lambda: all(now >= then + more for now, then in zip(counts(), before, strict=True)),
+        "readings to arrive",
+    )
+
+
+def fault(lab, text):
+    details = lab.testbed.details() if text.startswith("vnf-kill") else ()
+    inject(parse_fault(f"{text}@0", lab.scenario), lab, details)
+
+
+def put(lab, application):
+    return lab.client.request(
+        "PUT", application_path(application.name), application_to_json(application)
+    )
+
+
+def wait_for_slice(lab, name, state="active", condition=lambda detail: True):
+    def reached():
+        detail = lab.testbed.detail(name)
+        return detail if detail["state"] == state and condition(detail) else None
+
+    return wait_for(reached, lambda: f"{name} to be {state}: {lab.testbed.detail(name)}")
+
+
+def wait_until_settled(lab):
+    wait_for(lambda: lab.health().get("settled"), "the controller to settle", 60)
+
+
+def wait_for_log(lab, text):
+    wait_for(lambda: text in lab.controller_log(), f"the log to say {text!r}")
+
+
+def links_of(detail):
+    return {(link["from"], link["to"]) for link in detail["links"]}
+
+
+def flows(lab, node, *selection):
+    """The switch's flows as Open vSwitch prints them, without counters."""
+    dump = ovs.ofctl("dump-flows", lab.naming.switch(node), *selection)
+    lines = (line.strip() for line in dump.splitlines() if "cookie=" in line)
+    return sorted(re.sub(r" (duration|n_packets|n_bytes)=[^,]+,", "", line) for line in lines)
+
+
+def switch_contents(lab):
+    """Every flow, group and meter of every switch."""
+    contents = {}
+    for node in lab.scenario.network.by_id:
+        switch = lab.naming.switch(node)
+        groups = re.findall(r"group_id=.*", ovs.ofctl("dump-groups", switch))
+        meters = re.findall(r"meter=\d+.*\n.*", ovs.ofctl("dump-meters", switch))
+        contents[node] = flows(lab, node) + sorted(groups) + sorted(meters)
+    return contents
+
+
+def generations_in_switches(lab):
+    lines = (line for node in lab.scenario.network.by_id for line in flows(lab, node))
+    cookies = (int(re.match(r"cookie=(\w+)", line)[1], 16) for line in lines)
+    return {Cookie.unpack(cookie).generation for cookie in cookies} - {0}
+
+
+def vnf_pids(lab):
+    """The agents' children, as the kernel lists them."""
+    agents = {host.agent.pid for host in lab.net.hosts}
+    pids = set()
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            parent = int(stat.read_text().rpartition(")")[2].split()[1])
+        except OSError:
+            continue
+        if parent in agents:
+            pids.add(int(stat.parent.name))
+    return pids
+
+
+def udp(lab, node, port=0):
+    made = sandbox.udp_socket(lab.testbed.pid(node))
+    made.bind(("", port))
+    made.settimeout(10)
+    return made
+
+
+def raw(lab, node):
+    """A socket that sends and sees whole frames on the host's cable."""
+    with sandbox.network_of(lab.testbed.pid(node)):
+        made = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
+    made.bind((lab.host(node).defaultIntf().name, 0))
+    made.settimeout(10)
+    return made

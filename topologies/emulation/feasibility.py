@@ -1,0 +1,90 @@
+"""Whether, and at how many packets a second, a scenario can be emulated."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from edgebasin.cloudlet.programs import BUILT_IN
+from edgebasin.errors import Problem
+from edgebasin.provisioning.model import Scenario
+from edgebasin.scenario.spelling import quote, unknown
+from edgebasin.settings import DEFAULT_SCALE
+from edgebasin.slices.registry import application_problems, function_problems
+from edgebasin.topologies.emulation import machine
+from edgebasin.topologies.networks.reach import hops_from
+
+# Link crossings a second that two cores carry without loss on the userspace datapath, with room
+# to spare. A visit to a process counts as several.
+BUDGET = 40_000
+_PROCESS_VISIT = 3
+_FAULT_SCALE = 50.0  # closer packets, so that a short gap shows
+_SLOWEST_SOURCE = 10.0  # packets a second, below which link rates are too coarse to judge
+
+
+def problems(scenario: Scenario) -> Iterator[Problem]:
+    yield from function_problems(scenario.functions)
+    yield from application_problems(scenario.applications, scenario.functions)
+    programs = [*BUILT_IN, *scenario.catalogue]
+    used = {name for application in scenario.applications for name in application.chain}
+    for name, function in scenario.functions.items():
+        if name in used and function.program not in programs:
+            yield Problem(
+                f"functions.{name}.program", unknown("program", function.program, programs)
+            )
+    network = scenario.network
+    for index, application in enumerate(scenario.applications):
+        place, destination = f"applications[{index}]", application.destination
+        reached = hops_from(network, [destination])
+        if not network.by_id[destination].host:
+            yield Problem(f"{place}.destination", f"{quote(destination)} has no host")
+        for source in application.sources:
+            if source not in reached:
+                message = (
+                    f"source {quote(source)} is unreachable: no path leads to {quote(destination)}"
+                )
+                yield Problem(f"{place}.sources", message)
+            elif not network.by_id[source].host:
+                yield Problem(f"{place}.sources", f"source {quote(source)} has no host")
+
+
+def work(scenario: Scenario) -> float:
+    """Link crossings a second at a scale of 1, if no streams were to merge."""
+    total = 0.0
+    for application in scenario.applications:
+        hops = hops_from(scenario.network, [application.destination])
+        visits = _PROCESS_VISIT * (len(application.chain) + 2)
+        total += sum(
+            rate * (hops.get(node, 0) + visits) for node, rate in application.sources.items()
+        )
+    return total
+
+
+def _rounded_down(value: float) -> float:
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
+
+
+def choose_scale(
+    scenario: Scenario, asked: float | None, faults: bool, warn: Callable[[str], None]
+) -> float:
+    """Packets a second for each unit of rate."""
+    rates = [rate for each in scenario.applications for rate in each.sources.values()]
+    asked = asked or scenario.scale
+    if not rates:
+        return asked or DEFAULT_SCALE
+    most = _rounded_down(BUDGET / machine.patience() / work(scenario))
+    if asked:
+        if asked > most:
+            warn(
+                f"a scale of {asked:g} packets/s for each unit of rate is more than the emulation"
+                f" is sure to carry for this scenario, so readings may be lost; {most:g} would fit"
+            )
+        return asked
+    if most < DEFAULT_SCALE:
+        warn(
+            f"this scenario's rates are more than the emulation can carry at {DEFAULT_SCALE:g}"
+            f" packets/s for each unit, so the scale is lowered to {most:g}"
+        )
+    return min(
+        most,
+        max(_FAULT_SCALE if faults else DEFAULT_SCALE, _rounded_down(_SLOWEST_SOURCE / min(rates))),
+    )

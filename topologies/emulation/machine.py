@@ -1,0 +1,94 @@
+"""What the emulation needs of the machine, and what this one has."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from edgebasin.errors import EdgebasinError
+
+_T = TypeVar("_T")
+
+# Each program, and the Debian package that has it.
+PROGRAMS = {
+    "ovs-vswitchd": "openvswitch-switch",
+    "ovsdb-server": "openvswitch-switch",
+    "ovs-vsctl": "openvswitch-switch",
+    "ovs-ofctl": "openvswitch-switch",
+    "mnexec": "mininet",
+    "ifconfig": "net-tools",
+    "ip": "iproute2",
+    "ethtool": "ethtool",
+    "setpriv": "util-linux",
+}
+_TITLES = {"openvswitch-switch": "Open vSwitch", "mininet": "Mininet"}
+
+
+def missing_packages() -> list[str]:
+    return list(dict.fromkeys(p for program, p in PROGRAMS.items() if not shutil.which(program)))
+
+
+def check_machine(command: str) -> None:
+    if os.geteuid() != 0:
+        raise EdgebasinError(f"Mininet needs root. Try: sudo {command}")
+    if missing := missing_packages():
+        names = ", ".join(_TITLES.get(package, package) for package in missing)
+        raise EdgebasinError(
+            f"not installed, or not on PATH: {names}. Try: sudo apt-get install {' '.join(missing)}"
+        )
+
+
+def _succeeds(*command: str) -> bool:
+    try:
+        return subprocess.run(command, capture_output=True, check=False).returncode == 0
+    except OSError:
+        return False
+
+
+def has_kernel_datapath() -> bool:
+    return Path("/sys/module/openvswitch").exists() or _succeeds("modprobe", "openvswitch")
+
+
+def has_queueing(discipline: str) -> bool:
+    """Tried in a namespace that lasts for the one command."""
+    return _succeeds("unshare", "--net", "tc", "qdisc", "add", "dev", "lo", "root", discipline)
+
+
+def run(*command: str) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise EdgebasinError(f"`{' '.join(command)}` failed: {done.stderr.strip()}")
+    return done.stdout
+
+
+def patience() -> float:
+    """By how much a slow machine, such as a VM without acceleration, stretches every time-out."""
+    text = os.environ.get("EDGEBASIN_PATIENCE") or "1"
+    with contextlib.suppress(ValueError):
+        if 1 <= float(text) <= 1000:
+            return float(text)
+    raise EdgebasinError(f"EDGEBASIN_PATIENCE must be a number from 1 to 1000, not {text!r}")
+
+
+def wait_for(
+    condition: Callable[[], _T | None],
+    what: str | Callable[[], str],
+    seconds: float = 30,
+    every: float = 0.05,
+) -> _T:
+    """Poll until `condition` gives something true, and return that."""
+    limit = seconds * patience()
+    deadline = time.monotonic() + limit
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            awaited = what if isinstance(what, str) else what()
+            raise EdgebasinError(
+                f"gave up after {limit:.0f} s of waiting for {awaited}."
+                " On a slow machine, set EDGEBASIN_PATIENCE=5"
+            )
+        time.sleep(every)
+    return result

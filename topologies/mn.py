@@ -1,0 +1,97 @@
+"""A scenario's network as a Mininet topology, with an agent on every host.
+
+    sudo mn --custom topologies/mn.py --topo edgebasin,SCENARIO --controller remote
+
+At the prompt, `streams` runs the scenario's sources and reports what the packets did; so does
+`--test streams`. The system's `mn` cannot import Edgebasin, so this file needs only Mininet, and
+runs the `edgebasin` command for the rest.
+"""
+
+import inspect
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import mininet.cli
+import mininet.link
+import mininet.node
+import mininet.topo
+
+
+class CloudletHost(mininet.node.Host):
+    agent: "subprocess.Popen[bytes] | None" = None
+
+    def config(self, **params: Any) -> Any:
+        result = super().config(**params)
+        # The userspace datapath would forward packets whose checksums were never filled in.
+        self.cmd("ethtool -K", self.defaultIntf(), "tx off")
+        self.start_agent()
+        return result
+
+    def start_agent(self) -> None:
+        with Path(self.params["agent_log"]).open("ab") as log:
+            command = ["setpriv", "--pdeathsig", "TERM", *self.params["agent"]]
+            self.agent = self.popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+
+    def terminate(self) -> None:
+        if self.agent:
+            self.agent.terminate()
+            self.agent.wait()
+        super().terminate()
+
+
+class ScenarioTopo(mininet.topo.Topo):
+    def build(self, blueprint: dict[str, Any]) -> None:
+        """`blueprint` comes from `edgebasin.topologies.emulation.blueprint`."""
+        self.blueprint = blueprint
+        for switch in blueprint["switches"]:
+            options = {"datapath": blueprint["datapath"], "protocols": "OpenFlow13"}
+            self.addSwitch(cls=mininet.node.OVSSwitch, **options, **switch)
+        for host in blueprint["hosts"]:
+            self.addHost(cls=CloudletHost, **host)
+            self.addLink(host["name"], host["switch"])
+        for link in blueprint["links"]:
+            shaped = {"cls": mininet.link.TCLink, **link["shaping"]} if link["shaping"] else {}
+            self.addLink(*link["ends"], **shaped)
+
+
+def edgebasin_command() -> str:
+    here = Path(inspect.getfile(edgebasin_command)).resolve()  # mn sets no __file__
+    places = [here.parents[1] / ".venv/bin", *(p / "bin" for p in here.parents[4:6])]
+    found = shutil.which("edgebasin", path=":".join(map(str, places))) or shutil.which("edgebasin")
+    return found or sys.exit("the edgebasin command is missing: run ./run setup")
+
+
+def scenario_topo(scenario: str = "") -> ScenarioTopo:
+    command = [edgebasin_command(), "blueprint", *([str(scenario)] if scenario else [])]
+    done = subprocess.run(command, stdout=subprocess.PIPE, check=False)
+    if done.returncode:
+        # Not an exception: mn answers those by killing processes by name, the controller too.
+        sys.exit(done.returncode)
+    return ScenarioTopo(json.loads(done.stdout))
+
+
+def run_streams(net: Any, *arguments: str) -> int:
+    pids = json.dumps({host.name: host.pid for host in net.hosts})
+    command = [edgebasin_command(), "streams", net.topo.blueprint["scenario"], pids, *arguments]
+    return subprocess.run(command, check=False).returncode
+
+
+def streams_test(net: Any, *arguments: str) -> None:
+    if status := run_streams(net, *map(str, arguments)):
+        net.stop()
+        sys.exit(status)
+
+
+def do_streams(prompt: Any, line: str) -> None:
+    """Run the scenario's sources, and report what the packets did.
+    Usage: streams [SECONDS] [--json]"""
+    run_streams(prompt.mn, *line.split())
+
+
+mininet.cli.CLI.do_streams = do_streams
+topos = {"edgebasin": scenario_topo}
+tests = {"streams": streams_test}
