@@ -47,8 +47,8 @@ def run(application: str, arguments: list[str]) -> NoReturn:
         if getattr(hub, "HUB_TYPE", None) == "eventlet":  # older releases
             hub.patch(thread=True)
         log = load("log")
-        load("controller.controller")  # registers the OpenFlow options
+        apps = load("base.app_manager").AppManager  # registers the OpenFlow options too
         load("cfg").CONF(args=arguments, prog="edgebasin controller", project="os_ken")
         log.init_log()
-        load("base.app_manager").AppManager.run_apps([application])
+        apps.run_apps([application])
     sys.exit(0)
