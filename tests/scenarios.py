@@ -10,7 +10,7 @@ FUNCTIONS = {
 
 
 def network(links, cloudlets=None, bare=""):
-    """`links` is like "a-b b-c:0.5 d". Only `cloudlets` have capacity; `bare` nodes have no host."""
+    """`links` is like "a-b b-c:0.5 d". Only `cloudlets` have capacity; `bare` have no host."""
     names, made = {}, []
     for word in links.split():
         ends, _, price = word.partition(":")

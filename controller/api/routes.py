@@ -155,7 +155,8 @@ def get_plan(name: str) -> shapes.SlicePlan:
 
 
 def _read_counters(core: Core, deployment: Deployment) -> Reading:
-    return core.loop.ask(partial(core.counters.read, deployment))
+    reading: Reading = core.loop.ask(partial(core.counters.read, deployment))
+    return reading
 
 
 @_route("GET", "/applications/{name}/counters", shapes.SliceCounters)

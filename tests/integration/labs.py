@@ -1,4 +1,4 @@
-"""What the integration tests share: starting a lab, acting on it, and looking at it from outside."""
+"""What the integration tests share: starting a lab, acting on it, and looking into it."""
 
 import os
 import re
