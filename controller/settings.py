@@ -12,6 +12,7 @@ from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS
 from edgebasin.errors import EdgebasinError
 
 DEFAULT_API = "127.0.0.1:8080"
+OPENFLOW_PORTS = (6653, 6633)  # the framework listens on both unless given a port
 DEFAULT_SCALE = 10.0  # packets a second for each unit of rate
 MIN_TOKEN = 16  # characters
 

@@ -16,10 +16,8 @@ from edgebasin.listening import listen
 from edgebasin.provisioning.model import Scenario
 from edgebasin.provisioning.planning import check_algorithm, kernels_compiled
 from edgebasin.scenario.loading import load_scenario
-from edgebasin.settings import Settings
+from edgebasin.settings import OPENFLOW_PORTS, Settings
 from edgebasin.slices.store import Store
-
-_OPENFLOW_PORTS = (6653, 6633)  # the framework listens on both unless given a port
 
 
 def start(options: Any) -> Core:
@@ -32,7 +30,7 @@ def start(options: Any) -> Core:
     options.set_default("ofp_listen_host", "127.0.0.1")
     tls = options.ctl_privkey and options.ctl_cert
     chosen = options.ofp_ssl_listen_port if tls else options.ofp_tcp_listen_port
-    ports = (chosen,) if chosen else _OPENFLOW_PORTS
+    ports = (chosen,) if chosen else OPENFLOW_PORTS
     for port in ports:
         # The framework would share the port with another controller, and not say so.
         listen(options.ofp_listen_host, port, "OpenFlow", "pass --ofp-tcp-listen-port").close()

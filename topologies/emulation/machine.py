@@ -28,8 +28,9 @@ PROGRAMS = {
 _TITLES = {"openvswitch-switch": "Open vSwitch", "mininet": "Mininet"}
 
 
-def missing_packages() -> list[str]:
-    return list(dict.fromkeys(p for program, p in PROGRAMS.items() if not shutil.which(program)))
+def missing_packages(path: str | None = None) -> list[str]:
+    lacking = (p for program, p in PROGRAMS.items() if not shutil.which(program, path=path))
+    return list(dict.fromkeys(lacking))
 
 
 def check_machine(command: str) -> None:
