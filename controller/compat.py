@@ -41,7 +41,13 @@ def _repair_at_every_start() -> None:
     hook = Path(sysconfig.get_path("purelib")) / "edgebasin_ryu.pth"
     # The guard keeps the interpreter quiet if Edgebasin is uninstalled later.
     code = "try: import edgebasin.compat as c; c.repair_ryu()\nexcept ImportError: pass"
-    hook.write_text(f"import sys; exec({code!r})\n")
+    try:
+        hook.write_text(f"import sys; exec({code!r})\n")
+    except OSError as error:
+        sys.exit(
+            f"edgebasin: cannot write {hook}: {error.strerror}. Run this as its folder's owner"
+        )
+    print(f"Wrote {hook}, which lets ryu-manager start.")
 
 
 if __name__ == "__main__":
