@@ -1,0 +1,50 @@
+import json
+
+import pytest
+
+from edgebasin.cloudlet import agent
+from edgebasin.cloudlet.catalogue import Command, load_catalogue
+from edgebasin.errors import EdgebasinError
+
+PROGRAMS = {
+    "thin": {"command": "python3 'thin out.py'"},
+    "São": {"command": ["a"], "directory": "b"},
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_catalogue_is_read_relative_to_its_own_folder(tmp_path, encoding):
+    path = tmp_path / "catalogue.json"
+    path.write_text(json.dumps({"version": 1, "programs": PROGRAMS}, ensure_ascii=False), encoding)
+    assert load_catalogue(path) == {
+        "thin": Command(["python3", "thin out.py"], str(tmp_path)),
+        "São": Command(["a"], str(tmp_path / "b")),
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("{\n,", "catalogue.json:2: not JSON"),
+        ("[]", "programs: must map names"),
+        ('{"version": 2, "programs": {}}', "version: only version 1"),
+        ('{"programs": {"filter": {"command": "a"}}}', "programs.filter: .* built-in"),
+        (
+            '{"programs": {"a": {"command": []}, "b": {"comand": "x"}}}',
+            "programs.a: .*\n.*programs.b",
+        ),
+        ('{"programs": {"a": {"command": "\'x"}}}', "programs.a: No closing quotation"),
+    ],
+)
+def test_a_faulty_catalogue_names_the_place(tmp_path, text, words):
+    (tmp_path / "catalogue.json").write_text(text)
+    with pytest.raises(EdgebasinError, match=words):
+        load_catalogue(tmp_path / "catalogue.json")
+
+
+@pytest.mark.parametrize(("content", "words"), [(None, "No such file"), (b"\xffabc", "not a key")])
+def test_the_agent_says_what_is_wrong_with_its_key(tmp_path, content, words):
+    if content:
+        (tmp_path / "key").write_bytes(content)
+    with pytest.raises(SystemExit, match=f"edgebasin-agent: {tmp_path}/key: {words}"):
+        agent.main([f"--key-file={tmp_path}/key"])

@@ -1,0 +1,124 @@
+"""Readings, from the source through programs and aggregators to the sink."""
+
+import json
+import random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from edgebasin.cloudlet import programs, readings
+from edgebasin.cloudlet.addresses import MAX_DATAGRAM
+from edgebasin.cloudlet.aggregator import Aggregator
+from edgebasin.cloudlet.readings import Batch, Summary
+from edgebasin.cloudlet.sink import Sink
+
+TRUTH = {"avg": lambda values: sum(values) / len(values), "max": max, "min": min}
+
+
+def reading(source, value):
+    summary = Summary(source, 1, value, value, value, 1_800_000_000_000_000, 1_800_000_000_000_000)
+    return Batch(readings.application_tag("one"), value, [summary]).encode()
+
+
+def aggregated(aggregator, arrivals):
+    """What leaves, and when, for (time, datagram) pairs in order of time."""
+    released, now = [], 0.0
+    for due, datagram in [*arrivals, (float("inf"), None)]:
+        while (wait := aggregator.wait(now)) is not None and now + wait <= due:
+            now += wait
+            released.append((now, aggregator.release()))
+        if datagram:
+            now = due
+            assert aggregator.take(datagram, now)
+    return released
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_aggregator_keeps_its_rate_and_accounts_for_every_reading(seed):
+    chance = random.Random(seed)
+    kind, sources, rate = (
+        chance.choice(list(TRUTH)),
+        chance.choice([2, 8, 60]),
+        chance.randint(5, 50),
+    )
+    mark = programs.handler("placeholder", "ids", {})
+    values = [round(chance.gauss(0, 1000), 2) for _ in range(500)]
+    times = sorted(chance.uniform(0, 2) for _ in values)
+    sent = [mark(reading(chance.randrange(sources), value)) for value in values]
+    released = aggregated(Aggregator(kind, rate), zip(times, sent, strict=True))
+    sink = Sink("one", kind)
+    for count, (when, datagram) in enumerate(released):
+        assert count <= (when - times[0]) * rate + 1e-6
+        assert len(datagram) <= MAX_DATAGRAM
+        sink.receive(datagram, 0)
+    assert len(released) >= 1.9 * rate
+    assert (sink.marks, sink.wrong_values) == ({readings.token("ids"): 500}, 0)
+    arrived = [arrivals.summary for arrivals in sink.sources.values()]
+    assert readings.combine(kind, arrived) == pytest.approx(TRUTH[kind](values))
+
+
+def test_the_sink_notices_a_wrong_value_a_missing_mark_and_a_stranger():
+    sink, mark = Sink("one", "max"), programs.handler("placeholder", "ids", {})
+    merged = aggregated(Aggregator("max", 1), [(0, mark(reading(0, v))) for v in (1, 2)])
+    merged += aggregated(Aggregator("max", 1), [(0, mark(reading(0, 1))), (0, reading(0, 5))])
+    wrong = json.dumps(json.loads(reading(0, 3)) | {"value": 4}).encode()
+    for datagram in (*(datagram for _, datagram in merged), wrong, b"21.5"):
+        sink.receive(datagram, 0)
+    assert sink.marks == {readings.token("ids"): 3, "": 2}
+    assert (sink.wrong_values, sink.strangers) == (1, 1)
+
+
+def test_the_built_in_programs_do_their_work_on_anybodys_datagrams():
+    keep = programs.handler("filter", "f", {"min": 0, "max": 10})
+    sent = [b"-1", b"0", b"10\n", b"10.5", b'{"value": 11}', b"text", reading(0, 99)]
+    assert list(filter(None, map(keep, sent))) == [b"0", b"10\n", b"text"]
+    count = programs.handler("counter", "c", {})
+    assert [json.loads(count(b"{}"))["count"] for _ in range(3)] == [1, 2, 3]
+    judge = programs.handler("anomaly", "a", {"window": 20})
+    values = [20 + index % 3 for index in range(30)] + [80, 21]
+    assert [value for value in values if b"anomaly" in judge(reading(0, value))] == [80]
+
+
+@pytest.mark.parametrize(
+    ("program", "options", "words"),
+    [
+        ("filter", {"min": 2, "max": 1}, "min is above max"),
+        ("filter", {"least": 2}, "it has: min, max"),
+        ("counter", {"every": "ten"}, "must be a number"),
+        ("anomaly", {"window": 1}, "window must be"),
+    ],
+)
+def test_options_that_a_program_cannot_use_are_named(program, options, words):
+    with pytest.raises(ValueError, match=words):
+        programs.handler(program, "f", options)
+
+
+scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3)
+numbers = st.integers(-(10**99), 10**99) | st.floats(-1e99, 1e99)
+rows = st.tuples(st.integers(0, 2), st.integers(0, 10**99), *[numbers] * 5, st.text(max_size=3))
+near_misses = st.fixed_dictionaries(
+    {
+        "edgebasin": st.just(readings.application_tag("one")) | scalars,
+        "value": numbers | scalars,
+        "marks": st.just("") | scalars,
+        "readings": st.lists(rows | st.lists(scalars), max_size=3),
+    }
+).map(lambda content: json.dumps(content).encode())
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=60)
+@given(
+    st.lists(near_misses | st.binary(max_size=20) | numbers.map(lambda n: b"%r" % n), max_size=12)
+)
+def test_no_datagram_stops_a_program_an_aggregator_or_the_sink(datagrams):
+    chain = [programs.handler(program, program, {}) for program in programs.BUILT_IN]
+    aggregator, sink = Aggregator("avg", 10), Sink("one", "avg")
+    for datagram in datagrams:
+        for handle in chain:
+            assert (datagram := handle(datagram)) is not None
+        if not aggregator.take(datagram, 0):
+            sink.receive(datagram, 0)
+    for _, datagram in aggregated(aggregator, []):
+        sink.receive(datagram, 0)
+    assert aggregator.wait(0) is None

@@ -1,0 +1,79 @@
+import pytest
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.provisioning.model import Link, Network, Node, Scenario
+from edgebasin.settings import Settings
+from edgebasin.topologies.emulation.faults import Fault, parse_fault
+from edgebasin.topologies.emulation.feasibility import BUDGET, choose_scale, work
+from tests.scenarios import FUNCTIONS, app, scenario
+
+CAPITAL = "Washington, DC"
+TOWNS = Scenario(
+    Network(
+        (Node(CAPITAL), Node("7", label="me@home"), Node("bare", host=False)),
+        (Link((CAPITAL, "7")),),
+    ),
+    FUNCTIONS,
+    (app("one", "7", {CAPITAL: 1}),),
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("link-down:Washington, DC,7@2", Fault(2, "link-down", (CAPITAL, "7"))),
+        ("link-up:me@home, Washington, DC@0.5s", Fault(0.5, "link-up", ("7", CAPITAL))),
+        ("switch-down:bare@1", Fault(1, "switch-down", ("bare",))),
+        ("vnf-kill:one,ids@1", Fault(1, "vnf-kill", ("one", "ids"))),
+        ("vnf-kill@1", Fault(1, "vnf-kill")),
+        ("controller-kill@3", Fault(3, "controller-kill")),
+    ],
+)
+def test_faults_are_read(text, fault):
+    assert parse_fault(text, TOWNS) == fault
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("controller-kill", "needs a time"),
+        ("controller-kill@nan", "not a number of seconds"),
+        ("controller-kill:7@1", "takes no target"),
+        ("link-dwn:7,bare@1", "did you mean 'link-down'"),
+        ("link-down:7,bare@1", "no link between '7' and 'bare'"),
+        ("link-down:7@1", "two ends"),
+        ("switch-down:bore@1", "did you mean 'bare'"),
+        ("agent-kill:bare@1", "has no host"),
+        ("vnf-kill:one,idz@1", "did you mean 'ids'"),
+    ],
+)
+def test_a_faulty_fault_is_explained(text, words):
+    with pytest.raises(EdgebasinError, match=f"--fault {text}: .*{words}"):
+        parse_fault(text, TOWNS)
+
+
+def test_the_scale_fits_the_machine_and_a_scale_that_does_not_is_warned_of(monkeypatch):
+    monkeypatch.delenv("EDGEBASIN_PATIENCE", raising=False)
+    light, heavy = (scenario("a-b", app("one", "b", {"a": rate})) for rate in (5, 5000))
+    warnings = []
+    assert (choose_scale(light, None, False, warnings.append), warnings) == (10, [])
+    lowered = choose_scale(heavy, None, False, warnings.append)
+    assert 0.9 * BUDGET < lowered * work(heavy) <= BUDGET
+    assert choose_scale(heavy, 10, False, warnings.append) == 10
+    assert "scale is lowered" in warnings[0]
+    assert "readings may be lost" in warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("API", "0.0.0.0:80", "set EDGEBASIN_TOKEN"),
+        ("API", "localhost:http", "must be PORT or HOST:PORT"),
+        ("TOKEN", "short", "16 ASCII characters"),
+        ("SCALE", "inf", "a number above 0"),
+        ("SERVICE_ADDRESS", "10.0.0", "an IPv4 address"),
+    ],
+)
+def test_a_faulty_setting_is_explained(name, value, words):
+    with pytest.raises(EdgebasinError, match=words):
+        Settings.from_environment({f"EDGEBASIN_{name}": value})

@@ -1,0 +1,17 @@
+PRAGMA application_id = 1161982830;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE applications (name TEXT PRIMARY KEY, port INTEGER NOT NULL, body TEXT NOT NULL);
+INSERT INTO "applications" VALUES('''); DROP TABLE applications; -- São',10000,'{"name":"''); DROP TABLE applications; -- São","destination":"c","sources":{"a":4.0,"b":6.5},"chain":["warm","slow"],"aggregate":"avg","port":null}');
+CREATE TABLE deployments (
+        generation INTEGER PRIMARY KEY, serving INTEGER NOT NULL, body TEXT NOT NULL
+    );
+INSERT INTO "deployments" VALUES(1,1,'{"generation":1,"application":{"name":"''); DROP TABLE applications; -- São","destination":"c","sources":{"a":4.0,"b":6.5},"chain":["warm","slow"],"aggregate":"avg","port":10001},"functions":{"warm":{"demand":50.0,"throughput":100.0,"program":"filter","options":{"min":10.0}},"slow":{"demand":20.0,"throughput":4.0,"program":"placeholder","options":{}}},"algorithm":"consolidated","steps":[{"id":0,"node":"c","parent":null,"functions":[],"source":false},{"id":1,"node":"b","parent":0,"functions":["warm","slow"],"source":true},{"id":2,"node":"a","parent":1,"functions":[],"source":true}],"dpids":{"c":3,"b":2,"a":1},"hosts":{"a":[[1,1],"00:00:00:00:00:01","10.0.0.1"],"b":[[2,1],"00:00:00:00:00:02","10.0.0.2"],"c":[[3,1],"00:00:00:00:00:03","10.0.0.3"]},"hops":{"1":[[2,3],[3,2]],"2":[[1,2],[2,2]]},"stages":[{"step":1,"node":"b","port":61000,"peer":7002,"function":"avg","program":"aggregate","options":{"aggregate":"avg","rate":52.5},"instances":1},{"step":1,"node":"b","port":61001,"peer":7100,"function":"warm","program":"filter","options":{"min":10.0},"instances":1},{"step":1,"node":"b","port":61002,"peer":7101,"function":"slow","program":"placeholder","options":{},"instances":2}],"rates":[5.25,5.25,4.0],"carried":[5.25,5.25,4.0],"load":{"b":90.0},"transfer":1.85,"scale":10.0,"planned_cost":13.971595870848848,"lower_bound":null}');
+CREATE TABLE functions (name TEXT PRIMARY KEY, body TEXT NOT NULL);
+INSERT INTO "functions" VALUES('firewall','{"demand":50.0,"throughput":100.0,"program":"placeholder","options":{}}');
+INSERT INTO "functions" VALUES('ids','{"demand":80.0,"throughput":100.0,"program":"placeholder","options":{}}');
+INSERT INTO "functions" VALUES('slow','{"demand":20.0,"throughput":4.0,"program":"placeholder","options":{}}');
+INSERT INTO "functions" VALUES('warm','{"demand":50.0,"throughput":100.0,"program":"filter","options":{"min":10.0}}');
+CREATE TABLE notes (name TEXT PRIMARY KEY, body TEXT NOT NULL);
+INSERT INTO "notes" VALUES('controller','{"topology":{"switches":{"1":{"ports":{"1":["port 1",true],"2":["port 2",true]},"present":true,"cloudlet":{"host":[[1,1],"00:00:00:00:00:01","10.0.0.1"],"name":null,"capacity":null,"used":0.0,"programs":[],"alive":true}},"2":{"ports":{"1":["port 1",true],"2":["port 2",true],"3":["port 3",true]},"present":true,"cloudlet":{"host":[[2,1],"00:00:00:00:00:02","10.0.0.2"],"name":null,"capacity":null,"used":0.0,"programs":[],"alive":true}},"3":{"ports":{"1":["port 1",true],"2":["port 2",true]},"present":true,"cloudlet":{"host":[[3,1],"00:00:00:00:00:03","10.0.0.3"],"name":null,"capacity":null,"used":0.0,"programs":[],"alive":true}}},"hops":[[[1,2],[2,2]],[[2,2],[1,2]],[[2,3],[3,2]],[[3,2],[2,3]]],"down":[],"hosts":[[[1,1],"00:00:00:00:00:01","10.0.0.1"],[[2,1],"00:00:00:00:00:02","10.0.0.2"],[[3,1],"00:00:00:00:00:03","10.0.0.3"]]},"routed":["10.0.0.1"],"generation":1,"seeded":{"function warm":"digest"}}');
+COMMIT;
