@@ -119,13 +119,9 @@ def apply(
     """Create or change a scenario's functions and applications on a running controller."""
     from edgebasin.cli.status_text import describe_applications
     from edgebasin.scenario.loading import load_scenario
-    from edgebasin.scenario.writing import application_to_json, function_to_json
+    from edgebasin.scenario.writing import batch_to_json
 
-    scenario, client = load_scenario(path, open_network=True), _client(api)
-    batch = {
-        "functions": {name: function_to_json(each) for name, each in scenario.functions.items()},
-        "applications": [application_to_json(each) for each in scenario.applications],
-    }
+    batch, client = batch_to_json(load_scenario(path, open_network=True)), _client(api)
     if dry_run:
         print(json.dumps(client.request("POST", "/dry-run", batch)))
         return

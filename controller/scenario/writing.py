@@ -48,6 +48,14 @@ def network_to_json(network: Network) -> Json:
     }
 
 
+def batch_to_json(scenario: Scenario) -> dict[str, Any]:
+    """The part of a scenario that a running controller takes."""
+    return {
+        "functions": {name: function_to_json(each) for name, each in scenario.functions.items()},
+        "applications": [application_to_json(each) for each in scenario.applications],
+    }
+
+
 def scenario_to_json(scenario: Scenario) -> Json:
     catalogue = {
         name: {"command": list(entry.command), "directory": entry.directory, "drops": entry.drops}

@@ -5,7 +5,7 @@ from typing import Any
 
 from edgebasin.api.client import Client, application_path
 from edgebasin.provisioning.model import Scenario
-from edgebasin.scenario.writing import application_to_json, function_to_json
+from edgebasin.scenario.writing import batch_to_json
 from edgebasin.topologies.emulation import machine
 from edgebasin.topologies.emulation.blueprint import Naming
 
@@ -37,11 +37,7 @@ class Testbed:
 
     def provision(self) -> list[Detail]:
         """Ask for the scenario's applications, and wait until each is served or cannot be."""
-        batch = {
-            "functions": {name: function_to_json(f) for name, f in self.scenario.functions.items()},
-            "applications": [application_to_json(each) for each in self.scenario.applications],
-        }
-        self.client.request("POST", "/apply", batch)
+        self.client.request("POST", "/apply", batch_to_json(self.scenario))
         names = {application.name for application in self.scenario.applications}
 
         def under_way() -> list[Detail]:
