@@ -48,7 +48,7 @@ def network_to_json(network: Network) -> Json:
     }
 
 
-def batch_to_json(scenario: Scenario) -> dict[str, Any]:
+def batch_to_json(scenario: Scenario) -> Json:
     """The part of a scenario that a running controller takes."""
     return {
         "functions": {name: function_to_json(each) for name, each in scenario.functions.items()},
