@@ -1,0 +1,176 @@
+"""Optima found without any of the planner's code: by brute force, and by a MILP."""
+
+import math
+from collections import defaultdict
+from functools import cache
+from itertools import combinations, product
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+MERGE = {"sum": sum, "max": max, "min": min, "avg": lambda rates: sum(rates) / len(rates)}
+
+
+def mhz(scenario, name, rate):
+    function = scenario.functions[name]
+    return math.ceil(rate / function.throughput - 1e-9) * function.demand
+
+
+def hosting_cost(scenario, node, load):
+    if not load:
+        return 0.0
+    if node.used + load > node.capacity + 1e-9:
+        return math.inf
+    balance = 2 ** ((node.used + load) / node.capacity) - 2 ** (node.used / node.capacity)
+    return scenario.prices.compute * load + scenario.prices.balance * balance
+
+
+def partitions(items):
+    """Every way to split a tuple into groups."""
+    if not items:
+        yield ()
+        return
+    for size in range(len(items)):
+        for mates in combinations(items[1:], size):
+            for rest in partitions(tuple(item for item in items[1:] if item not in mates)):
+                yield ((items[0], *mates), *rest)
+
+
+def walks(network):
+    """The price of the cheapest walk between two nodes, over at least one link."""
+    price = defaultdict(lambda: math.inf)
+    for link in network.links:
+        a, b = link.ends
+        price[a, b] = price[b, a] = min(price[a, b], link.price)
+    for via, a, b in product(network.by_id, repeat=3):
+        price[a, b] = min(price[a, b], price[a, via] + price[via, b])
+    return price
+
+
+def every_slice(scenario, application):
+    """For each set of loads that some tree puts on the nodes, the least transfer cost."""
+    nodes, walk, chain = scenario.network.nodes, walks(scenario.network), application.chain
+
+    def keep(found, rate, loads, transfer):
+        if transfer < found.get((rate, loads), math.inf):
+            found[rate, loads] = transfer
+
+    @cache
+    def made(sources, stage, at):
+        """Streams whose last event is on node `at`: a source, a function or a merge."""
+        found = {}
+        if stage == 0 and sources == (nodes[at].id,):
+            keep(found, application.sources[sources[0]], (0,) * len(nodes), 0.0)
+        for (rate, loads), transfer in present(sources, stage - 1, at).items() if stage else ():
+            load = loads[at] + mhz(scenario, chain[stage - 1], rate)
+            if hosting_cost(scenario, nodes[at], load) < math.inf:
+                keep(found, rate, (*loads[:at], load, *loads[at + 1 :]), transfer)
+        return found
+
+    @cache
+    def merged(sources, stage, at):
+        found = {}
+        for groups in partitions(sources):
+            choices = [inputs(group, stage, at).items() for group in groups if len(groups) > 1]
+            for choice in product(*choices) if choices else ():
+                rate = MERGE[application.aggregate]([rate for (rate, _), _ in choice])
+                loads = tuple(map(sum, zip(*(loads for (_, loads), _ in choice), strict=True)))
+                keep(found, rate, loads, sum(transfer for _, transfer in choice))
+        return found
+
+    @cache
+    def inputs(sources, stage, at):
+        """A merge cannot feed another on its own node without a walk between them."""
+        found = dict(made(sources, stage, at))
+        for origin in range(len(nodes)):
+            for kind in (made, merged):
+                for (rate, loads), transfer in kind(sources, stage, origin).items():
+                    keep(found, rate, loads, transfer + rate * walk[nodes[origin].id, nodes[at].id])
+        return found
+
+    @cache
+    def present(sources, stage, at):
+        found = dict(inputs(sources, stage, at))
+        for (rate, loads), transfer in merged(sources, stage, at).items():
+            keep(found, rate, loads, transfer)
+        return found
+
+    root = list(scenario.network.by_id).index(application.destination)
+    options = {}
+    for (_, loads), transfer in present(tuple(application.sources), len(chain), root).items():
+        options[loads] = min(transfer, options.get(loads, math.inf))
+    return options
+
+
+def brute_force(scenario, applications):
+    """The least cost of running all of `applications`; infinite if they cannot run."""
+    nodes = scenario.network.nodes
+
+    def hosting(loads):
+        return sum(hosting_cost(scenario, *each) for each in zip(nodes, loads, strict=True))
+
+    together = {(0,) * len(nodes): 0.0}
+    for application in applications:
+        before, together = together, {}
+        for pair in product(before.items(), every_slice(scenario, application).items()):
+            loads = tuple(map(sum, zip(pair[0][0], pair[1][0], strict=True)))
+            if hosting(loads) < math.inf:
+                together[loads] = min(pair[0][1] + pair[1][1], together.get(loads, math.inf))
+    return min((cost + hosting(loads) for loads, cost in together.items()), default=math.inf)
+
+
+def milp_optimum(scenario):
+    """One application with sum, max or min and whole demands, as flows of subsets, by HiGHS.
+
+    A variable says that a subset crosses a link, runs a function, or is merged from two others.
+    The balance cost is exact at whole loads, as the highest of its chords.
+    """
+    [application], nodes = scenario.applications, scenario.network.nodes
+    sources, last = frozenset(application.sources), len(application.chain)
+    subsets = [frozenset(c) for n in range(len(sources)) for c in combinations(sources, n + 1)]
+    costs, balances, loads = [], defaultdict(dict), defaultdict(dict)
+
+    def move(cost, inputs, output):
+        for state in inputs:
+            balances[state][len(costs)] = -1
+        balances[output][len(costs)] = 1
+        costs.append(cost)
+
+    for subset, stage in product(subsets, range(last + 1)):
+        rate = MERGE[application.aggregate]([application.sources[name] for name in subset])
+        for link in scenario.network.links:
+            for a, b in (link.ends, link.ends[::-1]):
+                move(rate * link.price, [(subset, stage, a)], (subset, stage, b))
+        for node in nodes:
+            if stage < last:
+                loads[node][len(costs)] = mhz(scenario, application.chain[stage], rate)
+                move(0.0, [(subset, stage, node.id)], (subset, stage + 1, node.id))
+            for part in subsets:
+                if part < subset and min(subset) in part:
+                    halves = [(part, stage, node.id), (subset - part, stage, node.id)]
+                    move(0.0, halves, (subset, stage, node.id))
+
+    moves, needed = len(costs), defaultdict(int)
+    needed[sources, last, application.destination] += 1
+    for name in sources:
+        needed[frozenset([name]), 0, name] -= 1
+    rows = [(balances[state], needed[state], needed[state]) for state in {*balances, *needed}]
+    for node in nodes:
+        free = int(node.capacity - node.used)
+        rows.append((loads[node], 0, free))
+        for load in range(free):
+            low, high = (hosting_cost(scenario, node, x) for x in (load, load + 1))
+            chord = {column: -(high - low) * size for column, size in loads[node].items()}
+            rows.append((chord | {len(costs): 1}, low - (high - low) * load, math.inf))
+        costs.append(1.0)
+    matrix = np.zeros((len(rows), len(costs)))
+    for number, (row, _, _) in enumerate(rows):
+        matrix[number, list(row)] = list(row.values())
+    result = milp(
+        costs,
+        constraints=LinearConstraint(matrix, [row[1] for row in rows], [row[2] for row in rows]),
+        integrality=np.arange(len(costs)) < moves,
+        bounds=Bounds(0, np.where(np.arange(len(costs)) < moves, 1, np.inf)),
+        options={"mip_rel_gap": 1e-9},
+    )
+    return result.fun if result.success else math.inf
