@@ -153,6 +153,8 @@ class Trace(TypedDict):
 
 
 class TopologyNode(TypedDict):
+    """`drawn_at` is `position` or a place that suits the links; null until that is worked out."""
+
     id: str
     label: str | None
     dpid: int
@@ -163,6 +165,7 @@ class TopologyNode(TypedDict):
     used: float
     load: float
     position: tuple[float, float] | None
+    drawn_at: tuple[float, float] | None
 
 
 class TopologyLink(TypedDict):

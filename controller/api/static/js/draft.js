@@ -1,0 +1,64 @@
+// What the form holds, read as an application; and the API's complaints, by the form's fields.
+
+import { sentence } from "./format.js";
+
+let rows = 0;
+export const sourceRow = (rate = "1") => ({ key: ++rows, node: "", rate });
+export const functionRow = (name) => ({ key: ++rows, name });
+
+export const emptyDraft = () => ({
+  name: "",
+  destination: "",
+  sources: [sourceRow()],
+  chain: [],
+  aggregate: "sum",
+  port: "",
+});
+
+const usedSources = (draft) => draft.sources.filter((row) => row.node.trim());
+
+/** Returns the application, and the faults that JSON could not even carry to the controller. */
+export function readDraft(draft, takenNames) {
+  const faults = new Map();
+  const [name, destination, port] = [draft.name, draft.destination, draft.port].map((t) => t.trim());
+  if (!name) faults.set("name", "Give it a name");
+  if (takenNames.has(name)) faults.set("name", "Another application has this name");
+  if (!destination) faults.set("destination", "Name the node that receives the stream");
+  if (port && !/^\d+$/.test(port)) faults.set("port", "Must be a whole number");
+  const sources = new Map();
+  for (const row of usedSources(draft)) {
+    const [node, rate] = [row.node.trim(), Number(row.rate)];
+    if (sources.has(node)) faults.set(`node-${row.key}`, "This node is a source already");
+    if (!(rate > 0 && rate < Infinity)) faults.set(`rate-${row.key}`, "The rate must be a number above 0");
+    sources.set(node, rate);
+  }
+  if (!sources.size) faults.set(`node-${draft.sources[0].key}`, "Name at least one source");
+  const application = {
+    name,
+    destination,
+    sources: Object.fromEntries(sources),
+    chain: draft.chain.map((row) => row.name),
+    aggregate: draft.aggregate,
+    ...(port && { port: Number(port) }),
+  };
+  return { application, faults };
+}
+
+function fieldOf(path, draft) {
+  if (["name", "destination", "port"].includes(path)) return path;
+  const step = draft.chain[/^chain\[(\d+)\]$/.exec(path)?.[1]];
+  if (step) return `function-${step.key}`;
+  const source = usedSources(draft).find((row) => path === `sources.${row.node.trim()}`);
+  return source && `node-${source.key}`;
+}
+
+/** What belongs to no field is under "form". */
+export function faultsOf(error, draft) {
+  const faults = new Map();
+  for (const { field, message } of error.problems) {
+    const path = field.replace(/^applications\[0\]\.?/, "");
+    const place = fieldOf(path, draft);
+    faults.set(place ?? "form", sentence(place || !path ? message : `${path}: ${message}`));
+  }
+  return faults.size ? faults : new Map([["form", sentence(error.message)]]);
+}

@@ -1,0 +1,39 @@
+// Numbers, times and lists as the page writes them.
+
+const formatter = (options) => new Intl.NumberFormat("en", options).format;
+const whole = formatter({ maximumFractionDigits: 0 });
+const threeDigits = formatter({ maximumSignificantDigits: 3 });
+const twoDigits = formatter({ maximumSignificantDigits: 2 });
+const onePlace = formatter({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
+const twoPlaces = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const time = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
+
+export const amount = (value) => (value >= 100 ? whole(value) : threeDigits(value));
+export const money = (value) => (value >= 1e5 ? whole(value) : twoPlaces(value));
+export const clock = (seconds) => time.format(seconds * 1000);
+export const counted = (count, noun, plural = `${noun}s`) =>
+  `${whole(count)} ${count === 1 ? noun : plural}`;
+
+/** A measured rate keeps its width from one reading to the next. */
+export function liveRate(value) {
+  if (value == null) return "–";
+  if (value === 0) return "0";
+  return value >= 100 ? whole(value) : value >= 1 ? onePlace(value) : twoDigits(value);
+}
+
+export function percent(share) {
+  if (share === 0) return "0%";
+  if (share < 0.001) return "<0.1%";
+  return `${share < 0.0995 ? onePlace(100 * share) : whole(100 * share)}%`;
+}
+
+export function gap(cost, bound) {
+  if (bound == null) return "none proven";
+  if (cost <= bound * (1 + 1e-9)) return "0% (optimal)";
+  if (bound <= 0) return "unbounded";
+  const share = cost / bound - 1;
+  return share < 1e-5 ? "under 0.001%" : `${threeDigits(100 * share)}%`;
+}
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const inOrder = new Intl.Collator("en", { numeric: true }).compare;

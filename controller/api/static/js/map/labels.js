@@ -1,0 +1,83 @@
+// The picture's text. It is part of the page rather than of the canvas, so it stays sharp.
+
+import { html, render } from "../html.js";
+import { Icon } from "../icons.js";
+import { centreOf, place } from "./placement.js";
+
+const MOST_VNFS = 8;
+
+function content({ kind, name, remark, vnfs, live, planned, verdict }) {
+  if (kind === "cut") return html`<${Icon} name="cross" />`;
+  if (kind === "rate") {
+    return html`${verdict && html`<${Icon} name="warning" />`}${live && html`<b>${live}</b> / `}${planned}`;
+  }
+  return html`
+    <span class="name">${name}</span>${remark && html` <span class="remark">${remark}</span>`}
+    ${vnfs.slice(0, MOST_VNFS).map((vnf) =>
+      html`<span class="vnf"><span class="name">${vnf.name}</span> <b>×${vnf.instances}</b></span>`)}
+    ${vnfs.length > MOST_VNFS && html`<span class="vnf">and ${vnfs.length - MOST_VNFS} more</span>`}`;
+}
+
+export class Labels {
+  #layer;
+  #items = new Map(); // by id: {element, text, size, kind, rank}
+  #spots = new Map();
+
+  constructor(layer) {
+    this.#layer = layer;
+  }
+
+  /** Writes the labels of these nodes and edges. Returns whether they need placing again. */
+  write(owners) {
+    const earlier = this.#items;
+    const rewritten = [];
+    this.#items = new Map();
+    for (const { id, label, node } of owners) {
+      const item = earlier.get(id) ?? { element: this.#layer.appendChild(document.createElement("div")) };
+      const text = JSON.stringify({ ...label, rank: 0 });
+      if (text !== item.text) {
+        item.element.className = `label ${label.kind}`;
+        Object.assign(item.element.dataset, node === undefined ? { link: label.link ?? "" } : { node });
+        render(content(label), item.element);
+        rewritten.push(item);
+      }
+      this.#items.set(id, Object.assign(item, { text, kind: label.kind, rank: label.rank }));
+    }
+    let changed = false;
+    for (const [id, { element }] of earlier) {
+      if (this.#items.has(id)) continue;
+      element.remove();
+      changed = true;
+    }
+    for (const item of rewritten) {
+      const size = { width: item.element.offsetWidth, height: item.element.offsetHeight };
+      changed ||= size.width !== item.size?.width || size.height !== item.size.height;
+      item.size = size;
+    }
+    return changed;
+  }
+
+  /** `marks` and `lines` are by id. `covered` are the boxes that other things lie over. */
+  place(marks, lines, view, covered) {
+    const labels = [...this.#items].map(([id, item]) => ({ ...item, id, mark: marks.get(id), line: lines.get(id) }));
+    this.#spots = place(labels, [...marks.values()], [...lines.values()], view, covered, this.#spots);
+    for (const [id, { element }] of this.#items) {
+      element.style.visibility = this.#spots.has(id) ? "visible" : "";
+    }
+    this.follow(marks, lines);
+  }
+
+  /** Moves the labels with their marks and lines, each staying on its side. */
+  follow(marks, lines) {
+    for (const [id, spot] of this.#spots) {
+      if (!this.#items.has(id)) continue;
+      const { element, size } = this.#items.get(id);
+      const { x, y } = centreOf({ mark: marks.get(id), line: lines.get(id) }, spot);
+      element.style.translate = `${Math.round(x - size.width / 2)}px ${Math.round(y - size.height / 2)}px`;
+    }
+  }
+
+  pan({ x, y }) {
+    this.#layer.style.translate = `${Math.round(x)}px ${Math.round(y)}px`;
+  }
+}

@@ -1,0 +1,201 @@
+// What the picture should hold: the network with a tree on it, or the tree alone.
+//
+// A scene has `nodes` and `edges`, each with an `id`, the `look` that the style sheet of the graph
+// reads, and perhaps a `label` and a `tip`. `frame` changes when the nodes' places do.
+
+import { amount, liveRate, percent } from "../format.js";
+import { pairKey } from "../network.js";
+import { describeLoad } from "../panels/cloudlets.js";
+import { hopKey, STAGES } from "../tree.js";
+import { ROLES } from "../icons.js";
+
+const LARGE = 40; // nodes
+const LANE = 11; // px between streams on one link
+// When labels compete for room, the lowest rank wins.
+const RANKS = { vnfs: 0, role: 1, down: 2, rate: 3, transit: 4, quiet: 5 };
+
+export const isLarge = (network) => network.nodes.length > LARGE;
+
+function groups(items, keyOf) {
+  const grouped = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (grouped.has(key)) grouped.get(key).push(item);
+    else grouped.set(key, [item]);
+  }
+  return grouped;
+}
+
+const total = (values) => values.reduce((a, b) => a + b, 0);
+const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0) || 1;
+// In half pixels, so that a rate's noise does not redraw the picture.
+const width = (share, least, most) => Math.round(2 * (least + (most - least) * share)) / 2;
+
+/** One node of the picture, for a node of the network and the steps that it holds. */
+function sceneNode(id, node, at, steps, { hasTree, large }) {
+  const roles = Object.keys(ROLES).filter((role) => steps.some((step) => step.roles.includes(role)));
+  const vnfs = [...groups(steps.flatMap((step) => step.vnfs), (vnf) => vnf.name)].map(
+    ([name, same]) => ({ name, instances: total(same.map((vnf) => vnf.instances)) }),
+  );
+  const kind = roles.length ? "roles" : node.lost ? "down" : node.capacity ? "cloudlet" : "switch";
+  const aside = hasTree && !steps.length;
+  const size = { roles: 26, down: 16, cloudlet: large ? (aside ? 9 : 13) : hasTree ? 16 : 24, switch: 8 }[kind];
+  const rank = vnfs.length ? "vnfs" : roles.length ? "role" : node.lost ? "down" : steps.length ? "transit" : "quiet";
+  const merges = steps.filter((step) => step.inputs > 1);
+  return {
+    id,
+    node: node.id,
+    at,
+    look: {
+      kind,
+      roles: roles.join(" "),
+      width: size + 18 * Math.max(0, roles.length - 1),
+      height: size,
+      load: Math.round(100 * (node.share ?? 0)),
+      faint: aside && large && !node.lost,
+    },
+    label: {
+      kind: rank,
+      rank: RANKS[rank] - (node.share ?? 0) / 2,
+      name: node.name,
+      remark: node.lost ?? (!hasTree && node.share !== null && percent(node.share)),
+      vnfs,
+    },
+    tip: () => [
+      node.name === node.id ? node.name : `${node.name} (${node.id})`,
+      node.lost ?? (node.capacity ? describeLoad(node) : "A switch that only forwards"),
+      ...merges.map((step) => `${step.inputs} streams merge to a rate of ${amount(step.rate)}`),
+      ...(node.address ? [`Host ${node.address}`] : []),
+    ],
+  };
+}
+
+/** One arrow for hops that share their link, direction and stage. */
+function streamEdge(id, ends, hops, network, { tree, rates, move }, lane = 0) {
+  const [{ from, to, stage }] = hops;
+  const planned = total(hops.map((hop) => hop.rate));
+  const readings = hops.map((hop) => rates?.links.get(hop.id));
+  const live = readings.every((each) => each?.live != null) ? total(readings.map((r) => r.live)) : null;
+  const verdict = readings.find((each) => each?.verdict)?.verdict;
+  const share = Math.min(1, planned / largest(tree.hops.map((hop) => hop.rate)));
+  return {
+    id,
+    ends,
+    lane,
+    look: { kind: stage, width: width(share, 2, 4), fresh: Boolean(move?.taken.has(hopKey(hops[0]))) },
+    label: {
+      kind: "rate",
+      rank: RANKS.rate - (verdict ? 0.5 : 0),
+      link: `${from} → ${to}`,
+      live: rates === undefined ? null : liveRate(live),
+      planned: amount(planned),
+      verdict,
+    },
+    tip: () => [
+      `${network.nameOf(from)} → ${network.nameOf(to)}`,
+      `Planned ${amount(planned)}${live === null ? "" : `, live ${liveRate(live)}`}`,
+      `A stream ${STAGES[stage]}`,
+    ],
+  };
+}
+
+function linkEdge(link, network, { hasTree, large }, busiest, lane) {
+  const { planned, live } = link.total;
+  const carrying = !hasTree && link.up && (planned > 0 || live >= busiest / 20);
+  const share = Math.round(6 * Math.min(1, (live ?? planned) / busiest)) / 6;
+  const rate = { kind: "rate", rank: RANKS.quiet + 0.5, live: liveRate(live), planned: amount(planned) };
+  const [a, b] = link.ends.map(network.nameOf);
+  const flow = (from, to, end) =>
+    `${from} → ${to}: planned ${amount(link.planned[end])}, live ${liveRate(link.measured[end])}`;
+  return {
+    id: `link ${link.key}`,
+    ends: link.ends.map((node) => `node ${node}`),
+    lane,
+    look: {
+      kind: !link.up ? "down" : carrying ? "traffic" : "link",
+      width: !link.up ? 1.5 : carrying ? width(share, large ? 1 : 1.5, large ? 4 : 8) : large ? 1 : 1.5,
+      faint: hasTree && large && link.up,
+    },
+    label: !link.up ? { kind: "cut", rank: -1, link: link.ends.join(" – ") } : carrying && rate,
+    tip: () => [
+      `${a} – ${b}`,
+      ...(link.up ? [flow(a, b, 0), flow(b, a, 1)] : ["This link is down"]),
+      `Price ${amount(link.price)}`,
+    ],
+  };
+}
+
+/** Calls `make` for each item, with its sideways offset among those on the same pair of nodes. */
+function inLanes(items, endsOf, make) {
+  return [...groups(items, (item) => pairKey(...endsOf(item))).values()].flatMap((same) =>
+    same.map((item, index) => {
+      const [a, b] = endsOf(item);
+      return make(item, (a < b ? LANE : -LANE) * (index - (same.length - 1) / 2));
+    }),
+  );
+}
+
+function finished(scene) {
+  const ids = new Set(scene.nodes.map((node) => node.id));
+  const edges = scene.edges.filter((edge) => edge.ends.every((end) => ids.has(end)));
+  const legend = new Set();
+  for (const { look, label } of [...scene.nodes, ...edges]) {
+    for (const entry of [look.kind, ...(look.roles?.split(" ") ?? [])]) legend.add(entry);
+    if (look.fresh) legend.add("fresh");
+    if (label?.live) legend.add("rates");
+  }
+  return { ...scene, edges, legend };
+}
+
+export function mapScene(network, slice) {
+  const { tree, move } = slice;
+  const setting = { hasTree: Boolean(tree), large: isLarge(network) };
+  const stepsOn = groups(tree?.steps ?? [], (step) => step.node);
+  const nodes = network.drawn.map((node) => {
+    const [x, y] = node.drawn_at;
+    return sceneNode(`node ${node.id}`, node, { x, y: -y }, stepsOn.get(node.id) ?? [], setting);
+  });
+  const endsOf = ({ from, to }) => [`node ${from}`, `node ${to}`];
+  const used = new Set(tree?.hops.map((hop) => pairKey(hop.from, hop.to)));
+  const busiest = largest(network.links.map((link) => link.total.planned));
+  const links = inLanes(
+    network.links.filter((link) => !link.up || !used.has(pairKey(...link.ends))),
+    (link) => link.ends,
+    (link, lane) => linkEdge(link, network, setting, busiest, lane),
+  );
+  const former = (move?.left ?? []).map((hop) => ({
+    id: `former ${hopKey(hop)}`,
+    ends: endsOf(hop),
+    look: { kind: "former", width: 9 },
+  }));
+  const streams = inLanes(
+    [...groups(tree?.hops ?? [], (hop) => `stream ${hopKey(hop)} ${hop.stage}`)],
+    ([, [hop]]) => [hop.from, hop.to],
+    ([id, hops], lane) => streamEdge(id, endsOf(hops[0]), hops, network, slice, lane),
+  );
+  const focus = setting.large ? [...stepsOn.keys()].sort().map((node) => `node ${node}`) : [];
+  return finished({ kind: "map", frame: network.drawing, focus, nodes, edges: [...links, ...former, ...streams] });
+}
+
+/** Sources on the left and the destination on the right. A node shows once for each visit. */
+export function treeScene(network, slice) {
+  const { steps, hops } = slice.tree;
+  const rowOf = new Map();
+  let leaves = 0;
+  const nodes = steps.map((step) => {
+    const rows = step.children.map((child) => rowOf.get(child));
+    rowOf.set(step, rows.length ? (rows[0] + rows.at(-1)) / 2 : leaves++);
+    const node = network.byId.get(step.node) ?? { id: step.node, name: step.node, share: null };
+    const at = { x: -step.depth, y: rowOf.get(step) };
+    return sceneNode(`step ${step.id}`, node, at, [step], { hasTree: true });
+  });
+  const hopOf = new Map(hops.map((hop) => [hop.id, hop]));
+  const edges = steps.slice(0, -1).map((step) => {
+    const ends = [`step ${step.id}`, `step ${step.next.id}`];
+    return hopOf.has(step.id)
+      ? streamEdge(ends.join(), ends, [hopOf.get(step.id)], network, slice)
+      : { id: ends.join(), ends, look: { kind: "local", width: 1.5 } };
+  });
+  const frame = JSON.stringify(nodes.map((node) => [node.id, node.at]));
+  return finished({ kind: "tree", frame, focus: [], nodes, edges });
+}

@@ -1,0 +1,122 @@
+// The middle of the page: a title, the picture, its tools and its legend.
+
+import { clock, counted, sentence } from "../format.js";
+import { Component, createRef, html } from "../html.js";
+import { Icon, State } from "../icons.js";
+import { Notice, Segments } from "../panels/parts.js";
+import { Legend } from "./legend.js";
+import { Picture } from "./picture.js";
+import { isLarge, mapScene, treeScene } from "./scenes.js";
+
+const PAN = 60; // px
+const ZOOM = 1.4;
+const KEYS = new Map([
+  ["ArrowLeft", (picture) => picture.panBy(PAN, 0)],
+  ["ArrowRight", (picture) => picture.panBy(-PAN, 0)],
+  ["ArrowUp", (picture) => picture.panBy(0, PAN)],
+  ["ArrowDown", (picture) => picture.panBy(0, -PAN)],
+  ["+", (picture) => picture.zoomBy(ZOOM)],
+  ["=", (picture) => picture.zoomBy(ZOOM)],
+  ["-", (picture) => picture.zoomBy(1 / ZOOM)],
+  ["0", (picture) => picture.fit()],
+]);
+const TOOLS = [
+  ["+", "plus", "Zoom in"],
+  ["-", "minus", "Zoom out"],
+  ["0", "fit", "Fit"],
+];
+
+function describe({ sources, aggregate, chain, destination }, nameOf) {
+  const start = `${aggregate} of ${counted(Object.keys(sources).length, "source")}`;
+  return [start, ...chain, nameOf(destination)].join(" → ");
+}
+
+function describeMove({ at, left, taken }) {
+  const changes = `${counted(left.length, "link")} left, ${taken.size} new`;
+  return `The tree moved at ${clock(at)}: ${changes}.`;
+}
+
+export class Stage extends Component {
+  state = { view: null };
+  frame = createRef();
+  #drawn = [];
+  #scene;
+
+  componentDidMount() {
+    this.picture = new Picture(this.frame.current, (node) => this.props.onPick(node));
+    this.picture.show(this.#scene);
+  }
+
+  componentDidUpdate() {
+    this.picture.show(this.#scene);
+  }
+
+  onKey = (event) => {
+    if (!KEYS.has(event.key) || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    KEYS.get(event.key)(this.picture);
+  };
+
+  /** Makes the scene again only if something in it has changed. */
+  #update(makeScene, network, { tree, rates, move }) {
+    const parts = [makeScene, network, tree, rates, move];
+    if (parts.every((part, index) => part === this.#drawn[index])) return;
+    [this.#drawn, this.#scene] = [parts, makeScene(network, { tree, rates, move })];
+  }
+
+  title() {
+    const { network, application, adding, preview } = this.props;
+    if (adding) {
+      const hint = "Click the destination, then the sources, or fill in the form";
+      return ["Preview", preview ? describe(preview.application, network.nameOf) : hint];
+    }
+    if (application) return [application.name, describe(application, network.nameOf)];
+    return ["Whole network", "The traffic on each link, and the load of each cloudlet"];
+  }
+
+  notices() {
+    const { network, application, slice, missing, adding } = this.props;
+    if (adding) return null;
+    const tone = { degraded: "warning", rejected: "barred", failed: "error" }[application?.state];
+    return html`
+      ${missing !== null && html`<${Notice} tone="warning">No application is called “${missing}”.<//>`}
+      ${!network.nodes.length && html`<${Notice} tone="busy">No switch has connected yet.<//>`}
+      ${application?.reason && html`<${Notice} tone=${tone ?? "busy"}>${sentence(application.reason)}.<//>`}
+      ${slice?.move && html`<${Notice} tone="moved">${describeMove(slice.move)}<//>`}`;
+  }
+
+  render({ network, application, slice, adding, preview }) {
+    const shown = (adding ? preview : slice) ?? {};
+    // A large network without coordinates is a tangle, in which a tree is hard to follow.
+    const view = this.state.view ?? (isLarge(network) && !network.hasCoordinates ? "Tree" : "Map");
+    // Between two applications the old picture stays for a moment, rather than a blank one.
+    const loading = !adding && application && !slice && this.#scene;
+    if (!loading) this.#update(shown.tree && view === "Tree" ? treeScene : mapScene, network, shown);
+    const [title, subtitle] = this.title();
+    return html`
+      <section class="stage" aria-labelledby="title" aria-busy=${Boolean(loading)}>
+        <div class="title">
+          <div>
+            <div class="name">
+              <h2 id="title" title=${title}>${title}</h2>
+              ${!adding && application && html`<${State} state=${application.state} />`}
+            </div>
+            <p title=${subtitle}>${subtitle}</p>
+          </div>
+          ${(loading || shown.tree) && html`<${Segments} legend="View" quiet choices=${["Map", "Tree"]}
+            value=${view} onChange=${(choice) => this.setState({ view: choice })} />`}
+        </div>
+        <div class="viewport">
+          <div class="picture" ref=${this.frame} tabindex="0" role="application" onKeyDown=${this.onKey}
+            aria-label="Picture of ${title}. Arrows pan, plus and minus zoom, 0 fits. The tables hold its figures." />
+          <div class="notices" role="status">${this.notices()}</div>
+          <div class="tools">
+            ${TOOLS.map(([key, icon, label]) => html`
+              <button class="square" aria-label=${label} title="${label} (${key})"
+                onClick=${() => KEYS.get(key)(this.picture)}><${Icon} name=${icon} /></button>`)}
+          </div>
+        </div>
+        <${Legend} entries=${this.#scene.legend} />
+      </section>`;
+  }
+}

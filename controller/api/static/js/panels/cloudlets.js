@@ -1,0 +1,57 @@
+// Each cloudlet's load, the fullest first.
+
+import { amount, counted, inOrder, percent } from "../format.js";
+import { html } from "../html.js";
+import { Icon } from "../icons.js";
+import { Bar, Pure } from "./parts.js";
+
+const SHOWN_AT_FIRST = 30;
+
+export function describeLoad({ used, load, capacity }) {
+  const others = used ? `, ${amount(used)} of them by others` : "";
+  return `${amount(used + load)} of ${amount(capacity)} MHz taken${others}`;
+}
+
+const row = (node) =>
+  node.lost
+    ? html`
+      <tr key=${node.id}>
+        <th scope="row" title=${node.name}>${node.name}</th>
+        <td colspan="2" class="number"><span class="flag"><${Icon} name="warning" />${node.lost}</span></td>
+      </tr>`
+    : html`
+      <tr key=${node.id} title="${node.name}: ${describeLoad(node)}">
+        <th scope="row">${node.name}</th>
+        <td><${Bar} under=${node.used / node.capacity} share=${node.load / node.capacity} /></td>
+        <td class="number">${percent(node.share)}</td>
+      </tr>`;
+
+export class Cloudlets extends Pure {
+  render({ network }, { expanded }) {
+    const rank = (node) => (node.lost ? 2 : node.share);
+    const nodes = network.nodes
+      .filter((node) => node.capacity || node.cloudlet === "lost")
+      .sort((a, b) => rank(b) - rank(a) || inOrder(a.name, b.name));
+    const shown = expanded ? nodes : nodes.slice(0, SHOWN_AT_FIRST);
+    return html`
+      <section class="cloudlets" aria-labelledby="cloudlets-title">
+        <div class="heading">
+          <h2 id="cloudlets-title">Cloudlet load</h2>
+          ${nodes.some((node) => node.used) && html`
+            <span class="key"><${Bar} share=${1} />slices<${Bar} under=${1} share=${0} />others</span>`}
+        </div>
+        <div class="scroll" tabindex="0" role="group" aria-labelledby="cloudlets-title">
+          ${!nodes.length && html`<p class="note">No cloudlet has reported yet.</p>`}
+          <table aria-labelledby="cloudlets-title">
+            <colgroup><col /><col class="gauge" /><col class="share" /></colgroup>
+            <tbody>${shown.map(row)}</tbody>
+          </table>
+          ${nodes.length > SHOWN_AT_FIRST && html`
+            <button class="link" aria-expanded=${Boolean(expanded)}
+              onClick=${() => this.setState({ expanded: !expanded })}>
+              ${expanded ? "Show fewer" : `Show all ${counted(nodes.length, "cloudlet")}`}
+            </button>`}
+        </div>
+      </section>`;
+  }
+}

@@ -1,0 +1,30 @@
+// What happened lately, the newest first.
+
+import { clock } from "../format.js";
+import { html } from "../html.js";
+import { Icon } from "../icons.js";
+import { Pure } from "./parts.js";
+
+const SHOWN = 60;
+
+export class Events extends Pure {
+  render({ events, application }) {
+    const concerns = (event) => application === null || [null, application].includes(event.application);
+    const shown = events.filter(concerns).slice(-SHOWN).reverse();
+    return html`
+      <section class="events" aria-labelledby="events-title">
+        <div class="heading">
+          <h2 id="events-title">Recent events</h2>
+          ${application !== null && html`<span class="key">of this application and the network</span>`}
+        </div>
+        <ol class="scroll" tabindex="0" aria-labelledby="events-title">
+          ${shown.map(({ id, time, level, message }) => html`
+            <li key=${id} class="level-${level}">
+              <time>${clock(time)}</time>
+              <${Icon} name=${level === "info" ? "dot" : level} />
+              <span>${level !== "info" && html`<span class="unseen">${level}: </span>`}${message}</span>
+            </li>`)}
+        </ol>
+      </section>`;
+  }
+}

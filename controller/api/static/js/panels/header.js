@@ -1,0 +1,41 @@
+// The top of the page: the controller's totals, and whether it answers.
+
+import { clock, counted, sentence } from "../format.js";
+import { html } from "../html.js";
+import { Icon } from "../icons.js";
+
+const CONNECTIONS = {
+  connecting: ["busy", "Connecting"],
+  live: ["good", "Live"],
+  unreachable: ["error", "Unreachable"],
+  locked: ["barred", "Token needed"],
+};
+
+export function Header({ connection, health }) {
+  const [tone, word] = CONNECTIONS[connection];
+  const totals = health && [
+    counted(health.switches, "switch", "switches"),
+    counted(health.links, "link"),
+    counted(health.cloudlets, "cloudlet"),
+    counted(health.slices.active, "active slice"),
+  ];
+  return html`
+    <header>
+      <h1><img src="static/icon.svg" alt="" width="24" height="24" />Edgebasin</h1>
+      <ul class="totals">${totals?.map((text) => html`<li>${text}</li>`)}</ul>
+      <span id="connection" class="state tone-${tone}" role="status"><${Icon} name=${tone} />${word}</span>
+    </header>`;
+}
+
+export const Outage = ({ connection, trouble, heardAt }) =>
+  connection === "unreachable" &&
+  html`
+    <div class="outage" role="alert">
+      <${Icon} name="error" />
+      <span>
+        <strong>The controller is unreachable. </strong>
+        ${trouble && `${sentence(trouble)}. `}
+        ${heardAt && `What you see is from ${clock(heardAt)}. `}
+        The page keeps trying.
+      </span>
+    </div>`;

@@ -1,0 +1,96 @@
+// Pieces that several panels use.
+
+import { amount, counted, gap, liveRate, money, percent } from "../format.js";
+import { classes, Component, html } from "../html.js";
+import { Icon } from "../icons.js";
+
+const COST_PARTS = ["compute", "transfer", "balance"];
+
+/** A component that renders again only when one of its props is another object. */
+export class Pure extends Component {
+  shouldComponentUpdate(props, state) {
+    const differ = (a, b) => Object.keys(a).some((key) => a[key] !== b[key]);
+    return differ(props, this.props) || differ(state, this.state);
+  }
+}
+
+export const Notice = ({ tone, alert, children }) => html`
+  <div class="notice tone-${tone}" role=${alert ? "alert" : null}>
+    <${Icon} name=${tone} /><span>${children}</span>
+  </div>`;
+
+export const Bar = ({ share, under = 0 }) => html`
+  <span class="bar" aria-hidden="true">
+    <span class="under" style=${{ width: `${100 * under}%` }} />
+    <span class=${classes(share > 0 && "filled")} style=${{ width: `${100 * share}%` }} />
+  </span>`;
+
+export const Segments = ({ legend, quiet, choices, value, onChange }) => html`
+  <fieldset>
+    <legend class=${classes(quiet && "unseen")}>${legend}</legend>
+    <div class="segments">
+      ${choices.map((choice) => html`
+        <label>
+          <input type="radio" name=${legend} checked=${choice === value} onChange=${() => onChange(choice)} />
+          <span>${choice}</span>
+        </label>`)}
+    </div>
+  </fieldset>`;
+
+/** `planned` is the cost that `bound` was proven for; without it there is no gap to show. */
+export function Cost({ title, cost, planned, bound, facts = [] }) {
+  const share = (part) => (cost.total ? cost[part] / cost.total : 0);
+  const proof = planned === undefined ? [] : [
+    ...(money(planned) === money(cost.total) ? [] : [["Planned alone", money(planned)]]),
+    ...(bound == null ? [] : [["Lower bound", money(bound)]]),
+    ["Gap to the bound", gap(planned, bound)],
+  ];
+  return html`
+    <div class="heading"><h3>${title}</h3><strong class="total">${money(cost.total)}</strong></div>
+    <table class="cost" aria-label="Cost by part">
+      ${COST_PARTS.map((part) => html`
+        <tr title="${percent(share(part))} of the cost">
+          <th scope="row">${part}</th>
+          <td class="wide"><${Bar} share=${share(part)} /></td>
+          <td class="number">${money(cost[part])}</td>
+        </tr>`)}
+    </table>
+    <${Facts} facts=${[...proof, ...facts]} />`;
+}
+
+export const Facts = ({ facts }) =>
+  facts.length > 0 &&
+  html`<dl>${facts.map(([term, value]) => html`<div><dt>${term}</dt><dd>${value}</dd></div>`)}</dl>`;
+
+/** A table of `{key, name, planned, live, verdict}`, of which only the first few show at first. */
+export class Rates extends Component {
+  render({ title, noun, rows, most }, { expanded }) {
+    const shown = expanded ? rows : rows.slice(0, most);
+    return html`
+      <table class="rates" aria-label=${title}>
+        <thead>
+          <tr>
+            <th scope="col"><h3>${title}</h3></th>
+            <th scope="col" class="number">Live</th>
+            <th scope="col" class="number">Planned</th>
+          </tr>
+        </thead>
+        <tbody>
+          ${shown.map(({ key, name, planned, live, verdict }) => html`
+            <tr key=${key}>
+              <th scope="row">
+                ${name}
+                ${verdict && html` <span class="flag"><${Icon} name="warning" />${verdict}</span>`}
+              </th>
+              <td class="number live">${liveRate(live)}</td>
+              <td class="number planned">${amount(planned)}</td>
+            </tr>`)}
+        </tbody>
+      </table>
+      ${rows.length > most && html`
+        <button class="link" aria-expanded=${Boolean(expanded)}
+          onClick=${() => this.setState({ expanded: !expanded })}>
+          ${expanded ? "Show fewer" : `Show all ${counted(rows.length, noun)}`}
+        </button>`}`;
+  }
+}

@@ -1,0 +1,81 @@
+// The details of one application: cost, VNFs, and the rates of its links and sources.
+
+import { amount, counted } from "../format.js";
+import { html } from "../html.js";
+import { Icon } from "../icons.js";
+import { Stream } from "../map/legend.js";
+import { Cost, Rates } from "./parts.js";
+
+const ROWS_SHOWN = 40;
+
+function Processes({ stages, nameOf }) {
+  const trouble = ({ pids, instances, restarts }) =>
+    pids.length < instances ? `${pids.length} running` : restarts > 0 && counted(restarts, "restart");
+  return html`
+    <table class="processes" aria-label="VNFs">
+      <thead>
+        <tr>
+          <th scope="col"><h3>VNFs</h3></th><th scope="col">Cloudlet</th>
+          <th scope="col" class="number">Instances</th>
+        </tr>
+      </thead>
+      <tbody>
+        ${stages.map((stage) => html`
+          <tr title=${stage.last_crash && `It last ${stage.last_crash}`}>
+            <th scope="row">
+              <${Icon} name=${stage.kind === "function" ? "functions" : "merge"} />
+              ${stage.function}${stage.kind === "aggregator" && " aggregator"}
+              ${trouble(stage) && html` <span class="flag"><${Icon} name="warning" />${trouble(stage)}</span>`}
+            </th>
+            <td>${nameOf(stage.node)}</td>
+            <td class="number">${stage.instances}</td>
+          </tr>`)}
+      </tbody>
+    </table>`;
+}
+
+function sourceRows({ sources, send_to, port }, rates, nameOf) {
+  const addresses = new Map(Object.entries(send_to ?? {}));
+  return Object.entries(sources).map(([node, planned]) => ({
+    key: node,
+    name: html`<span title=${addresses.has(node) ? `Sends to ${addresses.get(node)}:${port}` : null}>
+      <${Icon} name="source" />${nameOf(node)}</span>`,
+    planned,
+    verdict: addresses.size > 0 && !addresses.has(node) && "not served",
+    ...rates?.sources.get(node),
+  }));
+}
+
+function sendingNote({ send_to, destination, port }, nameOf) {
+  const addresses = Object.entries(send_to ?? {});
+  const remote = addresses.find(([node]) => node !== destination);
+  const local = addresses.find(([node]) => node === destination);
+  return [
+    remote && `Sources send UDP to ${remote[1]}:${port}. `,
+    local && `The source on ${nameOf(destination)} sends to ${local[1]}:${port}. `,
+  ];
+}
+
+export function SlicePanel({ application, slice, network: { nameOf }, scale, onDelete }) {
+  const { plan, cost, stages } = application;
+  const links = slice?.tree?.hops.map(({ id, from, to, stage, rate }) => ({
+    key: id,
+    name: html`<${Stream} stage=${stage} short />${nameOf(from)} → ${nameOf(to)}`,
+    planned: rate,
+    ...slice.rates?.links.get(id),
+  }));
+  return html`
+    ${cost && html`
+      <section><${Cost} title="Cost" cost=${cost} planned=${plan?.cost} bound=${plan?.lower_bound} /></section>`}
+    ${stages?.length > 0 && html`<section><${Processes} stages=${stages} nameOf=${nameOf} /></section>`}
+    ${links?.length > 0 && html`
+      <section><${Rates} title="Links" noun="link" rows=${links} most=${ROWS_SHOWN} /></section>`}
+    <section>
+      <${Rates} title="Sources" noun="source" most=${ROWS_SHOWN}
+        rows=${sourceRows(application, slice?.rates, nameOf)} />
+      <p class="note">
+        ${sendingNote(application, nameOf)}A rate of 1 is ${amount(scale)} packets/s.
+      </p>
+    </section>
+    <footer><button class="danger-quiet" onClick=${onDelete}>Delete application</button></footer>`;
+}
