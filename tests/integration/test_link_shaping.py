@@ -1,0 +1,73 @@
+"""A link's delay and bandwidth take effect, or else the emulation warns that they do not."""
+
+import json
+import time
+from dataclasses import replace
+
+import pytest
+
+from edgebasin.scenario.writing import scenario_to_json
+from edgebasin.topologies.emulation import machine
+from tests.integration.labs import assert_clean, by_name, edgebasin, running, udp
+from tests.scenarios import app, scenario
+
+DELAY = 150  # ms
+BANDWIDTH = 0.25  # Mbit/s
+PAYLOAD, HEADERS = 1000, 42
+
+
+def with_first_link_shaped(*applications, **shaping):
+    plain = scenario("a-b b-c", *applications)
+    first, second = plain.network.links
+    return replace(plain, network=replace(plain.network, links=(replace(first, **shaping), second)))
+
+
+def emulate(shaped, folder):
+    path = folder / "shaped.json"
+    path.write_text(json.dumps(scenario_to_json(shaped)))
+    done = edgebasin("emulate", path, "--duration", 2, "--json")
+    assert done.returncode == 0, done.stdout + done.stderr
+    return json.loads(done.stdout), done.stderr
+
+
+def megabits_a_second(lab, origin, target, datagrams=60, in_flight=4):
+    """Enough are in flight to keep the link busy, and too few to hold up discovery's probes."""
+    sender, receiver = udp(lab, origin), udp(lab, target)
+    sender.connect((lab.naming.ip(target), receiver.getsockname()[1]))
+    arrivals = []
+    for number in range(datagrams + in_flight):
+        if number >= in_flight:
+            receiver.recv(PAYLOAD)
+            arrivals.append(time.monotonic())
+        if number < datagrams:
+            sender.send(bytes(PAYLOAD))
+    steady = arrivals[2 * in_flight :]  # the shaper lets a first burst through
+    return (len(steady) - 1) * (PAYLOAD + HEADERS) * 8 / 1e6 / (steady[-1] - steady[0])
+
+
+def test_readings_take_as_long_as_their_link_s_delay(tmp_path):
+    applications = app("far", "b", {"a": 2}, ""), app("near", "b", {"c": 2}, "")
+    report, said = emulate(with_first_link_shaped(*applications, delay=DELAY), tmp_path)
+    assert_clean(report)
+    far, near = (by_name(report)[name]["latency_ms"]["mean"] for name in ("far", "near"))
+    warning = "this kernel has no netem, so the links' delays are left out"
+    if machine.has_queueing("netem"):
+        assert warning not in said
+        assert far >= DELAY
+        assert far - near == pytest.approx(DELAY, rel=0.4)
+    else:
+        assert warning in said
+        assert warning in report["warnings"]
+        assert far - near < DELAY / 2
+
+
+def test_a_link_carries_its_bandwidth_and_no_more(tmp_path):
+    shaped = with_first_link_shaped(app("light", "b", {"a": 1}, ""), bandwidth=BANDWIDTH)
+    if not machine.has_queueing("htb"):
+        _, said = emulate(shaped, tmp_path)
+        assert "this kernel has no htb, so the links' bandwidths are left out" in said
+        return
+    lab = running(shaped)
+    for ends in ("ab", "ba"):
+        assert megabits_a_second(lab, *ends) == pytest.approx(BANDWIDTH, rel=0.25)
+    assert megabits_a_second(lab, "c", "b") > 2 * BANDWIDTH
