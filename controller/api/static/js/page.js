@@ -2,7 +2,7 @@
 
 import { api } from "./api.js";
 import { DeleteDialog, TokenDialog } from "./dialogs.js";
-import { AddForm } from "./form.js";
+import { AddForm } from "./form/form.js";
 import { classes, Component, createRef, html } from "./html.js";
 import { Icon } from "./icons.js";
 import { Stage } from "./map/stage.js";
@@ -16,7 +16,7 @@ import { SlicePanel } from "./panels/slice.js";
 const focus = (id) => document.getElementById(id)?.focus();
 
 export class Page extends Component {
-  state = { adding: false, preview: null, deleting: null };
+  state = { adding: false, draft: null, preview: null, deleting: null };
   form = createRef();
 
   componentDidMount() {
@@ -31,14 +31,22 @@ export class Page extends Component {
   }
 
   openForm = () => this.setState({ adding: true }, () => focus("field-name"));
-  closeForm = (next) => this.setState({ adding: false, preview: null }, () => focus(next));
+  // Only Cancel and success throw a draft away.
+  leaveForm = (next, draft = this.state.draft) =>
+    this.setState({ adding: false, preview: null, draft }, () => focus(next));
+  onDraft = (draft) => this.setState({ draft });
   onPreview = (preview) => this.setState({ preview });
   onPick = (node) => this.form.current?.pick(node);
+
+  onChoose = (name) => {
+    if (this.state.adding) this.leaveForm("applications");
+    this.props.choose(name);
+  };
 
   onAdded = (detail) => {
     this.props.feed.noteChange(detail.name, detail);
     this.props.choose(detail.name);
-    this.closeForm("applications");
+    this.leaveForm("applications", null);
   };
 
   remove = async () => {
@@ -53,19 +61,21 @@ export class Page extends Component {
     const { network, health, applications, slice } = this.props;
     if (this.state.adding) {
       return html`<${AddForm} ref=${this.form} network=${network} applications=${applications}
-        onPreview=${this.onPreview} onAdded=${this.onAdded} onCancel=${() => this.closeForm("add")} />`;
+        draft=${this.state.draft} onDraft=${this.onDraft} onPreview=${this.onPreview}
+        onAdded=${this.onAdded} onLeave=${() => this.leaveForm("add")}
+        onCancel=${() => this.leaveForm("add", null)} />`;
     }
     if (!summary) return html`<${NetworkPanel} network=${network} health=${health} />`;
     return html`<${SlicePanel} key=${summary.name} application=${summary} slice=${slice}
-      network=${network} scale=${health.scale}
-      onDelete=${() => this.setState({ deleting: summary.name })} />`;
+      network=${network} scale=${health.scale} />`;
   }
 
   panels() {
-    const { connection, network, applications, events, chosen, slice, choose } = this.props;
-    const { adding, preview } = this.state;
+    const { connection, network, applications, events, chosen, slice } = this.props;
+    const { adding, draft, preview } = this.state;
     const listed = applications.find((each) => each.name === chosen);
     const summary = listed && (slice?.detail ?? listed);
+    const shown = listed ? chosen : null;
     return html`
       <main class=${classes(connection !== "live" && "stale", adding && "adding")}>
         <section class="applications" aria-labelledby="applications-title">
@@ -76,20 +86,21 @@ export class Page extends Component {
               <${Icon} name="plus" />Add
             </button>
           </div>
-          <${ApplicationList} applications=${applications} chosen=${listed ? chosen : null}
-            nameOf=${network.nameOf} onChoose=${choose} />
+          <${ApplicationList} applications=${applications} chosen=${adding ? undefined : shown}
+            nameOf=${network.nameOf} onChoose=${this.onChoose} />
         </section>
         <${Stage} network=${network} application=${summary} slice=${listed && slice}
-          missing=${listed ? null : chosen} adding=${adding} preview=${preview} onPick=${this.onPick} />
+          missing=${listed ? null : chosen} adding=${adding} draft=${draft} preview=${preview}
+          onPick=${this.onPick} onDelete=${() => this.setState({ deleting: chosen })} />
         <aside class="details" aria-label="Details" tabindex="0">${this.details(summary)}</aside>
         <${Cloudlets} network=${network} />
-        <${Events} events=${events} application=${listed ? chosen : null} />
+        <${Events} events=${events} application=${adding ? null : shown} />
       </main>`;
   }
 
-  render({ feed, connection, trouble, refusal, heardAt, health, applications }, { deleting }) {
+  render({ feed, connection, trouble, refusal, heardAt, health, network, applications }, { deleting }) {
     return html`
-      <${Header} connection=${connection} health=${health} />
+      <${Header} connection=${connection} health=${health} network=${network} />
       <${Outage} connection=${connection} trouble=${trouble} heardAt=${heardAt} />
       ${applications && this.panels()}
       ${deleting !== null && html`<${DeleteDialog} name=${deleting} onConfirm=${this.remove}

@@ -3,7 +3,7 @@
 import { crosses, normal, overlap } from "./geometry.js";
 
 const GAP = 3; // px
-const COSTS = { stream: 260, link: 25, preference: 3, outside: 4, move: 12 };
+const COSTS = { stream: 260, link: 18, preference: 3, outside: 4, move: 12 };
 const ESSENTIAL = new Set(["cut", "vnfs", "role", "down"]);
 const MOST_QUIET = 40; // labels that only give bearings; more would bury the picture
 // Above, below, beside, and then the corners.
@@ -71,14 +71,16 @@ export function place(labels, marks, lines, view, covered, before) {
       if (clash > 8 && !ESSENTIAL.has(kind)) return;
       let cost = 2 * clash + COSTS.preference * index + COSTS.move * (before.get(id)?.index !== index);
       for (const other of obstacles) {
-        if (crosses(other, box)) cost += other.stream ? COSTS.stream : COSTS.link;
+        if (!crosses(other, box)) continue;
+        if (other.stream && kind === "rate") return; // it would read as that stream's
+        cost += other.stream ? COSTS.stream : COSTS.link * other.width;
       }
       if (!best || cost < best.cost) best = { ...spot, index, cost, box };
     });
     if (!best) continue;
     quiet += minor;
     spots.set(id, best);
-    taken.push(best.box);
+    taken.push({ ...best.box, width: size.width + 2 * GAP });
   }
   return spots;
 }

@@ -10,7 +10,7 @@ import { hopKey, STAGES } from "../tree.js";
 import { ROLES } from "../icons.js";
 
 const LARGE = 40; // nodes
-const LANE = 11; // px between streams on one link
+const LANE = 13; // px between streams on one link
 // When labels compete for room, the lowest rank wins.
 const RANKS = { vnfs: 0, role: 1, down: 2, rate: 3, transit: 4, quiet: 5 };
 
@@ -58,7 +58,7 @@ function sceneNode(id, node, at, steps, { hasTree, large }) {
       kind: rank,
       rank: RANKS[rank] - (node.share ?? 0) / 2,
       name: node.name,
-      remark: node.lost ?? (!hasTree && node.share !== null && percent(node.share)),
+      remark: node.lost ?? (!hasTree && node.share > 0 && percent(node.share)),
       vnfs,
     },
     tip: () => [
@@ -82,7 +82,7 @@ function streamEdge(id, ends, hops, network, { tree, rates, move }, lane = 0) {
     id,
     ends,
     lane,
-    look: { kind: stage, width: width(share, 2, 4), fresh: Boolean(move?.taken.has(hopKey(hops[0]))) },
+    look: { kind: stage, width: width(share, 2, 3.5), fresh: Boolean(move?.taken.has(hopKey(hops[0]))) },
     label: {
       kind: "rate",
       rank: RANKS.rate - (verdict ? 0.5 : 0),
@@ -99,9 +99,9 @@ function streamEdge(id, ends, hops, network, { tree, rates, move }, lane = 0) {
   };
 }
 
-function linkEdge(link, network, { hasTree, large }, busiest, lane) {
+function linkEdge(link, network, { hasTree, traffic, large }, busiest, lane) {
   const { planned, live } = link.total;
-  const carrying = !hasTree && link.up && (planned > 0 || live >= busiest / 20);
+  const carrying = traffic && link.up && (planned > 0 || live >= busiest / 20);
   const share = Math.round(6 * Math.min(1, (live ?? planned) / busiest)) / 6;
   const rate = { kind: "rate", rank: RANKS.quiet + 0.5, live: liveRate(live), planned: amount(planned) };
   const [a, b] = link.ends.map(network.nameOf);
@@ -147,10 +147,16 @@ function finished(scene) {
   return { ...scene, edges, legend };
 }
 
+/** Until a draft has a plan, its ends stand in for the steps. */
+const endpoints = ({ destination, sources }) => [
+  { node: destination, roles: ["destination"], vnfs: [] },
+  ...sources.map(({ node }) => ({ node, roles: ["source"], vnfs: [] })),
+];
+
 export function mapScene(network, slice) {
-  const { tree, move } = slice;
-  const setting = { hasTree: Boolean(tree), large: isLarge(network) };
-  const stepsOn = groups(tree?.steps ?? [], (step) => step.node);
+  const { tree, move, draft } = slice;
+  const setting = { hasTree: Boolean(tree), traffic: !tree && !draft, large: isLarge(network) };
+  const stepsOn = groups(tree?.steps ?? (draft ? endpoints(draft) : []), (step) => step.node);
   const nodes = network.drawn.map((node) => {
     const [x, y] = node.drawn_at;
     return sceneNode(`node ${node.id}`, node, { x, y: -y }, stepsOn.get(node.id) ?? [], setting);
@@ -173,7 +179,7 @@ export function mapScene(network, slice) {
     ([, [hop]]) => [hop.from, hop.to],
     ([id, hops], lane) => streamEdge(id, endsOf(hops[0]), hops, network, slice, lane),
   );
-  const focus = setting.large ? [...stepsOn.keys()].sort().map((node) => `node ${node}`) : [];
+  const focus = setting.large && tree ? [...stepsOn.keys()].sort().map((node) => `node ${node}`) : [];
   return finished({ kind: "map", frame: network.drawing, focus, nodes, edges: [...links, ...former, ...streams] });
 }
 

@@ -10,6 +10,7 @@ import { isLarge, mapScene, treeScene } from "./scenes.js";
 
 const PAN = 60; // px
 const ZOOM = 1.4;
+const NO_DRAFT = { destination: "", sources: [] };
 const KEYS = new Map([
   ["ArrowLeft", (picture) => picture.panBy(PAN, 0)],
   ["ArrowRight", (picture) => picture.panBy(-PAN, 0)],
@@ -43,13 +44,20 @@ export class Stage extends Component {
   #scene;
 
   componentDidMount() {
-    this.picture = new Picture(this.frame.current, (node) => this.props.onPick(node));
+    this.picture = new Picture(this.frame.current, this.onPick);
     this.picture.show(this.#scene);
   }
 
   componentDidUpdate() {
     this.picture.show(this.#scene);
   }
+
+  onPick = (node) => {
+    if (!this.props.adding) return;
+    // The next node has to stay within reach when the first preview arrives.
+    if (this.#scene.kind === "map") this.setState({ view: "Map" });
+    this.props.onPick(node);
+  };
 
   onKey = (event) => {
     if (!KEYS.has(event.key) || event.ctrlKey || event.metaKey || event.altKey) return;
@@ -58,10 +66,10 @@ export class Stage extends Component {
   };
 
   /** Makes the scene again only if something in it has changed. */
-  #update(makeScene, network, { tree, rates, move }) {
-    const parts = [makeScene, network, tree, rates, move];
+  #update(makeScene, network, { tree, rates, move, draft }) {
+    const parts = [makeScene, network, tree, rates, move, draft];
     if (parts.every((part, index) => part === this.#drawn[index])) return;
-    [this.#drawn, this.#scene] = [parts, makeScene(network, { tree, rates, move })];
+    [this.#drawn, this.#scene] = [parts, makeScene(network, { tree, rates, move, draft })];
   }
 
   title() {
@@ -85,8 +93,8 @@ export class Stage extends Component {
       ${slice?.move && html`<${Notice} tone="moved">${describeMove(slice.move)}<//>`}`;
   }
 
-  render({ network, application, slice, adding, preview }) {
-    const shown = (adding ? preview : slice) ?? {};
+  render({ network, application, slice, adding, draft, preview, onDelete }) {
+    const shown = (adding ? (preview?.tree ? preview : { draft: draft ?? NO_DRAFT }) : slice) ?? {};
     // A large network without coordinates is a tangle, in which a tree is hard to follow.
     const view = this.state.view ?? (isLarge(network) && !network.hasCoordinates ? "Tree" : "Map");
     // Between two applications the old picture stays for a moment, rather than a blank one.
@@ -105,6 +113,10 @@ export class Stage extends Component {
           </div>
           ${(loading || shown.tree) && html`<${Segments} legend="View" quiet choices=${["Map", "Tree"]}
             value=${view} onChange=${(choice) => this.setState({ view: choice })} />`}
+          ${!adding && application && html`
+            <button class="subtle" aria-label="Delete application" onClick=${onDelete}>
+              <${Icon} name="bin" /><span>Delete</span>
+            </button>`}
         </div>
         <div class="viewport">
           <div class="picture" ref=${this.frame} tabindex="0" role="application" onKeyDown=${this.onKey}

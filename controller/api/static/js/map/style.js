@@ -19,7 +19,7 @@ export function graphStyle() {
     "line-color": colour(stage),
     "mid-target-arrow-color": colour(stage),
     "mid-target-arrow-shape": "triangle-backcurve",
-    "arrow-scale": (edge) => 1.9 - 0.16 * edge.data("width"),
+    "arrow-scale": 1.9,
     "z-index": 3,
     ...more,
   });

@@ -9,7 +9,12 @@ const SHOWN = 60;
 
 export class Events extends Pure {
   render({ events, application }) {
-    const concerns = (event) => application === null || [null, application].includes(event.application);
+    // How the network was discovered is no part of an application's story.
+    const since = events.find((event) => event.application === application)?.id ?? 0;
+    const concerns = (event) =>
+      application === null ||
+      event.application === application ||
+      (event.application === null && (event.id > since || event.level !== "info"));
     const shown = events.filter(concerns).slice(-SHOWN).reverse();
     return html`
       <section class="events" aria-labelledby="events-title">

@@ -11,12 +11,12 @@ const CONNECTIONS = {
   locked: ["barred", "Token needed"],
 };
 
-export function Header({ connection, health }) {
+export function Header({ connection, health, network }) {
   const [tone, word] = CONNECTIONS[connection];
   const totals = health && [
     counted(health.switches, "switch", "switches"),
     counted(health.links, "link"),
-    counted(health.cloudlets, "cloudlet"),
+    counted(network.nodes.filter((node) => node.capacity).length, "cloudlet"),
     counted(health.slices.active, "active slice"),
   ];
   return html`

@@ -34,29 +34,28 @@ function Processes({ stages, nameOf }) {
     </table>`;
 }
 
-function sourceRows({ sources, send_to, port }, rates, nameOf) {
-  const addresses = new Map(Object.entries(send_to ?? {}));
+function sourceRows({ sources, send_to }, rates, nameOf) {
+  const served = new Set(Object.keys(send_to ?? {}));
   return Object.entries(sources).map(([node, planned]) => ({
     key: node,
-    name: html`<span title=${addresses.has(node) ? `Sends to ${addresses.get(node)}:${port}` : null}>
-      <${Icon} name="source" />${nameOf(node)}</span>`,
+    name: html`<${Icon} name="source" />${nameOf(node)}`,
     planned,
-    verdict: addresses.size > 0 && !addresses.has(node) && "not served",
+    verdict: served.size > 0 && !served.has(node) && "not served",
     ...rates?.sources.get(node),
   }));
 }
 
-function sendingNote({ send_to, destination, port }, nameOf) {
+function sendingNotes({ send_to, destination, port }, nameOf) {
   const addresses = Object.entries(send_to ?? {});
   const remote = addresses.find(([node]) => node !== destination);
   const local = addresses.find(([node]) => node === destination);
   return [
-    remote && `Sources send UDP to ${remote[1]}:${port}. `,
-    local && `The source on ${nameOf(destination)} sends to ${local[1]}:${port}. `,
+    remote && `Sources send UDP to ${remote[1]}:${port}.`,
+    local && `The source on ${nameOf(destination)} sends to ${local[1]}:${port}.`,
   ];
 }
 
-export function SlicePanel({ application, slice, network: { nameOf }, scale, onDelete }) {
+export function SlicePanel({ application, slice, network: { nameOf }, scale }) {
   const { plan, cost, stages } = application;
   const links = slice?.tree?.hops.map(({ id, from, to, stage, rate }) => ({
     key: id,
@@ -74,8 +73,8 @@ export function SlicePanel({ application, slice, network: { nameOf }, scale, onD
       <${Rates} title="Sources" noun="source" most=${ROWS_SHOWN}
         rows=${sourceRows(application, slice?.rates, nameOf)} />
       <p class="note">
-        ${sendingNote(application, nameOf)}A rate of 1 is ${amount(scale)} packets/s.
+        ${sendingNotes(application, nameOf).map((text) => text && html`${text}<br />`)}
+        A rate of 1 is ${amount(scale)} packets/s.
       </p>
-    </section>
-    <footer><button class="danger-quiet" onClick=${onDelete}>Delete application</button></footer>`;
+    </section>`;
 }

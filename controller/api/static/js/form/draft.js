@@ -1,6 +1,6 @@
 // What the form holds, read as an application; and the API's complaints, by the form's fields.
 
-import { sentence } from "./format.js";
+import { sentence } from "../format.js";
 
 let rows = 0;
 export const sourceRow = (rate = "1") => ({ key: ++rows, node: "", rate });
@@ -23,7 +23,7 @@ export function readDraft(draft, takenNames) {
   const [name, destination, port] = [draft.name, draft.destination, draft.port].map((t) => t.trim());
   if (!name) faults.set("name", "Give it a name");
   if (takenNames.has(name)) faults.set("name", "Another application has this name");
-  if (!destination) faults.set("destination", "Name the node that receives the stream");
+  if (!destination) faults.set("destination", "Name the receiving node");
   if (port && !/^\d+$/.test(port)) faults.set("port", "Must be a whole number");
   const sources = new Map();
   for (const row of usedSources(draft)) {

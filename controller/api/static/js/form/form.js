@@ -1,12 +1,12 @@
 // Adding an application. The controller plans the draft whenever it changes, and changes nothing.
 
-import { api, ApiError } from "./api.js";
+import { api, ApiError } from "../api.js";
 import { emptyDraft, faultsOf, functionRow, readDraft, sourceRow } from "./draft.js";
-import { amount, counted, sentence } from "./format.js";
-import { classes, Component, html } from "./html.js";
-import { Icon } from "./icons.js";
-import { Cost, Notice, Segments } from "./panels/parts.js";
-import { readTree } from "./tree.js";
+import { amount } from "../format.js";
+import { Component, html } from "../html.js";
+import { Icon } from "../icons.js";
+import { Notice, Segments } from "../panels/parts.js";
+import { plan, Preview } from "./preview.js";
 
 const PAUSE = 350; // ms without typing before a preview
 const AGGREGATES = ["sum", "avg", "max", "min"];
@@ -15,7 +15,7 @@ const focus = (field) => document.getElementById(`field-${field}`)?.focus();
 
 export class AddForm extends Component {
   state = {
-    draft: emptyDraft(),
+    draft: this.props.draft ?? emptyDraft(),
     functions: null,
     refused: new Map(), // the controller's faults, by field
     preview: null,
@@ -30,9 +30,13 @@ export class AddForm extends Component {
 
   componentDidMount() {
     api.functions().then(
-      ({ functions }) => this.setState({ functions: Object.entries(functions) }),
+      ({ functions }) => this.setState({ functions: Object.entries(functions) }, () => this.#preview()),
       (error) => this.setState({ refused: faultsOf(error, this.state.draft) }),
     );
+  }
+
+  componentDidUpdate(_, before) {
+    if (before.draft !== this.state.draft) this.props.onDraft(this.state.draft);
   }
 
   componentWillUnmount() {
@@ -126,7 +130,7 @@ export class AddForm extends Component {
     return new Map([...refused, ...own].filter(([field]) => field !== this.#editing));
   }
 
-  render({ network, onCancel }, { draft, functions, preview, planning, sending }) {
+  render({ network, onCancel, onLeave }, { draft, functions, preview, planning, sending }) {
     const faults = this.#faults();
     const marks = (field) => ({
       id: `field-${field}`,
@@ -167,7 +171,7 @@ export class AddForm extends Component {
         <div class="row">
           <select ...${marks(`function-${row.key}`)} aria-label="Function ${index + 1}" value=${row.name}
             onChange=${(e) => this.#editRow("chain", row, { name: e.target.value }, null)}>
-            ${functions.map(([name, { demand }]) =>
+            ${functions?.map(([name, { demand }]) =>
               html`<option value=${name}>${name} (${amount(demand)} MHz)</option>`)}
           </select>
           ${remover("chain", row, `Remove function ${index + 1}`)}
@@ -177,7 +181,7 @@ export class AddForm extends Component {
     const unused = functions?.find(([name]) => draft.chain.every((row) => row.name !== name));
     return html`
       <form class="add" aria-labelledby="form-title" autocomplete="off" spellcheck=${false}
-        onSubmit=${this.#submit} onKeyDown=${(event) => event.key === "Escape" && onCancel()}>
+        onSubmit=${this.#submit} onKeyDown=${(event) => event.key === "Escape" && onLeave()}>
         <section class="fields">
           <h2 id="form-title">New application</h2>
           ${text("name", "Name")}
@@ -225,35 +229,4 @@ export class AddForm extends Component {
     this.#editing = null;
     this.forceUpdate();
   }
-}
-
-async function plan(application) {
-  // Under the name of a running application, the controller would plan its replacement.
-  const answer = await api.preview({ ...application, name: `preview-${Date.now()}` });
-  const [slice] = answer.slices;
-  return {
-    application,
-    tree: slice && readTree(slice.steps),
-    rejection: answer.rejected[0]?.reason,
-    cost: answer.cost,
-    bound: answer.lower_bound,
-  };
-}
-
-function Preview({ preview, planning }) {
-  let body = html`<p class="note">The plan and its cost appear here once the destination and the
-    ${" "}sources are right. You can also click them on the map.</p>`;
-  if (preview?.tree) {
-    const { steps, hops } = preview.tree;
-    const instances = steps.flatMap((step) => step.instances).reduce((a, b) => a + b, 0);
-    const size = `${counted(hops.length, "link")}, ${counted(instances, "VNF instance")}`;
-    body = html`<${Cost} title="Cost if added" cost=${preview.cost} planned=${preview.cost.total}
-      bound=${preview.bound} facts=${[["Tree", size]]} />`;
-  } else if (preview) {
-    body = html`<${Notice} tone="warning">
-      It would be rejected, and tried again when the network changes. ${sentence(preview.rejection)}.<//>`;
-  }
-  return html`
-    <section class=${classes("preview", planning && preview && "outdated")} aria-label="Preview"
-      aria-live="polite" aria-busy=${planning}>${body}</section>`;
 }

@@ -1,0 +1,37 @@
+// What the controller would do with a draft, and what that would cost.
+
+import { api } from "../api.js";
+import { counted, sentence } from "../format.js";
+import { classes, html } from "../html.js";
+import { Cost, Notice } from "../panels/parts.js";
+import { readTree } from "../tree.js";
+
+export async function plan(application) {
+  // Under the name of a running application, the controller would plan its replacement.
+  const answer = await api.preview({ ...application, name: `preview-${Date.now()}` });
+  const [slice] = answer.slices;
+  return {
+    application,
+    tree: slice && readTree(slice.steps),
+    rejection: answer.rejected[0]?.reason,
+    cost: answer.cost,
+    bound: answer.lower_bound,
+  };
+}
+
+export function Preview({ preview, planning }) {
+  let body = html`<p class="note">Once there is a destination and a source, the plan shows here.</p>`;
+  if (preview?.tree) {
+    const { steps, hops } = preview.tree;
+    const instances = steps.flatMap((step) => step.instances).reduce((a, b) => a + b, 0);
+    const size = `${counted(hops.length, "link")}, ${counted(instances, "VNF instance")}`;
+    body = html`<${Cost} title="Cost if added" cost=${preview.cost} planned=${preview.cost.total}
+      bound=${preview.bound} facts=${[["Tree", size]]} />`;
+  } else if (preview) {
+    body = html`<${Notice} tone="warning">
+      It would be rejected, and tried again when the network changes. ${sentence(preview.rejection)}.<//>`;
+  }
+  return html`
+    <section class=${classes("preview", planning && preview && "outdated")} aria-label="Preview"
+      aria-live="polite" aria-busy=${planning}>${body}</section>`;
+}
