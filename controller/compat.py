@@ -1,10 +1,14 @@
-"""What Ryu 4.34 needs to start on a current eventlet.
+"""What Ryu 4.34 needs to start on a current eventlet, and to serve TLS.
 
 `ryu-manager` imports `ryu.app.wsgi` before any application, so the repair has to be in place when
 the interpreter starts. `python -m edgebasin.compat` arranges that for its virtual environment.
 """
 
 import sys
+
+TYPE_CHECKING = False  # every interpreter loads this module, and `typing` is slow to import
+if TYPE_CHECKING:
+    from typing import Any
 
 
 class _EventletRepair:
@@ -32,6 +36,35 @@ def repair_ryu() -> None:
     """Make later imports of Ryu work. Costs nothing if there are none."""
     if not is_repaired():
         sys.meta_path.insert(0, _EventletRepair())
+
+
+def repair_tls(server: "Any") -> None:
+    """Ryu's `StreamServer` uses up its TLS settings on the first switch, and fails every other."""
+    import logging
+
+    build = server.__init__
+
+    def build_once(self: "Any", address: "Any", handle: "Any" = None, **tls: "Any") -> None:
+        if not tls:
+            build(self, address, handle)
+            return
+        context = tls["ssl_ctx"]
+        context.load_cert_chain(tls["certfile"], tls["keyfile"])
+        if "ca_certs" in tls:
+            context.verify_mode = tls["cert_reqs"]
+            context.load_verify_locations(tls["ca_certs"])
+
+        def secure(connection: "Any", peer: "Any") -> None:
+            try:
+                connection = context.wrap_socket(connection, server_side=True)
+            except OSError as error:
+                logging.getLogger("edgebasin").warning("TLS with %s failed: %s", peer[0], error)
+            else:
+                handle(connection, peer)
+
+        build(self, address, secure)
+
+    server.__init__ = build_once
 
 
 def _repair_at_every_start() -> None:

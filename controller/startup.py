@@ -4,13 +4,14 @@ import logging
 import os
 import signal
 import socket
+import ssl
 import threading
 from typing import Any
 
-from edgebasin import __version__, framework
+from edgebasin import __version__, compat, framework
 from edgebasin.api.server import serve
 from edgebasin.core import Core
-from edgebasin.errors import InputError
+from edgebasin.errors import EdgebasinError, InputError
 from edgebasin.keyfile import network_key
 from edgebasin.listening import listen
 from edgebasin.provisioning.model import Scenario
@@ -28,7 +29,7 @@ def start(options: Any) -> Core:
     )
     check_algorithm(settings.algorithm)
     options.set_default("ofp_listen_host", "127.0.0.1")
-    tls = options.ctl_privkey and options.ctl_cert
+    tls = _prepare_tls(options)
     chosen = options.ofp_ssl_listen_port if tls else options.ofp_tcp_listen_port
     ports = (chosen,) if chosen else OPENFLOW_PORTS
     for port in ports:
@@ -55,6 +56,25 @@ def start(options: Any) -> Core:
     serve(core, listeners)
     threading.Thread(target=_run, args=(core,), daemon=True).start()
     return core
+
+
+def _prepare_tls(options: Any) -> bool:
+    """Whether it is asked for. The framework would meet a faulty file only with the first switch."""
+    key, certificate, authorities = options.ctl_privkey, options.ctl_cert, options.ca_certs
+    if not (key or certificate or authorities):
+        return False
+    if not (key and certificate):
+        raise EdgebasinError("TLS needs both --ctl-privkey and --ctl-cert")
+    context, files = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), f"{certificate} and {key}"
+    try:
+        context.load_cert_chain(certificate, key, password="")
+        if files := authorities:
+            context.load_verify_locations(authorities)
+    except OSError as error:
+        raise EdgebasinError(f"cannot use {files} for TLS: {error.strerror}") from None
+    if framework.NAME == "ryu":
+        compat.repair_tls(framework.load("lib.hub").StreamServer)
+    return True
 
 
 def _run(core: Core) -> None:

@@ -13,6 +13,7 @@ import re
 import select
 import signal
 import socket
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -108,6 +109,8 @@ class Stage:
             "EDGEBASIN_INSTANCE": str(index),
             "EDGEBASIN_OPTIONS": json.dumps(self.order["options"]),
             "PYTHONUNBUFFERED": "1",
+            # So that `python3` is the agent's own, which can import the helper.
+            "PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]),
         }
         os.chdir(command.directory)
         try:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 Aggregate = Literal["sum", "avg", "max", "min"]
-Option = str | float | bool
+Option = str | int | float | bool
 
 DEFAULT_CAPACITY = 45_000.0
 DEFAULT_LINK_PRICE = 0.2

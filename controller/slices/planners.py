@@ -16,6 +16,7 @@ Done = Callable[[Outcome], None]
 Post = Callable[[Callable[[], None]], None]
 
 _SPARE_AFTER = 0.5  # seconds of an ordinary job, after which a second worker is started
+_LOADING = 5.0  # seconds for which a new worker is slow by nature, and a second would be no faster
 _GRACE = 600.0  # seconds past its time limit, for a first compilation or a plug-in that ignores it
 
 
@@ -27,7 +28,7 @@ class _Worker:
             command = [sys.executable, "-P", "-m", "edgebasin.slices.worker", str(theirs.fileno())]
             self._process = subprocess.Popen(command, pass_fds=[theirs.fileno()])
         self.job: Job | None = None
-        self.started = 0.0
+        self.born = self.started = time.monotonic()
         self.alive = True
 
     def start(self, job: Job, done: Done) -> None:
@@ -78,7 +79,9 @@ class Planners:
                 worker.stop()
         self._workers = [worker for worker in self._workers if worker.alive]
         # An idle worker is a warm one by the time that a repair needs it.
-        long_jobs = (w.job and now - w.started > _SPARE_AFTER for w in self._workers)
+        long_jobs = (
+            w.job and now > max(w.started + _SPARE_AFTER, w.born + _LOADING) for w in self._workers
+        )
         if len(self._workers) < 2 and all(long_jobs):
             self._workers.append(_Worker(self._post))
 

@@ -5,6 +5,7 @@ import re
 import socket
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 from edgebasin.api.client import application_path
@@ -129,22 +130,37 @@ def switch_contents(lab):
     return contents
 
 
+def cookies(lab):
+    """The slices' flows that the switches hold, as (node, cookie)."""
+    return Counter(
+        (node, Cookie.unpack(cookie))
+        for node in lab.scenario.network.by_id
+        for line in flows(lab, node)
+        if (cookie := int(re.match(r"cookie=(\w+)", line)[1], 16))
+    )
+
+
 def generations_in_switches(lab):
-    lines = (line for node in lab.scenario.network.by_id for line in flows(lab, node))
-    cookies = (int(re.match(r"cookie=(\w+)", line)[1], 16) for line in lines)
-    return {Cookie.unpack(cookie).generation for cookie in cookies} - {0}
+    return {cookie.generation for _, cookie in cookies(lab)}
 
 
 def vnf_pids(lab):
-    """The agents' children, as the kernel lists them."""
-    agents = {host.agent.pid for host in lab.net.hosts}
+    return children_of({host.agent.pid for host in lab.net.hosts})
+
+
+def worker_pids(lab):
+    return children_of({lab.controller.pid})
+
+
+def children_of(parents):
+    """As the kernel lists them."""
     pids = set()
     for stat in Path("/proc").glob("[0-9]*/stat"):
         try:
             parent = int(stat.read_text().rpartition(")")[2].split()[1])
         except OSError:
             continue
-        if parent in agents:
+        if parent in parents:
             pids.add(int(stat.parent.name))
     return pids
 

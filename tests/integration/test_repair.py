@@ -25,6 +25,7 @@ from tests.integration.labs import (
     wait_for_log,
     wait_for_slice,
     wait_until_settled,
+    worker_pids,
 )
 from tests.scenarios import app, scenario
 
@@ -126,10 +127,8 @@ def test_a_switch_that_falls_silent_with_its_connection_open_is_lost():
     connections = machine.run("ss", "-Htn", "dport", "=", "6653").splitlines()
     # Which is whose is not shown, so silence one and let the controller say.
     port = connections[0].split()[3].rpartition(":")[2]
-    machine.run(
-        "nft",
-        f"table ip t {{ chain c {{ type filter hook input priority 0; tcp sport {port} drop; }}; }}",
-    )
+    for rule in ("add pref 9 lookup local", "del pref 0", f"add pref 1 sport {port} blackhole"):
+        machine.run("ip", "rule", *rule.split())
     wait_for_log(lab, "is lost: it has stopped answering")
     assert lab.controller_log().count("is lost") == 1
 
@@ -185,11 +184,12 @@ def test_failures_in_the_middle_of_a_repair_are_retried():
     lab = running(scenario(LADDER + " x-z:1 z-d:2", app("one", "d", {"a": 5}), cloudlets="c y z"))
     measurement = start_streams(lab)
     # The first repair loses its planner; the second picks y, whose agent never answers.
-    (worker,) = machine.run("pgrep", "-P", str(lab.controller.pid)).split()
-    os.kill(int(worker), signal.SIGSTOP)
+    for worker in (workers := worker_pids(lab)):
+        os.kill(worker, signal.SIGSTOP)
     fault(lab, "switch-down:c")
     wait_for_slice(lab, "one", "planning")
-    os.kill(int(worker), signal.SIGKILL)
+    for worker in workers:
+        os.kill(worker, signal.SIGKILL)
     lab.host("y").agent.send_signal(signal.SIGSTOP)
     wait_for_log(lab, "planning failed: the planning worker died")
     wait_for_slice(lab, "one", condition=lambda detail: detail["stages"][0]["node"] == "z")

@@ -1,13 +1,13 @@
 """The controller's own death, and what it makes of the network afterwards."""
 
-import os
 import re
 import signal
+from pathlib import Path
 
 import pytest
 
 from edgebasin.api.client import application_path
-from edgebasin.topologies.emulation import machine, ovs
+from edgebasin.topologies.emulation import ovs
 from edgebasin.topologies.emulation.machine import wait_for
 from tests.integration.labs import (
     assert_lossless,
@@ -22,6 +22,7 @@ from tests.integration.labs import (
     wait_for_flow,
     wait_for_slice,
     wait_until_settled,
+    worker_pids,
 )
 from tests.scenarios import app, scenario
 
@@ -85,10 +86,10 @@ def test_a_restart_mends_what_broke_meanwhile_and_knows_what_it_had_answered():
 def test_sigterm_stops_it_cleanly_and_leaves_the_streams_flowing(framework):
     lab = running(scenario("a-b", app("one", "b", {"a": 5})), framework=framework)
     measurement = start_streams(lab)
-    (worker,) = machine.run("pgrep", "-P", str(lab.controller.pid)).split()
+    workers = worker_pids(lab)
     assert lab.stop_controller(signal.SIGTERM) == 0
-    with pytest.raises(ProcessLookupError):
-        os.kill(int(worker), 0)
+    assert workers
+    assert not any(Path(f"/proc/{worker}").exists() for worker in workers)
     assert "Traceback" not in lab.controller_log()
     wait_for_flow(measurement)
     assert_lossless(measurement.finish(refresh=False)["applications"][0])

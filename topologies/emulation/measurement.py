@@ -31,10 +31,16 @@ class Measurement:
 
     def _counts(self) -> Counter[Cookie]:
         nodes = {link["to"] for detail in self.details for link in detail["links"]}
-        return ovs.packet_counts(map(self._testbed.naming.switch, nodes))
+        # At the Mininet prompt, a user may add switches that the scenario does not have.
+        ours = nodes & self._testbed.scenario.network.by_id.keys()
+        return ovs.packet_counts(map(self._testbed.naming.switch, ours))
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.traffic.started
 
     def wait_until(self, second: float) -> None:
-        time.sleep(max(0.0, self.traffic.started + second - time.monotonic()))
+        time.sleep(max(0.0, second - self.elapsed))
 
     def note_fault(self) -> None:
         """From now on, the question is whether the streams resume."""

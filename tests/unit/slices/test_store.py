@@ -18,7 +18,7 @@ SCENARIO = scenario(
     "a-b b-c",
     app(NAME, "c", {"a": 4, "b": 6.5}, "warm slow", "avg"),
     cloudlets="b",
-    functions={"warm": Function(50, 100, "filter", {"min": 10.0})},
+    functions={"warm": Function(50, 100, "filter", {"min": 10})},
 )
 
 
@@ -41,6 +41,7 @@ def test_everything_stored_comes_back_and_compiles_to_the_same_rules(tmp_path):
     assert (stored.functions, stored.notes) == (SCENARIO.functions, notes)
     assert stored.applications == [(SCENARIO.applications[0], 10_000)]
     assert stored.deployments == [(deployment, True)]
+    assert type(stored.functions["warm"].options["min"]) is int
     again = SliceCompiler(stored.deployments[0][0], SERVICE)
     assert list(again.body()) == list(SliceCompiler(deployment, SERVICE).body())
 

@@ -1,0 +1,208 @@
+"""The controller's targets, on real switches.
+
+Run by hand, as root: .venv/bin/python -m tests.benchmarks.controller [NAME ...]
+"""
+
+import os
+import random
+import signal
+import statistics
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from edgebasin.api.client import application_path
+from edgebasin.provisioning.planning import plan
+from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.writing import batch_to_json
+from edgebasin.topologies.emulation import machine, sandbox
+from edgebasin.topologies.emulation.machine import wait_for
+from tests.integration.labs import (
+    fault,
+    links_of,
+    put,
+    running,
+    start_streams,
+    udp,
+    wait_for_flow,
+    wait_for_slice,
+    wait_until_settled,
+)
+
+TRIALS = 10
+
+
+def generated(switches, applications, **parameters):
+    return generate_scenario(
+        Parameters(f"random:{switches}", applications=applications, **parameters), seed=1
+    )
+
+
+def show(what, milliseconds, target):
+    median, most = statistics.median(milliseconds), max(milliseconds)
+    print(f"{what}: median {median:.0f} ms, most {most:.0f} ms (target {target})", flush=True)
+
+
+def cpu_seconds(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def first_reading():
+    """From the PUT to the first datagram at the sink, with a source knocking every 2 ms."""
+    scenario = generated(50, 1 + TRIALS)
+    lab = running(replace(scenario, applications=scenario.applications[:1]))
+    times = []
+    for port, application in enumerate(scenario.applications[1:], start=5000):
+        wait_until_settled(lab)
+        source = udp(lab, next(iter(application.sources)))
+        sink = udp(lab, application.destination, port)
+        sink.settimeout(0.002)
+        started = time.monotonic()
+        put(lab, replace(application, port=port))
+        for _ in range(5000):
+            source.sendto(b"21.5", ("10.255.255.253", port))
+            try:
+                sink.recv(100)
+                break
+            except TimeoutError:
+                continue
+        times.append(1000 * (time.monotonic() - started))
+    show("request to first reading, 50 switches", times, "300 ms")
+
+
+def streaming_lab(switches, sources, period):
+    """One `sum` application, each of whose sources sends every `period` seconds."""
+    parameters = {"aggregate": "sum", "rate": (5, 5), "sources": (sources, sources), "degree": 4}
+    return running(generated(switches, 1, **parameters), scale=1 / period / 5)
+
+
+def longest_gap(lab, break_it):
+    measurement = start_streams(lab)
+    wait_for_flow(measurement, more=30)
+    break_it()
+    measurement.note_fault()
+    wait_for_flow(measurement, more=150)
+    (entry,) = measurement.finish(refresh=False)["applications"]
+    assert entry["ok"], entry["problems"]
+    return entry["max_gap_ms"]
+
+
+def has_way_round(lab, without_node=None, without_link=()):
+    """Whether the sources can still reach the destination."""
+    (application,), neighbours = lab.scenario.applications, lab.scenario.network.neighbours
+    reached = [application.destination]
+    for node in reached:
+        ways = (other for other in neighbours[node] if {node, other} != set(without_link))
+        reached += [other for other in ways if other != without_node and other not in reached]
+    return without_node != application.destination and set(application.sources) <= set(reached)
+
+
+def used_link(lab, chance):
+    links = sorted(links_of(wait_for_slice(lab, "app1")))
+    return ",".join(chance.choice([k for k in links if has_way_round(lab, without_link=k)]))
+
+
+def cut():
+    """The longest gap in any stream. Each source sends every 5 ms, which is the gap at rest."""
+    lab, chance = streaming_lab(20, 4, 0.005), random.Random(1)
+    show("no fault, 20 switches", [longest_gap(lab, lambda: None) for _ in range(TRIALS)], "none")
+    for stopped in (False, True):
+        gaps = []
+        for _ in range(TRIALS):
+            wait_until_settled(lab)
+            link = used_link(lab, chance)
+
+            def cut_it(link=link, stopped=stopped):
+                if stopped:
+                    os.kill(lab.controller.pid, signal.SIGSTOP)
+                fault(lab, f"link-down:{link}")
+
+            gaps.append(longest_gap(lab, cut_it))
+            os.kill(lab.controller.pid, signal.SIGCONT)
+            fault(lab, f"link-up:{link}")
+            lab.wait_for_discovery()
+        show(f"cut link, controller {'stopped' if stopped else 'running'}", gaps, "50 ms")
+
+
+def mend():
+    """The longest gap in any stream after faults that no switch can see. Sources send at 10 ms."""
+    lab, chance = streaming_lab(50, 3, 0.01), random.Random(1)
+
+    def stage_node():
+        return chance.choice(wait_for_slice(lab, "app1")["stages"])["node"]
+
+    def transit_node():
+        nodes = {node for link in links_of(wait_for_slice(lab, "app1")) for node in link}
+        return chance.choice(sorted(node for node in nodes if has_way_round(lab, node)))
+
+    for kind, mending, choose in (
+        ("link-blackhole", "link-up", lambda: used_link(lab, chance)),
+        ("switch-down", "switch-up", transit_node),
+        ("agent-kill", "agent-start", stage_node),
+        ("vnf-kill", None, lambda: "app1"),
+    ):
+        gaps = []
+        for _ in range(TRIALS // 2):
+            wait_until_settled(lab)
+            target = choose()
+            gaps.append(longest_gap(lab, lambda text=f"{kind}:{target}": fault(lab, text)))
+            if mending:
+                fault(lab, f"{mending}:{target}")
+                lab.wait_for_discovery()
+                time.sleep(2)  # after which the slice may move back
+        show(f"{kind}, 50 switches", gaps, "3000 ms")
+
+
+def false_alarms(lab):
+    return sum(map(lab.controller_log().count, (" is down", " is lost")))
+
+
+def idle():
+    """Two quiet minutes at 200 switches, then a dry run of 1,000 applications."""
+    scenario = generated(200, 1000)
+    lab = running(replace(scenario, applications=scenario.applications[:1]))
+    before = cpu_seconds(lab.controller.pid)
+    time.sleep(120)
+    share = (cpu_seconds(lab.controller.pid) - before) / 120
+    print(f"idle, 200 switches: {false_alarms(lab)} false alarms, {share:.0%} of a core")
+    started = time.monotonic()
+    planned = lab.client.request("POST", "/dry-run", batch_to_json(scenario))
+    seconds, count = time.monotonic() - started, len(planned["slices"])
+    print(f"planning {count} slices in {seconds:.1f} s: {false_alarms(lab)} false alarms")
+
+
+def thousand(switches=100):
+    """1,000 applications in one request, until barriers have confirmed them all."""
+    scenario = generated(switches, 1000)
+    plan(replace(scenario, applications=scenario.applications[:1]))
+    started = time.monotonic()
+    admitted = len(plan(scenario).slices)
+    planning = time.monotonic() - started
+    lab = running(replace(scenario, applications=()))
+    wait_until_settled(lab)
+    lab.scenario, started = scenario, time.monotonic()
+    lab.client.request("POST", "/apply", batch_to_json(scenario))
+    wait_for(lambda: lab.health()["slices"]["active"] >= admitted, lambda: lab.health(), 600, 0.25)
+    seconds, health = time.monotonic() - started, lab.health()
+    stages = [stage for detail in lab.testbed.details() for stage in detail["stages"]]
+    print(
+        f"{admitted} slices on {switches} switches: {seconds:.1f} s, {seconds / planning:.1f} times"
+        f" planning alone ({planning:.1f} s); {health['rules']} rules,"
+        f" {sum(len(stage['pids']) for stage in stages)} processes,"
+        f" {false_alarms(lab)} false alarms"
+    )
+    started = time.monotonic()
+    lab.client.request("DELETE", application_path("app1"))
+    print(f"a request is then answered in {1000 * (time.monotonic() - started):.0f} ms")
+
+
+BENCHMARKS = {each.__name__: each for each in (first_reading, cut, mend, idle, thousand)}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= BENCHMARKS.keys():
+        sys.exit(f"choose from {', '.join(BENCHMARKS)}")
+    machine.check_machine("python -m tests.benchmarks.controller")
+    for name in sys.argv[1:] or BENCHMARKS:
+        sandbox.run_isolated(BENCHMARKS[name])

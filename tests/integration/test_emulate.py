@@ -1,0 +1,139 @@
+"""`edgebasin emulate` and `demo`, as a user runs them."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from edgebasin.api.client import Client
+from edgebasin.scenario.writing import scenario_to_json
+from edgebasin.topologies.emulation import machine
+from edgebasin.topologies.emulation.machine import wait_for
+from tests.integration.labs import EDGEBASIN, ROOT, assert_clean, edgebasin
+from tests.scenarios import app, scenario
+
+CAMERAS = ROOT / "topologies/examples/cameras.yaml"
+
+
+def written(folder, content):
+    path = folder / "scenario.json"
+    path.write_text(json.dumps(content if isinstance(content, dict) else scenario_to_json(content)))
+    return path
+
+
+def test_the_demo_delivers_every_reading_at_the_planned_rates():
+    done = edgebasin("demo", "--json", "--duration", 3)
+    assert done.returncode == 0, done.stderr
+    report = json.loads(done.stdout)
+    assert_clean(report)
+    assert len({entry["aggregate"]["kind"] for entry in report["applications"]}) == 4
+    links = [link for entry in report["applications"] for link in entry["links"]]
+    assert len(links) > 10
+    for link in links:
+        assert link["measured"] == pytest.approx(link["planned"], rel=0.1)
+
+
+def test_streams_resume_after_each_kind_of_fault():
+    faults = ["link-down:square,control@1", "vnf-kill:cameras,ids@2", "link-up:square,control@2.5"]
+    faults += ["controller-kill@3.5"]
+    done = edgebasin(
+        "emulate", CAMERAS, "--json", "--duration=6", *(f"--fault={f}" for f in faults)
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    report = json.loads(done.stdout)
+    assert (report["ok"], report["faults"]) == (True, faults)
+    assert report["applications"][0]["max_gap_ms"] > 0
+
+
+def test_a_stream_that_does_not_resume_is_not_ok():
+    done = edgebasin("emulate", CAMERAS, "--duration=3", "--fault=switch-down:park@0.5")
+    assert done.returncode == 1
+    assert "! the streams from park" in done.stdout
+    assert "NOT OK" in done.stdout
+
+
+def test_a_plug_in_algorithm_runs_unchanged(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import edgebasin\n"
+        "def place(scenario):\n"
+        "    return edgebasin.plan(scenario, algorithm='consolidated').slices\n"
+    )
+    done = edgebasin(
+        "emulate", CAMERAS, "--json", "--duration=1", "--algorithm=mine:place", cwd=tmp_path
+    )
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["applications"][0]["plan"]["algorithm"] == "mine:place"
+
+
+def footprint():
+    processes = {int(path.name) for path in Path("/proc").glob("[0-9]*")}
+    return processes, socket.if_nameindex(), sorted(Path("/run").rglob("*"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_it_keeps_running_until_stopped_and_then_leaves_nothing(number, tmp_path):
+    before = footprint()
+    process = subprocess.Popen(
+        [EDGEBASIN, "emulate", CAMERAS, "--keep", "--duration=0.5"],
+        stderr=subprocess.PIPE,
+        text=True,
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        start_new_session=True,
+    )
+    assert "Dashboard and API: http://127.0.0.1:8080/\n" in process.stderr
+    assert "The streams keep flowing. Press Ctrl-C to stop\n" in process.stderr
+    assert Client().get("/applications/cameras/trace?source=park")["stops_at"] is None
+    assert len(footprint()[0] - before[0]) > 10
+    # A terminal sends Ctrl-C to the whole group; `kill -9` hits the one process.
+    (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    wait_for(lambda: footprint() == before, lambda: f"{footprint()} to be {before} again")
+    assert not list(tmp_path.iterdir())
+
+
+def test_each_thing_that_is_missing_or_wrong_gets_one_clear_message(tmp_path):
+    def complaint(*arguments, **options):
+        done = edgebasin("emulate", *arguments, **options)
+        assert (done.returncode != 0, done.stdout, done.stderr.count("\n")) == (True, "", 1), done
+        return done.stderr
+
+    sound = scenario_to_json(scenario("a-b c", app("one", "b", {"a": 5})))
+    for change, words in (
+        ({"sources": {"aa": 5}}, "unknown node 'aa'"),
+        ({"chain": ["idz"]}, "unknown function 'idz'; did you mean 'ids'?"),
+        ({"sources": {"c": 5}}, "source 'c' is unreachable"),
+    ):
+        applications = [sound["applications"][0] | change]
+        assert words in complaint(written(tmp_path, sound | {"applications": applications}))
+    assert "1472 bytes at most" in complaint(CAMERAS, "--size=1473")
+    assert "no link between" in complaint(CAMERAS, "--fault=link-down:park,control@1")
+    with socket.create_server(("127.0.0.1", 8099)):
+        assert "port 8099 on 127.0.0.1, for the API, is in use" in complaint(CAMERAS, "--api=8099")
+
+    tools = tmp_path / "bin"
+    tools.mkdir()
+    for program, package in machine.PROGRAMS.items():
+        if package != "openvswitch-switch":
+            (tools / program).symlink_to(machine.run("sh", "-c", f"command -v {program}").strip())
+    lacking = complaint(CAMERAS, env=os.environ | {"PATH": str(tools)})
+    assert "Open vSwitch. Try: sudo apt-get install openvswitch-switch" in lacking
+
+    # Not root, though still able to read a checkout that is root's.
+    as_nobody = ["setpriv", "--reuid=65534", "--inh-caps=+dac_read_search"]
+    as_nobody += ["--ambient-caps=+dac_read_search", EDGEBASIN, "demo"]
+    done = subprocess.run(as_nobody, capture_output=True, text=True, check=False)
+    assert done.stderr == f"edgebasin: Mininet needs root. Try: sudo {EDGEBASIN} demo\n"
+
+
+def test_too_high_a_rate_is_warned_of_and_scaled_down(tmp_path):
+    path = written(tmp_path, scenario("a-b", app("one", "b", {"a": 1e6}, "")))
+    done = edgebasin("emulate", path, "--json", "--duration=1")
+    assert "more than the emulation can carry" in done.stderr
+    report = json.loads(done.stdout)
+    assert report["scale"] < 0.01
+    assert report["applications"][0]["delivered"] > 100

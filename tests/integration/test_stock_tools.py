@@ -1,0 +1,138 @@
+"""The stock `ryu-manager` in one terminal, and Debian's own `mn` in another."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from edgebasin.api.client import Client
+from edgebasin.topologies.emulation import machine, ovs
+from edgebasin.topologies.emulation.lab import Lab
+from edgebasin.topologies.emulation.machine import wait_for
+from edgebasin.topologies.emulation.sandbox import SCRATCH
+from tests.integration.labs import ROOT, SCALE, assert_clean, measure, wait_for_log
+from tests.scenarios import app, scenario
+
+RYU_MANAGER = [str(Path(sys.executable).with_name("ryu-manager")), "controller/app.py"]
+CAMERAS = "topologies/examples/cameras.yaml"
+
+
+def first_terminal(*arguments, **settings):
+    """In the checkout, as the manual says. `mn` may tidy /tmp, so that is a private one."""
+    os.chdir(ROOT)
+    if Path("/tmp") not in (*ROOT.parents, *Path(sys.executable).parents):
+        machine.run("mount", "-t", "tmpfs", "tmpfs", "/tmp")
+    os.environ["EDGEBASIN_STATE"] = str(SCRATCH / "state")
+    (logs := SCRATCH / "logs").mkdir()
+    ovs.start_private(SCRATCH / "ovs", logs)
+    ovs.start_daemon(
+        [RYU_MANAGER[0], *arguments, RYU_MANAGER[1]],
+        logs / "controller.log",
+        env=os.environ | settings,
+    )
+    wait_for(lambda: "OpenFlow at" in (logs / "controller.log").read_text(), "the controller", 60)
+
+
+def mn(*arguments, typed=""):
+    command = ["/usr/bin/mn", "--controller", "remote", *arguments]
+    # Mininet's prompt reads from a terminal only.
+    ours, its = os.openpty()
+    os.write(ours, typed.encode())
+    done = subprocess.run(command, stdin=its, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("arguments", [(), ("--observe-links", "ryu.topology.switches")])
+def test_a_controller_with_no_scenario_learns_everything_from_the_network(arguments):
+    first_terminal(*arguments)
+    topo = ("--custom", "topologies/mn.py", "--topo", f"edgebasin,{CAMERAS}")
+    output = mn(*topo, typed="streams 2 --json\npingall\nsh .venv/bin/edgebasin topology\nexit\n")
+    assert_clean(json.JSONDecoder().raw_decode(output[output.index('{"version"') :])[0])
+    assert "0% dropped (12/12 received)" in output
+    assert "park - square" in output
+
+
+def test_a_scenario_gives_the_controller_prices_and_applications():
+    first_terminal(EDGEBASIN_SCENARIO=CAMERAS)
+    wait_for(lambda: Client().get("/health")["slices"]["waiting"] == 1, "the application to wait")
+    output = mn(
+        "--custom", "topologies/mn.py", "--topo", f"edgebasin,{CAMERAS}", "--test=streams,2"
+    )
+    assert "cameras: ok" in output
+    assert "pier -> square" in output
+
+
+def test_mininets_own_topologies_get_ordinary_forwarding():
+    first_terminal()
+    datapath = "kernel" if machine.has_kernel_datapath() else "user"
+    wait = "sh until .venv/bin/edgebasin topology | grep -c ' - .* up' | grep -qx 18; do :; done"
+    output = mn(
+        "--topo=torus,3,3", f"--switch=ovs,datapath={datapath}", typed=f"{wait}\npingall\nexit\n"
+    )
+    assert "0% dropped (72/72 received)" in output
+
+
+@pytest.mark.parametrize("framework", ["ryu", "os-ken"])
+def test_openflow_over_tls_lets_in_only_switches_with_a_certificate(framework, tmp_path):
+    os.environ["EDGEBASIN_FRAMEWORK"] = framework
+    for name in ("controller", "switch", "stranger"):
+        files = ("-keyout", f"{tmp_path}/{name}.key", "-out", f"{tmp_path}/{name}.pem")
+        machine.run("openssl", "req", "-x509", "-nodes", "-subj", f"/CN={name}", *files)
+    lab = Lab(scenario("a-b", app("one", "b", {"a": 5})), SCALE)
+    ovs.start_private(SCRATCH / "ovs", lab.logs)
+    lab.start_controller(
+        [
+            f"--ctl-privkey={tmp_path}/controller.key",
+            f"--ctl-cert={tmp_path}/controller.pem",
+            f"--ca-certs={tmp_path}/switch.pem",
+        ]
+    )
+    wait_for_log(lab, "OpenFlow over TLS")
+    lab.start_network()
+
+    def connect_as(name):
+        files = (f"{name}.key", f"{name}.pem", "controller.pem")
+        machine.run("ovs-vsctl", "set-ssl", *(f"{tmp_path}/{file}" for file in files))
+        for switch in lab.net.switches:
+            machine.run("ovs-vsctl", "set-controller", switch.name, "ssl:127.0.0.1:6653")
+
+    connect_as("stranger")
+    wait_for(lambda: "unknown ca" in (lab.logs / "ovs.log").read_text(), "the refusal")
+    assert lab.health()["switches"] == 0
+    connect_as("switch")
+    lab.wait_for_discovery()
+    lab.testbed.provision()
+    assert_clean(measure(lab, 1))
+
+
+def test_a_port_in_use_a_faulty_certificate_or_a_damaged_database_gets_one_message(tmp_path):
+    def complaint(*arguments):
+        settings = os.environ | {"EDGEBASIN_STATE": str(tmp_path)}
+        done = subprocess.run(
+            [*RYU_MANAGER, *arguments],
+            cwd=ROOT,
+            env=settings,
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+        assert done.returncode == 1
+        assert "Traceback" not in done.stderr
+        return done.stderr.splitlines()[-1]
+
+    for port, purpose in ((6653, "OpenFlow"), (8080, "the API")):
+        with socket.create_server(("127.0.0.1", port), reuse_port=True):
+            assert f"port {port} on 127.0.0.1, for {purpose}, is in use" in complaint()
+    assert "TLS needs both" in complaint("--ctl-cert=README.md")
+    assert "cannot use LICENSE and run for TLS" in complaint(
+        "--ctl-cert=LICENSE", "--ctl-privkey=run"
+    )
+    database = tmp_path / "controller.db"
+    database.write_bytes(damaged := b"SQLite format 3\0" + bytes(range(256)) * 20)
+    assert f"the database {database} is damaged" in complaint()
+    assert database.read_bytes() == damaged
