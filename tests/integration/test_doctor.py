@@ -11,6 +11,10 @@ import pytest
 from edgebasin.topologies.emulation import machine
 from tests.integration.labs import EDGEBASIN
 
+# Able to read, as the checkout or its Python may be in root's home.
+MAY_READ = ("--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search")
+AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", *MAY_READ)
+
 
 def doctor(*prefix, **environment):
     """The exit status, and for each subject its verdict, detail and remedy."""
@@ -70,8 +74,7 @@ def test_a_container_without_privileges_is_told_so():
 
 @pytest.mark.parametrize("root", [True, False])
 def test_sbin_must_be_on_the_path_of_root_only(root):
-    as_user = () if root else ("unshare", "--user")
-    status, found = doctor(*as_user, PATH="/usr/bin:/bin")
+    status, found = doctor(*(() if root else AS_NOBODY), PATH="/usr/bin:/bin")
     if root:
         assert (status, found["Programs"][2][:11]) == (1, "export PATH")
     else:
