@@ -59,7 +59,7 @@ def start(options: Any) -> Core:
 
 
 def _prepare_tls(options: Any) -> bool:
-    """Whether it is asked for. The framework would meet a faulty file only with the first switch."""
+    """Whether it is asked for. The framework would find a faulty file only on a connection."""
     key, certificate, authorities = options.ctl_privkey, options.ctl_cert, options.ca_certs
     if not (key or certificate or authorities):
         return False

@@ -39,10 +39,7 @@ def first_terminal(*arguments, **settings):
 
 def mn(*arguments, typed=""):
     command = ["/usr/bin/mn", "--controller", "remote", *arguments]
-    # Mininet's prompt reads from a terminal only.
-    ours, its = os.openpty()
-    os.write(ours, typed.encode())
-    done = subprocess.run(command, stdin=its, capture_output=True, text=True, timeout=200)
+    done = subprocess.run(command, input=typed, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
 

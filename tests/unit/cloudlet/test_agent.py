@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -48,3 +50,12 @@ def test_the_agent_says_what_is_wrong_with_its_key(tmp_path, content, words):
         (tmp_path / "key").write_bytes(content)
     with pytest.raises(SystemExit, match=f"edgebasin-agent: {tmp_path}/key: {words}"):
         agent.main([f"--key-file={tmp_path}/key"])
+
+
+def test_what_runs_on_a_host_needs_only_the_standard_library():
+    code = (
+        "import pkgutil, sys; before = set(sys.modules); import edgebasin.cloudlet as c\n"
+        "for m in pkgutil.iter_modules(c.__path__): __import__(f'{c.__name__}.{m.name}')\n"
+        "print(*{m.split('.')[0] for m in sys.modules.keys() - before} - sys.stdlib_module_names)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "edgebasin\n"
