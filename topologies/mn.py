@@ -31,6 +31,11 @@ class CloudletHost(mininet.node.Host):
         self.start_agent()
         return result
 
+    def popen(self, *args: Any, **options: Any) -> Any:
+        # Mininet's own way into a host, `mnexec -a`, leaves a chroot and so loses our files.
+        enter = ["mnexec", "-d", "nsenter", f"-t{self.pid}", "--net", "--mount", "--root", "--wd"]
+        return super().popen(*args, **{"mncmd": enter, **options})
+
     def start_agent(self) -> None:
         with Path(self.params["agent_log"]).open("ab") as log:
             command = ["setpriv", "--pdeathsig", "TERM", *self.params["agent"]]
