@@ -11,6 +11,11 @@ import pytest
 from edgebasin.topologies.emulation import machine, sandbox
 
 
+def pytest_itemcollected(item):
+    seconds = float(item.config.getini("timeout")) * machine.patience()
+    item.add_marker(pytest.mark.timeout(seconds))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
     machine.check_machine("./run test")

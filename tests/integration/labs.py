@@ -14,7 +14,7 @@ from edgebasin.steering.pipeline import Cookie
 from edgebasin.topologies.emulation import ovs, sandbox
 from edgebasin.topologies.emulation.faults import inject, parse_fault
 from edgebasin.topologies.emulation.lab import Lab
-from edgebasin.topologies.emulation.machine import wait_for
+from edgebasin.topologies.emulation.machine import patience, wait_for
 from edgebasin.topologies.emulation.measurement import Measurement
 
 ROOT = Path(__file__).parents[2]
@@ -24,7 +24,8 @@ SCALE = 10.0
 
 def edgebasin(*arguments, **options):
     command = [EDGEBASIN, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+    limit = 240 * patience()
+    return subprocess.run(command, capture_output=True, text=True, timeout=limit, **options)
 
 
 def running(scenario, algorithm="auto", framework="ryu", scale=SCALE):
@@ -168,7 +169,7 @@ def children_of(parents):
 def udp(lab, node, port=0):
     made = sandbox.udp_socket(lab.testbed.pid(node))
     made.bind(("", port))
-    made.settimeout(10)
+    made.settimeout(10 * patience())
     return made
 
 
@@ -177,5 +178,5 @@ def raw(lab, node):
     with sandbox.network_of(lab.testbed.pid(node)):
         made = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
     made.bind((lab.host(node).defaultIntf().name, 0))
-    made.settimeout(10)
+    made.settimeout(10 * patience())
     return made
