@@ -39,7 +39,9 @@ class _Child:
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | _ENVIRONMENT,
-                start_new_session=True,  # Ctrl-C is for the parent to handle
+                # Ctrl-C is for the parent. A new session would do too, but Linux schedules each
+                # session apart, which undoes `nice`.
+                process_group=0,
             )
         self._connection = Connection(ours.detach())
 

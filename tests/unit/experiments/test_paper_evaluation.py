@@ -43,5 +43,7 @@ def test_a_small_evaluation_end_to_end(tmp_path):
         for name in ("paper", "unshared")
     )
     assert measured(CLAIMS[0], select(rows, rates=1)).value == pytest.approx(shared / unshared)
-    [line] = [line for line in (tmp_path / "report.md").read_text().split("\n") if "41.6%" in line]
+    report = (tmp_path / "report.md").read_text().splitlines()
+    [line] = [line for line in report if CLAIMS[0].text in line]
+    assert "41.6%" in line
     assert f"{shared / unshared:.1%}" in line

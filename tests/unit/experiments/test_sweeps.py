@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -124,6 +125,7 @@ def test_an_interrupted_sweep_leaves_no_worker_and_resumes(reference, tmp_path, 
             wait_until(lambda: (tmp_path / "calls").read_text() == "xxx")
             wait_until(lambda: journal.read_text().count("\n") == 5)
             [worker] = psutil.Process(first.pid).children()
+            assert os.getsid(worker.pid) == os.getsid(0)  # or `nice` would not hold it back
         finally:
             first.send_signal(ending)
     assert first.returncode == {signal.SIGINT: 130, signal.SIGKILL: -9}[ending]
