@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyBboxPatch
 from matplotlib.textpath import text_to_path
+from numpy.typing import ArrayLike
 
 from edgebasin.experiments.style import FAINT, INK, MUTED
 from edgebasin.provisioning.model import Network
@@ -23,6 +24,16 @@ _STRETCH = 1.45  # the most that one axis is stretched to fill the panel
 _DIRECTIONS = [(math.sin(a), math.cos(a)) for a in np.linspace(0, math.tau, 16, endpoint=False)]
 
 
+def fitted(positions: Mapping[str, Point], size: ArrayLike) -> dict[str, Point]:
+    """The positions in a panel of that width and height."""
+    points, frame = np.array(list(positions.values())).reshape(-1, 2), np.asarray(size)
+    if len(points):
+        scales = (frame - 2 * np.array(_MARGIN)) / np.maximum(np.ptp(points, 0), 1e-12)
+        middle = (points.max(0) + points.min(0)) / 2
+        points = (points - middle) * np.minimum(scales, _STRETCH * scales.min())
+    return {id: (x, y) for id, (x, y) in zip(positions, points + frame / 2, strict=True)}
+
+
 class Canvas:
     def __init__(self, axes: Axes, network: Network, positions: Mapping[str, Point]) -> None:
         self.axes, self.network = axes, network
@@ -31,16 +42,8 @@ class Canvas:
         self._size = np.array([frame.width, frame.height]) * scale
         axes.set(xlim=(0, self._size[0]), ylim=(0, self._size[1]))
         axes.set_axis_off()
-        self.at = self._fitted(positions)
+        self.at = fitted(positions, self._size)
         self._taken: list[tuple[float, float, float, float, float]] = []  # a box and its weight
-
-    def _fitted(self, positions: Mapping[str, Point]) -> dict[str, Point]:
-        points = np.array(list(positions.values())).reshape(-1, 2)
-        if len(points):
-            scales = (self._size - 2 * np.array(_MARGIN)) / np.maximum(np.ptp(points, 0), 1e-12)
-            middle = (points.max(0) + points.min(0)) / 2
-            points = (points - middle) * np.minimum(scales, _STRETCH * scales.min())
-        return {id: (x, y) for id, (x, y) in zip(positions, points + self._size / 2, strict=True)}
 
     def backdrop(self) -> None:
         """The whole network, quietly. A switch without a cloudlet is hollow."""

@@ -31,7 +31,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "destination": {"marker": "*", "ms": 10.5, "mfc": BLUE, "mec": "white", "mew": 0.5},
 }
 LEGEND_ORDER = [*_MARKS, *_STREAMS]
-_LABELLED = 40  # the most nodes or links that get labels; beyond it they would bury the picture
+_LABELLED = 64  # the most nodes or links that get labels; beyond it they would bury the picture
 
 
 @dataclass

@@ -1,7 +1,9 @@
 """Arranging maps, headings and legends on a page. Lengths are in inches."""
 
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from edgebasin.experiments import maps, style
-from edgebasin.experiments.canvas import Canvas
+from edgebasin.experiments.canvas import Canvas, fitted
 from edgebasin.experiments.style import FAINT, INK, MUTED, WIDTH, amount, short
 from edgebasin.provisioning.model import Application, Link, Network, Scenario
 from edgebasin.provisioning.plans import Plan, Slice
@@ -18,6 +20,9 @@ from edgebasin.scenario.spelling import counted
 from edgebasin.topologies.networks.layout import positions
 
 _MOST_TREES = 6
+_MOST_UNPLACED = 40  # nodes without coordinates; more make a tangle that helps no reader
+_LEAST_APART = 6.0  # points between two nodes of a tree, below which their marks overlap
+_MOST_CROWDED = 0.15  # the share of a tree's nodes that may overlap
 _EDGE, _HEADING, _LEGEND, _LINE = 0.1, 0.38, 0.32, 0.18
 _PARTS = {
     "compute": (style.ORANGE, ""),
@@ -27,21 +32,33 @@ _PARTS = {
 
 
 class _Grid:
-    """Panels two abreast, shaped like the network."""
+    """Panels two abreast, shaped like the network.
 
-    def __init__(self, scenario: Scenario, panels: int) -> None:
+    Where its map would hide the shape of a tree, every tree is drawn alone, as a diagram.
+    """
+
+    def __init__(self, scenario: Scenario, panels: int, trees: Sequence[Slice]) -> None:
         self._network, self._positions = scenario.network, positions(scenario.network)
-        # A large network without coordinates is no help in reading a tree, so it is left out.
-        self._is_tangle = len(self._positions) > 40 and not any(
-            node.position for node in self._network.nodes
-        )
         self._columns = 1 if panels == 1 else 2
         self._width = (WIDTH - _EDGE) / self._columns - _EDGE
         xs, ys = zip(*self._positions.values() or [(0, 0)], strict=True)
         shape = (max(ys) - min(ys)) / (max(xs) - min(xs) or 1)
-        tall = 2.6 + len(xs) / 25 if panels == 1 else 2.9
-        self._map = min(tall, 5.0, max(1.7, 0.67 + 1.3 * shape * (self._width - 0.8)))
+        tall = min(2.6 + len(xs) / 25, 4.5) if panels == 1 else 2.9
+        self._map = min(tall, max(1.7, 0.67 + 1.3 * shape * (self._width - 0.8)))
+        self._as_diagrams = any(map(self._hides, trees))
+        if self._as_diagrams:
+            self._map = tall
         self.height = math.ceil(panels / self._columns) * (self._map + _HEADING)
+
+    def _hides(self, tree: Slice) -> bool:
+        nodes = self._network.nodes
+        if len(nodes) > _MOST_UNPLACED and not any(node.position for node in nodes):
+            return True
+        at = fitted(self._positions, (72 * self._width, 72 * self._map))
+        used = {step.node for step in tree.steps}
+        pairs = itertools.permutations(used, 2)
+        crowded = {a for a, b in pairs if math.dist(at[a], at[b]) < _LEAST_APART}
+        return len(crowded) > _MOST_CROWDED * len(used)
 
     def panel(
         self, sheet: Figure, index: int, title: str, detail: str, tree: Slice | None = None
@@ -55,17 +72,17 @@ class _Grid:
         rule.set_transform(sheet.dpi_scale_trans)
         sheet.add_artist(rule)
         axes = _axes(sheet, left, top + _HEADING, self._width, self._map)
-        if tree is not None and self._is_tangle:
+        if tree is not None and self._as_diagrams:
             part = _covered(self._network, tree)
             return Canvas(axes, part, positions(part))
         return Canvas(axes, self._network, self._positions)
 
 
 def _covered(network: Network, slice: Slice) -> Network:
-    """The nodes and links that a slice uses."""
+    """The nodes and links that a slice uses, free to be laid out afresh."""
     node_of = {step.id: step.node for step in slice.steps}
     hops = ((step.node, node_of[step.parent]) for step in slice.steps if step.parent is not None)
-    nodes = (network.by_id[id] for id in dict.fromkeys(node_of.values()))
+    nodes = (replace(network.by_id[id], position=None) for id in dict.fromkeys(node_of.values()))
     return Network(tuple(nodes), tuple(map(Link, hops)))
 
 
@@ -73,7 +90,7 @@ def plan_sheet(scenario: Scenario, plan: Plan, path: Path) -> None:
     applications = {application.name: application for application in scenario.applications}
     overview = not 0 < len(plan.slices) <= _MOST_TREES
     shown = plan.slices[:3] if overview else plan.slices
-    grid = _Grid(scenario, overview + len(shown))
+    grid = _Grid(scenario, overview + len(shown), shown)
     bottom = _EDGE + grid.height + _LEGEND
     with style.figure(bottom + _LINE + _EDGE / 2, path) as sheet:
         legend: maps.Legend = {}
@@ -91,7 +108,8 @@ def plan_sheet(scenario: Scenario, plan: Plan, path: Path) -> None:
 
 
 def comparison_sheet(scenario: Scenario, plans: Sequence[Plan], path: Path) -> None:
-    grid = _Grid(scenario, len(plans))
+    alone = len(scenario.applications) == 1
+    grid = _Grid(scenario, len(plans), [each for plan in plans if alone for each in plan.slices])
     bottom = _EDGE + grid.height + _LEGEND
     bars = 0.2 * len(plans) + 0.1
     loads = [maps.total_load(scenario, plan) for plan in plans]
@@ -102,7 +120,7 @@ def comparison_sheet(scenario: Scenario, plans: Sequence[Plan], path: Path) -> N
                 f"cost {amount(plan.cost.total)} · traffic {amount(sum(load.traffic.values()))}"
                 f" · {amount(sum(load.mhz.values()))} MHz{_rejections(plan)}"
             )
-            tree = plan.slices[0] if len(scenario.applications) == len(plan.slices) == 1 else None
+            tree = plan.slices[0] if alone and plan.slices else None
             canvas = grid.panel(sheet, index, plan.algorithm, detail, tree)
             if tree is None:
                 legend |= maps.draw_load(canvas, load, loads)

@@ -66,3 +66,14 @@ def test_next_to_nothing_can_be_drawn(tmp_path, nodes):
 def test_a_hopeless_path_is_refused(tmp_path, name, cause):
     with pytest.raises(EdgebasinError, match=cause):
         check_picture_path(tmp_path / name)
+
+
+@pytest.mark.parametrize(("distance", "on_the_map"), [(3, True), (3000, False)])
+def test_a_tree_that_its_map_would_crowd_is_drawn_alone(tmp_path, distance, on_the_map):
+    places = {"a": (0, 0), "b": (1, 1), "unused": (distance, 0)}
+    nodes = tuple(Node(id, position=place) for id, place in places.items())
+    network = Network(nodes, (Link(("a", "b")), Link(("b", "unused"))))
+    scenario = Scenario(network, {}, (Application("x", "b", {"a": 1}),))
+    draw_plan(scenario, plan(scenario, "unshared"), tmp_path / "p.svg")
+    assert texts(tmp_path / "p.svg") >= {"a", "b"}
+    assert ("unused" in texts(tmp_path / "p.svg")) == on_the_map
