@@ -1,5 +1,6 @@
 """The commands that plan without a network."""
 
+import gc
 import json
 import sys
 import time
@@ -151,4 +152,5 @@ def _prepare(path: Path, algorithms: Sequence[str], picture: Path | None) -> "Sc
         if not planning.kernels_compiled():
             print(planning.COMPILING_NOTICE, file=sys.stderr)
         planning.warm_up()
+        gc.freeze()  # or Python would look through all of Numba's objects again, last at exit
     return scenario

@@ -46,7 +46,7 @@ class Batch:
                 alone, bound = self._bound_alone() if alone else {}, None
             rounds = min(_SPARE_SOLVES // max(len(self._admitted), 1), 20)
             if bound is None or rounds > 1:
-                bound = max(self._bound(alone, max(rounds, 1)) or 0.0, bound or 0.0) or None
+                bound = _highest(bound, self._bound(alone, max(rounds, 1)))
         instance, admitted = self._instance, self._admitted
         decisions = [
             instance.slice(index, admitted[index], alone.get(index))
@@ -174,7 +174,11 @@ class Batch:
             return summed
         instance, effort = self._instance, self._effort
         together = bound_together(instance, self._solver, self._admitted, cost, effort, rounds)
-        return max((bound for bound in (summed, together) if bound is not None), default=None)
+        return _highest(summed, together)
+
+
+def _highest(*bounds: float | None) -> float | None:
+    return max((bound for bound in bounds if bound is not None), default=None)
 
 
 def _hosts(solution: Solution) -> set[int]:

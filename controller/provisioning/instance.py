@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, chain
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from edgebasin.provisioning.rejections import reject
 
 _CACHED_ROUTE_ENTRIES = 2_000_000
 _MOST_VERTICES = 2_000_000
+
+_flatten = chain.from_iterable
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,8 @@ class Instance:
         self.index = index = dict(zip(self.names, range(self.size), strict=True))
         self.graph = Graph(
             np.array([0, *accumulate(map(len, neighbours))], np.int64),
-            np.array([index[name] for prices in neighbours for name in prices], np.int64),
-            np.array([price for prices in neighbours for price in prices.values()], np.float64),
+            np.fromiter(map(index.__getitem__, _flatten(neighbours)), np.int64),
+            np.fromiter(_flatten(prices.values() for prices in neighbours), np.float64),
         )
         self.cloudlets = np.zeros(self.size, layout.CLOUDLET)
         self.cloudlets["capacity"] = [node.capacity for node in nodes]
@@ -65,16 +67,16 @@ class Instance:
     def _job(self, application: Application) -> Job:
         rates, functions = application.sources.values(), self.scenario.functions
         sources = [(self.index[node], rate) for node, rate in application.sources.items()]
-        chain = [(functions[f].demand, functions[f].throughput, 0.0) for f in application.chain]
+        stages = [(functions[f].demand, functions[f].throughput, 0.0) for f in application.chain]
         return Job(
             sources=np.array(sources, layout.SOURCE),
-            chain=np.array(chain, layout.FUNCTION),
+            chain=np.array(stages, layout.FUNCTION),
             destination=self.index[application.destination],
             aggregate=layout.AGGREGATES[application.aggregate],
             lowest_rate=float(min(rates)),
             highest_rate=float(max(rates)) or 1.0,
             fine=math.inf,
-            fine_unit=float(max((demand for demand, _, _ in chain), default=0)) or 1.0,
+            fine_unit=float(max((demand for demand, _, _ in stages), default=0)) or 1.0,
         )
 
     def new_tree(self) -> Tree:

@@ -5,16 +5,16 @@ import time
 from collections.abc import Callable
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.provisioning import kernel_cache
+from edgebasin.provisioning import kernel_cache, warming
 from edgebasin.provisioning.algorithms import BUILT_IN, COMPILED, algorithm_name, load_algorithm
-from edgebasin.provisioning.model import Application, Function, Link, Network, Node, Scenario
+from edgebasin.provisioning.model import Scenario
 from edgebasin.provisioning.plans import Plan, Rejection, Slice
 from edgebasin.provisioning.request import Progress, Settings
 from edgebasin.provisioning.sanity import check_scenario
-from edgebasin.provisioning.validation import InvalidPlan, check_bound, checked_cost
+from edgebasin.provisioning.validation import InvalidPlan, check_bounds, checked_cost
 
 COMPILING_NOTICE = (
-    "Compiling the planner for this machine. This happens once, and takes about 20 s."
+    "Compiling the planner for this machine. This happens once, and takes about 15 s."
 )
 
 _warm = threading.Event()
@@ -48,7 +48,7 @@ def plan(
     rejected = tuple(each for each in decisions if isinstance(each, Rejection))
     try:
         cost = checked_cost(scenario, slices, rejected)
-        check_bound(answer.lower_bound, cost)
+        check_bounds(scenario, slices, answer.lower_bound, cost)
     except InvalidPlan as error:
         raise InvalidPlan(f"algorithm {name!r} made an invalid plan: {error}") from None
     bound = None if answer.lower_bound is None else min(answer.lower_bound, cost.total)
@@ -64,19 +64,10 @@ def check_algorithm(name: str) -> None:
 def warm_up() -> None:
     """Load every kernel, compiling those that are not cached."""
     if not _warm.is_set():
-        _exercise_kernels()
-        kernel_cache.mark_complete()
+        warming.load_kernels()
         _warm.set()
 
 
 def kernels_compiled() -> bool:
     """Whether `warm_up` will find the kernels in the cache."""
     return _warm.is_set() or kernel_cache.is_complete()
-
-
-def _exercise_kernels() -> None:
-    network = Network((Node("a"), Node("b")), (Link(("a", "b")),))
-    twins = tuple(Application(name, "a", {"a": 1.0, "b": 2.0}, ("f",)) for name in "xy")
-    scenario = Scenario(network, {"f": Function(1.0, 1.0)}, twins)
-    for name in ("paper", "auto"):
-        load_algorithm(name)(scenario, Settings())

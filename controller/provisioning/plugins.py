@@ -49,13 +49,11 @@ def call(name: str, function: Plugin, scenario: Scenario, settings: Settings) ->
         if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
             options = {key: value for key, value in options.items() if key in parameters}
         result = function(scenario, **options)
+        lower_bound = None
         if isinstance(result, Plan):
-            decisions, lower_bound = [*result.slices, *result.rejected], result.lower_bound
-        else:
-            decisions, lower_bound = (
-                list(result) if isinstance(result, Iterable) else [result],
-                None,
-            )
+            lower_bound = None if result.lower_bound is None else float(result.lower_bound)
+            result = [*result.slices, *result.rejected]
+        decisions = list(result) if isinstance(result, Iterable) else [result]
     except (Exception, SystemExit) as error:
         raise EdgebasinError(f"algorithm {name!r} failed: {_describe(error)}") from error
     return Answer([_normalised(name, each) for each in decisions], lower_bound)

@@ -18,6 +18,7 @@ from edgebasin.provisioning.local_search import LocalSearch
 from edgebasin.provisioning.request import Settings
 
 ALWAYS_EXACT, NEVER_EXACT = 12, 17  # sources
+_FEW_SOURCES = 8  # up to here the search for avg leaves annealing little to find
 _FIRST_TRY = 50_000  # work, which is enough for most applications
 _SLIGHT_GAP, _SMALL_GAP, _CLOSING_GAP = 2e-4, 1.5e-3, 1e-2
 _REALISM = 0.7  # lower finds the optimum more surely, and more slowly
@@ -162,8 +163,9 @@ class Solver:
         if guess.gap:
             guess = self._search(cloudlets, job, guess.best, 1.0)
             guess.run(effort.average + table_work(self._instance, job))
-            many = len(job.sources) > 8 or guess.gap > _SMALL_GAP
-            rounds = effort.rounds * len(job.sources) if many else _short_rounds(job, effort)
+            rounds = _short_rounds(job, effort) * (4 if guess.gap > _SMALL_GAP else 1)
+            if len(job.sources) > _FEW_SOURCES:
+                rounds = effort.rounds * len(job.sources)
             return self._local.improve(guess.best, rounds)
         return guess.best
 

@@ -24,14 +24,30 @@ def validate(scenario: Scenario, plan: Plan) -> None:
         stated, true = getattr(plan.cost, part), getattr(cost, part)
         if not math.isclose(stated, true, rel_tol=COST_TOLERANCE, abs_tol=COST_TOLERANCE):
             raise InvalidPlan(f"the {part} cost is {true:.10g}, but the plan says {stated:.10g}")
-    check_bound(plan.lower_bound, cost)
+    check_bounds(scenario, plan.slices, plan.lower_bound, cost)
 
 
-def check_bound(lower_bound: float | None, cost: Cost) -> None:
-    if lower_bound is not None and not lower_bound <= cost.total * (1 + COST_TOLERANCE):
+def check_bounds(
+    scenario: Scenario, slices: Sequence[Slice], lower_bound: float | None, cost: Cost
+) -> None:
+    """A bound cannot be verified, but one above a valid plan's cost is certainly false."""
+    if lower_bound is not None and not _is_within(lower_bound, cost):
         raise InvalidPlan(
             f"the lower bound {lower_bound:.10g} is above the plan's own cost {cost.total:.10g}"
         )
+    applications = {application.name: application for application in scenario.applications}
+    for each in slices:
+        if each.lower_bound is not None:
+            application, alone = applications[each.application], cost
+            if len(slices) > 1:
+                alone = usage_cost(scenario, [slice_usage(scenario, application, each)])
+            if not _is_within(each.lower_bound, alone):
+                problem = f"the lower bound {each.lower_bound:.10g} is above its cost alone"
+                _fail(application, f"{problem}, {alone.total:.10g}")
+
+
+def _is_within(bound: float, cost: Cost) -> bool:
+    return -math.inf < bound <= cost.total * (1 + COST_TOLERANCE)
 
 
 def checked_cost(

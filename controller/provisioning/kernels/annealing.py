@@ -72,7 +72,7 @@ def _choose_ruin(graph: Graph, tree: Tree, work: Grafter, counter: Array) -> int
                 vertex.mark = REMOVE
                 count -= 1
     else:
-        _mark_nearby(graph, tree, work, centre.node + 0, count)
+        _mark_nearby(graph, tree, work, centre.node, count)
         if kind < 0.8:
             for index in range(size):
                 if vertices[index].stage != centre.stage:
@@ -93,7 +93,7 @@ def _copy_remains(tree: Tree, remains: Tree, strip_functions: bool) -> None:
     remains.size[0] = 0
     for position in range(size - 1, -1, -1):
         vertex = vertices[tree.order[position]]
-        inputs, parent, stage = vertex.copy, NONE, vertex.stage + 0
+        inputs, parent, stage = vertex.copy, NONE, vertex.stage
         vertex.copy = NONE
         if vertex.parent != NONE:
             if vertex.mark == KEEP:

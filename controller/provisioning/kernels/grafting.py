@@ -75,7 +75,7 @@ def _queue_starts(job: Job, tree: Tree, work: Grafter, orphan: int, pull: float)
     """Queue the orphan's top, and its other vertices at a guess of what turning it costs."""
     top, queued = tree.vertices[orphan], 0
     for position in range(tree.size[0] - 1, -1, -1):
-        index = tree.order[position] + 0
+        index = tree.order[position]
         vertex = tree.vertices[index]
         if vertex.top != orphan or vertex.stage != top.stage:
             continue
@@ -189,7 +189,7 @@ def graft(graph: Graph, cloudlets: Array, job: Job, tree: Tree, work: Grafter, o
         return False
     nodes = len(tree.load)
     place = work.places[tree.vertices[above].stage * nodes + tree.vertices[above].node]
-    top = place.start + 0
+    top = place.start
     _turn(tree, top)
     if place.previous == NONE:
         _fuse(tree, top, above)

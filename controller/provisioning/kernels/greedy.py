@@ -91,7 +91,7 @@ def _price_branch(
 ) -> tuple[float, int]:
     """Algorithm 2: what joining `source` at node `target` adds, and the branch's length."""
     origin, rate = job.sources[source].node, job.sources[source].rate
-    missed = tree.vertices[work.entry[target]].stage + 0
+    missed = tree.vertices[work.entry[target]].stage
     own_load = branch = 0.0
     if origin == target:
         length = 1 if missed else 0

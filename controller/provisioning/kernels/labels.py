@@ -31,10 +31,12 @@ from edgebasin.provisioning.kernels.trees import add_vertex, plant
 
 FINISHED, PAUSED, FULL = range(3)
 _LABEL_WORK = 16  # storing a label, against 1 for looking at one
+_FOOTPRINT_WORK = 4  # comparing two footprints
 
 LABEL = record(
     cost="f8",
     rate="f8",
+    hosts="i8",  # a bit for each node of the footprint, modulo 64: it settles most comparisons
     subset="i4",
     node="i4",
     stage="i4",
@@ -106,6 +108,9 @@ def _beats(search: Search, label: Record, other: Record) -> bool:
         return False
     if label.footprint == other.footprint or not search.state[0].strict:
         return True
+    if label.hosts & ~other.hosts:
+        return False
+    search.state[0].work += _FOOTPRINT_WORK
     return _is_lighter(search.footprints, label.footprint, other.footprint)
 
 
@@ -180,6 +185,7 @@ def _stack(cloudlets: Array, search: Search, node: int, load: float) -> float:
     entry.load = load
     entry.rest = draft.footprint
     draft.footprint = state.footprints
+    draft.hosts |= (load > 0) << (node & 63)
     state.footprints += 1
     state.work += 4
     return load_cost(cloudlets[node], before + load) - load_cost(cloudlets[node], before)
@@ -272,7 +278,7 @@ def start_search(job: Job, search: Search, cutoff: float, strict: bool) -> None:
         label.rate = job.sources[source].rate
         label.subset = 1 << source
         label.node = job.sources[source].node
-        label.stage = 0
+        label.stage = label.hosts = 0
         label.inputs = 1
         label.origin = label.partner = label.footprint = NONE
         label.ran = label.beaten = False
