@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from functools import cache
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -41,7 +41,8 @@ def walks(network):
     price = defaultdict(lambda: math.inf)
     for link in network.links:
         a, b = link.ends
-        price[a, b] = price[b, a] = min(price[a, b], link.price)
+        if a != b:
+            price[a, b] = price[b, a] = min(price[a, b], link.price)
     for via, a, b in product(network.by_id, repeat=3):
         price[a, b] = min(price[a, b], price[a, via] + price[via, b])
     return price
@@ -139,7 +140,7 @@ def milp_optimum(scenario):
     for subset, stage in product(subsets, range(last + 1)):
         rate = MERGE[application.aggregate]([application.sources[name] for name in subset])
         for link in scenario.network.links:
-            for a, b in (link.ends, link.ends[::-1]):
+            for a, b in permutations(sorted(set(link.ends)), 2):
                 move(rate * link.price, [(subset, stage, a)], (subset, stage, b))
         for node in nodes:
             if stage < last:
@@ -173,4 +174,5 @@ def milp_optimum(scenario):
         bounds=Bounds(0, np.where(np.arange(len(costs)) < moves, 1, np.inf)),
         options={"mip_rel_gap": 1e-9},
     )
+    assert result.status in (0, 2), result.message  # optimal or infeasible
     return result.fun if result.success else math.inf
