@@ -1,6 +1,7 @@
 """The web server: the API, the metrics and the dashboard's files."""
 
 import logging
+import posix
 import socket
 import threading
 from collections.abc import Iterable, Sequence
@@ -10,6 +11,7 @@ from urllib.parse import unquote, urlsplit
 from flask import Flask, Response, jsonify, request
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from waitress.server import create_server
+from waitress.trigger import trigger
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from werkzeug.routing import BaseConverter
 
@@ -107,6 +109,8 @@ def create_app(core: Core) -> Flask:
 
 def serve(core: Core, listeners: list[socket.socket]) -> None:
     logging.getLogger("waitress").setLevel(logging.ERROR)
+    # Under Ryu, os.write is eventlet's, which fails when two requests wake the server at once.
+    trigger._physical_pull = lambda self: posix.write(self.trigger, b"x")  # type: ignore[attr-defined]
     # Bodies a little over our limit get our JSON answer; the server itself cuts off the rest.
     server = create_server(
         create_app(core),
