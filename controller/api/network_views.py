@@ -1,6 +1,5 @@
 """The network and the controller as a whole, as the API shows them. These run on its loop."""
 
-import threading
 import time
 from collections import defaultdict
 
@@ -11,42 +10,10 @@ from edgebasin.core import Core
 from edgebasin.discovery.topology import Hop, PortId
 from edgebasin.provisioning.model import Link, Network, Node
 from edgebasin.slices.records import STATES
-from edgebasin.topologies.networks.layout import Point, positions
-
-
-class _Layout:
-    """Where to draw the nodes. A large network takes a while, so the loop never waits for it."""
-
-    def __init__(self) -> None:
-        self._network: Network | None = None
-        self._points: dict[str, Point] = {}
-        self._worker: threading.Thread | None = None
-
-    def latest(self, network: Network) -> dict[str, Point]:
-        def work() -> None:
-            self._points = positions(network)
-
-        if network != self._network and not (self._worker and self._worker.is_alive()):
-            self._network, self._worker = network, threading.Thread(target=work, daemon=True)
-            self._worker.start()
-        return self._points
-
-
-_layout = _Layout()
-
-
-def _outline(core: Core) -> Network:
-    """What is described or discovered, so that the drawing keeps still when a part fails."""
-    described, names = core.topology.described, core.view.names
-    strangers = [Node(name) for name in names.values() if name not in described.by_id]
-    found = {(names[a.dpid], names[b.dpid]) for a, b in core.topology.peers.items() if a < b}
-    others = [Link((a, b)) for a, b in sorted(found) if b not in described.neighbours.get(a, ())]
-    return Network((*described.nodes, *strangers), (*described.links, *others))
 
 
 def _nodes(core: Core) -> list[shapes.TopologyNode]:
     view, load = core.view, load_of(serving(core))
-    points = _layout.latest(_outline(core))
     nodes: list[shapes.TopologyNode] = []
     for dpid, name in view.names.items():
         switch, node, host = core.topology.switches[dpid], view.node(name), view.hosts.get(name)
@@ -66,7 +33,6 @@ def _nodes(core: Core) -> list[shapes.TopologyNode]:
                 "used": node.used,
                 "load": load[name],
                 "position": node.position,
-                "drawn_at": points.get(name),
             }
         )
     return nodes
@@ -117,6 +83,15 @@ def topology(core: Core) -> shapes.TopologyAnswer:
             for host in sorted(core.topology.hosts.values())
         ],
     }
+
+
+def outline(core: Core) -> Network:
+    """What is described or discovered, so that a drawing keeps still when a part fails."""
+    described, names = core.topology.described, core.view.names
+    strangers = [Node(name) for name in names.values() if name not in described.by_id]
+    found = {(names[a.dpid], names[b.dpid]) for a, b in core.topology.peers.items() if a < b}
+    others = [Link((a, b)) for a, b in sorted(found) if b not in described.neighbours.get(a, ())]
+    return Network((*described.nodes, *strangers), (*described.links, *others))
 
 
 def health(core: Core) -> shapes.Health:

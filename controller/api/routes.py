@@ -12,7 +12,7 @@ from flask import Blueprint, current_app, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import NotFound
 
-from edgebasin.api import bodies, network_views, shapes, slice_views, tracing
+from edgebasin.api import bodies, layout, network_views, shapes, slice_views, tracing
 from edgebasin.core import Core
 from edgebasin.errors import InputError, Problem
 from edgebasin.loop import Unavailable
@@ -259,6 +259,13 @@ def get_topology() -> shapes.TopologyAnswer:
     """Read the discovered network, with each cloudlet's load and each link's rates."""
     core = the_core()
     return core.loop.call(lambda: network_views.topology(core))
+
+
+@_route("GET", "/layout", shapes.Layout)
+def get_layout() -> shapes.Layout:
+    """Read where to draw each node, as the dashboard and the pictures of plans do."""
+    core = the_core()
+    return {"points": layout.points(core.loop.call(lambda: network_views.outline(core)))}
 
 
 @_route("GET", "/events", shapes.EventList, after="Only events with a greater id.")

@@ -153,8 +153,6 @@ class Trace(TypedDict):
 
 
 class TopologyNode(TypedDict):
-    """`drawn_at` is `position` or a place that suits the links; null until that is worked out."""
-
     id: str
     label: str | None
     dpid: int
@@ -165,7 +163,6 @@ class TopologyNode(TypedDict):
     used: float
     load: float
     position: tuple[float, float] | None
-    drawn_at: tuple[float, float] | None
 
 
 class TopologyLink(TypedDict):
@@ -193,6 +190,12 @@ class TopologyAnswer(TypedDict):
     nodes: list[TopologyNode]
     links: list[TopologyLink]
     hosts: list[TopologyHost]
+
+
+class Layout(TypedDict):
+    """Stated positions are kept, and the other nodes placed by their links. y points up."""
+
+    points: dict[str, tuple[float, float]]
 
 
 class EventEntry(TypedDict):

@@ -105,3 +105,4 @@ def dashboard(lab, failures=(), **options):
     strays = [url for url in seen.requests if not url.startswith(f"{lab.client.url}/")]
     assert not errors, errors
     assert not strays, strays
+    assert "Traceback" not in lab.controller_log()

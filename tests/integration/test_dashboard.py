@@ -112,6 +112,7 @@ def test_an_application_is_previewed_added_and_deleted():
 
     with dashboard(lab, failures=[422, 404]) as seen:
         page, faults = seen.page, seen.page.locator(".fault")
+        seen.wait_until(seen.streams, bool)
         seen.button("Add application").click()
         seen.button("Add this application").click()
         expect(faults).to_have_count(3)

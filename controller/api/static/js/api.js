@@ -53,11 +53,14 @@ async function request(method, path, body, patience = PATIENCE) {
   throw new ApiError(response.status, message, problems);
 }
 
+/** A browser takes these two for folders, however they are escaped. */
+export const isAddressable = (name) => name !== "." && name !== "..";
 const pathOf = (name) => `/applications/${encodeURIComponent(name)}`;
 
 export const api = {
   health: () => request("GET", "/health"),
   topology: () => request("GET", "/topology"),
+  layout: () => request("GET", "/layout", undefined, PLANNING_PATIENCE),
   events: (after) => request("GET", `/events?after=${after}`),
   functions: () => request("GET", "/functions"),
   applications: () => request("GET", "/applications"),

@@ -1,6 +1,6 @@
 // Keeps a copy of the controller's state by polling, and says when the copy changes.
 
-import { api, ApiError } from "./api.js";
+import { api, ApiError, isAddressable } from "./api.js";
 import { inOrder } from "./format.js";
 import { Meter } from "./meter.js";
 import { readNetwork } from "./network.js";
@@ -31,6 +31,8 @@ export class Feed {
   #listIsStale = true;
   #due = { network: 0, list: 0 };
   #meter = null;
+  #topology = null;
+  #layout = { version: null, points: new Map(), asking: false };
 
   constructor(onChange) {
     this.#onChange = onChange;
@@ -47,7 +49,8 @@ export class Feed {
       const resting = document.hidden || this.state.connection === "locked";
       await new Promise((resolve) => {
         this.#wake = resolve;
-        if (!resting) setTimeout(resolve, Math.max(PERIOD / 2, started + PERIOD - performance.now()));
+        if (!resting)
+          setTimeout(resolve, Math.max(PERIOD / 2, started + PERIOD - performance.now()));
       });
     }
   }
@@ -103,10 +106,9 @@ export class Feed {
     const changes = { connection: "live", heardAt: Date.now() / 1000, health };
     changes.events = events.length ? [...known, ...events].slice(-EVENTS_KEPT) : known;
     if (topology) {
-      changes.network = readNetwork(topology);
+      this.#topology = topology;
+      changes.network = readNetwork(topology, this.#layout.points);
       this.#due.network = now + MS_A_NODE * topology.nodes.length;
-      // The first answer may come before the controller has laid the network out.
-      if (changes.network.drawn.length < topology.nodes.length) this.#due.network = 0;
     }
     if (list && !this.#hurried) {
       changes.applications = sorted(list.applications);
@@ -114,12 +116,25 @@ export class Feed {
       this.#due.list = now + MS_AN_APPLICATION * list.applications.length;
     }
     this.#set(changes);
+    if (restarted) this.#layout.version = null;
+    this.#attempt(() => this.#pollLayout()); // it may take seconds, which nothing else waits for
     await this.#pollSlice();
+  }
+
+  async #pollLayout() {
+    const [layout, { version }] = [this.#layout, this.#topology];
+    if (layout.asking || layout.version === version) return;
+    layout.asking = true;
+    const { points } = await api.layout().finally(() => (layout.asking = false));
+    Object.assign(layout, { version, points: new Map(Object.entries(points)) });
+    this.#set({ network: readNetwork(this.#topology, layout.points) });
   }
 
   async #pollSlice() {
     const name = this.state.chosen;
-    if (!this.state.applications?.some((each) => each.name === name)) return;
+    const listed = this.state.applications?.find((each) => each.name === name);
+    if (!listed) return;
+    if (!isAddressable(name)) return this.#set({ slice: { detail: listed } });
     try {
       const detail = await api.application(name);
       // An answer may be overtaken by another choice, or by a later answer.
@@ -145,7 +160,11 @@ export class Feed {
     this.#meter = new Meter();
     const tree = detail.plan && readTree(detail.plan.steps);
     const change = tree && before?.tree && treeChange(before.tree, tree);
-    const move = change && { ...change, at: Date.now() / 1000, until: performance.now() + MOVE_SHOWN };
+    const move = change && {
+      ...change,
+      at: Date.now() / 1000,
+      until: performance.now() + MOVE_SHOWN,
+    };
     return { detail, tree, rates: null, move: move ?? recent };
   }
 }

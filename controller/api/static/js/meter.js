@@ -13,6 +13,8 @@ export class Meter {
   /** Returns `{live, verdict}` for each link, by step, and for each source, by node. */
   read(counters, detail, scale) {
     const now = performance.now() / 1000;
+    // After a pause the controller, too, starts measuring afresh.
+    if (counters.sources.every((count) => count.measured === null)) this.#started = now;
     this.#started ??= now;
     const expected = new Map(detail.links.map((link) => [link.step, link.expected]));
     const judge = (key, count, rate) => this.#judge(key, count, rate, scale, now);

@@ -4,22 +4,27 @@ export const pairKey = (a, b) => JSON.stringify(a < b ? [a, b] : [b, a]);
 
 const sum = (values) => (values.includes(null) ? null : values[0] + values[1]);
 
-function readNode(node) {
+function readNode(node, point) {
   const lost = !node.connected ? "switch lost" : node.cloudlet === "lost" ? "cloudlet lost" : null;
   const share = node.capacity ? Math.min(1, (node.used + node.load) / node.capacity) : null;
-  return { ...node, name: node.label || node.id, lost, share };
+  return {
+    ...node,
+    name: node.label || node.id,
+    lost,
+    share,
+    at: point && { x: point[0], y: -point[1] },
+  };
 }
 
-export function readNetwork(topology) {
-  const nodes = topology.nodes.map(readNode);
+export function readNetwork(topology, points) {
+  const nodes = topology.nodes.map((node) => readNode(node, points.get(node.id)));
   const byId = new Map(nodes.map((node) => [node.id, node]));
-  const drawn = nodes.filter((node) => node.drawn_at);
+  const drawn = nodes.filter((node) => node.at);
   return {
     nodes,
     byId,
     drawn,
-    drawing: JSON.stringify(drawn.map((node) => [node.id, node.drawn_at])),
-    hasCoordinates: nodes.some((node) => node.position),
+    drawing: JSON.stringify(drawn.map((node) => [node.id, node.at])),
     nameOf: (id) => byId.get(id)?.name ?? id,
     links: topology.links.map((link) => ({
       ...link,

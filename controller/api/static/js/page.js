@@ -89,7 +89,7 @@ export class Page extends Component {
           <${ApplicationList} applications=${applications} chosen=${adding ? undefined : shown}
             nameOf=${network.nameOf} onChoose=${this.onChoose} />
         </section>
-        <${Stage} network=${network} application=${summary} slice=${listed && slice}
+        <${Stage} live=${connection === "live"} network=${network} application=${summary} slice=${listed && slice}
           missing=${listed ? null : chosen} adding=${adding} draft=${draft} preview=${preview}
           onPick=${this.onPick} onDelete=${() => this.setState({ deleting: chosen })} />
         <aside class="details" aria-label="Details" tabindex="0">${this.details(summary)}</aside>
@@ -98,14 +98,22 @@ export class Page extends Component {
       </main>`;
   }
 
-  render({ feed, connection, trouble, refusal, heardAt, health, network, applications }, { deleting }) {
+  render(
+    { feed, connection, trouble, refusal, heardAt, health, network, applications },
+    { deleting },
+  ) {
     return html`
       <${Header} connection=${connection} health=${health} network=${network} />
       <${Outage} connection=${connection} trouble=${trouble} heardAt=${heardAt} />
       ${applications && this.panels()}
-      ${deleting !== null && html`<${DeleteDialog} name=${deleting} onConfirm=${this.remove}
-        onClose=${() => this.setState({ deleting: null })} />`}
-      ${connection === "locked" &&
-        html`<${TokenDialog} refusal=${refusal} onEntered=${() => feed.refresh()} />`}`;
+      ${
+        deleting !== null &&
+        html`<${DeleteDialog} name=${deleting} onConfirm=${this.remove}
+        onClose=${() => this.setState({ deleting: null })} />`
+      }
+      ${
+        connection === "locked" &&
+        html`<${TokenDialog} refusal=${refusal} onEntered=${() => feed.refresh()} />`
+      }`;
   }
 }

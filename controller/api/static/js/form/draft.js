@@ -1,5 +1,6 @@
 // What the form holds, read as an application; and the API's complaints, by the form's fields.
 
+import { isAddressable } from "../api.js";
 import { sentence } from "../format.js";
 
 let rows = 0;
@@ -20,8 +21,11 @@ const usedSources = (draft) => draft.sources.filter((row) => row.node.trim());
 /** Returns the application, and the faults that JSON could not even carry to the controller. */
 export function readDraft(draft, takenNames) {
   const faults = new Map();
-  const [name, destination, port] = [draft.name, draft.destination, draft.port].map((t) => t.trim());
+  const [name, destination, port] = [draft.name, draft.destination, draft.port].map((t) =>
+    t.trim(),
+  );
   if (!name) faults.set("name", "Give it a name");
+  if (!isAddressable(name)) faults.set("name", "This name cannot be part of an address");
   if (takenNames.has(name)) faults.set("name", "Another application has this name");
   if (!destination) faults.set("destination", "Name the receiving node");
   if (port && !/^\d+$/.test(port)) faults.set("port", "Must be a whole number");
@@ -29,7 +33,8 @@ export function readDraft(draft, takenNames) {
   for (const row of usedSources(draft)) {
     const [node, rate] = [row.node.trim(), Number(row.rate)];
     if (sources.has(node)) faults.set(`node-${row.key}`, "This node is a source already");
-    if (!(rate > 0 && rate < Infinity)) faults.set(`rate-${row.key}`, "The rate must be a number above 0");
+    if (!(rate > 0 && rate < Infinity))
+      faults.set(`rate-${row.key}`, "The rate must be a number above 0");
     sources.set(node, rate);
   }
   if (!sources.size) faults.set(`node-${draft.sources[0].key}`, "Name at least one source");

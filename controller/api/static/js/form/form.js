@@ -30,7 +30,8 @@ export class AddForm extends Component {
 
   componentDidMount() {
     api.functions().then(
-      ({ functions }) => this.setState({ functions: Object.entries(functions) }, () => this.#preview()),
+      ({ functions }) =>
+        this.setState({ functions: Object.entries(functions) }, () => this.#preview()),
       (error) => this.setState({ refused: faultsOf(error, this.state.draft) }),
     );
   }
@@ -56,10 +57,13 @@ export class AddForm extends Component {
 
   #edit(change, field = null, then = undefined) {
     this.#editing = field;
-    this.setState(({ draft, refused }) => ({
-      draft: { ...draft, ...change(draft) },
-      refused: new Map([...refused].filter(([key]) => key !== field && key !== "form")),
-    }), then);
+    this.setState(
+      ({ draft, refused }) => ({
+        draft: { ...draft, ...change(draft) },
+        refused: new Map([...refused].filter(([key]) => key !== field && key !== "form")),
+      }),
+      then,
+    );
     clearTimeout(this.#timer);
     if (field === "name" && this.state.preview) return;
     this.setState({ planning: true });
@@ -72,7 +76,11 @@ export class AddForm extends Component {
   }
 
   #addRow(list, row, field) {
-    this.#edit((draft) => ({ [list]: [...draft[list], row] }), null, () => focus(`${field}-${row.key}`));
+    this.#edit(
+      (draft) => ({ [list]: [...draft[list], row] }),
+      null,
+      () => focus(`${field}-${row.key}`),
+    );
   }
 
   #removeRow(list, row) {
@@ -119,13 +127,17 @@ export class AddForm extends Component {
     } catch (error) {
       this.setState({ refused: faultsOf(error, this.state.draft) });
     }
-    this.setState({ sending: false }, () => this.base?.querySelector("[aria-invalid=true]")?.focus());
+    this.setState({ sending: false }, () =>
+      this.base?.querySelector("[aria-invalid=true]")?.focus(),
+    );
   };
 
   #faults() {
     const { draft, refused, submitted } = this.state;
     const blank = (field) =>
-      field.startsWith("node-") ? draft.sources.every((row) => !row.node.trim()) : draft[field] === "";
+      field.startsWith("node-")
+        ? draft.sources.every((row) => !row.node.trim())
+        : draft[field] === "";
     const own = [...this.#read().faults].filter(([field]) => submitted || !blank(field));
     return new Map([...refused, ...own].filter(([field]) => field !== this.#editing));
   }
@@ -171,8 +183,10 @@ export class AddForm extends Component {
         <div class="row">
           <select ...${marks(`function-${row.key}`)} aria-label="Function ${index + 1}" value=${row.name}
             onChange=${(e) => this.#editRow("chain", row, { name: e.target.value }, null)}>
-            ${functions?.map(([name, { demand }]) =>
-              html`<option value=${name}>${name} (${amount(demand)} MHz)</option>`)}
+            ${functions?.map(
+              ([name, { demand }]) =>
+                html`<option value=${name}>${name} (${amount(demand)} MHz)</option>`,
+            )}
           </select>
           ${remover("chain", row, `Remove function ${index + 1}`)}
         </div>
@@ -200,12 +214,14 @@ export class AddForm extends Component {
           <fieldset>
             <legend>Chain, in order</legend>
             ${draft.chain.map(step)}
-            ${functions?.length === 0
-              ? html`<p class="note">The controller has no functions, so streams will only merge.</p>`
-              : html`<button type="button" id="field-more-chain" class="link" disabled=${!functions}
+            ${
+              functions?.length === 0
+                ? html`<p class="note">The controller has no functions, so streams will only merge.</p>`
+                : html`<button type="button" id="field-more-chain" class="link" disabled=${!functions}
                   onClick=${() => this.#addRow("chain", functionRow((unused ?? functions[0])[0]), "function")}>
                   <${Icon} name="plus" />Add a function
-                </button>`}
+                </button>`
+            }
           </fieldset>
           <${Segments} legend="Aggregate" choices=${AGGREGATES} value=${draft.aggregate}
             onChange=${(aggregate) => this.#edit(() => ({ aggregate }))} />

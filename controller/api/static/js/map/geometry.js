@@ -3,18 +3,29 @@
 const MOST_STRETCH = 1.45; // a degree of latitude is about this much longer than one of longitude
 const TREE_CELL = { x: 170, y: 120 }; // px, at most
 const ROOMY = 72; // px between nodes, which is enough for an arrow and a rate
+const ARROW = 14; // px long
 const SPREAD_UP_TO = 600; // nodes
 
 export function bounds(points) {
   const [xs, ys] = [points.map((point) => point.x), points.map((point) => point.y)];
-  const [left, right, top, bottom] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
-  return { x: (left + right) / 2, y: (top + bottom) / 2, width: right - left, height: bottom - top };
+  const [left, right, top, bottom] = [
+    Math.min(...xs),
+    Math.max(...xs),
+    Math.min(...ys),
+    Math.max(...ys),
+  ];
+  return {
+    x: (left + right) / 2,
+    y: (top + bottom) / 2,
+    width: right - left,
+    height: bottom - top,
+  };
 }
 
 /** The part of a picture that nodes may use; labels need the rest. */
 export const inner = ({ width, height }) => ({
   width: Math.max(50, width - 2 * Math.min(72, width / 8)),
-  height: Math.max(50, height - 2 * Math.min(64, height / 7)),
+  height: Math.max(50, height - 2 * Math.min(56, height / 8)),
 });
 
 /** Nudges apart the nodes that lie too close to be told apart, and leaves the others alone. */
@@ -40,9 +51,10 @@ export function project(scene, size) {
   if (!scene.nodes.length) return new Map();
   const [room, box] = [inner(size), bounds(scene.nodes.map((node) => node.at))];
   const fitting = { x: room.width / (box.width || 1e-9), y: room.height / (box.height || 1e-9) };
-  const most = scene.kind === "tree"
-    ? TREE_CELL
-    : { x: fitting.y * MOST_STRETCH, y: fitting.x * MOST_STRETCH };
+  const most =
+    scene.kind === "tree"
+      ? TREE_CELL
+      : { x: fitting.y * MOST_STRETCH, y: fitting.x * MOST_STRETCH };
   const points = scene.nodes.map(({ at }) => ({
     x: (at.x - box.x) * Math.min(fitting.x, most.x),
     y: (at.y - box.y) * Math.min(fitting.y, most.y),
@@ -57,6 +69,25 @@ export function project(scene, size) {
 export function normal(a, b) {
   const length = Math.hypot(b.x - a.x, b.y - a.y) || 1;
   return { x: (a.y - b.y) / length, y: (b.x - a.x) / length };
+}
+
+/** The ends of the line from `a` to `b`, moved sideways by `lane`. */
+export function shifted(a, b, lane) {
+  if (!lane) return [a, b];
+  const across = normal(a, b);
+  return [a, b].map(({ x, y }) => ({ x: x + across.x * lane, y: y + across.y * lane }));
+}
+
+/**
+ * Where a line between two marks starts and ends, from their centres. Cytoscape puts an arrow's tip
+ * halfway, so the line slides on under the marks until the arrow's body is halfway instead.
+ */
+export function endOffsets(a, b, lane) {
+  const across = normal(a, b);
+  if (lane) return [a, b].map(() => ({ x: across.x * lane, y: across.y * lane }));
+  const along = (distance) => ({ x: across.y * distance, y: -across.x * distance });
+  const reach = ({ width, height }) => height / 2 - 2 + ((width - height) / 2) * across.y ** 8;
+  return [along(reach(a)), along(Math.min(reach(b), ARROW - reach(b)))];
 }
 
 /** The area that two boxes, each a centre and a size, have in common. */

@@ -6,15 +6,20 @@ import { centreOf, place } from "./placement.js";
 
 const MOST_VNFS = 8;
 
-function content({ kind, name, remark, vnfs, live, planned, verdict }) {
+function content({ kind, name, remark, vnfs, live, planned, verdict, stacked }) {
   if (kind === "cut") return html`<${Icon} name="cross" />`;
   if (kind === "rate") {
-    return html`${verdict && html`<${Icon} name="warning" />`}${live && html`<b>${live}</b> / `}${planned}`;
+    const measured = live && html`<b>${live}</b>${stacked ? html`<br />` : " / "}`;
+    return html`${verdict && html`<${Icon} name="warning" />`}${measured}${planned}`;
   }
   return html`
     <span class="name">${name}</span>${remark && html` <span class="remark">${remark}</span>`}
-    ${vnfs.slice(0, MOST_VNFS).map((vnf) =>
-      html`<span class="vnf"><span class="name">${vnf.name}</span> <b>×${vnf.instances}</b></span>`)}
+    ${vnfs
+      .slice(0, MOST_VNFS)
+      .map(
+        (vnf) =>
+          html`<span class="vnf"><span class="name">${vnf.name}</span> <b>×${vnf.instances}</b></span>`,
+      )}
     ${vnfs.length > MOST_VNFS && html`<span class="vnf">and ${vnfs.length - MOST_VNFS} more</span>`}`;
 }
 
@@ -33,15 +38,23 @@ export class Labels {
     const rewritten = [];
     this.#items = new Map();
     for (const { id, label, node } of owners) {
-      const item = earlier.get(id) ?? { element: this.#layer.appendChild(document.createElement("div")) };
+      const item = earlier.get(id) ?? {
+        element: this.#layer.appendChild(document.createElement("div")),
+      };
       const text = JSON.stringify({ ...label, rank: 0 });
       if (text !== item.text) {
         item.element.className = `label ${label.kind}`;
-        Object.assign(item.element.dataset, node === undefined ? { link: label.link ?? "" } : { node });
+        Object.assign(
+          item.element.dataset,
+          node === undefined ? { link: label.link ?? "" } : { node },
+        );
         render(content(label), item.element);
         rewritten.push(item);
       }
-      this.#items.set(id, Object.assign(item, { text, kind: label.kind, rank: label.rank }));
+      this.#items.set(
+        id,
+        Object.assign(item, { text, kind: label.kind, rank: label.rank, remark: label.remark }),
+      );
     }
     let changed = false;
     for (const [id, { element }] of earlier) {
@@ -59,8 +72,20 @@ export class Labels {
 
   /** `marks` and `lines` are by id. `covered` are the boxes that other things lie over. */
   place(marks, lines, view, covered) {
-    const labels = [...this.#items].map(([id, item]) => ({ ...item, id, mark: marks.get(id), line: lines.get(id) }));
-    this.#spots = place(labels, [...marks.values()], [...lines.values()], view, covered, this.#spots);
+    const labels = [...this.#items].map(([id, item]) => ({
+      ...item,
+      id,
+      mark: marks.get(id),
+      line: lines.get(id),
+    }));
+    this.#spots = place(
+      labels,
+      [...marks.values()],
+      [...lines.values()],
+      view,
+      covered,
+      this.#spots,
+    );
     for (const [id, { element }] of this.#items) {
       element.style.visibility = this.#spots.has(id) ? "visible" : "";
     }

@@ -32,6 +32,7 @@ const ENTRIES = [
 
 export const Legend = ({ entries }) => html`
   <ul class="legend" aria-label="Legend">
-    ${ENTRIES.filter(([name]) => entries.has(name)).map(([name, sample, words]) =>
-      html`<li key=${name}>${sample()}${words}</li>`)}
+    ${ENTRIES.filter(([name]) => entries.has(name)).map(
+      ([name, sample, words]) => html`<li key=${name}>${sample()}${words}</li>`,
+    )}
   </ul>`;

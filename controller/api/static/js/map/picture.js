@@ -1,24 +1,27 @@
 // Draws scenes with Cytoscape, and lets the user move around in them.
 //
 // Zooming moves the nodes apart but keeps marks and text at one size, as a street map does. So
-// Cytoscape's own zoom is folded into `#scale` before each frame, and stays at 1.
+// Cytoscape's own zoom is folded into `#scale`: before each frame, or on a network too large for
+// that, once the user's hand rests.
 
 import cytoscape from "../../vendor/cytoscape/cytoscape.esm.min.mjs";
 import { html, render } from "../html.js";
 import { STAGES } from "../tree.js";
-import { bounds, inner, normal, project } from "./geometry.js";
+import { bounds, endOffsets, inner, project, shifted } from "./geometry.js";
 import { Labels } from "./labels.js";
 import { graphStyle } from "./style.js";
 
 const SCALES = { least: 0.5, most: 40, fitted: 4 };
-const SETTLE = 120; // ms without movement before the labels are placed afresh
-const NO_OFFSET = "0px 0px";
+const SETTLE = 180; // ms without movement before the labels are placed afresh
+const PLAIN = { plain: true };
+const FOLDED_AT_ONCE = 150; // nodes and edges
 
 export class Picture {
   #frame;
   #graph;
   #labels;
   #tip;
+  #large;
   #scene = null;
   #parts = new Map(); // the scene's nodes and edges, by id
   #points = new Map(); // the nodes' places at a scale of 1
@@ -28,10 +31,11 @@ export class Picture {
   #timer;
   #nextFrame = null;
 
-  constructor(frame, onPick) {
+  constructor(frame, large, onPick) {
     const [canvas, layer, tip] = ["canvas", "labels", "tip"].map((className) =>
       frame.appendChild(Object.assign(document.createElement("div"), { className })),
     );
+    this.#large = large;
     layer.setAttribute("aria-hidden", "true");
     [this.#frame, this.#labels, this.#tip] = [frame, new Labels(layer), tip];
     this.#size = { width: frame.clientWidth, height: frame.clientHeight };
@@ -42,6 +46,7 @@ export class Picture {
       autoungrabify: true,
       autounselectify: true,
       boxSelectionEnabled: false,
+      textureOnViewport: large, // a gesture then moves a bitmap
     });
     this.#graph.on("dragpan scrollzoom pinchzoom", () => this.#onSteer());
     this.#graph.on("tap", "node", ({ target }) => onPick(this.#parts.get(target.id()).node));
@@ -49,7 +54,9 @@ export class Picture {
     this.#graph.on("mouseout", "node, edge", () => this.#hideTip());
     frame.addEventListener("mouseleave", () => this.#hideTip());
     new ResizeObserver(() => this.#onResize()).observe(frame);
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.#graph.style(graphStyle()));
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
+      this.#graph.style(graphStyle()),
+    );
   }
 
   show(scene) {
@@ -63,10 +70,14 @@ export class Picture {
     const rewritten = this.#labels.write([...this.#parts.values()].filter((part) => part.label));
     if (reshaped) this.#hideTip();
     const refocused = scene.focus.join() !== before?.focus.join();
-    if (scene.kind !== before?.kind || refocused || (reframed && (scene.kind === "tree" || !this.#steered))) {
+    if (
+      scene.kind !== before?.kind ||
+      refocused ||
+      (reframed && (scene.kind === "tree" || !this.#steered))
+    ) {
       this.fit();
     } else if (reframed || reshaped || rewritten) {
-      this.#moveNodes();
+      if (reframed) this.#moveNodes();
       this.#placeLabels();
     }
   }
@@ -74,7 +85,10 @@ export class Picture {
   fit() {
     if (!this.#points.size) return;
     const focus = this.#scene.focus.map((id) => this.#points.get(id)).filter(Boolean);
-    const [box, room] = [bounds(focus.length ? focus : [...this.#points.values()]), inner(this.#size)];
+    const [box, room] = [
+      bounds(focus.length ? focus : [...this.#points.values()]),
+      inner(this.#size),
+    ];
     const most = focus.length ? SCALES.fitted : 1;
     this.#scale = Math.min(most, room.width / box.width, room.height / box.height);
     this.#steered = false;
@@ -103,21 +117,26 @@ export class Picture {
     this.#hideTip();
     this.#nextFrame ??= requestAnimationFrame(() => {
       this.#nextFrame = null;
-      if (this.#graph.zoom() !== 1) {
-        this.#scale *= this.#graph.zoom();
-        this.#graph.viewport({ zoom: 1, pan: { ...this.#graph.pan() } });
-        this.#moveNodes();
-        this.#labels.follow(...this.#shapes());
-      }
+      const zoomed = this.#graph.zoom() !== 1;
+      if (!this.#large && this.#parts.size <= FOLDED_AT_ONCE) this.#foldZoom();
+      if (zoomed) this.#labels.follow(...this.#shapes());
       this.#labels.pan(this.#graph.pan());
     });
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.#placeLabels(), SETTLE);
   }
 
+  #foldZoom() {
+    if (this.#graph.zoom() === 1) return;
+    this.#scale *= this.#graph.zoom();
+    this.#graph.viewport({ zoom: 1, pan: { ...this.#graph.pan() } });
+    this.#moveNodes();
+  }
+
   #onResize() {
     const size = { width: this.#frame.clientWidth, height: this.#frame.clientHeight };
-    if (!this.#scene || (size.width === this.#size.width && size.height === this.#size.height)) return;
+    if (!this.#scene || (size.width === this.#size.width && size.height === this.#size.height))
+      return;
     this.#size = size;
     this.#graph.resize();
     if (this.#steered) return this.#placeLabels();
@@ -126,14 +145,19 @@ export class Picture {
     this.fit();
   }
 
-  #at(id) {
+  #at(id, zoom = 1) {
     const { x, y } = this.#points.get(id);
-    return { x: x * this.#scale, y: y * this.#scale };
+    return { x: x * this.#scale * zoom, y: y * this.#scale * zoom };
   }
 
-  #offset({ ends, lane = 0 }) {
-    const across = normal(...ends.map((end) => this.#points.get(end)));
-    return { x: Math.round(across.x * lane), y: Math.round(across.y * lane) };
+  #route({ ends, lane, look }) {
+    const stream = look.kind in STAGES;
+    if (!lane && !stream) return PLAIN;
+    const [a, b] = ends.map((end) => ({ ...this.#points.get(end), ...this.#parts.get(end).look }));
+    const [start, end] = endOffsets(a, b, lane).map(
+      ({ x, y }) => `${Math.round(x)}px ${Math.round(y)}px`,
+    );
+    return { plain: false, start, end };
   }
 
   /** Changes only what differs from the scene. Returns whether anything came or went. */
@@ -145,17 +169,14 @@ export class Picture {
       gone.remove();
       for (const part of this.#parts.values()) {
         const { id, ends, look } = part;
-        let data = look;
-        if (ends) {
-          const { x, y } = this.#offset(part);
-          const offset = `${x}px ${y}px`;
-          data = { ...look, offset, plain: offset === NO_OFFSET && !(look.kind in STAGES) };
-        }
+        const data = ends ? { ...look, ...this.#route(part) } : look;
         const element = graph.getElementById(id);
         if (element.empty()) {
-          added.push(ends
-            ? { group: "edges", data: { id, source: ends[0], target: ends[1], ...data } }
-            : { group: "nodes", data: { id, ...data }, position: this.#at(id) });
+          added.push(
+            ends
+              ? { group: "edges", data: { id, source: ends[0], target: ends[1], ...data } }
+              : { group: "nodes", data: { id, ...data }, position: this.#at(id) },
+          );
         } else if (Object.keys(data).some((key) => element.data(key) !== data[key])) {
           element.data(data);
         }
@@ -167,29 +188,40 @@ export class Picture {
 
   #moveNodes() {
     this.#graph.nodes().positions((node) => this.#at(node.id()));
-    this.#graph.zoomRange({ min: Math.min(1, SCALES.least / this.#scale), max: Math.max(1, SCALES.most / this.#scale) });
+    this.#graph.zoomRange({
+      min: Math.min(1, SCALES.least / this.#scale),
+      max: Math.max(1, SCALES.most / this.#scale),
+    });
   }
 
   /** The nodes as boxes and the edges as lines, both by id. */
   #shapes() {
-    const marks = new Map(
-      this.#scene.nodes.map(({ id, look: { width, height, faint } }) => [id, { ...this.#at(id), width, height, faint }]),
-    );
-    const lines = new Map(
-      this.#scene.edges.map((edge) => {
-        const offset = this.#offset(edge);
-        const [a, b] = edge.ends.map((end) => ({ x: marks.get(end).x + offset.x, y: marks.get(end).y + offset.y }));
-        return [edge.id, { a, b, width: edge.look.width, stream: edge.look.kind in STAGES }];
-      }),
-    );
+    const [marks, lines, zoom] = [new Map(), new Map(), this.#graph.zoom()];
+    for (const {
+      id,
+      look: { width, height, faint },
+    } of this.#scene.nodes) {
+      const { x, y } = this.#at(id, zoom);
+      marks.set(id, { x, y, width, height, faint });
+    }
+    for (const { id, ends, lane, look } of this.#scene.edges) {
+      const [a, b] = shifted(marks.get(ends[0]), marks.get(ends[1]), lane);
+      lines.set(id, { a, b, lane, width: look.width, stream: look.kind in STAGES });
+    }
     return [marks, lines];
   }
 
   #placeLabels() {
+    this.#foldZoom();
     const [pan, origin] = [this.#graph.pan(), this.#frame.getBoundingClientRect()];
     const boxOf = (element) => {
       const { x, y, width, height } = element.getBoundingClientRect();
-      return { x: x + width / 2 - origin.x - pan.x, y: y + height / 2 - origin.y - pan.y, width, height };
+      return {
+        x: x + width / 2 - origin.x - pan.x,
+        y: y + height / 2 - origin.y - pan.y,
+        width,
+        height,
+      };
     };
     const covered = [...this.#frame.parentNode.querySelectorAll(".tools, .notice")].map(boxOf);
     this.#labels.place(...this.#shapes(), boxOf(this.#frame), covered);
@@ -199,7 +231,10 @@ export class Picture {
   #showTip({ target, renderedPosition: { x, y } }) {
     const lines = this.#parts.get(target.id())?.tip?.();
     if (!lines) return;
-    render(lines.map((line) => html`<div>${line}</div>`), this.#tip);
+    render(
+      lines.map((line) => html`<div>${line}</div>`),
+      this.#tip,
+    );
     const left = Math.max(4, Math.min(x + 14, this.#size.width - this.#tip.offsetWidth - 4));
     const below = y + 14 + this.#tip.offsetHeight < this.#size.height;
     this.#tip.style.translate = `${left}px ${below ? y + 14 : y - 14 - this.#tip.offsetHeight}px`;

@@ -1,38 +1,54 @@
 // Finding room for labels, so that they cover neither each other nor the tree.
 
-import { crosses, normal, overlap } from "./geometry.js";
+import { bounds, crosses, normal, overlap } from "./geometry.js";
 
-const GAP = 3; // px
+const GAPS = [3, 11]; // px from what is labelled: as a rule, and at need
+const MIDDLE = { along: 0.5, dx: 0, dy: 0 };
 const COSTS = { stream: 260, link: 18, preference: 3, outside: 4, move: 12 };
 const ESSENTIAL = new Set(["cut", "vnfs", "role", "down"]);
-const MOST_QUIET = 40; // labels that only give bearings; more would bury the picture
+const CROWD = 50; // nodes in sight, beyond which the names of bystanders would bury the picture
+const MOST_REMARKS = 12; // of those, the fullest cloudlets keep theirs
 // Above, below, beside, and then the corners.
-const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]];
+const SIDES = [
+  [0, -1],
+  [0, 1],
+  [1, 0],
+  [-1, 0],
+  [1, -1],
+  [-1, -1],
+  [1, 1],
+  [-1, 1],
+];
 const ALONG = [0.5, 0.38, 0.62, 0.27, 0.73];
 
-function aroundNode(mark, { width, height }) {
+function aroundNode(mark, { width, height }, gap) {
   const spot = ([sx, sy], slide = 0) => {
     const share = sx && sy ? 0.36 : 0.5;
     return {
-      dx: sx * (mark.width * share + width / 2 + GAP) + slide * Math.max(0, width / 2 - 12),
-      dy: sy * (mark.height * share + height / 2 + GAP),
+      dx: sx * (mark.width * share + width / 2 + gap) + slide * Math.max(0, width / 2 - 12),
+      dy: sy * (mark.height * share + height / 2 + gap),
     };
   };
   const slid = SIDES.slice(0, 2).flatMap((side) => [spot(side, 1), spot(side, -1)]);
   return [...SIDES.map((side) => spot(side)), ...slid];
 }
 
-function besideLine({ a, b, width: thickness }, { width, height }) {
+function besideLine({ a, b, lane, width: thickness }, { width, height }, gap) {
   const across = normal(a, b);
-  const reach = (Math.abs(across.x) * width + Math.abs(across.y) * height + thickness) / 2;
-  const sides = across.y < 0 ? [1, -1] : [-1, 1];
+  const reach =
+    (Math.abs(across.x) * width + Math.abs(across.y) * height + thickness) / 2 + gap + 3;
+  // Below a level line, since names prefer the space above.
+  const first = Math.abs(across.y) > 0.99 === across.y > 0 ? 1 : -1;
+  // On a shared link, only the outer side is a stream's own.
+  const sides = lane ? [Math.sign(lane)] : [first, -first];
   return ALONG.flatMap((along) =>
-    sides.map((side) => ({
-      along,
-      dx: side * across.x * (reach + GAP + 2),
-      dy: side * across.y * (reach + GAP + 2),
-    })),
+    sides.map((side) => ({ along, dx: side * across.x * reach, dy: side * across.y * reach })),
   );
+}
+
+function choicesFor({ kind, mark, line, size }) {
+  if (kind === "cut") return [MIDDLE];
+  return GAPS.flatMap((gap) => (mark ? aroundNode(mark, size, gap) : besideLine(line, size, gap)));
 }
 
 /** The centre of a label that belongs to a mark or a line. */
@@ -49,38 +65,54 @@ export function centreOf({ mark, line }, { along, dx, dy }) {
 export function place(labels, marks, lines, view, covered, before) {
   const inSight = (box) => overlap(box, view) > 0;
   const visible = marks.filter(inSight);
-  const crowded = visible.length > MOST_QUIET;
+  const crowded = visible.length > CROWD;
   const hasTree = lines.some((line) => line.stream);
   // Among many nodes no spot is free of faint ones, so those give way.
-  const taken = [...covered, ...visible.filter((mark) => !mark.faint)];
+  const solid = [...covered, ...visible.filter((mark) => !mark.faint)];
   const obstacles = lines.filter((line) => (line.stream || !crowded) && crosses(line, view));
+  const written = [];
+
+  function costOf(box, kind, near) {
+    if (near.written.some((other) => overlap(box, other) > 0)) return Infinity;
+    let clash = COSTS.outside * Math.max(0, box.width * box.height - overlap(box, view) - 1);
+    for (const other of near.solid) clash += overlap(box, other);
+    if (clash > 8 && !ESSENTIAL.has(kind)) return Infinity;
+    let cost = 2 * clash;
+    for (const other of near.lines) {
+      if (!crosses(other, box)) continue;
+      if (other.stream && kind === "rate") return Infinity; // it would read as that stream's
+      cost += other.stream ? COSTS.stream : COSTS.link * other.width;
+    }
+    return cost;
+  }
+
   const spots = new Map();
   let quiet = 0;
   for (const label of labels.toSorted((a, b) => a.rank - b.rank)) {
-    const { id, kind, size, mark, line } = label;
-    if (!inSight({ ...centreOf(label, { along: 0.5, dx: 0, dy: 0 }), width: 1, height: 1 })) continue;
+    const { id, kind, size, line, remark } = label;
     const minor = kind === "quiet" || (kind === "rate" && !line.stream);
-    if (minor && crowded && (hasTree || kind === "rate" || quiet >= MOST_QUIET / 2)) continue;
-    const choices =
-      kind === "cut" ? [{ along: 0.5, dx: 0, dy: 0 }] : mark ? aroundNode(mark, size) : besideLine(line, size);
-    let best = null;
-    choices.forEach((spot, index) => {
-      const box = { ...centreOf(label, spot), ...size };
-      let clash = COSTS.outside * Math.max(0, size.width * size.height - overlap(box, view) - 1);
-      for (const other of taken) clash += overlap(box, other);
-      if (clash > 8 && !ESSENTIAL.has(kind)) return;
-      let cost = 2 * clash + COSTS.preference * index + COSTS.move * (before.get(id)?.index !== index);
-      for (const other of obstacles) {
-        if (!crosses(other, box)) continue;
-        if (other.stream && kind === "rate") return; // it would read as that stream's
-        cost += other.stream ? COSTS.stream : COSTS.link * other.width;
-      }
-      if (!best || cost < best.cost) best = { ...spot, index, cost, box };
-    });
-    if (!best) continue;
+    if (minor && crowded && (hasTree || !remark || quiet >= MOST_REMARKS)) continue;
+    if (!inSight({ ...centreOf(label, MIDDLE), width: 1, height: 1 })) continue;
+    const choices = choicesFor(label);
+    const boxes = choices.map((spot) => ({ ...centreOf(label, spot), ...size }));
+    const { x, y, width, height } = bounds(boxes);
+    const area = { x, y, width: width + size.width, height: height + size.height };
+    const near = {
+      written: written.filter((other) => overlap(area, other)),
+      solid: solid.filter((other) => overlap(area, other)),
+      lines: obstacles.filter((other) => crosses(other, area)),
+    };
+    const costs = boxes.map(
+      (box, index) =>
+        costOf(box, kind, near) +
+        COSTS.preference * index +
+        COSTS.move * (before.get(id)?.index !== index),
+    );
+    const index = costs.indexOf(Math.min(...costs));
+    if (costs[index] === Infinity) continue;
     quiet += minor;
-    spots.set(id, best);
-    taken.push({ ...best.box, width: size.width + 2 * GAP });
+    spots.set(id, { ...choices[index], index });
+    written.push({ ...boxes[index], width: size.width + 2 * GAPS[0] });
   }
   return spots;
 }

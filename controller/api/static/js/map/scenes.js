@@ -4,17 +4,31 @@
 // reads, and perhaps a `label` and a `tip`. `frame` changes when the nodes' places do.
 
 import { amount, liveRate, percent } from "../format.js";
+import { ROLES } from "../icons.js";
 import { pairKey } from "../network.js";
 import { describeLoad } from "../panels/cloudlets.js";
 import { hopKey, STAGES } from "../tree.js";
-import { ROLES } from "../icons.js";
+import { bounds } from "./geometry.js";
 
 const LARGE = 40; // nodes
+const MANY_HOPS = 12; // beyond which arrows are smaller
+const DEEP = 6; // hops, beyond which a live rate stands above the planned one, to save width
 const LANE = 13; // px between streams on one link
 // When labels compete for room, the lowest rank wins.
 const RANKS = { vnfs: 0, role: 1, down: 2, rate: 3, transit: 4, quiet: 5 };
 
 export const isLarge = (network) => network.nodes.length > LARGE;
+
+/** Whether the links are so long, for the nodes' spacing, that a tree would be lost among them. */
+export function isTangle(network) {
+  const places = new Map(network.drawn.map(({ id, at }) => [id, at]));
+  if (places.size <= LARGE) return false;
+  const lengths = network.links
+    .map((link) => link.ends.map((end) => places.get(end)))
+    .map(([a, b]) => (a && b ? Math.hypot(a.x - b.x, a.y - b.y) : 0));
+  const { width, height } = bounds([...places.values()]);
+  return total(lengths) / lengths.length > 2 * Math.sqrt((width * height) / places.size);
+}
 
 function groups(items, keyOf) {
   const grouped = new Map();
@@ -33,14 +47,32 @@ const width = (share, least, most) => Math.round(2 * (least + (most - least) * s
 
 /** One node of the picture, for a node of the network and the steps that it holds. */
 function sceneNode(id, node, at, steps, { hasTree, large }) {
-  const roles = Object.keys(ROLES).filter((role) => steps.some((step) => step.roles.includes(role)));
-  const vnfs = [...groups(steps.flatMap((step) => step.vnfs), (vnf) => vnf.name)].map(
-    ([name, same]) => ({ name, instances: total(same.map((vnf) => vnf.instances)) }),
+  const roles = Object.keys(ROLES).filter((role) =>
+    steps.some((step) => step.roles.includes(role)),
   );
+  const vnfs = [
+    ...groups(
+      steps.flatMap((step) => step.vnfs),
+      (vnf) => vnf.name,
+    ),
+  ].map(([name, same]) => ({ name, instances: total(same.map((vnf) => vnf.instances)) }));
   const kind = roles.length ? "roles" : node.lost ? "down" : node.capacity ? "cloudlet" : "switch";
   const aside = hasTree && !steps.length;
-  const size = { roles: 26, down: 16, cloudlet: large ? (aside ? 9 : 13) : hasTree ? 16 : 24, switch: 8 }[kind];
-  const rank = vnfs.length ? "vnfs" : roles.length ? "role" : node.lost ? "down" : steps.length ? "transit" : "quiet";
+  const size = {
+    roles: 26,
+    down: 16,
+    cloudlet: large ? (aside ? 9 : 13) : hasTree ? 16 : 24,
+    switch: 8,
+  }[kind];
+  const rank = vnfs.length
+    ? "vnfs"
+    : roles.length
+      ? "role"
+      : node.lost
+        ? "down"
+        : steps.length
+          ? "transit"
+          : "quiet";
   const merges = steps.filter((step) => step.inputs > 1);
   return {
     id,
@@ -71,18 +103,26 @@ function sceneNode(id, node, at, steps, { hasTree, large }) {
 }
 
 /** One arrow for hops that share their link, direction and stage. */
-function streamEdge(id, ends, hops, network, { tree, rates, move }, lane = 0) {
+function streamEdge(id, ends, hops, network, { tree, rates, move }, { lane, stacked }) {
   const [{ from, to, stage }] = hops;
   const planned = total(hops.map((hop) => hop.rate));
   const readings = hops.map((hop) => rates?.links.get(hop.id));
-  const live = readings.every((each) => each?.live != null) ? total(readings.map((r) => r.live)) : null;
+  const live = readings.every((each) => each?.live != null)
+    ? total(readings.map((r) => r.live))
+    : null;
   const verdict = readings.find((each) => each?.verdict)?.verdict;
   const share = Math.min(1, planned / largest(tree.hops.map((hop) => hop.rate)));
+  const fresh = Boolean(move?.taken.has(hopKey(hops[0])));
   return {
     id,
     ends,
     lane,
-    look: { kind: stage, width: width(share, 2, 3.5), fresh: Boolean(move?.taken.has(hopKey(hops[0]))) },
+    look: {
+      kind: stage,
+      width: width(share, 2, 3.5),
+      fresh,
+      arrow: tree.hops.length > MANY_HOPS ? 1.45 : 1.85,
+    },
     label: {
       kind: "rate",
       rank: RANKS.rate - (verdict ? 0.5 : 0),
@@ -90,6 +130,7 @@ function streamEdge(id, ends, hops, network, { tree, rates, move }, lane = 0) {
       live: rates === undefined ? null : liveRate(live),
       planned: amount(planned),
       verdict,
+      stacked,
     },
     tip: () => [
       `${network.nameOf(from)} → ${network.nameOf(to)}`,
@@ -103,7 +144,12 @@ function linkEdge(link, network, { hasTree, traffic, large }, busiest, lane) {
   const { planned, live } = link.total;
   const carrying = traffic && link.up && (planned > 0 || live >= busiest / 20);
   const share = Math.round(6 * Math.min(1, (live ?? planned) / busiest)) / 6;
-  const rate = { kind: "rate", rank: RANKS.quiet + 0.5, live: liveRate(live), planned: amount(planned) };
+  const rate = {
+    kind: "rate",
+    rank: RANKS.quiet + 0.5,
+    live: liveRate(live),
+    planned: amount(planned),
+  };
   const [a, b] = link.ends.map(network.nameOf);
   const flow = (from, to, end) =>
     `${from} → ${to}: planned ${amount(link.planned[end])}, live ${liveRate(link.measured[end])}`;
@@ -113,7 +159,13 @@ function linkEdge(link, network, { hasTree, traffic, large }, busiest, lane) {
     lane,
     look: {
       kind: !link.up ? "down" : carrying ? "traffic" : "link",
-      width: !link.up ? 1.5 : carrying ? width(share, large ? 1 : 1.5, large ? 4 : 8) : large ? 1 : 1.5,
+      width: !link.up
+        ? 1.5
+        : carrying
+          ? width(share, large ? 1 : 1.5, large ? 4 : 8)
+          : large
+            ? 1
+            : 1.5,
       faint: hasTree && large && link.up,
     },
     label: !link.up ? { kind: "cut", rank: -1, link: link.ends.join(" – ") } : carrying && rate,
@@ -157,10 +209,9 @@ export function mapScene(network, slice) {
   const { tree, move, draft } = slice;
   const setting = { hasTree: Boolean(tree), traffic: !tree && !draft, large: isLarge(network) };
   const stepsOn = groups(tree?.steps ?? (draft ? endpoints(draft) : []), (step) => step.node);
-  const nodes = network.drawn.map((node) => {
-    const [x, y] = node.drawn_at;
-    return sceneNode(`node ${node.id}`, node, { x, y: -y }, stepsOn.get(node.id) ?? [], setting);
-  });
+  const nodes = network.drawn.map((node) =>
+    sceneNode(`node ${node.id}`, node, node.at, stepsOn.get(node.id) ?? [], setting),
+  );
   const endsOf = ({ from, to }) => [`node ${from}`, `node ${to}`];
   const used = new Set(tree?.hops.map((hop) => pairKey(hop.from, hop.to)));
   const busiest = largest(network.links.map((link) => link.total.planned));
@@ -177,29 +228,39 @@ export function mapScene(network, slice) {
   const streams = inLanes(
     [...groups(tree?.hops ?? [], (hop) => `stream ${hopKey(hop)} ${hop.stage}`)],
     ([, [hop]]) => [hop.from, hop.to],
-    ([id, hops], lane) => streamEdge(id, endsOf(hops[0]), hops, network, slice, lane),
+    ([id, hops], lane) => streamEdge(id, endsOf(hops[0]), hops, network, slice, { lane }),
   );
-  const focus = setting.large && tree ? [...stepsOn.keys()].sort().map((node) => `node ${node}`) : [];
-  return finished({ kind: "map", frame: network.drawing, focus, nodes, edges: [...links, ...former, ...streams] });
+  const focus =
+    setting.large && tree ? [...stepsOn.keys()].sort().map((node) => `node ${node}`) : [];
+  return finished({
+    kind: "map",
+    frame: network.drawing,
+    focus,
+    nodes,
+    edges: [...links, ...former, ...streams],
+  });
 }
 
 /** Sources on the left and the destination on the right. A node shows once for each visit. */
 export function treeScene(network, slice) {
   const { steps, hops } = slice.tree;
+  const stacked = steps.some((step) => step.depth > DEEP);
+  // A long, thin tree has height to spare, and its names need it.
+  const zigzag = stacked && steps.filter((step) => !step.children.length).length <= 2;
   const rowOf = new Map();
   let leaves = 0;
   const nodes = steps.map((step) => {
     const rows = step.children.map((child) => rowOf.get(child));
     rowOf.set(step, rows.length ? (rows[0] + rows.at(-1)) / 2 : leaves++);
     const node = network.byId.get(step.node) ?? { id: step.node, name: step.node, share: null };
-    const at = { x: -step.depth, y: rowOf.get(step) };
+    const at = { x: -step.depth, y: rowOf.get(step) + (zigzag && step.depth % 2 ? 0.5 : 0) };
     return sceneNode(`step ${step.id}`, node, at, [step], { hasTree: true });
   });
   const hopOf = new Map(hops.map((hop) => [hop.id, hop]));
   const edges = steps.slice(0, -1).map((step) => {
     const ends = [`step ${step.id}`, `step ${step.next.id}`];
     return hopOf.has(step.id)
-      ? streamEdge(ends.join(), ends, [hopOf.get(step.id)], network, slice)
+      ? streamEdge(ends.join(), ends, [hopOf.get(step.id)], network, slice, { stacked })
       : { id: ends.join(), ends, look: { kind: "local", width: 1.5 } };
   });
   const frame = JSON.stringify(nodes.map((node) => [node.id, node.at]));

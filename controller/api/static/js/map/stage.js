@@ -6,7 +6,7 @@ import { Icon, State } from "../icons.js";
 import { Notice, Segments } from "../panels/parts.js";
 import { Legend } from "./legend.js";
 import { Picture } from "./picture.js";
-import { isLarge, mapScene, treeScene } from "./scenes.js";
+import { isLarge, isTangle, mapScene, treeScene } from "./scenes.js";
 
 const PAN = 60; // px
 const ZOOM = 1.4;
@@ -33,8 +33,11 @@ function describe({ sources, aggregate, chain, destination }, nameOf) {
 }
 
 function describeMove({ at, left, taken }) {
-  const changes = `${counted(left.length, "link")} left, ${taken.size} new`;
-  return `The tree moved at ${clock(at)}: ${changes}.`;
+  const changes = [
+    left.length && `off ${counted(left.length, "link")}`,
+    taken.size && `onto ${counted(taken.size, "new link")}`,
+  ];
+  return `The tree moved at ${clock(at)}, ${changes.filter(Boolean).join(" and ")}.`;
 }
 
 export class Stage extends Component {
@@ -44,7 +47,7 @@ export class Stage extends Component {
   #scene;
 
   componentDidMount() {
-    this.picture = new Picture(this.frame.current, this.onPick);
+    this.picture = new Picture(this.frame.current, isLarge(this.props.network), this.onPick);
     this.picture.show(this.#scene);
   }
 
@@ -89,17 +92,18 @@ export class Stage extends Component {
     return html`
       ${missing !== null && html`<${Notice} tone="warning">No application is called “${missing}”.<//>`}
       ${!network.nodes.length && html`<${Notice} tone="busy">No switch has connected yet.<//>`}
+      ${network.nodes.length > 0 && !network.drawn.length && html`<${Notice} tone="busy">Laying out the network.<//>`}
       ${application?.reason && html`<${Notice} tone=${tone ?? "busy"}>${sentence(application.reason)}.<//>`}
       ${slice?.move && html`<${Notice} tone="moved">${describeMove(slice.move)}<//>`}`;
   }
 
-  render({ network, application, slice, adding, draft, preview, onDelete }) {
+  render({ live, network, application, slice, adding, draft, preview, onDelete }) {
     const shown = (adding ? (preview?.tree ? preview : { draft: draft ?? NO_DRAFT }) : slice) ?? {};
-    // A large network without coordinates is a tangle, in which a tree is hard to follow.
-    const view = this.state.view ?? (isLarge(network) && !network.hasCoordinates ? "Tree" : "Map");
+    const view = this.state.view ?? (isTangle(network) ? "Tree" : "Map");
     // Between two applications the old picture stays for a moment, rather than a blank one.
-    const loading = !adding && application && !slice && this.#scene;
-    if (!loading) this.#update(shown.tree && view === "Tree" ? treeScene : mapScene, network, shown);
+    const loading = live && !adding && application && !slice && this.#scene;
+    if (!loading)
+      this.#update(shown.tree && view === "Tree" ? treeScene : mapScene, network, shown);
     const [title, subtitle] = this.title();
     return html`
       <section class="stage" aria-labelledby="title" aria-busy=${Boolean(loading)}>
@@ -111,21 +115,30 @@ export class Stage extends Component {
             </div>
             <p title=${subtitle}>${subtitle}</p>
           </div>
-          ${(loading || shown.tree) && html`<${Segments} legend="View" quiet choices=${["Map", "Tree"]}
-            value=${view} onChange=${(choice) => this.setState({ view: choice })} />`}
-          ${!adding && application && html`
+          ${
+            (loading || shown.tree) &&
+            html`<${Segments} legend="View" quiet choices=${["Map", "Tree"]}
+            value=${view} onChange=${(choice) => this.setState({ view: choice })} />`
+          }
+          ${
+            !adding &&
+            application &&
+            html`
             <button class="subtle" aria-label="Delete application" onClick=${onDelete}>
               <${Icon} name="bin" /><span>Delete</span>
-            </button>`}
+            </button>`
+          }
         </div>
         <div class="viewport">
           <div class="picture" ref=${this.frame} tabindex="0" role="application" onKeyDown=${this.onKey}
             aria-label="Picture of ${title}. Arrows pan, plus and minus zoom, 0 fits. The tables hold its figures." />
           <div class="notices" role="status">${this.notices()}</div>
           <div class="tools">
-            ${TOOLS.map(([key, icon, label]) => html`
+            ${TOOLS.map(
+              ([key, icon, label]) => html`
               <button class="square" aria-label=${label} title="${label} (${key})"
-                onClick=${() => KEYS.get(key)(this.picture)}><${Icon} name=${icon} /></button>`)}
+                onClick=${() => KEYS.get(key)(this.picture)}><${Icon} name=${icon} /></button>`,
+            )}
           </div>
         </div>
         <${Legend} entries=${this.#scene.legend} />

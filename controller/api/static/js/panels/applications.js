@@ -60,11 +60,12 @@ export class ApplicationList extends Pure {
 
   option(row, index, count) {
     const { applications, chosen, nameOf, onChoose } = this.props;
-    const lines = row === NETWORK
-      ? html`
+    const lines =
+      row === NETWORK
+        ? html`
         <span class="name">Whole network</span><${Icon} name="network" />
         <span class="about">${counted(applications.length, "application")}</span>`
-      : html`
+        : html`
         <span class="name" title=${row.name}>${row.name}</span><${State} state=${row.state} />
         <span class="about">
           ${counted(Object.keys(row.sources).length, "source")} → ${nameOf(row.destination)}
@@ -81,7 +82,9 @@ export class ApplicationList extends Pure {
     const at = this.place(rows);
     const first = Math.floor(top / ROW) - SPARE_ROWS;
     const last = Math.ceil((top + innerHeight) / ROW) + SPARE_ROWS;
-    const shown = [...rows.keys()].filter((index) => index === at || (first <= index && index <= last));
+    const shown = [...rows.keys()].filter(
+      (index) => index === at || (first <= index && index <= last),
+    );
     const empty = filter ? !rows.length && "Nothing matches." : !applications.length && "None yet.";
     return html`
       <input id="filter" type="search" placeholder="Filter by name or state" value=${filter}

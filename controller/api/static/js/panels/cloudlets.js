@@ -8,8 +8,8 @@ import { Bar, Pure } from "./parts.js";
 const SHOWN_AT_FIRST = 30;
 
 export function describeLoad({ used, load, capacity }) {
-  const others = used ? `, ${amount(used)} of them by others` : "";
-  return `${amount(used + load)} of ${amount(capacity)} MHz taken${others}`;
+  const others = used ? `, others ${amount(used)}` : "";
+  return `Slices take ${amount(load)} of ${amount(capacity)} MHz${others}`;
 }
 
 const row = (node) =>
@@ -37,8 +37,11 @@ export class Cloudlets extends Pure {
       <section class="cloudlets" aria-labelledby="cloudlets-title">
         <div class="heading">
           <h2 id="cloudlets-title">Cloudlet load</h2>
-          ${nodes.some((node) => node.used) && html`
-            <span class="key"><${Bar} share=${1} />slices<${Bar} under=${1} share=${0} />others</span>`}
+          ${
+            nodes.some((node) => node.used) &&
+            html`
+            <span class="key"><${Bar} share=${1} />slices<${Bar} under=${1} share=${0} />others</span>`
+          }
         </div>
         <div class="scroll" tabindex="0" role="group" aria-labelledby="cloudlets-title">
           ${!nodes.length && html`<p class="note">No cloudlet has reported yet.</p>`}
@@ -46,11 +49,14 @@ export class Cloudlets extends Pure {
             <colgroup><col /><col class="gauge" /><col class="share" /></colgroup>
             <tbody>${shown.map(row)}</tbody>
           </table>
-          ${nodes.length > SHOWN_AT_FIRST && html`
+          ${
+            nodes.length > SHOWN_AT_FIRST &&
+            html`
             <button class="link" aria-expanded=${Boolean(expanded)}
               onClick=${() => this.setState({ expanded: !expanded })}>
               ${expanded ? "Show fewer" : `Show all ${counted(nodes.length, "cloudlet")}`}
-            </button>`}
+            </button>`
+          }
         </div>
       </section>`;
   }

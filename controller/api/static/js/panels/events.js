@@ -9,12 +9,12 @@ const SHOWN = 60;
 
 export class Events extends Pure {
   render({ events, application }) {
-    // How the network was discovered is no part of an application's story.
+    // What befell the network before an application came is no part of its story.
     const since = events.find((event) => event.application === application)?.id ?? 0;
     const concerns = (event) =>
       application === null ||
       event.application === application ||
-      (event.application === null && (event.id > since || event.level !== "info"));
+      (event.application === null && event.id > since);
     const shown = events.filter(concerns).slice(-SHOWN).reverse();
     return html`
       <section class="events" aria-labelledby="events-title">
@@ -23,12 +23,14 @@ export class Events extends Pure {
           ${application !== null && html`<span class="key">of this application and the network</span>`}
         </div>
         <ol class="scroll" tabindex="0" aria-labelledby="events-title">
-          ${shown.map(({ id, time, level, message }) => html`
+          ${shown.map(
+            ({ id, time, level, message }) => html`
             <li key=${id} class="level-${level}">
               <time>${clock(time)}</time>
               <${Icon} name=${level === "info" ? "dot" : level} />
               <span>${level !== "info" && html`<span class="unseen">${level}: </span>`}${message}</span>
-            </li>`)}
+            </li>`,
+          )}
         </ol>
       </section>`;
   }

@@ -8,7 +8,9 @@ import { Cost, Facts, Rates } from "./parts.js";
 const LINKS_SHOWN = 15;
 
 export function NetworkPanel({ network, health }) {
-  const states = Object.entries(health.slices).filter(([state, count]) => count || state === "active");
+  const states = Object.entries(health.slices).filter(
+    ([state, count]) => count || state === "active",
+  );
   const links = network.links
     .toSorted((a, b) => a.up - b.up || b.total.planned - a.total.planned)
     .map(({ key, ends, up, total }) => ({

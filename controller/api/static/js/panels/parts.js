@@ -29,31 +29,40 @@ export const Segments = ({ legend, quiet, choices, value, onChange }) => html`
   <fieldset>
     <legend class=${classes(quiet && "unseen")}>${legend}</legend>
     <div class="segments">
-      ${choices.map((choice) => html`
+      ${choices.map(
+        (choice) => html`
         <label>
           <input type="radio" name=${legend} checked=${choice === value} onChange=${() => onChange(choice)} />
           <span>${choice}</span>
-        </label>`)}
+        </label>`,
+      )}
     </div>
   </fieldset>`;
 
 /** `planned` is the cost that `bound` was proven for; without it there is no gap to show. */
 export function Cost({ title, cost, planned, bound, facts = [] }) {
   const share = (part) => (cost.total ? cost[part] / cost.total : 0);
-  const proof = planned === undefined ? [] : [
-    ...(money(planned) === money(cost.total) ? [] : [["Planned alone", money(planned)]]),
-    ...(bound == null ? [] : [["Lower bound", money(bound)]]),
-    ["Gap to the bound", gap(planned, bound)],
-  ];
+  const proof =
+    planned === undefined
+      ? []
+      : [
+          ...(money(planned) === money(cost.total)
+            ? []
+            : [["Alone, when planned", money(planned)]]),
+          ...(bound == null ? [] : [["Lower bound", money(bound)]]),
+          ["Gap to the bound", gap(planned, bound)],
+        ];
   return html`
     <div class="heading"><h3>${title}</h3><strong class="total">${money(cost.total)}</strong></div>
     <table class="cost" aria-label="Cost by part">
-      ${COST_PARTS.map((part) => html`
+      ${COST_PARTS.map(
+        (part) => html`
         <tr title="${percent(share(part))} of the cost">
           <th scope="row">${part}</th>
           <td class="wide"><${Bar} share=${share(part)} /></td>
           <td class="number">${money(cost[part])}</td>
-        </tr>`)}
+        </tr>`,
+      )}
     </table>
     <${Facts} facts=${[...proof, ...facts]} />`;
 }
@@ -76,7 +85,8 @@ export class Rates extends Component {
           </tr>
         </thead>
         <tbody>
-          ${shown.map(({ key, name, planned, live, verdict }) => html`
+          ${shown.map(
+            ({ key, name, planned, live, verdict }) => html`
             <tr key=${key}>
               <th scope="row">
                 ${name}
@@ -84,13 +94,17 @@ export class Rates extends Component {
               </th>
               <td class="number live">${liveRate(live)}</td>
               <td class="number planned">${amount(planned)}</td>
-            </tr>`)}
+            </tr>`,
+          )}
         </tbody>
       </table>
-      ${rows.length > most && html`
+      ${
+        rows.length > most &&
+        html`
         <button class="link" aria-expanded=${Boolean(expanded)}
           onClick=${() => this.setState({ expanded: !expanded })}>
           ${expanded ? "Show fewer" : `Show all ${counted(rows.length, noun)}`}
-        </button>`}`;
+        </button>`
+      }`;
   }
 }

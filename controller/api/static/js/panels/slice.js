@@ -8,9 +8,28 @@ import { Cost, Rates } from "./parts.js";
 
 const ROWS_SHOWN = 40;
 
+function processRow(stages, nameOf) {
+  const sum = (count) => stages.reduce((total, stage) => total + count(stage), 0);
+  const [instances, running] = [sum((each) => each.instances), sum((each) => each.pids.length)];
+  const restarts = sum((each) => each.restarts);
+  const trouble =
+    running < instances ? `${running} running` : restarts > 0 && counted(restarts, "restart");
+  const [{ kind, function: name }] = stages;
+  return html`
+    <tr>
+      <th scope="row">
+        <${Icon} name=${kind === "function" ? "functions" : "merge"} />
+        ${name}${kind === "aggregator" && " aggregator"}
+        ${trouble && html` <span class="flag"><${Icon} name="warning" />${trouble}</span>`}
+      </th>
+      <td>${stages.map((stage) => nameOf(stage.node)).join(", ")}</td>
+      <td class="number">${instances}</td>
+    </tr>`;
+}
+
 function Processes({ stages, nameOf }) {
-  const trouble = ({ pids, instances, restarts }) =>
-    pids.length < instances ? `${pids.length} running` : restarts > 0 && counted(restarts, "restart");
+  const functions = stages.filter((stage) => stage.kind === "function");
+  const aggregators = stages.filter((stage) => stage.kind === "aggregator");
   return html`
     <table class="processes" aria-label="VNFs">
       <thead>
@@ -20,16 +39,8 @@ function Processes({ stages, nameOf }) {
         </tr>
       </thead>
       <tbody>
-        ${stages.map((stage) => html`
-          <tr title=${stage.last_crash && `It last ${stage.last_crash}`}>
-            <th scope="row">
-              <${Icon} name=${stage.kind === "function" ? "functions" : "merge"} />
-              ${stage.function}${stage.kind === "aggregator" && " aggregator"}
-              ${trouble(stage) && html` <span class="flag"><${Icon} name="warning" />${trouble(stage)}</span>`}
-            </th>
-            <td>${nameOf(stage.node)}</td>
-            <td class="number">${stage.instances}</td>
-          </tr>`)}
+        ${functions.map((stage) => processRow([stage], nameOf))}
+        ${aggregators.length > 0 && processRow(aggregators, nameOf)}
       </tbody>
     </table>`;
 }
@@ -64,11 +75,17 @@ export function SlicePanel({ application, slice, network: { nameOf }, scale }) {
     ...slice.rates?.links.get(id),
   }));
   return html`
-    ${cost && html`
-      <section><${Cost} title="Cost" cost=${cost} planned=${plan?.cost} bound=${plan?.lower_bound} /></section>`}
+    ${
+      cost &&
+      html`
+      <section><${Cost} title="Cost" cost=${cost} planned=${plan?.cost} bound=${plan?.lower_bound} /></section>`
+    }
     ${stages?.length > 0 && html`<section><${Processes} stages=${stages} nameOf=${nameOf} /></section>`}
-    ${links?.length > 0 && html`
-      <section><${Rates} title="Links" noun="link" rows=${links} most=${ROWS_SHOWN} /></section>`}
+    ${
+      links?.length > 0 &&
+      html`
+      <section><${Rates} title="Links" noun="link" rows=${links} most=${ROWS_SHOWN} /></section>`
+    }
     <section>
       <${Rates} title="Sources" noun="source" most=${ROWS_SHOWN}
         rows=${sourceRows(application, slice?.rates, nameOf)} />
