@@ -55,6 +55,8 @@ class Edgebasin(framework.application_base()):  # type: ignore[misc]
 
     @on(events.EventOFPPacketIn)
     def on_packet_in(self, event: Any) -> None:
+        if connection := self._connections.get(event.msg.datapath):
+            connection.heard += 1
         at = PortId(event.msg.datapath.id, event.msg.match["in_port"])
         self._post(partial(self._core.on_frame, at, bytes(event.msg.data)))
 

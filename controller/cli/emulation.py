@@ -173,6 +173,7 @@ def emulate(
     parsed = tuple(parse_fault(text, scenario) for text in faults or ())
     duration = _checked_duration(duration, max((fault.second for fault in parsed), default=None))
     machine.check_machine(shlex.join(sys.argv))
+    feasibility.check_memory(scenario, machine.available_memory())
     if logs:
         try:
             logs.mkdir(parents=True, exist_ok=True)

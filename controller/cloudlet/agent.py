@@ -52,7 +52,7 @@ class Agent:
                 now = time.monotonic()
                 if self._supervisor.tend(now) or news or now >= next_report:
                     self._report(now)
-                    self._supervisor.trim_logs()
+                    self._supervisor.trim_logs(now)
                     next_report = now + self._interval
         finally:
             self._supervisor.apply({}, time.monotonic())

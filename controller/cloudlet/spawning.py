@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import os
 import signal
 import sys
@@ -28,12 +29,17 @@ def spawn(body: Callable[[], object], name: str, stream_fd: int, log_fd: int) ->
     Built-in programs are forked rather than executed: that takes a millisecond, not fifty.
     """
     parent = os.getpid()
+    gc.freeze()  # or the child's collector would touch, and so copy, every page
     if pid := os.fork():
+        gc.unfreeze()
+        with contextlib.suppress(OSError):  # here too, so that a signal cannot come first
+            os.setpgid(pid, pid)
         return pid
     try:
         die_with_parent()
         if os.getppid() == parent:
-            os.setsid()
+            # Not a session: Linux would give each one the CPU share of the whole switch daemon.
+            os.setpgid(0, 0)
             _libc.prctl(_PR_SET_NAME, name.encode()[:15], 0, 0, 0)
             signal.set_wakeup_fd(-1)
             for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGPIPE):

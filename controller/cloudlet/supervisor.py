@@ -15,12 +15,14 @@ log = logging.getLogger(__name__)
 
 class Supervisor:
     _PATIENCE = 1.0  # seconds between SIGTERM and SIGKILL
+    _TRIM_EVERY = 5.0
 
     def __init__(self, site: Site) -> None:
         self._site = site
         self._stages: dict[str, Stage] = {}
         self._errors: dict[str, str] = {}
         self._ending: dict[int, float] = {}
+        self._next_trim = 0.0
 
     def apply(self, orders: Mapping[str, Mapping[str, Any]], now: float) -> None:
         for port in [
@@ -64,6 +66,8 @@ class Supervisor:
         running = {port: stage.status(now) for port, stage in self._stages.items()}
         return running | {port: {"error": error} for port, error in self._errors.items()}
 
-    def trim_logs(self) -> None:
-        for stage in self._stages.values():
-            stage.trim_log()
+    def trim_logs(self, now: float) -> None:
+        if now >= self._next_trim:
+            self._next_trim = now + self._TRIM_EVERY
+            for stage in self._stages.values():
+                stage.trim_log()

@@ -31,6 +31,9 @@ _IMPROVE_AFTER = 1.5  # the same, before running slices are looked at again
 _INSTALL_TIMEOUT = 120.0
 _FIRST_RETRY, _LONGEST_RETRY = 0.5, 30.0
 _VERDICTS_A_TURN = 25  # so that a large batch does not keep the loop from a repair
+# A batch goes in at the pace of the switches and agents, so that it starves no probe or repair.
+_INSTALLS_AT_ONCE = 40
+_SLOW_INSTALL = 15.0  # seconds after which one no longer holds up the others
 
 
 class Manager:
@@ -107,12 +110,20 @@ class Manager:
 
     @property
     def busy(self) -> bool:
-        return bool(self._scheduler.verdicts or self._to_review)
+        return bool(self._to_review) or self._next_verdict_is_due()
 
     @property
     def idle(self) -> bool:
         planning = any(record.planning for record in self._records.values())
-        return not (self.busy or planning or self._to_plan or self._in_progress)
+        queued = self._scheduler.verdicts or self._to_review or self._to_plan
+        return not (queued or planning or self._in_progress)
+
+    def _next_verdict_is_due(self) -> bool:
+        verdicts, recent = self._scheduler.verdicts, time.monotonic() - _SLOW_INSTALL
+        if not verdicts or verdicts[0].job.urgent:
+            return bool(verdicts)
+        records = map(self._records.get, self._in_progress)
+        return sum(r.install_began > recent for r in records if r) < _INSTALLS_AT_ONCE
 
     def turn(self, view: View, now: float) -> None:
         if self._gains != self._topology.gains:
@@ -247,10 +258,13 @@ class Manager:
         return record.state == "active" and not at_work
 
     def _take_verdicts(self, view: View, now: float) -> None:
-        verdicts = self._scheduler.verdicts
-        load = self._scheduler.load() if verdicts else Counter()
-        for _ in range(min(len(verdicts), _VERDICTS_A_TURN)):
-            verdict = verdicts.popleft()
+        if not self._next_verdict_is_due():
+            return
+        load = self._scheduler.load()
+        for _ in range(_VERDICTS_A_TURN):
+            if not self._next_verdict_is_due():
+                return
+            verdict = self._scheduler.verdicts.popleft()
             record = verdict.record
             if self._records.get(record.name) is not record:
                 continue
@@ -313,7 +327,7 @@ class Manager:
         load.subtract(own)
         load.update(usage.load)
         self._rollout.install(record.incoming, view)
-        record.deadline = now + _INSTALL_TIMEOUT
+        record.install_began = now
         self._in_progress.add(record.name)
         if verdict.job.improve:
             self._events.info(f"slice {record.name} is moving to a cheaper plan", record.name)
@@ -331,7 +345,7 @@ class Manager:
                 record.switched = rollout.open(record.name, incoming)
                 if serving:
                     rollout.demote(serving)
-            elif now > record.deadline:
+            elif now > record.install_began + _INSTALL_TIMEOUT:
                 self._fail(record, "a switch or a cloudlet did not confirm it in time", now)
             unfinished = bool(record.incoming or record.switched)
         elif serving and record.switched:

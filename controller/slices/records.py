@@ -34,7 +34,7 @@ class Record:
     switched: Callable[[], bool] | None = None  # set during a switch-over
     planning: bool = False  # a worker has it
     setback: Setback | None = None
-    deadline: float = 0.0  # for `incoming`
+    install_began: float = 0.0  # of `incoming`
     broken_since: float | None = None
     gains_seen: int = 0  # how much of the network's growth its plan has considered
     announced: int | None = None  # the generation that the log last spoke of

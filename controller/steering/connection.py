@@ -17,7 +17,7 @@ from edgebasin.steering.rules import Rule
 log = logging.getLogger("edgebasin")
 
 Post = Callable[[Callable[[], None]], None]
-_BATCH = 100  # messages between barriers, whose replies show that a busy switch is alive
+_BATCH = 40  # messages between barriers, whose replies show that a busy switch is alive
 
 
 def describe_port(port: Any) -> Port | None:

@@ -16,7 +16,7 @@ from edgebasin.api.client import application_path
 from edgebasin.provisioning.planning import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.writing import batch_to_json
-from edgebasin.topologies.emulation import machine, sandbox
+from edgebasin.topologies.emulation import feasibility, machine, sandbox
 from edgebasin.topologies.emulation.machine import wait_for
 from tests.integration.labs import (
     fault,
@@ -173,9 +173,10 @@ def idle():
     print(f"planning {count} slices in {seconds:.1f} s: {false_alarms(lab)} false alarms")
 
 
-def thousand(switches=100):
+def thousand(switches=100, applications=1000):
     """1,000 applications in one request, until barriers have confirmed them all."""
-    scenario = generated(switches, 1000)
+    scenario = generated(switches, applications)
+    feasibility.check_memory(scenario, machine.available_memory())
     plan(replace(scenario, applications=scenario.applications[:1]))
     started = time.monotonic()
     admitted = len(plan(scenario).slices)

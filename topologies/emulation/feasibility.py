@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 
 from edgebasin.cloudlet.programs import BUILT_IN
-from edgebasin.errors import Problem
+from edgebasin.errors import EdgebasinError, Problem
+from edgebasin.provisioning.cost import instance_count
 from edgebasin.provisioning.model import Scenario
 from edgebasin.scenario.spelling import quote, unknown
 from edgebasin.settings import DEFAULT_SCALE
@@ -16,6 +17,7 @@ from edgebasin.topologies.networks.reach import hops_from
 # to spare. A visit to a process counts as several.
 BUDGET = 40_000
 _PROCESS_VISIT = 3
+_PROCESS_BYTES, _NODE_BYTES = 2 * 2**20, 12 * 2**20
 _FAULT_SCALE = 50.0  # closer packets, so that a short gap shows
 _SLOWEST_SOURCE = 10.0  # packets a second, below which link rates are too coarse to judge
 
@@ -44,6 +46,23 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
                 yield Problem(f"{place}.sources", message)
             elif not network.by_id[source].host:
                 yield Problem(f"{place}.sources", f"source {quote(source)} has no host")
+
+
+def check_memory(scenario: Scenario, available: int) -> None:
+    """Each VNF instance is a process. This counts the fewest that a plan is likely to have."""
+    processes = 0
+    for application in scenario.applications:
+        rates = application.sources.values()
+        merged = sum(rates) if application.aggregate == "sum" else min(rates)
+        functions = (scenario.functions[name] for name in application.chain)
+        processes += sum(instance_count(function, merged) for function in functions)
+        processes += 0 if application.aggregate == "sum" else len(rates) // 2
+    needed = processes * _PROCESS_BYTES + len(scenario.network.nodes) * _NODE_BYTES
+    if needed > available:
+        raise EdgebasinError(
+            f"this scenario needs about {processes:,} processes and {needed / 2**30:.1f} GiB of"
+            f" memory, and {available / 2**30:.1f} GiB is free. Emulate fewer applications"
+        )
 
 
 def work(scenario: Scenario) -> float:

@@ -59,6 +59,12 @@ def has_queueing(discipline: str) -> bool:
     return _succeeds("unshare", "--net", "tc", "qdisc", "add", "dev", "lo", "root", discipline)
 
 
+def available_memory() -> int:
+    """In bytes."""
+    figures = dict(line.split()[:2] for line in Path("/proc/meminfo").read_text().splitlines())
+    return 1024 * int(figures["MemAvailable:"])
+
+
 def run(*command: str) -> str:
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:

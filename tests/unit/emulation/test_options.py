@@ -4,7 +4,7 @@ from edgebasin.errors import EdgebasinError
 from edgebasin.provisioning.model import Link, Network, Node, Scenario
 from edgebasin.settings import Settings
 from edgebasin.topologies.emulation.faults import Fault, parse_fault
-from edgebasin.topologies.emulation.feasibility import BUDGET, choose_scale, work
+from edgebasin.topologies.emulation.feasibility import BUDGET, check_memory, choose_scale, work
 from tests.scenarios import FUNCTIONS, app, scenario
 
 CAPITAL = "Washington, DC"
@@ -62,6 +62,13 @@ def test_the_scale_fits_the_machine_and_a_scale_that_does_not_is_warned_of(monke
     assert choose_scale(heavy, 10, False, warnings.append) == 10
     assert "scale is lowered" in warnings[0]
     assert "readings may be lost" in warnings[1]
+
+
+def test_a_scenario_whose_processes_would_not_fit_in_memory_is_refused():
+    many = scenario("a-b", *(app(f"app{n}", "b", {"a": 8}, "ids slow") for n in range(1000)))
+    check_memory(many, 8 * 2**30)
+    with pytest.raises(EdgebasinError, match=r"3,000 processes and 5.9 GiB .* 4.0 GiB is free"):
+        check_memory(many, 4 * 2**30)
 
 
 @pytest.mark.parametrize(
