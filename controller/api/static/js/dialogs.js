@@ -53,8 +53,10 @@ export class TokenDialog extends Component {
     const refused = malformed || (hasToken() && refusal !== answered);
     return html`
       <${Modal} title="This controller needs its token" onSubmit=${this.enter}>
-        <p>It is the value of <code>EDGEBASIN_TOKEN</code> where the controller runs. Only this tab keeps it.</p>
-        <label class="field">Token<input name="token" type="password" required autocomplete="off" /></label>
+        <p>It is the controller's <code>EDGEBASIN_TOKEN</code>. Only this tab keeps it.</p>
+        <label class="field">Token
+          <input name="token" type="password" required autocomplete="off" />
+        </label>
         ${refused && html`<${Notice} tone="error" alert>That is not the controller's token.<//>`}
         <div class="actions"><button class="primary">Connect</button></div>
       <//>`;

@@ -89,9 +89,10 @@ export class Page extends Component {
           <${ApplicationList} applications=${applications} chosen=${adding ? undefined : shown}
             nameOf=${network.nameOf} onChoose=${this.onChoose} />
         </section>
-        <${Stage} live=${connection === "live"} network=${network} application=${summary} slice=${listed && slice}
-          missing=${listed ? null : chosen} adding=${adding} draft=${draft} preview=${preview}
-          onPick=${this.onPick} onDelete=${() => this.setState({ deleting: chosen })} />
+        <${Stage} live=${connection === "live"} network=${network} application=${summary}
+          slice=${listed && slice} missing=${listed ? null : chosen} adding=${adding}
+          draft=${draft} preview=${preview} onPick=${this.onPick}
+          onDelete=${() => this.setState({ deleting: chosen })} />
         <aside class="details" aria-label="Details" tabindex="0">${this.details(summary)}</aside>
         <${Cloudlets} network=${network} />
         <${Events} events=${events} application=${adding ? null : shown} />

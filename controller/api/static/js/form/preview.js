@@ -20,7 +20,7 @@ export async function plan(application) {
 }
 
 export function Preview({ preview, planning }) {
-  let body = html`<p class="note">Once there is a destination and a source, the plan shows here.</p>`;
+  let body = html`<p class="note">The plan shows here once the fields above are right.</p>`;
   if (preview?.tree) {
     const { steps, hops } = preview.tree;
     const instances = steps.flatMap((step) => step.instances).reduce((a, b) => a + b, 0);

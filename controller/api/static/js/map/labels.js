@@ -6,14 +6,14 @@ import { centreOf, place } from "./placement.js";
 
 const MOST_VNFS = 8;
 
-function content({ kind, name, remark, vnfs, live, planned, verdict, stacked }) {
+function content({ kind, name, remark, lost, vnfs, live, planned, verdict, stacked }) {
   if (kind === "cut") return html`<${Icon} name="cross" />`;
   if (kind === "rate") {
     const measured = live && html`<b>${live}</b>${stacked ? html`<br />` : " / "}`;
     return html`${verdict && html`<${Icon} name="warning" />`}${measured}${planned}`;
   }
   return html`
-    <span class="name">${name}</span>${remark && html` <span class="remark">${remark}</span>`}
+    <span class="name">${name}</span>${remark && html` <span class=${lost ? "lost" : "remark"}>${remark}</span>`}
     ${vnfs
       .slice(0, MOST_VNFS)
       .map(

@@ -78,8 +78,10 @@ export function place(labels, marks, lines, view, covered, before) {
     for (const other of near.solid) clash += overlap(box, other);
     if (clash > 8 && !ESSENTIAL.has(kind)) return Infinity;
     let cost = 2 * clash;
+    // A card is opaque, and arrows are wider than their lines.
+    const room = kind === "vnfs" ? { ...box, width: box.width + 16, height: box.height + 6 } : box;
     for (const other of near.lines) {
-      if (!crosses(other, box)) continue;
+      if (!crosses(other, room)) continue;
       if (other.stream && kind === "rate") return Infinity; // it would read as that stream's
       cost += other.stream ? COSTS.stream : COSTS.link * other.width;
     }

@@ -91,6 +91,7 @@ function sceneNode(id, node, at, steps, { hasTree, large }) {
       rank: RANKS[rank] - (node.share ?? 0) / 2,
       name: node.name,
       remark: node.lost ?? (!hasTree && node.share > 0 && percent(node.share)),
+      lost: Boolean(node.lost),
       vnfs,
     },
     tip: () => [

@@ -21,6 +21,7 @@ const KEYS = new Map([
   ["-", (picture) => picture.zoomBy(1 / ZOOM)],
   ["0", (picture) => picture.fit()],
 ]);
+const KEYS_HELP = "Arrows pan, plus and minus zoom, 0 fits. The tables hold its figures.";
 const TOOLS = [
   ["+", "plus", "Zoom in"],
   ["-", "minus", "Zoom out"],
@@ -89,12 +90,14 @@ export class Stage extends Component {
     const { network, application, slice, missing, adding } = this.props;
     if (adding) return null;
     const tone = { degraded: "warning", rejected: "barred", failed: "error" }[application?.state];
-    return html`
-      ${missing !== null && html`<${Notice} tone="warning">No application is called “${missing}”.<//>`}
-      ${!network.nodes.length && html`<${Notice} tone="busy">No switch has connected yet.<//>`}
-      ${network.nodes.length > 0 && !network.drawn.length && html`<${Notice} tone="busy">Laying out the network.<//>`}
-      ${application?.reason && html`<${Notice} tone=${tone ?? "busy"}>${sentence(application.reason)}.<//>`}
-      ${slice?.move && html`<${Notice} tone="moved">${describeMove(slice.move)}<//>`}`;
+    const notices = [
+      ["warning", missing !== null && `No application is called “${missing}”.`],
+      ["busy", !network.nodes.length && "No switch has connected yet."],
+      ["busy", network.nodes.length && !network.drawn.length && "Laying out the network."],
+      [tone ?? "busy", application?.reason && `${sentence(application.reason)}.`],
+      ["moved", slice?.move && describeMove(slice.move)],
+    ];
+    return notices.map(([tone, text]) => (text ? html`<${Notice} tone=${tone}>${text}<//>` : null));
   }
 
   render({ live, network, application, slice, adding, draft, preview, onDelete }) {
@@ -130,8 +133,8 @@ export class Stage extends Component {
           }
         </div>
         <div class="viewport">
-          <div class="picture" ref=${this.frame} tabindex="0" role="application" onKeyDown=${this.onKey}
-            aria-label="Picture of ${title}. Arrows pan, plus and minus zoom, 0 fits. The tables hold its figures." />
+          <div class="picture" ref=${this.frame} tabindex="0" role="application"
+            aria-label="Picture of ${title}. ${KEYS_HELP}" onKeyDown=${this.onKey} />
           <div class="notices" role="status">${this.notices()}</div>
           <div class="tools">
             ${TOOLS.map(
