@@ -91,7 +91,9 @@ class Reconciler:
             needed[dpid] = ledger.wanted_version
             self._pending.add(dpid)
         if new:
-            self._owned[owner], self._needed[owner] = new, needed
+            self._owned[owner] = new
+            # Not the switches that it has left: one of those may be lost, and never answer.
+            self._needed[owner] = {dpid: needed[dpid] for dpid, _ in new}
 
     def confirmed(self, owner: Hashable) -> bool:
         """Whether barriers have come back for all that `owner` wants. See also `refusal`."""

@@ -122,6 +122,14 @@ def test_a_lost_switch_is_planned_around_and_restored_when_it_returns_empty(fram
     assert_resumed(measurement)
 
 
+def test_a_repair_may_keep_a_link_whose_detour_ran_through_the_lost_switch():
+    lab = running(scenario("a-b:0.1 b-c:0.1 c-d:0.1 a-c:9 b-d:1", app("one", "d", {"a": 5}, "")))
+    measurement = start_streams(lab)
+    fault(lab, "switch-down:c")
+    wait_for_slice(lab, "one", condition=lambda d: links_of(d) == {("a", "b"), ("b", "d")})
+    assert_resumed(measurement)
+
+
 def test_a_switch_that_falls_silent_with_its_connection_open_is_lost():
     lab = running(scenario(LADDER, app("one", "d", {"a": 5}), cloudlets="b y"))
     connections = machine.run("ss", "-Htn", "dport", "=", "6653").splitlines()

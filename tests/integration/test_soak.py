@@ -89,6 +89,8 @@ def test_soak():
             del broken[mend]
         # The pause is part of the schedule: some steps land in the middle of a repair.
         streams.wait_until(streams.elapsed + chance.choice([0, 0.05, 0.2, 0.8]))
+        if step % 20 == 19:  # no slice may be stuck for as long as something stays broken
+            wait_until_settled(lab)
     for mend in broken:
         fault(lab, mend)
 

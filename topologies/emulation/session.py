@@ -85,6 +85,7 @@ def emulate(scenario: Scenario, options: Options, audience: Audience) -> bool:
     elif options.keep:
         say("The streams keep flowing. Press Ctrl-C to stop")
         signal.pause()
+    lab.stop_controller()  # or its log would close with the network's collapse
     return ok
 
 

@@ -75,6 +75,15 @@ def test_sent_is_not_confirmed():
     assert reconciler.refusal("slice") is None
 
 
+def test_a_lost_switch_does_not_hold_up_rules_that_have_moved_away_from_it():
+    reconciler = connected(switch := Switch())
+    reconciler.want("detour", [(1, flow(1)), (2, flow(1))])
+    settle(reconciler, switch)
+    assert not reconciler.confirmed("detour")
+    reconciler.want("detour", [(1, flow(1))])
+    assert reconciler.confirmed("detour")
+
+
 def test_a_shared_rule_stays_until_its_last_owner_lets_go():
     reconciler = connected(switch := Switch())
     for owner in "ab":
