@@ -16,7 +16,6 @@ from edgebasin.experiments.style import FAINT, INK, MUTED
 from edgebasin.provisioning.model import Network
 
 Point = tuple[float, float]
-Box = tuple[float, float, float, float]  # left, bottom, right, top
 Line = tuple[str, dict[str, Any]]  # text, and its size, weight and colour
 
 _MARGIN = (26.0, 24.0)

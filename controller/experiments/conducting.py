@@ -18,7 +18,6 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from edgebasin import __version__
 from edgebasin.experiments.cluster import run_on_cluster
 from edgebasin.experiments.journal import VERSION, Journal
-from edgebasin.experiments.outcome import Outcome
 from edgebasin.experiments.runs import Run, code_digest
 from edgebasin.experiments.workers import run_here
 from edgebasin.provisioning import planning
@@ -54,7 +53,7 @@ def conduct(trials: Sequence[Trial], venue: Venue) -> list[Row]:
             say(f"{kept:,} of {len(keys):,} runs are in {venue.folder} already")
         if waiting:
             _carry_out(waiting, keys, journal, venue)
-        outcomes: dict[str, Outcome] = journal.outcomes
+    outcomes = journal.outcomes
     return [trial.labels | {"seed": trial.run.seed} | outcomes[keys[trial.run]] for trial in trials]
 
 

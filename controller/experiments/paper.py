@@ -31,14 +31,15 @@ QUICK = Extent(sizes=(50, 150, 250), applications=100, batch_seeds=3)
 class _Figure:
     number: int  # for one application; the next number is the same for a batch
     parameter: str
+    topic: str
     symbol: str
     values: tuple[int, ...]
 
 
 _FIGURES = (
-    _Figure(5, "chain", "L", (3, 5, 7)),
-    _Figure(7, "sources", "K", (4, 6, 8)),
-    _Figure(9, "balance", "β", (1000, 2000, 3000)),
+    _Figure(5, "chain", "chain length", "L", (3, 5, 7)),
+    _Figure(7, "sources", "number of sources", "K", (4, 6, 8)),
+    _Figure(9, "balance", "balance coefficient", "β", (1000, 2000, 3000)),
 )
 _LABELS = ("figure", "applications", "size", "parameter", "value", "rates", "algorithm")
 _SHADES = ((style.ORANGE, "v"), (style.GREEN, "o"), (style.BLUE, "s"))
@@ -130,18 +131,15 @@ def _draw_parameter(rows: list[Row], figure: _Figure, folder: Path) -> None:
             for value, (colour, marker) in zip(figure.values, _SHADES, strict=True):
                 for name, line in (("paper", {}), ("auto", {"ls": "--", "mfc": "white"})):
                     own = select(rows, algorithm=name, value=value)
-                    label, look = (
-                        f"{name}, {figure.symbol} = {value}",
-                        {"color": colour, "marker": marker},
-                    )
-                    charts.curve(axes, own, "size", measure, label, look | line)
+                    label = f"{name}, {figure.symbol} = {value}"
+                    look = {"color": colour, "marker": marker} | line
+                    charts.curve(axes, own, "size", measure, label, look)
             _finish(axes, rows, measure, from_zero=measure != "cost")
         for value in figure.values:
             bounds = select(rows, algorithm="auto", value=value)
             charts.curve(panels[0], bounds, "size", "lower_bound", "lower bound", charts.BOUND)
         charts.legend(sheet, [*panels[1:], panels[0]], columns=4)
-        topic = {"L": "chain length", "K": "number of sources", "β": "balance coefficient"}
-        heading = _heading(rows, f"the {topic[figure.symbol]} {figure.symbol}")
+        heading = _heading(rows, f"the {figure.topic} {figure.symbol}")
         sheet.suptitle(heading, size=8.5, weight="bold")
 
 
@@ -156,5 +154,5 @@ def _files(rows: list[Row], folder: Path) -> list[Path]:
 
 def _heading(rows: list[Row], topic: str) -> str:
     count, seeds = rows[0]["applications"], len({row["seed"] for row in rows})
-    batch = f"{counted(count, 'application')}, {counted(seeds, 'network')} a point"
+    batch = f"{counted(count, 'application')}, {counted(seeds, 'network')} a point, 95% intervals"
     return f"Figure {rows[0]['figure']}: {topic} ({batch})"

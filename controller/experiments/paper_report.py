@@ -158,13 +158,13 @@ def _reasons(rows: list[Row], heavy_rows: list[Row]) -> list[str]:
         f"- Against the baselines: `unshared` runs {_mean(unshared, 'instances'):.1f} instances"
         f" where `paper` runs {instances:.1f}, so sharing saves more than is printed."
         " `consolidated` shares just as well, and can lose only on transfer and balance.",
-        "- Sources: more of them add little but transfer. The printed 48.7% needs a cost that is"
-        " wholly proportional to K, with instance counts that grow with the rate.",
-        "- Chain length: the printed 40.2% is below 3/7, which needs all of the cost to be"
-        " proportional to L. Transfer is not.",
+        "- Sources: more of them add little but transfer. Even a cost wholly proportional"
+        " to K would give 50%, which is still above the printed 48.7%.",
+        "- Chain length: transfer does not grow with L. Even a cost wholly proportional to L would"
+        " give 42.9%, which is still above the printed 40.2%.",
         "- Balance: a fixed plan's cost is linear in β, so two equal rises in β add the same"
         " unless the plan changes. The printed 80.4% implies that balance is 22% of the cost.",
-        f"- The last column asks what heavier streams would do. `paper` then runs {growth:.1f}"
-        f" times the instances, and {_agreement(heavy_rows)}. That is a probe, not a reproduction."
-        " The paper states no GT-ITM settings, so the networks may differ too.",
+        f"- The column 'rates x{HEAVY}' asks what heavier streams would do. `paper` then runs"
+        f" {growth:.1f} times the instances, and {_agreement(heavy_rows)}. That is a probe, not a"
+        " reproduction. The paper states no GT-ITM settings, so the networks may differ too.",
     ]

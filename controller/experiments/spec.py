@@ -16,7 +16,7 @@ from edgebasin.provisioning import planning, plugins
 from edgebasin.provisioning.algorithms import BUILT_IN
 from edgebasin.scenario import keys
 from edgebasin.scenario.documents import Faults, Place, parse_document
-from edgebasin.scenario.generating import PARAMETER_KEYS, Parameters
+from edgebasin.scenario.generating import PARAMETER_KEYS, Parameters, check_size
 from edgebasin.scenario.origins import find, locate
 from edgebasin.scenario.parts import Fields, given
 from edgebasin.scenario.shapes import Either, Key, ListOf, Number, Record, Whole
@@ -43,7 +43,7 @@ _SPEC = Record(
                     name: Key(ListOf(key.shape, _MOST_VALUES, 1), key.about)
                     for name, key in _PARAMETERS.items()
                 },
-                hints={"nodes": "size"},
+                hints={"nodes": "size", "sizes": "size"},
             ),
             "The values to try, in every combination.",
         ),
@@ -55,7 +55,7 @@ _SPEC = Record(
         "time_limit": Key(_SECONDS, "Seconds, handed to each algorithm."),
         "timeout": Key(_SECONDS, "Seconds after which a run is ended and has failed."),
     },
-    hints=dict.fromkeys(_PARAMETERS, "parameters") | {"networks": "sweep"},
+    homes=dict.fromkeys(_PARAMETERS, "parameters") | {"networks": "sweep", "sizes": "sweep"},
 )
 
 
@@ -79,7 +79,10 @@ def load_spec(path: Path) -> Spec:
     fixed, sweep = given(fields.get("parameters")), given(fields.get("sweep"))
     seeds = fields.get("seeds", 10)
     seeds = range(seeds) if isinstance(seeds, int) else seeds
-    names = fields.get("algorithms", ALGORITHMS)
+    names = [
+        name.lower() if name and name.lower() in BUILT_IN else name
+        for name in fields.get("algorithms", ALGORITHMS)
+    ]
     algorithms = {
         name: _algorithm(name, folder, ("algorithms", index), faults)
         for index, name in enumerate(names)
@@ -90,8 +93,8 @@ def load_spec(path: Path) -> Spec:
     if count > MAX_RUNS:
         faults.add(("sweep",), f"makes {count:,} runs, more than the limit of {MAX_RUNS:,}")
         faults.raise_any()
-    networks = _Networks(folder, ("sweep" if "network" in sweep else "parameters",), faults)
-    points = [(point, networks.resolve(fixed | point)) for point in _points(sweep)]
+    resolver = _Resolver(folder, sweep, faults)
+    points = [(point, resolver.resolve(fixed | point)) for point in _points(sweep)]
     faults.raise_any()
     limits = fields.get("time_limit"), fields.get("timeout")
     trials = (
@@ -139,14 +142,16 @@ def _arrivals(values: Fields) -> Arrivals | None:
     return Arrivals(values["arrival_rate"], values["holding_time"])
 
 
-class _Networks:
-    """Reads each network once, to find its faults now rather than in every run."""
+class _Resolver:
+    """Checks each point, and reads each network once, so that faults show before any run."""
 
-    def __init__(self, folder: Path, place: Place, faults: Faults) -> None:
-        self._folder, self._place, self._faults = folder, (*place, "network"), faults
+    def __init__(self, folder: Path, sweep: Fields, faults: Faults) -> None:
+        self._folder, self._sweep, self._faults = folder, sweep, faults
         self._digests: dict[tuple[str, float | None], str] = {}
+        self._reported: set[str] = set()
 
     def resolve(self, values: Fields) -> tuple[Parameters, str]:
+        """The point's parameters, and a digest of its network."""
         name = values.get("network", "random")
         if (file := locate(name, self._folder)) is not None:
             name = str(file)
@@ -156,7 +161,12 @@ class _Networks:
         if key not in self._digests:
             self._digests[key] = self._read(name, key[1], values)
         stated = {key: value for key, value in values.items() if key in PARAMETER_KEYS}
-        return Parameters(**stated | {"network": name}), self._digests[key]
+        parameters = Parameters(**stated | {"network": name})
+        try:
+            check_size(parameters)
+        except EdgebasinError as error:
+            self._report(error, values, ("sources", "applications", "rate", "throughput"))
+        return parameters, self._digests[key]
 
     def _read(self, name: str, degree: float | None, values: Fields) -> str:
         try:
@@ -164,15 +174,22 @@ class _Networks:
                 raise EdgebasinError(f"{quote(values['network'])} has a size of its own already")
             return digest(repr(find(name, self._folder, degree=degree)).encode())
         except EdgebasinError as error:
-            for line in str(error).splitlines():
-                self._faults.add(self._place, line)
+            self._report(error, values, ("network", "size", "degree"))
             return ""
+
+    def _report(self, error: EdgebasinError, values: Fields, suspects: tuple[str, ...]) -> None:
+        """At the first of the suspected keys that is stated, and once for the whole sweep."""
+        key = next((key for key in suspects if key in values), suspects[0])
+        for line in str(error).splitlines():
+            if line not in self._reported:
+                self._reported.add(line)
+                self._faults.add(("sweep" if key in self._sweep else "parameters", key), line)
 
 
 def _algorithm(name: str, folder: Path, place: Place, faults: Faults) -> tuple[str, str]:
     """The name to load it by from any folder, and a digest of a plug-in's code."""
-    if name.lower() in BUILT_IN:
-        return name.lower(), ""
+    if name in BUILT_IN:
+        return name, ""
     module, _, function = name.rpartition(":")
     for beside in (folder / module, folder / f"{module}.py", Path(f"{module}.py").absolute()):
         if beside.suffix == ".py" and locate(str(beside), folder):

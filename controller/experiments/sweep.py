@@ -10,6 +10,12 @@ from edgebasin.experiments.tables import estimate, grouped, select, shown
 from edgebasin.scenario.spelling import counted
 
 _MOST_FIGURES = 24
+_REPORTED = {
+    "cost": "cost",
+    "cost_per_application": "cost of each",
+    "lower_bound": "lower bound",
+    "cpu_seconds": "CPU seconds",
+}
 _SAMPLED = ("time", "arrived", "running", "acceptance", "running_cost")
 
 
@@ -67,6 +73,7 @@ def _draw_sweep(spec: Spec, rows: list[Row], title: str, paths: list[Path]) -> N
                 names = [style.short(str(value).rpartition("/")[2], 18) for value in values]
                 slant = {"rotation": 30, "ha": "right"} if len(values) > 2 else {}
                 axes.set_xticks(range(len(values)), names, **slant)
+                axes.tick_params(axis="x", length=0)
                 axes.set_xlim(-0.5, len(values) - 0.5)
             elif len(values) <= 6:
                 axes.set_xticks(values)
@@ -98,14 +105,15 @@ def _report(spec: Spec, rows: list[Row], figures: list[str]) -> str:
         [
             *point,
             shown(estimate(group, "acceptance"), percent=True),
-            *(shown(estimate(group, key)) for key in ("cost", "lower_bound", "cpu_seconds")),
+            *(shown(estimate(group, key)) for key in _REPORTED),
         ]
         for point, group in grouped(rows, labels).items()
     ]
-    table = tables.markdown([*labels, "acceptance", "cost", "lower bound", "CPU seconds"], lines)
+    table = tables.markdown([*labels, "acceptance", *_REPORTED.values()], lines)
     pictures = "".join(f"\n![{name}]({name}.png)\n" for name in figures)
     return (
         f"# {spec.name}\n\n"
         f"Means over {counted(len(spec.seeds), 'seed')}, with 95% confidence intervals.\n"
-        f"Cost covers the admitted applications only.\n\n{table}\n{tables.failures(rows)}{pictures}"
+        f"Failed runs are left out, and cost covers the admitted applications only.\n\n"
+        f"{table}\n{tables.failures(rows)}{pictures}"
     )

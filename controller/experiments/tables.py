@@ -91,4 +91,4 @@ def failures(rows: Iterable[Row]) -> str:
     groups = grouped(select(rows, status="failed"), ["algorithm"])
     lines = [(name, len(group), group[0]["error"]) for (name,), group in groups.items()]
     table = markdown(["algorithm", "runs", "first error"], lines)
-    return f"\n## Failed runs\n\nThe means leave these out.\n\n{table}\n" if lines else ""
+    return f"\n## Failed runs\n\n{table}\n" if lines else ""

@@ -76,12 +76,15 @@ def _emulate(scenario: Path, algorithm: str, duration: float | None) -> dict[str
 
 def _total(algorithm: str, report: dict[str, Any], links: list[Row]) -> Row:
     errors = (abs(link["measured"] / link["planned"] - 1) for link in links if link["planned"])
+    problems = (
+        f"{application['name']}: {problem}"
+        for application in report["applications"]
+        for problem in application["problems"]
+    )
     return {
         "algorithm": algorithm,
         "status": "ok" if report["ok"] else "failed",
-        "error": ""
-        if report["ok"]
-        else f"the packets did not follow the plan: see {algorithm}.json",
+        "error": "" if report["ok"] else f"{next(problems, 'it failed')}; see {algorithm}.json",
         "planned": sum(link["planned"] for link in links),
         "measured": sum(link["measured"] for link in links),
         "worst_link": max(errors, default=0.0),

@@ -69,8 +69,7 @@ def generate_scenario(
     Applications are placed in the network's largest component.
     """
     parameters = parameters or Parameters()
-    if parameters.applications * parameters.sources[1] > _MAX_STREAMS:
-        raise EdgebasinError(f"that could make more than the limit of {_MAX_STREAMS:,} sources")
+    check_size(parameters)
     outline = find(parameters.network, folder, seed, parameters.degree)
     network = _priced(outline, parameters, seed)
     generator = random.Random(f"functions {seed}")
@@ -86,7 +85,6 @@ def generate_scenario(
         _application(f"app{index + 1}", nodes, chains, parameters, seed)
         for index in range(parameters.applications)
     )
-    _check_instances(parameters, functions)
     return Scenario(
         network, functions, applications, Prices(parameters.compute, parameters.balance)
     )
@@ -120,9 +118,11 @@ def _application(
     return Application(name, destination, sources, chain, parameters.aggregate or aggregate)
 
 
-def _check_instances(parameters: Parameters, functions: dict[str, Function]) -> None:
-    slowest = min(function.throughput for function in functions.values())
-    if parameters.sources[1] * parameters.rate[1] > limits.MAX_INSTANCES * slowest:
+def check_size(parameters: Parameters) -> None:
+    """Refuse parameters from which any seed could draw a scenario beyond the limits."""
+    if parameters.applications * parameters.sources[1] > _MAX_STREAMS:
+        raise EdgebasinError(f"that could make more than the limit of {_MAX_STREAMS:,} sources")
+    if parameters.sources[1] * parameters.rate[1] > limits.MAX_INSTANCES * parameters.throughput[0]:
         raise EdgebasinError(
             f"at these rates a function could need more than the limit of"
             f" {limits.MAX_INSTANCES:,} instances; lower the rate or raise the throughput"

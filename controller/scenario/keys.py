@@ -178,8 +178,8 @@ SCENARIO = Record(
         "scale": Key(POSITIVE, "Packets a second for each unit of rate, in the emulation."),
         "$schema": Key(PATH, "The JSON Schema, for editors."),
     },
-    hints={"apps": "applications", "vnfs": "functions", "topology": "network"}
-    | dict.fromkeys(("nodes", "links"), "network"),
+    hints={"apps": "applications", "vnfs": "functions", "topology": "network"},
+    homes=dict.fromkeys(("nodes", "links"), "network"),
 )
 
 

@@ -37,9 +37,9 @@ def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
     return _build(data, Path(path).parent, Faults(path, text), open_network)
 
 
-def parse_scenario(data: object, folder: str | Path = ".", open_network: bool = False) -> Scenario:
+def parse_scenario(data: object, folder: str | Path = ".") -> Scenario:
     """As `load_scenario`, for parsed JSON. Paths in it are relative to `folder`."""
-    return _build(data, Path(folder), Faults(), open_network)
+    return _build(data, Path(folder), Faults(), open_network=False)
 
 
 def _build(data: object, folder: Path, faults: Faults, open_network: bool) -> Scenario:

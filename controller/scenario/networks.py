@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from edgebasin.errors import EdgebasinError, InputError
+from edgebasin.errors import EdgebasinError
 from edgebasin.provisioning.model import Network
 from edgebasin.scenario.documents import Faults, Place
 from edgebasin.scenario.limits import MAX_NODES
@@ -89,11 +89,9 @@ def _fetch(origin: str, fields: Fields, folder: Path, faults: Faults) -> Outline
         if origin == "generator":
             return generators.generate(name, seed, fields.get("degree"))
         return origins.find(name, folder)
-    except InputError as error:
+    except EdgebasinError as error:
         for line in str(error).splitlines():
             faults.add(place, line)
-    except EdgebasinError as error:
-        faults.add(place, str(error))
     return None
 
 

@@ -236,6 +236,7 @@ class Record(Shape):
 
     keys: Mapping[str, Key]
     hints: Mapping[str, str] = field(default_factory=dict)  # a likely wrong key: the right one
+    homes: Mapping[str, str] = field(default_factory=dict)  # a likely stray key: its parent
 
     def convert(self, value: Any, place: Place, faults: Faults) -> dict[str, Any]:
         value = {} if is_null(value) else value
@@ -256,6 +257,8 @@ class Record(Shape):
         return result
 
     def _unknown(self, written: str) -> str:
+        if home := self.homes.get(keyword(written)):
+            return f"{quote(written)} belongs under {home!r}"
         if hint := self.hints.get(keyword(written)):
             return f"unknown key {quote(written)}; did you mean {hint!r}?"
         return unknown("key", written, self.keys)

@@ -240,7 +240,8 @@ def test_a_flood_of_faults_is_cut_short(problems):
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
 def test_the_examples_load(path):
-    assert load_scenario(path).network.nodes
+    is_addition = "\nnetwork:" not in path.read_text()  # to a running controller's network
+    assert load_scenario(path, open_network=is_addition).applications
 
 
 def test_loading_imports_nothing_heavy():
