@@ -6,7 +6,14 @@ import random
 from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 
-from edgebasin.provisioning.cost import fits, function_load, imbalance, slice_usage
+from edgebasin.provisioning.cost import (
+    RATE_ROUNDING,
+    fits,
+    function_load,
+    imbalance,
+    merged_rate,
+    slice_usage,
+)
 from edgebasin.provisioning.model import Application, Scenario
 from edgebasin.provisioning.plans import Rejection, Slice, Step
 from edgebasin.provisioning.rejections import reject
@@ -130,11 +137,16 @@ def _consolidated_steps(state: _State, application: Application) -> list[Step] |
         node = nodes[name]
         return (node.used + state.taken.get(name, 0.0)) / node.capacity if node.capacity else 1.0
 
+    # Building a tree for every cloudlet that is too small would take minutes with many sources.
+    least_load, tried = _least_consolidated_load(scenario, application), set[str]()
     for source in state.random.sample(list(application.sources), len(application.sources)):
         path = state.path(source, application.destination)
         if path is None:
             return None
-        for host in sorted(path, key=utilisation):
+        for host in sorted((name for name in path if name not in tried), key=utilisation):
+            tried.add(host)
+            if least_load and not fits(nodes[host], state.taken.get(host, 0.0) + least_load):
+                continue
             steps = _tree_through(state, application, path[path.index(host) :])
             if steps is None:
                 return None
@@ -143,6 +155,13 @@ def _consolidated_steps(state: _State, application: Application) -> list[Step] |
             if not load or fits(nodes[host], state.taken.get(host, 0.0) + load):
                 return steps
     return None
+
+
+def _least_consolidated_load(scenario: Scenario, application: Application) -> float:
+    rates, aggregate = list(application.sources.values()), application.aggregate
+    rate = merged_rate("min" if aggregate == "avg" else aggregate, rates)
+    rate *= 1 - RATE_ROUNDING  # a tree adds the rates up in another order
+    return sum(function_load(scenario.functions[name], rate) for name in application.chain)
 
 
 def _tree_through(state: _State, application: Application, trunk: list[str]) -> list[Step] | None:

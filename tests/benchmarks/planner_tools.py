@@ -13,7 +13,9 @@ from edgebasin.scenario.generating import Parameters, generate_scenario
 _MEASURE = """
 import resource, subprocess, sys, time
 start = time.monotonic()
-subprocess.run(sys.argv[2:], stdout=open(sys.argv[1], "w"), check=True)
+done = subprocess.run(sys.argv[2:], stdout=open(sys.argv[1], "w"), stderr=subprocess.PIPE)
+if done.returncode:
+    sys.exit(done.stderr.decode())
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(used.ru_utime + used.ru_stime, time.monotonic() - start, used.ru_maxrss / 1024)
 """

@@ -73,6 +73,13 @@ def test_consolidated_runs_one_chain_on_the_path_of_a_random_source():
     assert hosts == {"a", "b"}
 
 
+def test_consolidated_moves_on_to_a_cloudlet_with_room():
+    problem = scenario("a-m b-m m-d", app("x", "d", {"a": 1, "b": 2}), cloudlets="b")
+    for seed in range(5):
+        steps = plan(problem, "consolidated", seed=seed).slices[0].steps
+        assert [step.node for step in steps if step.functions] == ["b"]
+
+
 @pytest.mark.parametrize("algorithm", ["consolidated", "unshared"])
 def test_the_baselines_answer_every_application(algorithm):
     plans = [plan(awkward_scenario(seed, (2, 7), 3, sources=4), algorithm) for seed in range(150)]
