@@ -1,0 +1,30 @@
+"""The model-and-wire experiment, through four real emulations."""
+
+import csv
+import subprocess
+import sys
+
+import pytest
+
+SCENARIO = """\
+network: {links: [[a, mid], [b, mid], [mid, end]]}
+functions: {ids: {demand: 80, throughput: 30}}
+applications: [{name: peak, destination: end, sources: {a: 4, b: 6}, chain: [ids], aggregate: max}]
+"""
+
+
+def test_sharing_shows_on_the_wire(tmp_path):
+    (tmp_path / "s.yaml").write_text(SCENARIO)
+    command = [sys.executable, "-m", "edgebasin", "experiment", "wire", "s.yaml", "--duration", "2"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    results = tmp_path / "results" / "wire"
+    with (results / "runs.csv").open() as file:
+        rows = {row["algorithm"]: row for row in csv.DictReader(file)}
+    assert list(rows) == ["unshared", "consolidated", "paper", "auto"]
+    # Apart, both streams cross both links; merged at `mid`, only the larger rate goes on.
+    assert float(rows["unshared"]["measured"]) == pytest.approx(4 + 6 + 10, rel=0.1)
+    assert float(rows["auto"]["measured"]) == pytest.approx(4 + 6 + 6, rel=0.1)
+    assert (rows["unshared"]["processes"], rows["auto"]["processes"]) == ("2", "1")
+    assert all(int(row["rules"]) > 0 for row in rows.values())
+    assert (results / "wire.png").read_bytes().startswith(b"\x89PNG")
