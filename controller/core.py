@@ -70,6 +70,8 @@ class Core:
         self.manager = Manager(self.registry, self.scheduler, self.rollout, topology, events, scale)
 
         self._ordinary.is_guarded = self._is_guarded
+        # Deleting a meter takes its flows with it, and the switch gives no notice.
+        self.liveness.on_doubt = reconciler.read_again
         self.agents.on_stage_change = self.manager.reconsider
         reconciler.on_refusals_change = self.manager.reconsider_all
         self._view = View(topology)
@@ -77,7 +79,7 @@ class Core:
         self._saved = (topology.version, len(self._ordinary.routed))
         self._next_save = 0.0
         self._save_failed = False
-        self.manager.adopt(store.stored.deployments, self._view)
+        self.manager.installer.adopt(store.stored.deployments, self._view)
         self._seed(scenario)
 
     def _seed(self, scenario: Scenario) -> None:

@@ -70,7 +70,7 @@ def registry(core: Core) -> CollectorRegistry:
         return Histogram(f"edgebasin_{name}_seconds", meaning, registry=metrics, buckets=_SECONDS)
 
     core.scheduler.on_planned = histogram("planning", "The time that a planning job took.").observe
-    core.manager.on_repaired = histogram(
+    core.manager.announcer.on_repaired = histogram(
         "repair", "From noticing a broken slice to its repair."
     ).observe
     return metrics

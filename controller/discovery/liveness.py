@@ -16,6 +16,7 @@ from edgebasin.discovery.topology import PortId, Topology
 BASE_INTERVAL = 0.4  # seconds a round
 SWITCHES_AN_INTERVAL = 64  # larger networks get longer rounds, so the load stays level
 MISSES = 4
+_DOUBTFUL = 3  # misses at which the fault may yet turn out to be a missing rule
 _LONGEST_ROUND = 10  # intervals to wait for a majority of switches
 
 
@@ -44,6 +45,7 @@ class Liveness:
         self._link_misses: Counter[PortId] = Counter()
         self._switch_misses: Counter[int] = Counter()
         self._agent_misses: Counter[int] = Counter()
+        self.on_doubt: Callable[[int], None] = lambda dpid: None
 
     @property
     def interval(self) -> float:
@@ -98,11 +100,15 @@ class Liveness:
         for tail, head in list(topology.peers.items()):
             if tail.dpid in self._answered and head.dpid in self._answered:
                 self._link_misses[tail] += 1
-                if self._link_misses[tail] > MISSES:
+                if self._link_misses[tail] == _DOUBTFUL and tail not in topology.down:
+                    self.on_doubt(head.dpid)
+                elif self._link_misses[tail] > MISSES:
                     topology.fail_link(tail, "probes no longer cross it")
         for dpid in self._answered & topology.switches.keys():
             self._agent_misses[dpid] += 1
-            if self._agent_misses[dpid] > MISSES:
+            if self._agent_misses[dpid] == _DOUBTFUL and topology.switches[dpid].cloudlet:
+                self.on_doubt(dpid)
+            elif self._agent_misses[dpid] > MISSES:
                 topology.lose_cloudlet(dpid, "its agent has stopped reporting")
 
     def on_agent_report(self, dpid: int) -> None:

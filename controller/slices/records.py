@@ -1,6 +1,6 @@
 """One application's life in the controller."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
@@ -50,3 +50,15 @@ class Record:
     @property
     def newest(self) -> Deployment | None:
         return self.incoming or self.serving
+
+    @property
+    def is_settled(self) -> bool:
+        at_work = self.planning or self.incoming or self.switched or self.setback
+        return self.state == "active" and not at_work
+
+
+def take(names: set[str], records: Mapping[str, Record]) -> list[Record]:
+    """Empty `names`. The order is fixed, since a batch's plan may depend on it."""
+    taken = [records[name] for name in names if name in records]
+    names.clear()
+    return sorted(taken, key=lambda record: record.port)

@@ -143,8 +143,11 @@ class Reconciler:
     def on_flow_removed(self, dpid: int, key: Key) -> None:
         ledger = self._ledger(dpid)
         if key in ledger.claims and key in ledger.held:
-            ledger.must_read = True  # its group or meter may have gone with it
-            self._pending.add(dpid)
+            self.read_again(dpid)  # its group or meter may have gone with it
+
+    def read_again(self, dpid: int) -> None:
+        self._ledger(dpid).must_read = True
+        self._pending.add(dpid)
 
     def flush(self, now: float) -> None:
         if now >= self._next_audit:
@@ -168,8 +171,7 @@ class Reconciler:
         self._next_audit = now + 0.1
         if connected and now - min(connected)[0] >= _SHORTEST_AUDIT_CYCLE:
             dpid = min(connected)[1]
-            self._ledgers[dpid].must_read = True
-            self._pending.add(dpid)
+            self.read_again(dpid)
             size = AUDIT_OVERHEAD + len(self._ledgers[dpid].held)
             self._next_audit = now + size / AUDIT_RULES_A_SECOND
 

@@ -3,6 +3,7 @@
 Run by hand, as root: .venv/bin/python -m tests.benchmarks.controller [NAME ...]
 """
 
+import json
 import os
 import random
 import signal
@@ -15,12 +16,14 @@ from pathlib import Path
 from edgebasin.api.client import application_path
 from edgebasin.provisioning.planning import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
-from edgebasin.scenario.writing import batch_to_json
+from edgebasin.scenario.writing import batch_to_json, scenario_to_json
 from edgebasin.topologies.emulation import feasibility, machine, sandbox
 from edgebasin.topologies.emulation.machine import wait_for
 from tests.integration.labs import (
+    edgebasin,
     fault,
     links_of,
+    measure,
     put,
     running,
     start_streams,
@@ -47,6 +50,38 @@ def show(what, milliseconds, target):
 def cpu_seconds(pid):
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def whole_runs():
+    """The demo, and ten applications on 100 switches, as whole commands."""
+    path = sandbox.SCRATCH / "hundred.json"
+    path.write_text(json.dumps(scenario_to_json(generated(100, 10))))
+    for what, arguments in (("demo", ["demo"]), ("100 switches", ["emulate", path])):
+        started = time.monotonic()
+        report = json.loads(edgebasin(*arguments, "--json").stdout)
+        print(f"{what}: {time.monotonic() - started:.0f} s, {outcome(report)}", flush=True)
+
+
+def outcome(report):
+    entries = report["applications"]
+    sent, delivered = (sum(entry[key] for entry in entries) for key in ("sent", "delivered"))
+    error = max(abs(k["measured"] / k["planned"] - 1) for entry in entries for k in entry["links"])
+    return (
+        f"ok {report['ok']}, {delivered} of {sent} readings at scale {report['scale']:g},"
+        f" worst link {error:.1%} off its plan"
+    )
+
+
+def budget():
+    """Whether the emulation carries its budget of link crossings, and multiples of it."""
+    for switches, applications in ((10, 4), (100, 10)):
+        scenario = generated(switches, applications)
+        for multiple in (0.5, 1, 2):
+            scale = round(multiple * feasibility.BUDGET / feasibility.work(scenario), 1)
+            report = sandbox.run_isolated(
+                lambda scenario=scenario, scale=scale: measure(running(scenario, scale=scale), 5)
+            )
+            print(f"{switches} switches, {multiple} budgets: {outcome(report)}", flush=True)
 
 
 def first_reading():
@@ -199,7 +234,9 @@ def thousand(switches=100, applications=1000):
     print(f"a request is then answered in {1000 * (time.monotonic() - started):.0f} ms")
 
 
-BENCHMARKS = {each.__name__: each for each in (first_reading, cut, mend, idle, thousand)}
+BENCHMARKS = {
+    each.__name__: each for each in (whole_runs, budget, first_reading, cut, mend, idle, thousand)
+}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= BENCHMARKS.keys():

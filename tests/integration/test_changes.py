@@ -164,4 +164,5 @@ def test_rules_that_somebody_deletes_alters_or_adds_are_put_right():
         ovs.ofctl(*tampering)
         wait_for(lambda: switch_contents(lab) == before, f"{tampering} to be undone")
     assert "behind the controller's back" in lab.controller_log()
+    assert " is down" not in lab.controller_log()
     assert_clean(measure(lab, 1))

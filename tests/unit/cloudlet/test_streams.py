@@ -116,7 +116,8 @@ def test_no_datagram_stops_a_program_an_aggregator_or_the_sink(datagrams):
     aggregator, sink = Aggregator("avg", 10), Sink("one", "avg")
     for datagram in datagrams:
         for handle in chain:
-            assert (datagram := handle(datagram)) is not None
+            datagram = handle(datagram)
+            assert datagram is not None
         if not aggregator.take(datagram, 0):
             sink.receive(datagram, 0)
     for _, datagram in aggregated(aggregator, []):

@@ -61,6 +61,14 @@ def test_a_link_that_works_one_way_only_fails_stays_failed_and_heals(wires):
     assert ("a", "b") in wires.rounds(1).hops
 
 
+def test_a_switch_that_hears_no_probes_is_doubted_in_time_to_mend_its_rules(wires):
+    wires.liveness.on_doubt = lambda dpid: wires.deaf.discard(PortId(dpid, 2))
+    wires.deaf.add(PortId(2, 2))
+    version = wires.topology.version
+    assert wires.rounds(3 * MISSES).version == version
+    assert not wires.deaf
+
+
 def test_a_silent_switch_is_lost_and_its_links_are_not_blamed(wires):
     wires.mute.add(3)
     assert set(wires.rounds(MISSES + 2).network.by_id) == {"a", "b"}
