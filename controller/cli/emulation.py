@@ -27,7 +27,7 @@ MAX_DURATION = 86_400.0
 Duration = Annotated[
     float | None,
     typer.Option(
-        metavar="SECONDS", help="How long to send.", show_default="5, after the last fault"
+        metavar="SECONDS", help="How long to send.", show_default="5, or more if rates are low"
     ),
 ]
 Algorithm = Annotated[str, typer.Option(metavar="NAME", help="As for `edgebasin plan`.")]
@@ -171,17 +171,21 @@ def emulate(
     if scale is not None and not 0 < scale < math.inf:
         raise EdgebasinError("--scale must be a number above 0")
     parsed = tuple(parse_fault(text, scenario) for text in faults or ())
-    duration = _checked_duration(duration, max((fault.second for fault in parsed), default=None))
+    last_fault = max((fault.second for fault in parsed), default=None)
+    checked_duration = _checked_duration(duration, last_fault)
     machine.check_machine(shlex.join(sys.argv))
     feasibility.check_memory(scenario, machine.available_memory())
+    scale = feasibility.choose_scale(scenario, scale, bool(parsed), warn)
+    if duration is None and not parsed:
+        checked_duration = feasibility.choose_duration(scenario, scale)
     if logs:
         try:
             logs.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise EdgebasinError(f"--logs {logs}: {error.strerror}") from None
     options = session.Options(
-        scale=feasibility.choose_scale(scenario, scale, bool(parsed), warn),
-        duration=duration,
+        scale=scale,
+        duration=checked_duration,
         algorithm=algorithm,
         size=size,
         faults=parsed,

@@ -19,7 +19,9 @@ BUDGET = 40_000
 _PROCESS_VISIT = 3
 _PROCESS_BYTES, _NODE_BYTES = 2 * 2**20, 12 * 2**20
 _FAULT_SCALE = 50.0  # closer packets, so that a short gap shows
-_SLOWEST_SOURCE = 10.0  # packets a second, below which link rates are too coarse to judge
+_SLOWEST_SOURCE = 20.0  # packets a second, below which link rates are too coarse to judge
+_ENOUGH_PACKETS = 100  # of the slowest source, beside which a run's edges count for little
+_SHORTEST_RUN, _LONGEST_RUN = 5, 20  # seconds
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
@@ -80,6 +82,12 @@ def work(scenario: Scenario) -> float:
 def _rounded_down(value: float) -> float:
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
+
+
+def choose_duration(scenario: Scenario, scale: float) -> float:
+    rates = (rate for each in scenario.applications for rate in each.sources.values())
+    needed = math.ceil(_ENOUGH_PACKETS / scale / min(rates, default=math.inf))
+    return min(max(needed, _SHORTEST_RUN), _LONGEST_RUN)
 
 
 def choose_scale(

@@ -13,7 +13,7 @@ from edgebasin.topologies.emulation.traffic import Streams, marks
 Json = dict[str, Any]
 
 RATE_TOLERANCE = 0.1
-_STRAY_PACKETS = 2  # a window's two edges can each cut one packet off a stream
+_STRAY_PACKETS = 2  # one at each edge of the window, for the sources and for each aggregator
 
 
 class Window(NamedTuple):
@@ -136,10 +136,11 @@ def _problems(entry: Json, streams: Streams, window: Window) -> Iterator[str]:
         yield f"{entry['lost']} of {entry['sent']} readings were lost"
     elif not (entry["dropped"] or entry["lost"] or entry["aggregate"]["exact"]):
         yield "the readings that arrived do not add up to those that were sent"
-    packet = 1 / window.seconds / window.scale
+    aggregators = sum(stage["kind"] == "aggregator" for stage in entry["stages"])
+    strays = _STRAY_PACKETS * (1 + aggregators) / window.seconds / window.scale
     for link in entry["links"]:
         error = link["measured"] - link["expected"]
-        allowed = max(RATE_TOLERANCE * link["expected"], _STRAY_PACKETS * packet)
+        allowed = max(RATE_TOLERANCE * link["expected"], strays)
         # What a filter drops is rightly missing from the links after it.
         if error > allowed or (-error > allowed and not entry["dropped"]):
             yield (

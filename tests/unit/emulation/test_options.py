@@ -4,7 +4,13 @@ from edgebasin.errors import EdgebasinError
 from edgebasin.provisioning.model import Link, Network, Node, Scenario
 from edgebasin.settings import Settings
 from edgebasin.topologies.emulation.faults import Fault, parse_fault
-from edgebasin.topologies.emulation.feasibility import BUDGET, check_memory, choose_scale, work
+from edgebasin.topologies.emulation.feasibility import (
+    BUDGET,
+    check_memory,
+    choose_duration,
+    choose_scale,
+    work,
+)
 from tests.scenarios import FUNCTIONS, app, scenario
 
 CAPITAL = "Washington, DC"
@@ -62,6 +68,12 @@ def test_the_scale_fits_the_machine_and_a_scale_that_does_not_is_warned_of(monke
     assert choose_scale(heavy, 10, False, warnings.append) == 10
     assert "scale is lowered" in warnings[0]
     assert "readings may be lost" in warnings[1]
+
+
+def test_a_run_lasts_until_the_slowest_source_has_sent_enough_to_judge():
+    slowest_at_2 = scenario("a-b", app("one", "b", {"a": 2, "b": 9}))
+    assert [choose_duration(slowest_at_2, scale) for scale in (50, 5, 0.1)] == [5, 10, 20]
+    assert choose_duration(scenario("a"), 10) == 5
 
 
 def test_a_scenario_whose_processes_would_not_fit_in_memory_is_refused():
