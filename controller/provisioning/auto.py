@@ -9,7 +9,7 @@ from edgebasin.provisioning.cost import plan_cost
 from edgebasin.provisioning.instance import Instance
 from edgebasin.provisioning.model import Scenario
 from edgebasin.provisioning.paper import AFFORDABLE_SOURCES, Paper
-from edgebasin.provisioning.plans import Slice
+from edgebasin.provisioning.plans import Rejection, Slice
 from edgebasin.provisioning.request import Answer, Settings
 from edgebasin.provisioning.solver import THOROUGH, USUAL, Effort, Solver
 
@@ -35,7 +35,8 @@ def _plan_alone(instance: Instance, settings: Settings, effort: Effort) -> Answe
     if not instance.is_connected(job):
         return Answer([instance.rejection(0)])
     outcome = Solver(instance, settings).solve(job, effort)
-    trees, rivals = [outcome.best], []
+    trees = [outcome.best]
+    rivals: list[Slice | Rejection] = []
     if not outcome.is_proven:
         # Without a proof, only running the others shows that they do no better.
         if len(job.sources) <= AFFORDABLE_SOURCES:

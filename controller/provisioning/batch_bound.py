@@ -15,6 +15,7 @@ from edgebasin.provisioning.kernels.layout import Array
 from edgebasin.provisioning.solver import Effort, Solver
 
 CLOSE_ENOUGH = 1e-3  # a gap that is not worth another round
+_FULL = 0.8  # of what was free on a cloudlet
 
 
 def bound_together(
@@ -28,7 +29,7 @@ def bound_together(
     """The best bound of up to `rounds` sets of lines. None if time runs out in the first."""
     idle, settings = instance.idle_cloudlets(), solver.settings
     weight, growth = idle["weight"], idle["growth"]
-    slopes = weight * growth * np.exp(growth * instance.taken())
+    slopes = _first_slopes(idle, instance.taken())
     linear, best, caution = idle.copy(), None, 1.0
     linear["weight"] = 0.0
     for _ in range(rounds):
@@ -51,6 +52,25 @@ def bound_together(
             break
         slopes = np.maximum(slopes + excess * (cost - bound) / (length * caution), 0.0)
     return best
+
+
+def _first_slopes(idle: Array, taken: Array) -> Array:
+    """The tangents at the present loads, made steeper where a cloudlet is full.
+
+    There the slope is the one price at which all cloudlets together would hold the present load.
+    """
+    first = idle["weight"] * idle["growth"]
+    slopes: Array = first * np.exp(idle["growth"] * taken)
+    full = taken > _FULL * idle["free"]
+    if not full.any():
+        return slopes
+    low, high = 0.0, 2 * float(first.max())
+    for _ in range(30):
+        price = (low + high) / 2
+        is_enough = _touching_loads(idle, np.full_like(first, price)).sum() >= taken.sum()
+        low, high = (low, price) if is_enough else (price, high)
+    slopes[full] = np.maximum(slopes[full], low)
+    return slopes
 
 
 def _touching_loads(idle: Array, slopes: Array) -> Array:

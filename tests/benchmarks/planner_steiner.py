@@ -8,6 +8,7 @@ Without files, random ones are drawn. SteinerPy (`pip install steinerpy`) runs i
 
 import argparse
 import csv
+import logging
 import signal
 import sys
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -27,7 +28,9 @@ TIME_LIMIT = 1.0
 
 
 def by_networkx(graph, terminals):
-    return timed(lambda: steiner_tree(graph, terminals, method="mehlhorn").size("weight"))
+    """The better of two runs: the first may import modules or collect garbage."""
+    runs = [timed(steiner_tree, graph, terminals, method="mehlhorn") for _ in range(2)]
+    return min(seconds for seconds, _ in runs), runs[0][1].size("weight")
 
 
 def by_steinerpy(graph, terminals):
@@ -43,6 +46,7 @@ def by_steinerpy(graph, terminals):
 def _solve_exactly(graph, terminals):
     from steinerpy import SteinerProblem
 
+    logging.disable(logging.INFO)
     signal.setitimer(signal.ITIMER_PROF, STEINERPY_SECONDS)
     return timed(lambda: SteinerProblem(graph, [terminals]).get_solution(threads=1).objective)
 

@@ -54,7 +54,9 @@ def test_a_batch_admits_no_fewer_than_algorithm_4():
 
 def test_a_crowded_batch_admits_more_than_algorithm_4():
     scenario = random_scenario(0, 10, 30, sources=(2, 4), capacity=(300, 700))
-    assert 30 > len(plan(scenario).slices) > len(plan(scenario, "paper").slices)
+    made = plan(scenario)
+    assert 30 > len(made.slices) > len(plan(scenario, "paper").slices)
+    assert made.cost.total <= 1.05 * made.lower_bound
 
 
 def test_a_large_batch_is_close_to_its_bound_and_shows_progress():
