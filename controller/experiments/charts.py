@@ -1,6 +1,7 @@
 """Curves with confidence intervals."""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from edgebasin.experiments.tables import estimate, grouped
 Look = dict[str, Any]
 
 BOUND: Look = {"color": style.INK, "ls": ":", "marker": "", "lw": 0.9, "zorder": 4}
+_LEGEND_CHARACTERS = 120  # across a figure; a line's sample takes eight
 _KNOWN: dict[str, Look] = {
     "unshared": {"color": style.RED, "marker": "v"},
     "consolidated": {"color": style.ORANGE, "marker": "s"},
@@ -89,4 +91,6 @@ def legend(sheet: Figure, panels: Sequence[Axes], columns: int = 5) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries[label] = handle[0] if isinstance(handle, tuple) else handle
     if entries:
+        fitting = min(columns, _LEGEND_CHARACTERS // (max(map(len, entries)) + 8))
+        columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))  # even rows
         sheet.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
