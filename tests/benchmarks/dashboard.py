@@ -122,8 +122,10 @@ def measure(lab, scenario, pictures):
     with dashboard(lab) as seen:
         bench, page = Bench(seen, pictures), seen.page
         page.get_by_role("radio", name="Map").check()
+        seen.wait_until(seen.streams, bool)
         bench.walk()  # so that the script is compiled
         with_few = bench.walk()
+        print(f"Adding {APPLICATIONS - WATCHED} applications", flush=True)
         lab.client.request("POST", "/apply", batch_to_json(scenario))
         wait_for(lambda: lab.health()["slices"]["active"] == APPLICATIONS, lab.health, 900, 1)
         page.get_by_text(f"{APPLICATIONS:,} applications").wait_for()
@@ -153,6 +155,7 @@ def measure(lab, scenario, pictures):
 
 def run(network, pictures):
     scenario = crowded(network)
+    print(f"Building {network}, which takes minutes", flush=True)
     lab = running(replace(scenario, applications=scenario.applications[:WATCHED]), scale=SCALE)
     Traffic(lab.testbed, lab.testbed.details(), SCALE).start()
     return measure(lab, scenario, pictures)
@@ -160,7 +163,7 @@ def run(network, pictures):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("network", nargs="?", default="waxman:250")
+    parser.add_argument("network", nargs="?", default="random:250")
     parser.add_argument("--pictures", type=Path, metavar="FOLDER", help="keep screenshots here")
     options = parser.parse_args()
     machine.check_machine("python -m tests.benchmarks.dashboard")
