@@ -78,4 +78,5 @@ def _touching_loads(idle: Array, slopes: Array) -> Array:
     least = idle["weight"] * idle["growth"]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         loads = np.where(slopes > least, np.log(slopes / least) / idle["growth"], 0.0)
-    return np.fmin(loads, idle["free"])
+    feasible: Array = np.fmin(loads, idle["free"])
+    return feasible

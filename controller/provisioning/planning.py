@@ -14,7 +14,7 @@ from edgebasin.provisioning.sanity import check_scenario
 from edgebasin.provisioning.validation import InvalidPlan, check_bounds, checked_cost
 
 COMPILING_NOTICE = (
-    "Compiling the planner for this machine. This happens once, and takes about 15 s."
+    "Compiling the planner for this machine. This happens once, and takes 15 to 30 s."
 )
 
 _warm = threading.Event()

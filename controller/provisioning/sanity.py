@@ -30,6 +30,14 @@ def _is_amount(value: float) -> bool:
         return False
 
 
+def _are_surely_amounts(values: list[float]) -> bool:
+    """Far quicker than asking of each. The sum is what catches a NaN."""
+    try:
+        return min(values, default=0) >= 0 and sum(values) <= _LARGEST
+    except (TypeError, OverflowError):
+        return False
+
+
 def _repeated(names: Iterable[str]) -> list[str]:
     return [name for name, count in Counter(names).items() if count > 1]
 
@@ -56,7 +64,9 @@ def _network_problems(network: Network) -> Iterator[Problem]:
     if len(nodes) < len(network.nodes):
         for name in _repeated(node.id for node in network.nodes):
             yield Problem(f"node {name!r}", "another has the same name")
-    for node in network.nodes:
+    amounts = [node.capacity for node in network.nodes] + [node.used for node in network.nodes]
+    all_sound = _are_surely_amounts(amounts + [link.price for link in network.links])
+    for node in () if all_sound else network.nodes:
         if not (_is_amount(node.capacity) and _is_amount(node.used)):
             yield Problem(f"node {node.id!r}", f"its capacity and what is used must be {_AMOUNT}")
     for link in network.links:
@@ -65,7 +75,7 @@ def _network_problems(network: Network) -> Iterator[Problem]:
             yield Problem(
                 f"link {a!r}-{b!r}", f"the network has no node {b if a in nodes else a!r}"
             )
-        if not _is_amount(link.price):
+        if not (all_sound or _is_amount(link.price)):
             yield Problem(f"link {a!r}-{b!r}", f"its price must be {_AMOUNT}, not {link.price!r}")
 
 

@@ -22,12 +22,22 @@ _SAMPLE = Scenario(
 
 def load_kernels() -> None:
     with _no_garbage_collection():
-        if not kernel_cache.is_complete() and (os.cpu_count() or 1) > 1:
-            with _compiling_aside("exact"), _compiling_aside("paper"):
-                _compile("annealing")
+        if not kernel_cache.is_complete():
+            _compile_in_parallel()
         for name in ("paper", "auto"):
             load_algorithm(name)(_SAMPLE, Settings())
     kernel_cache.mark_complete()
+
+
+def _compile_in_parallel() -> None:
+    spare = (os.cpu_count() or 1) - 1
+    with ExitStack() as others:
+        for position, part in enumerate(("exact", "paper")):
+            if position < spare:
+                others.enter_context(_compiling_aside(part))
+            else:
+                _compile(part)
+        _compile("annealing")
 
 
 @contextmanager
