@@ -18,7 +18,7 @@ from edgebasin.provisioning.model import Application, Scenario
 from edgebasin.scenario.documents import Faults
 from edgebasin.scenario.names import Names
 from edgebasin.scenario.parts import build_application, resolve_names
-from edgebasin.settings import DEFAULT_SCALE, Settings
+from edgebasin.settings import DEFAULT_SCALE, Settings, patience
 from edgebasin.slices.manager import Manager
 from edgebasin.slices.planners import Planners
 from edgebasin.slices.registry import Registry
@@ -52,10 +52,11 @@ class Core:
         self.switches: dict[int, Connection] = {}
         self.topology = topology = Topology(scenario.network, events, notes.topology)
         self._expected = set(topology.switches)
-        self.liveness = Liveness(topology, self.switches, self._probe_secret)
+        slower = patience()  # or routine probes and polls alone would swamp a slow machine
+        self.liveness = Liveness(topology, self.switches, self._probe_secret, slower)
         self.agents = Agents(topology, self.switches, self.liveness, key, events)
-        self.reconciler = reconciler = Reconciler(events, topology.name)
-        self.counters = Counters(self.switches)
+        self.reconciler = reconciler = Reconciler(events, topology.name, slower)
+        self.counters = Counters(self.switches, slower)
         self._exits = Exits(topology, reconciler)
         self._ordinary = OrdinaryTraffic(
             topology, self.switches, reconciler, events, service, notes.routed

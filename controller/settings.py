@@ -59,6 +59,15 @@ def state_folder(environment: Mapping[str, str] = os.environ) -> Path:
     return Path(environment.get("EDGEBASIN_STATE") or ".edgebasin")
 
 
+def patience() -> float:
+    """By how much a slow machine, such as a VM without acceleration, stretches every time-out."""
+    text = os.environ.get("EDGEBASIN_PATIENCE") or "1"
+    with contextlib.suppress(ValueError):
+        if 1 <= float(text) <= 1000:
+            return float(text)
+    raise EdgebasinError(f"EDGEBASIN_PATIENCE must be a number from 1 to 1000, not {text!r}")
+
+
 def is_loopback(host: str) -> bool:
     try:
         return host.lower() == "localhost" or ip_address(host).is_loopback

@@ -32,11 +32,16 @@ class FrameSender(Protocol):
 
 class Liveness:
     def __init__(
-        self, topology: Topology, switches: Mapping[int, FrameSender], secret: bytes
+        self,
+        topology: Topology,
+        switches: Mapping[int, FrameSender],
+        secret: bytes,
+        patience: float = 1,
     ) -> None:
         self._topology = topology
         self._switches = switches
         self._secret = secret
+        self._base_interval = BASE_INTERVAL * patience
         self.round = 0
         self._round_started = float("-inf")
         self._asked: dict[int, int] = {}  # dpid: its message count when the round began
@@ -49,7 +54,7 @@ class Liveness:
 
     @property
     def interval(self) -> float:
-        return BASE_INTERVAL * max(
+        return self._base_interval * max(
             1, math.ceil(len(self._topology.switches) / SWITCHES_AN_INTERVAL)
         )
 

@@ -34,8 +34,9 @@ class Reading(NamedTuple):
 class Counters:
     """Ports are polled in turn. A slice is read only when somebody asks."""
 
-    def __init__(self, switches: Mapping[int, CounterSource]) -> None:
+    def __init__(self, switches: Mapping[int, CounterSource], patience: float = 1) -> None:
         self._switches = switches
+        self._patience = patience
         self._history: dict[int, deque[tuple[float, Counter[Cookie]]]] = {}
         self._unfinished: dict[Callable[[], None], float] = {}
         self._due: deque[int] = deque()
@@ -47,7 +48,7 @@ class Counters:
             finish()
         if now < self._next_poll or not self._switches:
             return
-        self._next_poll = now + max(
+        self._next_poll = now + self._patience * max(
             1 / PORT_POLLS_A_SECOND, _SHORTEST_PORT_CYCLE / len(self._switches)
         )
         if not self._due:
@@ -89,7 +90,7 @@ class Counters:
             cookie = Cookie(deployment.generation, 0, 0).pack()
             self._switches[dpid].read_flow_counts(cookie, GENERATION_MASK, note)
 
-        self._unfinished[finish] = time.monotonic() + (_PATIENCE if awaited else 0)
+        self._unfinished[finish] = time.monotonic() + (_PATIENCE * self._patience if awaited else 0)
         for dpid in list(awaited):
             ask(dpid)
 

@@ -54,7 +54,8 @@ class _Ledger:
 
 
 class Reconciler:
-    def __init__(self, events: Events, name: Callable[[int], str]) -> None:
+    def __init__(self, events: Events, name: Callable[[int], str], patience: float = 1) -> None:
+        self._audit_pace = AUDIT_RULES_A_SECOND / patience
         self._events = events
         self._name = name
         self._ledgers: dict[int, _Ledger] = {}
@@ -173,7 +174,7 @@ class Reconciler:
             dpid = min(connected)[1]
             self.read_again(dpid)
             size = AUDIT_OVERHEAD + len(self._ledgers[dpid].held)
-            self._next_audit = now + size / AUDIT_RULES_A_SECOND
+            self._next_audit = now + size / self._audit_pace
 
     def _read(self, dpid: int, ledger: _Ledger, connection: RuleHolder) -> None:
         def done(rules: list[Rule]) -> None:

@@ -117,6 +117,10 @@ class Lab:
         controller = _Controller("c0", ip="127.0.0.1", port=6653)
         self.net = Mininet(ScenarioTopo(self.blueprint), controller=controller)
         self.net.start()
+        if (patience := machine.patience()) > 1:  # a switch drops a controller that is 5 s silent
+            probe = f"inactivity_probe={round(5000 * patience)}"
+            changes = (("--", "set", "controller", s.name, probe) for s in self.net.switches)
+            machine.run("ovs-vsctl", *(word for change in changes for word in change))
 
     @property
     def testbed(self) -> Testbed:

@@ -1,6 +1,5 @@
 """What the emulation needs of the machine, and what this one has."""
 
-import contextlib
 import os
 import shutil
 import subprocess
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from edgebasin.errors import EdgebasinError
+from edgebasin.settings import patience as patience
 
 _T = TypeVar("_T")
 
@@ -70,15 +70,6 @@ def run(*command: str) -> str:
     if done.returncode:
         raise EdgebasinError(f"`{' '.join(command)}` failed: {done.stderr.strip()}")
     return done.stdout
-
-
-def patience() -> float:
-    """By how much a slow machine, such as a VM without acceleration, stretches every time-out."""
-    text = os.environ.get("EDGEBASIN_PATIENCE") or "1"
-    with contextlib.suppress(ValueError):
-        if 1 <= float(text) <= 1000:
-            return float(text)
-    raise EdgebasinError(f"EDGEBASIN_PATIENCE must be a number from 1 to 1000, not {text!r}")
 
 
 def wait_for(
