@@ -128,6 +128,7 @@ def measure(lab, scenario, pictures):
         print(f"Adding {APPLICATIONS - WATCHED} applications", flush=True)
         lab.client.request("POST", "/apply", batch_to_json(scenario))
         wait_for(lambda: lab.health()["slices"]["active"] == APPLICATIONS, lab.health, 900, 1)
+        bench.to_the_top()
         page.get_by_text(f"{APPLICATIONS:,} applications").wait_for()
         with_all = bench.walk()
         bench.report("Map view: choosing an application", with_all, "ms", RESPONSE)
