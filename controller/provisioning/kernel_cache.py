@@ -10,7 +10,8 @@ import os
 import shutil
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,6 +23,18 @@ _MARKER = "complete"
 
 def is_complete() -> bool:
     return (directory() / _MARKER).exists()
+
+
+@contextmanager
+def sole_compiler() -> Iterator[None]:
+    """Wait for a process that is compiling already, rather than do its work a second time."""
+    with ExitStack() as held:
+        if not is_complete():
+            with suppress(ImportError, OSError):  # with no locks here, both compile
+                import fcntl
+
+                fcntl.flock(held.enter_context((directory() / "lock").open("a")), fcntl.LOCK_EX)
+        yield
 
 
 def mark_complete() -> None:

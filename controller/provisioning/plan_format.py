@@ -87,10 +87,6 @@ def plan_from_json(data: object) -> Plan:
     )
 
 
-def slice_from_json(data: object) -> Slice:
-    return _slice(_Fields(data, ""))
-
-
 def _fail(field: str, message: str) -> NoReturn:
     raise InputError([Problem(field, message)])
 

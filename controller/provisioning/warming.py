@@ -21,12 +21,12 @@ _SAMPLE = Scenario(
 
 
 def load_kernels() -> None:
-    with _no_garbage_collection():
+    with _no_garbage_collection(), kernel_cache.sole_compiler():
         if not kernel_cache.is_complete():
             _compile_in_parallel()
         for name in ("paper", "auto"):
             load_algorithm(name)(_SAMPLE, Settings())
-    kernel_cache.mark_complete()
+        kernel_cache.mark_complete()
 
 
 def _compile_in_parallel() -> None:
