@@ -1,5 +1,6 @@
 """The `edgebasin` command. Commands import what is heavy when they run, so --help is quick."""
 
+import logging
 import os
 import sys
 from typing import Annotated
@@ -40,6 +41,7 @@ def _options(
 
 
 def main() -> None:
+    logging.basicConfig(format="edgebasin: warning: %(message)s")
     try:
         app(prog_name="edgebasin")
     except EdgebasinError as error:
