@@ -19,7 +19,7 @@ from edgebasin.topologies.emulation.measurement import Measurement
 
 ROOT = Path(__file__).parents[2]
 EDGEBASIN = str(Path(sys.executable).with_name("edgebasin"))
-SCALE = 10.0
+SCALE = 10.0 / patience()  # a slow machine sends as many packets, over a longer time
 
 
 def edgebasin(*arguments, **options):
@@ -42,6 +42,7 @@ def start_streams(lab, size=0):
 
 
 def measure(lab, seconds=1.5, size=0):
+    seconds *= patience()
     measurement = Measurement(lab.testbed, lab.testbed.details(), seconds, size)
     measurement.wait_until(seconds)
     return measurement.finish()
