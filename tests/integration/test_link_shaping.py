@@ -1,6 +1,8 @@
 """A link's delay and bandwidth take effect, or else the emulation warns that they do not."""
 
+import itertools
 import json
+import statistics
 import time
 from dataclasses import replace
 
@@ -30,7 +32,7 @@ def emulate(shaped, folder):
     return json.loads(done.stdout), done.stderr
 
 
-def megabits_a_second(lab, origin, target, datagrams=60, in_flight=4):
+def megabits_a_second(lab, origin, target, datagrams=80, in_flight=4):
     """Enough are in flight to keep the link busy, and too few to hold up discovery's probes."""
     sender, receiver = udp(lab, origin), udp(lab, target)
     sender.connect((lab.naming.ip(target), receiver.getsockname()[1]))
@@ -41,8 +43,9 @@ def megabits_a_second(lab, origin, target, datagrams=60, in_flight=4):
             arrivals.append(time.monotonic())
         if number < datagrams:
             sender.send(bytes(PAYLOAD))
-    steady = arrivals[2 * in_flight :]  # the shaper lets a first burst through
-    return (len(steady) - 1) * (PAYLOAD + HEADERS) * 8 / 1e6 / (steady[-1] - steady[0])
+    # The median, since the shaper lets a burst of 15 kB through at first and after any stall.
+    gap = statistics.median(b - a for a, b in itertools.pairwise(arrivals[20:]))
+    return (PAYLOAD + HEADERS) * 8 / 1e6 / gap
 
 
 def test_readings_take_as_long_as_their_link_s_delay(tmp_path):
