@@ -21,11 +21,21 @@ RYU_MANAGER = [str(Path(sys.executable).with_name("ryu-manager")), "controller/a
 CAMERAS = "topologies/examples/cameras.yaml"
 
 
+def make_tmp_private():
+    """`mn` tidies /tmp when it fails. A checkout that lives there stays in its place."""
+    (real := SCRATCH / "tmp").mkdir()
+    machine.run("mount", "--rbind", "/tmp", str(real))
+    machine.run("mount", "-t", "tmpfs", "tmpfs", "/tmp")
+    for needed in (ROOT, Path(sys.prefix)):
+        if needed.is_relative_to("/tmp") and not needed.exists():
+            needed.mkdir(parents=True)
+            machine.run("mount", "--rbind", str(real / needed.relative_to("/tmp")), str(needed))
+
+
 def first_terminal(*arguments, **settings):
-    """In the checkout, as the manual says. `mn` may tidy /tmp, so that is a private one."""
+    """In the checkout, as the manual says."""
+    make_tmp_private()
     os.chdir(ROOT)
-    if Path("/tmp") not in (*ROOT.parents, *Path(sys.executable).parents):
-        machine.run("mount", "-t", "tmpfs", "tmpfs", "/tmp")
     os.environ["EDGEBASIN_STATE"] = str(SCRATCH / "state")
     (logs := SCRATCH / "logs").mkdir()
     ovs.start_private(SCRATCH / "ovs", logs)
