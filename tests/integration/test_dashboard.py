@@ -235,7 +235,8 @@ def test_the_keyboard_reaches_everything_in_a_long_list_and_on_a_map_without_coo
 def test_the_page_asks_for_the_token_and_outlasts_the_controller():
     os.environ["EDGEBASIN_TOKEN"] = TOKEN
     lab = running(scenario("a-b", app("first", "b", {"a": 2}, "firewall")))
-    with dashboard(lab, failures=[401, "net::ERR_"]) as seen:
+    # 404: the page may be asking for the application just as it is deleted.
+    with dashboard(lab, failures=[401, 404, "net::ERR_"]) as seen:
         page, alert = seen.page, seen.page.get_by_role("alert")
         seen.field("Token").fill("not-the-right-token")
         expect(alert).to_have_count(0)
