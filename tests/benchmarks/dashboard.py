@@ -121,8 +121,8 @@ def controller_share(lab, wait):
 def measure(lab, scenario, pictures):
     with dashboard(lab) as seen:
         bench, page = Bench(seen, pictures), seen.page
+        seen.wait_until(seen.streams, bool)  # only now is the default view settled
         page.get_by_role("radio", name="Map").check()
-        seen.wait_until(seen.streams, bool)
         bench.walk()  # so that the script is compiled
         with_few = bench.walk()
         print(f"Adding {APPLICATIONS - WATCHED} applications", flush=True)
