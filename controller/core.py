@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from edgebasin.cloudlet.addresses import AGENT_PORT, STAGE_PORTS
-from edgebasin.cloudlet.envelope import digest
 from edgebasin.discovery import frames
 from edgebasin.discovery.agents import Agents
 from edgebasin.discovery.liveness import Liveness
@@ -24,6 +23,7 @@ from edgebasin.slices.planners import Planners
 from edgebasin.slices.registry import Registry
 from edgebasin.slices.rollout import Rollout
 from edgebasin.slices.scheduler import Scheduler
+from edgebasin.slices.seeding import seed
 from edgebasin.slices.store import Notes, Store, StoreError
 from edgebasin.steering.base_rules import switch_rules
 from edgebasin.steering.counters import Counters
@@ -47,7 +47,6 @@ class Core:
         self.started = time.monotonic()
         self.openflow_errors = 0
         self._store = store
-        self._seeded = notes.seeded
         self._probe_secret = os.urandom(32)
         self.switches: dict[int, Connection] = {}
         self.topology = topology = Topology(scenario.network, events, notes.topology)
@@ -81,23 +80,7 @@ class Core:
         self._next_save = 0.0
         self._save_failed = False
         self.manager.installer.adopt(store.stored.deployments, self._view)
-        self._seed(scenario)
-
-    def _seed(self, scenario: Scenario) -> None:
-        """Apply what is new in the scenario. What users changed or deleted since stays that way."""
-        functions = {f"function {name}": (name, f) for name, f in scenario.functions.items()}
-        applications = {f"application {each.name}": each for each in scenario.applications}
-        seeded = {key: digest(repr(value)) for key, value in (functions | applications).items()}
-        fresh = {key for key, value in seeded.items() if self._seeded.get(key) != value}
-        fresh.update(
-            key for key, (name, _) in functions.items() if name not in self.registry.functions
-        )
-        self.registry.check(scenario.functions, scenario.applications)
-        self.registry.apply(
-            dict(entry for key, entry in functions.items() if key in fresh),
-            [application for key, application in applications.items() if key in fresh],
-        )
-        self._seeded = seeded
+        self._seeded = seed(self.registry, scenario, notes.seeded)
         self._save()
 
     @property

@@ -37,8 +37,8 @@ def running(scenario, algorithm="auto", framework="ryu", scale=SCALE):
     return lab
 
 
-def start_streams(lab, size=0):
-    return Measurement(lab.testbed, lab.testbed.details(), size=size)
+def start_streams(lab, size=0, details=None):
+    return Measurement(lab.testbed, details or lab.testbed.details(), size=size)
 
 
 def measure(lab, seconds=1.5, size=0):

@@ -1,0 +1,1 @@
+"""What each release promised, recorded from its real output. See docs/contributing.md."""
