@@ -1,6 +1,6 @@
 """Short ways to write a scenario in a test."""
 
-from edgebasin.provisioning.model import Application, Function, Link, Network, Node, Scenario
+from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 
 FUNCTIONS = {
     "firewall": Function(demand=50, throughput=100),

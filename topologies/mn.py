@@ -50,7 +50,7 @@ class CloudletHost(mininet.node.Host):
 
 class ScenarioTopo(mininet.topo.Topo):
     def build(self, blueprint: dict[str, Any]) -> None:
-        """`blueprint` comes from `edgebasin.topologies.emulation.blueprint`."""
+        """`blueprint` comes from `edgebasin.emulation.blueprint`."""
         self.blueprint = blueprint
         for switch in blueprint["switches"]:
             options = {"datapath": blueprint["datapath"], "protocols": "OpenFlow13"}

@@ -14,11 +14,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from edgebasin.api.client import application_path
-from edgebasin.provisioning.planning import plan
+from edgebasin.emulation import machine, preflight, sandbox
+from edgebasin.emulation.machine import wait_for
+from edgebasin.planning.api import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.writing import batch_to_json, scenario_to_json
-from edgebasin.topologies.emulation import feasibility, machine, sandbox
-from edgebasin.topologies.emulation.machine import wait_for
 from tests.integration.labs import (
     edgebasin,
     fault,
@@ -77,7 +77,7 @@ def budget():
     for switches, applications in ((10, 4), (100, 10)):
         scenario = generated(switches, applications)
         for multiple in (0.5, 1, 2):
-            scale = round(multiple * feasibility.BUDGET / feasibility.work(scenario), 1)
+            scale = round(multiple * preflight.BUDGET / preflight.work(scenario), 1)
             report = sandbox.run_isolated(
                 lambda scenario=scenario, scale=scale: measure(running(scenario, scale=scale), 5)
             )
@@ -211,7 +211,7 @@ def idle():
 def thousand(switches=100, applications=1000):
     """1,000 applications in one request, until barriers have confirmed them all."""
     scenario = generated(switches, applications)
-    feasibility.check_memory(scenario, machine.available_memory())
+    preflight.check_memory(scenario, machine.available_memory())
     plan(replace(scenario, applications=scenario.applications[:1]))
     started = time.monotonic()
     admitted = len(plan(scenario).slices)

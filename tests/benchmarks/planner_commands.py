@@ -12,10 +12,10 @@ from pathlib import Path
 from statistics import mean
 
 from edgebasin import load_scenario, plan
-from edgebasin.provisioning.planning import warm_up
+from edgebasin.planning.api import warm_up
 from edgebasin.scenario.writing import json_text, scenario_to_json
 from tests.benchmarks.planner_tools import command, drawn, headings, row, timed, verdict
-from tests.unit.provisioning.plain_paper import PlainPaper
+from tests.unit.planning.plain_paper import PlainPaper
 
 SMALL = Path(__file__).parents[2] / "topologies/examples/cameras.yaml"
 SIZES = (1000, 10_000)
@@ -42,7 +42,7 @@ def start_up(folder):
 def first_run(folder):
     """A copy of the package has no compiled kernels."""
     root, skipped = Path(__file__).parents[2], shutil.ignore_patterns("__pycache__")
-    shutil.copytree(root / "controller", folder / "edgebasin", ignore=skipped)
+    shutil.copytree(root / "controller/edgebasin", folder / "edgebasin", ignore=skipped)
     shutil.copytree(root / "topologies", folder / "edgebasin/topologies", ignore=skipped)
     places = {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / "cache")}
     return command("plan", SMALL, environment=os.environ | places)

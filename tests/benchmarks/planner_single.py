@@ -7,10 +7,10 @@ import sys
 from statistics import mean, median
 
 from edgebasin import plan
-from edgebasin.provisioning.planning import warm_up
+from edgebasin.planning.api import warm_up
 from tests.benchmarks.planner_tools import drawn, gap, headings, row, timed, verdict
-from tests.unit.provisioning.instances import AGGREGATES
-from tests.unit.provisioning.plain_paper import PlainPaper
+from tests.unit.planning.instances import AGGREGATES
+from tests.unit.planning.plain_paper import PlainPaper
 
 VARIATIONS = {
     "4-8 sources": {},

@@ -19,9 +19,9 @@ from pathlib import Path
 from networkx.algorithms.approximation import steiner_tree
 
 from edgebasin import load_scenario, plan, to_graph
-from edgebasin.provisioning.planning import warm_up
+from edgebasin.planning.api import warm_up
 from tests.benchmarks.planner_tools import drawn, headings, row, timed, verdict
-from tests.unit.provisioning.instances import AGGREGATES
+from tests.unit.planning.instances import AGGREGATES
 
 STEINERPY_SECONDS = 10
 TIME_LIMIT = 1.0

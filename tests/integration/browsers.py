@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
-from edgebasin.topologies.emulation.machine import patience, wait_for
+from edgebasin.emulation.machine import patience, wait_for
 
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-sync", "--disable-background-networking"]
 # What Cytoscape holds, with each end named as the scenario names it.

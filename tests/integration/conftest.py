@@ -8,7 +8,7 @@ import inspect
 
 import pytest
 
-from edgebasin.topologies.emulation import machine, sandbox
+from edgebasin.emulation import machine, sandbox
 
 
 def pytest_itemcollected(item):

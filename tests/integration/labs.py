@@ -9,13 +9,13 @@ from collections import Counter
 from pathlib import Path
 
 from edgebasin.api.client import application_path
+from edgebasin.control.steering.pipeline import Cookie
+from edgebasin.emulation import ovs, sandbox
+from edgebasin.emulation.faults import inject, parse_fault
+from edgebasin.emulation.lab import Lab
+from edgebasin.emulation.machine import patience, wait_for
+from edgebasin.emulation.measurement import Measurement
 from edgebasin.scenario.writing import application_to_json
-from edgebasin.steering.pipeline import Cookie
-from edgebasin.topologies.emulation import ovs, sandbox
-from edgebasin.topologies.emulation.faults import inject, parse_fault
-from edgebasin.topologies.emulation.lab import Lab
-from edgebasin.topologies.emulation.machine import patience, wait_for
-from edgebasin.topologies.emulation.measurement import Measurement
 
 ROOT = Path(__file__).parents[2]
 EDGEBASIN = str(Path(sys.executable).with_name("edgebasin"))

@@ -10,10 +10,10 @@ import jsonschema
 from prometheus_client.parser import text_string_to_metric_families
 
 from edgebasin.api.server import MAX_BODY
-from edgebasin.slices.registry import MAX_APPLICATIONS, MAX_SOURCES
-from edgebasin.topologies.emulation import ovs
-from edgebasin.topologies.emulation.lab import Lab
-from edgebasin.topologies.emulation.machine import wait_for
+from edgebasin.control.slices.registry import MAX_APPLICATIONS, MAX_SOURCES
+from edgebasin.emulation import ovs
+from edgebasin.emulation.lab import Lab
+from edgebasin.emulation.machine import wait_for
 from tests.integration.labs import (
     SCALE,
     edgebasin,

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from edgebasin.api.client import application_path
-from edgebasin.topologies.emulation import machine, ovs
-from edgebasin.topologies.emulation.machine import wait_for
+from edgebasin.emulation import machine, ovs
+from edgebasin.emulation.machine import wait_for
 from tests.integration.labs import (
     assert_clean,
     assert_lossless,

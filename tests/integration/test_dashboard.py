@@ -9,7 +9,7 @@ from dataclasses import replace
 from matplotlib.image import imread
 from playwright.sync_api import expect
 
-from edgebasin.provisioning.model import Network
+from edgebasin.model.problem import Network
 from edgebasin.scenario.writing import application_to_json
 from tests.integration.browsers import dashboard
 from tests.integration.labs import fault, links_of, running, start_streams, wait_for_slice

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from edgebasin.topologies.emulation import machine
+from edgebasin.emulation import machine
 from tests.integration.labs import EDGEBASIN
 
 # Able to read, as the checkout or its Python may be in root's home.

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from edgebasin.api.client import Client
+from edgebasin.emulation import machine
+from edgebasin.emulation.machine import wait_for
 from edgebasin.scenario.writing import scenario_to_json
-from edgebasin.topologies.emulation import machine
-from edgebasin.topologies.emulation.machine import wait_for
 from tests.integration.labs import EDGEBASIN, ROOT, assert_clean, edgebasin
 from tests.scenarios import app, scenario
 

@@ -7,12 +7,12 @@ import socket
 import struct
 
 from edgebasin.cloudlet.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
-from edgebasin.discovery import frames
-from edgebasin.provisioning.model import Function
-from edgebasin.steering.base_rules import PUNT_BURST
-from edgebasin.steering.pipeline import step_label
-from edgebasin.topologies.emulation import machine, ovs, sandbox
-from edgebasin.topologies.emulation.machine import wait_for
+from edgebasin.control.discovery import frames
+from edgebasin.control.steering.base_rules import PUNT_BURST
+from edgebasin.control.steering.pipeline import step_label
+from edgebasin.emulation import machine, ovs, sandbox
+from edgebasin.emulation.machine import wait_for
+from edgebasin.model.problem import Function
 from tests.integration.labs import (
     assert_clean,
     assert_lossless,

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import pytest
 
+from edgebasin.emulation import machine
 from edgebasin.scenario.writing import scenario_to_json
-from edgebasin.topologies.emulation import machine
 from tests.integration.labs import assert_clean, by_name, edgebasin, running, udp
 from tests.scenarios import app, scenario
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import pytest
 
-from edgebasin.provisioning.model import Link, Node
-from edgebasin.topologies.emulation import machine, ovs
-from edgebasin.topologies.emulation.blueprint import make_blueprint
-from edgebasin.topologies.emulation.machine import wait_for
-from edgebasin.topologies.mn import CloudletHost
+from edgebasin.emulation import machine, ovs
+from edgebasin.emulation.blueprint import make_blueprint
+from edgebasin.emulation.lab import MN_CUSTOM
+from edgebasin.emulation.machine import wait_for
+from edgebasin.model.problem import Link, Node
 from tests.integration.labs import (
     assert_clean,
     assert_lossless,
@@ -217,7 +217,7 @@ def test_a_switch_links_and_a_cloudlet_added_while_running_are_used():
     switch = lab.net.addSwitch(
         datapath=blueprint["datapath"], protocols="OpenFlow13", **blueprint["switches"][-1]
     )
-    host = lab.net.addHost(cls=CloudletHost, **blueprint["hosts"][-1])
+    host = lab.net.addHost(cls=MN_CUSTOM["CloudletHost"], **blueprint["hosts"][-1])
     lab.net.addLink(host, switch)
     for neighbour in (lab.switch("a"), lab.switch("d")):
         neighbour.attach(lab.net.addLink(neighbour, switch).intf1)

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from edgebasin.api.client import application_path
-from edgebasin.topologies.emulation import ovs
-from edgebasin.topologies.emulation.machine import wait_for
+from edgebasin.emulation import ovs
+from edgebasin.emulation.machine import wait_for
 from tests.integration.labs import (
     assert_lossless,
     fault,

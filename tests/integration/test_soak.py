@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import replace
 
 from edgebasin.api.client import application_path
-from edgebasin.steering.pipeline import Cookie, Role
-from edgebasin.topologies.emulation.machine import wait_for
+from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.emulation.machine import wait_for
 from tests.integration.labs import (
     assert_clean,
     cookies,

@@ -6,9 +6,9 @@ import signal
 import pytest
 
 from edgebasin.cloudlet.addresses import MAX_DATAGRAM
-from edgebasin.steering.pipeline import Cookie, Role
-from edgebasin.topologies.emulation import ovs
-from edgebasin.topologies.emulation.measurement import Measurement
+from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.emulation import ovs
+from edgebasin.emulation.measurement import Measurement
 from tests.integration.labs import (
     assert_clean,
     by_name,

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from edgebasin.api.client import Client
-from edgebasin.topologies.emulation import machine, ovs
-from edgebasin.topologies.emulation.lab import Lab
-from edgebasin.topologies.emulation.machine import wait_for
-from edgebasin.topologies.emulation.sandbox import SCRATCH
+from edgebasin.emulation import machine, ovs
+from edgebasin.emulation.lab import Lab
+from edgebasin.emulation.machine import wait_for
+from edgebasin.emulation.sandbox import SCRATCH
 from tests.integration.labs import ROOT, SCALE, assert_clean, measure, wait_for_log
 from tests.scenarios import app, scenario
 
@@ -59,6 +59,7 @@ def test_a_controller_with_no_scenario_learns_everything_from_the_network(argume
     first_terminal(*arguments)
     topo = ("--custom", "topologies/mn.py", "--topo", f"edgebasin,{CAMERAS}")
     output = mn(*topo, typed="streams 2 --json\npingall\nsh .venv/bin/edgebasin topology\nexit\n")
+    assert '{"version"' in output, output
     assert_clean(json.JSONDecoder().raw_decode(output[output.index('{"version"') :])[0])
     assert "0% dropped (12/12 received)" in output
     assert "park - square" in output

@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 from numba.core.caching import UserProvidedCacheLocator
 
-from edgebasin.provisioning import kernel_cache
+from edgebasin.planning.jit import kernel_cache
 from tests.integration.labs import ROOT, assert_clean
 
-INSTALLED_AS = {"controller": "edgebasin", "topologies": "edgebasin/topologies"}
+INSTALLED_AS = {"controller/edgebasin": "edgebasin", "topologies": "edgebasin/topologies"}
 
 
 def run(*command, **options):
@@ -39,8 +39,8 @@ def build(folder):
 
 def lend_compiled_kernels(venv):
     """Saves compiling them again. Sound, as the sources and the locked Numba are the same."""
-    (sources,) = venv.glob("lib/*/site-packages/edgebasin/provisioning/kernels")
-    code = "from edgebasin.provisioning import kernel_cache; print(kernel_cache.directory())"
+    (sources,) = venv.glob("lib/*/site-packages/edgebasin/planning/kernels")
+    code = "from edgebasin.planning.jit import kernel_cache; print(kernel_cache.directory())"
     cache = Path(run(venv / "bin/python", "-P", "-c", code).strip())
     subfolder = UserProvidedCacheLocator.get_suitable_cache_subpath
     shutil.copytree(
@@ -72,10 +72,16 @@ def test_the_wheel_is_whole_and_its_demo_runs_on_os_ken(release, tmp_path):
     }
     with zipfile.ZipFile(wheel) as archive:
         held = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert held == wanted, "setup.cfg must list every package and every data file"
+    assert held == wanted, "setup.cfg must list every data file"
     with tarfile.open(sdist) as archive:
         names = {name.partition("/")[2] for name in archive.getnames()}
-    assert {"run", "constraints.txt", "LICENSE", "vagrant/Vagrantfile"} <= names
+    assert {
+        "run",
+        "constraints.txt",
+        "LICENSE",
+        "vagrant/Vagrantfile",
+        "controller/app.py",
+    } <= names
 
     os.chdir(tmp_path)
     os.environ.pop("EDGEBASIN_FRAMEWORK", None)

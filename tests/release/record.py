@@ -9,9 +9,9 @@ import sqlite3
 from contextlib import closing
 
 import edgebasin
-from edgebasin.topologies.emulation import sandbox
-from edgebasin.topologies.emulation.lab import Lab
-from edgebasin.topologies.emulation.machine import wait_for
+from edgebasin.emulation import sandbox
+from edgebasin.emulation.lab import Lab
+from edgebasin.emulation.machine import wait_for
 from tests.integration.labs import SCALE, measure, wait_until_settled
 from tests.release import surface
 

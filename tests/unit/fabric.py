@@ -5,16 +5,17 @@ from dataclasses import replace
 
 from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
 from edgebasin.cloudlet.addresses import STAGE_PORTS
-from edgebasin.discovery.frames import IPV4, UDP
-from edgebasin.discovery.topology import Cloudlet, Host, Port, PortId, Topology
-from edgebasin.discovery.view import View
-from edgebasin.events import Events
-from edgebasin.provisioning.planning import plan
-from edgebasin.steering.base_rules import routes_to, switch_rules
-from edgebasin.steering.deployment import deploy
-from edgebasin.steering.detours import exit_rules
-from edgebasin.steering.rules import CONTROLLER, IN_PORT, Flow
-from edgebasin.steering.slice_rules import SliceCompiler, guard
+from edgebasin.control.discovery.frames import IPV4, UDP
+from edgebasin.control.discovery.topology import Cloudlet, Host, Topology
+from edgebasin.control.discovery.view import View
+from edgebasin.control.openflow.ports import Port, PortId
+from edgebasin.control.openflow.rules import CONTROLLER, IN_PORT, Flow
+from edgebasin.control.runtime.events import Events
+from edgebasin.control.steering.base_rules import routes_to, switch_rules
+from edgebasin.control.steering.deployment import deploy
+from edgebasin.control.steering.fast_reroute import exit_rules
+from edgebasin.control.steering.slice_rules import SliceCompiler, guard
+from edgebasin.planning.api import plan
 
 HOST_PORT = 1
 

@@ -1,16 +1,16 @@
 import pytest
 
-from edgebasin.errors import EdgebasinError
-from edgebasin.provisioning.model import Link, Network, Node, Scenario
-from edgebasin.settings import Settings
-from edgebasin.topologies.emulation.faults import Fault, parse_fault
-from edgebasin.topologies.emulation.feasibility import (
+from edgebasin.emulation.faults import Fault, parse_fault
+from edgebasin.emulation.preflight import (
     BUDGET,
     check_memory,
     choose_duration,
     choose_scale,
     work,
 )
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.problem import Link, Network, Node, Scenario
+from edgebasin.settings import Settings
 from tests.scenarios import FUNCTIONS, app, scenario
 
 CAPITAL = "Washington, DC"

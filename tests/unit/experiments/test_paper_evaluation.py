@@ -3,11 +3,11 @@ from collections import Counter
 
 import pytest
 
-from edgebasin.experiments.conducting import Venue
 from edgebasin.experiments.paper import Extent, run_paper, trials
 from edgebasin.experiments.paper_report import CLAIMS, measured
+from edgebasin.experiments.runner import Venue
 from edgebasin.experiments.tables import select
-from edgebasin.provisioning.planning import plan
+from edgebasin.planning.api import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
 
 

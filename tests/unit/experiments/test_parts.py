@@ -7,26 +7,26 @@ import pytest
 from scipy import stats
 
 from edgebasin.errors import EdgebasinError, InputError
-from edgebasin.experiments import cluster, estimates, tables
+from edgebasin.experiments import cluster, statistics, tables
 from edgebasin.experiments.arrivals import Arrivals, simulate
 from edgebasin.experiments.journal import Journal
 from edgebasin.experiments.spec import load_spec
-from edgebasin.provisioning.cost import plan_cost
-from edgebasin.provisioning.model import Application, Function, Network, Node, Scenario
+from edgebasin.model.cost import plan_cost
+from edgebasin.model.problem import Application, Function, Network, Node, Scenario
 from edgebasin.scenario.generating import Parameters, generate_scenario
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, 5, 20, 201])
 def test_intervals_are_students(count):
     values = [float(index**2 % 7) for index in range(count)]
-    value, margin = estimates.mean(values)
+    value, margin = statistics.mean(values)
     expected = stats.ttest_1samp(values, 0).confidence_interval(0.95)
     assert (value - margin, value + margin) == pytest.approx(tuple(expected))
 
 
 def test_a_ratio_is_paired():
-    assert estimates.ratio([1, 10, 100], [2, 20, 200]) == (0.5, 0)
-    assert estimates.ratio([1], [4]) == (0.25, None)
+    assert statistics.ratio([1, 10, 100], [2, 20, 200]) == (0.5, 0)
+    assert statistics.ratio([1], [4]) == (0.25, None)
 
 
 def test_arrivals_on_one_cloudlet_are_blocked_as_erlang_says():

@@ -21,8 +21,8 @@ algorithms: [consolidated, "mine.py:dice"]
 """
 PLUGINS = """\
 import os, pathlib, random, time
-from edgebasin.provisioning.planning import plan
-from edgebasin.provisioning.plans import Slice, Step
+from edgebasin.planning.api import plan
+from edgebasin.model.plans import Slice, Step
 
 HERE = pathlib.Path(__file__).parent
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from edgebasin.topologies.emulation import machine
+from edgebasin.emulation import machine
 
 ROOT = Path(__file__).parents[3]
 

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from edgebasin.cli.main import app
 from edgebasin.errors import EdgebasinError
-from edgebasin.provisioning.planning import plan
+from edgebasin.planning.api import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.loading import load_scenario
 

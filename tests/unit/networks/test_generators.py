@@ -7,11 +7,11 @@ import networkx as nx
 import pytest
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.provisioning.model import Link, Network, Node
+from edgebasin.model.problem import Link, Network, Node
+from edgebasin.networks.generators import generate
+from edgebasin.networks.partial import Ranges
+from edgebasin.networks.positions import positions
 from edgebasin.scenario.generating import Parameters, generate_scenario
-from edgebasin.topologies.networks.generators import generate
-from edgebasin.topologies.networks.layout import positions
-from edgebasin.topologies.networks.outline import Ranges
 
 
 def graph(spec, seed=0, degree=None):

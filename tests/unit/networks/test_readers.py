@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from edgebasin.errors import InputError
-from edgebasin.scenario.origins import from_file
-from edgebasin.topologies.networks import draft
-from edgebasin.topologies.networks.outline import Ranges
+from edgebasin.networks.partial import Ranges
+from edgebasin.networks.readers import builder
+from edgebasin.scenario.network_sources import from_file
 
 SAMPLES = sorted((Path(__file__).parent / "samples").iterdir())
 each_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
@@ -185,6 +185,6 @@ def test_refusals_name_the_line_and_the_cause(read, text, line, cause):
 
 @each_sample
 def test_every_format_obeys_the_node_limit(read, sample, monkeypatch):
-    monkeypatch.setattr(draft, "MAX_NODES", 3)
+    monkeypatch.setattr(builder, "MAX_NODES", 3)
     with pytest.raises(InputError, match="limit of 3 nodes"):
         read(sample.read_bytes())

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import pytest
 
 import edgebasin
-from edgebasin.slices.registry import Registry
-from edgebasin.slices.seeding import fingerprint, seed
-from edgebasin.slices.store import Store
-from edgebasin.steering.slice_rules import SliceCompiler
+from edgebasin.control.slices.registry import Registry
+from edgebasin.control.slices.seeding import fingerprint, seed
+from edgebasin.control.slices.store import Store
+from edgebasin.control.steering.slice_rules import SliceCompiler
 from tests.release import surface
 from tests.unit.fabric import SERVICE
 

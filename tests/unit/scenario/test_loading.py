@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from edgebasin.errors import InputError
-from edgebasin.provisioning.model import Application, Function, Link, Node, Prices, Program
-from edgebasin.scenario import documents, limits
+from edgebasin.model.problem import Application, Function, Link, Node, Prices, Program
+from edgebasin.parsing import documents, limits
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.writing import scenario_to_json
 

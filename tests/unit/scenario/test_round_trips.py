@@ -9,11 +9,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from edgebasin.errors import InputError
-from edgebasin.provisioning.model import Application, Function, Link, Network, Node, Scenario
-from edgebasin.scenario.keys import json_schema
+from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
+from edgebasin.parsing.text import trim
+from edgebasin.scenario.applications import parse_application, parse_functions, resolve_application
 from edgebasin.scenario.loading import load_scenario, parse_scenario
-from edgebasin.scenario.parts import parse_application, parse_functions, resolve_application
-from edgebasin.scenario.spelling import trim
+from edgebasin.scenario.schema import json_schema
 from edgebasin.scenario.writing import (
     application_to_json,
     function_to_json,

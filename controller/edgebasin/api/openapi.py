@@ -1,0 +1,82 @@
+"""The OpenAPI document, made from the routes and from the scenario format."""
+
+from http import HTTPStatus
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from edgebasin import __version__
+from edgebasin.api import responses
+from edgebasin.api.routes import OPERATIONS, Operation
+from edgebasin.scenario.schema import APPLICATION, FUNCTIONS
+
+Json = dict[str, Any]
+_REFERENCE = "#/components/schemas/{model}"
+
+
+def _content(schema: Json) -> Json:
+    return {"application/json": {"schema": schema}}
+
+
+def _schema(shape: type, schemas: Json) -> Json:
+    schema = TypeAdapter(shape).json_schema(ref_template=_REFERENCE)
+    schemas |= schema.pop("$defs", {})
+    if "title" not in schema:
+        return schema
+    schemas[schema["title"]] = schema
+    return {"$ref": _REFERENCE.format(model=schema["title"])}
+
+
+def _operation(operation: Operation, schemas: Json) -> Json:
+    answer = {"content": _content(_schema(operation.answer, schemas))} if operation.answer else {}
+    answers = {str(s): {"description": HTTPStatus(s).phrase, **answer} for s in operation.statuses}
+    error = _content(_schema(responses.ErrorAnswer, schemas))
+    text = {"schema": {"type": "string"}}
+    parameters: list[Json] = [
+        {"name": name, "in": "query", "description": description, **text}
+        for name, description in operation.query.items()
+    ]
+    if "{name}" in operation.path:
+        parameters.append({"name": "name", "in": "path", "required": True, **text})
+    described: Json = {
+        "operationId": operation.view.__name__,
+        "summary": operation.view.__doc__,
+        "parameters": parameters,
+        "responses": answers | {"default": {"description": "An error", "content": error}},
+    }
+    if operation.body:
+        body = _content({"$ref": _REFERENCE.format(model=operation.body)})
+        described["requestBody"] = {"required": True, "content": body}
+    return described
+
+
+def document() -> Json:
+    functions = FUNCTIONS.schema()
+    application = {"$ref": _REFERENCE.format(model="Application")}
+    schemas: Json = {
+        "Application": APPLICATION.schema(),
+        "Function": functions["additionalProperties"],
+        "Batch": {
+            "type": "object",
+            "additionalProperties": False,
+            "properties": {
+                "functions": functions,
+                "applications": {"type": "array", "items": application},
+            },
+        },
+    }
+    paths: Json = {}
+    for operation in OPERATIONS:
+        paths.setdefault(operation.path, {})[operation.method.lower()] = _operation(
+            operation, schemas
+        )
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Edgebasin", "version": __version__},
+        "paths": paths,
+        "security": [{}, {"token": []}],
+        "components": {
+            "schemas": schemas,
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+    }

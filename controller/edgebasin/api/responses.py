@@ -1,0 +1,244 @@
+"""The API's answers. The OpenAPI document is made from these."""
+
+from typing import Any, Literal
+
+from typing_extensions import TypedDict
+
+from edgebasin.control.slices.records import State
+
+
+class CostByPart(TypedDict):
+    compute: float
+    transfer: float
+    balance: float
+    total: float
+
+
+class ApplicationSummary(TypedDict):
+    """An application as it was requested, and the state of its slice."""
+
+    name: str
+    destination: str
+    sources: dict[str, float]
+    chain: list[str]
+    aggregate: str
+    port: int
+    state: State
+    reason: str
+    generation: int | None
+    cost: CostByPart | None
+
+
+class PlannedStep(TypedDict):
+    id: int
+    node: str
+    parent: int | None
+    functions: list[str]
+    source: bool
+    rate: float
+    instances: list[int]
+
+
+class SlicePlan(TypedDict):
+    """`cost` and `lower_bound` are for the network as it was loaded when the plan was made."""
+
+    application: str
+    algorithm: str
+    cost: float
+    lower_bound: float | None
+    gap: float | None
+    steps: list[PlannedStep]
+
+
+class RunningStage(TypedDict):
+    """The processes of one function or aggregator."""
+
+    step: int
+    node: str
+    kind: Literal["function", "aggregator"]
+    function: str
+    program: str
+    instances: int
+    port: int
+    pids: list[int]
+    handled: list[int] | None
+    restarts: int
+    last_crash: str
+    log: str
+
+
+# "from" is a keyword. `expected` is above `planned` only after a merge on a switch with no agent.
+SliceLink = TypedDict(
+    "SliceLink", {"step": int, "from": str, "to": str, "planned": float, "expected": float}
+)
+
+
+class ApplicationDetail(ApplicationSummary):
+    """`send_to` gives each served source the address of its datagrams; `port` is their port."""
+
+    send_to: dict[str, str]
+    plan: SlicePlan | None
+    links: list[SliceLink]
+    stages: list[RunningStage]
+    rules: int
+
+
+class ApplicationList(TypedDict):
+    applications: list[ApplicationSummary]
+
+
+class FunctionList(TypedDict):
+    functions: dict[str, dict[str, Any]]
+
+
+class Count(TypedDict):
+    """`measured` is in the scenario's unit, since an earlier request of the last 20 seconds."""
+
+    packets: int | None
+    planned: float
+    measured: float | None
+
+
+class SourceCount(Count):
+    node: str
+
+
+class StageCount(Count):
+    step: int
+    node: str
+    function: str
+
+
+LinkCount = TypedDict(
+    "LinkCount",
+    {
+        "step": int,
+        "from": str,
+        "to": str,
+        "packets": int | None,
+        "planned": float,
+        "measured": float | None,
+    },
+)
+
+
+class SliceCounters(TypedDict):
+    generation: int | None
+    sources: list[SourceCount]
+    links: list[LinkCount]
+    stages: list[StageCount]
+
+
+class TraceHop(TypedDict):
+    """One rule on a stream's way. After a merge its counts include the other streams."""
+
+    node: str
+    dpid: int
+    what: str
+    rule: str
+    packets: int | None
+    moving: bool
+    pids: list[int]
+    handled: list[int] | None
+
+
+class Trace(TypedDict):
+    """`stops_at` is the place in `hops` of the first rule whose count stands still."""
+
+    application: str
+    source: str
+    hops: list[TraceHop]
+    stops_at: int | None
+    verdict: str
+
+
+class TopologyNode(TypedDict):
+    id: str
+    label: str | None
+    dpid: int
+    connected: bool
+    cloudlet: Literal["up", "lost", "none"]
+    address: str | None
+    capacity: float
+    used: float
+    load: float
+    position: tuple[float, float] | None
+
+
+class TopologyLink(TypedDict):
+    """The rates are from each end to the other. Measured ones count packets of every kind."""
+
+    ends: tuple[str, str]
+    ports: tuple[int, int]
+    up: bool
+    price: float
+    planned: tuple[float, float]
+    measured: tuple[float | None, float | None]
+
+
+class TopologyHost(TypedDict):
+    node: str
+    port: int
+    address: str
+    mac: str
+
+
+class TopologyAnswer(TypedDict):
+    """`version` changes with the nodes, links and hosts, but not with loads and rates."""
+
+    version: int
+    nodes: list[TopologyNode]
+    links: list[TopologyLink]
+    hosts: list[TopologyHost]
+
+
+class Layout(TypedDict):
+    """Stated positions are kept, and the other nodes placed by their links. y points up."""
+
+    points: dict[str, tuple[float, float]]
+
+
+class EventEntry(TypedDict):
+    id: int
+    time: float
+    level: str
+    message: str
+    application: str | None
+
+
+class EventList(TypedDict):
+    events: list[EventEntry]
+
+
+class Health(TypedDict):
+    """`settled` means that nothing is being planned, installed or drained."""
+
+    status: Literal["ok"]
+    version: str
+    framework: str
+    algorithm: str
+    scale: float
+    uptime: float
+    settled: bool
+    switches: int
+    links: int
+    cloudlets: int
+    slices: dict[str, int]
+    rules: int
+    cost: CostByPart
+
+
+class ErrorProblem(TypedDict):
+    field: str
+    message: str
+
+
+class ErrorDetail(TypedDict):
+    status: int
+    message: str
+    field: str | None
+    problems: list[ErrorProblem]
+
+
+class ErrorAnswer(TypedDict):
+    error: ErrorDetail

@@ -1,0 +1,123 @@
+"""The web server: the API, the metrics and the dashboard's files."""
+
+import logging
+import posix
+import socket
+import threading
+from collections.abc import Iterable, Sequence
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from flask import Flask, Response, jsonify, request
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from waitress.server import create_server
+from waitress.trigger import trigger
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+from werkzeug.routing import BaseConverter
+
+from edgebasin.api import access, metrics, openapi, responses
+from edgebasin.api.routes import v1
+from edgebasin.control.core import Core
+from edgebasin.control.slices.registry import Conflict
+from edgebasin.errors import EdgebasinError, InputError, Problem
+
+MAX_BODY = 4 * 2**20
+_THREADS = 16
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+}
+
+
+class _Name(BaseConverter):
+    def to_python(self, value: str) -> str:
+        return unquote(value)
+
+
+class _App(Flask):
+    def wsgi_app(self, environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
+        # Route on the path as it was sent, so that a name may hold an escaped slash.
+        if environ.get("PATH_INFO", "").startswith("/v1/") and "REQUEST_URI" in environ:
+            environ["PATH_INFO"] = urlsplit(environ["REQUEST_URI"]).path
+        return super().wsgi_app(environ, start_response)
+
+
+def _error(status: int, message: str, problems: Sequence[Problem] = ()) -> Response:
+    answer: responses.ErrorAnswer = {
+        "error": {
+            "status": status,
+            "message": message,
+            "field": problems[0].field if problems else None,
+            "problems": [{"field": each.field, "message": each.message} for each in problems],
+        }
+    }
+    response = jsonify(answer)
+    response.status_code = status
+    return response
+
+
+def _on_http_error(error: HTTPException) -> Response:
+    message = error.description or error.name
+    if isinstance(error, RequestEntityTooLarge):
+        message = f"the body is larger than the limit of {MAX_BODY // 2**20} MiB"
+    response = _error(error.code or 500, message)
+    response.headers.extend((k, v) for k, v in error.get_headers() if k != "Content-Type")
+    return response
+
+
+def _on_user_error(error: EdgebasinError) -> Response:
+    if isinstance(error, InputError):
+        return _error(422, str(error), error.problems)
+    return _error(409 if isinstance(error, Conflict) else 503, str(error))
+
+
+def create_app(core: Core) -> Flask:
+    app = _App(__name__)
+    app.extensions["edgebasin"] = core
+    app.config["MAX_CONTENT_LENGTH"] = MAX_BODY
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.url_map.converters["name"] = _Name
+    app.register_blueprint(v1)
+    app.register_error_handler(HTTPException, _on_http_error)
+    app.register_error_handler(EdgebasinError, _on_user_error)
+    collected = metrics.registry(core)
+
+    @app.before_request
+    def check_access() -> None:
+        access.check(request, core.settings.token, request.endpoint in ("static", "dashboard"))
+
+    @app.after_request
+    def add_headers(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    @app.get("/")
+    def dashboard() -> Response:
+        return app.send_static_file("index.html")
+
+    @app.get("/v1/openapi.json")
+    def openapi_document() -> dict[str, Any]:
+        return openapi.document()
+
+    @app.get("/metrics")
+    def scrape() -> Response:
+        return Response(generate_latest(collected), content_type=CONTENT_TYPE_LATEST)
+
+    return app
+
+
+def serve(core: Core, listeners: list[socket.socket]) -> None:
+    logging.getLogger("waitress").setLevel(logging.ERROR)
+    # Under Ryu, os.write is eventlet's, which fails when two requests wake the server at once.
+    trigger._physical_pull = lambda self: posix.write(self.trigger, b"x")  # type: ignore[attr-defined]
+    # Bodies a little over our limit get our JSON answer; the server itself cuts off the rest.
+    server = create_server(
+        create_app(core),
+        sockets=listeners,
+        threads=_THREADS,
+        max_request_body_size=16 * MAX_BODY,
+        ident="edgebasin",
+        asyncore_use_poll=True,
+    )
+    threading.Thread(target=server.run, daemon=True).start()

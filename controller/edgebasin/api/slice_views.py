@@ -1,0 +1,183 @@
+"""Slices, as the API shows them. These run on the controller's loop."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from edgebasin.api import responses
+from edgebasin.cloudlet.addresses import loop_address
+from edgebasin.control.core import Core
+from edgebasin.control.discovery.agents import StageStatus
+from edgebasin.control.slices.records import Record
+from edgebasin.control.steering.counters import Reading
+from edgebasin.control.steering.deployment import Deployment
+from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.model.cost import imbalance
+
+
+def serving(core: Core) -> list[Deployment]:
+    return [record.serving for record in core.registry.records.values() if record.serving]
+
+
+def load_of(deployments: Sequence[Deployment]) -> Counter[str]:
+    load: Counter[str] = Counter()
+    for deployment in deployments:
+        load.update(deployment.load)
+    return load
+
+
+def cost_of(
+    core: Core, deployments: Sequence[Deployment], load: Mapping[str, float]
+) -> responses.CostByPart:
+    """Each cloudlet's balance cost is shared out by MHz, so that slices add up to the whole."""
+    prices, own, nodes = core.scheduler.prices, load_of(deployments), core.view.network.by_id
+    compute = prices.compute * sum(own.values())
+    transfer = sum(deployment.transfer for deployment in deployments)
+    balance = prices.balance * sum(
+        imbalance(nodes[node], min(load[node], nodes[node].capacity)) * mhz / load[node]
+        for node, mhz in own.items()
+        if mhz and node in nodes
+    )
+    return {
+        "compute": compute,
+        "transfer": transfer,
+        "balance": balance,
+        "total": compute + transfer + balance,
+    }
+
+
+def _summary(core: Core, record: Record, load: Mapping[str, float]) -> responses.ApplicationSummary:
+    application, deployment = record.application, record.serving
+    return {
+        "name": application.name,
+        "destination": application.destination,
+        "sources": dict(application.sources),
+        "chain": list(application.chain),
+        "aggregate": application.aggregate,
+        "port": record.port,
+        "state": record.state,
+        "reason": record.reason,
+        "generation": deployment.generation if deployment else None,
+        "cost": cost_of(core, [deployment], load) if deployment else None,
+    }
+
+
+def summaries(core: Core, records: Sequence[Record]) -> responses.ApplicationList:
+    load = load_of(serving(core))
+    return {"applications": [_summary(core, record, load) for record in records]}
+
+
+def plan(deployment: Deployment) -> responses.SlicePlan:
+    cost, bound = deployment.planned_cost, deployment.lower_bound
+    steps: list[responses.PlannedStep] = []
+    for step in deployment.steps:
+        stages = (deployment.stages[place] for place in deployment.stages_by_step[step.id])
+        steps.append(
+            {
+                "id": step.id,
+                "node": step.node,
+                "parent": step.parent,
+                "functions": list(step.functions),
+                "source": step.source,
+                "rate": deployment.rates[step.id],
+                "instances": [stage.instances for stage in stages if not stage.is_aggregator],
+            }
+        )
+    return {
+        "application": deployment.name,
+        "algorithm": deployment.algorithm,
+        "cost": cost,
+        "lower_bound": bound,
+        "gap": max(0.0, cost / bound - 1) if bound else None,
+        "steps": steps,
+    }
+
+
+def _links(deployment: Deployment) -> list[responses.SliceLink]:
+    return [
+        {
+            "step": step.id,
+            "from": step.node,
+            "to": deployment.steps[step.parent].node,
+            "planned": deployment.rates[step.id],
+            "expected": deployment.carried[step.id],
+        }
+        for step in reversed(deployment.steps)
+        if step.parent is not None and step.id in deployment.hops
+    ]
+
+
+def _stages(core: Core, deployment: Deployment) -> list[responses.RunningStage]:
+    stages: list[responses.RunningStage] = []
+    for stage, reported in core.rollout.statuses(deployment):
+        status = reported if reported and stage.node in core.view.cloudlets else StageStatus()
+        stages.append(
+            {
+                "step": stage.step,
+                "node": stage.node,
+                "kind": "aggregator" if stage.is_aggregator else "function",
+                "function": stage.function,
+                "program": stage.program,
+                "instances": stage.instances,
+                "port": stage.port,
+                "pids": status.pids,
+                "handled": status.handled,
+                "restarts": status.restarts,
+                "last_crash": status.last_crash,
+                "log": status.log,
+            }
+        )
+    return stages
+
+
+def detail(core: Core, record: Record) -> responses.ApplicationDetail:
+    summary, deployment = _summary(core, record, load_of(serving(core))), record.serving
+    if not deployment:
+        return {**summary, "send_to": {}, "plan": None, "links": [], "stages": [], "rules": 0}
+    destination = deployment.application.destination
+    send_to = dict.fromkeys(deployment.application.sources, deployment.hosts[destination].ip)
+    if destination in send_to:
+        send_to[destination] = loop_address(core.settings.service_address)
+    return {
+        **summary,
+        "send_to": send_to,
+        "plan": plan(deployment),
+        "links": _links(deployment),
+        "stages": _stages(core, deployment),
+        "rules": core.rollout.rule_count(deployment),
+    }
+
+
+def counters(deployment: Deployment, reading: Reading) -> responses.SliceCounters:
+    def count(role: Role, place: int, planned: float) -> responses.Count:
+        cookie = Cookie(deployment.generation, role, place)
+        rate = reading.rates.get(cookie)
+        measured = None if rate is None else rate / deployment.scale
+        return {"packets": reading.packets.get(cookie), "planned": planned, "measured": measured}
+
+    rates = deployment.application.sources
+    return {
+        "generation": deployment.generation,
+        "sources": [
+            {"node": step.node, **count(Role.ENTRY, step.id, rates[step.node])}
+            for step in deployment.steps
+            if step.source
+        ],
+        "links": [
+            {
+                "step": link["step"],
+                "from": link["from"],
+                "to": link["to"],
+                **count(Role.ARRIVAL, link["step"], link["planned"]),
+            }
+            for link in _links(deployment)
+        ],
+        "stages": [
+            {
+                "step": stage.step,
+                "node": stage.node,
+                "function": stage.function,
+                **count(Role.RETURN, place, deployment.rates[stage.step]),
+            }
+            for place, stage in enumerate(deployment.stages)
+        ],
+    }

@@ -1,0 +1,86 @@
+"""The Ryu application: `ryu-manager controller/app.py`. Events in, messages out, nothing else."""
+
+import sys
+from functools import partial
+from typing import Any
+
+from edgebasin import startup
+from edgebasin.control.openflow import framework
+from edgebasin.control.openflow.codec import flow_place, ofp
+from edgebasin.control.openflow.connection import Connection, describe_port
+from edgebasin.control.openflow.ports import PortId
+from edgebasin.errors import EdgebasinError
+
+events = framework.load("controller.ofp_event")
+handler = framework.load("controller.handler")
+on = partial(handler.set_ev_cls, dispatchers=handler.MAIN_DISPATCHER)
+
+
+class Edgebasin(framework.application_base()):  # type: ignore[misc]
+    OFP_VERSIONS = (ofp.OFP_VERSION,)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        try:
+            self._core = startup.start(self.CONF)
+        except EdgebasinError as error:
+            sys.exit("\n".join(f"edgebasin: {line}" for line in str(error).splitlines()))
+        self._post = self._core.loop.post
+        self._connections: dict[Any, Connection] = {}
+
+    @on(events.EventOFPStateChange, dispatchers=[handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
+    def on_state_change(self, event: Any) -> None:
+        datapath = event.datapath
+        if event.state == handler.MAIN_DISPATCHER:
+            connection = self._connections[datapath] = Connection(datapath, self._post)
+            described = {
+                number: describe_port(port) for number, port in list(datapath.ports.items())
+            }
+            ports = {number: port for number, port in described.items() if port}
+            self._post(partial(self._core.on_connect, connection, ports))
+        elif datapath in self._connections:
+            connection = self._connections.pop(datapath)
+            connection.on_closed()
+            self._post(partial(self._core.on_disconnect, connection))
+
+    @on(events.EventOFPPortStatus)
+    def on_port_status(self, event: Any) -> None:
+        message = event.msg
+        if port := describe_port(message.desc):
+            at = PortId(message.datapath.id, message.desc.port_no)
+            self._post(
+                partial(
+                    self._core.on_port, at, None if message.reason == ofp.OFPPR_DELETE else port
+                )
+            )
+
+    @on(events.EventOFPPacketIn)
+    def on_packet_in(self, event: Any) -> None:
+        if connection := self._connections.get(event.msg.datapath):
+            connection.heard += 1
+        at = PortId(event.msg.datapath.id, event.msg.match["in_port"])
+        self._post(partial(self._core.on_frame, at, bytes(event.msg.data)))
+
+    @on(events.EventOFPFlowRemoved)
+    def on_flow_removed(self, event: Any) -> None:
+        notice = partial(self._core.reconciler.on_flow_removed, event.msg.datapath.id)
+        self._post(partial(notice, flow_place(event.msg).key))
+
+    @on(
+        [
+            events.EventOFPBarrierReply,
+            events.EventOFPFlowStatsReply,
+            events.EventOFPGroupDescStatsReply,
+            events.EventOFPMeterConfigStatsReply,
+            events.EventOFPPortStatsReply,
+        ]
+    )
+    def on_reply(self, event: Any) -> None:
+        if connection := self._connections.get(event.msg.datapath):
+            connection.on_reply(event.msg)
+
+    @on(events.EventOFPErrorMsg)
+    def on_error(self, event: Any) -> None:
+        self._post(self._core.on_openflow_error)
+        if connection := self._connections.get(event.msg.datapath):
+            connection.on_error(event.msg)

@@ -1,0 +1,198 @@
+"""The commands that start a controller, or talk to a running one."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from edgebasin.errors import EdgebasinError
+
+if TYPE_CHECKING:
+    from edgebasin.api.client import Client
+
+commands = typer.Typer()
+
+Api = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        envvar="EDGEBASIN_API",
+        help="The API's HOST:PORT.",
+        show_default="127.0.0.1:8080",
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the API's answer as it is.")]
+State = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FOLDER",
+        envvar="EDGEBASIN_STATE",
+        help="For the database and the key.",
+        show_default=".edgebasin",
+    ),
+]
+
+
+def _client(address: str | None) -> "Client":
+    from edgebasin.api.client import Client
+
+    return Client(address)
+
+
+def _print(answer: Any, as_json: bool, describe: Callable[[Any], str]) -> None:
+    print(json.dumps(answer) if as_json else describe(answer))
+
+
+@commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def controller(
+    context: typer.Context,
+    scenario: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            envvar="EDGEBASIN_SCENARIO",
+            help="Names, prices, capacities and applications.",
+        ),
+    ] = None,
+    algorithm: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", envvar="EDGEBASIN_ALGORITHM", help="As for `edgebasin plan`."),
+    ] = None,
+    api: Api = None,
+    state: State = None,
+) -> None:
+    """Run the controller on Ryu, or else on OS-Ken. Other options go to the framework."""
+    given = {"SCENARIO": scenario, "ALGORITHM": algorithm, "API": api, "STATE": state}
+    os.environ.update({f"EDGEBASIN_{name}": str(value) for name, value in given.items() if value})
+    from edgebasin.control.openflow import framework
+
+    # A fresh interpreter, because eventlet must patch the standard library before it is used.
+    code = f"import sys, {framework.__name__} as f; f.run('edgebasin.app', sys.argv[1:])"
+    print(f"Starting on {framework.TITLE}", file=sys.stderr, flush=True)
+    os.execv(sys.executable, [sys.executable, "-P", "-c", code, *context.args])
+
+
+@commands.command()
+def agent_key(
+    dpid: Annotated[
+        str, typer.Argument(metavar="DPID", help="The switch's datapath id: 7, or 0x00a1.")
+    ],
+    state: State = None,
+) -> None:
+    """Print the key for the agent of the host on one switch."""
+    from edgebasin.cloudlet import signed_messages
+    from edgebasin.keyfile import network_key
+    from edgebasin.settings import state_folder
+
+    digits = dpid.replace(":", "")
+    try:
+        number = int(digits, 16 if len(digits) == 16 else 0)  # Open vSwitch prints 16 hex digits
+    except ValueError:
+        number = 0
+    if not 0 < number < 2**64:
+        raise EdgebasinError(f"{dpid!r} is not a datapath id, such as 7 or 0x00a1")
+    print(signed_messages.agent_key(network_key(state or state_folder()), number).hex())
+
+
+@commands.command()
+def apply(
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A scenario; its network is not sent.")
+    ],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the plan as JSON, and change nothing.")
+    ] = False,
+    wait: Annotated[
+        float,
+        typer.Option(
+            min=0, metavar="SECONDS", help="How long to wait for planning and installing."
+        ),
+    ] = 60,
+    api: Api = None,
+    as_json: AsJson = False,
+) -> None:
+    """Create or change a scenario's functions and applications on a running controller."""
+    from edgebasin.cli.status_text import describe_applications
+    from edgebasin.scenario.loading import load_scenario
+    from edgebasin.scenario.writing import batch_to_json
+
+    batch, client = batch_to_json(load_scenario(path, open_network=True)), _client(api)
+    if dry_run:
+        print(json.dumps(client.request("POST", "/dry-run", batch)))
+        return
+    listed = client.request("POST", "/apply", batch)["applications"]
+    names, deadline = {each["name"] for each in listed}, time.monotonic() + wait
+    while (
+        any(e["state"] in ("planning", "installing") for e in listed)
+        and time.monotonic() < deadline
+    ):
+        time.sleep(0.1 + len(names) / 1000)
+        listed = [
+            each for each in client.get("/applications")["applications"] if each["name"] in names
+        ]
+    _print({"applications": listed}, as_json, lambda _: describe_applications(listed))
+    if any(each["state"] in ("rejected", "failed") for each in listed):
+        raise typer.Exit(1)
+
+
+@commands.command()
+def status(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[APPLICATION]", help="Show this one in full.")
+    ] = None,
+    api: Api = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the applications of a running controller, and the state of their slices."""
+    from edgebasin.api.client import application_path
+    from edgebasin.cli.status_text import describe_application, describe_applications
+
+    if name:
+        _print(_client(api).get(application_path(name)), as_json, describe_application)
+    else:
+        answer = _client(api).get("/applications")
+        _print(answer, as_json, lambda _: describe_applications(answer["applications"]))
+
+
+@commands.command()
+def delete(
+    names: Annotated[list[str], typer.Argument(metavar="APPLICATION...")], api: Api = None
+) -> None:
+    """Delete applications from a running controller, with their rules and processes."""
+    from edgebasin.api.client import application_path
+
+    client = _client(api)
+    present = {each["name"] for each in client.get("/applications")["applications"]}
+    for name in names:
+        if name in present:
+            client.request("DELETE", application_path(name))
+        print(f"Deleted {name}" if name in present else f"There is no application {name}")
+
+
+@commands.command()
+def topology(api: Api = None, as_json: AsJson = False) -> None:
+    """Show the switches, cloudlets and links that a running controller has discovered."""
+    from edgebasin.cli.status_text import describe_topology
+
+    _print(_client(api).get("/topology"), as_json, describe_topology)
+
+
+@commands.command()
+def trace(
+    name: Annotated[str, typer.Argument(metavar="APPLICATION")],
+    source: Annotated[str, typer.Argument(metavar="SOURCE")],
+    api: Api = None,
+    as_json: AsJson = False,
+) -> None:
+    """Follow one source's stream rule by rule, and mark where the counts stop."""
+    from edgebasin.api.client import application_path
+    from edgebasin.cli.status_text import describe_trace
+
+    _print(
+        _client(api).get(application_path(name, "/trace", source=source)), as_json, describe_trace
+    )

@@ -1,0 +1,26 @@
+"""The command that says what this machine lacks."""
+
+import typer
+
+from edgebasin.cli.columns import columns
+from edgebasin.parsing.messages import counted
+
+commands = typer.Typer()
+
+
+@commands.command()
+def doctor() -> None:
+    """Check this machine, and print the command that mends each lack."""
+    from edgebasin.cli.checkup import Verdict, examine
+
+    findings = list(examine())
+    rows = []
+    for finding in findings:
+        rows.append((finding.verdict.value, finding.subject, finding.detail))
+        if finding.remedy:
+            rows.append(("", "", f"$ {finding.remedy}"))
+    print(columns(rows, "<<<"))
+    if lacks := sum(finding.verdict is Verdict.LACK for finding in findings):
+        print(f"\n{counted(lacks, 'lack')} to mend.")
+        raise typer.Exit(1)
+    print("\nNothing to mend. A note marks what is optional, or could not be checked.")

@@ -1,0 +1,245 @@
+"""The commands that run a scenario on Mininet."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from edgebasin.cli.planning import ScenarioPath
+from edgebasin.cloudlet.addresses import MAX_DATAGRAM
+from edgebasin.errors import EdgebasinError, InputError
+from edgebasin.locations import DEMO
+
+if TYPE_CHECKING:
+    import socket
+
+    from edgebasin.model.problem import Scenario
+
+commands = typer.Typer()
+
+DEFAULT_DURATION = 5.0
+MAX_DURATION = 86_400.0
+
+Duration = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help="How long to send.", show_default="5, or more if rates are low"
+    ),
+]
+Algorithm = Annotated[str, typer.Option(metavar="NAME", help="As for `edgebasin plan`.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only the report, as JSON.")]
+Cli = Annotated[bool, typer.Option("--cli", help="Give the Mininet prompt instead of a report.")]
+Keep = Annotated[
+    bool, typer.Option("--keep", help="Keep sending, and serve the dashboard, until Ctrl-C.")
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault",
+        metavar="KIND@SECONDS",
+        help="link-down:A,B, link-up:A,B, link-blackhole:A,B, switch-down:NODE, switch-up:NODE, "
+        "agent-kill:NODE, agent-start:NODE, vnf-kill:APPLICATION,FUNCTION, controller-kill or "
+        "controller-start. Repeatable.",
+    ),
+]
+Scale = Annotated[
+    float | None,
+    typer.Option(
+        metavar="N", help="Packets a second for each unit of rate.", show_default="10, if that fits"
+    ),
+]
+Size = Annotated[
+    int,
+    typer.Option(min=0, metavar="BYTES", help=f"Pad datagrams to this; {MAX_DATAGRAM} at most."),
+]
+Logs = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", help="Keep the controller's and the VNFs' logs here."),
+]
+Api = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Serve the dashboard and API on this PORT or HOST:PORT.",
+        show_default="8080, with --keep or --cli",
+    ),
+]
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def _warn(text: str) -> None:
+    _say(f"edgebasin: warning: {text}")
+
+
+def _load(path: Path) -> "Scenario":
+    from edgebasin.emulation import preflight
+    from edgebasin.scenario.loading import load_scenario
+
+    scenario = load_scenario(path)
+    if problems := list(preflight.problems(scenario)):
+        raise InputError(problems[:100], str(path))
+    return scenario
+
+
+def _shower(as_json: bool, warnings: list[str]) -> Callable[[dict[str, Any]], None]:
+    def show(report: dict[str, Any]) -> None:
+        from edgebasin.cli.report_text import describe_report
+
+        for warning in report["warnings"]:
+            _warn(warning)
+        report["warnings"] = warnings + report["warnings"]
+        print(json.dumps(report) if as_json else describe_report(report), flush=True)
+
+    return show
+
+
+def _checked_duration(duration: float | None, last_fault: float | None = None) -> float:
+    if duration is None:
+        duration = DEFAULT_DURATION + (last_fault or 0)
+    if not 0 < duration <= MAX_DURATION:
+        raise EdgebasinError(f"the duration must be above 0, and {MAX_DURATION:g} s at most")
+    if last_fault is not None and last_fault >= duration:
+        raise EdgebasinError(f"a fault at {last_fault:g} s falls outside a run of {duration:g} s")
+    return duration
+
+
+def _open_api(address: str | None) -> "socket.socket":
+    from edgebasin.listening import listen
+    from edgebasin.settings import DEFAULT_API, Settings
+
+    settings = Settings.from_environment({**os.environ, "EDGEBASIN_API": address or DEFAULT_API})
+    try:
+        return listen(settings.api_host, settings.api_port, "the API", "give another with --api")
+    except EdgebasinError as error:
+        if address:
+            raise
+        _warn(f"{str(error).partition('. Stop')[0]}; taking another")
+        return listen(settings.api_host, 0, "the API", "give one with --api")
+
+
+@commands.command()
+def emulate(
+    scenario_path: ScenarioPath,
+    duration: Duration = None,
+    algorithm: Algorithm = "auto",
+    as_json: AsJson = False,
+    cli: Cli = False,
+    keep: Keep = False,
+    faults: Faults = None,
+    scale: Scale = None,
+    size: Size = 0,
+    logs: Logs = None,
+    api: Api = None,
+) -> None:
+    """Run a scenario on Mininet, and report what the packets did. Needs root."""
+    import shlex
+
+    from edgebasin.emulation import machine, preflight, sandbox, session
+    from edgebasin.emulation.faults import parse_fault
+    from edgebasin.planning.api import check_algorithm
+
+    warnings: list[str] = []
+
+    def warn(text: str) -> None:
+        warnings.append(text)
+        _warn(text)
+
+    scenario = _load(scenario_path)
+    check_algorithm(algorithm)
+    if not scenario.applications and not (cli or keep):
+        raise EdgebasinError(
+            f"{scenario_path} has no applications; use --cli or --keep to add some"
+        )
+    if size > MAX_DATAGRAM:
+        raise EdgebasinError(
+            f"--size {size}: a datagram holds {MAX_DATAGRAM} bytes at most. A larger one would be"
+            " cut into fragments, which have no port for a switch to steer by"
+        )
+    if scale is not None and not 0 < scale < math.inf:
+        raise EdgebasinError("--scale must be a number above 0")
+    parsed = tuple(parse_fault(text, scenario) for text in faults or ())
+    last_fault = max((fault.second for fault in parsed), default=None)
+    checked_duration = _checked_duration(duration, last_fault)
+    machine.check_machine(shlex.join(sys.argv))
+    preflight.check_memory(scenario, machine.available_memory())
+    scale = preflight.choose_scale(scenario, scale, bool(parsed), warn)
+    if duration is None and not parsed:
+        checked_duration = preflight.choose_duration(scenario, scale)
+    if logs:
+        try:
+            logs.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise EdgebasinError(f"--logs {logs}: {error.strerror}") from None
+    options = session.Options(
+        scale=scale,
+        duration=checked_duration,
+        algorithm=algorithm,
+        size=size,
+        faults=parsed,
+        logs=logs,
+        api=_open_api(api) if api or cli or keep else None,
+        cli=cli,
+        keep=keep,
+    )
+    audience = session.Audience(_say, warn, _shower(as_json, warnings))
+    if not sandbox.run_isolated(lambda: session.emulate(scenario, options, audience), cli):
+        raise typer.Exit(1)
+
+
+@commands.command()
+def demo(
+    duration: Duration = None,
+    algorithm: Algorithm = "auto",
+    as_json: AsJson = False,
+    cli: Cli = False,
+    keep: Keep = False,
+    faults: Faults = None,
+    scale: Scale = None,
+    size: Size = 0,
+    logs: Logs = None,
+    api: Api = None,
+) -> None:
+    """Emulate four applications on the Abilene network. Needs root."""
+    emulate(DEMO, duration, algorithm, as_json, cli, keep, faults, scale, size, logs, api)
+
+
+@commands.command(hidden=True)
+def blueprint(scenario_path: Annotated[Path | None, typer.Argument()] = None) -> None:
+    """For topologies/mn.py: what Mininet is to build."""
+    from edgebasin.emulation import machine
+    from edgebasin.emulation.blueprint import make_blueprint
+    from edgebasin.settings import state_folder
+
+    path, state = scenario_path or DEMO, state_folder()
+    scenario = _load(path)
+    machine.check_machine("mn ...")
+    print(json.dumps(make_blueprint(scenario, path, state, state / "logs", _warn)))
+
+
+@commands.command(hidden=True)
+def streams(
+    scenario_path: Path,
+    host_pids: str,
+    seconds: Annotated[float | None, typer.Argument()] = None,
+    as_json: AsJson = False,
+) -> None:
+    """For topologies/mn.py: run the sources on a network that is up already."""
+    from edgebasin.api.client import Client
+    from edgebasin.emulation.measurement import Measurement
+    from edgebasin.emulation.testbed import Testbed
+
+    duration = _checked_duration(seconds)
+    testbed = Testbed(_load(scenario_path), json.loads(host_pids), Client())
+    measurement = Measurement(testbed, testbed.provision(), duration)
+    measurement.wait_until(duration)
+    _shower(as_json, [])(report := measurement.finish())
+    if not report["ok"]:
+        raise typer.Exit(1)

@@ -1,0 +1,121 @@
+"""The `experiment` command."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edgebasin.errors import EdgebasinError
+
+if TYPE_CHECKING:
+    from edgebasin.experiments.runner import Row, Venue
+
+commands = typer.Typer()
+
+_RUNNING = {"--workers", "--scheduler", "--fresh"}
+_OPTIONS = {
+    "paper": _RUNNING | {"--quick", "--seeds", "--batch-seeds", "--applications"},
+    "wire": {"SCENARIO", "--duration"},
+}
+
+
+def _count(about: str, default: str, most: int) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(
+        help=about, min=1, max=most, metavar="N", show_default=default
+    )
+    return option
+
+
+@commands.command()
+def experiment(
+    what: Annotated[
+        str,
+        typer.Argument(
+            metavar="paper|wire|SPEC",
+            help="The paper's evaluation, model against wire, or your own sweep's YAML file.",
+        ),
+    ],
+    scenario: Annotated[
+        Path | None, typer.Argument(help="For wire: the scenario.", show_default="the demo")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The results' folder.", show_default="results/NAME"),
+    ] = None,
+    workers: Annotated[int | None, _count("Runs side by side.", "one a core", 1024)] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Repeat the finished runs too.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="For paper: a small run.")] = False,
+    seeds: Annotated[int | None, _count("For paper: networks a point.", "20", 1000)] = None,
+    batch_seeds: Annotated[
+        int | None, _count("For paper: networks a point for batches.", "as --seeds", 1000)
+    ] = None,
+    applications: Annotated[
+        int | None, _count("For paper: a batch's size.", "1000", 50_000)
+    ] = None,
+    duration: Annotated[
+        float | None, typer.Option(min=0, metavar="S", help="For wire: seconds of traffic.")
+    ] = None,
+) -> None:
+    """Run an experiment, and write CSV, figures and a report. Run it again to resume."""
+    from edgebasin.experiments.runner import Venue
+
+    stated = {
+        "SCENARIO": scenario, "--workers": workers, "--scheduler": scheduler, "--fresh": fresh,
+        "--quick": quick, "--seeds": seeds, "--batch-seeds": batch_seeds,
+        "--applications": applications, "--duration": duration,
+    }  # fmt: skip
+    for option, value in stated.items():
+        if value and option not in _OPTIONS.get(what, _RUNNING):
+            raise EdgebasinError(f"{option} does not apply to the experiment {what}")
+    if workers and scheduler:
+        raise EdgebasinError("--workers is for this machine; with --scheduler the cluster decides")
+    folder = output or Path("results", Path(what).stem + ("-quick" if quick else ""))
+    extent = {"seeds": seeds, "batch_seeds": batch_seeds or seeds, "applications": applications}
+    try:
+        if what == "wire":
+            rows = _wire(scenario, folder, duration)
+        elif what == "paper":
+            rows = _paper(quick, extent, Venue(folder, workers, scheduler, fresh))
+        else:
+            rows = _sweep(what, Venue(folder, workers, scheduler, fresh))
+    except KeyboardInterrupt:
+        kept = "" if what == "wire" else "; finished runs are kept, and the same command resumes"
+        print(f"edgebasin: interrupted{kept}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    except OSError as error:
+        raise EdgebasinError(f"{error.filename or folder}: {error.strerror}") from None
+    report = (folder / "report.md").read_text(encoding="utf-8")
+    print(report.split("\n![")[0] + f"\nTables, figures and this report are in {folder}")
+    succeeded = [row["status"] == "ok" for row in rows]
+    if not (all if what == "wire" else any)(succeeded):
+        raise typer.Exit(1)
+
+
+def _wire(scenario: Path | None, folder: Path, duration: float | None) -> list["Row"]:
+    from edgebasin.experiments.wire import run_wire
+    from edgebasin.locations import DEMO
+
+    return run_wire(scenario or DEMO, folder, duration)
+
+
+def _paper(quick: bool, stated: dict[str, int | None], venue: "Venue") -> list["Row"]:
+    from dataclasses import asdict
+
+    from edgebasin.experiments.paper import QUICK, Extent, run_paper
+
+    changes = {key: value for key, value in stated.items() if value}
+    return run_paper(Extent(**asdict(QUICK if quick else Extent()) | changes), venue)
+
+
+def _sweep(name: str, venue: "Venue") -> list["Row"]:
+    from edgebasin.experiments.spec import load_spec
+    from edgebasin.experiments.sweep import run_sweep
+    from edgebasin.parsing.messages import unknown
+
+    if not Path(name).suffix and not Path(name).exists():
+        raise EdgebasinError(unknown("experiment", name, ["paper", "wire", "a YAML file"]))
+    return run_sweep(load_spec(Path(name)), venue)

@@ -1,0 +1,161 @@
+"""Commands that read networks and write scenarios."""
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from edgebasin.errors import EdgebasinError
+
+if TYPE_CHECKING:
+    from edgebasin.model.problem import Network
+    from edgebasin.networks.partial import Outline
+
+commands = typer.Typer()
+
+_NETWORK = "A file, a TopoHub network (topozoo/Abilene) or a generator (waxman:50)."
+
+
+def _span(about: str, default: str) -> Any:
+    return typer.Option(help=about, metavar="N|LOW-HIGH", show_default=default)
+
+
+def _value(about: str, default: str, metavar: str = "N") -> Any:
+    return typer.Option(help=about, metavar=metavar, show_default=default)
+
+
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Degree = Annotated[str | None, _value("The mean degree of a random network.", "3.5")]
+Busy = Annotated[str | None, _span("The share of each cloudlet that is taken already.", "0")]
+
+
+@commands.command()
+def network(
+    name: Annotated[str | None, typer.Argument(help=_NETWORK, metavar="FILE_OR_NAME")] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print it as a scenario's network object.")
+    ] = False,
+    listing: Annotated[
+        bool, typer.Option("--list", help="List the generators and TopoHub's networks.")
+    ] = False,
+    seed: Seed = 0,
+    degree: Degree = None,
+    capacity: Annotated[str | None, _span("Each cloudlet's MHz.", "45000")] = None,
+    busy: Busy = None,
+    price: Annotated[str | None, _span("Each link's price.", "0.2")] = None,
+) -> None:
+    """Read or generate a network, and say what was merged or dropped."""
+    from edgebasin.networks import generators, topohub
+    from edgebasin.networks.partial import Ranges
+    from edgebasin.scenario.network_sources import find
+    from edgebasin.scenario.writing import json_text, network_to_json
+
+    if listing:
+        known = [*map(":".join, generators.DEFAULT_SIZES.items()), *topohub.names()]
+        print("\n".join(key for key in known if (name or "").lower() in key.lower()))
+        return
+    if name is None:
+        raise EdgebasinError("name a file, a TopoHub network or a generator; --list shows them")
+    options = _parameters(degree=degree, capacity=capacity, busy=busy, price=price)
+    outline = find(name, seed=seed, degree=options.pop("degree", None))
+    outline.forget(Ranges(**options))
+    filled = outline.fill(Ranges(**options), seed)
+    print(json_text(network_to_json(filled)) if as_json else _summary(name, outline, filled))
+
+
+@commands.command()
+def generate(
+    network: Annotated[str, typer.Argument(help=_NETWORK, metavar="FILE_OR_NAME")] = "random:100",
+    seed: Seed = 0,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write to this .yaml or .json file.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Write JSON, not YAML.")] = False,
+    applications: Annotated[str | None, _value("How many applications.", "1")] = None,
+    sources: Annotated[str | None, _span("Sources of each application.", "4-8")] = None,
+    rate: Annotated[str | None, _span("Each source's rate.", "2-10")] = None,
+    aggregate: Annotated[str | None, _value("sum, avg, max or min.", "any", "NAME")] = None,
+    chain: Annotated[str | None, _span("Each chain's length.", "3-7")] = None,
+    chains: Annotated[str | None, _value("How many different chains.", "20")] = None,
+    functions: Annotated[str | None, _value("How many kinds of VNF.", "10")] = None,
+    demand: Annotated[str | None, _span("The MHz of an instance.", "20-100")] = None,
+    throughput: Annotated[str | None, _span("The rate that an instance handles.", "30-80")] = None,
+    degree: Degree = None,
+    capacity: Annotated[str | None, _span("Each cloudlet's MHz.", "30000-60000")] = None,
+    busy: Busy = None,
+    price: Annotated[str | None, _span("Each link's price.", "0.05-0.4")] = None,
+    compute: Annotated[str | None, _value("The price of one MHz.", "0.1")] = None,
+    balance: Annotated[str | None, _value("The weight of the load-balancing cost.", "2000")] = None,
+) -> None:
+    """Write a random scenario, by default with the paper's parameters."""
+    written = dict(locals())
+
+    from edgebasin.scenario.generating import PARAMETER_KEYS, Parameters, generate_scenario
+    from edgebasin.scenario.writing import json_text, scenario_to_json, scenario_to_yaml
+
+    options = _parameters(**{key: written[key] for key in PARAMETER_KEYS if key != "network"})
+    scenario = generate_scenario(Parameters(network, **options), seed)
+    if as_json or (output and output.suffix.lower() == ".json"):
+        text = json_text(scenario_to_json(scenario)) + "\n"
+    else:
+        text = scenario_to_yaml(scenario)
+    if output is None:
+        sys.stdout.write(text)
+        return
+    try:
+        if output.resolve() == Path(network).resolve():
+            raise EdgebasinError(f"{output} is the network's own file; choose another output")
+        output.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise EdgebasinError(f"{output}: cannot be written: {error.strerror}") from None
+
+
+@commands.command()
+def schema() -> None:
+    """Print the scenario format's JSON Schema, for editors."""
+    import json
+
+    from edgebasin.scenario.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
+
+
+def _parameters(**written: str | None) -> dict[str, Any]:
+    """Options are checked by the same rules as the keys of an experiment."""
+    from edgebasin.parsing.documents import Problems
+    from edgebasin.scenario.generating import PARAMETER_KEYS
+
+    problems, values = Problems(), {}
+    for key, text in written.items():
+        if text is not None:
+            ends = re.split(r"(?<=\d)\s*(?:-|\.\.|:)\s*", text)
+            value = ends if len(ends) == 2 else text
+            values[key] = PARAMETER_KEYS[key].shape.read(value, (f"--{key}",), problems)
+    problems.raise_any()
+    return values
+
+
+def _summary(name: str, outline: "Outline", network: "Network") -> str:
+    from edgebasin.model.connectivity import components
+    from edgebasin.parsing.messages import counted, listing
+
+    def spread(values: list[float]) -> str:
+        low, high = min(values), max(values)
+        return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+
+    nodes, links, parts = network.nodes, network.links, components(network)
+    placed = sum(node.position is not None for node in nodes)
+    sizes = f" (the largest has {counted(len(parts[0]), 'node')})" if len(parts) > 1 else ""
+    rows = {
+        "nodes": f"{len(nodes)}, {placed} with coordinates",
+        "links": f"{len(links)}, mean degree {2 * len(links) / len(nodes):.1f}",
+        "components": f"{len(parts)}{sizes}",
+        "capacity": f"{spread([node.capacity for node in nodes])} MHz",
+        "price": spread([link.price for link in links]) if links else "none",
+        "names": listing((node.id for node in nodes), "and", most=20),
+    }
+    lines = [f"{name}: {outline.origin}", *(f"  {key:<11} {text}" for key, text in rows.items())]
+    notes = outline.notes or ["nothing was merged or dropped"]
+    return "\n".join([*lines, *(f"  {'note':<11} {note}" for note in notes)])

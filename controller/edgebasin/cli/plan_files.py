@@ -1,0 +1,41 @@
+"""Reading and checking a plan file."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from edgebasin.errors import InputError
+from edgebasin.model.plans import Cost, Plan
+from edgebasin.model.problem import Scenario
+from edgebasin.model.validation import InvalidPlan, checked_cost, validate
+from edgebasin.parsing.decoding import read_text, refusal
+from edgebasin.scenario.plan_format import cost_to_json, plan_from_json
+
+
+def checked_plan(scenario: Scenario, path: Path) -> Plan:
+    """The valid plan in a file, with its true cost. A file need not state the cost."""
+    data, is_priced = _read_json(path), True
+    if isinstance(data, dict) and data.get("cost") is None:
+        data, is_priced = data | {"cost": cost_to_json(Cost(0, 0, 0))}, False
+    try:
+        stated = plan_from_json(data)
+        priced = replace(stated, cost=checked_cost(scenario, stated.slices, stated.rejected))
+        validate(scenario, stated if is_priced else priced)
+    except InputError as error:
+        raise InputError(error.problems, str(path)) from None
+    except InvalidPlan as error:
+        raise InvalidPlan(f"{path}: invalid plan: {error}") from None
+    return priced
+
+
+def _read_json(path: Path) -> object:
+    text = read_text(path)
+    if not text.strip():
+        raise refusal(path, "is empty")
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        message = f"not valid JSON at column {error.colno}: {error.msg.removesuffix(' at')}"
+        raise refusal(path, message, error.lineno) from None
+    except (RecursionError, ValueError):
+        raise refusal(path, "is not a plan: it is nested too deeply, or a number is huge") from None

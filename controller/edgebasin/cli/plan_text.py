@@ -1,0 +1,88 @@
+"""Plans as text for a terminal. Plain strings, so that users' names stay as they wrote them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from edgebasin.model.cost import Usage, slice_usage
+from edgebasin.model.plans import Cost, Plan, Slice, Step
+from edgebasin.model.problem import Application, Scenario
+
+
+def describe_plan(scenario: Scenario, plan: Plan) -> str:
+    applications = {application.name: application for application in scenario.applications}
+    blocks = [
+        "\n".join(slice_lines(scenario, applications[each.application], each))
+        for each in plan.slices
+    ]
+    if plan.rejected:
+        blocks.append("\n".join(f"Rejected {no.application}: {no.reason}" for no in plan.rejected))
+    return "\n\n".join([*blocks, summarise_plan(plan)])
+
+
+def summarise_plan(plan: Plan, bound_is_ours: bool = True) -> str:
+    total = len(plan.slices) + len(plan.rejected)
+    lines = [
+        f"Admitted     {len(plan.slices)} of {total}, by {plan.algorithm}",
+        f"Cost         {describe_cost(plan.cost)}",
+    ]
+    if plan.lower_bound is not None and plan.slices:
+        gap = describe_gap(plan.cost.total, plan.lower_bound)
+        remark = f"gap {gap}" if bound_is_ours else "as the plan claims; a bound cannot be checked"
+        lines.append(f"Lower bound  {figure(plan.lower_bound)}, {remark}")
+    return "\n".join(lines)
+
+
+def describe_cost(cost: Cost) -> str:
+    return (
+        f"{figure(cost.total)} = compute {figure(cost.compute)} "
+        f"+ transfer {figure(cost.transfer)} + balance {figure(cost.balance)}"
+    )
+
+
+def describe_gap(cost: float, lower_bound: float) -> str:
+    """How far a cost may be above the optimum."""
+    if cost <= lower_bound * (1 + 1e-9):
+        return "0 (optimal)"
+    if lower_bound <= 0:
+        return "unbounded"
+    gap = cost / lower_bound - 1
+    return "under 0.001%" if gap < 1e-5 else f"{gap:.3%}"
+
+
+def figure(value: float) -> str:
+    return f"{value:,.4f}" if value == 0 or 1e-3 <= value < 1e12 else f"{value:.4e}"
+
+
+def slice_lines(scenario: Scenario, application: Application, slice: Slice) -> Iterator[str]:
+    """The tree from the destination down. Steps that only forward are folded into "via"."""
+    usage = slice_usage(scenario, application, slice)
+    count = len(application.sources)
+    chain = f"through {' > '.join(application.chain)}" if application.chain else "with no chain"
+    yield (
+        f"{application.name}: {application.aggregate} of {count} source{'s' * (count != 1)} "
+        f"{chain} to {application.destination}"
+    )
+    children: defaultdict[int | None, list[Step]] = defaultdict(list)
+    for step in slice.steps:
+        children[step.parent].append(step)
+    pending = [(children[None][0], "", "")]
+    while pending:
+        step, branch, indent = pending.pop()
+        via = []
+        while branch and not step.functions and not step.source and len(children[step.id]) == 1:
+            via.append(step.node)
+            step = children[step.id][0]
+        yield branch + _describe_step(application, usage, step, via[::-1])
+        for position, child in enumerate(reversed(children[step.id])):
+            fork, rail = ("├─ ", "│  ") if position else ("└─ ", "   ")
+            pending.append((child, indent + fork, indent + rail))
+
+
+def _describe_step(application: Application, usage: Usage, step: Step, via: list[str]) -> str:
+    parts = [f"source {application.sources[step.node]:g}"] if step.source else []
+    if step.functions:
+        counted = zip(step.functions, usage.instances[step.id], strict=True)
+        parts.append("runs " + " > ".join(f"{name} x{count}" for name, count in counted))
+    sends = f"{'delivers' if step.parent is None else 'sends'} {usage.rates[step.id]:.4g}"
+    parts.append(f"{sends} via {', '.join(via)}" if via else sends)
+    return f"{step.node}: {'; '.join(parts)}"

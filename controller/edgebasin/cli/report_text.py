@@ -1,0 +1,86 @@
+"""An emulation's report, for people."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from edgebasin.cli.columns import columns, figure
+from edgebasin.parsing.messages import counted
+
+Json = dict[str, Any]
+_LINK_TABLES_UP_TO = 12  # applications; beyond that, only for those with a problem
+
+
+def _facts(entry: Json) -> Iterator[tuple[str, str]]:
+    readings = f"{entry['sent']} sent, {entry['delivered']} delivered"
+    for drop in entry["dropped_by"]:
+        readings += f", {drop['readings']} dropped on purpose by {drop['function']}"
+    yield "readings", readings + (f", {entry['lost']} lost" if entry["lost"] > 0 else "")
+    for chain in entry["chains"]:
+        yield "chain", f"{chain['readings']} passed {' > '.join(chain['passed']) or 'no function'}"
+    aggregate = entry["aggregate"]
+    if entry["delivered"]:
+        yield (
+            aggregate["kind"],
+            f"{figure(aggregate['value'])} at the sink, {figure(aggregate['true'])} at the sources",
+        )
+        latency = entry["latency_ms"]
+        yield (
+            "latency",
+            f"mean {latency['mean']:.1f} ms, most {latency['max']:.1f} ms;"
+            f" longest gap {entry['max_gap_ms']:.0f} ms",
+        )
+    if entry["anomalies"]:
+        yield "anomalies", f"{counted(entry['anomalies'], 'datagram')} flagged"
+    for stage in entry["stages"]:
+        place = f"{stage['function']} on {stage['node']}"
+        if stage["instances"] > 1 and stage["handled"]:
+            yield (
+                "shared",
+                f"{place}: its instances handled {', '.join(map(str, stage['handled']))}",
+            )
+        if stage["restarts"]:
+            yield (
+                "restarts",
+                f"{place}, {counted(stage['restarts'], 'time')}: it {stage['last_crash']}",
+            )
+
+
+def _application(entry: Json, with_links: bool) -> Iterator[str]:
+    yield f"{entry['name']}: {'ok' if entry['ok'] else 'NOT OK'}"
+    yield from (f"  ! {problem}" for problem in entry["problems"])
+    if "chains" in entry:
+        yield columns(list(_facts(entry)), "<<", "  ")
+    if entry["links"] and with_links:
+        rows = [("link", "planned", "measured", "")]
+        for link in entry["links"]:
+            put_off = "merged further on: no agent here" * (link["expected"] != link["planned"])
+            rows.append(
+                (
+                    f"{link['from']} -> {link['to']}",
+                    figure(link["planned"]),
+                    figure(link["measured"]),
+                    put_off,
+                )
+            )
+        yield columns(rows, "<>><", "  ")
+    yield ""
+
+
+def describe_report(report: Json) -> str:
+    applications = report["applications"]
+    lines = [""]
+    for entry in applications:
+        lines += _application(entry, len(applications) <= _LINK_TABLES_UP_TO or not entry["ok"])
+    sent, delivered, violations = (
+        sum(each[key] for each in applications) for key in ("sent", "delivered", "chain_violations")
+    )
+    lines.append(
+        f"{'OK' if report['ok'] else 'NOT OK'}: {delivered} of {sent} readings delivered, "
+        f"{counted(violations, 'chain violation')}.\n"
+        f"VNF processes: {report['processes']}. Slice rules: {report['rules']}. "
+        f"Cost: {figure(report['cost']['total'])} ({report['algorithm']})."
+    )
+    lines.append(
+        f"Rates are in the scenario's unit, at {report['scale']:g} packets/s for each unit."
+    )
+    return "\n".join(lines)

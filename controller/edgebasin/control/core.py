@@ -1,0 +1,221 @@
+"""The controller, put together: switch events in; rules, orders and frames out."""
+
+import os
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from edgebasin.cloudlet.addresses import AGENT_PORT, STAGE_PORTS
+from edgebasin.control.discovery import frames
+from edgebasin.control.discovery.agents import Agents
+from edgebasin.control.discovery.liveness import Liveness
+from edgebasin.control.discovery.topology import Topology
+from edgebasin.control.discovery.view import View
+from edgebasin.control.openflow.ports import Port, PortId
+from edgebasin.control.openflow.reconciler import Reconciler
+from edgebasin.control.runtime.events import Events
+from edgebasin.control.runtime.loop import Loop
+from edgebasin.control.slices.manager import Manager
+from edgebasin.control.slices.registry import Registry
+from edgebasin.control.slices.rollout import Rollout
+from edgebasin.control.slices.scheduler import Scheduler
+from edgebasin.control.slices.seeding import seed
+from edgebasin.control.slices.store import Notes, Store, StoreError
+from edgebasin.control.slices.worker_pool import Planners
+from edgebasin.control.steering.base_rules import switch_rules
+from edgebasin.control.steering.counters import Counters
+from edgebasin.control.steering.fast_reroute import Exits
+from edgebasin.control.steering.forwarding import OrdinaryTraffic
+from edgebasin.model.problem import Application, Scenario
+from edgebasin.parsing.documents import Problems
+from edgebasin.parsing.names import Names
+from edgebasin.scenario.applications import build_application, resolve_names
+from edgebasin.settings import DEFAULT_SCALE, Settings, patience
+
+if TYPE_CHECKING:
+    from edgebasin.control.openflow.connection import Connection
+
+# Open vSwitch retries a lost controller every 8 seconds at the slowest.
+RECONNECT_GRACE = 12.0
+
+
+class Core:
+    def __init__(self, settings: Settings, scenario: Scenario, store: Store, key: bytes) -> None:
+        notes, service = store.stored.notes, settings.service_address
+        self.settings = settings
+        self.loop = Loop()
+        self.events = events = Events()
+        self.started = time.monotonic()
+        self.openflow_errors = 0
+        self._store = store
+        self._probe_secret = os.urandom(32)
+        self.switches: dict[int, Connection] = {}
+        self.topology = topology = Topology(scenario.network, events, notes.topology)
+        self._expected = set(topology.switches)
+        slower = patience()  # or routine probes and polls alone would swamp a slow machine
+        self.liveness = Liveness(topology, self.switches, self._probe_secret, slower)
+        self.agents = Agents(topology, self.switches, self.liveness, key, events)
+        self.reconciler = reconciler = Reconciler(events, topology.name, slower)
+        self.counters = Counters(self.switches, slower)
+        self._exits = Exits(topology, reconciler)
+        self._ordinary = OrdinaryTraffic(
+            topology, self.switches, reconciler, events, service, notes.routed
+        )
+        self.rollout = Rollout(reconciler, self._exits, self.agents, service, notes.generation)
+        self.registry = Registry(store)
+        self._planners = Planners(self.loop.post)
+        self.scheduler = Scheduler(
+            self.registry, self._planners, scenario.prices, settings.algorithm
+        )
+        scale = settings.scale or scenario.scale or DEFAULT_SCALE
+        self.manager = Manager(self.registry, self.scheduler, self.rollout, topology, events, scale)
+
+        self._ordinary.is_guarded = self._is_guarded
+        # Deleting a meter takes its flows with it, and the switch gives no notice.
+        self.liveness.on_doubt = reconciler.read_again
+        self.agents.on_stage_change = self.manager.reconsider
+        reconciler.on_refusals_change = self.manager.reconsider_all
+        self._view = View(topology)
+        self._followed_version = -1
+        self._saved = (topology.version, len(self._ordinary.routed))
+        self._next_save = 0.0
+        self._save_failed = False
+        self.manager.installer.adopt(store.stored.deployments, self._view)
+        self._seeded = seed(self.registry, scenario, notes.seeded)
+        self._save()
+
+    @property
+    def view(self) -> View:
+        if self._view.version != self.topology.version:
+            self._view = View(self.topology)
+        return self._view
+
+    @property
+    def settled(self) -> bool:
+        followed = self._followed_version == self.topology.version and not self._expected
+        return (
+            followed and self.manager.idle and not self.rollout.draining and self.reconciler.in_step
+        )
+
+    def with_node_ids(self, applications: Sequence[Application]) -> list[Application]:
+        """Users may name a node by its label. A name that is not known may be discovered later."""
+        described = self.topology.described
+        labels = [(node.label, node.id) for node in described.nodes if node.label]
+        nodes = Names("node", described.by_id, labels, open_ended=True)
+        functions, problems = Names("function", (), open_ended=True), Problems()
+        resolved = [
+            resolve_names(dict(vars(each)), nodes, functions, ("applications", index), problems)
+            for index, each in enumerate(applications)
+        ]
+        problems.raise_any()
+        return [build_application(fields, "") for fields in resolved]
+
+    def on_openflow_error(self) -> None:
+        self.openflow_errors += 1
+
+    def _is_guarded(self, ip: str, udp_port: int) -> bool:
+        hosts = self.view.hosts
+        return udp_port in STAGE_PORTS or any(
+            (sink := hosts.get(record.application.destination)) and sink.ip == ip
+            for record in self.registry.records.values()
+            if record.port == udp_port
+        )
+
+    def on_connect(self, connection: "Connection", ports: dict[int, Port]) -> None:
+        dpid = connection.dpid
+        earlier, self.switches[dpid] = self.switches.get(dpid), connection
+        if earlier:
+            earlier.close()
+        self._expected.discard(dpid)
+        self.topology.connect_switch(dpid, ports)
+        self.reconciler.connect(dpid, connection)
+        self.liveness.probe_now(dpid)
+
+    def on_disconnect(self, connection: "Connection") -> None:
+        if self.switches.get(connection.dpid) is connection:
+            del self.switches[connection.dpid]
+            self.topology.lose_switch(connection.dpid, "its connection closed")
+            self.reconciler.connect(connection.dpid, None)
+
+    def on_port(self, at: PortId, port: Port | None) -> None:
+        if at.dpid in self.switches and self.topology.switches[at.dpid].ports.get(at.port) != port:
+            self.liveness.on_port_change(at)
+            self.topology.set_port(at, port)
+            self.liveness.probe_now(at.dpid)
+
+    def on_frame(self, at: PortId, frame: bytes) -> None:
+        if not self.topology.is_up(at):
+            return
+        match frames.parse(frame, self._probe_secret):
+            case frames.Probe() as probe:
+                self.liveness.on_probe(probe, at)
+            case frames.Arp() as arp:
+                self._ordinary.on_arp(at, arp, time.monotonic())
+            case frames.Packet() as packet:
+                if (packet.target_ip, packet.target_port) == (
+                    self.settings.service_address,
+                    AGENT_PORT,
+                ):
+                    self.agents.on_datagram(at, packet)
+                else:
+                    self._ordinary.on_packet(at, packet, frame, self.view, time.monotonic())
+
+    def run(self) -> None:
+        """Until `loop.stopping` is set. The rules and the VNFs stay, so streams keep flowing."""
+        self.loop.run(self._turn)
+        self._planners.stop()
+        self._try_to_save(time.monotonic())
+        self._store.close()
+        self.events.info("stopped; the switches and cloudlets carry on as they are")
+
+    def _turn(self) -> bool:
+        now = time.monotonic()
+        if self._expected and now - self.started > RECONNECT_GRACE:
+            while self._expected:
+                self.topology.forget_switch(self._expected.pop())
+        self.liveness.tick(now)
+        if self._followed_version != self.topology.version:
+            self._follow_network()
+        self._planners.tick(now)
+        self.manager.turn(self.view, now)
+        if not self._expected:
+            self.rollout.tick(now, self.liveness.round)
+        self.counters.tick(now)
+        # Stored first: after a crash, the database knows every slice that a source may be in.
+        news = self._saved != (self.topology.version, len(self._ordinary.routed))
+        if self.rollout.unsaved or (news and now >= self._next_save):
+            self._try_to_save(now)
+        self.reconciler.flush(now)
+        self.agents.flush()
+        return self.manager.busy
+
+    def _follow_network(self) -> None:
+        topology, service = self.topology, self.settings.service_address
+        self._followed_version = topology.version
+        while topology.changed_switches:
+            dpid = topology.changed_switches.pop()
+            rules = switch_rules(topology, dpid, service) if dpid in topology.switches else ()
+            self.reconciler.want(("switch", dpid), [(dpid, rule) for rule in rules])
+        self._exits.refresh(self.view)
+        self._ordinary.refresh(self.view)
+        self.manager.on_network_change()
+
+    def _try_to_save(self, now: float) -> None:
+        if self._save_failed and now < self._next_save:
+            return
+        try:
+            self._save()
+            self._save_failed, self._next_save = False, now + 0.25
+        except StoreError as error:
+            self._save_failed, self._next_save = True, now + 10
+            self.events.error(f"{error}; slices run on, but a restart would plan them afresh")
+
+    def _save(self) -> None:
+        routed = sorted(self._ordinary.routed)
+        with self._store.transaction() as transaction:
+            self.rollout.save(transaction)
+            transaction.put_notes(
+                Notes(self.topology.snapshot(), routed, self.rollout.generation, self._seeded)
+            )
+        self.rollout.mark_saved()
+        self._saved = (self.topology.version, len(routed))

@@ -1,0 +1,52 @@
+"""What passes between the controller and its planning workers."""
+
+import pickle
+import socket
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, BinaryIO
+
+from edgebasin.model.plans import Plan, Slice
+from edgebasin.model.problem import Network, Scenario
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    algorithm: str
+    time_limit: float
+    urgent: bool = False  # streams are broken until it is done
+    # If given, the applications' present slices, whose load is in the network's `used`. Each is
+    # then planned again alone, and only clearly cheaper plans come back.
+    improve: tuple[Slice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    plans: tuple[Plan, ...] = ()
+    error: str = ""
+    seconds: float = 0.0
+
+
+def loaded(network: Network, load: Mapping[str, float], sign: int = 1) -> Network:
+    """The network with `load` added to, or with a sign of -1 taken from, what is used."""
+    nodes = tuple(
+        replace(node, used=min(max(0.0, node.used + sign * load[node.id]), node.capacity))
+        if node.id in load
+        else node
+        for node in network.nodes
+    )
+    return Network(nodes, network.links)
+
+
+# Pickle is safe here: both ends of the socket pair are our own processes.
+def send(channel: socket.socket, value: Job | Outcome) -> None:
+    body = pickle.dumps(value)
+    channel.sendall(len(body).to_bytes(8) + body)
+
+
+def receive(stream: BinaryIO) -> Any:
+    """The next value, or None once the other end has gone."""
+    size = int.from_bytes(stream.read(8))
+    body = stream.read(size)
+    return pickle.loads(body) if size and len(body) == size else None

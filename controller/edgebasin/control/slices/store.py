@@ -1,0 +1,159 @@
+"""The controller's database: what was asked for, what was planned, and the network as last seen."""
+
+import contextlib
+import fcntl
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from edgebasin.control.discovery.topology import Snapshot
+from edgebasin.control.steering.deployment import Deployment
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.problem import Application, Function
+
+VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"EBsn")
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE functions (name TEXT PRIMARY KEY, body TEXT NOT NULL);
+    CREATE TABLE applications (name TEXT PRIMARY KEY, port INTEGER NOT NULL, body TEXT NOT NULL);
+    CREATE TABLE deployments (
+        generation INTEGER PRIMARY KEY, serving INTEGER NOT NULL, body TEXT NOT NULL
+    );
+    CREATE TABLE notes (name TEXT PRIMARY KEY, body TEXT NOT NULL);
+    PRAGMA application_id = {_APPLICATION_ID};
+    PRAGMA user_version = {VERSION};
+    COMMIT;
+"""
+
+
+@dataclass
+class Notes:
+    """The small things that a restart needs."""
+
+    topology: Snapshot = field(default_factory=Snapshot)
+    routed: list[str] = field(default_factory=list)  # hosts to which ordinary routes exist
+    generation: int = 0  # the last one given out
+    seeded: dict[str, str] = field(default_factory=dict)  # digests of the scenario's entries
+
+
+@dataclass
+class Stored:
+    functions: dict[str, Function]
+    applications: list[tuple[Application, int]]  # with the port that each was given
+    deployments: list[tuple[Deployment, bool]]  # with whether each is serving, or draining
+    notes: Notes
+
+
+class StoreError(EdgebasinError):
+    """The database cannot be read or written."""
+
+
+_FUNCTION, _APPLICATION = TypeAdapter(Function), TypeAdapter(Application)
+_DEPLOYMENT, _NOTES = TypeAdapter(Deployment), TypeAdapter(Notes)
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self._lock = path.with_suffix(".lock").open("a")
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StoreError(
+                f"another controller is using {path}; give this one its own EDGEBASIN_STATE"
+            ) from None
+        except OSError as error:
+            raise StoreError(f"{error.filename}: {error.strerror}") from None
+        try:
+            self._database = sqlite3.connect(path, check_same_thread=False)
+            if not path.exists() or not path.stat().st_size:
+                self._database.executescript(_SCHEMA)
+            self._check()
+            self.stored = self._load()
+        except (sqlite3.Error, ValueError) as error:
+            cause = str(error).splitlines()[0]
+            raise StoreError(
+                f"the database {path} is damaged or unreadable ({cause}). It has been left as it"
+                " is: restore it, or move it away to start with no applications"
+            ) from None
+
+    def _check(self) -> None:
+        def pragma(name: str) -> Any:
+            return self._database.execute(f"PRAGMA {name}").fetchone()[0]
+
+        if pragma("application_id") != _APPLICATION_ID:
+            raise ValueError("it is not Edgebasin's")
+        if (version := pragma("user_version")) != VERSION:
+            raise StoreError(
+                f"the database {self.path} has format {version}, and this release reads format"
+                f" {VERSION}. It has been left as it is: use a newer Edgebasin"
+            )
+        if (verdict := pragma("integrity_check")) != "ok":
+            raise ValueError(verdict)
+
+    def _load(self) -> Stored:
+        rows = self._database.execute
+        notes = rows("SELECT body FROM notes WHERE name = 'controller'").fetchone()
+        return Stored(
+            {name: _FUNCTION.validate_json(body) for name, body in rows("SELECT * FROM functions")},
+            [
+                (_APPLICATION.validate_json(body), int(port))
+                for port, body in rows("SELECT port, body FROM applications ORDER BY rowid")
+            ],
+            [
+                (_DEPLOYMENT.validate_json(body), bool(serving))
+                for serving, body in rows("SELECT serving, body FROM deployments")
+            ],
+            _NOTES.validate_json(notes[0]) if notes else Notes(),
+        )
+
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator["Transaction"]:
+        """On the disk, all or nothing, by the time that the block has ended."""
+        try:
+            with self._database:
+                yield Transaction(self._database)
+        except sqlite3.Error as error:
+            raise StoreError(f"cannot write to the database {self.path}: {error}") from None
+
+    def close(self) -> None:
+        self._database.close()
+        self._lock.close()
+
+
+class Transaction:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._run = database.execute
+
+    def put_function(self, name: str, function: Function) -> None:
+        body = _FUNCTION.dump_json(function).decode()
+        self._run("REPLACE INTO functions VALUES (?, ?)", (name, body))
+
+    def delete_function(self, name: str) -> None:
+        self._run("DELETE FROM functions WHERE name = ?", (name,))
+
+    def put_application(self, application: Application, port: int) -> None:
+        body = _APPLICATION.dump_json(application).decode()
+        self._run("REPLACE INTO applications VALUES (?, ?, ?)", (application.name, port, body))
+
+    def delete_application(self, name: str) -> None:
+        self._run("DELETE FROM applications WHERE name = ?", (name,))
+
+    def put_deployment(self, deployment: Deployment, serving: bool) -> None:
+        body = _DEPLOYMENT.dump_json(deployment).decode()
+        self._run(
+            "REPLACE INTO deployments VALUES (?, ?, ?)", (deployment.generation, serving, body)
+        )
+
+    def delete_deployment(self, generation: int) -> None:
+        self._run("DELETE FROM deployments WHERE generation = ?", (generation,))
+
+    def put_notes(self, notes: Notes) -> None:
+        self._run(
+            "REPLACE INTO notes VALUES ('controller', ?)", (_NOTES.dump_json(notes).decode(),)
+        )

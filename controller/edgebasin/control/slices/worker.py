@@ -1,0 +1,67 @@
+"""A process that plans for the controller, whose own threads must never be held up."""
+
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from edgebasin.cloudlet.spawning import die_with_parent
+from edgebasin.control.slices import jobs
+from edgebasin.control.slices.jobs import Job, Outcome
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.cost import plan_cost, slice_usage
+from edgebasin.model.plans import Plan
+from edgebasin.planning import api
+
+WORTH_MOVING = 0.99  # a running slice moves only to a plan below this share of its cost
+STAND_IN = "consolidated"  # needs no compiled kernel
+
+
+def _improvements(job: Job) -> Iterator[Plan]:
+    network = job.scenario.network
+    for application, present in zip(job.scenario.applications, job.improve, strict=True):
+        own_load = slice_usage(job.scenario, application, present).load
+        without = jobs.loaded(network, own_load, -1)
+        alone = replace(job.scenario, network=without, applications=(application,))
+        plan = api.plan(alone, job.algorithm, time_limit=job.time_limit / len(job.improve))
+        if plan.slices and plan.cost.total < WORTH_MOVING * plan_cost(alone, [present]).total:
+            network = jobs.loaded(without, slice_usage(alone, application, plan.slices[0]).load)
+            yield plan
+
+
+def carry_out(job: Job) -> Outcome:
+    started = time.monotonic()
+    try:
+        if job.improve:
+            plans = tuple(_improvements(job))
+        else:
+            plans = (api.plan(job.scenario, job.algorithm, time_limit=job.time_limit),)
+    except EdgebasinError as error:
+        return Outcome(error=str(error))
+    except Exception as error:  # a plug-in's fault must not end the worker
+        return Outcome(error=f"algorithm {job.algorithm!r} raised {error!r}")
+    return Outcome(plans, seconds=time.monotonic() - started)
+
+
+def serve(channel: socket.socket) -> None:
+    warming = threading.Thread(target=api.warm_up, daemon=True)
+    compiling = not api.kernels_compiled()
+    warming.start()
+    stream = channel.makefile("rb")
+    while job := jobs.receive(stream):
+        if job.urgent and compiling and warming.is_alive():
+            job = replace(job, algorithm=STAND_IN)
+        else:
+            warming.join()
+        jobs.send(channel, carry_out(job))
+
+
+if __name__ == "__main__":
+    die_with_parent()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the controller's to handle
+    inherited = socket.socket(fileno=int(sys.argv[1]))
+    inherited.setblocking(True)
+    serve(inherited)

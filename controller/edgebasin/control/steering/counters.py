@@ -1,0 +1,107 @@
+"""The switches' packet counters, and the rates that follow from them."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Protocol
+
+from edgebasin.control.openflow.ports import PortId
+from edgebasin.control.steering.deployment import Deployment
+from edgebasin.control.steering.pipeline import GENERATION_MASK, Cookie
+
+PORT_POLLS_A_SECOND = 25  # switches; so the cost does not grow with the network
+_SHORTEST_PORT_CYCLE = 2.0  # seconds
+_PATIENCE = 2.0  # seconds to wait for a switch's counters
+# Open vSwitch updates its counters twice a second, so a rate needs a window of several.
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 0.9, 20.0
+
+
+class CounterSource(Protocol):
+    def read_flow_counts(
+        self, cookie: int, mask: int, done: Callable[[list[tuple[int, int]]], None]
+    ) -> None: ...
+
+    def read_port_counts(self, done: Callable[[dict[int, int]], None]) -> None: ...
+
+
+class Reading(NamedTuple):
+    """A slice's counters. A flow that is missing, or whose switch is silent, has no entry."""
+
+    packets: Mapping[Cookie, int]
+    rates: Mapping[Cookie, float]  # packets a second; empty until there is an earlier reading
+
+
+class Counters:
+    """Ports are polled in turn. A slice is read only when somebody asks."""
+
+    def __init__(self, switches: Mapping[int, CounterSource], patience: float = 1) -> None:
+        self._switches = switches
+        self._patience = patience
+        self._history: dict[int, deque[tuple[float, Counter[Cookie]]]] = {}
+        self._unfinished: dict[Callable[[], None], float] = {}
+        self._due: deque[int] = deque()
+        self._next_poll = 0.0
+        self._port_samples: dict[PortId, deque[tuple[float, int]]] = {}
+
+    def tick(self, now: float) -> None:
+        for finish in [each for each, deadline in self._unfinished.items() if now >= deadline]:
+            finish()
+        if now < self._next_poll or not self._switches:
+            return
+        self._next_poll = now + self._patience * max(
+            1 / PORT_POLLS_A_SECOND, _SHORTEST_PORT_CYCLE / len(self._switches)
+        )
+        if not self._due:
+            self._due.extend(self._switches)
+            recent = self._history.items()
+            self._history = {key: h for key, h in recent if now - h[-1][0] < _LONGEST_WINDOW}
+        if (dpid := self._due.popleft()) in self._switches:
+            self._switches[dpid].read_port_counts(lambda counts: self._note_ports(dpid, counts))
+
+    def _note_ports(self, dpid: int, counts: dict[int, int]) -> None:
+        for port, packets in counts.items():
+            samples = self._port_samples.setdefault(PortId(dpid, port), deque(maxlen=3))
+            samples.append((time.monotonic(), packets))
+
+    def port_rate(self, at: PortId) -> float | None:
+        """Packets a second out of the port, of every kind."""
+        samples = self._port_samples.get(at, deque())
+        if len(samples) < 2 or at.dpid not in self._switches:
+            return None
+        (then, before), (now, after) = samples[0], samples[-1]
+        return max(0, after - before) / max(now - then, 1e-3)
+
+    def read(self, deployment: Deployment, done: Callable[[Reading], None]) -> None:
+        packets: Counter[Cookie] = Counter()
+        awaited = set(deployment.dpids.values()) & self._switches.keys()
+
+        def finish() -> None:
+            if self._unfinished.pop(finish, None) is not None:
+                done(Reading(dict(packets), self._rates(deployment.generation, packets.copy())))
+
+        def ask(dpid: int) -> None:
+            def note(flows: list[tuple[int, int]]) -> None:
+                for cookie, count in flows:
+                    packets[Cookie.unpack(cookie)] += count
+                awaited.remove(dpid)
+                if not awaited:
+                    finish()
+
+            cookie = Cookie(deployment.generation, 0, 0).pack()
+            self._switches[dpid].read_flow_counts(cookie, GENERATION_MASK, note)
+
+        self._unfinished[finish] = time.monotonic() + (_PATIENCE * self._patience if awaited else 0)
+        for dpid in list(awaited):
+            ask(dpid)
+
+    def _rates(self, generation: int, packets: Counter[Cookie]) -> dict[Cookie, float]:
+        now, history = time.monotonic(), self._history.setdefault(generation, deque())
+        while history and now - history[0][0] > _LONGEST_WINDOW:
+            history.popleft()
+        if not history or now - history[-1][0] >= 0.5:
+            history.append((now, packets))
+        then, before = history[0]
+        if now - then < _SHORTEST_WINDOW:
+            return {}
+        both = packets.keys() & before.keys()
+        return {key: max(0, packets[key] - before[key]) / (now - then) for key in both}

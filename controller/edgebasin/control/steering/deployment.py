@@ -1,0 +1,203 @@
+"""A planned slice, bound to real switches, ports, hosts and processes."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from edgebasin.cloudlet import aggregator
+from edgebasin.cloudlet.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
+from edgebasin.control.discovery.topology import Hop, Host
+from edgebasin.control.discovery.view import View
+from edgebasin.model.cost import slice_usage
+from edgebasin.model.plans import Slice, Step
+from edgebasin.model.problem import Application, Function, Option, Scenario
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The processes behind one UDP port of a cloudlet: a function's instances or an aggregator."""
+
+    step: int
+    node: str
+    port: int
+    peer: int  # the service address's port that it talks to
+    function: str
+    program: str
+    options: Mapping[str, Option]
+    instances: int
+
+    @property
+    def is_aggregator(self) -> bool:
+        return self.peer == AGGREGATOR_PEER_PORT
+
+    def order(self, application: str) -> dict[str, Any]:
+        return {
+            "application": application,
+            "function": self.function,
+            "program": self.program,
+            "options": dict(self.options),
+            "instances": self.instances,
+            "peer": self.peer,
+        }
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """All that the rules and the agents' orders are made from. It is stored as it stands."""
+
+    generation: int  # in its labels and cookies; no two deployments share one
+    application: Application  # with its port, and only the sources that are served
+    functions: Mapping[str, Function]
+    algorithm: str
+    steps: tuple[Step, ...]  # parents first, and each id is its place
+    dpids: Mapping[str, int]
+    hosts: Mapping[str, Host]  # of the sources, the destination and the stages
+    hops: Mapping[int, Hop]  # from each step whose parent is on another node
+    stages: tuple[Stage, ...]
+    rates: tuple[float, ...]  # out of each step, as planned
+    carried: tuple[float, ...]  # the same, except where a merge had to be put off
+    load: Mapping[str, float]
+    transfer: float
+    scale: float
+    planned_cost: float  # on the network as it was loaded then
+    lower_bound: float | None
+
+    @property
+    def name(self) -> str:
+        return self.application.name
+
+    @property
+    def port(self) -> int:
+        assert self.application.port is not None
+        return self.application.port
+
+    @property
+    def slice(self) -> Slice:
+        return Slice(self.name, self.steps, self.lower_bound)
+
+    @cached_property
+    def stages_by_step(self) -> Mapping[int, list[int]]:
+        """The places in `stages` of each step's stages, in the order that a stream meets them."""
+        places: dict[int, list[int]] = {step.id: [] for step in self.steps}
+        for place, stage in enumerate(self.stages):
+            places[stage.step].append(place)
+        return places
+
+    def way(self, step: Step) -> list[Step]:
+        """The steps from `step` to the root."""
+        steps = [step]
+        while (parent := steps[-1].parent) is not None:
+            steps.append(self.steps[parent])
+        return steps
+
+    def longest_hold(self) -> float:
+        """How long, in seconds, the aggregators could keep a reading between them."""
+        turns = len(self.application.sources) / aggregator.SUMMARIES_A_DATAGRAM + 1
+        holds = [0.0] * len(self.steps)
+        for step in self.steps:
+            merges = any(self.stages[place].is_aggregator for place in self.stages_by_step[step.id])
+            own = turns / (self.rates[step.id] * self.scale) if merges else 0.0
+            holds[step.id] = own + (0.0 if step.parent is None else holds[step.parent])
+        return max(holds)
+
+
+def _renumbered(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+    """A plug-in may use any ids, but a label has room for small ones only."""
+    children: dict[int | None, list[Step]] = {}
+    for step in steps:
+        children.setdefault(step.parent, []).append(step)
+    order = list(children[None])
+    for step in order:
+        order.extend(children.get(step.id, ()))
+    ids: dict[int | None, int] = {step.id: place for place, step in enumerate(order)}
+    return tuple(replace(step, id=ids[step.id], parent=ids.get(step.parent)) for step in order)
+
+
+def deploy(
+    scenario: Scenario,
+    application: Application,
+    planned: Slice,
+    view: View,
+    *,
+    generation: int,
+    algorithm: str,
+    scale: float,
+    planned_cost: float,
+    free_port: Callable[[int], int],
+) -> Deployment:
+    """Bind a valid slice to the network in `view`. `free_port` gives a UDP port on a cloudlet."""
+    steps = _renumbered(planned.steps)
+    usage = slice_usage(scenario, application, replace(planned, steps=steps))
+    stages: list[Stage] = []
+    carried = [0.0] * len(steps)
+    streams: Counter[int | None] = Counter()  # separate streams into each step
+    passed: dict[int | None, int] = {}  # functions behind the streams into each step
+
+    def add(
+        step: Step,
+        peer: int,
+        name: str,
+        program: str,
+        options: Mapping[str, Option],
+        instances: int,
+    ) -> None:
+        port = free_port(view.dpids[step.node])
+        stages.append(Stage(step.id, step.node, port, peer, name, program, options, instances))
+
+    for step in reversed(steps):
+        rate = usage.rates[step.id]
+        streams[step.id] += step.source
+        carried[step.id] += application.sources[step.node] if step.source else 0.0
+        # Without an agent the streams only join here, and the next cloudlet combines them.
+        if application.aggregate == "sum" or streams[step.id] == 1 or step.node in view.cloudlets:
+            if application.aggregate != "sum" and streams[step.id] > 1:
+                options: dict[str, Option] = {
+                    "aggregate": application.aggregate,
+                    "rate": rate * scale,
+                }
+                add(
+                    step,
+                    AGGREGATOR_PEER_PORT,
+                    application.aggregate,
+                    aggregator.PROGRAM,
+                    options,
+                    1,
+                )
+            streams[step.id], carried[step.id] = 1, rate
+        position = passed.get(step.id, 0)
+        for name, instances in zip(step.functions, usage.instances[step.id], strict=True):
+            function = scenario.functions[name]
+            peer = FIRST_FUNCTION_PEER_PORT + position
+            # A rate too small to count as an instance still has to pass the function.
+            add(step, peer, name, function.program, function.options, max(1, instances))
+            position += 1
+        if step.parent is not None:
+            passed[step.parent] = position
+            streams[step.parent] += streams[step.id]
+            carried[step.parent] += carried[step.id]
+
+    endpoints = {application.destination, *application.sources, *(stage.node for stage in stages)}
+    return Deployment(
+        generation=generation,
+        application=application,
+        functions={name: scenario.functions[name] for name in application.chain},
+        algorithm=algorithm,
+        steps=steps,
+        dpids={step.node: view.dpids[step.node] for step in steps},
+        hosts={node: view.hosts[node] for node in sorted(endpoints)},
+        hops={
+            step.id: view.hops[step.node, steps[step.parent].node]
+            for step in steps
+            if step.parent is not None and steps[step.parent].node != step.node
+        },
+        stages=tuple(stages),
+        rates=tuple(usage.rates[step.id] for step in steps),
+        carried=tuple(carried),
+        load=dict(usage.load),
+        transfer=usage.transfer,
+        scale=scale,
+        planned_cost=planned_cost,
+        lower_bound=planned.lower_bound,
+    )

@@ -1,0 +1,126 @@
+"""The rules of one slice. Its body goes in beside an older one, then its entries switch over."""
+
+import math
+from collections.abc import Iterator
+
+from edgebasin.cloudlet.addresses import SINK_PEER_PORT, loop_address
+from edgebasin.control.discovery.frames import IPV4, SERVICE_MAC, UDP
+from edgebasin.control.discovery.topology import Host
+from edgebasin.control.openflow.rules import IN_PORT, Flow, Meter, Placed, assign, match, output
+from edgebasin.control.steering.base_rules import arp_answer
+from edgebasin.control.steering.deployment import Deployment, Stage
+from edgebasin.control.steering.pipeline import (
+    Cookie,
+    Priority,
+    Role,
+    Table,
+    source_meter,
+    step_label,
+)
+from edgebasin.model.plans import Step
+
+RATE_ALLOWANCE = 1.1  # a source is policed above this multiple of its declared rate
+BURST_SECONDS = 2
+_MAX_METER = 2**31 - 1
+
+
+class SliceCompiler:
+    def __init__(self, deployment: Deployment, service_address: str) -> None:
+        self._deployment = deployment
+        self._service = service_address
+
+    def body(self) -> Iterator[Placed]:
+        """Everything that carries a stream once it is in."""
+        deployment = self._deployment
+        for step_id, hop in deployment.hops.items():
+            parent = deployment.steps[step_id].parent
+            assert parent is not None
+            # No input port in the match: the stream may arrive by a detour.
+            label = match(eth_dst=step_label(deployment.generation, step_id))
+            flow = Flow(
+                Table.LINKS, Priority.NORMAL, label, cookie=self._cookie(Role.ARRIVAL, step_id)
+            )
+            yield hop.head.dpid, self._onward(flow, deployment.steps[parent], 0)
+        for step in deployment.steps:
+            for done, place in enumerate(deployment.stages_by_step[step.id], start=1):
+                stage, host = deployment.stages[place], deployment.hosts[step.node]
+                fields = match(
+                    in_port=host.at.port,
+                    eth_type=IPV4,
+                    ip_proto=UDP,
+                    ipv4_dst=self._service,
+                    udp_src=stage.port,
+                    udp_dst=stage.peer,
+                )
+                flow = Flow(
+                    Table.HOSTS, Priority.SPECIAL, fields, cookie=self._cookie(Role.RETURN, place)
+                )
+                yield host.at.dpid, self._onward(flow, step, done)
+
+    def entries(self) -> Iterator[Placed]:
+        """What lets the sources in, each from its own port and at its own rate."""
+        deployment = self._deployment
+        sink = deployment.hosts[deployment.application.destination]
+        for step in deployment.steps:
+            if not step.source:
+                continue
+            host = deployment.hosts[step.node]
+            packets = deployment.application.sources[step.node] * deployment.scale
+            rate = math.ceil(min(packets * RATE_ALLOWANCE + 1, _MAX_METER / BURST_SECONDS))
+            meter = Meter(source_meter(deployment.port), rate, max(20, rate * BURST_SECONDS))
+            yield host.at.dpid, meter
+            targets = [loop_address(self._service)]
+            if host != sink:
+                targets.append(sink.ip)
+                yield host.at.dpid, arp_answer(host, sink.ip, sink.mac)
+            for target in targets:
+                fields = match(
+                    in_port=host.at.port,
+                    eth_type=IPV4,
+                    ip_proto=UDP,
+                    ipv4_dst=target,
+                    udp_dst=deployment.port,
+                )
+                cookie = self._cookie(Role.ENTRY, step.id)
+                flow = Flow(Table.HOSTS, Priority.SPECIAL, fields, meter=meter.id, cookie=cookie)
+                yield host.at.dpid, self._onward(flow, step, 0)
+
+    def _cookie(self, role: Role, place: int) -> int:
+        return Cookie(self._deployment.generation, role, place).pack()
+
+    def _onward(self, flow: Flow, step: Step, stages_done: int) -> Flow:
+        """Complete `flow` with what comes next for a stream that far into `step`."""
+        deployment = self._deployment
+        waiting = deployment.stages_by_step[step.id][stages_done:]
+        if waiting:
+            stage: Stage = deployment.stages[waiting[0]]
+            return self._to_host(flow, deployment.hosts[step.node], stage.peer, stage.port)
+        if step.parent is None:
+            return self._to_host(flow, deployment.hosts[step.node], SINK_PEER_PORT, deployment.port)
+        if step.id not in deployment.hops:
+            return self._onward(flow, deployment.steps[step.parent], 0)
+        label = assign(eth_dst=step_label(deployment.generation, step.id), eth_src=SERVICE_MAC)
+        return flow._replace(
+            actions=label, metadata=deployment.hops[step.id].tail.port, goto=Table.EXITS
+        )
+
+    def _to_host(self, flow: Flow, host: Host, from_port: int, to_port: int) -> Flow:
+        if flow.table == Table.LINKS:
+            # A switch sets only fields that the match has shown to be there.
+            flow = flow._replace(match=match(**dict(flow.match), eth_type=IPV4, ip_proto=UDP))
+        addresses = assign(
+            eth_dst=host.mac,
+            eth_src=SERVICE_MAC,
+            ipv4_src=self._service,
+            ipv4_dst=host.ip,
+            udp_src=from_port,
+            udp_dst=to_port,
+        )
+        port = IN_PORT if flow.table == Table.HOSTS else host.at.port
+        return flow._replace(actions=(*addresses, output(port)))
+
+
+def guard(sink: Host, port: int) -> Placed:
+    """Keeps ordinary traffic off the sink's port, so that the chain is the only way there."""
+    fields = match(eth_type=IPV4, ip_proto=UDP, ipv4_dst=sink.ip, udp_dst=port)
+    return sink.at.dpid, Flow(Table.ROUTES, Priority.SPECIAL, fields)

@@ -1,0 +1,119 @@
+"""What Mininet is to build for a scenario. Names and addresses come from a node's place alone."""
+
+import json
+import sys
+from collections.abc import Callable
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import Any
+
+from edgebasin.cloudlet import catalogue
+from edgebasin.cloudlet.signed_messages import agent_key
+from edgebasin.emulation import machine
+from edgebasin.errors import EdgebasinError
+from edgebasin.keyfile import network_key
+from edgebasin.model.problem import Link, Network, Scenario
+
+MAX_SWITCHES = 500
+_FASTEST = 1000  # Mbit/s; Mininet shapes nothing above this
+
+
+class Naming:
+    """Node i, counted from 1, is switch si with host hi at 10.0.0.i."""
+
+    def __init__(self, network: Network) -> None:
+        self._numbers = {node.id: number for number, node in enumerate(network.nodes, start=1)}
+
+    def switch(self, node: str) -> str:
+        return f"s{self._numbers[node]}"
+
+    def host(self, node: str) -> str:
+        return f"h{self._numbers[node]}"
+
+    def ip(self, node: str) -> str:
+        return str(IPv4Address("10.0.0.0") + self._numbers[node])
+
+    def mac(self, node: str) -> str:
+        return self._numbers[node].to_bytes(6).hex(":")
+
+
+def distinct_links(network: Network) -> list[Link]:
+    """The cheapest of parallel links, as in the model."""
+    links: dict[frozenset[str], Link] = {}
+    for link in network.links:
+        ends = frozenset(link.ends)
+        if len(ends) == 2 and (ends not in links or link.price < links[ends].price):
+            links[ends] = link
+    return list(links.values())
+
+
+def _shaping(links: list[Link], warn: Callable[[str], None]) -> list[dict[str, Any]]:
+    delays, rates = any(link.delay for link in links), any(link.bandwidth for link in links)
+    if delays and not (delays := machine.has_queueing("netem")):
+        warn("this kernel has no netem, so the links' delays are left out")
+    if rates and not (rates := machine.has_queueing("htb")):
+        warn("this kernel has no htb, so the links' bandwidths are left out")
+    return [
+        ({"delay": f"{link.delay:f}ms"} if delays and link.delay else {})
+        | ({"bw": link.bandwidth} if rates and 0 < (link.bandwidth or 0) <= _FASTEST else {})
+        for link in links
+    ]
+
+
+def _write_catalogue(scenario: Scenario, path: Path) -> None:
+    programs = {
+        name: {"command": list(program.command), "directory": program.directory}
+        for name, program in scenario.catalogue.items()
+    }
+    path.write_text(json.dumps({"version": catalogue.VERSION, "programs": programs}))
+    catalogue.load_catalogue(path)  # one clear error now, not one in each agent's log
+
+
+def make_blueprint(
+    scenario: Scenario, path: Path, state: Path, logs: Path, warn: Callable[[str], None]
+) -> dict[str, Any]:
+    """Also writes the agents' keys and catalogue under `state`."""
+    network, key = scenario.network, network_key(state)
+    if not 0 < len(network.nodes) <= MAX_SWITCHES:
+        raise EdgebasinError(
+            f"the emulation takes 1 to {MAX_SWITCHES} nodes, not {len(network.nodes)}"
+        )
+    naming, agents = Naming(network), state.resolve() / "agents"
+    agents.mkdir(mode=0o700, exist_ok=True)
+    _write_catalogue(scenario, agents / "catalogue.json")
+    hosts = []
+    for node in (node for node in network.nodes if node.host):
+        name = naming.host(node.id)
+        key_file, own_logs = agents / f"{name}.key", logs.resolve() / name
+        key_file.write_text(agent_key(key, network.dpids[node.id]).hex())
+        own_logs.mkdir(parents=True, exist_ok=True)
+        agent = [
+            *(sys.executable, "-P", "-m", "edgebasin.cloudlet.agent"),
+            *(f"--key-file={key_file}", f"--name={node.id}", f"--logs={own_logs}"),
+            *(f"--capacity={node.capacity}", f"--used={node.used}"),
+            f"--catalogue={agents / 'catalogue.json'}",
+        ]
+        hosts.append(
+            {
+                "name": name,
+                "switch": naming.switch(node.id),
+                "ip": f"{naming.ip(node.id)}/8",
+                "mac": naming.mac(node.id),
+                "agent": agent,
+                "agent_log": str(own_logs / "agent.log"),
+            }
+        )
+    links = distinct_links(network)
+    return {
+        "scenario": str(path.resolve()),
+        "datapath": "kernel" if machine.has_kernel_datapath() else "user",
+        "switches": [
+            {"name": naming.switch(node), "dpid": f"{dpid:016x}"}
+            for node, dpid in network.dpids.items()
+        ],
+        "hosts": hosts,
+        "links": [
+            {"ends": [naming.switch(end) for end in link.ends], "shaping": shaping}
+            for link, shaping in zip(links, _shaping(links, warn), strict=True)
+        ],
+    }

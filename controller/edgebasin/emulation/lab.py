@@ -1,0 +1,173 @@
+"""A running network: private Open vSwitch, Mininet, the agents and a real controller.
+
+Make one only inside `sandbox.run_isolated`, which is also what takes it down.
+"""
+
+import contextlib
+import json
+import os
+import runpy
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import mininet.log
+from mininet.net import Mininet
+from mininet.node import RemoteController
+
+from edgebasin import compat
+from edgebasin.api.client import Client, Unreachable
+from edgebasin.control.openflow import framework
+from edgebasin.emulation import machine, ovs
+from edgebasin.emulation.blueprint import Naming, distinct_links, make_blueprint
+from edgebasin.emulation.sandbox import SCRATCH
+from edgebasin.emulation.testbed import Testbed
+from edgebasin.errors import EdgebasinError
+from edgebasin.locations import TOPOLOGIES
+from edgebasin.model.problem import Scenario
+from edgebasin.scenario.writing import scenario_to_json
+from edgebasin.settings import DEFAULT_API
+
+# The very file that stock `mn --custom` takes, so both ways build the same network.
+MN_CUSTOM = runpy.run_path(str(TOPOLOGIES / "mn.py"))
+
+
+class _Controller(RemoteController):
+    def checkListening(self) -> None:
+        """It starts while Mininet builds, and the switches retry."""
+
+
+def controller_command(arguments: Sequence[str] = ()) -> list[str]:
+    manager = Path(sys.executable).with_name("ryu-manager")
+    if framework.choose() == "ryu" and compat.is_repaired() and manager.exists():
+        return [str(manager), *arguments, str(resources.files("edgebasin") / "app.py")]
+    return [sys.executable, "-P", "-m", "edgebasin", "controller", *arguments]
+
+
+class Lab:
+    def __init__(
+        self,
+        scenario: Scenario,
+        scale: float,
+        *,
+        algorithm: str = "auto",
+        logs: Path | None = None,
+        api: socket.socket | None = None,
+        warn: Callable[[str], None] = lambda text: None,
+    ) -> None:
+        """`api` is a socket from outside the sandbox on which the controller should also serve."""
+        self.scenario = scenario
+        self.naming = Naming(scenario.network)
+        self.state = SCRATCH / "state"
+        self.logs = logs or SCRATCH / "logs"
+        self.controller: subprocess.Popen[bytes] | None = None
+        self._api = api
+        self.logs.mkdir(parents=True, exist_ok=True)
+        whole, described = SCRATCH / "scenario.json", SCRATCH / "network.json"
+        whole.write_text(json.dumps(scenario_to_json(scenario)))
+        # The applications follow by the API once the whole network has been discovered.
+        described.write_text(json.dumps(scenario_to_json(replace(scenario, applications=()))))
+        self.blueprint = make_blueprint(scenario, whole, self.state, self.logs, warn)
+        # So that `sh edgebasin status` works at the Mininet prompt.
+        os.environ["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+        os.environ.pop("EDGEBASIN_SERVICE_ADDRESS", None)
+        os.environ.update(
+            EDGEBASIN_SCENARIO=str(described),
+            EDGEBASIN_STATE=str(self.state),
+            EDGEBASIN_ALGORITHM=algorithm,
+            EDGEBASIN_SCALE=repr(scale),
+            EDGEBASIN_API=DEFAULT_API,
+        )
+        self.client = Client()
+        self.net: Any = None
+
+    def start(self) -> Testbed:
+        ovs.start_private(SCRATCH / "ovs", self.logs)
+        self.start_controller()
+        self.start_network()
+        self.wait_for_discovery()
+        return self.testbed
+
+    def start_controller(
+        self, arguments: Sequence[str] = (), environment: Mapping[str, str] | None = None
+    ) -> None:
+        variables = {**os.environ, **(environment or {})}
+        inherited = [self._api.fileno()] if self._api else []
+        if inherited:
+            variables["EDGEBASIN_API_FD"] = str(inherited[0])
+        self.controller = ovs.start_daemon(
+            controller_command(arguments),
+            self.logs / "controller.log",
+            env=variables,
+            pass_fds=inherited,
+        )
+
+    def stop_controller(self, number: int = signal.SIGKILL) -> int | None:
+        """Returns its exit status."""
+        controller, self.controller = self.controller, None
+        if not controller:
+            return None
+        controller.send_signal(number)
+        return controller.wait(30 * machine.patience())
+
+    def start_network(self) -> None:
+        mininet.log.setLogLevel("error")
+        Mininet.inited = True  # or it would raise limits of the whole machine, for good
+        controller = _Controller("c0", ip="127.0.0.1", port=6653)
+        self.net = Mininet(MN_CUSTOM["ScenarioTopo"](self.blueprint), controller=controller)
+        self.net.start()
+        if (patience := machine.patience()) > 1:  # a switch drops a controller that is 5 s silent
+            probe = f"inactivity_probe={round(5000 * patience)}"
+            changes = (("--", "set", "controller", s.name, probe) for s in self.net.switches)
+            machine.run("ovs-vsctl", *(word for change in changes for word in change))
+
+    @property
+    def testbed(self) -> Testbed:
+        return Testbed(self.scenario, {host.name: host.pid for host in self.net.hosts}, self.client)
+
+    def controller_log(self) -> str:
+        return (self.logs / "controller.log").read_text(errors="replace")
+
+    def health(self) -> dict[str, Any]:
+        """Empty while the controller is starting. Raises if it has ended by itself."""
+        if self.controller and self.controller.poll() is not None:
+            last_lines = "\n".join(self.controller_log().splitlines()[-6:])
+            raise EdgebasinError(f"the controller has ended. Its log closes with:\n{last_lines}")
+        with contextlib.suppress(Unreachable):
+            return dict(self.client.get("/health"))
+        return {}
+
+    def wait_for_discovery(self) -> None:
+        network = self.scenario.network
+        wanted = {
+            "switches": len(network.nodes),
+            "links": len(distinct_links(network)),
+            "cloudlets": sum(node.host for node in network.nodes),
+        }
+
+        def progress() -> str:
+            health = self.health()
+            found = ", ".join(
+                f"{health.get(kind, 0)} of {all} {kind}" for kind, all in wanted.items()
+            )
+            return f"the controller to discover the network (it has {found})"
+
+        limit = 40 + len(network.nodes)
+        machine.wait_for(lambda: wanted.items() <= self.health().items(), progress, limit, 0.1)
+
+    def host(self, node: str) -> Any:
+        return self.net[self.naming.host(node)]
+
+    def switch(self, node: str) -> Any:
+        return self.net[self.naming.switch(node)]
+
+    def link_ends(self, a: str, b: str) -> tuple[str, str]:
+        """The names of the interfaces, a's first."""
+        near, far = self.switch(a).connectionsTo(self.switch(b))[0]
+        return near.name, far.name

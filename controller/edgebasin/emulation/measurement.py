@@ -1,0 +1,96 @@
+"""One run of the sources, from the first reading to the report."""
+
+import contextlib
+import time
+from collections import Counter
+
+from edgebasin.api.client import Unreachable
+from edgebasin.cloudlet.source import microseconds
+from edgebasin.control.steering.pipeline import Cookie
+from edgebasin.emulation import ovs
+from edgebasin.emulation.report import Json, Window, judge
+from edgebasin.emulation.testbed import Detail, Testbed
+from edgebasin.emulation.traffic import Traffic
+
+REPORT_VERSION = 1
+
+
+class Measurement:
+    """Starts at once. Whatever the caller does before `finish` happens to running streams."""
+
+    def __init__(
+        self, testbed: Testbed, details: list[Detail], seconds: float = float("inf"), size: int = 0
+    ) -> None:
+        self._testbed = testbed
+        self.details = details
+        self._health = testbed.client.get("/health")
+        self._last_fault: int | None = None
+        self._before = self._counts()
+        self.traffic = Traffic(testbed, details, self._health["scale"], size).start(seconds)
+        self._counting_since = self.traffic.started
+
+    def _counts(self) -> Counter[Cookie]:
+        nodes = {link["to"] for detail in self.details for link in detail["links"]}
+        # At the Mininet prompt, a user may add switches that the scenario does not have.
+        ours = nodes & self._testbed.scenario.network.by_id.keys()
+        return ovs.packet_counts(map(self._testbed.naming.switch, ours))
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.traffic.started
+
+    def wait_until(self, second: float) -> None:
+        time.sleep(max(0.0, second - self.elapsed))
+
+    def note_fault(self) -> None:
+        """From now on, the question is whether the streams resume."""
+        self._last_fault = microseconds()
+
+    def refresh(self) -> None:
+        """Learn the slices' present shape, if there is a controller to ask."""
+        with contextlib.suppress(Unreachable):
+            self.details = [self._testbed.detail(detail["name"]) for detail in self.details]
+            self._health = self._testbed.client.get("/health")
+
+    def restart_counting(self) -> None:
+        """Measure link rates from now on, in the slices as they are now."""
+        self.refresh()
+        started = time.monotonic()
+        self._before = self._counts()
+        self._counting_since = (started + time.monotonic()) / 2
+
+    def finish(self, refresh: bool = True) -> Json:
+        traffic, scale = self.traffic, self._health["scale"]
+        traffic.finish()
+        if refresh:
+            self.refresh()
+        seconds = max(traffic.stopped - self._counting_since, 1e-3)
+        window = Window(
+            self._counts() - self._before,
+            seconds,
+            scale,
+            traffic.started_at,
+            traffic.stopped_at,
+            self._last_fault,
+        )
+        applications = [
+            judge(self._testbed.scenario, detail, traffic.streams.get(detail["name"]), window)
+            for detail in self.details
+        ]
+        stages = [stage for detail in self.details for stage in detail["stages"]]
+        behind = f"the sources fell {traffic.lag:.1f} s behind; try a lower --scale"
+        return {
+            "version": REPORT_VERSION,
+            "ok": all(application["ok"] for application in applications),
+            "framework": self._health["framework"],
+            "algorithm": self._health["algorithm"],
+            "scale": scale,
+            "duration": traffic.stopped - traffic.started,
+            "switches": self._health["switches"],
+            "processes": sum(s["instances"] for s in stages if s["kind"] == "function"),
+            "aggregators": sum(s["kind"] == "aggregator" for s in stages),
+            "rules": sum(detail["rules"] for detail in self.details),
+            "cost": self._health["cost"],
+            "warnings": [behind] if traffic.lag > 1 else [],
+            "applications": applications,
+        }

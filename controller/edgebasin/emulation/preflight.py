@@ -1,0 +1,117 @@
+"""Whether, and at how many packets a second, a scenario can be emulated."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from edgebasin.cloudlet.programs import BUILT_IN
+from edgebasin.control.slices.registry import application_problems, function_problems
+from edgebasin.emulation import machine
+from edgebasin.errors import EdgebasinError, Problem
+from edgebasin.model.connectivity import hops_from
+from edgebasin.model.cost import instance_count
+from edgebasin.model.problem import Scenario
+from edgebasin.parsing.messages import quote, unknown
+from edgebasin.settings import DEFAULT_SCALE
+
+# Link crossings a second that two cores carry without loss on the userspace datapath, with room
+# to spare. A visit to a process counts as several.
+BUDGET = 40_000
+_PROCESS_VISIT = 3
+_PROCESS_BYTES, _NODE_BYTES = 2 * 2**20, 12 * 2**20
+_FAULT_SCALE = 50.0  # closer packets, so that a short gap shows
+_SLOWEST_SOURCE = 20.0  # packets a second, below which link rates are too coarse to judge
+_ENOUGH_PACKETS = 100  # of the slowest source, beside which a run's edges count for little
+_SHORTEST_RUN, _LONGEST_RUN = 5, 20  # seconds
+
+
+def problems(scenario: Scenario) -> Iterator[Problem]:
+    yield from function_problems(scenario.functions)
+    yield from application_problems(scenario.applications, scenario.functions)
+    programs = [*BUILT_IN, *scenario.catalogue]
+    used = {name for application in scenario.applications for name in application.chain}
+    for name, function in scenario.functions.items():
+        if name in used and function.program not in programs:
+            yield Problem(
+                f"functions.{name}.program", unknown("program", function.program, programs)
+            )
+    network = scenario.network
+    for index, application in enumerate(scenario.applications):
+        place, destination = f"applications[{index}]", application.destination
+        reached = hops_from(network, [destination])
+        if not network.by_id[destination].host:
+            yield Problem(f"{place}.destination", f"{quote(destination)} has no host")
+        for source in application.sources:
+            if source not in reached:
+                message = (
+                    f"source {quote(source)} is unreachable: no path leads to {quote(destination)}"
+                )
+                yield Problem(f"{place}.sources", message)
+            elif not network.by_id[source].host:
+                yield Problem(f"{place}.sources", f"source {quote(source)} has no host")
+
+
+def check_memory(scenario: Scenario, available: int) -> None:
+    """Each VNF instance is a process. This counts the fewest that a plan is likely to have."""
+    processes = 0
+    for application in scenario.applications:
+        rates = application.sources.values()
+        merged = sum(rates) if application.aggregate == "sum" else min(rates)
+        functions = (scenario.functions[name] for name in application.chain)
+        processes += sum(instance_count(function, merged) for function in functions)
+        processes += 0 if application.aggregate == "sum" else len(rates) // 2
+    needed = processes * _PROCESS_BYTES + len(scenario.network.nodes) * _NODE_BYTES
+    if needed > available:
+        raise EdgebasinError(
+            f"this scenario needs about {processes:,} processes and {needed / 2**30:.1f} GiB of"
+            f" memory, and {available / 2**30:.1f} GiB is free. Emulate fewer applications"
+        )
+
+
+def work(scenario: Scenario) -> float:
+    """Link crossings a second at a scale of 1, if no streams were to merge."""
+    total = 0.0
+    for application in scenario.applications:
+        hops = hops_from(scenario.network, [application.destination])
+        visits = _PROCESS_VISIT * (len(application.chain) + 2)
+        total += sum(
+            rate * (hops.get(node, 0) + visits) for node, rate in application.sources.items()
+        )
+    return total
+
+
+def _rounded_down(value: float) -> float:
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
+
+
+def choose_duration(scenario: Scenario, scale: float) -> float:
+    rates = (rate for each in scenario.applications for rate in each.sources.values())
+    needed = math.ceil(_ENOUGH_PACKETS / scale / min(rates, default=math.inf))
+    return min(max(needed, _SHORTEST_RUN), _LONGEST_RUN)
+
+
+def choose_scale(
+    scenario: Scenario, asked: float | None, faults: bool, warn: Callable[[str], None]
+) -> float:
+    """Packets a second for each unit of rate."""
+    rates = [rate for each in scenario.applications for rate in each.sources.values()]
+    asked = asked or scenario.scale
+    if not rates:
+        return asked or DEFAULT_SCALE
+    most = _rounded_down(BUDGET / machine.patience() / work(scenario))
+    if asked:
+        if asked > most:
+            warn(
+                f"a scale of {asked:g} packets/s for each unit of rate is more than the emulation"
+                f" is sure to carry for this scenario, so readings may be lost; {most:g} would fit"
+            )
+        return asked
+    if most < DEFAULT_SCALE:
+        warn(
+            f"this scenario's rates are more than the emulation can carry at {DEFAULT_SCALE:g}"
+            f" packets/s for each unit, so the scale is lowered to {most:g}"
+        )
+    return min(
+        most,
+        max(_FAULT_SCALE if faults else DEFAULT_SCALE, _rounded_down(_SLOWEST_SOURCE / min(rates))),
+    )

@@ -1,0 +1,185 @@
+"""Judging an application by what its packets did."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from edgebasin.cloudlet import readings
+from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.emulation.testbed import Detail
+from edgebasin.emulation.traffic import Streams, marks
+from edgebasin.model.problem import Scenario
+
+Json = dict[str, Any]
+
+RATE_TOLERANCE = 0.1
+_STRAY_PACKETS = 2  # one at each edge of the window, for the sources and for each aggregator
+
+
+class Window(NamedTuple):
+    """What the switches counted, and when. Times are in microseconds, on the readings' clock."""
+
+    packets: Mapping[Cookie, int]
+    seconds: float
+    scale: float
+    start: int
+    end: int
+    last_fault: int | None
+
+
+def _chains(scenario: Scenario, streams: Streams) -> tuple[list[Json], int]:
+    """The functions that the delivered readings had passed, and how many broke the chain."""
+    chain, sink = streams.detail["chain"], streams.sink
+    names = {readings.token(name): name for name in (*scenario.functions, *chain)}
+    right = "".join(readings.token(name) for name in chain if marks(scenario, name))
+    # A program that leaves no mark must at least have put out all that arrived.
+    unmarked = [(place, name) for place, name in enumerate(chain) if not marks(scenario, name)]
+    evaded = {
+        name: sink.marks[right] - streams.tally.left[streams.tag, place] for place, name in unmarked
+    }
+    evaders = max([0, *evaded.values()])
+    passed = [
+        {"passed": list(chain), "readings": sink.marks[right] - evaders},
+        {"passed": [name for name in chain if evaded.get(name, 0) <= 0], "readings": evaders},
+        *(
+            {
+                "passed": [names.get(mark, "?") for mark in readings.split_marks(borne)],
+                "readings": count,
+            }
+            for borne, count in sink.marks.items()
+            if borne != right
+        ),
+    ]
+    return [each for each in passed if each["readings"]], sink.delivered - sink.marks[
+        right
+    ] + evaders
+
+
+def _aggregate(streams: Streams) -> Json:
+    kind = streams.detail["aggregate"]
+    truths = {i: s.truth for i, s in enumerate(streams.sources.values()) if s.truth}
+    arrived = {index: arrivals.summary for index, arrivals in streams.sink.sources.items()}
+    # Source by source, so that a loss and a duplicate cannot cancel out.
+    exact = truths.keys() == arrived.keys() and all(
+        math.isclose(truth.total, arrived[index].total, abs_tol=1e-3)
+        and truth._replace(total=0, marks="") == arrived[index]._replace(total=0, marks="")
+        for index, truth in truths.items()
+    )
+    return {
+        "kind": kind,
+        "value": readings.combine(kind, list(arrived.values())) if arrived else None,
+        "true": readings.combine(kind, list(truths.values())) if truths else None,
+        "exact": exact and not streams.sink.wrong_values,
+    }
+
+
+def _links(detail: Detail, window: Window) -> list[Json]:
+    """A slice may cross a link more than once; each direction of a link has one entry."""
+    links: dict[tuple[str, str], Json] = {}
+    for crossing in detail["links"]:
+        ends = {"from": crossing["from"], "to": crossing["to"]}
+        blank = ends | {"planned": 0.0, "expected": 0.0, "measured": 0.0, "packets": 0}
+        link = links.setdefault((crossing["from"], crossing["to"]), blank)
+        link["planned"] += crossing["planned"]
+        link["expected"] += crossing["expected"]
+        link["packets"] += window.packets.get(
+            Cookie(detail["generation"], Role.ARRIVAL, crossing["step"]), 0
+        )
+        link["measured"] = link["packets"] / window.seconds / window.scale
+    return list(links.values())
+
+
+def _longest_gap(streams: Streams, window: Window) -> float:
+    """In ms. A stream that started late or never came back has a gap up to the run's edge."""
+    gaps = [0]
+    for index in range(len(streams.sources)):
+        if arrivals := streams.sink.sources.get(index):
+            gaps += [arrivals.longest_gap, window.end - arrivals.last]
+        else:
+            gaps.append(window.end - window.start)
+    return max(gaps) / 1000
+
+
+def _stalled(streams: Streams, window: Window, last_fault: int) -> list[str]:
+    """The sources of which nothing sent near the end of the run has arrived."""
+    slowest = max(source.period for source in streams.sources.values())
+    since = max(last_fault, window.end - 10**6 * (1 + 2 * slowest))
+    stalled = []
+    for index, node in enumerate(streams.sources):
+        arrivals = streams.sink.sources.get(index)
+        seen = [arrivals.freshest if arrivals else 0]
+        seen += (streams.tally.freshest.get((streams.tag, p, index), 0) for p in streams.dropping)
+        if max(seen) < since:
+            stalled.append(node)
+    return stalled
+
+
+def _problems(entry: Json, streams: Streams, window: Window) -> Iterator[str]:
+    sink = streams.sink
+    if entry["chain_violations"]:
+        yield f"{entry['chain_violations']} readings did not pass the whole chain, in order"
+    if sink.wrong_values:
+        yield f"{sink.wrong_values} datagrams held a value that is not their readings' aggregate"
+    if sink.strangers:
+        yield f"{sink.strangers} datagrams at the sink were not this application's readings"
+    if entry["lost"] < 0:
+        yield f"{-entry['lost']} readings arrived twice"
+    if window.last_fault is not None:
+        if stalled := _stalled(streams, window, window.last_fault):
+            yield f"the streams from {', '.join(stalled)} did not resume"
+        return
+    if entry["state"] != "active":
+        yield f"the slice is {entry['state']}: {entry['reason']}"
+    if not entry["sent"]:
+        yield "no reading was due in so short a run; raise --duration or --scale"
+    if entry["lost"] > 0:
+        yield f"{entry['lost']} of {entry['sent']} readings were lost"
+    elif not (entry["dropped"] or entry["lost"] or entry["aggregate"]["exact"]):
+        yield "the readings that arrived do not add up to those that were sent"
+    aggregators = sum(stage["kind"] == "aggregator" for stage in entry["stages"])
+    strays = _STRAY_PACKETS * (1 + aggregators) / window.seconds / window.scale
+    for link in entry["links"]:
+        error = link["measured"] - link["expected"]
+        allowed = max(RATE_TOLERANCE * link["expected"], strays)
+        # What a filter drops is rightly missing from the links after it.
+        if error > allowed or (-error > allowed and not entry["dropped"]):
+            yield (
+                f"link {link['from']} -> {link['to']} carried {link['measured']:.3g},"
+                f" not {link['expected']:.3g}"
+            )
+
+
+def judge(scenario: Scenario, detail: Detail, streams: Streams | None, window: Window) -> Json:
+    """One application's entry in the report. `detail` is its latest description."""
+    entry = {key: detail[key] for key in ("name", "state", "reason", "chain", "port")}
+    if not streams:
+        nothing = dict.fromkeys(("sent", "delivered", "dropped", "lost", "chain_violations"), 0)
+        problem = f"the slice is {detail['state']}: {detail['reason']}"
+        return (
+            entry | nothing | {"ok": False, "problems": [problem], "links": [], "max_gap_ms": None}
+        )
+    sink, (chains, violations) = streams.sink, _chains(scenario, streams)
+    entry |= {
+        "sent": streams.sent,
+        "delivered": sink.delivered,
+        "dropped": streams.dropped,
+        "lost": streams.sent - sink.delivered - streams.dropped,
+        "chain_violations": violations,
+        "chains": chains,
+        "dropped_by": [
+            {"function": detail["chain"][place], "readings": streams.dropped_at(place)}
+            for place in streams.dropping
+        ],
+        "anomalies": sink.flagged,
+        "aggregate": _aggregate(streams),
+        "latency_ms": {
+            "mean": sink.latency_total / sink.delivered / 1000 if sink.delivered else None,
+            "max": sink.latency_max / 1000 if sink.delivered else None,
+        },
+        "max_gap_ms": _longest_gap(streams, window),
+        "links": _links(detail, window),
+        "stages": detail["stages"],
+        "plan": detail["plan"],
+    }
+    problems = list(_problems(entry, streams, window))
+    return entry | {"ok": not problems, "problems": problems}

@@ -1,0 +1,147 @@
+"""Private network, process and mount namespaces, in which nothing can outlive the command.
+
+    caller ─ keeper ─ init (process 1 inside) ─ the function, and all that it starts
+
+Each of the first three kills the next by dying, and when init dies the kernel ends the rest, with
+their interfaces and their files under /run. So even `kill -9` leaves nothing behind.
+"""
+
+import contextlib
+import ctypes
+import os
+import pickle
+import resource
+import select
+import signal
+import socket
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NoReturn, TypeVar
+
+from edgebasin.cloudlet.spawning import die_with_parent
+from edgebasin.emulation import machine
+from edgebasin.errors import EdgebasinError
+
+_T = TypeVar("_T")
+
+SCRATCH = Path("/run/edgebasin")
+_NEW_MOUNTS, _NEW_PIDS, _NEW_NETWORK = 0x00020000, 0x20000000, 0x40000000
+_RECURSIVELY_PRIVATE = 0x4000 | 0x40000
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _checked(result: int, what: str) -> None:
+    if result != 0:
+        raise EdgebasinError(
+            f"cannot {what}: {os.strerror(ctypes.get_errno())}. A container needs --privileged"
+        )
+
+
+@contextlib.contextmanager
+def network_of(pid: int) -> Iterator[None]:
+    """Sockets that this thread makes in the block belong to the network of process `pid`."""
+    with Path("/proc/thread-self/ns/net").open() as own, Path(f"/proc/{pid}/ns/net").open() as its:
+        _checked(_libc.setns(its.fileno(), _NEW_NETWORK), "enter a host's network")
+        try:
+            yield
+        finally:
+            _checked(_libc.setns(own.fileno(), _NEW_NETWORK), "leave a host's network")
+
+
+def udp_socket(pid: int) -> socket.socket:
+    with network_of(pid):
+        return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+
+
+def _furnish() -> None:
+    _checked(_libc.mount(None, b"/", None, _RECURSIVELY_PRIVATE, None), "make mounts private")
+    for kind, place in ((b"proc", b"/proc"), (b"sysfs", b"/sys"), (b"tmpfs", b"/run")):
+        _checked(_libc.mount(kind, place, kind, 0, None), f"mount {place.decode()}")
+    SCRATCH.mkdir(mode=0o700)
+    for scope in ("all", "default"):  # else every port greets its neighbours in IPv6
+        with contextlib.suppress(FileNotFoundError):
+            Path(f"/proc/sys/net/ipv6/conf/{scope}/disable_ipv6").write_text("1")
+    Path("/proc/sys/net/ipv4/ip_forward").write_text("0")
+    machine.run("ip", "link", "set", "lo", "up")
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 65536), hard))
+
+
+def _as_child(body: Callable[[], None], results: int) -> NoReturn:
+    """A forked child must never return into its parent's code."""
+    try:
+        body()
+    except BaseException as error:
+        if not isinstance(error, EdgebasinError | KeyboardInterrupt):
+            error = RuntimeError(f"inside the emulation:\n{traceback.format_exc()}")
+        elif isinstance(error, EdgebasinError):
+            error = EdgebasinError(str(error))
+        _report(error, results)
+    finally:
+        os._exit(0)
+
+
+def _report(outcome: object, results: int) -> None:
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+    with os.fdopen(results, "wb") as pipe:
+        pickle.dump(outcome, pipe)
+
+
+def _keep(function: Callable[[], object], results: int, caller: int) -> None:
+    die_with_parent()
+    if os.getppid() != caller:
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM, signal.SIGCHLD})
+    _checked(_libc.unshare(_NEW_MOUNTS | _NEW_PIDS | _NEW_NETWORK), "make private namespaces")
+    keeper = os.pidfd_open(os.getpid())
+    if not (init := os.fork()):
+        _as_child(lambda: _be_init(function, results, keeper), results)
+    while signal.sigwait({signal.SIGTERM, signal.SIGCHLD}) == signal.SIGCHLD:
+        if os.waitpid(init, os.WNOHANG)[0]:  # else it only stopped or continued
+            return
+    os.kill(init, signal.SIGKILL)
+    os.waitpid(init, 0)
+
+
+def _be_init(function: Callable[[], object], results: int, keeper: int) -> None:
+    die_with_parent()
+    if select.select([keeper], [], [], 0)[0]:
+        return
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    _furnish()
+    if not (worker := os.fork()):
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        _as_child(lambda: _report((function(),), results), results)
+    while os.wait()[0] != worker:
+        pass
+
+
+def run_isolated(function: Callable[[], _T], interactive: bool = False) -> _T:
+    """Call `function` in fresh namespaces. If `interactive`, Ctrl-C is its own to handle."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    (reading, writing), caller = os.pipe(), os.getpid()
+    if not (keeper := os.fork()):
+        os.close(reading)
+        _as_child(lambda: _keep(function, writing, caller), writing)
+    os.close(writing)
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN) if interactive else None
+    try:
+        with os.fdopen(reading, "rb") as pipe:
+            outcome = pickle.load(pipe)
+    except EOFError:
+        raise EdgebasinError("the emulation was killed") from None
+    finally:
+        os.kill(keeper, signal.SIGTERM)
+        os.waitpid(keeper, 0)
+        if interactive:
+            signal.signal(signal.SIGINT, previous)
+    if isinstance(outcome, BaseException):
+        raise outcome
+    result: _T = outcome[0]
+    return result

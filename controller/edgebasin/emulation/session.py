@@ -1,0 +1,125 @@
+"""What `edgebasin emulate` does, from the empty namespaces to the report."""
+
+import signal
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from edgebasin.emulation import background_traffic
+from edgebasin.emulation.faults import Fault, inject
+from edgebasin.emulation.lab import Lab
+from edgebasin.emulation.measurement import Measurement
+from edgebasin.emulation.report import Json
+from edgebasin.emulation.testbed import Detail, Testbed
+from edgebasin.model.problem import Scenario
+from edgebasin.parsing.messages import counted
+from edgebasin.planning.api import kernels_compiled
+
+_RATE_WINDOW = 2.0  # seconds at the end of a run with faults, over which link rates are taken
+
+
+@dataclass(frozen=True)
+class Options:
+    scale: float
+    duration: float
+    algorithm: str = "auto"
+    size: int = 0
+    faults: tuple[Fault, ...] = ()
+    logs: Path | None = None
+    api: socket.socket | None = None
+    cli: bool = False
+    keep: bool = False
+
+
+class Audience(NamedTuple):
+    say: Callable[[str], None]
+    warn: Callable[[str], None]
+    show: Callable[[Json], None]
+
+
+def emulate(scenario: Scenario, options: Options, audience: Audience) -> bool:
+    """Call this inside the sandbox. Returns whether the report was ok."""
+    started, say = time.monotonic(), audience.say
+    lab = Lab(
+        scenario,
+        options.scale,
+        algorithm=options.algorithm,
+        logs=options.logs,
+        api=options.api,
+        warn=audience.warn,
+    )
+    datapath = "kernel" if lab.blueprint["datapath"] == "kernel" else "userspace"
+    switches = len(scenario.network.nodes)
+    say(f"Building {switches} switch{'es' * (switches != 1)} on Open vSwitch's {datapath} datapath")
+    testbed = lab.start()
+    health = lab.health()
+    say(
+        f"The controller found {counted(health['links'], 'link')}"
+        f" and {counted(health['cloudlets'], 'cloudlet')}"
+    )
+    if not kernels_compiled():
+        say("Compiling the planner; this happens once")
+    details = testbed.provision()
+    active = sum(detail["state"] == "active" for detail in details)
+    say(
+        f"{active} of {counted(len(details), 'slice')} active"
+        f" after {time.monotonic() - started:.1f} s"
+    )
+    if options.api:
+        host, port = options.api.getsockname()[:2]
+        say(f"Dashboard and API: http://{f'[{host}]' if ':' in host else host}:{port}/")
+
+    ok = True
+    if not options.cli or options.faults:
+        say(f"Sending for {options.duration:g} s at {options.scale:g} packets/s a unit of rate")
+        report = _measure(lab, testbed, details, options, say) | {"datapath": datapath}
+        audience.show(report)
+        ok = report["ok"]
+    if options.keep:
+        background_traffic.keep_streaming(testbed, options.size)
+    if options.cli:
+        _prompt(lab, options.keep)
+    elif options.keep:
+        say("The streams keep flowing. Press Ctrl-C to stop")
+        signal.pause()
+    lab.stop_controller()  # or its log would close with the network's collapse
+    return ok
+
+
+def _measure(
+    lab: Lab, testbed: Testbed, details: list[Detail], options: Options, say: Callable[[str], None]
+) -> Json:
+    measurement = Measurement(testbed, details, options.duration, options.size)
+    for fault in sorted(options.faults, key=lambda fault: fault.second):
+        measurement.wait_until(fault.second)
+        if fault.kind == "vnf-kill" and lab.controller:
+            measurement.refresh()
+        measurement.note_fault()
+        inject(fault, lab, measurement.details)
+        say(f"Fault: {fault}")
+    if options.faults:
+        measurement.wait_until(options.duration - _RATE_WINDOW)
+        measurement.restart_counting()
+    measurement.wait_until(options.duration)
+    return measurement.finish(refresh=not options.faults) | {
+        "faults": list(map(str, options.faults))
+    }
+
+
+def _prompt(lab: Lab, streaming: bool) -> None:
+    import mininet.cli
+    import mininet.log
+
+    for node in lab.scenario.network.nodes:
+        host = f"{lab.naming.host(node.id):5} {lab.naming.ip(node.id):12}" if node.host else ""
+        print(f"  {lab.naming.switch(node.id):5} {host:18} {node.id}")
+    first = "sh edgebasin trace APPLICATION SOURCE" if streaming else "streams"
+    print(
+        f"Try: {first}; sh edgebasin status; pingall; link s1 s2 down; exit. Logs: {lab.logs}",
+        flush=True,
+    )
+    mininet.log.setLogLevel("output")
+    mininet.cli.CLI(lab.net)

@@ -1,0 +1,49 @@
+"""Counting the readings that go into and come out of each function, on the cloudlets' cables.
+
+Built-in functions mark what they pass. This is the evidence for those that do not, and for what a
+filter drops on purpose.
+"""
+
+import socket
+from collections import Counter
+
+from edgebasin.cloudlet import readings
+from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS, FIRST_FUNCTION_PEER_PORT
+from edgebasin.control.discovery import frames
+
+_ALL_PROTOCOLS = socket.htons(0x0003)
+_SO_RCVBUFFORCE = 33
+
+
+def enlarge_queue(receiver: socket.socket) -> None:
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 16 * 2**20)
+
+
+def open_tap() -> socket.socket:
+    """Sees every frame of the network namespace that it is made in."""
+    tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, _ALL_PROTOCOLS)
+    enlarge_queue(tap)
+    return tap
+
+
+class Tally:
+    """Readings, by the application's tag and the function's position in the chain."""
+
+    def __init__(self) -> None:
+        self.entered: Counter[tuple[str, int]] = Counter()
+        self.left: Counter[tuple[str, int]] = Counter()
+        # By source too: when its freshest reading to reach that function was sent.
+        self.freshest: dict[tuple[str, int, int], int] = {}
+
+    def see(self, frame: bytes) -> None:
+        packet = frames.parse(frame, b"")
+        if not isinstance(packet, frames.Packet) or not (batch := readings.decode(packet.payload)):
+            return
+        count = sum(summary.readings for summary in batch.summaries)
+        if packet.source_ip == DEFAULT_SERVICE_ADDRESS:
+            position = packet.source_port - FIRST_FUNCTION_PEER_PORT
+            self.entered[batch.tag, position] += count
+            for summary in batch.summaries:
+                self.freshest[batch.tag, position, summary.source] = summary.oldest
+        elif packet.target_ip == DEFAULT_SERVICE_ADDRESS:
+            self.left[batch.tag, packet.target_port - FIRST_FUNCTION_PEER_PORT] += count

@@ -1,0 +1,193 @@
+"""Running sources and sinks. Each is an ordinary UDP socket on its host; one thread has all."""
+
+import contextlib
+import heapq
+import selectors
+import socket
+import struct
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from edgebasin.cloudlet.programs import BUILT_IN, DROPPING
+from edgebasin.cloudlet.readings import application_tag
+from edgebasin.cloudlet.sink import Sink
+from edgebasin.cloudlet.source import Source, microseconds
+from edgebasin.emulation import machine, sandbox, tap
+from edgebasin.emulation.testbed import Detail, Testbed
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.problem import Scenario
+
+_SO_TIMESTAMP = 29  # the kernel's time of arrival, which a busy reader does not distort
+_TIMEVAL = struct.Struct("@ll")
+_QUIET = 2.0  # seconds without an arrival, after which nothing more is coming
+
+
+def marks(scenario: Scenario, function: str) -> bool:
+    return function not in scenario.functions or scenario.functions[function].program in BUILT_IN
+
+
+def drops(scenario: Scenario, function: str) -> bool:
+    program = scenario.functions[function].program if function in scenario.functions else ""
+    return program in DROPPING or (
+        program in scenario.catalogue and scenario.catalogue[program].drops
+    )
+
+
+@dataclass
+class Streams:
+    """One application's traffic."""
+
+    detail: Detail
+    sources: dict[str, Source]
+    sink: Sink
+    dropping: list[int]  # positions in the chain
+    tally: tap.Tally
+
+    @property
+    def tag(self) -> str:
+        return application_tag(self.detail["name"])
+
+    @property
+    def sent(self) -> int:
+        return sum(source.truth.readings for source in self.sources.values() if source.truth)
+
+    def dropped_at(self, position: int) -> int:
+        return max(0, self.tally.entered[self.tag, position] - self.tally.left[self.tag, position])
+
+    @property
+    def dropped(self) -> int:
+        return sum(map(self.dropped_at, self.dropping))
+
+
+class Traffic:
+    def __init__(
+        self, testbed: Testbed, details: Iterable[Detail], scale: float, size: int = 0
+    ) -> None:
+        """Open the sockets of those applications in `details` that are being served."""
+        self._testbed = testbed
+        self._selector = selectors.DefaultSelector()
+        self._tally = tap.Tally()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._closing = False
+        self._sending = threading.Event()
+        self._until = float("inf")
+        self.started = self.stopped = 0.0
+        self.started_at = self.stopped_at = 0  # the same, on the readings' clock
+        self.lag = 0.0  # the most that a reading was sent late by, in seconds
+        try:
+            self.streams = {d["name"]: self._open(d, scale, size) for d in details if d["send_to"]}
+        except EdgebasinError:
+            self._close_sockets()
+            raise
+        scenario = testbed.scenario
+        chains = (name for each in self.streams.values() for name in each.detail["chain"])
+        if any(drops(scenario, name) or not marks(scenario, name) for name in chains):
+            for node in (node for node in scenario.network.nodes if node.host and node.capacity):
+                with sandbox.network_of(testbed.pid(node.id)):
+                    self._watch(tap.open_tap(), lambda frame, _: self._tally.see(frame))
+
+    def _watch(self, receiver: socket.socket, take: Callable[[bytes, int], None]) -> None:
+        receiver.setblocking(False)
+        receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
+        self._selector.register(receiver, selectors.EVENT_READ, take)
+
+    def _open(self, detail: Detail, scale: float, size: int) -> Streams:
+        name, port = detail["name"], detail["port"]
+        sink, listener = (
+            Sink(name, detail["aggregate"]),
+            sandbox.udp_socket(self._testbed.pid(detail["destination"])),
+        )
+        self._watch(listener, sink.receive)
+        tap.enlarge_queue(listener)
+        try:
+            listener.bind(("", port))
+        except OSError as error:
+            raise EdgebasinError(
+                f"the sink of {name} needs UDP port {port} on {detail['destination']}:"
+                f" {error.strerror}"
+            ) from None
+        sources = {}
+        for index, (node, rate) in enumerate(detail["sources"].items()):
+            sender = sandbox.udp_socket(self._testbed.pid(node))
+            sender.setblocking(False)
+            # A source that is not served sends nowhere, and all its readings are missed.
+            with contextlib.suppress(KeyError, OSError):
+                sender.connect((detail["send_to"][node], port))
+            sources[node] = Source(name, index, rate * scale, sender, size)
+        scenario = self._testbed.scenario
+        dropping = [place for place, each in enumerate(detail["chain"]) if drops(scenario, each)]
+        return Streams(detail, sources, sink, dropping, self._tally)
+
+    def start(self, seconds: float = float("inf")) -> "Traffic":
+        self.started, self.started_at = time.monotonic(), microseconds()
+        self._until = self.started + seconds
+        self._sending.set()
+        self._thread.start()
+        return self
+
+    def _run(self) -> None:
+        sources = [source for each in self.streams.values() for source in each.sources.values()]
+        queue = [(self.started + source.phase, place) for place, source in enumerate(sources)]
+        heapq.heapify(queue)
+        while not self._closing:
+            now = time.monotonic()
+            # A few at a time, so that catching up after a stall does not overflow a switch.
+            for _ in range(16):
+                if not queue or queue[0][0] > min(now, self._until):
+                    break
+                due, place = queue[0]
+                self.lag = max(self.lag, now - due)
+                sources[place].send()
+                heapq.heapreplace(queue, (due + sources[place].period, place))
+            more = bool(queue) and queue[0][0] <= self._until
+            if not more and now >= self._until:
+                self._sending.clear()
+            for key, _ in self._selector.select(
+                min(queue[0][0] - time.monotonic(), 0.02) if more else 0.02
+            ):
+                self._receive(key)
+
+    def _receive(self, key: selectors.SelectorKey) -> None:
+        assert isinstance(key.fileobj, socket.socket)
+        with contextlib.suppress(OSError):
+            for _ in range(64):
+                datagram, notes, _, _ = key.fileobj.recvmsg(65535, socket.CMSG_SPACE(_TIMEVAL.size))
+                seconds, micros = _TIMEVAL.unpack(notes[0][2])
+                key.data(datagram, seconds * 10**6 + micros)
+
+    def finish(self) -> None:
+        """Stop the sources, wait for what is on its way, and close."""
+        self._until = self.stopped = min(self._until, time.monotonic())
+        self.stopped_at = self.started_at + round((self.stopped - self.started) * 10**6)
+        machine.wait_for(lambda: not self._sending.is_set(), "the sources to finish", 120, 0.01)
+        periods = [s.period for each in self.streams.values() for s in each.sources.values()]
+        quiet = (_QUIET + min(max(periods, default=0), 30)) * machine.patience()
+        progress, since = None, time.monotonic()
+        while time.monotonic() - since < quiet:
+            counts = [
+                (each.sink.delivered, each.dropped, each.sent) for each in self.streams.values()
+            ]
+            if counts != progress:
+                progress, since = counts, time.monotonic()
+            # A reading inside a filter looks dropped, so that count needs a moment to be sure.
+            sure = time.monotonic() - since > 0.5 * any(dropped for _, dropped, _ in counts)
+            if sure and all(delivered + dropped >= sent for delivered, dropped, sent in counts):
+                break
+            time.sleep(0.05)
+        self.close()
+
+    def close(self) -> None:
+        self._closing = True
+        self._thread.join()
+        self._close_sockets()
+        for each in self.streams.values():
+            for source in each.sources.values():
+                source.close()
+
+    def _close_sockets(self) -> None:
+        for key in list(self._selector.get_map().values()):
+            assert isinstance(key.fileobj, socket.socket)
+            key.fileobj.close()
+        self._selector.close()

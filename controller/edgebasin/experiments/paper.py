@@ -1,0 +1,159 @@
+"""Section 8 of Li et al.: the runs behind its Figures 3 to 10, and those figures."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from edgebasin.experiments import charts, tables
+from edgebasin.experiments.paper_report import BASE, HEAVY, write_report
+from edgebasin.experiments.runner import Row, Trial, Venue, conduct, write_manifest
+from edgebasin.experiments.runs import ALGORITHMS, Run
+from edgebasin.experiments.tables import grouped, select
+from edgebasin.parsing.messages import counted
+from edgebasin.plotting import style
+from edgebasin.scenario.generating import Parameters
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How much of the evaluation to run. The defaults are all of it."""
+
+    sizes: tuple[int, ...] = (50, 100, 150, 200, 250)
+    applications: int = 1000  # in a batch
+    seeds: int = 20  # for one application
+    batch_seeds: int = 20
+
+
+QUICK = Extent(sizes=(50, 150, 250), applications=100, batch_seeds=3)
+
+
+@dataclass(frozen=True)
+class _Figure:
+    number: int  # for one application; the next number is the same for a batch
+    parameter: str
+    topic: str
+    symbol: str
+    values: tuple[int, ...]
+
+
+_FIGURES = (
+    _Figure(5, "chain", "chain length", "L", (3, 5, 7)),
+    _Figure(7, "sources", "number of sources", "K", (4, 6, 8)),
+    _Figure(9, "balance", "balance coefficient", "β", (1000, 2000, 3000)),
+)
+_LABELS = ("figure", "applications", "size", "parameter", "value", "rates", "algorithm")
+_SHADES = ((style.ORANGE, "v"), (style.GREEN, "o"), (style.BLUE, "s"))
+
+
+def run_paper(extent: Extent, venue: Venue) -> list[Row]:
+    rows = conduct(list(trials(extent)), venue)
+    tables.write_results(venue.folder, rows, _LABELS)
+    write_manifest(
+        venue.folder,
+        experiment="paper",
+        extent=asdict(extent),
+        seeds=sorted({row["seed"] for row in rows}),
+        parameters=asdict(Parameters()),
+    )
+    drawn = _with_excess(select(rows, rates=BASE))
+    for batch in (0, 1):
+        _draw_algorithms(select(drawn, figure=3 + batch), venue.folder)
+        for figure in _FIGURES:
+            _draw_parameter(select(drawn, figure=figure.number + batch), figure, venue.folder)
+    write_report(rows, venue.folder)
+    return rows
+
+
+def trials(extent: Extent) -> Iterator[Trial]:
+    """Seed by seed, so that the time left is known early."""
+    for seed in range(max(extent.seeds, extent.batch_seeds)):
+        for size in extent.sizes:
+            one = Parameters(f"random:{size}")
+            if seed < extent.seeds:
+                yield from _point(one, size, seed, 0, BASE)
+            if seed < extent.seeds and size == max(extent.sizes):
+                heavy = replace(one, rate=(HEAVY * one.rate[0], HEAVY * one.rate[1]))
+                yield from _point(heavy, size, seed, 0, HEAVY)
+            if seed < extent.batch_seeds:
+                yield from _point(
+                    Parameters(one.network, applications=extent.applications), size, seed, 1, BASE
+                )
+
+
+def _point(base: Parameters, size: int, seed: int, batch: int, rates: int) -> Iterator[Trial]:
+    def trial(figure: int, parameter: str, value: int | None, run: Run) -> Trial:
+        cells = figure + batch, base.applications, size, parameter, value, rates, run.algorithm
+        return Trial(dict(zip(_LABELS, cells, strict=True)), run)
+
+    for algorithm in ALGORITHMS:
+        yield trial(3, "", None, Run(base, seed, algorithm))
+    for figure in _FIGURES:
+        for value in figure.values:
+            setting: Any = float(value) if figure.parameter == "balance" else (value, value)
+            varied = replace(base, **{figure.parameter: setting})
+            for algorithm in ("paper", "auto"):
+                yield trial(figure.number, figure.parameter, value, Run(varied, seed, algorithm))
+
+
+def _with_excess(rows: list[Row]) -> list[Row]:
+    """Each cost against the bound that `auto` proved on the same scenario, if all was admitted."""
+    result = []
+    for group in grouped(rows, ["figure", "size", "value", "seed"]).values():
+        [auto] = select(group, algorithm="auto")
+        for row in group:
+            comparable = (
+                auto.get("lower_bound") and auto["acceptance"] == row.get("acceptance") == 1
+            )
+            result.append(
+                row | {"excess": row["cost"] / auto["lower_bound"] - 1 if comparable else None}
+            )
+    return result
+
+
+def _draw_algorithms(rows: list[Row], folder: Path) -> None:
+    with style.figure(2.7, *_files(rows, folder), layout="constrained") as sheet:
+        panels = sheet.subplots(1, 3)
+        for axes, measure in zip(panels, ("cost", "excess", "cpu_seconds"), strict=True):
+            for name, look in charts.looks(ALGORITHMS).items():
+                if (measure, name) != ("excess", "unshared"):  # it would flatten the others
+                    charts.curve(axes, select(rows, algorithm=name), "size", measure, name, look)
+            _finish(axes, rows, measure)
+        bounds = select(rows, algorithm="auto")
+        charts.curve(panels[0], bounds, "size", "lower_bound", "lower bound", charts.BOUND)
+        charts.legend(sheet, panels)
+        sheet.suptitle(_heading(rows, "the algorithms"), size=8.5, weight="bold")
+
+
+def _draw_parameter(rows: list[Row], figure: _Figure, folder: Path) -> None:
+    with style.figure(3.0, *_files(rows, folder), layout="constrained") as sheet:
+        panels = sheet.subplots(1, 3)
+        for axes, measure in zip(panels, ("cost", "excess", "cpu_seconds"), strict=True):
+            for value, (colour, marker) in zip(figure.values, _SHADES, strict=True):
+                for name, line in (("paper", {}), ("auto", {"ls": "--", "mfc": "white"})):
+                    own = select(rows, algorithm=name, value=value)
+                    label = f"{name}, {figure.symbol} = {value}"
+                    look = {"color": colour, "marker": marker} | line
+                    charts.curve(axes, own, "size", measure, label, look)
+            _finish(axes, rows, measure, from_zero=measure != "cost")
+        for value in figure.values:
+            bounds = select(rows, algorithm="auto", value=value)
+            charts.curve(panels[0], bounds, "size", "lower_bound", "lower bound", charts.BOUND)
+        charts.legend(sheet, [*panels[1:], panels[0]], columns=4)
+        heading = _heading(rows, f"the {figure.topic} {figure.symbol}")
+        sheet.suptitle(heading, size=8.5, weight="bold")
+
+
+def _finish(axes: Any, rows: list[Row], measure: str, from_zero: bool = True) -> None:
+    charts.dress(axes, "nodes", measure, from_zero)
+    axes.set_xticks(sorted({row["size"] for row in rows}))
+
+
+def _files(rows: list[Row], folder: Path) -> list[Path]:
+    return charts.files(folder, f"figure-{rows[0]['figure']:02}")
+
+
+def _heading(rows: list[Row], topic: str) -> str:
+    count, seeds = rows[0]["applications"], len({row["seed"] for row in rows})
+    batch = f"{counted(count, 'application')}, {counted(seeds, 'network')} a point, 95% intervals"
+    return f"Figure {rows[0]['figure']}: {topic} ({batch})"

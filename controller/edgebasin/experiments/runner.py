@@ -1,0 +1,97 @@
+"""Carrying out an experiment's runs: resuming, showing progress and keeping records."""
+
+import json
+import os
+import platform
+import sys
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+from edgebasin import __version__
+from edgebasin.experiments.cluster import run_on_cluster
+from edgebasin.experiments.journal import VERSION, Journal
+from edgebasin.experiments.runs import Run, code_digest
+from edgebasin.experiments.workers import run_here
+from edgebasin.planning import api
+from edgebasin.planning.algorithms import COMPILED
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A run and the columns that name it in the results. Trials may share a run."""
+
+    labels: Row
+    run: Run
+
+
+@dataclass(frozen=True)
+class Venue:
+    """Where the runs happen and where their results go."""
+
+    folder: Path
+    workers: int | None = None  # None: one for each core
+    scheduler: str | None = None
+    fresh: bool = False  # run again what the journal holds already
+
+
+def conduct(trials: Sequence[Trial], venue: Venue) -> list[Row]:
+    """One row for each trial, in their order."""
+    keys = {run: run.key() for run in dict.fromkeys(trial.run for trial in trials)}
+    with Journal(venue.folder) as journal:
+        waiting = [run for run, key in keys.items() if venue.fresh or not journal.is_done(key)]
+        if kept := len(keys) - len(waiting):
+            say(f"{kept:,} of {len(keys):,} runs are in {venue.folder} already")
+        if waiting:
+            _carry_out(waiting, keys, journal, venue)
+    outcomes = journal.outcomes
+    return [trial.labels | {"seed": trial.run.seed} | outcomes[keys[trial.run]] for trial in trials]
+
+
+def _carry_out(waiting: list[Run], keys: dict[Run, str], journal: Journal, venue: Venue) -> None:
+    if venue.scheduler:
+        finished = run_on_cluster(waiting, venue.scheduler)
+    else:
+        if any(run.algorithm in COMPILED for run in waiting) and not api.kernels_compiled():
+            say(api.COMPILING_NOTICE)
+            api.warm_up()
+        finished = run_here(waiting, venue.workers or len(os.sched_getaffinity(0)))
+    console, total = Console(stderr=True), len(keys)
+    bar = Progress(
+        "runs", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True),
+        console=console, disable=not console.is_terminal, speed_estimate_period=900,
+    )  # fmt: skip
+    with closing(finished), bar:
+        task = bar.add_task("", total=total, completed=total - len(waiting))
+        for done, (run, outcome) in enumerate(finished, total - len(waiting) + 1):
+            journal.record(keys[run], outcome)
+            bar.advance(task)
+            if bar.disable and 20 * done // total > 20 * (done - 1) // total:
+                say(f"{done:,} of {total:,} runs")
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def write_manifest(folder: Path, **experiment: object) -> None:
+    """What someone needs to repeat the experiment."""
+    packages = {name: metadata.version(name) for name in ("numpy", "numba", "topohub")}
+    manifest = {
+        "version": VERSION,
+        **experiment,
+        "versions": {"edgebasin": __version__, "python": platform.python_version(), **packages},
+        "code_digest": code_digest(),
+        "machine": {"platform": platform.platform(), "cores": len(os.sched_getaffinity(0))},
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+    (folder / "manifest.json").write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")

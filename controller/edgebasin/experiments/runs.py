@@ -1,0 +1,82 @@
+"""One run of an experiment: an algorithm on one seeded scenario."""
+
+import hashlib
+import json
+import random
+import time
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.experiments.arrivals import Arrivals, simulate
+from edgebasin.experiments.outcome import Outcome, failure, measure
+from edgebasin.planning import api
+from edgebasin.planning.algorithms import COMPILED
+from edgebasin.scenario import generating
+from edgebasin.scenario.generating import Parameters, generate_scenario
+
+ALGORITHMS = ("unshared", "consolidated", "paper", "auto")  # those compared by default
+
+
+@dataclass(frozen=True)
+class Run:
+    parameters: Parameters
+    seed: int
+    algorithm: str  # as the planner loads it
+    arrivals: Arrivals | None = None  # None: all applications at once
+    time_limit: float | None = None  # handed to the algorithm
+    timeout: float | None = field(default=None, compare=False)  # after it the run has failed
+    inputs: str = ""  # a digest of the user's files that the run reads
+
+    def key(self) -> str:
+        """The same for two runs only if they must give the same result."""
+        identity = asdict(self) | {"timeout": None, "code": code_digest()}
+        return digest(json.dumps(identity, sort_keys=True).encode())
+
+
+def digest(*parts: bytes) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:20]
+
+
+@cache
+def code_digest() -> str:
+    """Changes with the planners and generators, so that an edit never meets stale results."""
+    package = Path(__file__).parents[1]
+    folders = (package / name for name in ("model", "planning", "networks"))
+    files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
+    files += [Path(generating.__file__), Path(__file__).with_name("arrivals.py")]
+    return digest(*(file.read_bytes() for file in files))
+
+
+@cache
+def prepare(algorithm: str) -> None:
+    """Load what the algorithm needs, so that no run's time includes it."""
+    api.check_algorithm(algorithm)
+    if algorithm in COMPILED:
+        api.warm_up()
+
+
+def execute(run: Run) -> Outcome:
+    """Plan, validate and measure. An algorithm that fails gives a failed outcome."""
+    import numpy
+
+    try:
+        prepare(run.algorithm)
+        scenario = generate_scenario(run.parameters, run.seed)
+        # A plug-in that draws from the global generators still repeats, on any worker.
+        random.seed(run.seed)
+        numpy.random.seed(run.seed % 2**32)
+        options: dict[str, Any] = {"seed": run.seed, "time_limit": run.time_limit}
+        wall, cpu = time.perf_counter(), time.process_time()
+        if run.arrivals:
+            plan, timeline = simulate(scenario, run.algorithm, run.arrivals, **options)
+        else:
+            plan, timeline = api.plan(scenario, run.algorithm, **options), []
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    except EdgebasinError as error:
+        return failure(str(error))
+    except Exception as error:
+        return failure(f"{type(error).__name__}: {error}")
+    return measure(scenario, plan) | {"seconds": wall, "cpu_seconds": cpu, "timeline": timeline}

@@ -1,0 +1,207 @@
+"""A user's own experiment, as a file describes it."""
+
+import itertools
+import math
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.experiments.arrivals import Arrivals
+from edgebasin.experiments.runner import Trial
+from edgebasin.experiments.runs import ALGORITHMS, Run, digest
+from edgebasin.networks.attributes import NAME, POSITIVE
+from edgebasin.networks.generators import is_generator
+from edgebasin.parsing.decoding import read_text, refusal
+from edgebasin.parsing.documents import Place, Problems, parse_document
+from edgebasin.parsing.field_types import Either, Key, ListOf, Number, Record, Whole
+from edgebasin.parsing.messages import quote
+from edgebasin.planning import api, plugins
+from edgebasin.planning.algorithms import BUILT_IN
+from edgebasin.scenario import schema
+from edgebasin.scenario.applications import Fields, given
+from edgebasin.scenario.generating import PARAMETER_KEYS, Parameters, check_size
+from edgebasin.scenario.network_sources import find, locate
+
+MAX_RUNS = 1_000_000
+_MOST_VALUES = 1000  # in one list of the sweep
+
+_PARAMETERS = PARAMETER_KEYS | {
+    "size": Key(NAME, "The size for a generator that states none."),
+    "arrival_rate": Key(POSITIVE, "Arrivals for each unit of time."),
+    "holding_time": Key(POSITIVE, "How long an application stays, on average."),
+}
+_SECONDS = Number(0.001, 1e6)
+_SPEC = Record(
+    {
+        "version": Key(schema.Version(1, 1), "The version of this format."),
+        "parameters": Key(Record(_PARAMETERS), "What every run has in common."),
+        "sweep": Key(
+            Record(
+                {
+                    name: Key(ListOf(key.shape, _MOST_VALUES, 1), key.about)
+                    for name, key in _PARAMETERS.items()
+                },
+                hints={"nodes": "size", "sizes": "size"},
+            ),
+            "The values to try, in every combination.",
+        ),
+        "seeds": Key(
+            Either(scalar=Whole(1, 100_000), sequence=ListOf(schema.SEED, 100_000, 1)),
+            "How many seeds, from 0 up, or a list of them.",
+        ),
+        "algorithms": Key(ListOf(schema.PATH, 100, 1), "Built-in names and plug-ins."),
+        "time_limit": Key(_SECONDS, "Seconds, handed to each algorithm."),
+        "timeout": Key(_SECONDS, "Seconds after which a run is ended and has failed."),
+    },
+    homes=dict.fromkeys(_PARAMETERS, "parameters") | {"networks": "sweep", "sizes": "sweep"},
+)
+
+
+@dataclass(frozen=True)
+class Spec:
+    name: str
+    text: str
+    swept: tuple[str, ...]
+    seeds: tuple[int, ...]
+    algorithms: tuple[str, ...]
+    trials: tuple[Trial, ...]
+
+
+def load_spec(path: Path) -> Spec:
+    """Read and check an experiment, down to its networks and plug-ins, before anything runs."""
+    text = read_text(path)
+    if (data := parse_document(text, path)) is None:
+        raise refusal(path, "is empty")
+    problems, folder = Problems(path, text), path.absolute().parent
+    fields = given(_SPEC.read(data, (), problems))
+    fixed, sweep = given(fields.get("parameters")), given(fields.get("sweep"))
+    seeds = fields.get("seeds", 10)
+    seeds = range(seeds) if isinstance(seeds, int) else seeds
+    names = [
+        name.lower() if name and name.lower() in BUILT_IN else name
+        for name in fields.get("algorithms", ALGORITHMS)
+    ]
+    algorithms = {
+        name: _algorithm(name, folder, ("algorithms", index), problems)
+        for index, name in enumerate(names)
+        if name is not None
+    }
+    _check_lists(fixed, sweep, {"seeds": seeds, "algorithms": names}, problems)
+    count = math.prod(map(len, sweep.values())) * len(seeds) * len(names)
+    if count > MAX_RUNS:
+        problems.add(("sweep",), f"makes {count:,} runs, more than the limit of {MAX_RUNS:,}")
+        problems.raise_any()
+    resolver = _Resolver(folder, sweep, problems)
+    points = [(point, resolver.resolve(fixed | point)) for point in _points(sweep)]
+    problems.raise_any()
+    limits = fields.get("time_limit"), fields.get("timeout")
+    trials = (
+        Trial(
+            {key: _label(value) for key, value in point.items()} | {"algorithm": name},
+            Run(parameters, seed, target, _arrivals(fixed | point), *limits, files + code),
+        )
+        for seed in seeds
+        for point, (parameters, files) in points
+        for name, (target, code) in algorithms.items()
+    )
+    return Spec(path.stem, text, tuple(sweep), tuple(seeds), tuple(names), tuple(trials))
+
+
+def _check_lists(fixed: Fields, sweep: Fields, others: Fields, problems: Problems) -> None:
+    lists = {("sweep", key): values for key, values in sweep.items()}
+    for place, values in [*lists.items(), *(((key,), values) for key, values in others.items())]:
+        stated = [value for value in values if value is not None]
+        if len(set(stated)) < len(stated):
+            problems.add(place, "lists a value twice")
+    for key in sorted(fixed.keys() & sweep.keys()):
+        problems.add(("sweep", key), "is under parameters too; keep one")
+    timing = {"arrival_rate", "holding_time"} & {*fixed, *sweep}
+    if len(timing) == 1:
+        place = "parameters" if timing & fixed.keys() else "sweep", *timing
+        problems.add(place, "arrivals need both arrival_rate and holding_time")
+
+
+def _points(sweep: Fields) -> Iterator[Fields]:
+    for values in itertools.product(*sweep.values()):
+        if None not in values:
+            yield dict(zip(sweep, values, strict=True))
+
+
+def _label(value: Any) -> object:
+    if isinstance(value, tuple):
+        return _label(value[0]) if value[0] == value[1] else "{:g}-{:g}".format(*value)
+    whole = value.is_integer() if isinstance(value, float) else str(value).isdecimal()
+    return int(value) if whole else value
+
+
+def _arrivals(values: Fields) -> Arrivals | None:
+    if "arrival_rate" not in values:
+        return None
+    return Arrivals(values["arrival_rate"], values["holding_time"])
+
+
+class _Resolver:
+    """Checks each point, and reads each network once, so that problems show before any run."""
+
+    def __init__(self, folder: Path, sweep: Fields, problems: Problems) -> None:
+        self._folder, self._sweep, self._faults = folder, sweep, problems
+        self._digests: dict[tuple[str, float | None], str] = {}
+        self._reported: set[str] = set()
+
+    def resolve(self, values: Fields) -> tuple[Parameters, str]:
+        """The point's parameters, and a digest of its network."""
+        name = values.get("network", "random")
+        if (file := locate(name, self._folder)) is not None:
+            name = str(file)
+        elif "size" in values and is_generator(name) and ":" not in name:
+            name = f"{name}:{values['size']}"
+        key = name, values.get("degree")
+        if key not in self._digests:
+            self._digests[key] = self._read(name, key[1], values)
+        stated = {key: value for key, value in values.items() if key in PARAMETER_KEYS}
+        parameters = Parameters(**stated | {"network": name})
+        try:
+            check_size(parameters)
+        except EdgebasinError as error:
+            self._report(error, values, ("sources", "applications", "rate", "throughput"))
+        return parameters, self._digests[key]
+
+    def _read(self, name: str, degree: float | None, values: Fields) -> str:
+        try:
+            if "size" in values and not name.endswith(f":{values['size']}"):
+                raise EdgebasinError(f"{quote(values['network'])} has a size of its own already")
+            return digest(repr(find(name, self._folder, degree=degree)).encode())
+        except EdgebasinError as error:
+            self._report(error, values, ("network", "size", "degree"))
+            return ""
+
+    def _report(self, error: EdgebasinError, values: Fields, suspects: tuple[str, ...]) -> None:
+        """At the first of the suspected keys that is stated, and once for the whole sweep."""
+        key = next((key for key in suspects if key in values), suspects[0])
+        for line in str(error).splitlines():
+            if line not in self._reported:
+                self._reported.add(line)
+                self._faults.add(("sweep" if key in self._sweep else "parameters", key), line)
+
+
+def _algorithm(name: str, folder: Path, place: Place, problems: Problems) -> tuple[str, str]:
+    """The name to load it by from any folder, and a digest of a plug-in's code."""
+    if name in BUILT_IN:
+        return name, ""
+    module, _, function = name.rpartition(":")
+    for beside in (folder / module, folder / f"{module}.py", Path(f"{module}.py").absolute()):
+        if beside.suffix == ".py" and locate(str(beside), folder):
+            name, module = f"{beside}:{function}", str(beside)
+            break
+    try:
+        api.check_algorithm(name)
+    except EdgebasinError as error:
+        problems.add(place, str(error))
+        return name, ""
+    if not module.endswith(".py"):
+        loaded = sys.modules.get(module or plugins.installed()[name].module)
+        module = getattr(loaded, "__file__", None) or ""
+    return name, digest(Path(module).read_bytes()) if module else ""

@@ -1,0 +1,145 @@
+"""Model against wire: one scenario emulated under each algorithm."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.experiments import charts, tables
+from edgebasin.experiments.runner import Row, say, write_manifest
+from edgebasin.experiments.runs import ALGORITHMS
+from edgebasin.experiments.tables import select
+from edgebasin.plotting import style
+from edgebasin.scenario.loading import load_scenario
+
+_TOTALS = (
+    "algorithm",
+    "status",
+    "planned",
+    "measured",
+    "worst_link",
+    "processes",
+    "rules",
+    "error",
+)
+_LINKS = ("algorithm", "application", "from", "to", "planned", "measured")
+
+
+def run_wire(scenario: Path, folder: Path, duration: float | None = None) -> list[Row]:
+    """The emulations take turns, since side by side they would disturb each other's rates."""
+    load_scenario(scenario)
+    folder.mkdir(parents=True, exist_ok=True)
+    totals: list[Row] = []
+    links: list[Row] = []
+    for number, algorithm in enumerate(ALGORITHMS, 1):
+        say(f"emulating with {algorithm} ({number} of {len(ALGORITHMS)})")
+        try:
+            report = _emulate(scenario, algorithm, duration)
+        except EdgebasinError as error:
+            if number == 1:  # no root, say: the others would fare no better
+                raise
+            totals.append({"algorithm": algorithm, "status": "failed", "error": str(error)})
+            continue
+        (folder / f"{algorithm}.json").write_text(json.dumps(report, indent=2), encoding="utf-8")
+        own = [
+            link | {"algorithm": algorithm, "application": application["name"]}
+            for application in report["applications"]
+            for link in application["links"]
+        ]
+        links += own
+        totals.append(_total(algorithm, report, own))
+    tables.write_csv(folder / "runs.csv", _TOTALS, totals)
+    tables.write_csv(folder / "links.csv", _LINKS, links)
+    write_manifest(folder, experiment="wire", scenario=str(scenario), duration=duration)
+    _draw([row for row in totals if "rules" in row], links, charts.files(folder, "wire"))
+    (folder / "report.md").write_text(_report(totals), encoding="utf-8")
+    return totals
+
+
+def _emulate(scenario: Path, algorithm: str, duration: float | None) -> dict[str, Any]:
+    command = [sys.executable, "-P", "-m", "edgebasin", "emulate", str(scenario.absolute())]
+    command += ["--algorithm", algorithm, "--json"]
+    command += [] if duration is None else ["--duration", str(duration)]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    try:
+        report: dict[str, Any] = json.loads(done.stdout)
+    except ValueError:
+        lines = done.stderr.splitlines()
+        said = [
+            line.removeprefix("edgebasin: ") for line in lines if line.startswith("edgebasin: ")
+        ]
+        message = "\n".join(said or lines[-3:]) or f"the emulation ended with {done.returncode}"
+        raise EdgebasinError(message) from None
+    return report
+
+
+def _total(algorithm: str, report: dict[str, Any], links: list[Row]) -> Row:
+    errors = (abs(link["measured"] / link["planned"] - 1) for link in links if link["planned"])
+    problems = (
+        f"{application['name']}: {problem}"
+        for application in report["applications"]
+        for problem in application["problems"]
+    )
+    return {
+        "algorithm": algorithm,
+        "status": "ok" if report["ok"] else "failed",
+        "error": "" if report["ok"] else f"{next(problems, 'it failed')}; see {algorithm}.json",
+        "planned": sum(link["planned"] for link in links),
+        "measured": sum(link["measured"] for link in links),
+        "worst_link": max(errors, default=0.0),
+        "processes": report["processes"],
+        "rules": report["rules"],
+    }
+
+
+def _draw(totals: list[Row], links: list[Row], paths: list[Path]) -> None:
+    names = [row["algorithm"] for row in totals]
+    looks = charts.looks(names)
+    colours, rows = [looks[name]["color"] for name in names], range(len(names))
+    with style.figure(3.3, *paths, layout="constrained") as sheet:
+        panels = sheet.subplot_mosaic("ab;ac;ad", width_ratios=(1, 1), height_ratios=(1.5, 1, 1))
+        each = panels["a"]
+        each.axline((0, 0), slope=1, color=style.FAINT, lw=1, zorder=0)
+        for name in names:
+            own = select(links, algorithm=name)
+            points = ([link[key] for link in own] for key in ("planned", "measured"))
+            each.plot(*points, ls="", ms=5, mfc="none", mew=0.8, label=name, **looks[name])
+        each.set(title="Rate of each application on each link", xlabel="planned", ylabel="measured")
+        each.set(xlim=(0, None), ylim=(0, None))
+        each.legend(loc="upper left")
+        for key, shift, look in (
+            ("planned", -0.2, {"color": "white", "edgecolor": style.MUTED, "linewidth": 0.6}),
+            ("measured", 0.2, {"color": colours}),
+        ):
+            lengths = [row[key] for row in totals]
+            bars = panels["b"].barh([row + shift for row in rows], lengths, 0.36, **look)
+            panels["b"].bar_label(bars, [f"{n:,.1f} {key}" for n in lengths], padding=3, size=6)
+        for panel, key in (("c", "processes"), ("d", "rules")):
+            bars = panels[panel].barh(rows, [row[key] for row in totals], 0.7, color=colours)
+            panels[panel].bar_label(bars, padding=3, size=6)
+        titles = {"b": "Traffic over all links", "c": "VNF processes", "d": "OpenFlow rules"}
+        for panel, title in titles.items():
+            axes = panels[panel]
+            axes.set(title=title, xticks=[], ylim=(len(names) - 0.5, -0.5))
+            axes.set_yticks(rows, names)
+            axes.tick_params(length=0)
+            axes.spines["bottom"].set_visible(False)
+            axes.margins(x=0.35)
+
+
+def _report(totals: list[Row]) -> str:
+    lines = [
+        (
+            row["algorithm"], f"{row['planned']:,.1f}", f"{row['measured']:,.1f}",
+            f"{row['worst_link']:.1%}", row["processes"], row["rules"],
+        )
+        for row in totals
+        if "rules" in row
+    ]  # fmt: skip
+    header = ["algorithm", "planned", "measured", "worst link", "VNF processes", "rules"]
+    return (
+        "# Model and wire\n\nTraffic is the sum of the rates on all links, in the scenario's unit."
+        f"\n\n{tables.markdown(header, lines)}\n{tables.failures(totals)}\n![wire](wire.png)\n"
+    )

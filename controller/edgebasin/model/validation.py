@@ -1,0 +1,166 @@
+"""The rules that every plan must obey, whoever made it."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NoReturn
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.cost import fits, root_first, slice_usage, total_load, usage_cost
+from edgebasin.model.plans import Cost, Plan, Rejection, Slice, Step
+from edgebasin.model.problem import Application, Scenario
+
+COST_TOLERANCE = 1e-6
+
+
+class InvalidPlan(EdgebasinError):
+    """A plan breaks a rule of the model; the message names the rule and the place."""
+
+
+def validate(scenario: Scenario, plan: Plan) -> None:
+    """Raise InvalidPlan unless `plan` solves `scenario` and states its true cost."""
+    cost = checked_cost(scenario, plan.slices, plan.rejected)
+    for part in ("compute", "transfer", "balance"):
+        stated, true = getattr(plan.cost, part), getattr(cost, part)
+        if not math.isclose(stated, true, rel_tol=COST_TOLERANCE, abs_tol=COST_TOLERANCE):
+            raise InvalidPlan(f"the {part} cost is {true:.10g}, but the plan says {stated:.10g}")
+    check_bounds(scenario, plan.slices, plan.lower_bound, cost)
+
+
+def check_bounds(
+    scenario: Scenario, slices: Sequence[Slice], lower_bound: float | None, cost: Cost
+) -> None:
+    """A bound cannot be verified, but one above a valid plan's cost is certainly false."""
+    if lower_bound is not None and not _is_within(lower_bound, cost):
+        raise InvalidPlan(
+            f"the lower bound {lower_bound:.10g} is above the plan's own cost {cost.total:.10g}"
+        )
+    applications = {application.name: application for application in scenario.applications}
+    for each in slices:
+        if each.lower_bound is not None:
+            application, alone = applications[each.application], cost
+            if len(slices) > 1:
+                alone = usage_cost(scenario, [slice_usage(scenario, application, each)])
+            if not _is_within(each.lower_bound, alone):
+                problem = f"the lower bound {each.lower_bound:.10g} is above its cost alone"
+                _fail(application, f"{problem}, {alone.total:.10g}")
+
+
+def _is_within(bound: float, cost: Cost) -> bool:
+    return -math.inf < bound <= cost.total * (1 + COST_TOLERANCE)
+
+
+def checked_cost(
+    scenario: Scenario, slices: Sequence[Slice], rejected: Iterable[Rejection]
+) -> Cost:
+    """Check every rule that does not concern stated figures, and return the true cost."""
+    applications = {application.name: application for application in scenario.applications}
+    answers = Counter(each.application for each in slices)
+    answers.update(rejection.application for rejection in rejected)
+    for name, count in answers.items():
+        if name not in applications:
+            raise InvalidPlan(f"the scenario has no application {name!r}")
+        if count > 1:
+            raise InvalidPlan(f"application {name!r} is planned or rejected {count} times")
+    for name in applications:
+        if name not in answers:
+            raise InvalidPlan(f"application {name!r} is neither planned nor rejected")
+
+    usages = []
+    for each in slices:
+        _check_slice(scenario, applications[each.application], each)
+        usages.append(slice_usage(scenario, applications[each.application], each))
+    for name, load in total_load(usages).items():
+        node = scenario.network.by_id[name]
+        if not fits(node, load):
+            raise InvalidPlan(
+                f"cloudlet {name!r} is over capacity: the plan takes {load:.10g} MHz, "
+                f"and {max(node.capacity - node.used, 0):.10g} are free"
+            )
+    return usage_cost(scenario, usages)
+
+
+def _fail(application: Application, problem: str, step: Step | None = None) -> NoReturn:
+    place = "" if step is None else f", step {step.id} on {step.node!r}"
+    raise InvalidPlan(f"application {application.name!r}{place}: {problem}")
+
+
+def _check_slice(scenario: Scenario, application: Application, slice: Slice) -> None:
+    order = _check_tree(application, slice.steps)
+    _check_sources(application, order)
+    _check_links(scenario, application, order)
+    _check_chain(application, order)
+
+
+def _check_tree(application: Application, steps: Sequence[Step]) -> list[Step]:
+    ids: set[int] = set()
+    for step in steps:
+        if step.id in ids:
+            _fail(application, "another step has the same id", step)
+        ids.add(step.id)
+    roots = [step for step in steps if step.parent is None]
+    if len(roots) != 1:
+        _fail(application, f"exactly one step must have no parent, and {len(roots)} have none")
+    if roots[0].node != application.destination:
+        _fail(application, f"the root must be the destination {application.destination!r}", *roots)
+    order = root_first(steps)
+    if len(order) != len(steps):
+        for step in steps:
+            if step.parent is not None and step.parent not in ids:
+                _fail(application, f"its parent, step {step.parent}, does not exist", step)
+        reached = {step.id for step in order}
+        stray = next(step for step in steps if step.id not in reached)
+        _fail(application, "its parents form a loop that never reaches the root", stray)
+    return order
+
+
+def _check_sources(application: Application, steps: Iterable[Step]) -> None:
+    entered: set[str] = set()
+    for step in steps:
+        if step.source:
+            if step.node not in application.sources:
+                _fail(application, "this node is not one of its sources", step)
+            if step.node in entered:
+                _fail(application, "this source enters a second time", step)
+            entered.add(step.node)
+    for source in application.sources:
+        if source not in entered:
+            _fail(application, f"source {source!r} never enters the tree")
+
+
+def _check_links(scenario: Scenario, application: Application, order: Iterable[Step]) -> None:
+    neighbours = scenario.network.neighbours
+    node_of: dict[int, str] = {}
+    for step in order:
+        node_of[step.id] = step.node
+        if step.node not in neighbours:
+            _fail(application, "the network has no such node", step)
+        if step.parent is None:
+            continue
+        target = node_of[step.parent]
+        if target == step.node and not step.functions:
+            _fail(application, "it shares its parent's node but runs no function", step)
+        if target != step.node and target not in neighbours[step.node]:
+            _fail(application, f"no link leads to its parent on {target!r}", step)
+
+
+def _check_chain(application: Application, order: Sequence[Step]) -> None:
+    chain = tuple(application.chain)
+    passed: dict[int | None, int] = {}  # step id: how many functions its inputs have passed
+    for step in reversed(order):
+        if step.source and passed.setdefault(step.id, 0):
+            _fail(application, "it merges its own source with streams further down the chain", step)
+        if step.id not in passed:
+            _fail(application, "it carries no stream", step)
+        stage = passed[step.id]
+        if step.functions:
+            due = chain[stage : stage + len(step.functions)]
+            if tuple(step.functions) != due:
+                expected = f"{list(due)} come next" if due else "the chain is complete"
+                _fail(application, f"it runs {list(step.functions)}, but {expected}", step)
+            stage += len(due)
+        if passed.setdefault(step.parent, stage) != stage:
+            parent = next(other for other in order if other.id == step.parent)
+            _fail(application, "it merges streams that have passed different functions", parent)
+    if passed[None] < len(chain):
+        _fail(application, f"its streams arrive without passing {chain[passed[None]]!r}")

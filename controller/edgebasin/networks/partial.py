@@ -1,0 +1,68 @@
+"""A network with only the values that its origin states, and the filling in of the rest."""
+
+import random
+from dataclasses import dataclass, field
+from typing import Any
+
+from edgebasin.model.problem import DEFAULT_CAPACITY, DEFAULT_LINK_PRICE, Link, Network, Node
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """What to draw from, uniformly, for nodes and links that state no value of their own."""
+
+    capacity: Range | None = None
+    busy: Range | None = None  # the share of the capacity that is taken already
+    price: Range | None = None
+
+
+@dataclass
+class Outline:
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # id: fields of Node
+    links: list[dict[str, Any]] = field(default_factory=list)  # fields of Link
+    aliases: dict[str, str] = field(default_factory=dict)  # a file's own id: the node's id
+    origin: str = ""  # such as "GraphML"
+    notes: list[str] = field(default_factory=list)  # what was merged, dropped or assumed
+
+    def forget(self, ranges: Ranges) -> None:
+        """Drop the stated values that `ranges` is to replace."""
+        for node in self.nodes.values():
+            if ranges.capacity:
+                node.pop("capacity", None)
+            if ranges.busy:
+                node.pop("used", None)
+        if ranges.price:
+            for link in self.links:
+                link.pop("price", None)
+
+    def fill(self, ranges: Ranges, seed: int = 0) -> Network:
+        """Every node and link takes its draw, so that changing one leaves the others alone."""
+        capacity = _Draws(ranges.capacity, DEFAULT_CAPACITY, f"capacity {seed}")
+        busy = _Draws(ranges.busy, 0.0, f"busy {seed}")
+        price = _Draws(ranges.price, DEFAULT_LINK_PRICE, f"price {seed}")
+        nodes = []
+        for id, stated in self.nodes.items():
+            drawn = capacity.take()
+            total = stated.get("capacity", drawn if stated.get("host", True) else 0.0)
+            used = min(total, round(total * busy.take(), 3))
+            nodes.append(Node(id, **{"capacity": total, "used": used, **stated}))
+        links = (Link(**{"price": price.take(), **stated}) for stated in self.links)
+        return Network(tuple(nodes), tuple(links))
+
+
+def draw(generator: random.Random, span: Range, digits: int = 4) -> float:
+    """A uniform draw, rounded to a few significant digits so that written files stay readable."""
+    low, high = span
+    return min(high, max(low, float(f"{generator.uniform(low, high):.{digits}g}")))
+
+
+class _Draws:
+    def __init__(self, span: Range | None, default: float, seed: str) -> None:
+        self._span = span or (default, default)
+        self._generator = random.Random(seed)
+
+    def take(self) -> float:
+        low, high = self._span
+        return low if low == high else draw(self._generator, self._span)

@@ -1,0 +1,86 @@
+"""GML, as the Topology Zoo, NetworkX, igraph, Gephi and yEd write it."""
+
+import html
+import re
+from pathlib import Path
+from typing import Any
+
+from edgebasin.networks.readers.builder import Draft
+from edgebasin.parsing.decoding import refusal
+from edgebasin.parsing.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
+from edgebasin.parsing.messages import quote
+
+Entry = tuple[str, Any, int]  # key, text or a list of entries, line
+
+_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]"\n]|[^\s\[\]"]+')
+_ENTITY = re.compile(r"&#?\w{1,32};")
+
+
+def read_gml(text: str, path: str | Path) -> Draft:
+    draft = Draft(path, "GML")
+    graphs = _blocks(_parse(text, path), "graph")
+    if len(graphs) > 1:
+        draft.notes.append(f"read only the first of {len(graphs)} graphs")
+    for graph, _ in graphs[:1]:
+        for entries, line in _blocks(graph, "node"):
+            node = _attributes(entries)
+            draft.add_node(node.get("id", node.get("label")), node, line)
+        for entries, line in _blocks(graph, "edge"):
+            link = _attributes(entries)
+            draft.add_link(link.get("source"), link.get("target"), link, line)
+    return draft
+
+
+def _blocks(entries: list[Entry], key: str) -> list[tuple[list[Entry], int]]:
+    return [(value, line) for name, value, line in entries if name == key and type(value) is list]
+
+
+def _attributes(entries: list[Entry]) -> dict[str, Any]:
+    graphics = [entry for block, _ in _blocks(entries, "graphics") for entry in block]
+    found: dict[str, Any] = {key: value for key, value, _ in graphics if key in ("x", "y")}
+    found |= {key: value for key, value, _ in entries if isinstance(value, str)}
+    # NetworkX writes a pair as one key, twice.
+    return found | {"pos": [value for key, value, _ in entries if key == "pos"]}
+
+
+def _parse(text: str, path: str | Path) -> list[Entry]:
+    top: list[Entry] = []
+    stack: list[tuple[list[Entry], int]] = [(top, 0)]
+    key: str | None = None
+    line = 1
+    values = 0
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        if token == "\n":
+            line += 1
+        elif token[0] == "#":
+            continue
+        elif token == '"':
+            raise refusal(path, "not valid GML: this quotation mark is never closed", line)
+        elif key is not None:
+            if token == "]":
+                raise refusal(path, f"not valid GML: the key {quote(key)} has no value", line)
+            if (values := values + 1) > MAX_VALUES:
+                raise refusal(path, f"holds more than the limit of {MAX_VALUES:,} values", line)
+            value: Any = [] if token == "[" else _unescape(token.strip('"'))
+            stack[-1][0].append((key, value, line))
+            if token == "[":
+                stack.append((value, line))
+            if len(stack) > MAX_DEPTH:
+                raise refusal(path, TOO_DEEP, line)
+            key, line = None, line + token.count("\n")
+        elif token == "]" and len(stack) > 1:
+            stack.pop()
+        elif token[0] in '[]"':
+            raise refusal(path, f"not valid GML: expected a key, not {quote(token)}", line)
+        else:
+            key = token.lower()
+    if len(stack) > 1:
+        message = "not valid GML: this '[' is never closed; is the file cut short?"
+        raise refusal(path, message, stack[-1][1])
+    return top
+
+
+def _unescape(text: str) -> str:
+    """Only whole entities: html.unescape alone would also find `&not` in `AT&notes`."""
+    return _ENTITY.sub(lambda match: html.unescape(match[0]), text) if "&" in text else text

@@ -1,0 +1,44 @@
+"""The real networks that the TopoHub package holds."""
+
+from functools import cache
+from pathlib import Path
+
+import topohub
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.networks.partial import Outline
+from edgebasin.networks.readers.nodelink import read_node_link
+from edgebasin.parsing.messages import listing, nearest, quote
+
+
+@cache
+def names() -> tuple[str, ...]:
+    data = Path(topohub.__file__).parent / "data"
+    files = data.rglob("*.json")
+    return tuple(sorted(file.relative_to(data).as_posix().removesuffix(".json") for file in files))
+
+
+def matches(name: str) -> list[str]:
+    """The networks called `name`, in any letter case, with or without their group.
+
+    Two groups have an Abilene; exact letter case then decides.
+    """
+    found = [key for key in names() if f"/{key.lower()}".endswith(f"/{name.lower()}")]
+    return [key for key in found if f"/{key}".endswith(f"/{name}")] or found
+
+
+def suggestion(name: str) -> str:
+    keys = {key if "/" in name else key.partition("/")[2]: key for key in names()}
+    match = nearest(name, keys)
+    return f"did you mean {keys[match]!r}?" if match else "'edgebasin network --list' shows them"
+
+
+def from_topohub(name: str) -> Outline:
+    found = matches(name)
+    if not found:
+        raise EdgebasinError(f"unknown TopoHub network {quote(name)}; {suggestion(name)}")
+    if len(found) > 1:
+        raise EdgebasinError(f"{quote(name)} is ambiguous: say {listing(map(quote, found))}")
+    draft = read_node_link(topohub.get(found[0]), found[0])
+    draft.origin = f"TopoHub {found[0]}"
+    return draft.finish()

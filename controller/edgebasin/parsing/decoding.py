@@ -1,0 +1,119 @@
+"""The one place that turns a user's file into text."""
+
+import codecs
+import logging
+import re
+from pathlib import Path
+
+from edgebasin.errors import InputError, Problem
+from edgebasin.parsing.limits import MAX_FILE_BYTES
+
+log = logging.getLogger(__name__)
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_DECLARATION = re.compile(
+    rb"""\A\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)|^#[^\r\n]*?coding[:=][ \t]*([\w.-]+)""",
+    re.IGNORECASE | re.MULTILINE,
+)
+_STRAYS = re.compile("[\udc80-\udcff]+")
+_ARCHIVES = {
+    b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office file; save it as CSV or plain text",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+
+
+def read_text(path: str | Path) -> str:
+    """The text of a file in any usual encoding, with "\\n" for every kind of line end.
+
+    A byte-order mark decides, then valid UTF-8, then an XML declaration or a comment such as
+    `# encoding: cp1250`. Failing those the file is read as Windows-1252, with a warning.
+    """
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise refusal(path, f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise refusal(path, f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    for magic, what in _ARCHIVES.items():
+        if data.startswith(magic):
+            raise refusal(path, f"is {what}")
+    text = _decode(data, path).lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise refusal(path, "is not a text file: it holds a zero byte", line)
+    return re.sub(r"\r{1,2}\n|\r", "\n", text)
+
+
+def refusal(path: str | Path, message: str, line: int | None = None) -> InputError:
+    """The error for a fault in a file as a whole, or in one line of it."""
+    return InputError([Problem("", message, line)], str(path))
+
+
+def _decode(data: bytes, path: str | Path) -> str:
+    if encoding := _marked_encoding(data):
+        return _decode_as(data, encoding, path)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        first = error.start
+    declared = _DECLARATION.search(data[:400])
+    # An editor that saves in its own code page leaves a declaration of UTF-8 standing.
+    if declared and (name := (declared[1] or declared[2]).decode()).upper() != "UTF-8":
+        return _decode_as(data, name, path)
+    mostly = data.decode("utf-8", "replace")
+    strays = mostly.count("\ufffd")
+    if len(mostly) - len(mostly.encode("ascii", "ignore")) >= 2 * strays:  # UTF-8, pasted into
+        text = _STRAYS.sub(
+            lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+            data.decode("utf-8", "surrogateescape"),
+        )
+    else:
+        text = _decode_as(data, "cp1252", path)
+    if b"\x00" in data.rstrip(b"\x00"):
+        return text  # not text at all, which the caller will say
+    first = len(data[:first].decode()) if len(text) < len(data) else first
+    log.warning(
+        "%s:%d: not UTF-8, so read as Windows-1252 (%r). If that looks wrong, save the file as"
+        " UTF-8, or name its encoding in a first line such as '# encoding: cp1250'.",
+        path,
+        text.count("\n", 0, first) + 1,
+        text[max(first - 12, text.rfind("\n", 0, first) + 1) : first + 12].split("\n")[0].strip(),
+    )
+    return text
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte that it gives every ASCII character.
+    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
+    if max(even, odd) > min(len(data), 200) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_as(data: bytes, encoding: str, path: str | Path) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if b"\x00" in data and not encoding.startswith(("utf-16", "utf-32")):
+            raise refusal(path, "is not a text file") from None
+        raise refusal(
+            path,
+            f"byte 0x{data[error.start]:02X} is not valid in {encoding}; save the file as UTF-8,"
+            " or name its encoding in a first line such as '# encoding: cp1250'",
+            data.count(b"\n", 0, error.start) + 1,
+        ) from None
+    except (LookupError, UnicodeError):
+        raise refusal(path, f"declares the unknown encoding {encoding!r}", 1) from None

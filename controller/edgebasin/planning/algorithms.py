@@ -1,0 +1,41 @@
+"""Finding an algorithm by name: ours, an installed plug-in, or `module:function`."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+
+from edgebasin.model.problem import Scenario
+from edgebasin.planning.request import Answer, Settings
+
+Algorithm = Callable[[Scenario, Settings], Answer]
+
+# Name: the module that defines a function of that name. Imported on use, as some need Numba.
+BUILT_IN = {
+    "auto": "auto.planner",
+    "paper": "paper.heuristic",
+    "consolidated": "paper.baselines",
+    "unshared": "paper.baselines",
+    "thorough": "auto.planner",
+}
+COMPILED = frozenset({"auto", "paper", "thorough"})
+
+
+def algorithm_names() -> list[str]:
+    """The built-in algorithms, then the installed plug-ins."""
+    from edgebasin.planning import plugins
+
+    return [*BUILT_IN, *sorted(plugins.installed().keys() - BUILT_IN.keys())]
+
+
+def algorithm_name(choice: str | Callable[..., object]) -> str:
+    return choice if isinstance(choice, str) else getattr(choice, "__name__", "custom")
+
+
+def load_algorithm(choice: str | Callable[..., object]) -> Algorithm:
+    if isinstance(choice, str) and choice in BUILT_IN:
+        algorithm: Algorithm = getattr(import_module(f"{__package__}.{BUILT_IN[choice]}"), choice)
+        return algorithm
+    from edgebasin.planning import plugins
+
+    function = plugins.load(choice, BUILT_IN) if isinstance(choice, str) else choice
+    return partial(plugins.call, algorithm_name(choice), function)

@@ -1,0 +1,123 @@
+"""Admitting as many applications as will fit, whatever their streams' detours cost.
+
+A stream can reach any cloudlet of its part of the network. So admission is bin packing: give each
+application its leanest tree, pack the lightest applications' loads, and bend the trees to suit.
+"""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from edgebasin.planning.auto.packing import Slots, pack
+from edgebasin.planning.auto.solver import Effort, Solver
+from edgebasin.planning.instance import Instance, Solution
+from edgebasin.planning.kernels.arrays import NONE, VERTEX, Job
+from edgebasin.planning.kernels.cost import price_functions
+from edgebasin.planning.kernels.trees import settle
+
+
+def pack_applications(
+    instance: Instance, solver: Solver, candidates: Sequence[int], effort: Effort
+) -> dict[int, Solution]:
+    """Trees that fit together. `instance` must have admitted nothing."""
+    by_component: defaultdict[int, dict[int, Solution]] = defaultdict(dict)
+    for done, index in enumerate(candidates, 1):
+        if solver.settings.expired():
+            return {}
+        job = instance.jobs[index]
+        if tree := _leanest(instance, solver, job, effort):
+            reachable = instance.routes(job.destination)["distance"] < np.inf
+            by_component[int(reachable.argmax())][index] = tree
+        solver.settings.report("Packing the cloudlets", done, len(candidates))
+    packed: dict[int, Solution] = {}
+    for node, trees in by_component.items():
+        packed |= _pack_component(instance, node, trees)
+    return packed
+
+
+def _leanest(instance: Instance, solver: Solver, job: Job, effort: Effort) -> Solution | None:
+    """The tree that takes the fewest MHz: one instance costs more than any transfer."""
+    cloudlets = instance.cloudlets.copy()
+    cloudlets["weight"] = cloudlets["linear"] = 0.0
+    any_transfer = price_functions(cloudlets, job, instance.routes(job.destination)) or 1.0
+    cloudlets["linear"] = any_transfer / min(filter(None, job.chain["demand"]), default=1.0)
+    return solver.solve(job, effort, cloudlets=cloudlets).best
+
+
+def _pack_component(
+    instance: Instance, node: int, trees: dict[int, Solution]
+) -> dict[int, Solution]:
+    free = instance.cloudlets["free"]
+    reachable = instance.routes(node)["distance"] < np.inf
+    rooms = {int(each): float(free[each]) for each in np.flatnonzero(reachable & (free > 0))}
+    loads = {
+        index: list(filter(None, tree.vertices["load"].tolist())) for index, tree in trees.items()
+    }
+    lightest = sorted(trees, key=lambda index: sum(loads[index]))
+    totals = list(accumulate(sum(loads[index]) for index in lightest))
+
+    slots: Slots = {}
+    fitting, too_many = 0, bisect_right(totals, sum(rooms.values())) + 1
+    count = too_many - 1  # most often the answer, so it is tried first
+    while fitting < count:
+        attempt = pack([load for index in lightest[:count] for load in loads[index]], rooms)
+        if attempt is None:
+            too_many = count
+        else:
+            fitting, slots = count, attempt
+        count = (fitting + too_many) // 2
+    return {
+        index: _bend(instance, instance.jobs[index], trees[index], slots)
+        for index in lightest[:fitting]
+    }
+
+
+def _bend(instance: Instance, job: Job, tree: Solution, slots: Slots) -> Solution:
+    """Keep the tree's merges where they are, and move each function to a near slot of its size."""
+    old = tree.vertices[["node", "stage", "parent", "source", "inputs", "load"]].tolist()
+    new = [(job.destination, len(job.chain), NONE, 0.0)]  # node, stage, parent, price
+    sources: dict[int, int] = {}
+    neighbours, names = instance.scenario.network.neighbours, instance.names
+
+    def extend(at: int, target: int) -> int:
+        previous = instance.routes(target)["previous"]
+        while (node := new[at][0]) != target:
+            below = int(previous[node])
+            new.append((below, new[at][1], at, neighbours[names[node]][names[below]]))
+            at = len(new) - 1
+        return at
+
+    anchors: list[int] = []  # for each old vertex: the new one that its inputs must reach
+    for node, stage, parent, source, inputs, load in old:
+        at = anchors[parent] if parent != NONE else 0
+        if stage != new[at][1]:
+            host = _take_slot(instance, slots, load, new[at][0], node) if load else node
+            new.append((host, stage, extend(at, host), 0.0))
+            at = len(new) - 1
+        elif parent != NONE and inputs + (source != NONE) > 1 and new[at][0] == node:
+            at = extend(at, old[parent][0])  # two merges on a node must stay two, for avg's sake
+        if inputs > 1 or source != NONE:
+            at = extend(at, node)
+        if source != NONE:
+            sources[at] = source
+        anchors.append(at)
+
+    vertices = np.zeros(len(new), VERTEX)
+    vertices[["node", "stage", "parent", "price"]] = new
+    vertices["source"] = [sources.get(at, NONE) for at in range(len(new))]
+    size, order = np.array([len(new)], np.int64), np.empty(len(new), np.int64)
+    bent = instance.tree._replace(vertices=vertices, size=size, order=order)
+    return Solution(vertices, settle(instance.cloudlets, job, bent))
+
+
+def _take_slot(instance: Instance, slots: Slots, load: float, above: int, old_host: int) -> int:
+    detour = instance.routes(above)["distance"] + instance.routes(old_host)["distance"]
+    nodes = slots[load]
+    host = min(nodes, key=lambda node: float(detour[node]))
+    nodes[host] -= 1
+    if not nodes[host]:
+        del nodes[host]
+    return host

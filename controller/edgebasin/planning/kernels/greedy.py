@@ -1,0 +1,234 @@
+"""Algorithms 1 to 3 of the paper.
+
+The choices are those of the plain form, but floors rule most candidates out unpriced, and a path
+that avoids the tree is searched for only when the cheapest path does not already avoid it.
+"""
+
+from math import inf
+from typing import NamedTuple
+
+from edgebasin.planning.jit.compiler import inline, kernel, routine
+from edgebasin.planning.kernels.arrays import NONE, Array, Graph, Job, Tree
+from edgebasin.planning.kernels.cost import (
+    function_floor,
+    function_load,
+    load_cost,
+    price_functions,
+)
+from edgebasin.planning.kernels.paths import find_routes, link_price
+from edgebasin.planning.kernels.trees import add_vertex, join_cost, join_floors, plant, settle
+
+TIE = 1e-9  # of two costs this close, relatively, the one found first wins
+_MARGIN = 1e-6  # a floor must be this much too high before it rules a candidate out
+
+
+class Greedy(NamedTuple):
+    """Working space."""
+
+    detour: Array  # ROUTE: from one source, around the tree
+    heap: Array
+    entry: Array  # for each node: the vertex where streams join it, or NONE if it is off the tree
+    tree_nodes: Array  # in the order in which they were added
+    path: Array  # the branch being priced, from the tree's end to the source
+    counts: Array  # how many functions each node of the branch runs
+    placing: Array  # Algorithm 1's present row
+    takes: Array  # [node of the path, functions placed]: that node runs the last of them
+    chain_floor: Array  # for each stage: the least that reaching it costs
+    floors: Array  # [source, position in tree_nodes]
+    waiting: Array  # for each source
+
+
+@inline
+def _cheaper(cost: float, best: float) -> bool:
+    return cost < best - TIE * abs(cost)
+
+
+@routine
+def _place(
+    cloudlets: Array, job: Job, work: Greedy, length: int, missed: int, rate: float
+) -> float:
+    """Algorithm 1: put the first `missed` functions on the path, and return their cost."""
+    best, load = work.placing, 0.0
+    best[0] = 0.0
+    for placed in range(missed):
+        load += function_load(job.chain[missed - 1 - placed], rate)
+        best[placed + 1] = load_cost(cloudlets[work.path[0]], load)
+    for position in range(1, length):
+        for placed in range(missed - 1, -1, -1):
+            load = function_load(job.chain[missed - 1 - placed], rate)
+            cost = best[placed] + load_cost(cloudlets[work.path[position]], load)
+            work.takes[position, placed + 1] = _cheaper(cost, best[placed + 1])
+            if work.takes[position, placed + 1]:
+                best[placed + 1] = cost
+    left = missed
+    for position in range(length - 1, 0, -1):
+        work.counts[position] = left > 0 and work.takes[position, left]
+        left -= work.counts[position]
+    work.counts[0] = left
+    return float(best[missed])
+
+
+@inline
+def _trace(routes: Array, start: int, path: Array) -> int:
+    """Write the path from `start` back to the routes' origin, and return its length."""
+    length, node = 0, start
+    while node != NONE:
+        path[length] = node
+        length, node = length + 1, routes[node].previous
+    return length
+
+
+@routine
+def _price_branch(
+    graph: Graph,
+    cloudlets: Array,
+    job: Job,
+    tree: Tree,
+    work: Greedy,
+    routes: Array,
+    source: int,
+    target: int,
+) -> tuple[float, int]:
+    """Algorithm 2: what joining `source` at node `target` adds, and the branch's length."""
+    origin, rate = job.sources[source].node, job.sources[source].rate
+    missed = tree.vertices[work.entry[target]].stage
+    own_load = branch = 0.0
+    if origin == target:
+        length = 1 if missed else 0
+        work.path[0], work.counts[0] = origin, missed
+        for stage in range(missed):
+            own_load += function_load(job.chain[stage], rate)
+    else:
+        node = target
+        while node != origin and not routes[node].tied:
+            node = routes[node].previous
+            if work.entry[node] != NONE:
+                break
+        if node != origin:
+            routes = work.detour
+            find_routes(graph, origin, target, work.entry, routes, work.heap)
+            if routes[target].distance == inf:
+                return inf, 0
+        length = _trace(routes, routes[target].previous, work.path)
+        branch = rate * routes[target].distance + _place(cloudlets, job, work, length, missed, rate)
+    return branch + join_cost(cloudlets, job, tree, work.entry[target], rate, own_load), length
+
+
+@routine
+def _add_branch(
+    graph: Graph, tree: Tree, work: Greedy, tree_nodes: int, at: int, length: int, source: int
+) -> int:
+    """Hang the priced branch on vertex `at`, and return the new number of nodes on the tree."""
+    for position in range(length):
+        node, above = work.path[position], tree.vertices[at]
+        if node != above.node:
+            at = add_vertex(tree, node, above.stage, at, link_price(graph, node, above.node))
+        for _ in range(work.counts[position]):
+            at = add_vertex(tree, node, tree.vertices[at].stage - 1, at, 0.0)
+        if work.entry[node] == NONE:
+            work.entry[node] = at
+            work.tree_nodes[tree_nodes] = node
+            tree_nodes += 1
+    tree.vertices[at].source = source
+    return tree_nodes
+
+
+@routine
+def _find_floors(
+    graph: Graph,
+    cloudlets: Array,
+    job: Job,
+    tree: Tree,
+    work: Greedy,
+    routes: Array,
+    tree_nodes: int,
+    source: int,
+) -> int:
+    """Put a floor under joining `source` at each node of the tree; return the lowest's position."""
+    origin, rate = job.sources[source].node, job.sources[source].rate
+    join_floors(cloudlets, job, tree, rate)
+    work.chain_floor[0] = 0.0
+    for stage in range(len(job.chain)):
+        floor = function_floor(job.chain[stage], rate)
+        work.chain_floor[stage + 1] = work.chain_floor[stage] + floor
+    floors, lowest = work.floors[source], 0
+    for position in range(tree_nodes):
+        node = work.tree_nodes[position]
+        distance = routes[node].distance
+        if work.entry[origin] != NONE:
+            distance = 0.0 if node == origin else inf
+        elif work.entry[routes[node].previous] != NONE:
+            distance = inf  # the branch's last link must come from off the tree
+            for link in range(graph.first[node], graph.first[node + 1]):
+                if work.entry[graph.head[link]] == NONE:
+                    distance = min(distance, routes[graph.head[link]].distance + graph.price[link])
+        vertex = tree.vertices[work.entry[node]]
+        floors[position] = inf
+        if distance < inf:
+            floors[position] = vertex.floor + rate * distance + work.chain_floor[vertex.stage]
+        if floors[position] < floors[lowest]:
+            lowest = position
+    return lowest
+
+
+@kernel
+def prepare(cloudlets: Array, job: Job, routes: Array) -> bool:
+    """Call before `grow`. False if a source is cut off from the destination."""
+    price_functions(cloudlets, job, routes[0])
+    source = 0
+    while source < len(job.sources) and routes[source, job.destination].distance < inf:
+        source += 1
+    return source == len(job.sources)
+
+
+@kernel
+def grow(
+    graph: Graph, cloudlets: Array, job: Job, tree: Tree, work: Greedy, routes: Array, first: int
+) -> float:
+    """One tree of Algorithm 3, begun with source `first`. Returns its cost, or infinity.
+
+    routes[i] start at source i.
+    """
+    sources = len(job.sources)
+    for node in range(len(work.entry)):
+        work.entry[node] = NONE
+    for source in range(sources):
+        work.waiting[source] = source != first
+    length = _trace(routes[first], job.destination, work.path)
+    if _place(cloudlets, job, work, length, len(job.chain), job.sources[first].rate) == inf:
+        return inf
+    root = plant(tree, job)
+    tree_nodes = _add_branch(graph, tree, work, root, root, length, first)
+    cost = settle(cloudlets, job, tree)
+
+    for _ in range(sources - 1):
+        lowest_floor, chosen, target = inf, NONE, NONE
+        for source in range(sources):
+            if work.waiting[source]:
+                position = _find_floors(
+                    graph, cloudlets, job, tree, work, routes[source], tree_nodes, source
+                )
+                if work.floors[source, position] < lowest_floor:
+                    lowest_floor = work.floors[source, position]
+                    chosen, target = source, work.tree_nodes[position]
+        if chosen == NONE:
+            return inf
+        likely, _ = _price_branch(graph, cloudlets, job, tree, work, routes[chosen], chosen, target)
+
+        best, ceiling = inf, likely + _MARGIN * (cost + abs(likely))
+        for source in range(sources):
+            for position in range(tree_nodes if work.waiting[source] else 0):
+                floor, node = work.floors[source, position], work.tree_nodes[position]
+                if floor <= ceiling and cost + floor < best:
+                    added, _ = _price_branch(
+                        graph, cloudlets, job, tree, work, routes[source], source, node
+                    )
+                    if _cheaper(cost + added, best):
+                        best, chosen, target = cost + added, source, node
+        if best == inf:
+            return inf
+        _, length = _price_branch(graph, cloudlets, job, tree, work, routes[chosen], chosen, target)
+        tree_nodes = _add_branch(graph, tree, work, tree_nodes, work.entry[target], length, chosen)
+        work.waiting[chosen] = False
+        cost = settle(cloudlets, job, tree)
+    return cost

@@ -1,0 +1,189 @@
+"""The paper's two baselines. Plain Python, so they need no compiled kernel."""
+
+import heapq
+import math
+import random
+from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
+
+from edgebasin.model.cost import (
+    RATE_ROUNDING,
+    fits,
+    function_load,
+    imbalance,
+    merged_rate,
+    slice_usage,
+)
+from edgebasin.model.plans import Rejection, Slice, Step
+from edgebasin.model.problem import Application, Scenario
+from edgebasin.planning.rejections import reject
+from edgebasin.planning.request import Answer, Settings
+
+
+def unshared(scenario: Scenario, settings: Settings) -> Answer:
+    """Heu.1: a cheapest path and a chain for each source, merging only at the root."""
+    return _one_by_one(scenario, settings, _unshared_steps)
+
+
+def consolidated(scenario: Scenario, settings: Settings) -> Answer:
+    """Heu.2: the whole chain on the least loaded cloudlet of a random source's cheapest path."""
+    return _one_by_one(scenario, settings, _consolidated_steps)
+
+
+class _State:
+    """The network as the applications admitted so far have left it."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self.scenario = scenario
+        self.random = random.Random(seed)
+        self.taken: dict[str, float] = {}
+        self._next_hops: dict[str, dict[str, str]] = {}
+
+    def path(self, start: str, end: str) -> list[str] | None:
+        if end not in self._next_hops:
+            self._next_hops[end] = _next_hops(self.scenario.network.neighbours, end)
+        next_hop, path = self._next_hops[end], [start]
+        if start not in next_hop:
+            return None
+        while path[-1] != end:
+            path.append(next_hop[path[-1]])
+        return path
+
+
+def _one_by_one(
+    scenario: Scenario,
+    settings: Settings,
+    build: Callable[[_State, Application], list[Step] | None],
+) -> Answer:
+    state = _State(scenario, settings.seed)
+    waiting = state.random.sample(scenario.applications, len(scenario.applications))
+    decisions: list[Slice | Rejection] = []
+    for application in waiting:
+        steps = build(state, application)
+        if steps is None:
+            decisions.append(reject(scenario, application, state.taken))
+        else:
+            admitted = Slice(application.name, tuple(steps))
+            decisions.append(admitted)
+            for node, load in slice_usage(scenario, application, admitted).load.items():
+                state.taken[node] = state.taken.get(node, 0.0) + load
+        settings.report("Admitting", len(decisions), len(waiting))
+    return Answer(decisions)
+
+
+def _next_hops(neighbours: Mapping[str, Mapping[str, float]], end: str) -> dict[str, str]:
+    """Dijkstra's algorithm; importing NetworkX for it would take longer than most plans."""
+    next_hop, distance, queue = {end: end}, {end: 0.0}, [(0.0, end)]
+    while queue:
+        reached, node = heapq.heappop(queue)
+        if reached == distance[node]:
+            for neighbour, price in neighbours[node].items():
+                if reached + price < distance.get(neighbour, math.inf):
+                    distance[neighbour], next_hop[neighbour] = reached + price, node
+                    heapq.heappush(queue, (reached + price, neighbour))
+    return next_hop
+
+
+def _unshared_steps(state: _State, application: Application) -> list[Step] | None:
+    scenario, chain, destination = state.scenario, tuple(application.chain), application.destination
+    taken = dict(state.taken)
+    steps = [Step(0, destination, None, (), destination in application.sources and not chain)]
+    for source, rate in application.sources.items():
+        path = state.path(source, destination)
+        if path is None:
+            return None
+        path.reverse()
+        loads = [function_load(scenario.functions[name], rate) for name in reversed(chain)]
+        counts = _place_on_path(scenario, taken, path, loads)
+        if counts is None:
+            return None
+        parent, placed = 0, 0
+        for node, count in zip(path, counts, strict=True):
+            if count or node != destination:
+                functions = chain[len(chain) - placed - count : len(chain) - placed]
+                steps.append(Step(len(steps), node, parent, functions, node == source))
+                taken[node] = taken.get(node, 0.0) + sum(loads[placed : placed + count])
+                parent, placed = len(steps) - 1, placed + count
+    return steps
+
+
+def _place_on_path(
+    scenario: Scenario, taken: Mapping[str, float], path: Sequence[str], loads: Sequence[float]
+) -> list[int] | None:
+    """Algorithm 1: how many functions each node takes. Both lists start at the root's end."""
+
+    def added(name: str, load: float) -> float:
+        node, before = scenario.network.by_id[name], taken.get(name, 0.0)
+        if load and not fits(node, before + load):
+            return math.inf
+        return imbalance(node, before + load) - imbalance(node, before)
+
+    best = [(added(path[0], load), [n]) for n, load in enumerate(accumulate(loads, initial=0.0))]
+    for node in path[1:]:
+        row = [(cost, [*counts, 0]) for cost, counts in best]
+        for placed, load in enumerate(loads):
+            cost = best[placed][0] + added(node, load)
+            if cost < row[placed + 1][0]:
+                row[placed + 1] = (cost, [*best[placed][1], 1])
+        best = row
+    cost, counts = best[-1]
+    return counts if cost < math.inf else None
+
+
+def _consolidated_steps(state: _State, application: Application) -> list[Step] | None:
+    scenario, nodes = state.scenario, state.scenario.network.by_id
+
+    def utilisation(name: str) -> float:
+        node = nodes[name]
+        return (node.used + state.taken.get(name, 0.0)) / node.capacity if node.capacity else 1.0
+
+    # Building a tree for every cloudlet that is too small would take minutes with many sources.
+    least_load, tried = _least_consolidated_load(scenario, application), set[str]()
+    for source in state.random.sample(list(application.sources), len(application.sources)):
+        path = state.path(source, application.destination)
+        if path is None:
+            return None
+        for host in sorted((name for name in path if name not in tried), key=utilisation):
+            tried.add(host)
+            if least_load and not fits(nodes[host], state.taken.get(host, 0.0) + least_load):
+                continue
+            steps = _tree_through(state, application, path[path.index(host) :])
+            if steps is None:
+                return None
+            usage = slice_usage(scenario, application, Slice(application.name, tuple(steps)))
+            load = usage.load.get(host, 0.0)
+            if not load or fits(nodes[host], state.taken.get(host, 0.0) + load):
+                return steps
+    return None
+
+
+def _least_consolidated_load(scenario: Scenario, application: Application) -> float:
+    rates, aggregate = list(application.sources.values()), application.aggregate
+    rate = merged_rate("min" if aggregate == "avg" else aggregate, rates)
+    rate *= 1 - RATE_ROUNDING  # a tree adds the rates up in another order
+    return sum(function_load(scenario.functions[name], rate) for name in application.chain)
+
+
+def _tree_through(state: _State, application: Application, trunk: list[str]) -> list[Step] | None:
+    """Gather every source at `trunk[0]`, run the chain there, and follow the trunk to the root."""
+    host, sources = trunk[0], application.sources
+    steps: list[Step] = []
+    for node in reversed(trunk):
+        parent, functions = len(steps) - 1 if steps else None, tuple(application.chain)
+        if node == host:
+            steps.append(Step(len(steps), node, parent, functions, node in sources))
+        else:
+            steps.append(Step(len(steps), node, parent))
+    gathering = {host: len(steps) - 1}
+    for source in sources:
+        path = state.path(source, host)
+        if path is None:
+            return None
+        for index in range(len(path) - 2, -1, -1):
+            node = path[index]
+            if node not in gathering:
+                gathering[node] = len(steps)
+                steps.append(
+                    Step(len(steps), node, gathering[path[index + 1]], (), node in sources)
+                )
+    return steps

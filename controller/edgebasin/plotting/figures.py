@@ -1,0 +1,195 @@
+"""Arranging maps, headings and legends on a page. Lengths are in inches."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from edgebasin.model.plans import Plan, Slice
+from edgebasin.model.problem import Application, Link, Network, Scenario
+from edgebasin.networks.positions import positions
+from edgebasin.parsing.messages import counted
+from edgebasin.plotting import maps, style
+from edgebasin.plotting.canvas import Canvas, fitted
+from edgebasin.plotting.style import FAINT, INK, MUTED, WIDTH, amount, short
+
+_MOST_TREES = 6
+_MOST_UNPLACED = 40  # nodes without coordinates; more make a tangle that helps no reader
+_LEAST_APART = 6.0  # points between two nodes of a tree, below which their marks overlap
+_MOST_CROWDED = 0.15  # the share of a tree's nodes that may overlap
+_EDGE, _HEADING, _LEGEND, _LINE = 0.1, 0.38, 0.32, 0.18
+_PARTS = {
+    "compute": (style.ORANGE, ""),
+    "transfer": (style.BLUE, "////"),
+    "balance": (FAINT, "..."),
+}
+
+
+class _Grid:
+    """Panels two abreast, shaped like the network.
+
+    Where its map would hide the shape of a tree, every tree is drawn alone, as a diagram.
+    """
+
+    def __init__(self, scenario: Scenario, panels: int, trees: Sequence[Slice]) -> None:
+        self._network, self._positions = scenario.network, positions(scenario.network)
+        self._columns = 1 if panels == 1 else 2
+        self._width = (WIDTH - _EDGE) / self._columns - _EDGE
+        xs, ys = zip(*self._positions.values() or [(0, 0)], strict=True)
+        shape = (max(ys) - min(ys)) / (max(xs) - min(xs) or 1)
+        tall = min(2.6 + len(xs) / 25, 4.5) if panels == 1 else 2.9
+        self._map = min(tall, max(1.7, 0.67 + 1.3 * shape * (self._width - 0.8)))
+        self._as_diagrams = any(map(self._hides, trees))
+        if self._as_diagrams:
+            self._map = tall
+        self.height = math.ceil(panels / self._columns) * (self._map + _HEADING)
+
+    def _hides(self, tree: Slice) -> bool:
+        nodes = self._network.nodes
+        if len(nodes) > _MOST_UNPLACED and not any(node.position for node in nodes):
+            return True
+        at = fitted(self._positions, (72 * self._width, 72 * self._map))
+        used = {step.node for step in tree.steps}
+        pairs = itertools.permutations(used, 2)
+        crowded = {a for a, b in pairs if math.dist(at[a], at[b]) < _LEAST_APART}
+        return len(crowded) > _MOST_CROWDED * len(used)
+
+    def panel(
+        self, sheet: Figure, index: int, title: str, detail: str, tree: Slice | None = None
+    ) -> Canvas:
+        row, column = divmod(index, self._columns)
+        left, top = _EDGE + column * (self._width + _EDGE), _EDGE + row * (self._map + _HEADING)
+        _text(sheet, left, top + 0.13, short(title, 44), size=8.5, weight="bold")
+        _text(sheet, left, top + 0.27, short(detail, 66 * (3 - self._columns)), size=7, color=MUTED)
+        y = sheet.get_figheight() - top - _HEADING + 0.04
+        rule = Line2D([left, left + self._width - _EDGE], [y, y], color=FAINT, lw=0.6)
+        rule.set_transform(sheet.dpi_scale_trans)
+        sheet.add_artist(rule)
+        axes = _axes(sheet, left, top + _HEADING, self._width, self._map)
+        if tree is not None and self._as_diagrams:
+            part = _covered(self._network, tree)
+            return Canvas(axes, part, positions(part))
+        return Canvas(axes, self._network, self._positions)
+
+
+def _covered(network: Network, slice: Slice) -> Network:
+    """The nodes and links that a slice uses, free to be laid out afresh."""
+    node_of = {step.id: step.node for step in slice.steps}
+    hops = ((step.node, node_of[step.parent]) for step in slice.steps if step.parent is not None)
+    nodes = (replace(network.by_id[id], position=None) for id in dict.fromkeys(node_of.values()))
+    return Network(tuple(nodes), tuple(map(Link, hops)))
+
+
+def plan_sheet(scenario: Scenario, plan: Plan, path: Path) -> None:
+    applications = {application.name: application for application in scenario.applications}
+    overview = not 0 < len(plan.slices) <= _MOST_TREES
+    shown = plan.slices[:3] if overview else plan.slices
+    grid = _Grid(scenario, overview + len(shown), shown)
+    bottom = _EDGE + grid.height + _LEGEND
+    with style.figure(bottom + _LINE + _EDGE / 2, path) as sheet:
+        legend: maps.Legend = {}
+        if overview:
+            load = maps.total_load(scenario, plan)
+            title = f"{counted(len(plan.slices), 'application')} together"
+            canvas = grid.panel(sheet, 0, title, "traffic on each link, MHz on each cloudlet")
+            legend |= maps.draw_load(canvas, load, [load])
+        for index, slice in enumerate(shown, overview):
+            application = applications[slice.application]
+            canvas = grid.panel(sheet, index, application.name, _describe(application), slice)
+            legend |= maps.draw_tree(canvas, scenario, application, slice)
+        _legend(sheet, legend, bottom)
+        _text(sheet, WIDTH / 2, bottom + 0.11, _caption(plan), size=7, color=MUTED, ha="center")
+
+
+def comparison_sheet(scenario: Scenario, plans: Sequence[Plan], path: Path) -> None:
+    alone = len(scenario.applications) == 1
+    grid = _Grid(scenario, len(plans), [each for plan in plans if alone for each in plan.slices])
+    bottom = _EDGE + grid.height + _LEGEND
+    bars = 0.2 * len(plans) + 0.1
+    loads = [maps.total_load(scenario, plan) for plan in plans]
+    with style.figure(bottom + bars + 0.6, path) as sheet:
+        legend: maps.Legend = {}
+        for index, (plan, load) in enumerate(zip(plans, loads, strict=True)):
+            detail = (
+                f"cost {amount(plan.cost.total)} · traffic {amount(sum(load.traffic.values()))}"
+                f" · {amount(sum(load.mhz.values()))} MHz{_rejections(plan)}"
+            )
+            tree = plan.slices[0] if alone and plan.slices else None
+            canvas = grid.panel(sheet, index, plan.algorithm, detail, tree)
+            if tree is None:
+                legend |= maps.draw_load(canvas, load, loads)
+            else:
+                legend |= maps.draw_tree(canvas, scenario, scenario.applications[0], tree)
+        _legend(sheet, legend, bottom)
+        _cost_bars(_axes(sheet, 1.1, bottom + 0.3, WIDTH - 1.3, bars), plans)
+
+
+def _cost_bars(axes: Axes, plans: Sequence[Plan]) -> None:
+    rows = range(len(plans))
+    left = [0.0] * len(plans)
+    for part, (colour, hatch) in _PARTS.items():
+        costs = [getattr(plan.cost, part) for plan in plans]
+        axes.barh(
+            rows, costs, 0.68, left, color=colour, hatch=hatch, ec="white", lw=0.5, label=part
+        )
+        left = [start + cost for start, cost in zip(left, costs, strict=True)]
+    for row, plan in enumerate(plans):
+        axes.annotate(
+            amount(plan.cost.total) + _rejections(plan), (plan.cost.total, row), (4, 0),
+            textcoords="offset points", va="center",
+        )  # fmt: skip
+    # A bound holds for the applications that its own plan admitted, so only a full one compares.
+    if bounds := [plan.lower_bound for plan in plans if plan.lower_bound and not plan.rejected]:
+        axes.axvline(max(bounds), color=INK, lw=0.7, ls="--", label="lower bound")
+    axes.set_yticks(rows, [short(plan.algorithm, 16) for plan in plans])
+    axes.set(xlim=(0, 1.25 * max(left) or 1), ylim=(len(plans) - 0.4, -0.6))
+    axes.tick_params(axis="y", length=0)
+    axes.set_title("Cost", weight="bold", size=8.5)
+    axes.legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, fontsize=7)
+
+
+def _describe(application: Application) -> str:
+    streams = f"{application.aggregate} of {counted(len(application.sources), 'source')}"
+    return f"{streams} · {' → '.join(application.chain) or 'no chain'}"
+
+
+def _caption(plan: Plan) -> str:
+    cost = plan.cost
+    parts = " + ".join(f"{amount(getattr(cost, part))} {part}" for part in _PARTS)
+    gap = ""
+    if plan.lower_bound:
+        gap = f" · within {math.ceil(1e4 * (cost.total / plan.lower_bound - 1) - 1e-5) / 100:g}%"
+        gap = " · optimal" if gap.endswith(" 0%") else f"{gap} of optimal"
+    name = short(plan.algorithm)
+    return f"{name}: cost {amount(cost.total)} = {parts}{gap}{_rejections(plan)}"
+
+
+def _rejections(plan: Plan) -> str:
+    return f" · {len(plan.rejected):,} rejected" if plan.rejected else ""
+
+
+def _legend(sheet: Figure, legend: maps.Legend, bottom: float) -> None:
+    names = [name for name in maps.LEGEND_ORDER if name in legend]
+    names += [name for name in legend if name not in names]
+    if names:
+        sheet.legend(
+            [legend[name] for name in names], names, loc="center",
+            ncols=len(names) if len(names) < 8 else 5,
+            bbox_to_anchor=(0.5, 1 - (bottom - _LEGEND / 2) / sheet.get_figheight()),
+            fontsize=7, handletextpad=0.5, columnspacing=1.3,
+        )  # fmt: skip
+
+
+def _axes(sheet: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    tall = sheet.get_figheight()
+    return sheet.add_axes((left / WIDTH, 1 - (top + height) / tall, width / WIDTH, height / tall))
+
+
+def _text(sheet: Figure, left: float, baseline: float, text: str, **options: Any) -> None:
+    sheet.text(left / WIDTH, 1 - baseline / sheet.get_figheight(), text, **options)

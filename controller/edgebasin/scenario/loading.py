@@ -1,0 +1,108 @@
+"""Loading a scenario file."""
+
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from edgebasin.model.problem import Function, Network, Prices, Program, Scenario
+from edgebasin.parsing.decoding import read_text, refusal
+from edgebasin.parsing.documents import Problems, parse_document
+from edgebasin.parsing.messages import quote
+from edgebasin.parsing.names import Names
+from edgebasin.scenario import schema
+from edgebasin.scenario.applications import (
+    Fields,
+    build_application,
+    build_functions,
+    check_instances,
+    given,
+    resolve_names,
+)
+from edgebasin.scenario.network_section import build_network
+
+
+def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
+    """Read a YAML or JSON scenario. Raises InputError with every fault in it.
+
+    With `open_network`, applications may name nodes that the file does not list: the
+    controller discovers those itself.
+    """
+    text = read_text(path)
+    data = parse_document(text, path)
+    if data is None:
+        raise refusal(path, "is empty")
+    if not isinstance(data, dict):
+        raise refusal(path, "is not a scenario: expected the keys network, functions, applications")
+    return _build(data, Path(path).parent, Problems(path, text), open_network)
+
+
+def parse_scenario(data: object, folder: str | Path = ".") -> Scenario:
+    """As `load_scenario`, for parsed JSON. Paths in it are relative to `folder`."""
+    return _build(data, Path(folder), Problems(), open_network=False)
+
+
+def _build(data: object, folder: Path, problems: Problems, open_network: bool) -> Scenario:
+    fields = schema.SCENARIO.read(data, (), problems) or {}
+    if (section := fields.get("network", {})) is None:
+        network, nodes = Network(), Names("node", (), open_ended=True)
+    else:
+        # Without a network, a fault so far is most likely its misspelt key.
+        lenient = open_network or (not section and len(problems) > 0)
+        network, nodes = build_network(section, folder, problems, lenient)
+    functions = build_functions(fields.get("functions") or {})
+    kinds = Names("function", functions, open_ended=not functions and len(problems) > 0)
+    applications = _applications(
+        fields.get("applications") or [], nodes, kinds, functions, problems
+    )
+    catalogue = _catalogue(fields.get("catalogue") or {}, folder, problems)
+    problems.raise_any()
+    return Scenario(
+        network=network,
+        functions=functions,
+        applications=tuple(build_application(app, app["name"]) for app in applications),
+        prices=Prices(**given(fields.get("prices"))),
+        catalogue=catalogue,
+        scale=fields.get("scale"),
+    )
+
+
+def _applications(
+    entries: list[Fields | None],
+    nodes: Names,
+    kinds: Names,
+    functions: Mapping[str, Function],
+    problems: Problems,
+) -> list[Fields]:
+    applications = []
+    first: dict[tuple[str, Any], int] = {}
+    for index, entry in enumerate(entries):
+        if entry is None:
+            continue
+        place = ("applications", index)
+        fields = resolve_names({"name": f"app{index + 1}"} | entry, nodes, kinds, place, problems)
+        check_instances(fields, functions, place, problems)
+        for key in ("name", "port"):
+            value = fields.get(key)
+            if value is not None and (other := first.setdefault((key, value), index)) != index:
+                shown = quote(value) if key == "name" else value
+                problems.add((*place, key), f"applications[{other}] has the {key} {shown} already")
+        applications.append(fields)
+    return applications
+
+
+def _catalogue(
+    entries: Mapping[str, Fields | None], folder: Path, problems: Problems
+) -> dict[str, Program]:
+    catalogue = {}
+    for name, entry in entries.items():
+        fields = given(entry)
+        command = fields.get("command", ())
+        try:
+            words = shlex.split(command) if isinstance(command, str) else command
+        except ValueError as error:
+            problems.add(("catalogue", name, "command"), f"cannot be split into words: {error}")
+            continue
+        directory = (folder / fields.get("directory", ".")).resolve()
+        catalogue[name] = Program(tuple(words), str(directory), fields.get("drops", False))
+    return catalogue

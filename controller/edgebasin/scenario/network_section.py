@@ -1,0 +1,173 @@
+"""A scenario's `network`: listed in place, or taken from elsewhere and then adjusted."""
+
+import logging
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.problem import Network
+from edgebasin.networks.partial import Outline, Ranges
+from edgebasin.parsing.documents import Place, Problems
+from edgebasin.parsing.limits import MAX_NODES
+from edgebasin.parsing.messages import listing, quote
+from edgebasin.parsing.names import Names
+from edgebasin.scenario.applications import Fields, given
+
+log = logging.getLogger(__name__)
+
+_ORIGINS = ("name", "file", "topohub", "generator")
+_NODES: Place = ("network", "nodes")
+_LINKS: Place = ("network", "links")
+
+
+def build_network(
+    section: Fields | str, folder: Path, problems: Problems, open_ended: bool = False
+) -> tuple[Network, Names]:
+    """The network that `section` describes, and the names that its nodes go by.
+
+    Where the nodes could not be read, every name is let through: one fault, one message.
+    """
+    fields: Fields = {"name": section} if isinstance(section, str) else section
+    ranges = Ranges(**{key: fields.get(key) for key in ("capacity", "busy", "price")})
+    seed = fields.get("seed") or 0
+    nodes = _entries(fields, "nodes", "id")
+    links = _entries(fields, "links", "ends")
+    origins = [key for key in _ORIGINS if key in fields]
+    if "degree" in fields and origins != ["generator"]:
+        problems.add(("network", "degree"), "only a generator takes a degree")
+    if len(origins) > 1:
+        problems.add(("network", origins[1]), f"give only one of {listing(origins, 'and')}")
+    if origins:
+        outline = _fetch(origins[0], fields, folder, problems)
+        if outline is not None:
+            outline.forget(ranges)
+            _adjust(outline, nodes, links, problems)
+    elif fields.get("nodes", ()) is None:
+        outline = None
+    else:
+        outline = _listed(nodes, links, problems)
+    if outline is None:
+        return Network(), Names("node", (), open_ended=True)
+    network = outline.fill(ranges, seed)
+    _check_nodes(network, nodes, _names(outline, True), problems)
+    return network, _names(outline, open_ended)
+
+
+def _entries(fields: Fields, key: str, short_key: str) -> dict[int, Fields]:
+    """The usable entries of a list, by index, with the short forms written out."""
+    entries = (
+        given(entry if isinstance(entry, dict) else {short_key: entry})
+        for entry in fields.get(key) or ()
+    )
+    return {
+        index: {key: tuple(value) if type(value) is list else value for key, value in entry.items()}
+        for index, entry in enumerate(entries)
+        if short_key in entry
+    }
+
+
+def _names(outline: Outline, open_ended: bool = False) -> Names:
+    labels = ((node["label"], id) for id, node in outline.nodes.items() if "label" in node)
+    return Names("node", outline.nodes, labels, outline.aliases, open_ended)
+
+
+def _fetch(origin: str, fields: Fields, folder: Path, problems: Problems) -> Outline | None:
+    # Imported here, since a scenario that lists its own nodes needs no reader.
+    from edgebasin.networks import generators, topohub
+    from edgebasin.scenario import network_sources
+
+    name, seed = fields[origin], fields.get("seed") or 0
+    if name is None:
+        return None
+    place = ("network",) if origin == "name" else ("network", origin)
+    try:
+        if origin == "file":
+            return network_sources.from_file(name, folder)
+        if origin == "topohub":
+            return topohub.from_topohub(name)
+        if origin == "generator":
+            return generators.generate(name, seed, fields.get("degree"))
+        return network_sources.find(name, folder)
+    except EdgebasinError as error:
+        for line in str(error).splitlines():
+            problems.add(place, line)
+    return None
+
+
+def _listed(nodes: dict[int, Fields], links: dict[int, Fields], problems: Problems) -> Outline:
+    outline = Outline()
+    for index, node in nodes.items():
+        if node["id"] in outline.nodes:
+            problems.add((*_NODES, index, "id"), f"the node {quote(node['id'])} is listed twice")
+        outline.nodes[node["id"]] = _without(node, "id")
+    if not nodes:  # the links alone name them
+        ends = (end for link in links.values() for end in link["ends"] if end is not None)
+        outline.nodes = {end: {} for end in ends}
+        if len(outline.nodes) > MAX_NODES:
+            problems.add(_LINKS, f"names more than the limit of {MAX_NODES:,} nodes")
+    names = _names(outline)
+    for index, link in links.items():
+        ends_found = _resolve_ends(link, index, names, problems)
+        if ends_found and ends_found[0] == ends_found[1]:
+            log.warning("the link from %s to itself is left out", quote(ends_found[0]))
+        elif ends_found:
+            outline.links.append(link | {"ends": ends_found})
+    return outline
+
+
+def _adjust(
+    outline: Outline, nodes: dict[int, Fields], links: dict[int, Fields], problems: Problems
+) -> None:
+    names = _names(outline)
+    changed: set[object] = set()
+
+    def change(targets: list[Fields], key: object, changes: Fields, place: Place) -> None:
+        if key in changed:
+            problems.add(place, "is changed twice")
+        changed.add(key)
+        for target in targets:
+            target.update(changes)
+
+    for index, node in nodes.items():
+        if id := names.resolve(node["id"], (*_NODES, index, "id"), problems):
+            change([outline.nodes[id]], id, _without(node, "id"), (*_NODES, index))
+    by_ends = defaultdict(list)
+    for link in outline.links:
+        by_ends[frozenset(link["ends"])].append(link)
+    for index, link in links.items():
+        if ends := _resolve_ends(link, index, names, problems):
+            if (pair := frozenset(ends)) in by_ends:
+                change(by_ends[pair], pair, _without(link, "ends"), (*_LINKS, index))
+            else:
+                message = f"no link joins {quote(ends[0])} and {quote(ends[1])} in this network"
+                problems.add((*_LINKS, index, "ends"), message)
+
+
+def _resolve_ends(
+    link: Fields, index: int, names: Names, problems: Problems
+) -> tuple[str, str] | None:
+    a = names.resolve(link["ends"][0], (*_LINKS, index, "ends", 0), problems)
+    b = names.resolve(link["ends"][1], (*_LINKS, index, "ends", 1), problems)
+    return None if a is None or b is None else (a, b)
+
+
+def _check_nodes(
+    network: Network, stated: dict[int, Fields], names: Names, problems: Problems
+) -> None:
+    def place(id: str, key: str) -> Place:
+        found = (i for i, node in stated.items() if names.resolve(node["id"], (), Problems()) == id)
+        return next(((*_NODES, index, key) for index in found), ("network",))
+
+    owners: dict[int, str] = {}
+    for node in network.nodes:
+        if node.used > node.capacity:
+            message = f"{quote(node.id)} uses {node.used:g} MHz, but has only {node.capacity:g}"
+            problems.add(place(node.id, "used"), message)
+        if node.dpid is not None and owners.setdefault(node.dpid, node.id) != node.id:
+            message = f"{quote(owners[node.dpid])} has the datapath id {node.dpid} already"
+            problems.add(place(node.id, "dpid"), message)
+
+
+def _without(fields: Fields, key: str) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if name != key}

@@ -1,0 +1,84 @@
+"""Starting the controller: whatever can be wrong is found and said before anything is served."""
+
+import logging
+import os
+import signal
+import socket
+import ssl
+import threading
+from typing import Any
+
+from edgebasin import __version__, compat
+from edgebasin.api.server import serve
+from edgebasin.control.core import Core
+from edgebasin.control.openflow import framework
+from edgebasin.control.slices.store import Store
+from edgebasin.errors import EdgebasinError, InputError
+from edgebasin.keyfile import network_key
+from edgebasin.listening import listen
+from edgebasin.model.problem import Scenario
+from edgebasin.planning.api import check_algorithm, kernels_compiled
+from edgebasin.scenario.loading import load_scenario
+from edgebasin.settings import OPENFLOW_PORTS, Settings
+
+
+def start(options: Any) -> Core:
+    """`options` is the framework's configuration. Raises EdgebasinError."""
+    settings = Settings.from_environment()
+    scenario = (
+        load_scenario(settings.scenario, open_network=True) if settings.scenario else Scenario()
+    )
+    check_algorithm(settings.algorithm)
+    options.set_default("ofp_listen_host", "127.0.0.1")
+    tls = _prepare_tls(options)
+    chosen = options.ofp_ssl_listen_port if tls else options.ofp_tcp_listen_port
+    ports = (chosen,) if chosen else OPENFLOW_PORTS
+    for port in ports:
+        # The framework would share the port with another controller, and not say so.
+        listen(options.ofp_listen_host, port, "OpenFlow", "pass --ofp-tcp-listen-port").close()
+    listeners = [listen(settings.api_host, settings.api_port, "the API", "set EDGEBASIN_API")]
+    if settings.api_fd is not None:
+        listeners.append(socket.socket(fileno=settings.api_fd))
+    key = network_key(settings.state)
+    try:
+        core = Core(settings, scenario, Store(settings.state / "controller.db"), key)
+    except InputError as error:
+        raise InputError(error.problems, str(settings.scenario)) from None
+
+    core.events.info(
+        f"Edgebasin {__version__} on {framework.TITLE}: OpenFlow{' over TLS' if tls else ''} at "
+        f"{options.ofp_listen_host}:{ports[0]}, API and dashboard at "
+        f"http://{settings.api_host}:{settings.api_port}/, state in {settings.state}"
+    )
+    if not kernels_compiled():
+        core.events.info("compiling the planner; this happens once, and first plans wait for it")
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: setattr(core.loop, "stopping", True))
+    serve(core, listeners)
+    threading.Thread(target=_run, args=(core,), daemon=True).start()
+    return core
+
+
+def _prepare_tls(options: Any) -> bool:
+    """Whether it is asked for. The framework would find a faulty file only on a connection."""
+    key, certificate, authorities = options.ctl_privkey, options.ctl_cert, options.ca_certs
+    if not (key or certificate or authorities):
+        return False
+    if not (key and certificate):
+        raise EdgebasinError("TLS needs both --ctl-privkey and --ctl-cert")
+    context, files = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), f"{certificate} and {key}"
+    try:
+        context.load_cert_chain(certificate, key, password="")
+        if files := authorities:
+            context.load_verify_locations(authorities)
+    except OSError as error:
+        raise EdgebasinError(f"cannot use {files} for TLS: {error.strerror}") from None
+    if framework.NAME == "ryu":
+        compat.repair_tls(framework.load("lib.hub").StreamServer)
+    return True
+
+
+def _run(core: Core) -> None:
+    core.run()
+    logging.shutdown()
+    os._exit(0)  # the framework has no way to end its own listeners

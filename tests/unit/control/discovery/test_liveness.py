@@ -1,0 +1,103 @@
+import pytest
+
+from edgebasin.control.discovery import frames
+from edgebasin.control.discovery.frames import Probe
+from edgebasin.control.discovery.liveness import MISSES, Liveness
+from edgebasin.control.discovery.topology import Host
+from edgebasin.control.discovery.view import View
+from edgebasin.control.openflow.ports import PortId
+from tests.scenarios import network
+from tests.unit.fabric import discovered
+
+
+class Wires:
+    """Three switches in a row, whose probes cross unless a port is deaf or a switch is mute."""
+
+    def __init__(self):
+        self.topology = discovered(network("a-b b-c"))
+        self.cables, self.deaf, self.mute, self.now = dict(self.topology.peers), set(), set(), 0.0
+        self.switches = {dpid: Switch(self, dpid) for dpid in self.topology.switches}
+        self.liveness = Liveness(self.topology, self.switches, b"")
+
+    def rounds(self, count, agents=(1, 2, 3)):
+        for _ in range(count):
+            self.now += self.liveness.interval + 1e-6
+            self.liveness.tick(self.now)
+            for dpid in agents:
+                self.liveness.on_agent_report(dpid)
+        return View(self.topology)
+
+
+class Switch:
+    def __init__(self, wires, dpid):
+        self.wires, self.dpid, self.heard = wires, dpid, 0
+
+    def send_frames(self, outgoing, done=None):
+        if self.dpid in self.wires.mute:
+            return
+        for port, frame in list(outgoing):
+            head = self.wires.cables.get(PortId(self.dpid, port))
+            if head and head not in self.wires.deaf and head.dpid not in self.wires.mute:
+                self.wires.liveness.on_probe(frames.parse(frame, b""), head)
+        if done:
+            self.heard += 1
+            done()
+
+    def close(self):
+        del self.wires.switches[self.dpid]
+
+
+@pytest.fixture
+def wires():
+    return Wires()
+
+
+def test_a_link_that_works_one_way_only_fails_stays_failed_and_heals(wires):
+    wires.deaf.add(PortId(2, 2))
+    assert ("a", "b") in wires.rounds(MISSES).hops
+    assert set(wires.rounds(2).hops) == {("b", "c"), ("c", "b")}
+    version = wires.topology.version
+    assert wires.rounds(20).version == version
+    wires.deaf.clear()
+    assert ("a", "b") in wires.rounds(1).hops
+
+
+def test_a_switch_that_hears_no_probes_is_doubted_in_time_to_mend_its_rules(wires):
+    wires.liveness.on_doubt = lambda dpid: wires.deaf.discard(PortId(dpid, 2))
+    wires.deaf.add(PortId(2, 2))
+    version = wires.topology.version
+    assert wires.rounds(3 * MISSES).version == version
+    assert not wires.deaf
+
+
+def test_a_silent_switch_is_lost_and_its_links_are_not_blamed(wires):
+    wires.mute.add(3)
+    assert set(wires.rounds(MISSES + 2).network.by_id) == {"a", "b"}
+    assert not wires.topology.down
+
+
+def test_a_stall_of_most_switches_stretches_the_round(wires):
+    version = wires.rounds(1).version
+    wires.mute.update((2, 3))
+    assert wires.rounds(3 * MISSES, agents=()).version == version
+
+
+def test_a_silent_agent_loses_its_capacity_but_stays_a_host(wires):
+    view = wires.rounds(MISSES + 2, agents=(1, 3))
+    assert (set(view.cloudlets), set(view.hosts)) == ({"a", "c"}, {"a", "b", "c"})
+    assert view.network.by_id["b"].capacity == 0
+
+
+def test_probes_that_hosts_pass_to_each_other_make_no_link(wires):
+    version = wires.rounds(1).version
+    for tail, head in ((PortId(1, 1), PortId(3, 1)), (PortId(1, 2), PortId(3, 1))):
+        wires.liveness.on_probe(Probe(*tail, wires.liveness.round), head)
+        wires.liveness.on_probe(Probe(*head, wires.liveness.round), tail)
+    assert wires.topology.version == version
+
+
+def test_arp_takes_neither_anothers_address_nor_a_link(wires):
+    hosts = dict(wires.topology.hosts)
+    wires.topology.learn_host(Host(PortId(1, 1), "02:00:00:00:00:09", "10.0.0.3"))
+    wires.topology.learn_host(Host(PortId(1, 2), "02:00:00:00:00:09", "10.0.0.9"))
+    assert (wires.topology.hosts, wires.topology.peers) == (hosts, wires.cables)

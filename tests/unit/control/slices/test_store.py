@@ -1,0 +1,110 @@
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from edgebasin.control.discovery.view import View
+from edgebasin.control.slices.registry import Conflict, Registry
+from edgebasin.control.slices.store import Notes, Store, StoreError
+from edgebasin.control.steering.slice_rules import SliceCompiler
+from edgebasin.errors import InputError
+from edgebasin.model.problem import Function
+from tests.scenarios import FUNCTIONS, app, scenario
+from tests.unit.fabric import SERVICE, deployments, discovered
+
+NAME = "'); DROP TABLE applications; -- São"
+SCENARIO = scenario(
+    "a-b b-c",
+    app(NAME, "c", {"a": 4, "b": 6.5}, "warm slow", "avg"),
+    cloudlets="b",
+    functions={"warm": Function(50, 100, "filter", {"min": 10})},
+)
+
+
+def fill(path):
+    topology = discovered(SCENARIO.network)
+    (deployment,) = deployments(SCENARIO, View(topology), "consolidated")
+    notes = Notes(topology.snapshot(), ["10.0.0.1"], 1, {"function warm": "digest"})
+    with closing(Store(path)) as store:
+        Registry(store).apply(SCENARIO.functions, SCENARIO.applications)
+        with store.transaction() as transaction:
+            transaction.put_deployment(deployment, serving=True)
+            transaction.put_notes(notes)
+    return deployment, notes
+
+
+def test_everything_stored_comes_back_and_compiles_to_the_same_rules(tmp_path):
+    deployment, notes = fill(tmp_path / "db")
+    with closing(Store(tmp_path / "db")) as store:
+        stored = store.stored
+    assert (stored.functions, stored.notes) == (SCENARIO.functions, notes)
+    assert stored.applications == [(SCENARIO.applications[0], 10_000)]
+    assert stored.deployments == [(deployment, True)]
+    assert type(stored.functions["warm"].options["min"]) is int
+    again = SliceCompiler(stored.deployments[0][0], SERVICE)
+    assert list(again.body()) == list(SliceCompiler(deployment, SERVICE).body())
+
+
+def test_a_database_of_format_1_opens_whole(tmp_path):
+    """format-1.sql is what was released. Never write it again; add a file for each new format."""
+    with closing(sqlite3.connect(tmp_path / "db")) as database:
+        database.executescript(Path(__file__).with_name("format-1.sql").read_text("utf-8"))
+    with closing(Store(tmp_path / "db")) as store:
+        stored = store.stored
+    assert stored.functions == SCENARIO.functions
+    assert stored.applications == [(SCENARIO.applications[0], 10_000)]
+    ((deployment, serving),) = stored.deployments
+    assert (serving, deployment.generation, deployment.load) == (True, 1, {"b": 90})
+    assert [(s.function, s.node, s.instances) for s in deployment.stages] == [
+        ("avg", "b", 1),
+        ("warm", "b", 1),
+        ("slow", "b", 2),
+    ]
+    assert stored.notes.topology == discovered(SCENARIO.network).snapshot()
+
+
+def altered(statement):
+    def alter(path):
+        with closing(sqlite3.connect(path)) as database:
+            database.executescript(statement)
+
+    return alter
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "is damaged"),
+        (lambda path: path.write_text("a shopping list"), "is damaged"),
+        (altered("UPDATE deployments SET body = '{}'"), "is damaged"),
+        (altered("DROP TABLE notes"), "is damaged"),
+        (altered("PRAGMA application_id = 5"), "it is not Edgebasin's"),
+        (altered("PRAGMA user_version = 2"), "has format 2, and this release reads format 1"),
+    ],
+)
+def test_a_database_that_cannot_be_used_is_named_and_left_untouched(tmp_path, damage, words):
+    fill(path := tmp_path / "db")
+    damage(path)
+    before = path.read_bytes()
+    with pytest.raises(StoreError, match=f"{path} .*{words}"):
+        Store(path)
+    assert path.read_bytes() == before
+
+
+def test_two_controllers_cannot_share_a_database(tmp_path):
+    with closing(Store(tmp_path / "db")), pytest.raises(StoreError, match="another controller"):
+        Store(tmp_path / "db")
+
+
+def test_a_batch_is_taken_whole_or_not_at_all(tmp_path):
+    sound, clash = (app(name, "c", {"a": 1}, port=5000) for name in ("sound", "clash"))
+    with closing(Store(tmp_path / "db")) as store:
+        registry = Registry(store)
+        with pytest.raises(Conflict, match="port 5000 belongs to application 'sound'"):
+            registry.apply(FUNCTIONS, [sound, clash])
+        with pytest.raises(InputError, match="unknown function"):
+            registry.apply(FUNCTIONS, [sound, app("odd", "c", {"a": 1}, "nothing")])
+        assert (registry.functions, registry.records) == ({}, {})
+    with closing(Store(tmp_path / "db")) as store:
+        assert (store.stored.functions, store.stored.applications) == ({}, [])

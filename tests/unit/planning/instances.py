@@ -1,0 +1,107 @@
+"""Seeded random scenarios."""
+
+import random
+
+from edgebasin.model.problem import (
+    Application,
+    Function,
+    Link,
+    Network,
+    Node,
+    Prices,
+    Scenario,
+)
+
+AGGREGATES = ("sum", "avg", "max", "min")
+
+
+def random_scenario(
+    seed,
+    nodes=250,
+    applications=1,
+    *,
+    sources=(4, 8),
+    chain=(3, 7),
+    aggregate=None,
+    capacity=(30_000, 60_000),
+    busy=0.0,
+    cloudlets=1.0,
+    rate=(2, 10),
+    link_price=lambda rng: round(rng.uniform(0.05, 0.4), 3),
+    prices=None,
+):
+    """The paper's section 8.1, on a random tree with further links to a mean degree of 3.5."""
+    rng = random.Random(seed)
+    names = [f"n{index}" for index in range(nodes)]
+    pairs = {(rng.randrange(index), index) for index in range(1, nodes)}
+    while len(pairs) < min(1.75 * nodes, nodes * (nodes - 1) / 2):
+        pairs.add(tuple(sorted(rng.sample(range(nodes), 2))))
+    sizes = [rng.randint(*capacity) * (rng.random() < cloudlets) for _ in names]
+    network = Network(
+        tuple(
+            Node(name, size, round(size * rng.uniform(0, busy)))
+            for name, size in zip(names, sizes, strict=True)
+        ),
+        tuple(Link((names[a], names[b]), link_price(rng)) for a, b in sorted(pairs)),
+    )
+    functions = {f"f{n}": Function(rng.randint(20, 100), rng.randint(30, 80)) for n in range(10)}
+    return Scenario(
+        network,
+        functions,
+        tuple(
+            Application(
+                f"app{index}",
+                rng.choice(names),
+                {n: round(rng.uniform(*rate), 2) for n in rng.sample(names, rng.randint(*sources))},
+                tuple(rng.sample(list(functions), rng.randint(*chain))),
+                aggregate or rng.choice(AGGREGATES),
+            )
+            for index in range(applications)
+        ),
+        prices or Prices(),
+    )
+
+
+def awkward_scenario(
+    seed, nodes=(2, 4), applications=1, *, sources=3, chain=3, aggregates=AGGREGATES, room=12
+):
+    """Tiny, with whole MHz, and all that is awkward at once.
+
+    Cloudlets are tight, full or absent; prices and demands may be zero; chains repeat functions;
+    links are parallel, loop, or leave the network in pieces.
+    """
+    rng = random.Random(seed)
+    names = [f"n{index}" for index in range(rng.randint(*nodes))]
+    sizes = [rng.randint(1, room) * (rng.random() < 0.85) for _ in names]
+    pairs = [(rng.choice(names[:at]), names[at]) for at in range(1, len(names))]
+    pairs = [pair for pair in pairs if rng.random() < 0.95]
+    pairs += [(rng.choice(names), rng.choice(names)) for _ in range(rng.randint(0, len(names)))]
+    network = Network(
+        tuple(
+            Node(name, size, rng.randint(0, size) * (rng.random() < 0.3))
+            for name, size in zip(names, sizes, strict=True)
+        ),
+        tuple(Link(pair, rng.choice([0, 0.1, 1, rng.random(), rng.random()])) for pair in pairs),
+    )
+    limits = sources, len(names)
+    functions = {
+        name: Function(rng.choice([0, 1, 1, 2, 3]), rng.choice([2, 3, 5, 20])) for name in "fg"
+    }
+    return Scenario(
+        network,
+        functions,
+        tuple(
+            Application(
+                f"app{index}",
+                rng.choice(names),
+                {
+                    name: rng.choice([1, 2, 3, 6, round(rng.uniform(0.1, 6), 1)])
+                    for name in rng.sample(names, min(rng.randint(1, sources + 1), *limits))
+                },
+                tuple(rng.choices("fg", k=rng.randint(0, chain))),
+                rng.choice(aggregates),
+            )
+            for index in range(applications)
+        ),
+        Prices(rng.choice([0, 0.1, 1]), rng.choice([0, 1, 10, 2000])),
+    )

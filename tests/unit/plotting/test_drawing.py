@@ -1,0 +1,79 @@
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
+from edgebasin.planning.api import plan
+from edgebasin.plotting.drawing import check_picture_path, draw_comparison, draw_plan
+from edgebasin.scenario.generating import Parameters, generate_scenario
+
+ODD = '<b>&"$\\x{$'
+SCENARIO = Scenario(
+    Network(
+        (Node("a", 0), Node(ODD, 0), Node("mid"), Node("end", 0)),
+        (Link(("a", "mid")), Link((ODD, "mid")), Link(("mid", "end"))),
+    ),
+    {"ids": Function(10, 4)},
+    (Application("_cameras", "end", {"a": 4, ODD: 6.5}, ("ids",)),),
+)
+TIMES = "\N{MULTIPLICATION SIGN}"
+
+
+def texts(path):
+    return {element.text for element in ElementTree.parse(path).findall(".//{*}text")}
+
+
+def test_a_picture_shows_names_rates_and_instances_as_text(tmp_path):
+    draw_plan(SCENARIO, plan(SCENARIO, "consolidated"), tmp_path / "p.svg")
+    expected = {"_cameras", ODD, "4", "6.5", "10.5", f"ids {TIMES}3", "after the chain"}
+    assert texts(tmp_path / "p.svg") >= expected
+
+
+@pytest.mark.parametrize(("name", "magic"), [("p.PNG", b"\x89PNG"), ("p.pdf", b"%PDF")])
+def test_formats_come_out_the_same_each_time(tmp_path, name, magic):
+    written = set()
+    for _ in range(2):
+        draw_plan(SCENARIO, plan(SCENARIO, "consolidated"), tmp_path / name)
+        written.add((tmp_path / name).read_bytes())
+    [data] = written
+    assert data.startswith(magic)
+    assert b"/Type3" not in data
+
+
+def test_many_applications_get_an_overview(tmp_path):
+    scenario = generate_scenario(Parameters("random:250", applications=40))
+    draw_plan(scenario, plan(scenario, "consolidated"), tmp_path / "p.svg")
+    assert texts(tmp_path / "p.svg") >= {"40 applications together", "app3"}
+
+
+def test_a_comparison_names_each_plan_and_its_rejections(tmp_path):
+    huge = replace(SCENARIO, functions={"ids": Function(1e6, 4)})
+    draw_comparison(huge, [plan(huge, "unshared"), plan(huge, "consolidated")], tmp_path / "c.svg")
+    assert texts(tmp_path / "c.svg") >= {"unshared", "consolidated", "0 · 1 rejected"}
+
+
+@pytest.mark.parametrize("nodes", [(), (Node("only"),)])
+def test_next_to_nothing_can_be_drawn(tmp_path, nodes):
+    applications = tuple(Application("x", node.id, {node.id: 1}) for node in nodes)
+    scenario = Scenario(Network(nodes), {}, applications)
+    draw_plan(scenario, plan(scenario, "unshared"), tmp_path / "p.svg")
+    assert any(text.startswith("unshared: cost 0") for text in texts(tmp_path / "p.svg"))
+
+
+@pytest.mark.parametrize(("name", "cause"), [("p.jpg", "must end"), ("no/p.svg", "no folder")])
+def test_a_hopeless_path_is_refused(tmp_path, name, cause):
+    with pytest.raises(EdgebasinError, match=cause):
+        check_picture_path(tmp_path / name)
+
+
+@pytest.mark.parametrize(("distance", "on_the_map"), [(3, True), (3000, False)])
+def test_a_tree_that_its_map_would_crowd_is_drawn_alone(tmp_path, distance, on_the_map):
+    places = {"a": (0, 0), "b": (1, 1), "unused": (distance, 0)}
+    nodes = tuple(Node(id, position=place) for id, place in places.items())
+    network = Network(nodes, (Link(("a", "b")), Link(("b", "unused"))))
+    scenario = Scenario(network, {}, (Application("x", "b", {"a": 1}),))
+    draw_plan(scenario, plan(scenario, "unshared"), tmp_path / "p.svg")
+    assert texts(tmp_path / "p.svg") >= {"a", "b"}
+    assert ("unused" in texts(tmp_path / "p.svg")) == on_the_map

@@ -1,1 +1,0 @@
-"""Networks to plan on, and their emulation in Mininet."""
