@@ -12,6 +12,7 @@ from pathlib import Path
 from statistics import mean
 
 from edgebasin import load_scenario, plan
+from edgebasin.model.plans import optimality_gap
 from edgebasin.planning.api import warm_up
 from edgebasin.scenario.writing import json_text, scenario_to_json
 from tests.benchmarks.planner_tools import command, drawn, headings, row, timed, verdict
@@ -63,7 +64,7 @@ def batch(path):
     row(
         path.stem, f"{run.seconds:.1f} s", f"1/{baseline / run.seconds:.0f}",
         f"{run.megabytes:.0f} MB", f"{len(made['slices'])}/{count}",
-        f"{total / made['lower_bound'] - 1:.2%}", rival,
+        f"{optimality_gap(total, made['lower_bound']):.2%}", rival,
     )  # fmt: skip
     return run, run.seconds / baseline
 

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from edgebasin.model.plans import optimality_gap
 from edgebasin.scenario.generating import Parameters, generate_scenario
 
 # Linux counts a parent's memory into its child's peak, so a small process stands in between.
@@ -50,7 +51,7 @@ def command(*words, environment=None):
 
 
 def gap(plan):
-    return plan.cost.total / plan.lower_bound - 1
+    return optimality_gap(plan.cost.total, plan.lower_bound)
 
 
 def row(*cells):

@@ -12,6 +12,7 @@ from edgebasin.control.steering.counters import Reading
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.model.cost import imbalance
+from edgebasin.model.plans import optimality_gap
 
 
 def serving(core: Core) -> list[Deployment]:
@@ -87,7 +88,7 @@ def plan(deployment: Deployment) -> responses.SlicePlan:
         "algorithm": deployment.algorithm,
         "cost": cost,
         "lower_bound": bound,
-        "gap": max(0.0, cost / bound - 1) if bound else None,
+        "gap": optimality_gap(cost, bound) if bound else None,
         "steps": steps,
     }
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from edgebasin.model.cost import Usage, slice_usage
-from edgebasin.model.plans import Cost, Plan, Slice, Step
+from edgebasin.model.plans import Cost, Plan, Slice, Step, optimality_gap
 from edgebasin.model.problem import Application, Scenario
 
 
@@ -45,7 +45,7 @@ def describe_gap(cost: float, lower_bound: float) -> str:
         return "0 (optimal)"
     if lower_bound <= 0:
         return "unbounded"
-    gap = cost / lower_bound - 1
+    gap = optimality_gap(cost, lower_bound)
     return "under 0.001%" if gap < 1e-5 else f"{gap:.3%}"
 
 

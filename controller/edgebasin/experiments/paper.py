@@ -10,6 +10,7 @@ from edgebasin.experiments.paper_report import BASE, HEAVY, write_report
 from edgebasin.experiments.runner import Row, Trial, Venue, conduct, write_manifest
 from edgebasin.experiments.runs import ALGORITHMS, Run
 from edgebasin.experiments.tables import grouped, select
+from edgebasin.model.plans import optimality_gap
 from edgebasin.parsing.messages import counted
 from edgebasin.plotting import style
 from edgebasin.scenario.generating import Parameters
@@ -106,7 +107,12 @@ def _with_excess(rows: list[Row]) -> list[Row]:
                 auto.get("lower_bound") and auto["acceptance"] == row.get("acceptance") == 1
             )
             result.append(
-                row | {"excess": row["cost"] / auto["lower_bound"] - 1 if comparable else None}
+                row
+                | {
+                    "excess": optimality_gap(row["cost"], auto["lower_bound"])
+                    if comparable
+                    else None
+                }
             )
     return result
 

@@ -10,6 +10,7 @@ from edgebasin.experiments import tables
 from edgebasin.experiments.runner import Row
 from edgebasin.experiments.statistics import Estimate, ratio
 from edgebasin.experiments.tables import estimate, grouped, markdown, select, shown
+from edgebasin.model.plans import optimality_gap
 from edgebasin.parsing.messages import counted, listing
 from edgebasin.plotting.style import amount
 
@@ -107,7 +108,7 @@ def _costs(rows: list[Row]) -> str:
         whole = [(a, b) for a, b in pairs if a and b]
         against = ratio([a for a, _ in whole], [b for _, b in whole]) if whole else None
         cost, bound, time = (estimate(group, key) for key in ("cost", "lower_bound", "cpu_seconds"))
-        gap = f"{cost.value / bound.value - 1:.2%}" if cost and bound else "-"
+        gap = f"{optimality_gap(cost.value, bound.value):.2%}" if cost and bound else "-"
         of_paper = "-" if name == "paper" else shown(against, percent=True)
         lines.append((count, name, shown(cost), of_paper, gap, amount(time.value) if time else "-"))
     header = ["applications", "algorithm", "cost", "of paper's", "above bound", "CPU seconds"]

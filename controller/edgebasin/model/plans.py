@@ -1,5 +1,6 @@
 """A planner's answer: one tree of steps for each admitted application."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -45,3 +46,13 @@ class Plan:
     slices: tuple[Slice, ...]
     rejected: tuple[Rejection, ...] = ()
     lower_bound: float | None = None  # proven, for the admitted applications together
+
+
+def optimality_gap(cost: float, lower_bound: float) -> float:
+    """The most by which `cost` can exceed the optimum, as a share of it: cost / bound - 1.
+
+    It is 0 where the bound meets the cost, and infinite where a dearer plan has no positive bound.
+    """
+    if cost <= lower_bound:
+        return 0.0
+    return cost / lower_bound - 1 if lower_bound > 0 else math.inf

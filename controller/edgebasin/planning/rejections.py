@@ -2,18 +2,10 @@
 
 from collections.abc import Mapping
 
+from edgebasin.model.connectivity import hops_from
 from edgebasin.model.cost import function_load
 from edgebasin.model.plans import Rejection
-from edgebasin.model.problem import Application, Network, Scenario
-
-
-def reachable(network: Network, start: str) -> set[str]:
-    seen, frontier = {start}, [start]
-    for node in frontier:
-        fresh = network.neighbours[node].keys() - seen
-        seen |= fresh
-        frontier.extend(fresh)
-    return seen
+from edgebasin.model.problem import Application, Scenario
 
 
 def reject(scenario: Scenario, application: Application, taken: Mapping[str, float]) -> Rejection:
@@ -23,7 +15,7 @@ def reject(scenario: Scenario, application: Application, taken: Mapping[str, flo
 
 def _reason(scenario: Scenario, application: Application, taken: Mapping[str, float]) -> str:
     destination = application.destination
-    component = reachable(scenario.network, destination)
+    component = hops_from(scenario.network, [destination])
     cut_off = [source for source in application.sources if source not in component]
     if cut_off:
         names = ", ".join(map(repr, cut_off[:5]))

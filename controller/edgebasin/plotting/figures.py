@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from edgebasin.model.plans import Plan, Slice
+from edgebasin.model.plans import Plan, Slice, optimality_gap
 from edgebasin.model.problem import Application, Link, Network, Scenario
 from edgebasin.networks.positions import positions
 from edgebasin.parsing.messages import counted
@@ -164,7 +164,8 @@ def _caption(plan: Plan) -> str:
     parts = " + ".join(f"{amount(getattr(cost, part))} {part}" for part in _PARTS)
     gap = ""
     if plan.lower_bound:
-        gap = f" · within {math.ceil(1e4 * (cost.total / plan.lower_bound - 1) - 1e-5) / 100:g}%"
+        share = optimality_gap(cost.total, plan.lower_bound)
+        gap = f" · within {math.ceil(1e4 * share - 1e-5) / 100:g}%"
         gap = " · optimal" if gap.endswith(" 0%") else f"{gap} of optimal"
     name = short(plan.algorithm)
     return f"{name}: cost {amount(cost.total)} = {parts}{gap}{_rejections(plan)}"
