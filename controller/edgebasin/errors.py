@@ -9,7 +9,7 @@ class EdgebasinError(Exception):
 
 
 class Problem(NamedTuple):
-    """One fault in a user's input."""
+    """One problem in a user's input."""
 
     field: str  # such as "applications[2].sources.park"; empty for the input as a whole
     message: str
@@ -17,7 +17,7 @@ class Problem(NamedTuple):
 
 
 class InputError(EdgebasinError):
-    """Every fault found in one file or request."""
+    """Every problem found in one file or request."""
 
     def __init__(self, problems: Iterable[Problem], origin: str = "") -> None:
         self.problems = tuple(problems)

@@ -18,14 +18,14 @@ from edgebasin.planning.jit import kernel_cache
 from edgebasin.settings import OPENFLOW_PORTS, Settings
 
 
-class Verdict(enum.Enum):
+class Severity(enum.Enum):
     OK = "ok"
     NOTE = "note"
     LACK = "LACK"
 
 
 class Finding(NamedTuple):
-    verdict: Verdict
+    severity: Severity
     subject: str
     detail: str
     remedy: str = ""  # a shell command
@@ -50,7 +50,7 @@ def examine() -> Iterator[Finding]:
     yield from _framework()
     yield _library("Mininet", "mininet", "mininet.net")
     yield (programs := _programs())
-    if programs.verdict is Verdict.OK:
+    if programs.severity is Severity.OK:
         yield from _kernel()
         yield _system_switch()
 
@@ -67,22 +67,22 @@ def _failure(*command: str) -> str:
 def _python() -> Finding:
     version = platform.python_version()
     if sys.version_info[:2] > (3, 13):
-        return Finding(Verdict.NOTE, "Python", f"{version}; only 3.11 to 3.13 are tested")
-    return Finding(Verdict.OK, "Python", f"{version} at {sys.executable}")
+        return Finding(Severity.NOTE, "Python", f"{version}; only 3.11 to 3.13 are tested")
+    return Finding(Severity.OK, "Python", f"{version} at {sys.executable}")
 
 
 def _library(subject: str, distribution: str, module: str) -> Finding:
     """Imported in another process, because a broken library can take its importer down."""
     if importlib.util.find_spec(module.partition(".")[0]) is None:
         detail = f"the Python package {distribution} is not installed"
-        return Finding(Verdict.LACK, subject, detail, f"{_PIP} {distribution}")
+        return Finding(Severity.LACK, subject, detail, f"{_PIP} {distribution}")
     code = f"from edgebasin import compat; compat.repair_ryu(); import {module}"
     if failure := _failure(sys.executable, "-P", "-c", code):
         # Mininet and Ryu import distutils, which only setuptools still provides.
         mend = "setuptools" if "distutils" in failure else f"--force-reinstall {distribution}"
         remedy = _INSTALL_RYU if mend.endswith(" ryu") else f"{_PIP} {mend}"
-        return Finding(Verdict.LACK, subject, f"{module} fails: {failure}", remedy)
-    return Finding(Verdict.OK, subject, f"{distribution} {_version(distribution)}")
+        return Finding(Severity.LACK, subject, f"{module} fails: {failure}", remedy)
+    return Finding(Severity.OK, subject, f"{distribution} {_version(distribution)}")
 
 
 def _version(distribution: str) -> str:
@@ -96,7 +96,7 @@ def _refused_setting(error: EdgebasinError) -> Finding:
     """Blames the variables that the message names, or else the API's address."""
     ours = [name for name in os.environ if name.startswith("EDGEBASIN_")]
     named = [name for name in ours if name in str(error)] or ["EDGEBASIN_API"]
-    return Finding(Verdict.LACK, "Settings", str(error), f"unset {' '.join(named)}")
+    return Finding(Severity.LACK, "Settings", str(error), f"unset {' '.join(named)}")
 
 
 def _settings() -> Iterator[Finding]:
@@ -113,22 +113,22 @@ def _settings() -> Iterator[Finding]:
     addresses.append((settings.api_host, settings.api_port))
     taken = [finding for address in addresses if (finding := _taken_port(*address))]
     free = f"{', '.join(str(port) for _, port in addresses)} are free"
-    yield from taken or [Finding(Verdict.OK, "Ports", free)]
+    yield from taken or [Finding(Severity.OK, "Ports", free)]
 
 
 def _taken_port(host: str, port: int) -> Finding | None:
     try:
         listen(host, port, "a controller that you start yourself", "choose another").close()
     except EdgebasinError as error:
-        return Finding(Verdict.NOTE, "Ports", str(error), f"sudo ss -ltnp sport = :{port}")
+        return Finding(Severity.NOTE, "Ports", str(error), f"sudo ss -ltnp sport = :{port}")
     return None
 
 
 def _planner() -> Finding:
     finding = _library("Planner", "numba", "numba")
-    if finding.verdict is Verdict.OK and not kernel_cache.is_complete():
+    if finding.severity is Severity.OK and not kernel_cache.is_complete():
         detail = "not compiled yet, so the first plan will wait for that"
-        return Finding(Verdict.NOTE, "Planner", detail, f"{_PYTHON} -m edgebasin.provisioning")
+        return Finding(Severity.NOTE, "Planner", detail, f"{_PYTHON} -m edgebasin.provisioning")
     return finding
 
 
@@ -139,7 +139,7 @@ def _framework() -> Iterator[Finding]:
     except EdgebasinError as error:
         if wanted in ("", "os-ken", "ryu"):
             remedy = _INSTALL_RYU if wanted == "ryu" else f"{_PIP} os-ken"
-            yield Finding(Verdict.LACK, "Framework", str(error).partition(";")[0], remedy)
+            yield Finding(Severity.LACK, "Framework", str(error).partition(";")[0], remedy)
         else:
             yield _refused_setting(error)
         return
@@ -151,11 +151,11 @@ def _framework() -> Iterator[Finding]:
 def _ryu_manager() -> Finding:
     if importlib.util.find_spec("ryu") is None:
         detail = "Ryu is not installed; `edgebasin controller` does without it"
-        return Finding(Verdict.NOTE, "ryu-manager", detail, _INSTALL_RYU)
+        return Finding(Severity.NOTE, "ryu-manager", detail, _INSTALL_RYU)
     if failure := _failure(sys.executable, "-P", "-c", "import ryu.cmd.manager"):
         remedy = _REPAIR_RYU if "ALREADY_HANDLED" in failure else _INSTALL_RYU
-        return Finding(Verdict.LACK, "ryu-manager", f"cannot start: {failure}", remedy)
-    return Finding(Verdict.OK, "ryu-manager", "starts")
+        return Finding(Severity.LACK, "ryu-manager", f"cannot start: {failure}", remedy)
+    return Finding(Severity.OK, "ryu-manager", "starts")
 
 
 def _programs() -> Finding:
@@ -163,47 +163,47 @@ def _programs() -> Finding:
         names = " ".join(missing)
         # A recommended package of Mininet's is a controller that takes the OpenFlow port.
         remedy = f"sudo apt-get update && sudo apt-get install --no-install-recommends {names}"
-        return Finding(Verdict.LACK, "Programs", f"not installed: {', '.join(missing)}", remedy)
+        return Finding(Severity.LACK, "Programs", f"not installed: {', '.join(missing)}", remedy)
     if os.geteuid() == 0 and machine.missing_packages():
         remedy = f'export PATH="$PATH:{_ROOT_FOLDERS}"'
-        return Finding(Verdict.LACK, "Programs", "installed, but not all on PATH", remedy)
-    return Finding(Verdict.OK, "Programs", "Open vSwitch, mnexec and the network tools")
+        return Finding(Severity.LACK, "Programs", "installed, but not all on PATH", remedy)
+    return Finding(Severity.OK, "Programs", "Open vSwitch, mnexec and the network tools")
 
 
 def _kernel() -> Iterator[Finding]:
     if os.geteuid() != 0:
         detail = "the emulation needs root, and so does checking the kernel for it"
-        yield Finding(Verdict.NOTE, "Kernel", detail, f"sudo {_PYTHON} -m edgebasin doctor")
+        yield Finding(Severity.NOTE, "Kernel", detail, f"sudo {_PYTHON} -m edgebasin doctor")
         return
     try:
         sandbox.run_isolated(lambda: machine.run("ip", "link", "add", "type", "veth"))
     except EdgebasinError as error:
-        yield Finding(Verdict.LACK, "Namespaces", str(error), _USE_THE_VM)
+        yield Finding(Severity.LACK, "Namespaces", str(error), _USE_THE_VM)
         return
-    yield Finding(Verdict.OK, "Namespaces", "private networks and virtual cables work")
+    yield Finding(Severity.OK, "Namespaces", "private networks and virtual cables work")
     yield _datapath()
     for subject, discipline in (("Link delay", "netem"), ("Link bandwidth", "htb")):
         if machine.has_queueing(discipline):
-            yield Finding(Verdict.OK, subject, discipline)
+            yield Finding(Severity.OK, subject, discipline)
         else:
             detail = f"this kernel has no {discipline}, so the emulation leaves it out"
-            yield Finding(Verdict.NOTE, subject, detail, _USE_THE_VM)
+            yield Finding(Severity.NOTE, subject, detail, _USE_THE_VM)
 
 
 def _datapath() -> Finding:
     if machine.has_kernel_datapath():
-        return Finding(Verdict.OK, "Datapath", "kernel")
+        return Finding(Severity.OK, "Datapath", "kernel")
     if _failure("unshare", "--net", "ip", "tuntap", "add", "mode", "tap"):
         detail = "neither the openvswitch module nor tap devices, which userspace switches need"
         remedy = (
             "sudo modprobe tun || { sudo mkdir -p /dev/net; sudo mknod /dev/net/tun c 10 200; }"
         )
-        return Finding(Verdict.LACK, "Datapath", detail, remedy)
-    return Finding(Verdict.OK, "Datapath", "userspace, as this kernel has no openvswitch module")
+        return Finding(Severity.LACK, "Datapath", detail, remedy)
+    return Finding(Severity.OK, "Datapath", "userspace, as this kernel has no openvswitch module")
 
 
 def _system_switch() -> Finding:
     if os.path.exists(_SYSTEM_OVS):  # noqa: PTH110 (Path.exists raises if it may not look)
-        return Finding(Verdict.OK, "Stock mn", "the system's Open vSwitch is running")
+        return Finding(Severity.OK, "Stock mn", "the system's Open vSwitch is running")
     detail = "the system's Open vSwitch is stopped; only a plain `mn` needs it"
-    return Finding(Verdict.NOTE, "Stock mn", detail, "sudo service openvswitch-switch start")
+    return Finding(Severity.NOTE, "Stock mn", detail, "sudo service openvswitch-switch start")

@@ -11,16 +11,16 @@ commands = typer.Typer()
 @commands.command()
 def doctor() -> None:
     """Check this machine, and print the command that mends each lack."""
-    from edgebasin.cli.checkup import Verdict, examine
+    from edgebasin.cli.checkup import Severity, examine
 
     findings = list(examine())
     rows = []
     for finding in findings:
-        rows.append((finding.verdict.value, finding.subject, finding.detail))
+        rows.append((finding.severity.value, finding.subject, finding.detail))
         if finding.remedy:
             rows.append(("", "", f"$ {finding.remedy}"))
     print(columns(rows, "<<<"))
-    if lacks := sum(finding.verdict is Verdict.LACK for finding in findings):
+    if lacks := sum(finding.severity is Severity.LACK for finding in findings):
         print(f"\n{counted(lacks, 'lack')} to mend.")
         raise typer.Exit(1)
     print("\nNothing to mend. A note marks what is optional, or could not be checked.")

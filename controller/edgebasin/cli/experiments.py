@@ -9,7 +9,7 @@ import typer
 from edgebasin.errors import EdgebasinError
 
 if TYPE_CHECKING:
-    from edgebasin.experiments.runner import Row, Venue
+    from edgebasin.experiments.runner import ExecutionOptions, Row
 
 commands = typer.Typer()
 
@@ -61,7 +61,7 @@ def experiment(
     ] = None,
 ) -> None:
     """Run an experiment, and write CSV, figures and a report. Run it again to resume."""
-    from edgebasin.experiments.runner import Venue
+    from edgebasin.experiments.runner import ExecutionOptions
 
     stated = {
         "SCENARIO": scenario, "--workers": workers, "--scheduler": scheduler, "--fresh": fresh,
@@ -79,9 +79,9 @@ def experiment(
         if what == "wire":
             rows = _wire(scenario, folder, duration)
         elif what == "paper":
-            rows = _paper(quick, extent, Venue(folder, workers, scheduler, fresh))
+            rows = _paper(quick, extent, ExecutionOptions(folder, workers, scheduler, fresh))
         else:
-            rows = _sweep(what, Venue(folder, workers, scheduler, fresh))
+            rows = _sweep(what, ExecutionOptions(folder, workers, scheduler, fresh))
     except KeyboardInterrupt:
         kept = "" if what == "wire" else "; finished runs are kept, and the same command resumes"
         print(f"edgebasin: interrupted{kept}", file=sys.stderr)
@@ -102,20 +102,22 @@ def _wire(scenario: Path | None, folder: Path, duration: float | None) -> list["
     return run_wire(scenario or DEMO, folder, duration)
 
 
-def _paper(quick: bool, stated: dict[str, int | None], venue: "Venue") -> list["Row"]:
+def _paper(
+    quick: bool, stated: dict[str, int | None], execution: "ExecutionOptions"
+) -> list["Row"]:
     from dataclasses import asdict
 
     from edgebasin.experiments.paper import QUICK, Extent, run_paper
 
     changes = {key: value for key, value in stated.items() if value}
-    return run_paper(Extent(**asdict(QUICK if quick else Extent()) | changes), venue)
+    return run_paper(Extent(**asdict(QUICK if quick else Extent()) | changes), execution)
 
 
-def _sweep(name: str, venue: "Venue") -> list["Row"]:
+def _sweep(name: str, execution: "ExecutionOptions") -> list["Row"]:
     from edgebasin.experiments.spec import load_spec
     from edgebasin.experiments.sweep import run_sweep
     from edgebasin.parsing.messages import unknown
 
     if not Path(name).suffix and not Path(name).exists():
         raise EdgebasinError(unknown("experiment", name, ["paper", "wire", "a YAML file"]))
-    return run_sweep(load_spec(Path(name)), venue)
+    return run_sweep(load_spec(Path(name)), execution)

@@ -11,7 +11,7 @@ from edgebasin.errors import EdgebasinError
 
 if TYPE_CHECKING:
     from edgebasin.model.problem import Network
-    from edgebasin.networks.partial import Outline
+    from edgebasin.networks.partial import PartialNetwork
 
 commands = typer.Typer()
 
@@ -59,10 +59,10 @@ def network(
     if name is None:
         raise EdgebasinError("name a file, a TopoHub network or a generator; --list shows them")
     options = _parameters(degree=degree, capacity=capacity, busy=busy, price=price)
-    outline = find(name, seed=seed, degree=options.pop("degree", None))
-    outline.forget(Ranges(**options))
-    filled = outline.fill(Ranges(**options), seed)
-    print(json_text(network_to_json(filled)) if as_json else _summary(name, outline, filled))
+    partial = find(name, seed=seed, degree=options.pop("degree", None))
+    partial.forget(Ranges(**options))
+    filled = partial.fill(Ranges(**options), seed)
+    print(json_text(network_to_json(filled)) if as_json else _summary(name, partial, filled))
 
 
 @commands.command()
@@ -92,10 +92,10 @@ def generate(
     """Write a random scenario, by default with the paper's parameters."""
     written = dict(locals())
 
-    from edgebasin.scenario.generating import PARAMETER_KEYS, Parameters, generate_scenario
+    from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, generate_scenario
     from edgebasin.scenario.writing import json_text, scenario_to_json, scenario_to_yaml
 
-    options = _parameters(**{key: written[key] for key in PARAMETER_KEYS if key != "network"})
+    options = _parameters(**{key: written[key] for key in PARAMETER_FIELDS if key != "network"})
     scenario = generate_scenario(Parameters(network, **options), seed)
     if as_json or (output and output.suffix.lower() == ".json"):
         text = json_text(scenario_to_json(scenario)) + "\n"
@@ -124,20 +124,20 @@ def schema() -> None:
 
 def _parameters(**written: str | None) -> dict[str, Any]:
     """Options are checked by the same rules as the keys of an experiment."""
-    from edgebasin.parsing.documents import Problems
-    from edgebasin.scenario.generating import PARAMETER_KEYS
+    from edgebasin.parsing.problems import Problems
+    from edgebasin.scenario.generating import PARAMETER_FIELDS
 
     problems, values = Problems(), {}
     for key, text in written.items():
         if text is not None:
             ends = re.split(r"(?<=\d)\s*(?:-|\.\.|:)\s*", text)
             value = ends if len(ends) == 2 else text
-            values[key] = PARAMETER_KEYS[key].shape.read(value, (f"--{key}",), problems)
+            values[key] = PARAMETER_FIELDS[key].type.read(value, (f"--{key}",), problems)
     problems.raise_any()
     return values
 
 
-def _summary(name: str, outline: "Outline", network: "Network") -> str:
+def _summary(name: str, partial: "PartialNetwork", network: "Network") -> str:
     from edgebasin.model.connectivity import components
     from edgebasin.parsing.messages import counted, listing
 
@@ -156,6 +156,6 @@ def _summary(name: str, outline: "Outline", network: "Network") -> str:
         "price": spread([link.price for link in links]) if links else "none",
         "names": listing((node.id for node in nodes), "and", most=20),
     }
-    lines = [f"{name}: {outline.origin}", *(f"  {key:<11} {text}" for key, text in rows.items())]
-    notes = outline.notes or ["nothing was merged or dropped"]
+    lines = [f"{name}: {partial.origin}", *(f"  {key:<11} {text}" for key, text in rows.items())]
+    notes = partial.notes or ["nothing was merged or dropped"]
     return "\n".join([*lines, *(f"  {'note':<11} {note}" for note in notes)])

@@ -129,7 +129,7 @@ def check(
 
 
 def _prepare(path: Path, algorithms: Sequence[str], picture: Path | None) -> "Scenario":
-    """Find every fault in the input first, and only then spend time on the kernels."""
+    """Find every problem in the input first, and only then spend time on the kernels."""
     from contextlib import redirect_stdout
 
     from edgebasin.planning import api

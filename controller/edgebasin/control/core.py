@@ -27,8 +27,8 @@ from edgebasin.control.steering.counters import Counters
 from edgebasin.control.steering.fast_reroute import Exits
 from edgebasin.control.steering.forwarding import OrdinaryTraffic
 from edgebasin.model.problem import Application, Scenario
-from edgebasin.parsing.documents import Problems
 from edgebasin.parsing.names import Names
+from edgebasin.parsing.problems import Problems
 from edgebasin.scenario.applications import build_application, resolve_names
 from edgebasin.settings import DEFAULT_SCALE, Settings, patience
 

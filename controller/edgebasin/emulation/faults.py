@@ -12,9 +12,9 @@ from edgebasin.emulation.lab import Lab
 from edgebasin.emulation.testbed import Detail
 from edgebasin.errors import EdgebasinError, InputError
 from edgebasin.model.problem import Scenario
-from edgebasin.parsing.documents import Problems
 from edgebasin.parsing.messages import quote, unknown
 from edgebasin.parsing.names import Names
+from edgebasin.parsing.problems import Problems
 
 # Each kind, and the form of its target.
 KINDS = {

@@ -84,7 +84,7 @@ def dress(axes: Axes, x_label: str, measure: str, from_zero: bool = True) -> Non
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 
 
-def legend(sheet: Figure, panels: Sequence[Axes], columns: int = 5) -> None:
+def legend(figure: Figure, panels: Sequence[Axes], columns: int = 5) -> None:
     """One legend below all panels."""
     entries = {}
     for axes in panels:
@@ -93,4 +93,4 @@ def legend(sheet: Figure, panels: Sequence[Axes], columns: int = 5) -> None:
     if entries:
         fitting = min(columns, _LEGEND_CHARACTERS // (max(map(len, entries)) + 8))
         columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))  # even rows
-        sheet.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)

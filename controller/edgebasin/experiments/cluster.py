@@ -6,7 +6,7 @@ from contextlib import suppress
 from uuid import uuid4
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.experiments.outcome import Outcome, failure
+from edgebasin.experiments.results import RunResult, failure
 from edgebasin.experiments.runs import Run, code_digest
 from edgebasin.experiments.workers import Finished, dismiss, perform
 
@@ -36,15 +36,15 @@ def run_on_cluster(runs: Sequence[Run], address: str) -> Finished:
                 futures[client.submit(_perform, *task, pure=False, priority=-index)] = run
             for future in distributed.as_completed(futures, loop=client.loop):
                 try:
-                    outcome = future.result()
+                    result = future.result()
                 except distributed.KilledWorker:
-                    outcome = failure("every Dask worker that tried this run died")
+                    result = failure("every Dask worker that tried this run died")
                 except EdgebasinError:
                     raise
                 except Exception as error:
                     cause = f"{type(error).__name__}: {error}".splitlines()[0]
                     raise EdgebasinError(f"the Dask cluster failed ({cause}). {_RESUME}") from None
-                yield futures[future], outcome
+                yield futures[future], result
         finally:
             if client.status == "running":
                 with suppress(OSError):
@@ -52,7 +52,7 @@ def run_on_cluster(runs: Sequence[Run], address: str) -> Finished:
                     client.run(dismiss, experiment, on_error="ignore")
 
 
-def _perform(run: Run, experiment: str, code: str) -> Outcome:
+def _perform(run: Run, experiment: str, code: str) -> RunResult:
     if code != code_digest():
         raise EdgebasinError(f"a Dask worker runs another version of Edgebasin. {_RESUME}")
     return perform(run, experiment)

@@ -8,7 +8,7 @@ from types import TracebackType
 from typing import Self
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.experiments.outcome import Outcome
+from edgebasin.experiments.results import RunResult
 
 VERSION = 1
 
@@ -18,7 +18,7 @@ class Journal:
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / "journal.jsonl"
-        self.outcomes: dict[str, Outcome] = {}
+        self.results: dict[str, RunResult] = {}
 
     def __enter__(self) -> Self:
         self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -50,7 +50,7 @@ class Journal:
                         f"{self._path} is of version {entry['version']}, and this Edgebasin reads"
                         f" {VERSION}; choose another --output"
                     )
-                self.outcomes[entry["key"]] = dict(entry["outcome"])
+                self.results[entry["key"]] = dict(entry["outcome"])
             except (ValueError, KeyError, TypeError):
                 continue
         if not line.endswith(b"\n"):
@@ -58,11 +58,11 @@ class Journal:
 
     def is_done(self, key: str) -> bool:
         """A failed run is tried again, since its cause may have been mended."""
-        return self.outcomes.get(key, {}).get("status") == "ok"
+        return self.results.get(key, {}).get("status") == "ok"
 
-    def record(self, key: str, outcome: Outcome) -> None:
-        self.outcomes[key] = outcome
-        entry = {"version": VERSION, "key": key, "outcome": outcome}
+    def append(self, key: str, result: RunResult) -> None:
+        self.results[key] = result
+        entry = {"version": VERSION, "key": key, "outcome": result}
         self._file.write(json.dumps(entry).encode() + b"\n")
         self._file.flush()
         os.fdatasync(self._file.fileno())

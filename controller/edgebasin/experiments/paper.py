@@ -7,7 +7,7 @@ from typing import Any
 
 from edgebasin.experiments import charts, tables
 from edgebasin.experiments.paper_report import BASE, HEAVY, write_report
-from edgebasin.experiments.runner import Row, Trial, Venue, conduct, write_manifest
+from edgebasin.experiments.runner import ExecutionOptions, Row, Trial, run_trials, write_manifest
 from edgebasin.experiments.runs import ALGORITHMS, Run
 from edgebasin.experiments.tables import grouped, select
 from edgebasin.model.plans import optimality_gap
@@ -47,11 +47,11 @@ _LABELS = ("figure", "applications", "size", "parameter", "value", "rates", "alg
 _SHADES = ((style.ORANGE, "v"), (style.GREEN, "o"), (style.BLUE, "s"))
 
 
-def run_paper(extent: Extent, venue: Venue) -> list[Row]:
-    rows = conduct(list(trials(extent)), venue)
-    tables.write_results(venue.folder, rows, _LABELS)
+def run_paper(extent: Extent, execution: ExecutionOptions) -> list[Row]:
+    rows = run_trials(list(trials(extent)), execution)
+    tables.write_results(execution.folder, rows, _LABELS)
     write_manifest(
-        venue.folder,
+        execution.folder,
         experiment="paper",
         extent=asdict(extent),
         seeds=sorted({row["seed"] for row in rows}),
@@ -59,10 +59,10 @@ def run_paper(extent: Extent, venue: Venue) -> list[Row]:
     )
     drawn = _with_excess(select(rows, rates=BASE))
     for batch in (0, 1):
-        _draw_algorithms(select(drawn, figure=3 + batch), venue.folder)
+        _draw_algorithms(select(drawn, figure=3 + batch), execution.folder)
         for figure in _FIGURES:
-            _draw_parameter(select(drawn, figure=figure.number + batch), figure, venue.folder)
-    write_report(rows, venue.folder)
+            _draw_parameter(select(drawn, figure=figure.number + batch), figure, execution.folder)
+    write_report(rows, execution.folder)
     return rows
 
 
@@ -118,8 +118,8 @@ def _with_excess(rows: list[Row]) -> list[Row]:
 
 
 def _draw_algorithms(rows: list[Row], folder: Path) -> None:
-    with style.figure(2.7, *_files(rows, folder), layout="constrained") as sheet:
-        panels = sheet.subplots(1, 3)
+    with style.figure(2.7, *_files(rows, folder), layout="constrained") as fig:
+        panels = fig.subplots(1, 3)
         for axes, measure in zip(panels, ("cost", "excess", "cpu_seconds"), strict=True):
             for name, look in charts.looks(ALGORITHMS).items():
                 if (measure, name) != ("excess", "unshared"):  # it would flatten the others
@@ -127,13 +127,13 @@ def _draw_algorithms(rows: list[Row], folder: Path) -> None:
             _finish(axes, rows, measure)
         bounds = select(rows, algorithm="auto")
         charts.curve(panels[0], bounds, "size", "lower_bound", "lower bound", charts.BOUND)
-        charts.legend(sheet, panels)
-        sheet.suptitle(_heading(rows, "the algorithms"), size=8.5, weight="bold")
+        charts.legend(fig, panels)
+        fig.suptitle(_heading(rows, "the algorithms"), size=8.5, weight="bold")
 
 
 def _draw_parameter(rows: list[Row], figure: _Figure, folder: Path) -> None:
-    with style.figure(3.0, *_files(rows, folder), layout="constrained") as sheet:
-        panels = sheet.subplots(1, 3)
+    with style.figure(3.0, *_files(rows, folder), layout="constrained") as fig:
+        panels = fig.subplots(1, 3)
         for axes, measure in zip(panels, ("cost", "excess", "cpu_seconds"), strict=True):
             for value, (colour, marker) in zip(figure.values, _SHADES, strict=True):
                 for name, line in (("paper", {}), ("auto", {"ls": "--", "mfc": "white"})):
@@ -145,9 +145,9 @@ def _draw_parameter(rows: list[Row], figure: _Figure, folder: Path) -> None:
         for value in figure.values:
             bounds = select(rows, algorithm="auto", value=value)
             charts.curve(panels[0], bounds, "size", "lower_bound", "lower bound", charts.BOUND)
-        charts.legend(sheet, [*panels[1:], panels[0]], columns=4)
+        charts.legend(fig, [*panels[1:], panels[0]], columns=4)
         heading = _heading(rows, f"the {figure.topic} {figure.symbol}")
-        sheet.suptitle(heading, size=8.5, weight="bold")
+        fig.suptitle(heading, size=8.5, weight="bold")
 
 
 def _finish(axes: Any, rows: list[Row], measure: str, from_zero: bool = True) -> None:

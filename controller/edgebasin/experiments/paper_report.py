@@ -91,9 +91,9 @@ def _claims(base: list[Row], heavy: list[Row]) -> str:
     lines = []
     for claim in CLAIMS:
         ours = measured(claim, base)
-        verdict = {True: "yes", False: "no", None: "-"}[_agrees(claim, base)]
+        agreement = {True: "yes", False: "no", None: "-"}[_agrees(claim, base)]
         what_if = shown(measured(claim, heavy), percent=True)
-        cells = f"{claim.printed:.1%}", shown(ours, percent=True), verdict, what_if
+        cells = f"{claim.printed:.1%}", shown(ours, percent=True), agreement, what_if
         lines.append((claim.figure, claim.text, *cells))
     return markdown(["figure", "ratio", "printed", "ours", "agrees", f"rates x{HEAVY}"], lines)
 

@@ -1,4 +1,4 @@
-"""Carrying out an experiment's runs: resuming, showing progress and keeping records."""
+"""Carrying out an experiment's runs: resuming, showing progress and writing the manifest."""
 
 import json
 import os
@@ -35,7 +35,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Venue:
+class ExecutionOptions:
     """Where the runs happen and where their results go."""
 
     folder: Path
@@ -44,27 +44,29 @@ class Venue:
     fresh: bool = False  # run again what the journal holds already
 
 
-def conduct(trials: Sequence[Trial], venue: Venue) -> list[Row]:
+def run_trials(trials: Sequence[Trial], execution: ExecutionOptions) -> list[Row]:
     """One row for each trial, in their order."""
     keys = {run: run.key() for run in dict.fromkeys(trial.run for trial in trials)}
-    with Journal(venue.folder) as journal:
-        waiting = [run for run, key in keys.items() if venue.fresh or not journal.is_done(key)]
+    with Journal(execution.folder) as journal:
+        waiting = [run for run, key in keys.items() if execution.fresh or not journal.is_done(key)]
         if kept := len(keys) - len(waiting):
-            say(f"{kept:,} of {len(keys):,} runs are in {venue.folder} already")
+            say(f"{kept:,} of {len(keys):,} runs are in {execution.folder} already")
         if waiting:
-            _carry_out(waiting, keys, journal, venue)
-    outcomes = journal.outcomes
-    return [trial.labels | {"seed": trial.run.seed} | outcomes[keys[trial.run]] for trial in trials]
+            _carry_out(waiting, keys, journal, execution)
+    results = journal.results
+    return [trial.labels | {"seed": trial.run.seed} | results[keys[trial.run]] for trial in trials]
 
 
-def _carry_out(waiting: list[Run], keys: dict[Run, str], journal: Journal, venue: Venue) -> None:
-    if venue.scheduler:
-        finished = run_on_cluster(waiting, venue.scheduler)
+def _carry_out(
+    waiting: list[Run], keys: dict[Run, str], journal: Journal, execution: ExecutionOptions
+) -> None:
+    if execution.scheduler:
+        finished = run_on_cluster(waiting, execution.scheduler)
     else:
         if any(run.algorithm in COMPILED for run in waiting) and not api.kernels_compiled():
             say(api.COMPILING_NOTICE)
             api.warm_up()
-        finished = run_here(waiting, venue.workers or len(os.sched_getaffinity(0)))
+        finished = run_here(waiting, execution.workers or len(os.sched_getaffinity(0)))
     console, total = Console(stderr=True), len(keys)
     bar = Progress(
         "runs", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True),
@@ -72,8 +74,8 @@ def _carry_out(waiting: list[Run], keys: dict[Run, str], journal: Journal, venue
     )  # fmt: skip
     with closing(finished), bar:
         task = bar.add_task("", total=total, completed=total - len(waiting))
-        for done, (run, outcome) in enumerate(finished, total - len(waiting) + 1):
-            journal.record(keys[run], outcome)
+        for done, (run, result) in enumerate(finished, total - len(waiting) + 1):
+            journal.append(keys[run], result)
             bar.advance(task)
             if bar.disable and 20 * done // total > 20 * (done - 1) // total:
                 say(f"{done:,} of {total:,} runs")

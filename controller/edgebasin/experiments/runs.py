@@ -11,7 +11,7 @@ from typing import Any
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.arrivals import Arrivals, simulate
-from edgebasin.experiments.outcome import Outcome, failure, measure
+from edgebasin.experiments.results import RunResult, failure, measure
 from edgebasin.planning import api
 from edgebasin.planning.algorithms import COMPILED
 from edgebasin.scenario import generating
@@ -58,8 +58,8 @@ def prepare(algorithm: str) -> None:
         api.warm_up()
 
 
-def execute(run: Run) -> Outcome:
-    """Plan, validate and measure. An algorithm that fails gives a failed outcome."""
+def execute(run: Run) -> RunResult:
+    """Plan, validate and measure. An algorithm that fails gives a failed result."""
     import numpy
 
     try:

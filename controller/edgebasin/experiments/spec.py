@@ -12,49 +12,51 @@ from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.arrivals import Arrivals
 from edgebasin.experiments.runner import Trial
 from edgebasin.experiments.runs import ALGORITHMS, Run, digest
-from edgebasin.networks.attributes import NAME, POSITIVE
+from edgebasin.model.schema import NAME, POSITIVE
 from edgebasin.networks.generators import is_generator
 from edgebasin.parsing.decoding import read_text, refusal
-from edgebasin.parsing.documents import Place, Problems, parse_document
-from edgebasin.parsing.field_types import Either, Key, ListOf, Number, Record, Whole
+from edgebasin.parsing.documents import parse_document
+from edgebasin.parsing.field_types import Field, Integer, ListOf, Number, OneOf, Struct
 from edgebasin.parsing.messages import quote
+from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.values import Place
 from edgebasin.planning import api, plugins
 from edgebasin.planning.algorithms import BUILT_IN
 from edgebasin.scenario import schema
-from edgebasin.scenario.applications import Fields, given
-from edgebasin.scenario.generating import PARAMETER_KEYS, Parameters, check_size
+from edgebasin.scenario.applications import Values, given
+from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, check_size
 from edgebasin.scenario.network_sources import find, locate
 
 MAX_RUNS = 1_000_000
 _MOST_VALUES = 1000  # in one list of the sweep
 
-_PARAMETERS = PARAMETER_KEYS | {
-    "size": Key(NAME, "The size for a generator that states none."),
-    "arrival_rate": Key(POSITIVE, "Arrivals for each unit of time."),
-    "holding_time": Key(POSITIVE, "How long an application stays, on average."),
+_PARAMETERS = PARAMETER_FIELDS | {
+    "size": Field(NAME, "The size for a generator that states none."),
+    "arrival_rate": Field(POSITIVE, "Arrivals for each unit of time."),
+    "holding_time": Field(POSITIVE, "How long an application stays, on average."),
 }
 _SECONDS = Number(0.001, 1e6)
-_SPEC = Record(
+_SPEC = Struct(
     {
-        "version": Key(schema.Version(1, 1), "The version of this format."),
-        "parameters": Key(Record(_PARAMETERS), "What every run has in common."),
-        "sweep": Key(
-            Record(
+        "version": Field(schema.Version(1, 1), "The version of this format."),
+        "parameters": Field(Struct(_PARAMETERS), "What every run has in common."),
+        "sweep": Field(
+            Struct(
                 {
-                    name: Key(ListOf(key.shape, _MOST_VALUES, 1), key.about)
+                    name: Field(ListOf(key.type, _MOST_VALUES, 1), key.description)
                     for name, key in _PARAMETERS.items()
                 },
                 hints={"nodes": "size", "sizes": "size"},
             ),
             "The values to try, in every combination.",
         ),
-        "seeds": Key(
-            Either(scalar=Whole(1, 100_000), sequence=ListOf(schema.SEED, 100_000, 1)),
+        "seeds": Field(
+            OneOf(scalar=Integer(1, 100_000), sequence=ListOf(schema.SEED, 100_000, 1)),
             "How many seeds, from 0 up, or a list of them.",
         ),
-        "algorithms": Key(ListOf(schema.PATH, 100, 1), "Built-in names and plug-ins."),
-        "time_limit": Key(_SECONDS, "Seconds, handed to each algorithm."),
-        "timeout": Key(_SECONDS, "Seconds after which a run is ended and has failed."),
+        "algorithms": Field(ListOf(schema.PATH, 100, 1), "Built-in names and plug-ins."),
+        "time_limit": Field(_SECONDS, "Seconds, handed to each algorithm."),
+        "timeout": Field(_SECONDS, "Seconds after which a run is ended and has failed."),
     },
     homes=dict.fromkeys(_PARAMETERS, "parameters") | {"networks": "sweep", "sizes": "sweep"},
 )
@@ -110,7 +112,7 @@ def load_spec(path: Path) -> Spec:
     return Spec(path.stem, text, tuple(sweep), tuple(seeds), tuple(names), tuple(trials))
 
 
-def _check_lists(fixed: Fields, sweep: Fields, others: Fields, problems: Problems) -> None:
+def _check_lists(fixed: Values, sweep: Values, others: Values, problems: Problems) -> None:
     lists = {("sweep", key): values for key, values in sweep.items()}
     for place, values in [*lists.items(), *(((key,), values) for key, values in others.items())]:
         stated = [value for value in values if value is not None]
@@ -124,7 +126,7 @@ def _check_lists(fixed: Fields, sweep: Fields, others: Fields, problems: Problem
         problems.add(place, "arrivals need both arrival_rate and holding_time")
 
 
-def _points(sweep: Fields) -> Iterator[Fields]:
+def _points(sweep: Values) -> Iterator[Values]:
     for values in itertools.product(*sweep.values()):
         if None not in values:
             yield dict(zip(sweep, values, strict=True))
@@ -137,7 +139,7 @@ def _label(value: Any) -> object:
     return int(value) if whole else value
 
 
-def _arrivals(values: Fields) -> Arrivals | None:
+def _arrivals(values: Values) -> Arrivals | None:
     if "arrival_rate" not in values:
         return None
     return Arrivals(values["arrival_rate"], values["holding_time"])
@@ -146,12 +148,12 @@ def _arrivals(values: Fields) -> Arrivals | None:
 class _Resolver:
     """Checks each point, and reads each network once, so that problems show before any run."""
 
-    def __init__(self, folder: Path, sweep: Fields, problems: Problems) -> None:
+    def __init__(self, folder: Path, sweep: Values, problems: Problems) -> None:
         self._folder, self._sweep, self._faults = folder, sweep, problems
         self._digests: dict[tuple[str, float | None], str] = {}
         self._reported: set[str] = set()
 
-    def resolve(self, values: Fields) -> tuple[Parameters, str]:
+    def resolve(self, values: Values) -> tuple[Parameters, str]:
         """The point's parameters, and a digest of its network."""
         name = values.get("network", "random")
         if (file := locate(name, self._folder)) is not None:
@@ -161,7 +163,7 @@ class _Resolver:
         key = name, values.get("degree")
         if key not in self._digests:
             self._digests[key] = self._read(name, key[1], values)
-        stated = {key: value for key, value in values.items() if key in PARAMETER_KEYS}
+        stated = {key: value for key, value in values.items() if key in PARAMETER_FIELDS}
         parameters = Parameters(**stated | {"network": name})
         try:
             check_size(parameters)
@@ -169,7 +171,7 @@ class _Resolver:
             self._report(error, values, ("sources", "applications", "rate", "throughput"))
         return parameters, self._digests[key]
 
-    def _read(self, name: str, degree: float | None, values: Fields) -> str:
+    def _read(self, name: str, degree: float | None, values: Values) -> str:
         try:
             if "size" in values and not name.endswith(f":{values['size']}"):
                 raise EdgebasinError(f"{quote(values['network'])} has a size of its own already")
@@ -178,7 +180,7 @@ class _Resolver:
             self._report(error, values, ("network", "size", "degree"))
             return ""
 
-    def _report(self, error: EdgebasinError, values: Fields, suspects: tuple[str, ...]) -> None:
+    def _report(self, error: EdgebasinError, values: Values, suspects: tuple[str, ...]) -> None:
         """At the first of the suspected keys that is stated, and once for the whole sweep."""
         key = next((key for key in suspects if key in values), suspects[0])
         for line in str(error).splitlines():

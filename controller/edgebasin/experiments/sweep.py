@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgebasin.experiments import charts, tables
-from edgebasin.experiments.runner import Row, Venue, conduct, write_manifest
+from edgebasin.experiments.runner import ExecutionOptions, Row, run_trials, write_manifest
 from edgebasin.experiments.spec import Spec
 from edgebasin.experiments.tables import estimate, grouped, select, shown
 from edgebasin.parsing.messages import counted
@@ -20,9 +20,9 @@ _REPORTED = {
 _SAMPLED = ("time", "arrived", "running", "acceptance", "running_cost")
 
 
-def run_sweep(spec: Spec, venue: Venue) -> list[Row]:
-    rows = conduct(spec.trials, venue)
-    folder, labels = venue.folder, [*spec.swept, "algorithm"]
+def run_sweep(spec: Spec, execution: ExecutionOptions) -> list[Row]:
+    rows = run_trials(spec.trials, execution)
+    folder, labels = execution.folder, [*spec.swept, "algorithm"]
     tables.write_results(folder, rows, labels)
     write_manifest(folder, experiment=spec.name, spec=spec.text, seeds=spec.seeds)
     for stale in (*folder.glob("sweep-*.p[nd][gf]"), *folder.glob("timeline-*.p[nd][gf]")):
@@ -56,8 +56,8 @@ def _draw_sweep(spec: Spec, rows: list[Row], title: str, paths: list[Path]) -> N
     rejections = any((row.get("acceptance") or 1) < 1 or row.get("admitted") == 0 for row in rows)
     online = spec.trials[0].run.arrivals is not None
     costs = ["acceptance", "cost_per_application"] if rejections or online else ["cost"]
-    with style.figure(2.7, *paths, layout="constrained") as sheet:
-        panels = sheet.subplots(1, len(costs) + 1)
+    with style.figure(2.7, *paths, layout="constrained") as figure:
+        panels = figure.subplots(1, len(costs) + 1)
         for axes, measure in zip(panels, [*costs, "cpu_seconds"], strict=True):
             for index, (name, look) in enumerate(charts.looks(spec.algorithms).items()):
                 shift = 0.6 * ((index + 0.5) / len(spec.algorithms) - 0.5)
@@ -78,8 +78,8 @@ def _draw_sweep(spec: Spec, rows: list[Row], title: str, paths: list[Path]) -> N
                 axes.set_xlim(-0.5, len(values) - 0.5)
             elif len(values) <= 6:
                 axes.set_xticks(values)
-        charts.legend(sheet, panels)
-        sheet.suptitle(style.short(title, 100), size=8.5, weight="bold")
+        charts.legend(figure, panels)
+        figure.suptitle(style.short(title, 100), size=8.5, weight="bold")
 
 
 def _draw_timeline(spec: Spec, samples: list[Row], title: str, paths: list[Path]) -> None:
@@ -89,15 +89,15 @@ def _draw_timeline(spec: Spec, samples: list[Row], title: str, paths: list[Path]
         time = sum(sample["time"] for sample in group) / len(group)
         timed += [sample | {"time": time} for sample in group]
     sparse = {"markevery": 6, "errorevery": 6}
-    with style.figure(2.7, *paths, layout="constrained") as sheet:
-        panels = sheet.subplots(1, 3)
+    with style.figure(2.7, *paths, layout="constrained") as figure:
+        panels = figure.subplots(1, 3)
         for axes, measure in zip(panels, ("acceptance", "running", "running_cost"), strict=True):
             for name, look in charts.looks(spec.algorithms).items():
                 own = select(timed, algorithm=name)
                 charts.curve(axes, own, "time", measure, style.short(name), look | sparse)
             charts.dress(axes, "time", measure)
-        charts.legend(sheet, panels)
-        sheet.suptitle(style.short(title, 100), size=8.5, weight="bold")
+        charts.legend(figure, panels)
+        figure.suptitle(style.short(title, 100), size=8.5, weight="bold")
 
 
 def _report(spec: Spec, rows: list[Row], figures: list[str]) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from edgebasin.experiments.outcome import MEASURES
+from edgebasin.experiments.results import MEASURES
 from edgebasin.experiments.runner import Row
 from edgebasin.experiments.statistics import Estimate, mean
 from edgebasin.plotting.style import amount

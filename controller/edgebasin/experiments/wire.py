@@ -98,8 +98,8 @@ def _draw(totals: list[Row], links: list[Row], paths: list[Path]) -> None:
     names = [row["algorithm"] for row in totals]
     looks = charts.looks(names)
     colours, rows = [looks[name]["color"] for name in names], range(len(names))
-    with style.figure(3.3, *paths, layout="constrained") as sheet:
-        panels = sheet.subplot_mosaic("ab;ac;ad", width_ratios=(1, 1), height_ratios=(1.5, 1, 1))
+    with style.figure(3.3, *paths, layout="constrained") as figure:
+        panels = figure.subplot_mosaic("ab;ac;ad", width_ratios=(1, 1), height_ratios=(1.5, 1, 1))
         each = panels["a"]
         each.axline((0, 0), slope=1, color=style.FAINT, lw=1, zorder=0)
         for name in names:

@@ -17,10 +17,10 @@ from multiprocessing.connection import Connection
 from uuid import uuid4
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.experiments.outcome import Outcome, failure
+from edgebasin.experiments.results import RunResult, failure
 from edgebasin.experiments.runs import Run, execute, prepare
 
-Finished = Generator[tuple[Run, Outcome], None, None]
+Finished = Generator[tuple[Run, RunResult], None, None]
 
 # One thread each, as the workers already fill the cores; and sets that iterate alike everywhere.
 _ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONHASHSEED": "0"}
@@ -45,13 +45,13 @@ class _Child:
             )
         self._connection = Connection(ours.detach())
 
-    def ask(self, run: Run) -> Outcome:
+    def ask(self, run: Run) -> RunResult:
         try:
             self._connection.send(run)
             self._connection.recv()  # it is ready: loading and compiling are not timed
             if self._connection.poll(run.timeout):
-                outcome: Outcome = self._connection.recv()
-                return outcome
+                result: RunResult = self._connection.recv()
+                return result
         except (EOFError, OSError):
             with suppress(subprocess.TimeoutExpired):
                 self.process.wait(5)
@@ -68,7 +68,7 @@ class _Child:
         return self.process.wait()
 
 
-def perform(run: Run, experiment: str) -> Outcome:
+def perform(run: Run, experiment: str) -> RunResult:
     key = experiment, threading.get_ident()
     with _lock:
         if experiment in _dismissed:
@@ -114,9 +114,9 @@ def _serve(connection: Connection) -> None:
         with suppress(EdgebasinError):  # `execute` meets the error again, and reports it
             prepare(run.algorithm)
         connection.send(None)
-        outcome = execute(run)
+        result = execute(run)
         sys.stdout.flush()
-        connection.send(outcome)
+        connection.send(result)
 
 
 if __name__ == "__main__":

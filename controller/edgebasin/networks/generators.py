@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.networks.partial import Outline
+from edgebasin.networks.partial import PartialNetwork
 from edgebasin.parsing.limits import MAX_LINKS, MAX_NODES
 from edgebasin.parsing.messages import quote, unknown
 from edgebasin.parsing.text import keyword
@@ -34,7 +34,7 @@ def is_generator(spec: str) -> bool:
     return keyword(spec.partition(":")[0]) in _NAMES
 
 
-def generate(spec: str, seed: int = 0, degree: float | None = None) -> Outline:
+def generate(spec: str, seed: int = 0, degree: float | None = None) -> PartialNetwork:
     """The network that a spec such as `waxman:50`, `fat-tree:4` or `grid:4x5` names."""
     written, _, size = spec.partition(":")
     if not is_generator(spec):
@@ -50,15 +50,15 @@ def generate(spec: str, seed: int = 0, degree: float | None = None) -> Outline:
         raise EdgebasinError(f"{name}:{size} has {nodes:,} nodes; the limit is 1 to {MAX_NODES:,}")
     if name in _RANDOM:
         _check_links(nodes * min(degree or DEFAULT_DEGREE, nodes) / 2)
-        outline = _RANDOM[name](nodes, degree or DEFAULT_DEGREE, random.Random(f"{name} {seed}"))
+        partial = _RANDOM[name](nodes, degree or DEFAULT_DEGREE, random.Random(f"{name} {seed}"))
     elif degree is not None:
         raise EdgebasinError(f"a {name} has a fixed degree")
     elif name == "grid":
-        outline = _grid(first, second)
+        partial = _grid(first, second)
     else:
-        outline = _ring(first) if name == "ring" else _fat_tree(first)
-    outline.origin = f"generator {name}:{size}"
-    return outline
+        partial = _ring(first) if name == "ring" else _fat_tree(first)
+    partial.origin = f"generator {name}:{size}"
+    return partial
 
 
 def _check_links(count: float) -> None:
@@ -66,9 +66,9 @@ def _check_links(count: float) -> None:
         raise EdgebasinError(f"that makes {count:,.0f} links; the limit is {MAX_LINKS:,}")
 
 
-def _outline(ids: Iterable[str], pairs: Iterable[Pair], at: dict[str, Point]) -> Outline:
+def _partial(ids: Iterable[str], pairs: Iterable[Pair], at: dict[str, Point]) -> PartialNetwork:
     nodes = {id: {"position": at[id]} if id in at else {} for id in ids}
-    return Outline(nodes, [{"ends": pair} for pair in pairs])
+    return PartialNetwork(nodes, [{"ends": pair} for pair in pairs])
 
 
 def _connected(
@@ -108,22 +108,22 @@ def _numbered(count: int, prefix: str = "n") -> list[str]:
     return [f"{prefix}{index}" for index in range(1, count + 1)]
 
 
-def _flat(count: int, degree: float, generator: random.Random) -> Outline:
+def _flat(count: int, degree: float, generator: random.Random) -> PartialNetwork:
     ids = _numbered(count)
-    return _outline(ids, _connected(ids, degree, generator), {})
+    return _partial(ids, _connected(ids, degree, generator), {})
 
 
-def _waxman(count: int, degree: float, generator: random.Random) -> Outline:
+def _waxman(count: int, degree: float, generator: random.Random) -> PartialNetwork:
     ids = _numbered(count)
     at = {id: (generator.randint(0, 1000) / 10, generator.randint(0, 1000) / 10) for id in ids}
 
     def affinity(a: str, b: str) -> float:
         return math.exp(-math.dist(at[a], at[b]) / _WAXMAN_REACH)
 
-    return _outline(ids, _connected(ids, degree, generator, affinity), at)
+    return _partial(ids, _connected(ids, degree, generator, affinity), at)
 
 
-def _transit_stub(count: int, degree: float, generator: random.Random) -> Outline:
+def _transit_stub(count: int, degree: float, generator: random.Random) -> PartialNetwork:
     """As in GT-ITM's sample: a transit node carries three stub domains of about eight nodes."""
     transit = _numbered(max(1, round(count / 25)), "t")
     domains = [transit[start : start + 4] for start in range(0, len(transit), 4)]
@@ -138,10 +138,10 @@ def _transit_stub(count: int, degree: float, generator: random.Random) -> Outlin
             ids += stub
             pairs.append((transit[index // 3], generator.choice(stub)))
             pairs += _connected(stub, degree, generator)
-    return _outline(ids, pairs, {})
+    return _partial(ids, pairs, {})
 
 
-def _fat_tree(k: int) -> Outline:
+def _fat_tree(k: int) -> PartialNetwork:
     if k % 2:
         raise EdgebasinError(f"a fat tree's size is its switches' port count, an even one, not {k}")
     _check_links(k**3 / 2)
@@ -153,10 +153,10 @@ def _fat_tree(k: int) -> Outline:
         at |= {upper: (x, half * half * 0.4), f"edge{pod}-{index + 1}": (x, 0)}
         pairs += [(f"core{index * half + port + 1}", upper) for port in range(half)]
         pairs += [(upper, f"edge{pod}-{port + 1}") for port in range(half)]
-    return _outline(at, pairs, at)
+    return _partial(at, pairs, at)
 
 
-def _grid(rows: int, columns: int) -> Outline:
+def _grid(rows: int, columns: int) -> PartialNetwork:
     cells = itertools.product(range(1, rows + 1), range(1, columns + 1))
     ids = {(row, column): f"r{row}c{column}" for row, column in cells}
     pairs = [
@@ -165,14 +165,14 @@ def _grid(rows: int, columns: int) -> Outline:
         for beside in ((row, column + 1), (row + 1, column))
         if beside in ids
     ]
-    return _outline(ids.values(), pairs, {id: (c, rows - r) for (r, c), id in ids.items()})
+    return _partial(ids.values(), pairs, {id: (c, rows - r) for (r, c), id in ids.items()})
 
 
-def _ring(count: int) -> Outline:
+def _ring(count: int) -> PartialNetwork:
     ids = _numbered(count)
     angles = {id: math.tau * index / count for index, id in enumerate(ids)}
     at = {id: (round(math.sin(a), 6) or 0, round(math.cos(a), 6) or 0) for id, a in angles.items()}
-    return _outline(ids, itertools.pairwise(ids + ids[:1] if count > 2 else ids), at)
+    return _partial(ids, itertools.pairwise(ids + ids[:1] if count > 2 else ids), at)
 
 
 _RANDOM = {"random": _flat, "waxman": _waxman, "transit-stub": _transit_stub}

@@ -19,7 +19,7 @@ class Ranges:
 
 
 @dataclass
-class Outline:
+class PartialNetwork:
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # id: fields of Node
     links: list[dict[str, Any]] = field(default_factory=list)  # fields of Link
     aliases: dict[str, str] = field(default_factory=dict)  # a file's own id: the node's id

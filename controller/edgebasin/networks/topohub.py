@@ -6,7 +6,7 @@ from pathlib import Path
 import topohub
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.networks.partial import Outline
+from edgebasin.networks.partial import PartialNetwork
 from edgebasin.networks.readers.nodelink import read_node_link
 from edgebasin.parsing.messages import listing, nearest, quote
 
@@ -33,12 +33,12 @@ def suggestion(name: str) -> str:
     return f"did you mean {keys[match]!r}?" if match else "'edgebasin network --list' shows them"
 
 
-def from_topohub(name: str) -> Outline:
+def from_topohub(name: str) -> PartialNetwork:
     found = matches(name)
     if not found:
         raise EdgebasinError(f"unknown TopoHub network {quote(name)}; {suggestion(name)}")
     if len(found) > 1:
         raise EdgebasinError(f"{quote(name)} is ambiguous: say {listing(map(quote, found))}")
-    draft = read_node_link(topohub.get(found[0]), found[0])
-    draft.origin = f"TopoHub {found[0]}"
-    return draft.finish()
+    builder = read_node_link(topohub.get(found[0]), found[0])
+    builder.origin = f"TopoHub {found[0]}"
+    return builder.finish()

@@ -55,7 +55,7 @@ def read_text(path: str | Path) -> str:
 
 
 def refusal(path: str | Path, message: str, line: int | None = None) -> InputError:
-    """The error for a fault in a file as a whole, or in one line of it."""
+    """The error for a problem in a file as a whole, or in one line of it."""
     return InputError([Problem("", message, line)], str(path))
 
 

@@ -1,6 +1,6 @@
 """The kinds of value in a document. Each reads a value and gives its own JSON Schema.
 
-A shape that meets a fault notes it and reads on, leaving None or a missing key behind, so that
+A form that meets a problem notes it and reads on, leaving None or a missing key behind, so that
 the checks across fields still run and the user hears of everything in one go.
 """
 
@@ -11,11 +11,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from edgebasin.parsing.documents import Bare, Place, Problems, is_null
 from edgebasin.parsing.limits import MAX_NAME, MAX_NUMBER, MAX_TEXT
 from edgebasin.parsing.messages import quote, unknown
 from edgebasin.parsing.numbers import parse_number
+from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.text import is_printable, keyword, trim
+from edgebasin.parsing.values import Place, PlainScalar, is_null
 
 Schema = dict[str, Any]
 
@@ -23,7 +24,7 @@ _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 _JSON_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 
 
-class Shape(ABC):
+class FieldType(ABC):
     @abstractmethod
     def convert(self, value: Any, place: Place, problems: Problems) -> Any:
         """The value as the model wants it. Raises ValueError if it is wrong as a whole."""
@@ -56,7 +57,7 @@ def _scalar(value: object, what: str) -> str:
 
 
 @dataclass(frozen=True)
-class Text(Shape):
+class Text(FieldType):
     what: str = "a name"
     longest: int = MAX_NAME
 
@@ -75,7 +76,7 @@ class Text(Shape):
 
 
 @dataclass(frozen=True)
-class Number(Shape):
+class Number(FieldType):
     least: float = 0.0
     most: float = MAX_NUMBER
 
@@ -101,7 +102,7 @@ class Number(Shape):
 
 
 @dataclass(frozen=True)
-class Whole(Shape):
+class Integer(FieldType):
     least: int
     most: int
 
@@ -123,7 +124,7 @@ class Whole(Shape):
         return {"type": "integer", "minimum": self.least, "maximum": self.most}
 
 
-class Flag(Shape):
+class Boolean(FieldType):
     def convert(self, value: Any, place: Place, problems: Problems) -> bool:
         truth = _TRUTH.get(keyword(str(value))) if isinstance(value, str | bool) else None
         if truth is None:
@@ -134,13 +135,13 @@ class Flag(Shape):
         return {"type": "boolean"}
 
 
-class Scalar(Shape):
+class Scalar(FieldType):
     """Text, a number or a truth value, typed as JSON would type it. `010` and `no` are text."""
 
     def convert(self, value: Any, place: Place, problems: Problems) -> str | float | bool:
-        if type(value) is Bare and value.lower() in ("true", "false"):
+        if type(value) is PlainScalar and value.lower() in ("true", "false"):
             return value.lower() == "true"
-        if type(value) is Bare and (number := _JSON_NUMBER.fullmatch(value)):
+        if type(value) is PlainScalar and (number := _JSON_NUMBER.fullmatch(value)):
             value = float(value) if number[2] or number[3] else int(value)
         if isinstance(value, str):
             if len(value) > MAX_TEXT:
@@ -157,7 +158,7 @@ class Scalar(Shape):
 
 
 @dataclass(frozen=True)
-class Choice(Shape):
+class Choice(FieldType):
     what: str
     choices: tuple[str, ...]
     synonyms: Mapping[str, str] = field(default_factory=dict)
@@ -174,8 +175,8 @@ class Choice(Shape):
 
 
 @dataclass(frozen=True)
-class ListOf(Shape):
-    item: Shape
+class ListOf(FieldType):
+    item: FieldType
     most: int
     least: int = 0
 
@@ -193,10 +194,10 @@ class ListOf(Shape):
 
 
 @dataclass(frozen=True)
-class MapOf(Shape):
+class MapOf(FieldType):
     """A mapping whose keys are the user's own names."""
 
-    item: Shape
+    item: FieldType
     most: int
     least: int = 0
 
@@ -219,17 +220,17 @@ class MapOf(Shape):
 
 
 @dataclass(frozen=True)
-class Key:
-    shape: Shape
-    about: str
+class Field:
+    type: FieldType
+    description: str
     required: bool = False
 
 
 @dataclass(frozen=True)
-class Record(Shape):
+class Struct(FieldType):
     """A mapping with fixed keys, in any letter case. A null counts as a key left out."""
 
-    keys: Mapping[str, Key]
+    keys: Mapping[str, Field]
     hints: Mapping[str, str] = field(default_factory=dict)  # a likely wrong key: the right one
     homes: Mapping[str, str] = field(default_factory=dict)  # a likely stray key: its parent
 
@@ -245,7 +246,7 @@ class Record(Shape):
             elif name in result:
                 problems.add((*place, written), "is given twice")
             elif self.keys[name].required or not is_null(item):
-                result[str(name)] = self.keys[name].shape.read(item, (*place, written), problems)
+                result[str(name)] = self.keys[name].type.read(item, (*place, written), problems)
         for name, key in self.keys.items():
             if key.required and name not in result:
                 problems.add((*place, name), "is missing")
@@ -263,37 +264,39 @@ class Record(Shape):
         required = [name for name, key in keys if key.required]
         return {
             "type": "object",
-            "properties": {name: {"description": k.about, **k.shape.schema()} for name, k in keys},
+            "properties": {
+                name: {"description": k.description, **k.type.schema()} for name, k in keys
+            },
             "additionalProperties": False,
             **({"required": required} if required else {}),
         }
 
 
 @dataclass(frozen=True)
-class Either(Shape):
+class OneOf(FieldType):
     """A value with short forms, told apart by whether it is a scalar, a list or a mapping."""
 
-    scalar: Shape | None = None
-    sequence: Shape | None = None
-    mapping: Shape | None = None
+    scalar: FieldType | None = None
+    sequence: FieldType | None = None
+    mapping: FieldType | None = None
 
     def convert(self, value: Any, place: Place, problems: Problems) -> Any:
         by_type = self.sequence if isinstance(value, list) else self.scalar
-        shape = self.mapping if isinstance(value, dict) else by_type
-        return (shape or self._forms()[0]).convert(value, place, problems)
+        form = self.mapping if isinstance(value, dict) else by_type
+        return (form or self._forms()[0]).convert(value, place, problems)
 
-    def _forms(self) -> list[Shape]:
-        return [shape for shape in (self.mapping, self.sequence, self.scalar) if shape]
+    def _forms(self) -> list[FieldType]:
+        return [form for form in (self.mapping, self.sequence, self.scalar) if form]
 
     def schema(self) -> Schema:
-        return {"anyOf": [shape.schema() for shape in self._forms()]}
+        return {"anyOf": [form.schema() for form in self._forms()]}
 
 
 @dataclass(frozen=True)
-class Span(Shape):
+class NumberRange(FieldType):
     """One number, or `[low, high]` to draw from. Always read as a pair."""
 
-    number: Number | Whole
+    number: Number | Integer
 
     def convert(self, value: Any, place: Place, problems: Problems) -> tuple[Any, Any] | None:
         if not isinstance(value, list):
@@ -322,7 +325,7 @@ def _entries(table: dict[Any, Any], place: Place, problems: Problems) -> Iterato
     before = None
     for key, item in table.items():
         # Between braces, YAML reads `rate: 6,5` as `rate: 6` and a key `5` with no value.
-        if type(item) is Bare and not item and f"{before}{key}".isdecimal():
+        if type(item) is PlainScalar and not item and f"{before}{key}".isdecimal():
             message = f"a comma splits '{before},{key}'; write {before}.{key} or {before}{key}"
             problems.add((*place, key), message)
         else:

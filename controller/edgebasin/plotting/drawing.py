@@ -21,17 +21,17 @@ def check_picture_path(path: str | Path) -> None:
 
 def draw_plan(scenario: Scenario, plan: Plan, path: str | Path) -> None:
     """Each application's tree; for more than six, the load of them all and the first trees."""
-    from edgebasin.plotting.figures import plan_sheet
+    from edgebasin.plotting.figures import plan_figure
 
     check_picture_path(path)
-    plan_sheet(scenario, plan, Path(path))
+    plan_figure(scenario, plan, Path(path))
 
 
 def draw_comparison(scenario: Scenario, plans: Sequence[Plan], path: str | Path) -> None:
     """The plans side by side on one scale, above their costs."""
-    from edgebasin.plotting.figures import comparison_sheet
+    from edgebasin.plotting.figures import comparison_figure
 
     check_picture_path(path)
     if not plans:
         raise EdgebasinError(f"{path}: there is no plan to draw")
-    comparison_sheet(scenario, plans, Path(path))
+    comparison_figure(scenario, plans, Path(path))

@@ -61,17 +61,19 @@ class _Grid:
         return len(crowded) > _MOST_CROWDED * len(used)
 
     def panel(
-        self, sheet: Figure, index: int, title: str, detail: str, tree: Slice | None = None
+        self, figure: Figure, index: int, title: str, detail: str, tree: Slice | None = None
     ) -> Canvas:
         row, column = divmod(index, self._columns)
         left, top = _EDGE + column * (self._width + _EDGE), _EDGE + row * (self._map + _HEADING)
-        _text(sheet, left, top + 0.13, short(title, 44), size=8.5, weight="bold")
-        _text(sheet, left, top + 0.27, short(detail, 66 * (3 - self._columns)), size=7, color=MUTED)
-        y = sheet.get_figheight() - top - _HEADING + 0.04
+        _text(figure, left, top + 0.13, short(title, 44), size=8.5, weight="bold")
+        _text(
+            figure, left, top + 0.27, short(detail, 66 * (3 - self._columns)), size=7, color=MUTED
+        )
+        y = figure.get_figheight() - top - _HEADING + 0.04
         rule = Line2D([left, left + self._width - _EDGE], [y, y], color=FAINT, lw=0.6)
-        rule.set_transform(sheet.dpi_scale_trans)
-        sheet.add_artist(rule)
-        axes = _axes(sheet, left, top + _HEADING, self._width, self._map)
+        rule.set_transform(figure.dpi_scale_trans)
+        figure.add_artist(rule)
+        axes = _axes(figure, left, top + _HEADING, self._width, self._map)
         if tree is not None and self._as_diagrams:
             part = _covered(self._network, tree)
             return Canvas(axes, part, positions(part))
@@ -86,34 +88,34 @@ def _covered(network: Network, slice: Slice) -> Network:
     return Network(tuple(nodes), tuple(map(Link, hops)))
 
 
-def plan_sheet(scenario: Scenario, plan: Plan, path: Path) -> None:
+def plan_figure(scenario: Scenario, plan: Plan, path: Path) -> None:
     applications = {application.name: application for application in scenario.applications}
     overview = not 0 < len(plan.slices) <= _MOST_TREES
     shown = plan.slices[:3] if overview else plan.slices
     grid = _Grid(scenario, overview + len(shown), shown)
     bottom = _EDGE + grid.height + _LEGEND
-    with style.figure(bottom + _LINE + _EDGE / 2, path) as sheet:
+    with style.figure(bottom + _LINE + _EDGE / 2, path) as figure:
         legend: maps.Legend = {}
         if overview:
             load = maps.total_load(scenario, plan)
             title = f"{counted(len(plan.slices), 'application')} together"
-            canvas = grid.panel(sheet, 0, title, "traffic on each link, MHz on each cloudlet")
+            canvas = grid.panel(figure, 0, title, "traffic on each link, MHz on each cloudlet")
             legend |= maps.draw_load(canvas, load, [load])
         for index, slice in enumerate(shown, overview):
             application = applications[slice.application]
-            canvas = grid.panel(sheet, index, application.name, _describe(application), slice)
+            canvas = grid.panel(figure, index, application.name, _describe(application), slice)
             legend |= maps.draw_tree(canvas, scenario, application, slice)
-        _legend(sheet, legend, bottom)
-        _text(sheet, WIDTH / 2, bottom + 0.11, _caption(plan), size=7, color=MUTED, ha="center")
+        _legend(figure, legend, bottom)
+        _text(figure, WIDTH / 2, bottom + 0.11, _caption(plan), size=7, color=MUTED, ha="center")
 
 
-def comparison_sheet(scenario: Scenario, plans: Sequence[Plan], path: Path) -> None:
+def comparison_figure(scenario: Scenario, plans: Sequence[Plan], path: Path) -> None:
     alone = len(scenario.applications) == 1
     grid = _Grid(scenario, len(plans), [each for plan in plans if alone for each in plan.slices])
     bottom = _EDGE + grid.height + _LEGEND
     bars = 0.2 * len(plans) + 0.1
     loads = [maps.total_load(scenario, plan) for plan in plans]
-    with style.figure(bottom + bars + 0.6, path) as sheet:
+    with style.figure(bottom + bars + 0.6, path) as figure:
         legend: maps.Legend = {}
         for index, (plan, load) in enumerate(zip(plans, loads, strict=True)):
             detail = (
@@ -121,13 +123,13 @@ def comparison_sheet(scenario: Scenario, plans: Sequence[Plan], path: Path) -> N
                 f" · {amount(sum(load.mhz.values()))} MHz{_rejections(plan)}"
             )
             tree = plan.slices[0] if alone and plan.slices else None
-            canvas = grid.panel(sheet, index, plan.algorithm, detail, tree)
+            canvas = grid.panel(figure, index, plan.algorithm, detail, tree)
             if tree is None:
                 legend |= maps.draw_load(canvas, load, loads)
             else:
                 legend |= maps.draw_tree(canvas, scenario, scenario.applications[0], tree)
-        _legend(sheet, legend, bottom)
-        _cost_bars(_axes(sheet, 1.1, bottom + 0.3, WIDTH - 1.3, bars), plans)
+        _legend(figure, legend, bottom)
+        _cost_bars(_axes(figure, 1.1, bottom + 0.3, WIDTH - 1.3, bars), plans)
 
 
 def _cost_bars(axes: Axes, plans: Sequence[Plan]) -> None:
@@ -175,22 +177,22 @@ def _rejections(plan: Plan) -> str:
     return f" · {len(plan.rejected):,} rejected" if plan.rejected else ""
 
 
-def _legend(sheet: Figure, legend: maps.Legend, bottom: float) -> None:
+def _legend(figure: Figure, legend: maps.Legend, bottom: float) -> None:
     names = [name for name in maps.LEGEND_ORDER if name in legend]
     names += [name for name in legend if name not in names]
     if names:
-        sheet.legend(
+        figure.legend(
             [legend[name] for name in names], names, loc="center",
             ncols=len(names) if len(names) < 8 else 5,
-            bbox_to_anchor=(0.5, 1 - (bottom - _LEGEND / 2) / sheet.get_figheight()),
+            bbox_to_anchor=(0.5, 1 - (bottom - _LEGEND / 2) / figure.get_figheight()),
             fontsize=7, handletextpad=0.5, columnspacing=1.3,
         )  # fmt: skip
 
 
-def _axes(sheet: Figure, left: float, top: float, width: float, height: float) -> Axes:
-    tall = sheet.get_figheight()
-    return sheet.add_axes((left / WIDTH, 1 - (top + height) / tall, width / WIDTH, height / tall))
+def _axes(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    tall = figure.get_figheight()
+    return figure.add_axes((left / WIDTH, 1 - (top + height) / tall, width / WIDTH, height / tall))
 
 
-def _text(sheet: Figure, left: float, baseline: float, text: str, **options: Any) -> None:
-    sheet.text(left / WIDTH, 1 - baseline / sheet.get_figheight(), text, **options)
+def _text(figure: Figure, left: float, baseline: float, text: str, **options: Any) -> None:
+    figure.text(left / WIDTH, 1 - baseline / figure.get_figheight(), text, **options)

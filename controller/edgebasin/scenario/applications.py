@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from edgebasin.model.problem import PLACEHOLDER, Application, Function, Network
-from edgebasin.parsing.documents import Place, Problems
 from edgebasin.parsing.limits import MAX_INSTANCES
 from edgebasin.parsing.messages import quote
 from edgebasin.parsing.names import Names
+from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.values import Place
 from edgebasin.scenario import schema
 
-Fields = dict[str, Any]  # what a Record read; None marks a value that was wrong
+Values = dict[str, Any]  # what a Struct read; None marks a value that was wrong
 
 
 def parse_application(data: object) -> Application:
@@ -45,13 +46,13 @@ def resolve_application(
     return build_application(fields, application.name)
 
 
-def given(fields: Fields | None) -> Fields:
+def given(fields: Values | None) -> Values:
     """The fields that were stated and right."""
     return {key: value for key, value in (fields or {}).items() if value is not None}
 
 
-def build_functions(entries: Mapping[str, Fields | None]) -> dict[str, Function]:
-    defaults: Fields = {
+def build_functions(entries: Mapping[str, Values | None]) -> dict[str, Function]:
+    defaults: Values = {
         "demand": schema.DEFAULT_DEMAND,
         "throughput": schema.DEFAULT_THROUGHPUT,
         "program": PLACEHOLDER,
@@ -59,13 +60,13 @@ def build_functions(entries: Mapping[str, Fields | None]) -> dict[str, Function]
     return {name: Function(**defaults | given(fields)) for name, fields in entries.items()}
 
 
-def build_application(fields: Fields, default_name: str) -> Application:
+def build_application(fields: Values, default_name: str) -> Application:
     return Application(**{"name": default_name, **given(fields), "chain": tuple(_chain(fields))})
 
 
 def resolve_names(
-    fields: Fields, nodes: Names, functions: Names, place: Place, problems: Problems
-) -> Fields:
+    fields: Values, nodes: Names, functions: Names, place: Place, problems: Problems
+) -> Values:
     destination = nodes.resolve(fields.get("destination"), (*place, "destination"), problems)
     sources = {}
     for name, rate in (fields.get("sources") or {}).items():
@@ -82,7 +83,7 @@ def resolve_names(
 
 
 def check_instances(
-    fields: Fields, functions: Mapping[str, Function], place: Place, problems: Problems
+    fields: Values, functions: Mapping[str, Function], place: Place, problems: Problems
 ) -> None:
     rates = fields["sources"].values()
     peak = sum(rates) if fields.get("aggregate", "sum") == "sum" else max(rates, default=0)
@@ -96,6 +97,6 @@ def check_instances(
             )
 
 
-def _chain(fields: Fields) -> list[Any]:
+def _chain(fields: Values) -> list[Any]:
     chain = fields.get("chain") or []
     return [chain] if isinstance(chain, str) else list(chain)

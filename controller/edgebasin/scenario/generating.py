@@ -8,10 +8,10 @@ from typing import get_args
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.connectivity import components
 from edgebasin.model.problem import Aggregate, Application, Function, Network, Prices, Scenario
-from edgebasin.networks.attributes import AMOUNT, POSITIVE
-from edgebasin.networks.partial import Outline, Range, Ranges, draw
+from edgebasin.model.schema import AMOUNT, POSITIVE
+from edgebasin.networks.partial import PartialNetwork, Range, Ranges, draw
 from edgebasin.parsing import limits
-from edgebasin.parsing.field_types import Key, Number, Span, Whole
+from edgebasin.parsing.field_types import Field, Integer, Number, NumberRange
 from edgebasin.scenario import schema
 from edgebasin.scenario.network_sources import find
 
@@ -42,23 +42,23 @@ class Parameters:
     balance: float = 2000.0
 
 
-PARAMETER_KEYS = {
-    "network": Key(schema.PATH, "A generator, a TopoHub network or a file."),
-    "degree": Key(schema.DEGREE, "The mean degree of a random network."),
-    "capacity": Key(Span(AMOUNT), "Each cloudlet's MHz."),
-    "busy": Key(Span(Number(0, 1)), "The share of each cloudlet that is taken already."),
-    "price": Key(Span(AMOUNT), "Each link's price."),
-    "applications": Key(Whole(0, limits.MAX_APPLICATIONS), "How many applications."),
-    "sources": Key(Span(Whole(1, limits.MAX_SOURCES)), "Sources of each application."),
-    "rate": Key(Span(POSITIVE), "Each source's rate."),
-    "chain": Key(Span(Whole(0, limits.MAX_CHAIN)), "Each chain's length."),
-    "chains": Key(Whole(1, limits.MAX_APPLICATIONS), "How many different chains."),
-    "functions": Key(Whole(1, limits.MAX_FUNCTIONS), "How many kinds of VNF."),
-    "demand": Key(Span(AMOUNT), "The MHz of an instance."),
-    "throughput": Key(Span(POSITIVE), "The rate that an instance handles."),
-    "aggregate": Key(schema.AGGREGATE, "One aggregate for every application."),
-    "compute": Key(AMOUNT, "The price of one MHz."),
-    "balance": Key(AMOUNT, "The weight of the load-balancing cost."),
+PARAMETER_FIELDS = {
+    "network": Field(schema.PATH, "A generator, a TopoHub network or a file."),
+    "degree": Field(schema.DEGREE, "The mean degree of a random network."),
+    "capacity": Field(NumberRange(AMOUNT), "Each cloudlet's MHz."),
+    "busy": Field(NumberRange(Number(0, 1)), "The share of each cloudlet that is taken already."),
+    "price": Field(NumberRange(AMOUNT), "Each link's price."),
+    "applications": Field(Integer(0, limits.MAX_APPLICATIONS), "How many applications."),
+    "sources": Field(NumberRange(Integer(1, limits.MAX_SOURCES)), "Sources of each application."),
+    "rate": Field(NumberRange(POSITIVE), "Each source's rate."),
+    "chain": Field(NumberRange(Integer(0, limits.MAX_CHAIN)), "Each chain's length."),
+    "chains": Field(Integer(1, limits.MAX_APPLICATIONS), "How many different chains."),
+    "functions": Field(Integer(1, limits.MAX_FUNCTIONS), "How many kinds of VNF."),
+    "demand": Field(NumberRange(AMOUNT), "The MHz of an instance."),
+    "throughput": Field(NumberRange(POSITIVE), "The rate that an instance handles."),
+    "aggregate": Field(schema.AGGREGATE, "One aggregate for every application."),
+    "compute": Field(AMOUNT, "The price of one MHz."),
+    "balance": Field(AMOUNT, "The weight of the load-balancing cost."),
 }
 
 
@@ -72,8 +72,8 @@ def generate_scenario(
     """
     parameters = parameters or Parameters()
     check_size(parameters)
-    outline = find(parameters.network, folder, seed, parameters.degree)
-    network = _priced(outline, parameters, seed)
+    partial = find(parameters.network, folder, seed, parameters.degree)
+    network = _priced(partial, parameters, seed)
     generator = random.Random(f"functions {seed}")
     functions = {
         f"f{index + 1}": Function(
@@ -92,10 +92,10 @@ def generate_scenario(
     )
 
 
-def _priced(outline: Outline, parameters: Parameters, seed: int) -> Network:
-    outline.forget(Ranges(parameters.capacity, parameters.busy, parameters.price))
+def _priced(partial: PartialNetwork, parameters: Parameters, seed: int) -> Network:
+    partial.forget(Ranges(parameters.capacity, parameters.busy, parameters.price))
     capacity, price = parameters.capacity or PAPER_CAPACITY, parameters.price or PAPER_PRICE
-    return outline.fill(Ranges(capacity, parameters.busy, price), seed)
+    return partial.fill(Ranges(capacity, parameters.busy, price), seed)
 
 
 def _chain(functions: list[str], parameters: Parameters, seed: str) -> tuple[str, ...]:

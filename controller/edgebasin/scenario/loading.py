@@ -7,12 +7,13 @@ from typing import Any
 
 from edgebasin.model.problem import Function, Network, Prices, Program, Scenario
 from edgebasin.parsing.decoding import read_text, refusal
-from edgebasin.parsing.documents import Problems, parse_document
+from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.messages import quote
 from edgebasin.parsing.names import Names
+from edgebasin.parsing.problems import Problems
 from edgebasin.scenario import schema
 from edgebasin.scenario.applications import (
-    Fields,
+    Values,
     build_application,
     build_functions,
     check_instances,
@@ -23,7 +24,7 @@ from edgebasin.scenario.network_section import build_network
 
 
 def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
-    """Read a YAML or JSON scenario. Raises InputError with every fault in it.
+    """Read a YAML or JSON scenario. Raises InputError with every problem in it.
 
     With `open_network`, applications may name nodes that the file does not list: the
     controller discovers those itself.
@@ -37,7 +38,7 @@ def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
     return _build(data, Path(path).parent, Problems(path, text), open_network)
 
 
-def parse_scenario(data: object, folder: str | Path = ".") -> Scenario:
+def scenario_from_json(data: object, folder: str | Path = ".") -> Scenario:
     """As `load_scenario`, for parsed JSON. Paths in it are relative to `folder`."""
     return _build(data, Path(folder), Problems(), open_network=False)
 
@@ -47,7 +48,7 @@ def _build(data: object, folder: Path, problems: Problems, open_network: bool) -
     if (section := fields.get("network", {})) is None:
         network, nodes = Network(), Names("node", (), open_ended=True)
     else:
-        # Without a network, a fault so far is most likely its misspelt key.
+        # Without a network, a problem so far is most likely its misspelt key.
         lenient = open_network or (not section and len(problems) > 0)
         network, nodes = build_network(section, folder, problems, lenient)
     functions = build_functions(fields.get("functions") or {})
@@ -68,12 +69,12 @@ def _build(data: object, folder: Path, problems: Problems, open_network: bool) -
 
 
 def _applications(
-    entries: list[Fields | None],
+    entries: list[Values | None],
     nodes: Names,
     kinds: Names,
     functions: Mapping[str, Function],
     problems: Problems,
-) -> list[Fields]:
+) -> list[Values]:
     applications = []
     first: dict[tuple[str, Any], int] = {}
     for index, entry in enumerate(entries):
@@ -92,7 +93,7 @@ def _applications(
 
 
 def _catalogue(
-    entries: Mapping[str, Fields | None], folder: Path, problems: Problems
+    entries: Mapping[str, Values | None], folder: Path, problems: Problems
 ) -> dict[str, Program]:
     catalogue = {}
     for name, entry in entries.items():

@@ -7,12 +7,13 @@ from typing import Any
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Network
-from edgebasin.networks.partial import Outline, Ranges
-from edgebasin.parsing.documents import Place, Problems
+from edgebasin.networks.partial import PartialNetwork, Ranges
 from edgebasin.parsing.limits import MAX_NODES
 from edgebasin.parsing.messages import listing, quote
 from edgebasin.parsing.names import Names
-from edgebasin.scenario.applications import Fields, given
+from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.values import Place
+from edgebasin.scenario.applications import Values, given
 
 log = logging.getLogger(__name__)
 
@@ -22,13 +23,13 @@ _LINKS: Place = ("network", "links")
 
 
 def build_network(
-    section: Fields | str, folder: Path, problems: Problems, open_ended: bool = False
+    section: Values | str, folder: Path, problems: Problems, open_ended: bool = False
 ) -> tuple[Network, Names]:
     """The network that `section` describes, and the names that its nodes go by.
 
-    Where the nodes could not be read, every name is let through: one fault, one message.
+    Where the nodes could not be read, every name is let through: one problem, one message.
     """
-    fields: Fields = {"name": section} if isinstance(section, str) else section
+    fields: Values = {"name": section} if isinstance(section, str) else section
     ranges = Ranges(**{key: fields.get(key) for key in ("capacity", "busy", "price")})
     seed = fields.get("seed") or 0
     nodes = _entries(fields, "nodes", "id")
@@ -39,22 +40,22 @@ def build_network(
     if len(origins) > 1:
         problems.add(("network", origins[1]), f"give only one of {listing(origins, 'and')}")
     if origins:
-        outline = _fetch(origins[0], fields, folder, problems)
-        if outline is not None:
-            outline.forget(ranges)
-            _adjust(outline, nodes, links, problems)
+        partial = _fetch(origins[0], fields, folder, problems)
+        if partial is not None:
+            partial.forget(ranges)
+            _adjust(partial, nodes, links, problems)
     elif fields.get("nodes", ()) is None:
-        outline = None
+        partial = None
     else:
-        outline = _listed(nodes, links, problems)
-    if outline is None:
+        partial = _listed(nodes, links, problems)
+    if partial is None:
         return Network(), Names("node", (), open_ended=True)
-    network = outline.fill(ranges, seed)
-    _check_nodes(network, nodes, _names(outline, True), problems)
-    return network, _names(outline, open_ended)
+    network = partial.fill(ranges, seed)
+    _check_nodes(network, nodes, _names(partial, True), problems)
+    return network, _names(partial, open_ended)
 
 
-def _entries(fields: Fields, key: str, short_key: str) -> dict[int, Fields]:
+def _entries(fields: Values, key: str, short_key: str) -> dict[int, Values]:
     """The usable entries of a list, by index, with the short forms written out."""
     entries = (
         given(entry if isinstance(entry, dict) else {short_key: entry})
@@ -67,12 +68,12 @@ def _entries(fields: Fields, key: str, short_key: str) -> dict[int, Fields]:
     }
 
 
-def _names(outline: Outline, open_ended: bool = False) -> Names:
-    labels = ((node["label"], id) for id, node in outline.nodes.items() if "label" in node)
-    return Names("node", outline.nodes, labels, outline.aliases, open_ended)
+def _names(partial: PartialNetwork, open_ended: bool = False) -> Names:
+    labels = ((node["label"], id) for id, node in partial.nodes.items() if "label" in node)
+    return Names("node", partial.nodes, labels, partial.aliases, open_ended)
 
 
-def _fetch(origin: str, fields: Fields, folder: Path, problems: Problems) -> Outline | None:
+def _fetch(origin: str, fields: Values, folder: Path, problems: Problems) -> PartialNetwork | None:
     # Imported here, since a scenario that lists its own nodes needs no reader.
     from edgebasin.networks import generators, topohub
     from edgebasin.scenario import network_sources
@@ -95,34 +96,36 @@ def _fetch(origin: str, fields: Fields, folder: Path, problems: Problems) -> Out
     return None
 
 
-def _listed(nodes: dict[int, Fields], links: dict[int, Fields], problems: Problems) -> Outline:
-    outline = Outline()
+def _listed(
+    nodes: dict[int, Values], links: dict[int, Values], problems: Problems
+) -> PartialNetwork:
+    partial = PartialNetwork()
     for index, node in nodes.items():
-        if node["id"] in outline.nodes:
+        if node["id"] in partial.nodes:
             problems.add((*_NODES, index, "id"), f"the node {quote(node['id'])} is listed twice")
-        outline.nodes[node["id"]] = _without(node, "id")
+        partial.nodes[node["id"]] = _without(node, "id")
     if not nodes:  # the links alone name them
         ends = (end for link in links.values() for end in link["ends"] if end is not None)
-        outline.nodes = {end: {} for end in ends}
-        if len(outline.nodes) > MAX_NODES:
+        partial.nodes = {end: {} for end in ends}
+        if len(partial.nodes) > MAX_NODES:
             problems.add(_LINKS, f"names more than the limit of {MAX_NODES:,} nodes")
-    names = _names(outline)
+    names = _names(partial)
     for index, link in links.items():
         ends_found = _resolve_ends(link, index, names, problems)
         if ends_found and ends_found[0] == ends_found[1]:
             log.warning("the link from %s to itself is left out", quote(ends_found[0]))
         elif ends_found:
-            outline.links.append(link | {"ends": ends_found})
-    return outline
+            partial.links.append(link | {"ends": ends_found})
+    return partial
 
 
 def _adjust(
-    outline: Outline, nodes: dict[int, Fields], links: dict[int, Fields], problems: Problems
+    partial: PartialNetwork, nodes: dict[int, Values], links: dict[int, Values], problems: Problems
 ) -> None:
-    names = _names(outline)
+    names = _names(partial)
     changed: set[object] = set()
 
-    def change(targets: list[Fields], key: object, changes: Fields, place: Place) -> None:
+    def change(targets: list[Values], key: object, changes: Values, place: Place) -> None:
         if key in changed:
             problems.add(place, "is changed twice")
         changed.add(key)
@@ -131,9 +134,9 @@ def _adjust(
 
     for index, node in nodes.items():
         if id := names.resolve(node["id"], (*_NODES, index, "id"), problems):
-            change([outline.nodes[id]], id, _without(node, "id"), (*_NODES, index))
+            change([partial.nodes[id]], id, _without(node, "id"), (*_NODES, index))
     by_ends = defaultdict(list)
-    for link in outline.links:
+    for link in partial.links:
         by_ends[frozenset(link["ends"])].append(link)
     for index, link in links.items():
         if ends := _resolve_ends(link, index, names, problems):
@@ -145,7 +148,7 @@ def _adjust(
 
 
 def _resolve_ends(
-    link: Fields, index: int, names: Names, problems: Problems
+    link: Values, index: int, names: Names, problems: Problems
 ) -> tuple[str, str] | None:
     a = names.resolve(link["ends"][0], (*_LINKS, index, "ends", 0), problems)
     b = names.resolve(link["ends"][1], (*_LINKS, index, "ends", 1), problems)
@@ -153,7 +156,7 @@ def _resolve_ends(
 
 
 def _check_nodes(
-    network: Network, stated: dict[int, Fields], names: Names, problems: Problems
+    network: Network, stated: dict[int, Values], names: Names, problems: Problems
 ) -> None:
     def place(id: str, key: str) -> Place:
         found = (i for i, node in stated.items() if names.resolve(node["id"], (), Problems()) == id)
@@ -169,5 +172,5 @@ def _check_nodes(
             problems.add(place(node.id, "dpid"), message)
 
 
-def _without(fields: Fields, key: str) -> dict[str, Any]:
+def _without(fields: Values, key: str) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if name != key}

@@ -10,13 +10,14 @@ from typing import Any
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Network
 from edgebasin.networks import generators, topohub
-from edgebasin.networks.partial import Outline
+from edgebasin.networks.partial import PartialNetwork
 from edgebasin.networks.readers.formats import recognise
 from edgebasin.networks.readers.nodelink import read_node_link
 from edgebasin.parsing.decoding import read_text, refusal
-from edgebasin.parsing.documents import Problems, parse_document
+from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.limits import MAX_DEPTH
 from edgebasin.parsing.messages import quote
+from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.text import keyword
 from edgebasin.scenario import schema
 from edgebasin.scenario.network_section import build_network
@@ -25,7 +26,9 @@ from edgebasin.scenario.network_section import build_network
 _reading: ContextVar[tuple[str, ...]] = ContextVar("reading", default=())
 
 
-def find(name: str, folder: Path = Path(), seed: int = 0, degree: float | None = None) -> Outline:
+def find(
+    name: str, folder: Path = Path(), seed: int = 0, degree: float | None = None
+) -> PartialNetwork:
     """The network that `name` stands for: a file if there is one, a generator, or TopoHub's."""
     path = _path(name, folder)
     if generators.is_generator(name) and not isfile(path):
@@ -43,7 +46,7 @@ def find(name: str, folder: Path = Path(), seed: int = 0, degree: float | None =
     )
 
 
-def from_file(name: str, folder: Path = Path()) -> Outline:
+def from_file(name: str, folder: Path = Path()) -> PartialNetwork:
     path = _path(name, folder)
     text = read_text(path)
     if not text.strip():
@@ -78,7 +81,7 @@ def _is_ours(parts: dict[str, Any]) -> bool:
     return not links or not isinstance(links[0], dict) or "ends" in map(keyword, links[0])
 
 
-def _from_scenario(section: object, nested: bool, text: str, path: Path) -> Outline:
+def _from_scenario(section: object, nested: bool, text: str, path: Path) -> PartialNetwork:
     outer = _reading.get()
     if realpath(path) in outer or len(outer) > MAX_DEPTH:
         raise refusal(path, "takes its network from itself")
@@ -92,14 +95,14 @@ def _from_scenario(section: object, nested: bool, text: str, path: Path) -> Outl
     problems.raise_any()
     if not network.nodes:
         raise refusal(path, "lists no nodes")
-    return _as_outline(network)
+    return _as_partial(network)
 
 
-def _as_outline(network: Network) -> Outline:
+def _as_partial(network: Network) -> PartialNetwork:
     nodes = {
         node.id: {key: value for key, value in vars(node).items() if value is not None}
         for node in network.nodes
     }
     for node in nodes.values():
         del node["id"]
-    return Outline(nodes, [dict(vars(link)) for link in network.links], origin="Edgebasin")
+    return PartialNetwork(nodes, [dict(vars(link)) for link in network.links], origin="Edgebasin")

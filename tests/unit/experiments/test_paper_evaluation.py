@@ -5,7 +5,7 @@ import pytest
 
 from edgebasin.experiments.paper import Extent, run_paper, trials
 from edgebasin.experiments.paper_report import CLAIMS, measured
-from edgebasin.experiments.runner import Venue
+from edgebasin.experiments.runner import ExecutionOptions
 from edgebasin.experiments.tables import select
 from edgebasin.planning.api import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
@@ -32,7 +32,9 @@ def test_ratios_use_the_papers_algorithm_and_whole_seeds_only():
 
 
 def test_a_small_evaluation_end_to_end(tmp_path):
-    rows = run_paper(Extent((10,), applications=2, seeds=2, batch_seeds=1), Venue(tmp_path, 1))
+    rows = run_paper(
+        Extent((10,), applications=2, seeds=2, batch_seeds=1), ExecutionOptions(tmp_path, 1)
+    )
     assert {row["status"] for row in rows} == {"ok"}
     assert len(list(tmp_path.glob("figure-*.png"))) == len(list(tmp_path.glob("*.pdf"))) == 8
     scenarios = [generate_scenario(Parameters("random:10"), seed) for seed in range(2)]

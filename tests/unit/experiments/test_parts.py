@@ -105,8 +105,8 @@ def test_the_example_specs_load():
 
 def test_a_journal_has_one_writer_and_retries_what_failed(tmp_path):
     with Journal(tmp_path) as journal:
-        journal.record("good", {"status": "ok"})
-        journal.record("bad", {"status": "failed"})
+        journal.append("good", {"status": "ok"})
+        journal.append("bad", {"status": "failed"})
         with pytest.raises(EdgebasinError, match="another experiment"), Journal(tmp_path):
             pass
     with Journal(tmp_path) as journal:

@@ -15,10 +15,10 @@ from edgebasin.scenario.generating import Parameters, generate_scenario
 
 
 def graph(spec, seed=0, degree=None):
-    outline = generate(spec, seed, degree)
-    result = nx.Graph(link["ends"] for link in outline.links)
-    result.add_nodes_from(outline.nodes)
-    assert result.number_of_edges() == len(outline.links)
+    partial = generate(spec, seed, degree)
+    result = nx.Graph(link["ends"] for link in partial.links)
+    result.add_nodes_from(partial.nodes)
+    assert result.number_of_edges() == len(partial.links)
     assert not nx.number_of_selfloops(result)
     return result
 
@@ -53,9 +53,9 @@ def test_stubs_meet_only_through_transit_nodes():
 
 
 def test_waxman_prefers_near_nodes():
-    outline = generate("waxman:100")
-    at = {id: node["position"] for id, node in outline.nodes.items()}
-    linked = statistics.mean(math.dist(*map(at.get, link["ends"])) for link in outline.links)
+    partial = generate("waxman:100")
+    at = {id: node["position"] for id, node in partial.nodes.items()}
+    linked = statistics.mean(math.dist(*map(at.get, link["ends"])) for link in partial.links)
     assert (
         linked < statistics.mean(math.dist(*p) for p in itertools.combinations(at.values(), 2)) / 2
     )

@@ -28,8 +28,8 @@ def read(tmp_path):
     return read
 
 
-def links(outline):
-    return [(*link["ends"], link.get("price")) for link in outline.links]
+def links(partial):
+    return [(*link["ends"], link.get("price")) for link in partial.links]
 
 
 def gml(labels, edges=()):
@@ -81,8 +81,8 @@ def test_what_networkx_writes(read):
 
 
 def test_repeated_and_empty_labels_keep_every_node(read):
-    outline = read(gml({1: "A", 2: "A", 3: "", 4: "3", 5: "A#1"}))
-    assert list(outline.nodes) == ["A#1#2", "A#2", "3#2", "3", "A#1"]
+    partial = read(gml({1: "A", 2: "A", 3: "", 4: "3", 5: "A#1"}))
+    assert list(partial.nodes) == ["A#1#2", "A#2", "3#2", "3", "A#1"]
 
 
 def test_awkward_labels(read):
@@ -92,25 +92,25 @@ def test_awkward_labels(read):
 
 def test_parallel_links_merge_to_the_cheapest_and_loops_go(read):
     edges = ["source 1 target 2 price 5", "source 2 target 1 price 3", "source 1 target 1 price 0"]
-    outline = read(gml({1: "a", 2: "b", 9: "alone"}, edges))
-    assert (list(outline.nodes), links(outline)) == (["a", "b", "alone"], [("b", "a", 3)])
-    assert outline.notes == ["dropped 1 self-loop (a)", "merged 1 parallel link"]
+    partial = read(gml({1: "a", 2: "b", 9: "alone"}, edges))
+    assert (list(partial.nodes), links(partial)) == (["a", "b", "alone"], [("b", "a", 3)])
+    assert partial.notes == ["dropped 1 self-loop (a)", "merged 1 parallel link"]
 
 
 def test_a_node_that_only_a_link_mentions_is_kept_and_noted(read):
-    outline = read(gml({1: "a"}, ["source 1 target 2"]))
-    assert list(outline.nodes) == ["a", "2"]
-    assert "only links mention" in outline.notes[0]
+    partial = read(gml({1: "a"}, ["source 1 target 2"]))
+    assert list(partial.nodes) == ["a", "2"]
+    assert "only links mention" in partial.notes[0]
 
 
 def test_graphml_defaults_bare_ampersands_and_yed_labels(read):
-    outline = read(
+    partial = read(
         '<graphml><key id="c" for="node" attr.name="capacity"><default>9</default></key><graph>'
         '<node id="R&D &eacute;"/><node id="n1"><data key="g"><y:ShapeNode>'
         '<y:Geometry x="1" y="2"/><y:NodeLabel><![CDATA[A&B]]></y:NodeLabel>'
         "</y:ShapeNode></data></node></graph></graphml>"
     )
-    assert outline.nodes == {"R&D é": {"capacity": 9}, "A&B": {"capacity": 9, "position": (1, 2)}}
+    assert partial.nodes == {"R&D é": {"capacity": 9}, "A&B": {"capacity": 9, "position": (1, 2)}}
 
 
 def test_xml_in_its_declared_encoding(read):
@@ -119,9 +119,9 @@ def test_xml_in_its_declared_encoding(read):
 
 
 def test_gtitm_with_a_commented_header_and_wrong_counts(read):
-    outline = read("#GRAPH (#nodes #edges):\n#3 9 geo\nVERTICES:\n5 5 0 0\n6 6 0 0\nEDGES:\n5 6 0")
-    assert links(outline) == [("5", "6", None)]
-    assert outline.notes == [
+    partial = read("#GRAPH (#nodes #edges):\n#3 9 geo\nVERTICES:\n5 5 0 0\n6 6 0 0\nEDGES:\n5 6 0")
+    assert links(partial) == [("5", "6", None)]
+    assert partial.notes == [
         "the header says 3 nodes, but the file lists 2",
         "the header says 9 links, but the file lists 1",
     ]

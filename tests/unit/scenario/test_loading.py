@@ -8,7 +8,7 @@ import pytest
 
 from edgebasin.errors import InputError
 from edgebasin.model.problem import Application, Function, Link, Node, Prices, Program
-from edgebasin.parsing import documents, limits
+from edgebasin.parsing import limits
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.writing import scenario_to_json
 
@@ -235,7 +235,7 @@ def test_a_file_past_the_size_limit_or_missing(tmp_path):
 
 def test_a_flood_of_faults_is_cut_short(problems):
     found = problems("".join(f"key{i}: 1\n" for i in range(1000)))
-    assert len(found) == documents.MAX_PROBLEMS + 1
+    assert len(found) == limits.MAX_PROBLEMS + 1
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)

@@ -1,7 +1,7 @@
 import pytest
 
 from edgebasin.errors import InputError
-from edgebasin.scenario.loading import load_scenario, parse_scenario
+from edgebasin.scenario.loading import load_scenario, scenario_from_json
 
 MAP = """graph [
   node [ id 4 label "BBN" ] node [ id 5 label "BBN" ] node [ id 6 label "MIT" capacity 7 ]
@@ -13,7 +13,7 @@ MAP = """graph [
 def build(tmp_path):
     (tmp_path / "maps").mkdir()
     (tmp_path / "maps" / "net.gml").write_text(MAP)
-    return lambda network, **rest: parse_scenario({"network": network, **rest}, tmp_path)
+    return lambda network, **rest: scenario_from_json({"network": network, **rest}, tmp_path)
 
 
 def test_nodes_go_by_label_or_by_the_files_own_id(build):

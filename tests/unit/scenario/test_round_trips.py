@@ -12,7 +12,7 @@ from edgebasin.errors import InputError
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 from edgebasin.parsing.text import trim
 from edgebasin.scenario.applications import parse_application, parse_functions, resolve_application
-from edgebasin.scenario.loading import load_scenario, parse_scenario
+from edgebasin.scenario.loading import load_scenario, scenario_from_json
 from edgebasin.scenario.schema import json_schema
 from edgebasin.scenario.writing import (
     application_to_json,
@@ -86,7 +86,7 @@ def test_no_wrong_value_anywhere_escapes_as_another_error(example):
         right = container[key]
         for container[key] in junk:
             try:
-                parse_scenario(data)
+                scenario_from_json(data)
             except InputError:
                 refused += 1
         container[key] = right

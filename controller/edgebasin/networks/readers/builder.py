@@ -1,4 +1,4 @@
-"""What a reader finds in a file, untidy as it is, and the tidying of it into an outline."""
+"""What a reader finds in a file, untidy as it is, and the tidying of it into a partial network."""
 
 import unicodedata
 from collections import Counter
@@ -8,24 +8,24 @@ from typing import Any
 from zlib import crc32
 
 from edgebasin.errors import InputError, Problem
-from edgebasin.networks import attributes as known
-from edgebasin.networks.partial import Outline
+from edgebasin.model import schema
+from edgebasin.networks.partial import PartialNetwork
 from edgebasin.parsing.decoding import refusal
-from edgebasin.parsing.documents import Problems
 from edgebasin.parsing.limits import MAX_LINKS, MAX_NAME, MAX_NODES, MAX_PROBLEMS
 from edgebasin.parsing.messages import counted, listing, quote
+from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.text import canonical, is_printable, keyword, trim
 
 Attributes = Mapping[str, Any]
 
 _LABELS = ("label", "name")
 _AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
-_NODE_KEYS = {key: known.NODE.keys[key].shape for key in ("capacity", "used")}
-_LINK_KEYS = {key: known.LINK.keys[key].shape for key in ("price", "delay", "bandwidth")}
+_NODE_KEYS = {key: schema.NODE.keys[key].type for key in ("capacity", "used")}
+_LINK_KEYS = {key: schema.LINK.keys[key].type for key in ("price", "delay", "bandwidth")}
 _OTHER_PRICES = ("cost", "weight")
 
 
-class Draft:
+class NetworkBuilder:
     """Readers add nodes and links under the file's own ids, with whatever attributes they have."""
 
     def __init__(self, path: str | Path, origin: str) -> None:
@@ -36,14 +36,14 @@ class Draft:
         self._problems: list[Problem] = []
         self._repeated: list[str] = []
 
-    def fault(self, message: str, line: int | None = None, field: str = "") -> None:
+    def add_problem(self, message: str, line: int | None = None, field: str = "") -> None:
         self._problems.append(Problem(field, message, line))
         if len(self._problems) >= MAX_PROBLEMS:
             raise InputError(self._problems, str(self.path))
 
     def add_node(self, id: object, attributes: Attributes, line: int | None = None) -> None:
         if not (name := _clean(id)):
-            self.fault("a node has no id", line)
+            self.add_problem("a node has no id", line)
             return
         found = _lowered(attributes)
         node = self._values(found, _NODE_KEYS, line, f"node {name}")
@@ -56,7 +56,7 @@ class Draft:
         elif self._nodes[name] == node:
             self._repeated.append(name)
         else:
-            self.fault(f"two different nodes have the id {quote(name)}", line)
+            self.add_problem(f"two different nodes have the id {quote(name)}", line)
         self._check_size(line)
 
     def add_link(
@@ -64,7 +64,7 @@ class Draft:
     ) -> None:
         first, second = _clean(a), _clean(b)
         if not first or not second:
-            self.fault("a link lacks one of its two ends", line)
+            self.add_problem("a link lacks one of its two ends", line)
             return
         found = _lowered(attributes)
         other = next((key for key in _OTHER_PRICES if key in found), None)
@@ -81,7 +81,7 @@ class Draft:
         if stated != found:
             self.notes.append(f"the header says {stated} {what}, but the file lists {found}")
 
-    def finish(self) -> Outline:
+    def finish(self) -> PartialNetwork:
         """Keep every node, name each by its label if that is unique, and merge parallel links."""
         if self._problems:
             raise InputError(self._problems, str(self.path))
@@ -100,20 +100,20 @@ class Draft:
                 del node["label"]
             nodes[ids[name]] = node
         aliases = {name: id for name, id in ids.items() if name != id}
-        return Outline(nodes, self._distinct_links(ids), aliases, self.origin, self.notes)
+        return PartialNetwork(nodes, self._distinct_links(ids), aliases, self.origin, self.notes)
 
     def _values(
-        self, found: Attributes, shapes: Mapping[str, Any], line: int | None, field: str
+        self, found: Attributes, types: Mapping[str, Any], line: int | None, field: str
     ) -> dict[str, Any]:
         values = {}
-        for key in shapes.keys() & found.keys():
+        for key in types.keys() & found.keys():
             try:
-                values[key] = shapes[key].convert(found[key], (), Problems())
+                values[key] = types[key].convert(found[key], (), Problems())
             except ValueError as error:
                 if key in ("delay", "bandwidth"):  # other tools use these names with units
                     self._note_once(f"ignored a {key} that is not a plain, positive number")
                 else:
-                    self.fault(f"{key}: {error}", line, field)
+                    self.add_problem(f"{key}: {error}", line, field)
         return values
 
     def _note_once(self, note: str) -> None:
@@ -197,7 +197,7 @@ def _position(found: Attributes) -> tuple[float, float] | None:
     for pair in pairs:
         if isinstance(pair, list | tuple) and len(pair) >= 2:
             try:
-                x, y = (known.COORDINATE.convert(value, (), Problems()) for value in pair[:2])
+                x, y = (schema.COORDINATE.convert(value, (), Problems()) for value in pair[:2])
             except ValueError:
                 continue  # coordinates only serve pictures
             return x, y

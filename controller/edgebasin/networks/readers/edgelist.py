@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from edgebasin.networks.readers.builder import Draft
+from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.parsing.decoding import refusal
 from edgebasin.parsing.limits import MAX_LINKS
 from edgebasin.parsing.messages import listing, quote
@@ -32,16 +32,16 @@ _ADD_HEADER = "add a first line such as 'source,target,price'"
 _NETWORKX_ROW = re.compile(r"(\S+)\s+(\S+)\s+\{(.*)\}")
 
 
-def read_edge_list(text: str, path: str | Path) -> Draft:
-    draft = Draft(path, "CSV edge list")
+def read_edge_list(text: str, path: str | Path) -> NetworkBuilder:
+    builder = NetworkBuilder(path, "CSV edge list")
     try:
         delimiter = _delimiter(text)
         rows = list(itertools.islice(_rows(text, delimiter), MAX_LINKS + _SAMPLE))
     except csv.Error as error:
         raise refusal(path, f"not valid CSV: {error}") from None
     if delimiter == " ":
-        draft.origin = "edge list"
-    columns, width, rows = _layout(rows, draft)
+        builder.origin = "edge list"
+    columns, width, rows = _layout(rows, builder)
     rows = [(line, cells) for line, cells in rows if _named_columns(cells) != columns]
     if len(rows) > MAX_LINKS:
         raise refusal(path, f"has more than the limit of {MAX_LINKS:,} links")
@@ -50,7 +50,9 @@ def read_edge_list(text: str, path: str | Path) -> Draft:
     for line, cells in rows:
         if len(cells) > width:
             hint = "; put names and numbers that hold the delimiter in quotes"
-            draft.fault(f"has {len(cells)} cells, but there are {width} columns{hint}", line)
+            builder.add_problem(
+                f"has {len(cells)} cells, but there are {width} columns{hint}", line
+            )
             continue
         cells = cells + [""] * (width - len(cells))
         numbers = {}
@@ -59,9 +61,9 @@ def read_edge_list(text: str, path: str | Path) -> Draft:
                 if cells[index]:
                     numbers[key] = parse_number(cells[index].strip("$€£¥ "), marks[key])
             except ValueError as error:
-                draft.fault(str(error), line, key)
-        draft.add_link(cells[columns["source"]], cells[columns["target"]], numbers, line)
-    return draft
+                builder.add_problem(str(error), line, key)
+        builder.add_link(cells[columns["source"]], cells[columns["target"]], numbers, line)
+    return builder
 
 
 def _delimiter(text: str) -> str:
@@ -123,17 +125,17 @@ def _named_columns(cells: list[str]) -> dict[str, int] | None:
     return None
 
 
-def _layout(rows: list[Row], draft: Draft) -> tuple[dict[str, int], int, list[Row]]:
+def _layout(rows: list[Row], builder: NetworkBuilder) -> tuple[dict[str, int], int, list[Row]]:
     """Each column's index, the number of columns, and the rows that hold links."""
     for index, (line, cells) in enumerate(rows[:_SAMPLE]):
         if columns := _named_columns(cells):
-            _note_skipped(rows[:index], draft)
+            _note_skipped(rows[:index], builder)
             used = {cells[column].lower() for column in columns.values()}
             others = [cell for at, cell in enumerate(cells) if cell and at not in columns.values()]
             if twice := [cell for cell in others if cell.lower() in used]:
-                draft.fault(f"two columns are called {quote(twice[0])}", line)
+                builder.add_problem(f"two columns are called {quote(twice[0])}", line)
             if others:
-                draft.notes.append(f"ignored the column {listing(map(quote, others), 'and')}")
+                builder.notes.append(f"ignored the column {listing(map(quote, others), 'and')}")
             return columns, len(cells), rows[index + 1 :]
     titles = list(itertools.takewhile(lambda row: sum(map(bool, row[1])) < 2, rows))
     rows = rows[len(titles) :]
@@ -141,19 +143,19 @@ def _layout(rows: list[Row], draft: Draft) -> tuple[dict[str, int], int, list[Ro
     width = max((len(cells) - indent for _, cells in rows[:_SAMPLE]), default=0)
     if width not in (2, 3):
         raise refusal(
-            draft.path,
+            builder.path,
             "is not GraphML, GML, GT-ITM, SNDlib, BRITE, node-link JSON or a list of two or three"
             f" columns; if it is an edge list, {_ADD_HEADER}",
         )
-    _note_skipped(titles, draft)
+    _note_skipped(titles, builder)
     if _is_strange_header(rows, indent):
         shown = quote(", ".join(rows[0][1][indent:]))
         message = f"{shown} looks like a header, with unknown names; call the columns"
         hint = "source, target and price, or if it is a link, add that header above it"
-        raise refusal(draft.path, f"{message} {hint}", rows[0][0])
+        raise refusal(builder.path, f"{message} {hint}", rows[0][0])
     names = ("source", "target", "price")[:width]
     if width == 3:
-        draft.notes.append("took the third column as the price")
+        builder.notes.append("took the third column as the price")
     return {name: indent + index for index, name in enumerate(names)}, indent + width, rows
 
 
@@ -165,10 +167,10 @@ def _is_strange_header(rows: list[Row], indent: int) -> bool:
     return len(rows) > 2 and later.isdisjoint(first) and not "".join(first).isdecimal()
 
 
-def _note_skipped(rows: list[Row], draft: Draft) -> None:
+def _note_skipped(rows: list[Row], builder: NetworkBuilder) -> None:
     if rows:
         title = quote(" ".join(filter(None, rows[0][1])))
-        draft.notes.append(f"skipped the title {title}, up to line {rows[-1][0]}")
+        builder.notes.append(f"skipped the title {title}, up to line {rows[-1][0]}")
 
 
 def _decimal_mark(rows: list[Row], column: int) -> str | None:

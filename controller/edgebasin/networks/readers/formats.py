@@ -4,14 +4,14 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from edgebasin.networks.readers.builder import Draft
+from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.networks.readers.edgelist import read_edge_list
 from edgebasin.networks.readers.gml import read_gml
 from edgebasin.networks.readers.text_formats import read_brite, read_gtitm, read_sndlib
 from edgebasin.networks.readers.xml_formats import read_xml
 from edgebasin.parsing.documents import looks_like_json
 
-Reader = Callable[[str, str | Path], Draft]
+Reader = Callable[[str, str | Path], NetworkBuilder]
 
 _SIGNS: list[tuple[str, Reader | None]] = [
     (r"\A\s*<(\?xml|!|[\w:]+(>\s*<|\s+[\w:]+\s*=))", read_xml),

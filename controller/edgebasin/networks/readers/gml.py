@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from edgebasin.networks.readers.builder import Draft
+from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.parsing.decoding import refusal
 from edgebasin.parsing.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
 from edgebasin.parsing.messages import quote
@@ -16,19 +16,19 @@ _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]"\n]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,32};")
 
 
-def read_gml(text: str, path: str | Path) -> Draft:
-    draft = Draft(path, "GML")
+def read_gml(text: str, path: str | Path) -> NetworkBuilder:
+    builder = NetworkBuilder(path, "GML")
     graphs = _blocks(_parse(text, path), "graph")
     if len(graphs) > 1:
-        draft.notes.append(f"read only the first of {len(graphs)} graphs")
+        builder.notes.append(f"read only the first of {len(graphs)} graphs")
     for graph, _ in graphs[:1]:
         for entries, line in _blocks(graph, "node"):
             node = _attributes(entries)
-            draft.add_node(node.get("id", node.get("label")), node, line)
+            builder.add_node(node.get("id", node.get("label")), node, line)
         for entries, line in _blocks(graph, "edge"):
             link = _attributes(entries)
-            draft.add_link(link.get("source"), link.get("target"), link, line)
-    return draft
+            builder.add_link(link.get("source"), link.get("target"), link, line)
+    return builder
 
 
 def _blocks(entries: list[Entry], key: str) -> list[tuple[list[Entry], int]]:

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from edgebasin.networks.readers.builder import Draft
+from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.parsing.messages import quote
 
 _COUNT = re.compile(r"\b\d{1,9}\b", re.ASCII)
 
 
-def read_gtitm(text: str, path: str | Path) -> Draft:
+def read_gtitm(text: str, path: str | Path) -> NetworkBuilder:
     """GT-ITM's `sgb2alt` output. Its headings count even where they are commented out."""
-    draft = Draft(path, "GT-ITM")
+    builder = NetworkBuilder(path, "GT-ITM")
     section = ""
     counts: list[int] = []
     links = 0
@@ -27,21 +27,23 @@ def read_gtitm(text: str, path: str | Path) -> Draft:
             continue
         elif not words[0].isdecimal() or (section == "EDGES" and len(words) < 2):
             what = "two node indexes" if section == "EDGES" else "a node's index"
-            draft.fault(f"expected {what}, not {quote(row)}", line)
+            builder.add_problem(f"expected {what}, not {quote(row)}", line)
         elif section == "VERTICES":
-            draft.add_node(words[0], dict(zip(("label", "x", "y"), words[1:], strict=False)), line)
+            builder.add_node(
+                words[0], dict(zip(("label", "x", "y"), words[1:], strict=False)), line
+            )
         else:
-            draft.add_link(words[0], words[1], {}, line)
+            builder.add_link(words[0], words[1], {}, line)
             links += 1
     if len(counts) == 2:
-        draft.expect("nodes", counts[0])
+        builder.expect("nodes", counts[0])
         if counts[1] != 2 * links:  # GT-ITM counts each direction
-            draft.expect("links", counts[1])
-    return draft
+            builder.expect("links", counts[1])
+    return builder
 
 
-def read_brite(text: str, path: str | Path) -> Draft:
-    draft = Draft(path, "BRITE")
+def read_brite(text: str, path: str | Path) -> NetworkBuilder:
+    builder = NetworkBuilder(path, "BRITE")
     section = ""
     counts = {}
     for line, row in _rows(text):
@@ -54,18 +56,18 @@ def read_brite(text: str, path: str | Path) -> Draft:
             continue
         elif not words[0].isdecimal() or len(words) < 3:
             what = "id, x and y" if section == "nodes" else "id and two nodes"
-            draft.fault(f"expected an {what}, not {quote(row)}", line)
+            builder.add_problem(f"expected an {what}, not {quote(row)}", line)
         elif section == "nodes":
-            draft.add_node(words[0], {"x": words[1], "y": words[2]}, line)
+            builder.add_node(words[0], {"x": words[1], "y": words[2]}, line)
         else:
-            draft.add_link(words[1], words[2], {}, line)
+            builder.add_link(words[1], words[2], {}, line)
     for what, stated in counts.items():
-        draft.expect(what, stated)
-    return draft
+        builder.expect(what, stated)
+    return builder
 
 
-def read_sndlib(text: str, path: str | Path) -> Draft:
-    draft = Draft(path, "SNDlib native")
+def read_sndlib(text: str, path: str | Path) -> NetworkBuilder:
+    builder = NetworkBuilder(path, "SNDlib native")
     section, opened = "", 0
     for line, row in _rows(text):
         words = re.findall(r"[()]|[^\s()]+", row.partition("#")[0])
@@ -77,14 +79,16 @@ def read_sndlib(text: str, path: str | Path) -> Draft:
             section = ""
         elif section == "NODES":
             x, y = [word.rstrip(",") for word in [*words, "", "", ""][2:4]]
-            draft.add_node(words[0], {"x": x, "y": y}, line)
+            builder.add_node(words[0], {"x": x, "y": y}, line)
         elif section == "LINKS" and words[1:5:3] == ["(", ")"]:
-            draft.add_link(words[2], words[3], {}, line)
+            builder.add_link(words[2], words[3], {}, line)
         elif section == "LINKS":
-            draft.fault(f"expected 'id ( source target )', not {quote(row)}", line)
+            builder.add_problem(f"expected 'id ( source target )', not {quote(row)}", line)
     if section in ("NODES", "LINKS"):
-        draft.fault(f"the {section} section is never closed; is the file cut short?", opened)
-    return draft
+        builder.add_problem(
+            f"the {section} section is never closed; is the file cut short?", opened
+        )
+    return builder
 
 
 def _rows(text: str) -> Iterator[tuple[int, str]]:

@@ -7,7 +7,7 @@ from html.entities import name2codepoint
 from pathlib import Path
 from xml.parsers import expat
 
-from edgebasin.networks.readers.builder import Draft
+from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.parsing.decoding import refusal
 from edgebasin.parsing.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
 from edgebasin.parsing.messages import counted
@@ -40,17 +40,17 @@ class _Element:
         return {child.tag: child.text for child in self.children}
 
 
-def read_xml(text: str, path: str | Path) -> Draft:
+def read_xml(text: str, path: str | Path) -> NetworkBuilder:
     root = _parse(text, path)
     if root.tag == "graphml":
-        return _read_graphml(root, Draft(path, "GraphML"))
+        return _read_graphml(root, NetworkBuilder(path, "GraphML"))
     if root.tag == "network":
-        return _read_sndlib(root, Draft(path, "SNDlib XML"))
+        return _read_sndlib(root, NetworkBuilder(path, "SNDlib XML"))
     message = f"is XML, but neither GraphML nor an SNDlib network: its root is <{root.tag[:40]}>"
     raise refusal(path, message, root.line)
 
 
-def _read_graphml(root: _Element, draft: Draft) -> Draft:
+def _read_graphml(root: _Element, builder: NetworkBuilder) -> NetworkBuilder:
     names: dict[str, str] = {}
     defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
     for key in root.all("key"):
@@ -73,25 +73,25 @@ def _read_graphml(root: _Element, draft: Draft) -> Draft:
 
     graphs = [child for child in root.children if child.tag == "graph"]
     if len(graphs) > 1:
-        draft.notes.append(f"read only the first of {len(graphs)} graphs")
+        builder.notes.append(f"read only the first of {len(graphs)} graphs")
     for graph in graphs[:1]:
         for node in graph.all("node"):
-            draft.add_node(node.attributes.get("id"), data(node), node.line)
+            builder.add_node(node.attributes.get("id"), data(node), node.line)
         for edge in graph.all("edge"):
             ends = edge.attributes.get("source"), edge.attributes.get("target")
-            draft.add_link(*ends, data(edge), edge.line)
+            builder.add_link(*ends, data(edge), edge.line)
         if hyperedges := len(list(graph.all("hyperedge"))):
-            draft.notes.append(f"dropped {counted(hyperedges, 'hyperedge')}")
-    return draft
+            builder.notes.append(f"dropped {counted(hyperedges, 'hyperedge')}")
+    return builder
 
 
-def _read_sndlib(root: _Element, draft: Draft) -> Draft:
+def _read_sndlib(root: _Element, builder: NetworkBuilder) -> NetworkBuilder:
     for node in (node for nodes in root.all("nodes") for node in nodes.all("node")):
         place = next((place.texts() for place in node.all("coordinates")), {})
-        draft.add_node(node.attributes.get("id"), place, node.line)
+        builder.add_node(node.attributes.get("id"), place, node.line)
     for link in (link for links in root.all("links") for link in links.all("link")):
-        draft.add_link(link.texts().get("source"), link.texts().get("target"), {}, link.line)
-    return draft
+        builder.add_link(link.texts().get("source"), link.texts().get("target"), {}, link.line)
+    return builder
 
 
 def _parse(text: str, path: str | Path) -> _Element:

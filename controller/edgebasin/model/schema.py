@@ -4,24 +4,25 @@ import re
 from typing import Any
 
 from edgebasin.parsing import limits
-from edgebasin.parsing.documents import Place, Problems
 from edgebasin.parsing.field_types import (
-    Flag,
-    Key,
+    Boolean,
+    Field,
+    FieldType,
+    Integer,
     ListOf,
     Number,
-    Record,
     Schema,
-    Shape,
+    Struct,
     Text,
-    Whole,
 )
+from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.values import Place
 
 
-class _Dpid(Shape):
+class _Dpid(FieldType):
     """A number, or the 16 hexadecimal digits that Open vSwitch prints."""
 
-    _NUMBER = Whole(1, 2**64 - 1)
+    _NUMBER = Integer(1, 2**64 - 1)
     _OVS = r"0[0-9a-fA-F]{15}|(?=.*[a-fA-F])[0-9a-fA-F]{16}|([0-9a-fA-F]{2}:){7}[0-9a-fA-F]{2}"
 
     def convert(self, value: Any, place: Place, problems: Problems) -> int:
@@ -39,24 +40,24 @@ POSITIVE = Number(limits.MIN_POSITIVE)
 COORDINATE = Number(-limits.MAX_NUMBER)
 ENDS = ListOf(NAME, 2, 2)
 
-NODE = Record(
+NODE = Struct(
     {
-        "id": Key(NAME, "The node's name.", required=True),
-        "capacity": Key(AMOUNT, "The cloudlet's MHz. With 0 the switch only forwards."),
-        "used": Key(AMOUNT, "MHz that others have taken already."),
-        "label": Key(NAME, "A name to show, which need not be unique."),
-        "position": Key(ListOf(COORDINATE, 2, 2), "[x, y], or [longitude, latitude]."),
-        "dpid": Key(_Dpid(), "The switch's datapath id."),
-        "host": Key(Flag(), "With false, the emulation attaches no host to this switch."),
+        "id": Field(NAME, "The node's name.", required=True),
+        "capacity": Field(AMOUNT, "The cloudlet's MHz. With 0 the switch only forwards."),
+        "used": Field(AMOUNT, "MHz that others have taken already."),
+        "label": Field(NAME, "A name to show, which need not be unique."),
+        "position": Field(ListOf(COORDINATE, 2, 2), "[x, y], or [longitude, latitude]."),
+        "dpid": Field(_Dpid(), "The switch's datapath id."),
+        "host": Field(Boolean(), "With false, the emulation attaches no host to this switch."),
     },
     hints={"name": "id", "cpu": "capacity", "pos": "position"},
 )
-LINK = Record(
+LINK = Struct(
     {
-        "ends": Key(ENDS, "The two nodes that the link joins.", required=True),
-        "price": Key(AMOUNT, "The price of each unit of rate."),
-        "delay": Key(AMOUNT, "Milliseconds, for the emulation."),
-        "bandwidth": Key(POSITIVE, "Mbit/s, for the emulation."),
+        "ends": Field(ENDS, "The two nodes that the link joins.", required=True),
+        "price": Field(AMOUNT, "The price of each unit of rate."),
+        "delay": Field(AMOUNT, "Milliseconds, for the emulation."),
+        "bandwidth": Field(POSITIVE, "Mbit/s, for the emulation."),
     },
     hints={"cost": "price", "weight": "price", "latency": "delay", "bw": "bandwidth"}
     | dict.fromkeys(("from", "to", "source", "target"), "ends"),

@@ -6,7 +6,7 @@ from edgebasin.model.cost import slice_usage
 from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Scenario
 
-Outcome = dict[str, Any]
+RunResult = dict[str, Any]
 
 MEASURES = (
     "admitted",
@@ -23,11 +23,11 @@ MEASURES = (
 )
 
 
-def failure(error: str) -> Outcome:
+def failure(error: str) -> RunResult:
     return {"status": "failed", "error": " ".join(error.split())[:1000]}
 
 
-def measure(scenario: Scenario, plan: Plan) -> Outcome:
+def measure(scenario: Scenario, plan: Plan) -> RunResult:
     applications = {application.name: application for application in scenario.applications}
     usages = (slice_usage(scenario, applications[each.application], each) for each in plan.slices)
     admitted = len(plan.slices)
