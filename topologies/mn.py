@@ -22,9 +22,12 @@ import mininet.topo
 
 
 class CloudletHost(mininet.node.Host):
+    """A host that runs an agent."""
+
     agent: "subprocess.Popen[bytes] | None" = None
 
     def config(self, **params: Any) -> Any:
+        """Set up the interface, and start the agent."""
         result = super().config(**params)
         # The userspace datapath would forward packets whose checksums were never filled in.
         self.cmd("ethtool -K", self.defaultIntf(), "tx off")
@@ -32,16 +35,19 @@ class CloudletHost(mininet.node.Host):
         return result
 
     def popen(self, *args: Any, **options: Any) -> Any:
+        """Run a command on the host."""
         # Mininet's own way into a host, `mnexec -a`, leaves a chroot and so loses our files.
         enter = ["mnexec", "-d", "nsenter", f"-t{self.pid}", "--net", "--mount", "--root", "--wd"]
         return super().popen(*args, **{"mncmd": enter, **options})
 
     def start_agent(self) -> None:
+        """Start the agent, which ends when Mininet does."""
         with Path(self.params["agent_log"]).open("ab") as log:
             command = ["setpriv", "--pdeathsig", "TERM", *self.params["agent"]]
             self.agent = self.popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def terminate(self) -> None:
+        """Stop the agent, and then the host."""
         if self.agent:
             self.agent.terminate()
             self.agent.wait()
@@ -49,6 +55,8 @@ class CloudletHost(mininet.node.Host):
 
 
 class ScenarioTopo(mininet.topo.Topo):
+    """The switches, hosts and links of a scenario."""
+
     def build(self, blueprint: dict[str, Any]) -> None:
         """`blueprint` comes from `edgebasin.emulation.blueprint`."""
         self.blueprint = blueprint
@@ -64,6 +72,7 @@ class ScenarioTopo(mininet.topo.Topo):
 
 
 def edgebasin_command() -> str:
+    """The command that belongs to this file's checkout or installation, else any."""
     here = Path(inspect.getfile(edgebasin_command)).resolve()  # mn sets no __file__
     places = [here.parents[1] / ".venv/bin", *(p / "bin" for p in here.parents[4:6])]
     found = shutil.which("edgebasin", path=":".join(map(str, places))) or shutil.which("edgebasin")
@@ -71,6 +80,7 @@ def edgebasin_command() -> str:
 
 
 def scenario_topo(scenario: str = "") -> ScenarioTopo:
+    """What `--topo edgebasin,SCENARIO` builds; without a scenario, the demo."""
     command = [edgebasin_command(), "blueprint", *([str(scenario)] if scenario else [])]
     done = subprocess.run(command, stdout=subprocess.PIPE, check=False)
     if done.returncode:
@@ -80,12 +90,14 @@ def scenario_topo(scenario: str = "") -> ScenarioTopo:
 
 
 def run_streams(net: Any, *arguments: str) -> int:
+    """Run the scenario's sources, print the report, and return the exit status."""
     pids = json.dumps({host.name: host.pid for host in net.hosts})
     command = [edgebasin_command(), "streams", net.topo.blueprint["scenario"], pids, *arguments]
     return subprocess.run(command, check=False).returncode
 
 
 def streams_test(net: Any, *arguments: str) -> None:
+    """What `--test streams` does."""
     if status := run_streams(net, *map(str, arguments)):
         net.stop()
         sys.exit(status)

@@ -17,6 +17,8 @@ on = partial(handler.set_ev_cls, dispatchers=handler.MAIN_DISPATCHER)
 
 
 class Edgebasin(framework.application_base()):  # type: ignore[misc]
+    """Each handler only posts its event to the controller's loop, so none can block Ryu."""
+
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -30,6 +32,7 @@ class Edgebasin(framework.application_base()):  # type: ignore[misc]
 
     @on(events.EventOFPStateChange, dispatchers=[handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def on_state_change(self, event: Any) -> None:
+        """A switch has connected or gone."""
         datapath = event.datapath
         if event.state == handler.MAIN_DISPATCHER:
             connection = self._connections[datapath] = Connection(datapath, self._post)
@@ -45,6 +48,7 @@ class Edgebasin(framework.application_base()):  # type: ignore[misc]
 
     @on(events.EventOFPPortStatus)
     def on_port_status(self, event: Any) -> None:
+        """A port was added, changed or removed."""
         message = event.msg
         if port := describe_port(message.desc):
             at = PortId(message.datapath.id, message.desc.port_no)
@@ -56,6 +60,7 @@ class Edgebasin(framework.application_base()):  # type: ignore[misc]
 
     @on(events.EventOFPPacketIn)
     def on_packet_in(self, event: Any) -> None:
+        """A switch has sent a frame to the controller."""
         if connection := self._connections.get(event.msg.datapath):
             connection.heard += 1
         at = PortId(event.msg.datapath.id, event.msg.match["in_port"])
@@ -63,6 +68,7 @@ class Edgebasin(framework.application_base()):  # type: ignore[misc]
 
     @on(events.EventOFPFlowRemoved)
     def on_flow_removed(self, event: Any) -> None:
+        """A flow has left a switch, perhaps by somebody else's doing."""
         notice = partial(self._core.reconciler.on_flow_removed, event.msg.datapath.id)
         self._post(partial(notice, flow_place(event.msg).key))
 
@@ -76,11 +82,13 @@ class Edgebasin(framework.application_base()):  # type: ignore[misc]
         ]
     )
     def on_reply(self, event: Any) -> None:
+        """An answer to one of our requests."""
         if connection := self._connections.get(event.msg.datapath):
             connection.on_reply(event.msg)
 
     @on(events.EventOFPErrorMsg)
     def on_error(self, event: Any) -> None:
+        """A switch has refused a message."""
         self._post(self._core.on_openflow_error)
         if connection := self._connections.get(event.msg.datapath):
             connection.on_error(event.msg)

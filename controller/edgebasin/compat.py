@@ -29,6 +29,7 @@ class _EventletRepair:
 
 
 def is_repaired() -> bool:
+    """Whether `repair_ryu` has run in this interpreter."""
     return any(isinstance(finder, _EventletRepair) for finder in sys.meta_path)
 
 

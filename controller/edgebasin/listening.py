@@ -7,6 +7,7 @@ from edgebasin.errors import EdgebasinError
 
 
 def listen(host: str, port: int, purpose: str, remedy: str) -> socket.socket:
+    """A listening TCP socket. `purpose` and `remedy` are for the error message."""
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
     try:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

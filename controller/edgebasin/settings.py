@@ -19,6 +19,8 @@ MIN_TOKEN = 16  # characters
 
 @dataclass(frozen=True)
 class Settings:
+    """The EDGEBASIN_ variables; docs/controller.md describes them."""
+
     scenario: Path | None
     state: Path
     algorithm: str
@@ -31,6 +33,8 @@ class Settings:
 
     @staticmethod
     def from_environment(environment: Mapping[str, str] = os.environ) -> "Settings":
+        """Raises EdgebasinError for a value that cannot be used."""
+
         def get(name: str, default: str = "") -> str:
             return environment.get(f"EDGEBASIN_{name}") or default
 
@@ -56,6 +60,7 @@ class Settings:
 
 
 def state_folder(environment: Mapping[str, str] = os.environ) -> Path:
+    """The folder of the database and the network's key."""
     return Path(environment.get("EDGEBASIN_STATE") or ".edgebasin")
 
 
@@ -69,6 +74,7 @@ def patience() -> float:
 
 
 def is_loopback(host: str) -> bool:
+    """Whether only this machine can reach the host name or address."""
     try:
         return host.lower() == "localhost" or ip_address(host).is_loopback
     except ValueError:
@@ -76,6 +82,7 @@ def is_loopback(host: str) -> bool:
 
 
 def parse_address(text: str) -> tuple[str, int]:
+    """The host and port in PORT or HOST:PORT."""
     host, _, port = text.rpartition(":")
     if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
         raise EdgebasinError(f"the API's address must be PORT or HOST:PORT, not {text!r}")

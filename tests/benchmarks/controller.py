@@ -134,20 +134,20 @@ def has_way_round(lab, without_node=None, without_link=()):
     return without_node != application.destination and set(application.sources) <= set(reached)
 
 
-def used_link(lab, chance):
+def used_link(lab, rng):
     links = sorted(links_of(wait_for_slice(lab, "app1")))
-    return ",".join(chance.choice([k for k in links if has_way_round(lab, without_link=k)]))
+    return ",".join(rng.choice([k for k in links if has_way_round(lab, without_link=k)]))
 
 
 def cut():
     """The longest gap in any stream. Each source sends every 5 ms, which is the gap at rest."""
-    lab, chance = streaming_lab(20, 4, 0.005), random.Random(1)
+    lab, rng = streaming_lab(20, 4, 0.005), random.Random(1)
     show("no fault, 20 switches", [longest_gap(lab, lambda: None) for _ in range(TRIALS)], "none")
     for stopped in (False, True):
         gaps = []
         for _ in range(TRIALS):
             wait_until_settled(lab)
-            link = used_link(lab, chance)
+            link = used_link(lab, rng)
 
             def cut_it(link=link, stopped=stopped):
                 if stopped:
@@ -163,17 +163,17 @@ def cut():
 
 def mend():
     """The longest gap in any stream after faults that no switch can see. Sources send at 10 ms."""
-    lab, chance = streaming_lab(50, 3, 0.01), random.Random(1)
+    lab, rng = streaming_lab(50, 3, 0.01), random.Random(1)
 
     def stage_node():
-        return chance.choice(wait_for_slice(lab, "app1")["stages"])["node"]
+        return rng.choice(wait_for_slice(lab, "app1")["stages"])["node"]
 
     def transit_node():
         nodes = {node for link in links_of(wait_for_slice(lab, "app1")) for node in link}
-        return chance.choice(sorted(node for node in nodes if has_way_round(lab, node)))
+        return rng.choice(sorted(node for node in nodes if has_way_round(lab, node)))
 
     for kind, mending, choose in (
-        ("link-blackhole", "link-up", lambda: used_link(lab, chance)),
+        ("link-blackhole", "link-up", lambda: used_link(lab, rng)),
         ("switch-down", "switch-up", transit_node),
         ("agent-kill", "agent-start", stage_node),
         ("vnf-kill", None, lambda: "app1"),

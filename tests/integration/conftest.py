@@ -1,10 +1,12 @@
 """Every integration test runs in namespaces of its own, so none can disturb the machine or another.
 
-The test's body runs in a forked process there. Nothing is skipped: without root, Mininet or Open
-vSwitch, the tests fail.
+The test's body runs in a forked process there. Without root, Mininet or Open vSwitch the tests
+fail, and so does any test that leaves a traceback in the controller's log. The only skip is the
+`needs_queueing` mark, for a kernel without netem or htb.
 """
 
 import inspect
+import os
 
 import pytest
 
@@ -12,8 +14,17 @@ from edgebasin.emulation import machine, sandbox
 
 
 def pytest_itemcollected(item):
+    for mark in item.iter_markers("needs_queueing"):
+        if os.geteuid() == 0 and not machine.has_queueing(*mark.args):
+            item.add_marker(pytest.mark.skip(f"this kernel has no {mark.args[0]}"))
     seconds = float(item.config.getini("timeout")) * machine.patience()
     item.add_marker(pytest.mark.timeout(seconds))
+
+
+@pytest.fixture(autouse=True)
+def keep_emulation_logs(tmp_path, monkeypatch):
+    """For `labs.edgebasin`, since an emulation's own folder vanishes with it."""
+    monkeypatch.setenv("TEST_LOGS", str(tmp_path / "emulation-logs"))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -22,13 +33,20 @@ def pytest_pyfunc_call(pyfuncitem):
     test = pyfuncitem.obj
     arguments = {name: pyfuncitem.funcargs[name] for name in inspect.signature(test).parameters}
 
+    def logs():
+        """Where a lab keeps it, and wherever a command put one in the test's folder."""
+        folders = (sandbox.SCRATCH, pyfuncitem.funcargs["tmp_path"])
+        return [log.read_text() for folder in folders for log in folder.rglob("controller.log")]
+
     def body():
         try:
             test(**arguments)
+            assert not any("Traceback" in log for log in logs()), "the controller logged one"
         except BaseException:
-            log = sandbox.SCRATCH / "logs" / "controller.log"
-            if log.exists():
-                print("The controller's log:", *log.read_text().splitlines()[-60:], sep="\n")
+            for log in logs():
+                start = log.find("Traceback")
+                lines = log[start:].splitlines()[:60] if start >= 0 else log.splitlines()[-60:]
+                print("The controller's log:", *lines, sep="\n")
             raise
 
     sandbox.run_isolated(body)

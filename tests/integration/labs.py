@@ -24,6 +24,8 @@ SCALE = 10.0 / patience()  # a slow machine sends as many packets, over a longer
 
 def edgebasin(*arguments, **options):
     command = [EDGEBASIN, *map(str, arguments)]
+    if command[1] in ("emulate", "demo"):
+        command[2:2] = ["--logs", os.environ["TEST_LOGS"]]
     limit = 240 * patience()
     return subprocess.run(command, capture_output=True, text=True, timeout=limit, **options)
 

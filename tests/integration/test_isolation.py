@@ -140,7 +140,7 @@ def test_rubbish_stops_no_process_and_a_flood_of_it_is_limited():
             functions=functions,
         )
     )
-    pids, chance, detail = vnf_pids(lab), random.Random(1), lab.testbed.detail("one")
+    pids, rng, detail = vnf_pids(lab), random.Random(1), lab.testbed.detail("one")
     cable, source, sink = raw(lab, "x"), udp(lab, "a"), udp(lab, "c", detail["port"])
     payloads = [
         b"",
@@ -155,15 +155,15 @@ def test_rubbish_stops_no_process_and_a_flood_of_it_is_limited():
         b'{"edgebasin":"x","value":1,"marks":"","readings":[[0,0,0,0,0,0,0,""],[]]}',
         b"9" * 1400,
     ]
-    for payload in [*payloads, *(chance.randbytes(chance.randrange(1400)) for _ in range(50))]:
+    for payload in [*payloads, *(rng.randbytes(rng.randrange(1400)) for _ in range(50))]:
         source.sendto(payload, ("10.0.0.3", detail["port"]))
     source.sendto(b"the end", ("10.0.0.3", detail["port"]))
     assert b"the end" in iter(lambda: sink.recv(2000), None)
     sink.close()
     to_agent_port = ((lab.naming.ip("x"), 9), (DEFAULT_SERVICE_ADDRESS, AGENT_PORT))
     for count in range(6 * PUNT_BURST):
-        rubbish = chance.randbytes(chance.randrange(80))
-        kind = struct.pack("!H", chance.choice([frames.PROBE, frames.ARP, frames.IPV4]))
+        rubbish = rng.randbytes(rng.randrange(80))
+        kind = struct.pack("!H", rng.choice([frames.PROBE, frames.ARP, frames.IPV4]))
         cable.send(
             udp_frame(*to_agent_port, rubbish)
             if count % 2

@@ -2,13 +2,13 @@
 
 import itertools
 import json
+import os
 import statistics
 import time
 from dataclasses import replace
 
 import pytest
 
-from edgebasin.emulation import machine
 from edgebasin.scenario.writing import scenario_to_json
 from tests.integration.labs import assert_clean, by_name, edgebasin, running, udp
 from tests.scenarios import app, scenario
@@ -24,10 +24,10 @@ def with_first_link_shaped(*applications, **shaping):
     return replace(plain, network=replace(plain.network, links=(replace(first, **shaping), second)))
 
 
-def emulate(shaped, folder):
+def emulate(shaped, folder, **options):
     path = folder / "shaped.json"
     path.write_text(json.dumps(scenario_to_json(shaped)))
-    done = edgebasin("emulate", path, "--duration", 2, "--json")
+    done = edgebasin("emulate", path, "--duration", 2, "--json", **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads(done.stdout), done.stderr
 
@@ -48,28 +48,33 @@ def megabits_a_second(lab, origin, target, datagrams=80, in_flight=4):
     return (PAYLOAD + HEADERS) * 8 / 1e6 / gap
 
 
+@pytest.mark.needs_queueing("netem")
 def test_readings_take_as_long_as_their_link_s_delay(tmp_path):
     applications = app("far", "b", {"a": 2}, ""), app("near", "b", {"c": 2}, "")
     report, said = emulate(with_first_link_shaped(*applications, delay=DELAY), tmp_path)
     assert_clean(report)
     far, near = (by_name(report)[name]["latency_ms"]["mean"] for name in ("far", "near"))
-    warning = "this kernel has no netem, so the links' delays are left out"
-    if machine.has_queueing("netem"):
-        assert warning not in said
-        assert far >= DELAY
-        assert far - near == pytest.approx(DELAY, rel=0.4)
-    else:
+    assert "netem" not in said
+    assert far >= DELAY
+    assert far - near == pytest.approx(DELAY, rel=0.4)
+
+
+def test_a_kernel_that_cannot_shape_links_gets_a_warning(tmp_path):
+    (tmp_path / "tc").symlink_to("/bin/false")
+    shaped = with_first_link_shaped(app("one", "b", {"a": 2}, ""), delay=DELAY, bandwidth=BANDWIDTH)
+    report, said = emulate(
+        shaped, tmp_path, env=os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    )
+    assert_clean(report)
+    for discipline, what in (("netem", "delays"), ("htb", "bandwidths")):
+        warning = f"this kernel has no {discipline}, so the links' {what} are left out"
         assert warning in said
         assert warning in report["warnings"]
-        assert far - near < DELAY / 2
 
 
-def test_a_link_carries_its_bandwidth_and_no_more(tmp_path):
+@pytest.mark.needs_queueing("htb")
+def test_a_link_carries_its_bandwidth_and_no_more():
     shaped = with_first_link_shaped(app("light", "b", {"a": 1}, ""), bandwidth=BANDWIDTH)
-    if not machine.has_queueing("htb"):
-        _, said = emulate(shaped, tmp_path)
-        assert "this kernel has no htb, so the links' bandwidths are left out" in said
-        return
     lab = running(shaped)
     for ends in ("ab", "ba"):
         assert megabits_a_second(lab, *ends) == pytest.approx(BANDWIDTH, rel=0.25)

@@ -34,12 +34,10 @@ MENDING = {
 }
 
 
-def random_application(chance, name):
-    sources = {node: chance.randint(2, 6) for node in chance.sample(NODES, chance.randint(1, 4))}
-    chain = " ".join(chance.choices(["firewall", "ids", "slow"], k=chance.randint(0, 3)))
-    return app(
-        name, chance.choice(NODES), sources, chain, chance.choice(["sum", "avg", "max", "min"])
-    )
+def random_application(rng, name):
+    sources = {node: rng.randint(2, 6) for node in rng.sample(NODES, rng.randint(1, 4))}
+    chain = " ".join(rng.choices(["firewall", "ids", "slow"], k=rng.randint(0, 3)))
+    return app(name, rng.choice(NODES), sources, chain, rng.choice(["sum", "avg", "max", "min"]))
 
 
 def planned_cookies(detail):
@@ -55,7 +53,7 @@ def planned_cookies(detail):
 
 
 def test_soak():
-    chance = random.Random(SEED)
+    rng = random.Random(SEED)
     lab = running(scenario(LINKS))
     wait_until_settled(lab)
     empty = switch_contents(lab)
@@ -65,11 +63,11 @@ def test_soak():
     streams, broken = start_streams(lab), {}
 
     for step in range(STEPS):
-        name, roll = f"app{chance.randrange(6)}", chance.random()
+        name, roll = f"app{rng.randrange(6)}", rng.random()
         if roll < 0.3:
-            put(lab, wanted.setdefault(name, random_application(chance, name)))
+            put(lab, wanted.setdefault(name, random_application(rng, name)))
         elif roll < 0.4:
-            wanted[name] = random_application(chance, name)
+            wanted[name] = random_application(rng, name)
             put(lab, wanted[name])
         elif roll < 0.5:
             wanted.pop(name, None)
@@ -79,16 +77,16 @@ def test_soak():
             lab.start_controller()
             wait_for(lab.health, "the controller to start")
         elif roll < 0.8 and len(broken) < 3:
-            kind = chance.choice(list(MENDING))
-            link = chance.choice(LINKS.split()).replace("-", ",")
-            target = link if kind.startswith("link") else chance.choice(NODES)
+            kind = rng.choice(list(MENDING))
+            link = rng.choice(LINKS.split()).replace("-", ",")
+            target = link if kind.startswith("link") else rng.choice(NODES)
             fault(lab, f"{kind}:{target}")
             broken[f"{MENDING[kind]}:{target}"] = step
         elif broken:
-            fault(lab, mend := chance.choice(list(broken)))
+            fault(lab, mend := rng.choice(list(broken)))
             del broken[mend]
         # The pause is part of the schedule: some steps land in the middle of a repair.
-        streams.wait_until(streams.elapsed + chance.choice([0, 0.05, 0.2, 0.8]))
+        streams.wait_until(streams.elapsed + rng.choice([0, 0.05, 0.2, 0.8]))
         if step % 20 == 19:  # no slice may be stuck for as long as something stays broken
             wait_until_settled(lab)
     for mend in broken:

@@ -13,8 +13,8 @@ from edgebasin.control.openflow.rules import CONTROLLER, IN_PORT, Flow
 from edgebasin.control.runtime.events import Events
 from edgebasin.control.steering.base_rules import routes_to, switch_rules
 from edgebasin.control.steering.deployment import deploy
-from edgebasin.control.steering.fast_reroute import exit_rules
-from edgebasin.control.steering.slice_rules import SliceCompiler, guard
+from edgebasin.control.steering.fast_reroute import egress_rules
+from edgebasin.control.steering.slice_rules import SliceCompiler, sink_acl
 from edgebasin.planning.api import plan
 
 HOST_PORT = 1
@@ -47,7 +47,7 @@ def deployments(scenario, view, algorithm="auto"):
             algorithm=algorithm,
             scale=10,
             planned_cost=planned.cost.total,
-            free_port=lambda dpid: next(ports),
+            free_port=lambda node: next(ports),
         )
         for generation, each in enumerate(planned.slices, start=1)
     ]
@@ -73,9 +73,9 @@ class Fabric:
         for deployment in self.deployments:
             compiler = SliceCompiler(deployment, SERVICE)
             sink = view.hosts[deployment.application.destination]
-            self._add([*compiler.body(), *compiler.entries(), guard(sink, deployment.port)])
+            self._add([*compiler.body(), *compiler.entries(), sink_acl(sink, deployment.port)])
             for hop in deployment.hops.values():
-                self._add(exit_rules(hop, view.detour(hop), failed=False))
+                self._add(egress_rules(hop, view.detour(hop), failed=False))
 
     def _add(self, placed):
         for dpid, rule in placed:

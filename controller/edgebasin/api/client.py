@@ -25,10 +25,13 @@ class Refused(EdgebasinError):
 
 
 def application_path(name: str, part: str = "", **query: str) -> str:
+    """The path below /v1 of an application, whatever characters its name has."""
     return f"/applications/{quote(name, safe='')}{part}{'?' * bool(query)}{urlencode(query)}"
 
 
 class Client:
+    """The address and the token default to EDGEBASIN_API and EDGEBASIN_TOKEN."""
+
     def __init__(
         self, address: str | None = None, token: str | None = None, timeout: float = 120.0
     ) -> None:
@@ -41,9 +44,11 @@ class Client:
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
     def get(self, path: str) -> Any:
+        """The JSON answer to a GET of `path`, which is below /v1."""
         return self.request("GET", path)
 
     def request(self, method: str, path: str, body: object = None) -> Any:
+        """The JSON answer. Raises Refused for an error status, and Unreachable for no answer."""
         headers = {"Content-Type": "application/json"}
         if self._token:
             headers["Authorization"] = f"Bearer {self._token}"

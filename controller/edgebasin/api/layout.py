@@ -15,6 +15,7 @@ _TIME_LIMIT = 100  # seconds
 
 @lru_cache(maxsize=1)
 def points(network: Network) -> dict[str, tuple[float, float]]:
+    """Each node's position: the stated ones if they are complete, else computed ones."""
     stated = {node.id: node.position for node in network.nodes if node.position}
     if len(set(stated.values())) == len(network.nodes):
         return stated

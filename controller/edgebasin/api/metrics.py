@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from edgebasin.api import network_views
 from edgebasin.control.core import Core
-
-_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 
 class _State(Collector):
@@ -62,15 +60,10 @@ class _State(Collector):
 
 
 def registry(core: Core) -> CollectorRegistry:
+    """Everything that a scrape collects."""
     metrics = CollectorRegistry()
     metrics.register(_State(core))
     ProcessCollector(registry=metrics)
-
-    def histogram(name: str, meaning: str) -> Histogram:
-        return Histogram(f"edgebasin_{name}_seconds", meaning, registry=metrics, buckets=_SECONDS)
-
-    core.scheduler.on_planned = histogram("planning", "The time that a planning job took.").observe
-    core.manager.announcer.on_repaired = histogram(
-        "repair", "From noticing a broken slice to its repair."
-    ).observe
+    metrics.register(core.timings.planning)
+    metrics.register(core.timings.repair)
     return metrics

@@ -1,6 +1,5 @@
 """The network and the controller as a whole, as the API shows them. These run on its loop."""
 
-import time
 from collections import defaultdict
 
 from edgebasin import __version__
@@ -10,7 +9,7 @@ from edgebasin.control.core import Core
 from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.openflow import framework
 from edgebasin.control.openflow.ports import PortId
-from edgebasin.control.slices.records import STATES
+from edgebasin.control.slices.transitions import STATES
 from edgebasin.model.problem import Link, Network, Node
 
 
@@ -71,6 +70,7 @@ def _links(core: Core) -> list[responses.TopologyLink]:
 
 
 def topology(core: Core) -> responses.TopologyAnswer:
+    """The discovered network, with loads and rates."""
     return {
         "version": core.topology.version,
         "nodes": _nodes(core),
@@ -97,9 +97,10 @@ def outline(core: Core) -> Network:
 
 
 def health(core: Core) -> responses.Health:
+    """The controller's totals."""
     slices = dict.fromkeys(map(str, STATES), 0)
-    for record in core.registry.records.values():
-        slices[record.state] += 1
+    for slice in core.manager.slices.values():
+        slices[slice.state] += 1
     deployments = serving(core)
     return {
         "status": "ok",
@@ -107,7 +108,7 @@ def health(core: Core) -> responses.Health:
         "framework": framework.NAME,
         "algorithm": core.scheduler.algorithm,
         "scale": core.manager.scale,
-        "uptime": time.monotonic() - core.started,
+        "uptime": core.clock() - core.started,
         "settled": core.settled,
         "switches": len(core.switches),
         "links": sum(map(len, core.view.exits.values())) // 2,

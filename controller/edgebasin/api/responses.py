@@ -4,10 +4,12 @@ from typing import Any, Literal
 
 from typing_extensions import TypedDict
 
-from edgebasin.control.slices.records import State
+from edgebasin.control.slices.transitions import State
 
 
 class CostByPart(TypedDict):
+    """The model's three costs, and their sum."""
+
     compute: float
     transfer: float
     balance: float
@@ -30,6 +32,8 @@ class ApplicationSummary(TypedDict):
 
 
 class PlannedStep(TypedDict):
+    """A step of the plan, with its output rate and each function's instance count."""
+
     id: int
     node: str
     parent: int | None
@@ -84,10 +88,14 @@ class ApplicationDetail(ApplicationSummary):
 
 
 class ApplicationList(TypedDict):
+    """Applications in the order in which they were created or requested."""
+
     applications: list[ApplicationSummary]
 
 
 class FunctionList(TypedDict):
+    """Functions by name, each written as in a scenario."""
+
     functions: dict[str, dict[str, Any]]
 
 
@@ -100,10 +108,14 @@ class Count(TypedDict):
 
 
 class SourceCount(Count):
+    """What a source has sent into the slice."""
+
     node: str
 
 
 class StageCount(Count):
+    """What has come back from a function or an aggregator."""
+
     step: int
     node: str
     function: str
@@ -123,6 +135,8 @@ LinkCount = TypedDict(
 
 
 class SliceCounters(TypedDict):
+    """A slice's packet counts, as the switches hold them."""
+
     generation: int | None
     sources: list[SourceCount]
     links: list[LinkCount]
@@ -153,6 +167,8 @@ class Trace(TypedDict):
 
 
 class TopologyNode(TypedDict):
+    """A switch. `load` is the MHz that slices take, and `used` what others take."""
+
     id: str
     label: str | None
     dpid: int
@@ -177,6 +193,8 @@ class TopologyLink(TypedDict):
 
 
 class TopologyHost(TypedDict):
+    """A host, and the switch port that it is on."""
+
     node: str
     port: int
     address: str
@@ -199,6 +217,8 @@ class Layout(TypedDict):
 
 
 class EventEntry(TypedDict):
+    """One line of the log. `time` is in seconds since 1970."""
+
     id: int
     time: float
     level: str
@@ -207,6 +227,8 @@ class EventEntry(TypedDict):
 
 
 class EventList(TypedDict):
+    """Events, oldest first."""
+
     events: list[EventEntry]
 
 
@@ -229,11 +251,15 @@ class Health(TypedDict):
 
 
 class ErrorProblem(TypedDict):
+    """One thing that is wrong with a request, and where."""
+
     field: str
     message: str
 
 
 class ErrorDetail(TypedDict):
+    """`field` is that of the first problem."""
+
     status: int
     message: str
     field: str | None
@@ -241,4 +267,6 @@ class ErrorDetail(TypedDict):
 
 
 class ErrorAnswer(TypedDict):
+    """The body of every answer with an error status."""
+
     error: ErrorDetail

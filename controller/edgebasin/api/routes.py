@@ -15,12 +15,12 @@ from werkzeug.exceptions import NotFound
 from edgebasin.api import bodies, layout, network_views, responses, slice_views, tracing
 from edgebasin.control.core import Core
 from edgebasin.control.runtime.loop import Unavailable
-from edgebasin.control.slices import health
-from edgebasin.control.slices.jobs import Job, Outcome
-from edgebasin.control.slices.records import Record
+from edgebasin.control.slices import placement
+from edgebasin.control.slices.jobs import Job, JobResult
+from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.registry import Conflict
 from edgebasin.control.slices.scheduler import MAX_PREVIEWS, TIME_LIMIT
-from edgebasin.control.steering.counters import Reading
+from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.errors import InputError, Problem
 from edgebasin.model.problem import Application
@@ -33,6 +33,8 @@ _View = TypeVar("_View", bound=Callable[..., Any])
 
 
 class Operation(NamedTuple):
+    """A route, as the OpenAPI document describes it."""
+
     method: str
     path: str
     view: Callable[..., Any]
@@ -63,22 +65,23 @@ def _route(
 
 
 def the_core() -> Core:
+    """The controller that this request is for."""
     core: Core = current_app.extensions["edgebasin"]
     return core
 
 
-def _record(core: Core, name: str) -> Record:
-    if name not in core.registry.records:
-        raise NotFound(unknown("application", name, core.registry.records))
-    return core.registry.records[name]
+def _slice(core: Core, name: str) -> Lifecycle:
+    if name not in core.manager.slices:
+        raise NotFound(unknown("application", name, core.manager.slices))
+    return core.manager.slices[name]
 
 
 def _deployment(core: Core, name: str) -> Deployment:
-    record = _record(core, name)
-    if not record.serving:
-        why = f": {record.reason}" if record.reason else ""
-        raise Conflict(f"{quote(name)} has no slice yet; it is {record.state}{why}")
-    return record.serving
+    slice = _slice(core, name)
+    if not slice.serving:
+        why = f": {slice.reason}" if slice.reason else ""
+        raise Conflict(f"{quote(name)} has no slice yet; it is {slice.state}{why}")
+    return slice.serving
 
 
 @contextmanager
@@ -95,11 +98,11 @@ def _store_application(application: Application, may_change: bool) -> ResponseRe
 
     def store() -> tuple[responses.ApplicationDetail, int]:
         (wanted,) = core.with_node_ids([application])
-        known = core.registry.records.get(wanted.name)
+        known = core.manager.slices.get(wanted.name)
         if known and not may_change and wanted not in (known.application, known.wanted):
             raise Conflict(f"another application is called {quote(wanted.name)}; PUT changes it")
-        core.registry.apply({}, [wanted])
-        return slice_views.detail(core, _record(core, wanted.name)), 200 if known else 201
+        core.apply({}, [wanted])
+        return slice_views.detail(core, _slice(core, wanted.name)), 200 if known else 201
 
     with _fields_within("applications[0]"):
         detail, status = core.loop.call(store)
@@ -114,7 +117,7 @@ def _store_application(application: Application, may_change: bool) -> ResponseRe
 def list_applications() -> responses.ApplicationList:
     """List the applications and the state of their slices."""
     core = the_core()
-    return core.loop.call(lambda: slice_views.summaries(core, list(core.registry.records.values())))
+    return core.loop.call(lambda: slice_views.summaries(core, list(core.manager.slices.values())))
 
 
 @_route("POST", "/applications", responses.ApplicationDetail, "Application", (201, 200))
@@ -127,7 +130,7 @@ def create_application() -> ResponseReturnValue:
 def get_application(name: str) -> responses.ApplicationDetail:
     """Read an application, with its plan, its processes and where its sources should send."""
     core = the_core()
-    return core.loop.call(lambda: slice_views.detail(core, _record(core, name)))
+    return core.loop.call(lambda: slice_views.detail(core, _slice(core, name)))
 
 
 @_route("PUT", "/applications/{name}", responses.ApplicationDetail, "Application", (200, 201))
@@ -143,7 +146,7 @@ def put_application(name: str) -> ResponseReturnValue:
 def delete_application(name: str) -> ResponseReturnValue:
     """Delete an application, if it is there."""
     core = the_core()
-    core.loop.call(lambda: core.registry.delete(name))
+    core.loop.call(lambda: core.delete(name))
     return "", 204
 
 
@@ -154,8 +157,8 @@ def get_plan(name: str) -> responses.SlicePlan:
     return core.loop.call(lambda: slice_views.plan(_deployment(core, name)))
 
 
-def _read_counters(core: Core, deployment: Deployment) -> Reading:
-    reading: Reading = core.loop.ask(partial(core.counters.read, deployment))
+def _read_counters(core: Core, deployment: Deployment) -> CounterSample:
+    reading: CounterSample = core.loop.ask(partial(core.counters.read, deployment))
     return reading
 
 
@@ -188,10 +191,8 @@ def apply_batch() -> responses.ApplicationList:
     core, batch = the_core(), bodies.batch(bodies.json_object(request))
 
     def store() -> responses.ApplicationList:
-        core.registry.apply(batch.functions, core.with_node_ids(batch.applications))
-        return slice_views.summaries(
-            core, [_record(core, each.name) for each in batch.applications]
-        )
+        core.apply(batch.functions, core.with_node_ids(batch.applications))
+        return slice_views.summaries(core, [_slice(core, each.name) for each in batch.applications])
 
     return core.loop.call(store)
 
@@ -201,7 +202,7 @@ def dry_run() -> dict[str, Any]:
     """Plan a batch on the network as it is now, and change nothing. The answer is a plan file."""
     core, batch = the_core(), bodies.batch(bodies.json_object(request))
 
-    def start(answer: Callable[[tuple[Job, Outcome]], None]) -> None:
+    def start(answer: Callable[[tuple[Job, JobResult]], None]) -> None:
         if len(core.scheduler.previews) >= MAX_PREVIEWS:
             raise Unavailable("too many dry runs are waiting; try again shortly")
         core.registry.check(batch.functions, batch.applications)
@@ -214,17 +215,20 @@ def dry_run() -> dict[str, Any]:
                 raise InputError(
                     bodies.relocated(error.problems, "", f"applications[{index}]")
                 ) from None
-        programs = health.own_programs((f for each in applications for f in each.chain), functions)
+        programs = placement.own_programs(
+            (f for each in applications for f in each.chain), functions
+        )
+        load = core.manager.load(without=(each.name for each in applications))
         scenario = replace(
-            core.scheduler.scenario(applications, core.view, programs), functions=functions
+            core.scheduler.scenario(applications, core.view, programs, load), functions=functions
         )
         job = Job(scenario, core.scheduler.algorithm, TIME_LIMIT)
-        core.scheduler.previews.append((job, lambda outcome: answer((job, outcome))))
+        core.scheduler.previews.append((job, lambda result: answer((job, result))))
 
-    job, outcome = core.loop.ask(start)
-    if outcome.error:
-        raise Unavailable(f"planning failed: {outcome.error}")
-    return plan_to_json(job.scenario, outcome.plans[0])
+    job, result = core.loop.ask(start)
+    if result.error:
+        raise Unavailable(f"planning failed: {result.error}")
+    return plan_to_json(job.scenario, result.plans[0])
 
 
 @_route("GET", "/functions", responses.FunctionList)
@@ -242,7 +246,7 @@ def put_function(name: str) -> responses.FunctionList:
     with _fields_within(name):
         functions = parse_functions({name: body})
     with _fields_within(f"functions.{name}"):
-        core.loop.call(lambda: core.registry.apply(functions, []))
+        core.loop.call(lambda: core.apply(functions, []))
     return {"functions": {key: function_to_json(each) for key, each in functions.items()}}
 
 

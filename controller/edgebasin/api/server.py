@@ -73,6 +73,7 @@ def _on_user_error(error: EdgebasinError) -> Response:
 
 
 def create_app(core: Core) -> Flask:
+    """The WSGI application."""
     app = _App(__name__)
     app.extensions["edgebasin"] = core
     app.config["MAX_CONTENT_LENGTH"] = MAX_BODY
@@ -108,6 +109,7 @@ def create_app(core: Core) -> Flask:
 
 
 def serve(core: Core, listeners: list[socket.socket]) -> None:
+    """Answer requests on the listening sockets, in threads of their own."""
     logging.getLogger("waitress").setLevel(logging.ERROR)
     # Under Ryu, os.write is eventlet's, which fails when two requests wake the server at once.
     trigger._physical_pull = lambda self: posix.write(self.trigger, b"x")  # type: ignore[attr-defined]

@@ -7,8 +7,8 @@ from edgebasin.api import responses
 from edgebasin.cloudlet.addresses import loop_address
 from edgebasin.control.core import Core
 from edgebasin.control.discovery.agents import StageStatus
-from edgebasin.control.slices.records import Record
-from edgebasin.control.steering.counters import Reading
+from edgebasin.control.slices.lifecycle import Lifecycle
+from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.model.cost import imbalance
@@ -16,10 +16,12 @@ from edgebasin.model.plans import optimality_gap
 
 
 def serving(core: Core) -> list[Deployment]:
-    return [record.serving for record in core.registry.records.values() if record.serving]
+    """The deployments that carry streams now."""
+    return [slice.serving for slice in core.manager.slices.values() if slice.serving]
 
 
 def load_of(deployments: Sequence[Deployment]) -> Counter[str]:
+    """The MHz that they take on each node."""
     load: Counter[str] = Counter()
     for deployment in deployments:
         load.update(deployment.load)
@@ -46,28 +48,32 @@ def cost_of(
     }
 
 
-def _summary(core: Core, record: Record, load: Mapping[str, float]) -> responses.ApplicationSummary:
-    application, deployment = record.application, record.serving
+def _summary(
+    core: Core, slice: Lifecycle, load: Mapping[str, float]
+) -> responses.ApplicationSummary:
+    application, deployment = slice.application, slice.serving
     return {
         "name": application.name,
         "destination": application.destination,
         "sources": dict(application.sources),
         "chain": list(application.chain),
         "aggregate": application.aggregate,
-        "port": record.port,
-        "state": record.state,
-        "reason": record.reason,
+        "port": slice.port,
+        "state": slice.state,
+        "reason": slice.reason,
         "generation": deployment.generation if deployment else None,
         "cost": cost_of(core, [deployment], load) if deployment else None,
     }
 
 
-def summaries(core: Core, records: Sequence[Record]) -> responses.ApplicationList:
+def summaries(core: Core, slices: Sequence[Lifecycle]) -> responses.ApplicationList:
+    """Each slice's request, state and cost."""
     load = load_of(serving(core))
-    return {"applications": [_summary(core, record, load) for record in records]}
+    return {"applications": [_summary(core, slice, load) for slice in slices]}
 
 
 def plan(deployment: Deployment) -> responses.SlicePlan:
+    """The plan that a deployment follows."""
     cost, bound = deployment.planned_cost, deployment.lower_bound
     steps: list[responses.PlannedStep] = []
     for step in deployment.steps:
@@ -130,8 +136,9 @@ def _stages(core: Core, deployment: Deployment) -> list[responses.RunningStage]:
     return stages
 
 
-def detail(core: Core, record: Record) -> responses.ApplicationDetail:
-    summary, deployment = _summary(core, record, load_of(serving(core))), record.serving
+def detail(core: Core, slice: Lifecycle) -> responses.ApplicationDetail:
+    """A slice's summary, with its plan, links and processes."""
+    summary, deployment = _summary(core, slice, load_of(serving(core))), slice.serving
     if not deployment:
         return {**summary, "send_to": {}, "plan": None, "links": [], "stages": [], "rules": 0}
     destination = deployment.application.destination
@@ -148,7 +155,9 @@ def detail(core: Core, record: Record) -> responses.ApplicationDetail:
     }
 
 
-def counters(deployment: Deployment, reading: Reading) -> responses.SliceCounters:
+def counters(deployment: Deployment, reading: CounterSample) -> responses.SliceCounters:
+    """The sample's counts beside the planned rates."""
+
     def count(role: Role, place: int, planned: float) -> responses.Count:
         cookie = Cookie(deployment.generation, role, place)
         rate = reading.rates.get(cookie)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from edgebasin.api import responses
 from edgebasin.control.discovery.agents import StageStatus
 from edgebasin.control.openflow.rules import Flow
-from edgebasin.control.steering.counters import Reading
+from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.control.steering.slice_rules import SliceCompiler
@@ -46,9 +46,10 @@ def trace(
     source: str,
     service_address: str,
     statuses: Sequence[StageStatus | None],
-    before: Reading,
-    after: Reading,
+    before: CounterSample,
+    after: CounterSample,
 ) -> responses.Trace:
+    """Compare two samples of the counters along one source's way."""
     compiler = SliceCompiler(deployment, service_address)
     flows = {r.cookie: r for _, r in (*compiler.body(), *compiler.entries()) if isinstance(r, Flow)}
     hops: list[responses.TraceHop] = []

@@ -189,7 +189,7 @@ def emulate(
         cli=cli,
         keep=keep,
     )
-    audience = session.Audience(_say, warn, _shower(as_json, warnings))
+    audience = session.Output(_say, warn, _shower(as_json, warnings))
     if not sandbox.run_isolated(lambda: session.emulate(scenario, options, audience), cli):
         raise typer.Exit(1)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from edgebasin.cloudlet.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
 from edgebasin.cloudlet.catalogue import load_catalogue
-from edgebasin.cloudlet.control_channel import Uplink
+from edgebasin.cloudlet.control_channel import ControlChannel
 from edgebasin.cloudlet.signed_messages import Message, digest
 from edgebasin.cloudlet.stages import Site
 from edgebasin.cloudlet.supervisor import Supervisor
@@ -26,8 +26,10 @@ _FIRST_INTERVAL = 0.5  # seconds between reports, until the controller says othe
 
 
 class Agent:
+    """Reports to the controller, and runs the stages that it orders."""
+
     def __init__(self, key: bytes, site: Site, description: Message) -> None:
-        self._uplink = Uplink(key)
+        self._channel = ControlChannel(key)
         self._supervisor = Supervisor(site)
         self._description = description | {"programs": sorted(site.catalogue)}
         self._controller = (site.service_address, AGENT_PORT)
@@ -37,6 +39,7 @@ class Agent:
         self._holding = ""
 
     def run(self) -> None:
+        """Work until a signal ends the process; the stages end with it."""
         signals, wake = socket.socketpair()
         wake.setblocking(False)
         signal.set_wakeup_fd(wake.fileno())
@@ -60,7 +63,7 @@ class Agent:
     def _listen(self) -> bool:
         """Take one datagram. True if the controller is owed an answer."""
         try:
-            message = self._uplink.receive(self._socket.recv(65535))
+            message = self._channel.receive(self._socket.recv(65535))
         except OSError:
             return False
         match message:
@@ -74,7 +77,7 @@ class Agent:
     def _report(self, now: float) -> None:
         status = {"holding": self._holding, "stages": self._supervisor.status(now)}
         with contextlib.suppress(OSError):  # no route yet, or the link is down: try again later
-            for datagram in self._uplink.report(self._description | status):
+            for datagram in self._channel.report(self._description | status):
                 self._socket.sendto(datagram, self._controller)
 
 
@@ -113,6 +116,7 @@ def _read_key(path: Path) -> bytes:
 
 
 def main(argv: list[str] | None = None) -> None:
+    """The `edgebasin-agent` command."""
     arguments = _parse_arguments(argv)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     try:

@@ -76,6 +76,7 @@ class Aggregator:
 
 
 def run(aggregator: Aggregator, on_datagram: Callable[[], None]) -> NoReturn:
+    """Serve the stream on standard input, calling `on_datagram` for each arrival."""
     stream = socket.socket(fileno=0)
     while True:
         wait = aggregator.wait(time.monotonic())

@@ -7,13 +7,15 @@ value of its own into the other's messages, so a recording is of no use later or
 
 import os
 
-from edgebasin.cloudlet.signed_messages import BadSignature, Message, Opener, seal
+from edgebasin.cloudlet.signed_messages import BadSignature, Message, Verifier, sign
 
 
-class Uplink:
+class ControlChannel:
+    """Signs what the agent sends, and refuses what is forged or replayed."""
+
     def __init__(self, key: bytes) -> None:
         self._key = key
-        self._opener = Opener(key, b"down")
+        self._verifier = Verifier(key, b"down")
         self._nonce = os.urandom(12).hex()
         self._sent = 0
         self._challenge = ""
@@ -21,14 +23,15 @@ class Uplink:
         self._received = 0
 
     def report(self, status: Message) -> list[bytes]:
+        """The datagrams that carry `status` to the controller."""
         self._sent += 1
         header = {"nonce": self._nonce, "challenge": self._challenge, "sequence": self._sent}
-        return seal(self._key, b"up", header | status)
+        return sign(self._key, b"up", header | status)
 
     def receive(self, datagram: bytes) -> Message | None:
         """The controller's message, if `datagram` completes a genuine and fresh one."""
         try:
-            message = self._opener.open(datagram)
+            message = self._verifier.verify(datagram)
         except BadSignature:
             return None
         match message:

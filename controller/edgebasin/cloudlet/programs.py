@@ -13,20 +13,20 @@ from edgebasin.cloudlet.addresses import MAX_DATAGRAM
 from edgebasin.cloudlet.vnf import Handler
 
 # Given a datagram's value, if it has one: the fields to add to it, or None to drop it.
-Verdict = Callable[[float | None], dict[str, Any] | None]
+Policy = Callable[[float | None], dict[str, Any] | None]
 
 
-def _placeholder() -> Verdict:
+def _placeholder() -> Policy:
     return lambda value: {}
 
 
-def _filter(min: float = -math.inf, max: float = math.inf) -> Verdict:
+def _filter(min: float = -math.inf, max: float = math.inf) -> Policy:
     if min > max:
         raise ValueError("min is above max")
     return lambda value: {} if value is None or min <= value <= max else None
 
 
-def _counter(every: float = 100) -> Verdict:
+def _counter(every: float = 100) -> Policy:
     if every < 1:
         raise ValueError("every must be at least 1")
     seen = 0
@@ -41,7 +41,7 @@ def _counter(every: float = 100) -> Verdict:
     return count
 
 
-def _anomaly(window: float = 50, deviations: float = 3) -> Verdict:
+def _anomaly(window: float = 50, deviations: float = 3) -> Policy:
     if not 2 <= window <= 10_000 or deviations <= 0:
         raise ValueError("window must be from 2 to 10,000, and deviations above 0")
     recent: deque[float] = deque(maxlen=int(window))
@@ -59,7 +59,7 @@ def _anomaly(window: float = 50, deviations: float = 3) -> Verdict:
     return judge
 
 
-BUILT_IN: Mapping[str, Callable[..., Verdict]] = {
+BUILT_IN: Mapping[str, Callable[..., Policy]] = {
     "placeholder": _placeholder,
     "filter": _filter,
     "counter": _counter,
@@ -78,13 +78,13 @@ def handler(program: str, function: str, options: Mapping[str, Any]) -> Handler:
             )
         if not readings.is_number(value):
             raise ValueError(f"option {name} of {program} must be a number, not {value!r}")
-    verdict, mark = BUILT_IN[program](**options), readings.token(function)
+    policy, mark = BUILT_IN[program](**options), readings.token(function)
 
     def handle(datagram: bytes) -> bytes | None:
         batch = readings.decode(datagram)
         if batch is None:
-            return _handle_foreign(verdict, datagram)
-        added = verdict(batch.value)
+            return _handle_foreign(policy, datagram)
+        added = policy(batch.value)
         if added is None:
             return None
         batch.marks += mark
@@ -94,13 +94,13 @@ def handler(program: str, function: str, options: Mapping[str, Any]) -> Handler:
     return handle
 
 
-def _handle_foreign(verdict: Verdict, datagram: bytes) -> bytes | None:
+def _handle_foreign(policy: Policy, datagram: bytes) -> bytes | None:
     """Another sender's datagram goes on unchanged, unless it is a JSON object with room to grow."""
     content = readings.parse_json(datagram)
     if not isinstance(content, dict):
-        return None if verdict(readings.plain_number(datagram)) is None else datagram
+        return None if policy(readings.plain_number(datagram)) is None else datagram
     value = content.get("value")
-    added = verdict(value if readings.is_number(value) else None)
+    added = policy(value if readings.is_number(value) else None)
     if not added:
         return None if added is None else datagram
     grown = json.dumps(content | added).encode() + b"\n" * datagram.endswith(b"\n")

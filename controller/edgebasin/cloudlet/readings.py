@@ -25,10 +25,12 @@ def token(name: str, length: int = MARK_LENGTH) -> str:
 
 
 def application_tag(name: str) -> str:
+    """What marks a datagram as this application's."""
     return token(name, 8)
 
 
 def split_marks(marks: str) -> list[str]:
+    """One token for each function passed, in order."""
     return [marks[start : start + MARK_LENGTH] for start in range(0, len(marks), MARK_LENGTH)]
 
 
@@ -45,6 +47,7 @@ class Summary(NamedTuple):
     marks: str = ""  # of the functions passed before the last aggregator
 
     def merged(self, other: "Summary") -> "Summary":
+        """The summary of both sets of readings."""
         return self._replace(
             readings=self.readings + other.readings,
             total=round(self.total + other.total, 6),
@@ -87,6 +90,7 @@ class Batch:
 
 
 def is_number(value: object) -> bool:
+    """Whether a JSON value is a number that can safely be added up."""
     # The bound keeps sums finite, and rules out NaN and integers too large for a float.
     return type(value) in (int, float) and abs(value) < 1e100  # type: ignore[arg-type]
 

@@ -31,7 +31,8 @@ def _tag(key: bytes, direction: Direction, content: bytes) -> bytes:
     return hmac.digest(key, direction + content, "sha256")[:_TAG]
 
 
-def seal(key: bytes, direction: Direction, message: Message) -> list[bytes]:
+def sign(key: bytes, direction: Direction, message: Message) -> list[bytes]:
+    """The message as datagrams, each with its own signature."""
     body = zlib.compress(json.dumps(message, separators=(",", ":")).encode(), 1)
     identity = int.from_bytes(hashlib.sha256(body).digest()[:8])
     pieces = [body[start : start + _PIECE] for start in range(0, len(body), _PIECE)]
@@ -43,10 +44,10 @@ def seal(key: bytes, direction: Direction, message: Message) -> list[bytes]:
 
 
 class BadSignature(Exception):
-    """The datagram was not sealed with this key for this direction."""
+    """The datagram was not signed with this key for this direction."""
 
 
-class Opener:
+class Verifier:
     """Checks datagrams and puts messages together. It keeps the newest unfinished one only."""
 
     def __init__(self, key: bytes, direction: Direction) -> None:
@@ -55,7 +56,7 @@ class Opener:
         self._identity: tuple[int, int] | None = None
         self._pieces: dict[int, bytes] = {}
 
-    def open(self, datagram: bytes) -> Message | None:
+    def verify(self, datagram: bytes) -> Message | None:
         """Return the message that `datagram` completes, if any and if it is well formed."""
         content, tag = datagram[:-_TAG], datagram[-_TAG:]
         if not hmac.compare_digest(tag, _tag(self._key, self._direction, content)):

@@ -20,6 +20,8 @@ class Arrivals:
 
 
 class Sink:
+    """Counts one application's readings by source and by the functions that they passed."""
+
     def __init__(self, application: str, aggregate: str) -> None:
         self._tag = readings.application_tag(application)
         self._aggregate = aggregate
@@ -33,6 +35,7 @@ class Sink:
         self.latency_max = 0
 
     def receive(self, datagram: bytes, now: int) -> None:
+        """Count a datagram that arrived at `now`, in microseconds."""
         batch = readings.decode(datagram)
         if batch is None or batch.tag != self._tag:
             self.strangers += 1

@@ -9,10 +9,13 @@ from edgebasin.cloudlet.readings import Batch, Summary, application_tag
 
 
 def microseconds() -> int:
+    """The clock of the readings, which all hosts of one machine share."""
     return time.time_ns() // 1000
 
 
 class Source:
+    """One stream. Its values are random, and the same in every run."""
+
     def __init__(
         self, application: str, index: int, rate: float, sender: socket.socket, size: int = 0
     ) -> None:
@@ -29,6 +32,7 @@ class Source:
         self.phase = self._random.random() * self.period
 
     def send(self) -> None:
+        """Send the next reading."""
         value, now = round(self._random.gauss(self._level, 3), 2), microseconds()
         reading = Summary(self._index, 1, value, value, value, now, now)
         self.truth = self.truth.merged(reading) if self.truth else reading
@@ -37,4 +41,5 @@ class Source:
             self._socket.send(Batch(self._tag, value, [reading]).encode(self._size))
 
     def close(self) -> None:
+        """Close the socket."""
         self._socket.close()

@@ -54,7 +54,9 @@ def _file_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text)[:48]
 
 
-class Stage:
+class StageProcesses:
+    """One stage's instances, which are restarted ever more slowly if they crash."""
+
     def __init__(self, site: Site, port: int, order: Mapping[str, Any]) -> None:
         """Bind the socket. Raises OSError or ValueError if the order cannot be carried out."""
         self.order = order
@@ -120,9 +122,11 @@ class Stage:
 
     @property
     def pids(self) -> list[int]:
+        """Of the instances that are running."""
         return [instance.pid for instance in self._instances if instance.pid]
 
     def next_start(self) -> float | None:
+        """When an instance is next due to start, if any is."""
         return min((each.due for each in self._instances if not each.pid), default=None)
 
     def start_due(self, now: float) -> bool:
@@ -144,6 +148,7 @@ class Stage:
             return spawn(lambda: self._body(index), name, self._socket.fileno(), output.fileno())
 
     def on_exit(self, pid: int, wait_status: int, now: float) -> None:
+        """Note an instance's end, and schedule its restart."""
         signal_group(pid, signal.SIGKILL)  # whatever it left running
         code = os.waitstatus_to_exitcode(wait_status)
         how = f"exited with status {code}" if code >= 0 else f"was killed by signal {-code}"
@@ -179,6 +184,7 @@ class Stage:
                 os.truncate(self._log, 0)
 
     def status(self, now: float) -> dict[str, Any]:
+        """The stage's part of the agent's report."""
         queue = select.poll()
         queue.register(self._socket, select.POLLIN)
         failing = any(

@@ -8,23 +8,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from edgebasin.cloudlet.spawning import signal_group
-from edgebasin.cloudlet.stages import Site, Stage
+from edgebasin.cloudlet.stages import Site, StageProcesses
 
 log = logging.getLogger(__name__)
 
 
 class Supervisor:
+    """All the stages of one cloudlet, by UDP port."""
+
     _PATIENCE = 1.0  # seconds between SIGTERM and SIGKILL
     _TRIM_EVERY = 5.0
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._stages: dict[str, Stage] = {}
+        self._stages: dict[str, StageProcesses] = {}
         self._errors: dict[str, str] = {}
         self._ending: dict[int, float] = {}
         self._next_trim = 0.0
 
     def apply(self, orders: Mapping[str, Mapping[str, Any]], now: float) -> None:
+        """Stop the stages that are no longer ordered, and set up the new ones."""
         for port in [
             port for port, stage in self._stages.items() if stage.order != orders.get(port)
         ]:
@@ -32,7 +35,7 @@ class Supervisor:
         self._errors = {}
         for port in orders.keys() - self._stages.keys():
             try:
-                self._stages[port] = Stage(self._site, int(port), orders[port])
+                self._stages[port] = StageProcesses(self._site, int(port), orders[port])
             except (OSError, ValueError, KeyError, TypeError, ArithmeticError) as error:
                 self._errors[port] = str(error)
                 log.error("cannot start the stage on port %s: %s", port, error)
@@ -59,14 +62,17 @@ class Supervisor:
                 stage.on_exit(pid, wait_status, now)
 
     def next_start(self) -> float:
+        """When `tend` next has an instance to start."""
         starts = (stage.next_start() for stage in self._stages.values())
         return min((start for start in starts if start is not None), default=float("inf"))
 
     def status(self, now: float) -> dict[str, dict[str, Any]]:
+        """Each stage's report, or why it could not be set up."""
         running = {port: stage.status(now) for port, stage in self._stages.items()}
         return running | {port: {"error": error} for port, error in self._errors.items()}
 
     def trim_logs(self, now: float) -> None:
+        """Keep the programs' logs within their limit."""
         if now >= self._next_trim:
             self._next_trim = now + self._TRIM_EVERY
             for stage in self._stages.values():

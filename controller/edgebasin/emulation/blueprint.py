@@ -25,15 +25,19 @@ class Naming:
         self._numbers = {node.id: number for number, node in enumerate(network.nodes, start=1)}
 
     def switch(self, node: str) -> str:
+        """The Mininet name of the node's switch."""
         return f"s{self._numbers[node]}"
 
     def host(self, node: str) -> str:
+        """The Mininet name of the node's host."""
         return f"h{self._numbers[node]}"
 
     def ip(self, node: str) -> str:
+        """The host's IPv4 address."""
         return str(IPv4Address("10.0.0.0") + self._numbers[node])
 
     def mac(self, node: str) -> str:
+        """The host's MAC address."""
         return self._numbers[node].to_bytes(6).hex(":")
 
 

@@ -32,6 +32,8 @@ KINDS = {
 
 
 class Fault(NamedTuple):
+    """Something to break or restore, and when."""
+
     second: float
     kind: str
     target: tuple[str, ...] = ()
@@ -41,6 +43,7 @@ class Fault(NamedTuple):
 
 
 def parse_fault(text: str, scenario: Scenario) -> Fault:
+    """Read one `--fault`. Raises EdgebasinError for what the scenario does not have."""
     try:
         what, at, when = text.rpartition("@")
         kind, _, target = what.partition(":")
@@ -119,6 +122,7 @@ def _vnf(text: str, scenario: Scenario) -> tuple[str, ...]:
 
 
 def inject(fault: Fault, lab: Lab, details: Sequence[Detail] = ()) -> None:
+    """Carry out the fault now. `vnf-kill` finds its process in `details`."""
     match (fault.kind, *fault.target):
         case ("link-down", a, b):
             for end in lab.link_ends(a, b):

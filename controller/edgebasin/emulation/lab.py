@@ -44,6 +44,7 @@ class _Controller(RemoteController):
 
 
 def controller_command(arguments: Sequence[str] = ()) -> list[str]:
+    """The stock `ryu-manager` where that works, and else `edgebasin controller`."""
     manager = Path(sys.executable).with_name("ryu-manager")
     if framework.choose() == "ryu" and compat.is_repaired() and manager.exists():
         return [str(manager), *arguments, str(resources.files("edgebasin") / "app.py")]
@@ -51,6 +52,8 @@ def controller_command(arguments: Sequence[str] = ()) -> list[str]:
 
 
 class Lab:
+    """A scenario's network and its controller, which can be started and stopped apart."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -88,6 +91,7 @@ class Lab:
         self.net: Any = None
 
     def start(self) -> Testbed:
+        """Start everything, and wait until the controller has discovered the network."""
         ovs.start_private(SCRATCH / "ovs", self.logs)
         self.start_controller()
         self.start_network()
@@ -97,6 +101,7 @@ class Lab:
     def start_controller(
         self, arguments: Sequence[str] = (), environment: Mapping[str, str] | None = None
     ) -> None:
+        """Start it with further arguments and variables, without waiting for it."""
         variables = {**os.environ, **(environment or {})}
         inherited = [self._api.fileno()] if self._api else []
         if inherited:
@@ -117,6 +122,7 @@ class Lab:
         return controller.wait(30 * machine.patience())
 
     def start_network(self) -> None:
+        """Build and start the Mininet network, with its agents."""
         mininet.log.setLogLevel("error")
         Mininet.inited = True  # or it would raise limits of the whole machine, for good
         controller = _Controller("c0", ip="127.0.0.1", port=6653)
@@ -129,9 +135,11 @@ class Lab:
 
     @property
     def testbed(self) -> Testbed:
+        """The network, as measurements see it."""
         return Testbed(self.scenario, {host.name: host.pid for host in self.net.hosts}, self.client)
 
     def controller_log(self) -> str:
+        """All that the controller has printed, over all its starts."""
         return (self.logs / "controller.log").read_text(errors="replace")
 
     def health(self) -> dict[str, Any]:
@@ -144,6 +152,7 @@ class Lab:
         return {}
 
     def wait_for_discovery(self) -> None:
+        """Until the controller has every switch, link and cloudlet."""
         network = self.scenario.network
         wanted = {
             "switches": len(network.nodes),
@@ -162,9 +171,11 @@ class Lab:
         machine.wait_for(lambda: wanted.items() <= self.health().items(), progress, limit, 0.1)
 
     def host(self, node: str) -> Any:
+        """The node's Mininet host."""
         return self.net[self.naming.host(node)]
 
     def switch(self, node: str) -> Any:
+        """The node's Mininet switch."""
         return self.net[self.naming.switch(node)]
 
     def link_ends(self, a: str, b: str) -> tuple[str, str]:

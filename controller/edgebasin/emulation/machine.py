@@ -29,11 +29,13 @@ _TITLES = {"openvswitch-switch": "Open vSwitch", "mininet": "Mininet"}
 
 
 def missing_packages(path: str | None = None) -> list[str]:
+    """The Debian packages whose programs are not on `path`."""
     lacking = (p for program, p in PROGRAMS.items() if not shutil.which(program, path=path))
     return list(dict.fromkeys(lacking))
 
 
 def check_machine(command: str) -> None:
+    """Raise EdgebasinError unless an emulation can run. `command` is for the advice."""
     if os.geteuid() != 0:
         raise EdgebasinError(f"Mininet needs root. Try: sudo {command}")
     if missing := missing_packages():
@@ -51,6 +53,7 @@ def _succeeds(*command: str) -> bool:
 
 
 def has_kernel_datapath() -> bool:
+    """Whether Open vSwitch's kernel module is loaded, or can be."""
     return Path("/sys/module/openvswitch").exists() or _succeeds("modprobe", "openvswitch")
 
 
@@ -66,6 +69,7 @@ def available_memory() -> int:
 
 
 def run(*command: str) -> str:
+    """The command's output. Raises EdgebasinError if it fails."""
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise EdgebasinError(f"`{' '.join(command)}` failed: {done.stderr.strip()}")

@@ -37,9 +37,11 @@ class Measurement:
 
     @property
     def elapsed(self) -> float:
+        """Seconds since the sources started."""
         return time.monotonic() - self.traffic.started
 
     def wait_until(self, second: float) -> None:
+        """Sleep until that second of the run."""
         time.sleep(max(0.0, second - self.elapsed))
 
     def note_fault(self) -> None:
@@ -60,6 +62,7 @@ class Measurement:
         self._counting_since = (started + time.monotonic()) / 2
 
     def finish(self, refresh: bool = True) -> Json:
+        """Stop the sources, and return the report. `refresh` asks the controller once more."""
         traffic, scale = self.traffic, self._health["scale"]
         traffic.finish()
         if refresh:

@@ -44,6 +44,7 @@ def start_private(folder: Path, logs: Path) -> None:
 
 
 def ofctl(command: str, switch: str, *arguments: str) -> str:
+    """The output of `ovs-ofctl` for one switch."""
     return machine.run("ovs-ofctl", "-O", "OpenFlow13", command, switch, *arguments)
 
 

@@ -25,6 +25,7 @@ _SHORTEST_RUN, _LONGEST_RUN = 5, 20  # seconds
 
 
 def problems(scenario: Scenario) -> Iterator[Problem]:
+    """What the scenario format allows, but the emulation cannot run."""
     yield from function_problems(scenario.functions)
     yield from application_problems(scenario.applications, scenario.functions)
     programs = [*BUILT_IN, *scenario.catalogue]
@@ -85,6 +86,7 @@ def _rounded_down(value: float) -> float:
 
 
 def choose_duration(scenario: Scenario, scale: float) -> float:
+    """Seconds in which the slowest source sends enough to judge link rates by."""
     rates = (rate for each in scenario.applications for rate in each.sources.values())
     needed = math.ceil(_ENOUGH_PACKETS / scale / min(rates, default=math.inf))
     return min(max(needed, _SHORTEST_RUN), _LONGEST_RUN)

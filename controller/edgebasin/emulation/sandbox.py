@@ -51,6 +51,7 @@ def network_of(pid: int) -> Iterator[None]:
 
 
 def udp_socket(pid: int) -> socket.socket:
+    """A UDP socket on the host that process `pid` runs on."""
     with network_of(pid):
         return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
 

@@ -23,6 +23,8 @@ _RATE_WINDOW = 2.0  # seconds at the end of a run with faults, over which link r
 
 @dataclass(frozen=True)
 class Options:
+    """The options of `edgebasin emulate`, checked and with their defaults settled."""
+
     scale: float
     duration: float
     algorithm: str = "auto"
@@ -34,22 +36,24 @@ class Options:
     keep: bool = False
 
 
-class Audience(NamedTuple):
+class Output(NamedTuple):
+    """Where progress, warnings and the report go."""
+
     say: Callable[[str], None]
     warn: Callable[[str], None]
     show: Callable[[Json], None]
 
 
-def emulate(scenario: Scenario, options: Options, audience: Audience) -> bool:
+def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
     """Call this inside the sandbox. Returns whether the report was ok."""
-    started, say = time.monotonic(), audience.say
+    started, say = time.monotonic(), output.say
     lab = Lab(
         scenario,
         options.scale,
         algorithm=options.algorithm,
         logs=options.logs,
         api=options.api,
-        warn=audience.warn,
+        warn=output.warn,
     )
     datapath = "kernel" if lab.blueprint["datapath"] == "kernel" else "userspace"
     switches = len(scenario.network.nodes)
@@ -76,7 +80,7 @@ def emulate(scenario: Scenario, options: Options, audience: Audience) -> bool:
     if not options.cli or options.faults:
         say(f"Sending for {options.duration:g} s at {options.scale:g} packets/s a unit of rate")
         report = _measure(lab, testbed, details, options, say) | {"datapath": datapath}
-        audience.show(report)
+        output.show(report)
         ok = report["ok"]
     if options.keep:
         background_traffic.keep_streaming(testbed, options.size)
@@ -85,6 +89,10 @@ def emulate(scenario: Scenario, options: Options, audience: Audience) -> bool:
     elif options.keep:
         say("The streams keep flowing. Press Ctrl-C to stop")
         signal.pause()
+    if "Traceback" in (log := lab.controller_log()):
+        output.warn(
+            f"the controller met an internal error:\n{log[log.index('Traceback') :][:2000]}"
+        )
     lab.stop_controller()  # or its log would close with the network's collapse
     return ok
 

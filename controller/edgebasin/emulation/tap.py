@@ -16,6 +16,7 @@ _SO_RCVBUFFORCE = 33
 
 
 def enlarge_queue(receiver: socket.socket) -> None:
+    """Let the socket hold a burst that its reader is too busy for."""
     receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 16 * 2**20)
 
 
@@ -36,6 +37,7 @@ class Tally:
         self.freshest: dict[tuple[str, int, int], int] = {}
 
     def see(self, frame: bytes) -> None:
+        """Count the frame, if it carries readings to or from a function."""
         packet = frames.parse(frame, b"")
         if not isinstance(packet, frames.Packet) or not (batch := readings.decode(packet.payload)):
             return

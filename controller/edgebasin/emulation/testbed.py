@@ -17,6 +17,8 @@ _PROVISIONING_SECONDS = 300
 
 
 class Testbed:
+    """A way into each host's network, and a client of the controller."""
+
     __test__ = False  # for pytest, despite the name
 
     def __init__(self, scenario: Scenario, host_pids: Mapping[str, int], client: Client) -> None:
@@ -30,9 +32,11 @@ class Testbed:
         return self._host_pids[self.naming.host(node)]
 
     def detail(self, name: str) -> Detail:
+        """The application as the controller describes it now."""
         return dict(self.client.get(application_path(name)))
 
     def details(self) -> list[Detail]:
+        """The same for all the scenario's applications."""
         return [self.detail(application.name) for application in self.scenario.applications]
 
     def provision(self) -> list[Detail]:

@@ -25,10 +25,12 @@ _QUIET = 2.0  # seconds without an arrival, after which nothing more is coming
 
 
 def marks(scenario: Scenario, function: str) -> bool:
+    """Whether the function leaves its mark on readings, as built-in programs do."""
     return function not in scenario.functions or scenario.functions[function].program in BUILT_IN
 
 
 def drops(scenario: Scenario, function: str) -> bool:
+    """Whether the function discards readings on purpose."""
     program = scenario.functions[function].program if function in scenario.functions else ""
     return program in DROPPING or (
         program in scenario.catalogue and scenario.catalogue[program].drops
@@ -47,21 +49,27 @@ class Streams:
 
     @property
     def tag(self) -> str:
+        """What marks this application's datagrams."""
         return application_tag(self.detail["name"])
 
     @property
     def sent(self) -> int:
+        """Readings sent so far, by all sources."""
         return sum(source.truth.readings for source in self.sources.values() if source.truth)
 
     def dropped_at(self, position: int) -> int:
+        """Readings that went into the chain's function at `position`, and did not come out."""
         return max(0, self.tally.entered[self.tag, position] - self.tally.left[self.tag, position])
 
     @property
     def dropped(self) -> int:
+        """Readings that were discarded on purpose."""
         return sum(map(self.dropped_at, self.dropping))
 
 
 class Traffic:
+    """The sources and sinks of several applications."""
+
     def __init__(
         self, testbed: Testbed, details: Iterable[Detail], scale: float, size: int = 0
     ) -> None:
@@ -121,6 +129,7 @@ class Traffic:
         return Streams(detail, sources, sink, dropping, self._tally)
 
     def start(self, seconds: float = float("inf")) -> "Traffic":
+        """Send for that long, or until `finish`."""
         self.started, self.started_at = time.monotonic(), microseconds()
         self._until = self.started + seconds
         self._sending.set()
@@ -179,6 +188,7 @@ class Traffic:
         self.close()
 
     def close(self) -> None:
+        """Stop at once, without waiting for readings on their way."""
         self._closing = True
         self._thread.join()
         self._close_sockets()

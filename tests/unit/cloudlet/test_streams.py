@@ -36,16 +36,16 @@ def aggregated(aggregator, arrivals):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_an_aggregator_keeps_its_rate_and_accounts_for_every_reading(seed):
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     kind, sources, rate = (
-        chance.choice(list(TRUTH)),
-        chance.choice([2, 8, 60]),
-        chance.randint(5, 50),
+        rng.choice(list(TRUTH)),
+        rng.choice([2, 8, 60]),
+        rng.randint(5, 50),
     )
     mark = programs.handler("placeholder", "ids", {})
-    values = [round(chance.gauss(0, 1000), 2) for _ in range(500)]
-    times = sorted(chance.uniform(0, 2) for _ in values)
-    sent = [mark(reading(chance.randrange(sources), value)) for value in values]
+    values = [round(rng.gauss(0, 1000), 2) for _ in range(500)]
+    times = sorted(rng.uniform(0, 2) for _ in values)
+    sent = [mark(reading(rng.randrange(sources), value)) for value in values]
     released = aggregated(Aggregator(kind, rate), zip(times, sent, strict=True))
     sink = Sink("one", kind)
     for count, (when, datagram) in enumerate(released):

@@ -9,7 +9,7 @@ import pytest
 
 import edgebasin
 from edgebasin.control.slices.registry import Registry
-from edgebasin.control.slices.seeding import fingerprint, seed
+from edgebasin.control.slices.seeding import fingerprint, new_entries
 from edgebasin.control.slices.store import Store
 from edgebasin.control.steering.slice_rules import SliceCompiler
 from tests.release import surface
@@ -107,14 +107,14 @@ def test_a_stored_database_opens_whole(release, tmp_path):
 def test_what_was_deleted_or_changed_through_the_api_stays_so(release, tmp_path):
     plant = edgebasin.load_scenario(surface.PLANT)
     with restored(release, "edited.sql", tmp_path) as store:
-        registry, digests = Registry(store), store.stored.notes.seeded
-        assert seed(registry, plant, digests) == digests
-        assert list(registry.records) == ["cameras", "São's heat", "too big"]
-        assert registry.functions["firewall"].demand == 75
-        # A change to the file is a new request.
-        again = replace(plant.applications[2], sources={"hall": 3.0})
-        seed(registry, replace(plant, applications=(again,)), digests)
-        assert registry.records["retired"].application == again
+        registry, stored = Registry(store), store.stored.notes.seeded
+    assert list(registry.requests) == ["cameras", "São's heat", "too big"]
+    assert registry.functions["firewall"].demand == 75
+    assert new_entries(plant, stored, registry.functions) == ({}, [], stored)
+    # A change to the file is a new request.
+    again = replace(plant.applications[2], sources={"hall": 3.0})
+    changed = replace(plant, applications=(again,))
+    assert new_entries(changed, stored, registry.functions).applications == [again]
 
 
 def test_a_new_field_changes_a_fingerprint_only_where_it_is_used():

@@ -1,7 +1,7 @@
-"""The controller's side of its conversation with the agents (see `cloudlet.uplink`)."""
+"""The controller's side of its conversation with the agents (see `cloudlet.control_channel`)."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -10,10 +10,10 @@ from pydantic import BaseModel, Field, ValidationError
 from edgebasin.cloudlet.signed_messages import (
     BadSignature,
     Message,
-    Opener,
+    Verifier,
     agent_key,
     digest,
-    seal,
+    sign,
 )
 from edgebasin.control.discovery.frames import Packet, reply_frame
 from edgebasin.control.discovery.liveness import FrameSender, Liveness
@@ -27,6 +27,8 @@ _Text = Annotated[str, Field(max_length=4096)]
 
 
 class StageStatus(BaseModel):
+    """What an agent says of one stage."""
+
     pids: list[int] = []
     handled: list[int] | None = None  # datagrams, for each instance
     restarts: int = 0
@@ -62,6 +64,8 @@ class _Session:
 
 
 class Agents:
+    """Authenticates agents, sends them their orders and keeps their reports."""
+
     def __init__(
         self,
         topology: Topology,
@@ -75,7 +79,7 @@ class Agents:
         self._liveness = liveness
         self._network_key = network_key
         self._events = events
-        self._openers: dict[PortId, Opener] = {}
+        self._verifiers: dict[PortId, Verifier] = {}
         self._candidates: dict[PortId, _Session] = {}  # challenged, not yet proved
         self._sessions: dict[int, _Session] = {}
         self._orders: dict[int, dict[int, Message]] = {}
@@ -83,7 +87,7 @@ class Agents:
         self._unsent: set[int] = set()
         self._statuses: dict[int, dict[int, StageStatus]] = {}
         self._complaints: dict[PortId, str] = {}
-        self.on_stage_change: Callable[[str], None] = lambda application: None
+        self.changed_applications: set[str] = set()  # of whose stages there is news
 
     def order(self, dpid: int, port: int, stage: Message | None) -> None:
         """Have the cloudlet run `stage` on `port`, or nothing."""
@@ -97,6 +101,7 @@ class Agents:
         self._unsent.add(dpid)
 
     def ordered_ports(self, dpid: int) -> Mapping[int, Message]:
+        """The cloudlet's orders, by UDP port."""
         return self._orders.get(dpid, {})
 
     def status(self, dpid: int, port: int) -> StageStatus | None:
@@ -104,6 +109,7 @@ class Agents:
         return self._statuses.get(dpid, {}).get(port)
 
     def flush(self) -> None:
+        """Send their orders to the agents that do not hold the newest."""
         for dpid in self._unsent & self._sessions.keys():
             self._send(self._sessions[dpid], {"orders": self._full_orders(dpid)})
         self._unsent.clear()
@@ -124,7 +130,7 @@ class Agents:
         header = {"nonce": session.nonce, "challenge": session.challenge}
         header_numbers = {"sequence": session.sent, "answers": session.received}
         key = agent_key(self._network_key, at.dpid)
-        datagrams = seal(key, b"down", header | header_numbers | content)
+        datagrams = sign(key, b"down", header | header_numbers | content)
         if switch := self._switches.get(at.dpid):
             switch.send_frames([(at.port, reply_frame(session.request, d)) for d in datagrams])
 
@@ -135,10 +141,10 @@ class Agents:
             self._events.warning(f"refused an agent on {place}: {why}")
 
     def _read(self, at: PortId, datagram: bytes) -> _Report | None:
-        if at not in self._openers:
-            self._openers[at] = Opener(agent_key(self._network_key, at.dpid), b"up")
+        if at not in self._verifiers:
+            self._verifiers[at] = Verifier(agent_key(self._network_key, at.dpid), b"up")
         try:
-            message = self._openers[at].open(datagram)
+            message = self._verifiers[at].verify(datagram)
             return None if message is None else _Report.model_validate(message)
         except BadSignature:
             self._complain(at, f"its key is not what `edgebasin agent-key {at.dpid}` gives here")
@@ -147,6 +153,7 @@ class Agents:
         return None
 
     def on_datagram(self, at: PortId, packet: Packet) -> None:
+        """Take a piece of an agent's report, and answer a complete one if need be."""
         if not (report := self._read(at, packet.payload)):
             return
         host = Host(at, packet.source_mac, packet.source_ip)
@@ -186,4 +193,4 @@ class Agents:
                     order["application"],
                 )
             if not old or (old.failing, old.error, old.pids) != (new.failing, new.error, new.pids):
-                self.on_stage_change(order["application"])
+                self.changed_applications.add(order["application"])

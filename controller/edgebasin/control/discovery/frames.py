@@ -32,6 +32,8 @@ class Probe(NamedTuple):
 
 
 class Arp(NamedTuple):
+    """An ARP request or reply."""
+
     operation: int
     sender_mac: str
     sender_ip: str
@@ -64,11 +66,13 @@ def _probe_tag(secret: bytes, body: bytes) -> bytes:
 
 
 def probe_frame(secret: bytes, probe: Probe) -> bytes:
+    """A probe, signed so that no host can make one."""
     body = _PROBE.pack(*probe)
     return _ethernet(SERVICE_MAC, PROBE, body + _probe_tag(secret, body))
 
 
 def arp_frame(arp: Arp, target_mac: str) -> bytes:
+    """An ARP message from the controller."""
     sender = (_mac(arp.sender_mac), inet_aton(arp.sender_ip))
     target = (_mac(target_mac), inet_aton(arp.target_ip))
     return _ethernet(
@@ -88,6 +92,7 @@ def reply_frame(request: Packet, payload: bytes) -> bytes:
 
 
 def readdressed(frame: bytes, target_mac: str) -> bytes:
+    """The IPv4 frame, as sent by the controller to `target_mac`."""
     return _ethernet(target_mac, IPV4, frame[_ETHERNET.size :])
 
 

@@ -17,28 +17,36 @@ from edgebasin.control.openflow.ports import PortId
 BASE_INTERVAL = 0.4  # seconds a round
 SWITCHES_AN_INTERVAL = 64  # larger networks get longer rounds, so the load stays level
 MISSES = 4
-_DOUBTFUL = 3  # misses at which the fault may yet turn out to be a missing rule
+_SUSPICIOUS = 3  # misses at which the fault may yet turn out to be a missing rule
 _LONGEST_ROUND = 10  # intervals to wait for a majority of switches
 
 
 class FrameSender(Protocol):
+    """What discovery needs of a switch's connection."""
+
     heard: int  # how many messages the switch has sent
 
     def send_frames(
         self, frames: Iterable[tuple[int, bytes]], done: Callable[[], None] | None = None
-    ) -> None: ...
+    ) -> None:
+        """Send each frame out of its port; `done` follows once the switch has seen them."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Drop the connection."""
 
 
 class Liveness:
+    """Sends the probes, and counts the rounds that each link, switch and agent has missed."""
+
     def __init__(
         self,
         topology: Topology,
         switches: Mapping[int, FrameSender],
         secret: bytes,
+        on_suspicion: Callable[[int], None],
         patience: float = 1,
     ) -> None:
+        """`on_suspicion` gets a switch whose silence may be due to a missing rule."""
         self._topology = topology
         self._switches = switches
         self._secret = secret
@@ -51,15 +59,17 @@ class Liveness:
         self._link_misses: Counter[PortId] = Counter()
         self._switch_misses: Counter[int] = Counter()
         self._agent_misses: Counter[int] = Counter()
-        self.on_doubt: Callable[[int], None] = lambda dpid: None
+        self._on_suspicion = on_suspicion
 
     @property
     def interval(self) -> float:
+        """The shortest length of a round, in seconds."""
         return self._base_interval * max(
             1, math.ceil(len(self._topology.switches) / SWITCHES_AN_INTERVAL)
         )
 
     def tick(self, now: float) -> None:
+        """End the round and begin the next, if that is due."""
         age = (now - self._round_started) / self.interval
         majority = 2 * len(self._answered) >= len(self._asked)
         if age >= _LONGEST_ROUND or (age >= 1 and majority):
@@ -106,27 +116,30 @@ class Liveness:
         for tail, head in list(topology.peers.items()):
             if tail.dpid in self._answered and head.dpid in self._answered:
                 self._link_misses[tail] += 1
-                if self._link_misses[tail] == _DOUBTFUL and tail not in topology.down:
-                    self.on_doubt(head.dpid)
+                if self._link_misses[tail] == _SUSPICIOUS and tail not in topology.down:
+                    self._on_suspicion(head.dpid)
                 elif self._link_misses[tail] > MISSES:
                     topology.fail_link(tail, "probes no longer cross it")
         for dpid in self._answered & topology.switches.keys():
             self._agent_misses[dpid] += 1
-            if self._agent_misses[dpid] == _DOUBTFUL and topology.switches[dpid].cloudlet:
-                self.on_doubt(dpid)
+            if self._agent_misses[dpid] == _SUSPICIOUS and topology.switches[dpid].cloudlet:
+                self._on_suspicion(dpid)
             elif self._agent_misses[dpid] > MISSES:
                 topology.lose_cloudlet(dpid, "its agent has stopped reporting")
 
     def on_agent_report(self, dpid: int) -> None:
+        """The switch's agent is alive."""
         self._agent_misses[dpid] = 0
 
     def on_port_change(self, at: PortId) -> None:
+        """Forget the probes that crossed the port's link."""
         # A probe from before the change says nothing of the link as it is now.
         self._crossings.pop(at, None)
         if peer := self._topology.peers.get(at):
             self._crossings.pop(peer, None)
 
     def on_probe(self, probe: Probe, head: PortId) -> None:
+        """A genuine probe has come in at `head`."""
         topology, tail = self._topology, PortId(probe.dpid, probe.port)
         if probe.round <= self.round - MISSES or tail.dpid == head.dpid:
             return

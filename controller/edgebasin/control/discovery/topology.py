@@ -19,6 +19,8 @@ class Hop(NamedTuple):
 
 
 class Host(NamedTuple):
+    """An address that has been seen on a port."""
+
     at: PortId
     mac: str
     ip: str
@@ -38,6 +40,8 @@ class Cloudlet:
 
 @dataclass
 class Switch:
+    """A switch's ports, and its cloudlet if it has one."""
+
     ports: dict[int, Port] = field(default_factory=dict)
     present: bool = True  # connected, or expected back after a restart of the controller
     cloudlet: Cloudlet | None = None
@@ -54,6 +58,8 @@ class Snapshot:
 
 
 class Topology:
+    """Switches, links and hosts, failed ones included. `version` goes up with each change."""
+
     def __init__(self, described: Network, events: Events, known: Snapshot | None = None) -> None:
         """`described` adds names, capacities and prices. Its links are never taken as present."""
         known = known or Snapshot()
@@ -65,14 +71,16 @@ class Topology:
         self.down = set(known.down)  # both ends of every link that has failed
         self.hosts = {host.ip: host for host in known.hosts}
         self.version = 0
-        self.gains = 0  # counts the changes that may allow a better plan
+        self.discoveries = 0  # counts the changes that may allow a better plan
         self.changed_switches = set(self.switches)  # whose own rules need another look
 
     def snapshot(self) -> Snapshot:
+        """What to store for a restart."""
         hops = [Hop(*ends) for ends in self.peers.items()]
         return Snapshot(self.switches, hops, sorted(self.down), list(self.hosts.values()))
 
     def name(self, dpid: int) -> str:
+        """The scenario's name for the switch, else its agent's, else one from its id."""
         if dpid in self._described_names:
             return self._described_names[dpid]
         cloudlet = self.switches[dpid].cloudlet if dpid in self.switches else None
@@ -81,45 +89,53 @@ class Topology:
         return f"s{dpid}" if f"s{dpid}" not in self.described.by_id else f"dpid:{dpid}"
 
     def hosts_on(self, dpid: int) -> list[Host]:
+        """The switch's hosts, in the order of their discovery."""
         return [host for host in self.hosts.values() if host.at.dpid == dpid]
 
     def host_ports(self) -> set[PortId]:
+        """Every port on which a host is known."""
         return {host.at for host in self.hosts.values()}
 
     def live_ports(self, dpid: int) -> Iterator[PortId]:
+        """The switch's ports that are up."""
         return (PortId(dpid, n) for n, port in self.switches[dpid].ports.items() if port.up)
 
     def is_up(self, at: PortId) -> bool:
+        """Whether the port is up, on a switch that is there."""
         switch = self.switches.get(at.dpid)
         port = switch.ports.get(at.port) if switch else None
         return bool(switch and switch.present and port and port.up)
 
     def usable(self, hop: Hop) -> bool:
+        """Whether the link works now."""
         linked = self.peers.get(hop.tail) == hop.head and hop.tail not in self.down
         return linked and self.is_up(hop.tail) and self.is_up(hop.head)
 
-    def _changed(self, *dpids: int, gain: bool = False) -> None:
+    def _changed(self, *dpids: int, discovery: bool = False) -> None:
         self.version += 1
-        self.gains += gain
+        self.discoveries += discovery
         self.changed_switches.update(dpids)
 
     def connect_switch(self, dpid: int, ports: dict[int, Port]) -> None:
+        """A switch has connected, for the first time or again."""
         back = dpid in self.switches and not self.switches[dpid].present
-        gain = back or dpid not in self.switches
+        discovery = back or dpid not in self.switches
         switch = self.switches.setdefault(dpid, Switch())
         switch.present = True
         for number in switch.ports.keys() | ports.keys():
             self.set_port(PortId(dpid, number), ports.get(number))
-        self._changed(dpid, gain=gain)
+        self._changed(dpid, discovery=discovery)
         self._events.info(f"switch {self.name(dpid)} {'is back' if back else 'connected'}")
 
     def lose_switch(self, dpid: int, why: str) -> None:
+        """Stop using the switch, but remember it, since it may return."""
         if self.switches[dpid].present:
             self.switches[dpid].present = False
             self._changed()
             self._events.warning(f"switch {self.name(dpid)} is lost: {why}")
 
     def forget_switch(self, dpid: int) -> None:
+        """Drop the switch, with its links and hosts."""
         self._events.warning(f"switch {self.name(dpid)} has not come back; forgetting it")
         for number in list(self.switches[dpid].ports):
             self.set_port(PortId(dpid, number), None)
@@ -127,6 +143,7 @@ class Topology:
         self._changed(dpid)
 
     def set_port(self, at: PortId, port: Port | None) -> None:
+        """A port has changed, or with None has gone."""
         switch = self.switches[at.dpid]
         old = switch.ports.pop(at.port, None)
         if port:
@@ -159,10 +176,11 @@ class Topology:
             self._forget_link(b)
         self.peers[a], self.peers[b] = b, a
         self.down -= {a, b}
-        self._changed(a.dpid, b.dpid, gain=True)
+        self._changed(a.dpid, b.dpid, discovery=True)
         self._events.info(f"link {self._link_name(a)} {'is back' if known else 'found'}")
 
     def fail_link(self, at: PortId, why: str) -> None:
+        """Stop using the port's link, in both directions."""
         if at in self.peers and at not in self.down:
             self.down |= {at, self.peers[at]}
             self._changed()
@@ -198,7 +216,7 @@ class Topology:
             return
         self._forget_link(host.at)
         self.hosts[host.ip] = host
-        self._changed(host.at.dpid, gain=True)
+        self._changed(host.at.dpid, discovery=True)
 
     def admit_cloudlet(self, cloudlet: Cloudlet) -> str | None:
         """Take an authenticated agent's word over any plain host's. Returns why not, if not."""
@@ -225,7 +243,7 @@ class Topology:
         )
         self.hosts[host.ip] = host
         self.switches[dpid].cloudlet = cloudlet
-        self._changed(dpid, gain=True)
+        self._changed(dpid, discovery=True)
         self._events.info(
             f"cloudlet {self.name(dpid)} {'is back' if old else 'found'} at {host.ip}"
         )
@@ -239,6 +257,7 @@ class Topology:
         return reserved or name in self.described.by_id or name in others
 
     def lose_cloudlet(self, dpid: int, why: str) -> None:
+        """Stop placing functions there. Its host may stay a source or a sink."""
         cloudlet = self.switches[dpid].cloudlet
         if cloudlet and cloudlet.alive:
             self.switches[dpid].cloudlet = replace(cloudlet, alive=False)

@@ -8,8 +8,11 @@ from edgebasin.model.problem import DEFAULT_CAPACITY, DEFAULT_LINK_PRICE, Link, 
 
 
 class View:
+    """It never changes; a new one is made for each version of the topology."""
+
     def __init__(self, topology: Topology) -> None:
         self.version = topology.version
+        self.discoveries = topology.discoveries
         self.names = {dpid: topology.name(dpid) for dpid in sorted(topology.switches)}
         self.dpids = {name: dpid for dpid, name in self.names.items()}  # lost switches too
         self.cloudlets: dict[str, Cloudlet] = {}  # with a live agent
@@ -54,6 +57,7 @@ class View:
         return node or Node(name, capacity, min(cloudlet.used, capacity))
 
     def price(self, a: str, b: str) -> float:
+        """The scenario's price for the link, or the default."""
         return self._described.neighbours.get(a, {}).get(b, DEFAULT_LINK_PRICE)
 
     def tree(

@@ -39,6 +39,7 @@ def _decode_action(action: Any) -> Action:
 
 
 def encode(datapath: Any, change: Change) -> Any:
+    """The flow, group or meter modification that makes the change."""
     rule, verb = change.rule, change.operation.upper()
     if isinstance(rule, Flow):
         return _encode_flow(datapath, rule, change.operation == "delete")
@@ -121,6 +122,7 @@ def _decode_flow(entry: Any) -> Flow:
 
 
 def describe_error(error: Any) -> str:
+    """The error's name in the OpenFlow specification."""
     try:
         return str(ofp.ofp_error_code_to_str(error.type, error.code))
     except (AttributeError, KeyError, TypeError):  # an experimenter's error has no code

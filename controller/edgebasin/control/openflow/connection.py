@@ -52,9 +52,11 @@ class Connection:
                 self.close()
 
     def close(self) -> None:
+        """Drop the connection. The switch will open another."""
         self.datapath.close()
 
     def on_closed(self) -> None:
+        """End the writer's thread."""
         self._work.put(None)
 
     def _bytes(self, message: Any, reply: Callable[[list[Any]], None] | None = None) -> bytes:
@@ -77,6 +79,7 @@ class Connection:
                 self._on_reply.pop(message.xid)(self._parts.pop(message.xid))
 
     def on_error(self, error: Any) -> None:
+        """Pass the refusal to whoever sent the message."""
         self.heard += 1
         if error.xid in self._on_error:
             self._on_error[error.xid](codec.describe_error(error))
@@ -114,6 +117,7 @@ class Connection:
     def change_rules(
         self, phases: Sequence[Sequence[Change]], done: Callable[[dict[Change, str]], None]
     ) -> None:
+        """Send the phases, with barriers between. `done` gets the refusals and their causes."""
         refusals: dict[Change, str] = {}
         xids: list[int] = []
 
@@ -148,6 +152,7 @@ class Connection:
         )
 
     def read_rules(self, done: Callable[[list[Rule]], None]) -> None:
+        """`done` gets every flow, group and meter of the switch."""
         requests = [
             parser.OFPFlowStatsRequest(self.datapath),
             parser.OFPGroupDescStatsRequest(self.datapath),

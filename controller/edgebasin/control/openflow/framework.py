@@ -13,6 +13,7 @@ _PACKAGES = {"ryu": "ryu", "os-ken": "os_ken"}
 
 
 def choose() -> str:
+    """ "ryu" or "os-ken": the one that started us, the one asked for, or the one installed."""
     if "ryu.base.app_manager" in sys.modules:  # ryu-manager is what started us
         return "ryu"
     wanted = os.environ.get("EDGEBASIN_FRAMEWORK", "").lower()
@@ -34,6 +35,7 @@ def load(module: str) -> Any:
 
 
 def application_base() -> Any:
+    """The class from which an application of the framework derives."""
     return getattr(load("base.app_manager"), "RyuApp" if NAME == "ryu" else "OSKenApp")
 
 

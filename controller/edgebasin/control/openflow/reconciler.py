@@ -19,12 +19,17 @@ _LLDP = ("eth_type", 0x88CC)
 
 
 class Change(NamedTuple):
+    """One modification of a switch."""
+
     operation: Literal["add", "modify", "delete"]
     rule: Rule
 
 
 class RuleHolder(Protocol):
-    def read_rules(self, done: Callable[[list[Rule]], None]) -> None: ...
+    """What the reconciler needs of a switch's connection."""
+
+    def read_rules(self, done: Callable[[list[Rule]], None]) -> None:
+        """`done` gets every flow, group and meter of the switch."""
 
     def change_rules(
         self, phases: Sequence[Sequence[Change]], done: Callable[[dict[Change, str]], None]
@@ -54,6 +59,8 @@ class _Ledger:
 
 
 class Reconciler:
+    """Keeps each owner's wanted rules, and what each switch is known to hold."""
+
     def __init__(self, events: Events, name: Callable[[int], str], patience: float = 1) -> None:
         self._audit_pace = AUDIT_RULES_A_SECOND / patience
         self._events = events
@@ -63,7 +70,7 @@ class Reconciler:
         self._needed: dict[Hashable, dict[int, int]] = {}  # the versions that include its rules
         self._pending: set[int] = set()
         self._next_audit = 0.0
-        self.on_refusals_change: Callable[[], None] = lambda: None
+        self.refusals_version = 0  # goes up whenever a refusal comes or goes
 
     def _ledger(self, dpid: int) -> _Ledger:
         if dpid not in self._ledgers:
@@ -110,6 +117,7 @@ class Reconciler:
         )
 
     def refusal(self, owner: Hashable) -> str | None:
+        """Why a switch has refused one of the owner's rules, if any has."""
         for dpid in self._needed.get(owner, ()):
             ledger = self._ledgers[dpid]
             for key, why in ledger.refused.items():
@@ -118,10 +126,12 @@ class Reconciler:
         return None
 
     def rule_count(self, owner: Hashable) -> int:
+        """How many rules the owner wants."""
         return len(self._owned.get(owner, ()))
 
     @property
     def total_rules(self) -> int:
+        """How many distinct rules are wanted, on all switches."""
         return sum(len(ledger.claims) for ledger in self._ledgers.values())
 
     @property
@@ -142,15 +152,18 @@ class Reconciler:
         self._pending.add(dpid)
 
     def on_flow_removed(self, dpid: int, key: Key) -> None:
+        """A switch has said that a flow is gone. Look again if we did not remove it."""
         ledger = self._ledger(dpid)
         if key in ledger.claims and key in ledger.held:
             self.read_again(dpid)  # its group or meter may have gone with it
 
     def read_again(self, dpid: int) -> None:
+        """Compare the switch with what is wanted at the next `flush`."""
         self._ledger(dpid).must_read = True
         self._pending.add(dpid)
 
     def flush(self, now: float) -> None:
+        """Send the differences to the switches that are not still busy with earlier ones."""
         if now >= self._next_audit:
             self._audit(now)
         pending, self._pending = self._pending, set()
@@ -232,7 +245,7 @@ class Reconciler:
             for change, why in refusals.items():
                 self._note_refusal(dpid, ledger, change, why)
             if ledger.refused != refused_before:
-                self.on_refusals_change()
+                self.refusals_version += 1
             ledger.confirmed_version, ledger.busy = version, False
             if ledger.must_read or ledger.wanted_version != version:
                 self._pending.add(dpid)

@@ -11,6 +11,8 @@ Key = tuple[Hashable, ...]  # a switch holds one rule at most for each key
 
 
 class Action(NamedTuple):
+    """One action of a flow or a bucket."""
+
     kind: str  # "output", "group", "dec_ttl", or the name of a field to set
     value: Hashable = None
 
@@ -29,6 +31,7 @@ class Flow(NamedTuple):
 
     @property
     def key(self) -> Key:
+        """A flow with the same table, priority and match replaces this one."""
         return ("flow", self.table, self.priority, self.match)
 
     def __str__(self) -> str:
@@ -37,6 +40,8 @@ class Flow(NamedTuple):
 
 
 class Bucket(NamedTuple):
+    """Actions that apply while the watched port is up."""
+
     watch_port: int
     actions: tuple[Action, ...]
 
@@ -49,6 +54,7 @@ class Group(NamedTuple):
 
     @property
     def key(self) -> Key:
+        """A group with the same id replaces this one."""
         return ("group", self.id)
 
     def __str__(self) -> str:
@@ -56,12 +62,15 @@ class Group(NamedTuple):
 
 
 class Meter(NamedTuple):
+    """Drops the packets above its rate."""
+
     id: int
     rate: int  # packets a second
     burst: int  # packets
 
     @property
     def key(self) -> Key:
+        """A meter with the same id replaces this one."""
         return ("meter", self.id)
 
     def __str__(self) -> str:
@@ -73,12 +82,15 @@ Placed = tuple[int, Rule]  # with its switch's datapath id
 
 
 def match(**fields: Hashable) -> Match:
+    """The fields in a fixed order, so that equal matches compare equal."""
     return tuple(sorted(fields.items()))
 
 
 def assign(**fields: Hashable) -> tuple[Action, ...]:
+    """Actions that set the fields."""
     return tuple(Action(name, value) for name, value in fields.items())
 
 
 def output(port: int) -> Action:
+    """The action that sends a packet out of the port."""
     return Action("output", port)

@@ -11,6 +11,8 @@ KEPT = 2000
 
 
 class Event(NamedTuple):
+    """One line of the log."""
+
     id: int
     time: float
     level: str
@@ -19,17 +21,22 @@ class Event(NamedTuple):
 
 
 class Events:
+    """The log, with its latest lines kept in memory."""
+
     def __init__(self) -> None:
         self._recent: deque[Event] = deque(maxlen=KEPT)
         self._count = 0
 
     def info(self, message: str, application: str | None = None) -> None:
+        """Something went as it should."""
         self._add(logging.INFO, message, application)
 
     def warning(self, message: str, application: str | None = None) -> None:
+        """Something broke, and the controller is dealing with it."""
         self._add(logging.WARNING, message, application)
 
     def error(self, message: str, application: str | None = None) -> None:
+        """Something could not be done."""
         self._add(logging.ERROR, message, application)
 
     def _add(self, level: int, message: str, application: str | None) -> None:
@@ -42,4 +49,5 @@ class Events:
         log.log(level, "%s %s%s", time.strftime("%H:%M:%S"), label, message)
 
     def after(self, event_id: int) -> list[Event]:
+        """The kept events with a greater id, oldest first."""
         return [event for event in self._recent if event.id > event_id]

@@ -20,11 +20,14 @@ class Unavailable(EdgebasinError):
 
 
 class Loop:
+    """Other threads hand their work to it, so no state needs a lock."""
+
     def __init__(self) -> None:
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
         self.stopping = False
 
     def post(self, task: Callable[[], None]) -> None:
+        """From any thread: run `task` on the loop soon."""
         self._inbox.put(task)
 
     def ask(self, start: Callable[[Callable[[_T], None]], None]) -> _T:
@@ -47,6 +50,8 @@ class Loop:
         return answer[0]
 
     def call(self, function: Callable[[], _T]) -> _T:
+        """From another thread: run `function` on the loop, and return its result."""
+
         def start(answer: Callable[[_T], None]) -> None:
             answer(function())
 

@@ -1,1 +1,12 @@
-"""Admitting, repairing, changing and retiring slices."""
+"""Admitting, repairing, moving and retiring slices.
+
+A slice is what serves one application: a tree of flow rules, and the VNF processes on it.
+
+    registry ─ requests ─▶ manager ─ events ─▶ lifecycle ─ commands ─▶ rollout ─▶ rules, orders
+                            ▲   └─▶ scheduler ─▶ worker processes ─┐
+                            └──────────────── decisions ───────────┘
+
+`lifecycle` is the state machine, and the only place where a slice's state changes. It does no I/O.
+`manager` turns what happens around it into events, and carries out the commands that come back.
+Every change is make-before-break: the new deployment is built beside the old one.
+"""

@@ -1,19 +1,21 @@
-"""What the network can serve of an application, and whether a deployment still does that."""
+"""Health checks: what the network can serve of an application, and whether its slice does."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from edgebasin.cloudlet.programs import BUILT_IN
-from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.view import View
+from edgebasin.control.slices.lifecycle import Lifecycle
+from edgebasin.control.slices.rollout import Rollout
+from edgebasin.control.slices.transitions import Checked
 from edgebasin.control.steering.deployment import Deployment
-from edgebasin.model.plans import Slice
-from edgebasin.model.problem import Application, Function, Network
+from edgebasin.model.problem import Application, Function
 from edgebasin.parsing.messages import nearest
 
 
 class Servable(NamedTuple):
+    """The part of an application that the network can serve."""
+
     application: Application | None  # with only the sources that can be served
     shortfall: str = ""  # why that is not all of them
     undiscovered: bool = False  # some node or its host has not been seen
@@ -29,34 +31,62 @@ def _absence(node: str, view: View, suggest: bool) -> str | None:
 
 
 def servable(application: Application, view: View, suggest: bool = False) -> Servable:
+    """Leave out the sources that cannot send. With `suggest`, guess at a misspelt name."""
     destination = application.destination
     if absence := _absence(destination, view, suggest):
         return Servable(None, f"destination {destination} {absence}", True)
-    faults: list[str] = []
+    absences: list[str] = []
     sources, undiscovered = {}, False
     for node, rate in application.sources.items():
-        if absence := _absence(node, view, suggest and not faults):
-            faults.append(f"source {node} {absence}")
+        if absence := _absence(node, view, suggest and not absences):
+            absences.append(f"source {node} {absence}")
             undiscovered = True
         elif view.component[node] != view.component[destination]:
-            faults.append(f"source {node} cannot reach {destination}")
+            absences.append(f"source {node} cannot reach {destination}")
         else:
             sources[node] = rate
-    if len(faults) > 3:
-        faults[3:] = [f"and {len(faults) - 3} more"]
+    if len(absences) > 3:
+        absences[3:] = [f"and {len(absences) - 3} more"]
     served = replace(application, sources=sources) if sources else None
-    return Servable(served, "; ".join(faults), undiscovered)
+    return Servable(served, "; ".join(absences), undiscovered)
 
 
-def is_current(
-    deployment: Deployment, wanted: Application, functions: Mapping[str, Function], scale: float
-) -> bool:
-    same_functions = all(functions.get(name) == f for name, f in deployment.functions.items())
-    return deployment.application == wanted and same_functions and deployment.scale == scale
+def check(
+    slice: Lifecycle,
+    view: View,
+    rollout: Rollout,
+    functions: Mapping[str, Function],
+    *,
+    scale: float,
+    epoch: int,
+    suggest: bool,
+) -> Checked:
+    """Compare the slice's deployments with the request and the network."""
+    wanted, shortfall, undiscovered = servable(slice.wanted, view, suggest)
+
+    def is_current(deployment: Deployment) -> bool:
+        same = all(functions.get(name) == each for name, each in deployment.functions.items())
+        return same and deployment.application == wanted and deployment.scale == scale
+
+    incoming, serving = slice.incoming, slice.serving
+    suits = not incoming or (is_current(incoming) and _is_intact(incoming, view))
+    result = Checked(wanted, epoch, shortfall, undiscovered, suits)
+    if not serving:
+        return result
+    return replace(
+        result,
+        current=is_current(serving),
+        intact=_is_intact(serving, view),
+        refusal=rollout.refusal(serving, serving=True),
+        crashes=tuple(
+            f"{stage.function} on {stage.node} keeps crashing: it {status.last_crash}"
+            for stage, status in rollout.statuses(serving)
+            if status and status.failing
+        ),
+    )
 
 
-def is_intact(deployment: Deployment, topology: Topology, view: View) -> bool:
-    """Whether all that it relies on is still there."""
+def _is_intact(deployment: Deployment, view: View) -> bool:
     merge_now_possible = any(
         deployment.carried[step.id] != deployment.rates[step.id] and step.node in view.cloudlets
         for step in deployment.steps
@@ -64,39 +94,10 @@ def is_intact(deployment: Deployment, topology: Topology, view: View) -> bool:
     return (
         all(view.dpids.get(node) == dpid for node, dpid in deployment.dpids.items())
         and all(view.hosts.get(node) == host for node, host in deployment.hosts.items())
-        and all(map(topology.usable, deployment.hops.values()))
+        and all(hop in view.exits.get(hop.tail.dpid, ()) for hop in deployment.hops.values())
         and all(stage.node in view.cloudlets for stage in deployment.stages)
         and all(
             view.network.by_id[node].capacity > 0 for node, mhz in deployment.load.items() if mhz
         )
         and not merge_now_possible
     )
-
-
-def can_carry(planned: Slice, view: View) -> bool:
-    """Whether the nodes, links and cloudlets of a fresh plan are still there."""
-    nodes = {step.id: step.node for step in planned.steps}
-    return all(
-        step.node in view.component
-        and (step.node in view.cloudlets or not step.functions)
-        and (
-            step.parent is None
-            or nodes[step.parent] == step.node
-            or (step.node, nodes[step.parent]) in view.hops
-        )
-        for step in planned.steps
-    )
-
-
-def own_programs(chain: Iterable[str], functions: Mapping[str, Function]) -> frozenset[str]:
-    """The programs that a cloudlet must have in its catalogue to run the chain."""
-    return frozenset(functions[name].program for name in chain).difference(BUILT_IN)
-
-
-def network_for(programs: frozenset[str], view: View) -> Network:
-    """The network, with no capacity on cloudlets that lack one of the programs."""
-    if not programs:
-        return view.network
-    able = {name for name, each in view.cloudlets.items() if programs.issubset(each.programs)}
-    nodes = (n if n.id in able else replace(n, capacity=0.0, used=0.0) for n in view.network.nodes)
-    return Network(tuple(nodes), view.network.links)

@@ -12,6 +12,8 @@ from edgebasin.model.problem import Network, Scenario
 
 @dataclass(frozen=True)
 class Job:
+    """A planning problem for a worker."""
+
     scenario: Scenario
     algorithm: str
     time_limit: float
@@ -22,7 +24,9 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
+    """The plans that a worker made, or why it could not."""
+
     plans: tuple[Plan, ...] = ()
     error: str = ""
     seconds: float = 0.0
@@ -40,7 +44,8 @@ def loaded(network: Network, load: Mapping[str, float], sign: int = 1) -> Networ
 
 
 # Pickle is safe here: both ends of the socket pair are our own processes.
-def send(channel: socket.socket, value: Job | Outcome) -> None:
+def send(channel: socket.socket, value: Job | JobResult) -> None:
+    """Write one value to the other end."""
     body = pickle.dumps(value)
     channel.sendall(len(body).to_bytes(8) + body)
 

@@ -1,173 +1,208 @@
-"""Decides, for each application, whether its slice must be made, moved or left alone.
+"""Drives every slice's state machine: finds its events, and carries out its commands."""
 
-waiting ─▶ planning ─▶ installing ─▶ active or degraded ─▶ (a fault, a change) ─▶ planning
-              └▶ rejected   └▶ failed: rolled back, and tried again
-"""
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
-import time
-
-from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.view import View
 from edgebasin.control.runtime.events import Events
+from edgebasin.control.runtime.timings import Timings
 from edgebasin.control.slices import health
-from edgebasin.control.slices.announcer import Announcer
-from edgebasin.control.slices.installer import Installer
-from edgebasin.control.slices.records import Record, take
+from edgebasin.control.slices import transitions as t
+from edgebasin.control.slices.binding import bind
+from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Scheduler
+from edgebasin.control.slices.transitions import Phase
 from edgebasin.control.steering.deployment import Deployment
-from edgebasin.model.problem import Application
+from edgebasin.model.problem import Application, Function
 
-_SETTLE = 0.6  # seconds without a discovery before a first plan is made
-_LONGEST_SETTLE = 10.0
-_IMPROVE_AFTER = 1.5  # the same, before running slices are looked at again
+_DECISIONS_A_TURN = 25  # so that a large batch does not keep the loop from a repair
+# A batch goes in at the pace of the switches and agents, so that it starves no probe or repair.
+_INSTALLS_AT_ONCE = 40
+_SLOW_INSTALL = 15.0  # seconds after which one no longer holds up the others
+_MOST_FOR_SUGGESTIONS = 100  # slices; looking for a misspelt name is slow
+_AWAITING_CONFIRMATION = (Phase.INSTALLING, Phase.SWITCHING, Phase.RECOVERING)
 
 
 class Manager:
+    """All the slices. It keeps them by phase, so that a turn visits only those with work to do."""
+
     def __init__(
         self,
         registry: Registry,
         scheduler: Scheduler,
         rollout: Rollout,
-        topology: Topology,
         events: Events,
+        timings: Timings,
         scale: float,
     ) -> None:
         self._registry = registry
         self._scheduler = scheduler
         self._rollout = rollout
-        self._topology = topology
         self._events = events
+        self._timings = timings
         self.scale = scale
-        self._records = registry.records
-        self._to_review = set(self._records)
-        self._to_plan: dict[str, Application] = {}
-        self._gains = topology.gains
-        self._last_gain = self._last_calm = time.monotonic()
-        self._next_improvement = 0.0
-        self.announcer = Announcer(events, rollout)
-        self.installer = Installer(
-            self._records, scheduler, rollout, self.announcer, self._to_review, scale
-        )
-        self.installer.on_room = self._on_room
-        registry.on_change, registry.on_delete = self._on_change, self._on_delete
+        self.slices = {name: Lifecycle(*request) for name, request in registry.requests.items()}
+        self._by_phase: dict[Phase, set[str]] = {phase: set() for phase in Phase}
+        self._by_phase[Phase.UNCHECKED].update(self.slices)
+        self._suspects: set[str] = set()  # due for a health check, whatever their phase
 
-    def reconsider(self, name: str) -> None:
-        self._to_review.add(name)
+    def restore(
+        self, deployments: Iterable[tuple[Deployment, bool]], view: View, now: float
+    ) -> None:
+        """Want again what was serving or draining before a restart."""
+        for deployment, serving in deployments:
+            if serving and deployment.name in self.slices:
+                self._send(self.slices[deployment.name], t.Restored(deployment), view, now)
+            else:
+                self._rollout.install(deployment, view)
+                self._rollout.drain(deployment)
 
-    def reconsider_all(self) -> None:
-        self._to_review.update(self._records)
+    def apply(
+        self,
+        functions: Mapping[str, Function],
+        applications: Sequence[Application],
+        view: View,
+        now: float,
+    ) -> None:
+        """Store the request, and start on the slices that it affects. See `Registry.apply`."""
+        # Until its change is through, an application still occupies the port that it had.
+        occupied = {s.serving.port: name for name, s in self.slices.items() if s.serving}
+        for application, port in self._registry.apply(functions, applications, occupied):
+            slice = self.slices.setdefault(application.name, Lifecycle(application, port))
+            self._send(slice, t.Requested(application, port), view, now)
+            self._suspects.add(slice.name)
+            self._scheduler.epoch += 1
+
+    def delete(self, name: str, view: View, now: float) -> None:
+        """Forget the application, if it is there, and take its slice down."""
+        if name in self.slices:
+            self._registry.delete(name)
+            slice = self.slices.pop(name)
+            self._send(slice, t.Deleted(), view, now)
+            self._by_phase[Phase.DELETED].clear()
+            self._rollout.protect_sink(name, None, slice.port)
 
     def on_network_change(self) -> None:
+        """Any slice may be broken, and any rejected application may fit."""
         self._scheduler.epoch += 1
-        self.reconsider_all()
+        self._suspects.update(self.slices)
 
-    def _on_change(self, record: Record) -> None:
-        self._events.info(
-            f"application {record.name} was {'changed' if record.newest else 'requested'}",
-            record.name,
-        )
-        record.setback, record.state, record.reason = None, "planning", ""
-        self._scheduler.epoch += 1
-        self.reconsider(record.name)
+    def load(self, without: Iterable[str] = ()) -> Counter[str]:
+        """The MHz that slices take on each node."""
+        total: Counter[str] = Counter()
+        for name in self.slices.keys() - set(without):
+            if deployment := self.slices[name].newest:
+                total.update(deployment.load)
+        return total
 
-    def _on_delete(self, record: Record) -> None:
-        self._events.info(f"application {record.name} was deleted", record.name)
-        self._rollout.open(record.name, None)
-        self._rollout.guard(record.name, None, record.port)
-        self.installer.abandon(record)
-        for deployment in filter(None, (record.serving, record.outgoing)):
-            self._rollout.drain(deployment)
-        self._to_plan.pop(record.name, None)
-        self._on_room()
-
-    def _on_room(self) -> None:
-        self._scheduler.epoch += 1
-        self._to_review.update(name for name, each in self._records.items() if each.setback)
-
-    @property
-    def busy(self) -> bool:
-        return bool(self._to_review) or self.installer.has_work()
+    def is_busy(self, now: float) -> bool:
+        """Whether another turn would do something at once."""
+        return bool(self._suspects or self._by_phase[Phase.UNCHECKED]) or self._can_install(now)
 
     @property
     def idle(self) -> bool:
-        planning = any(record.planning for record in self._records.values())
-        queued = self._scheduler.verdicts or self._to_review or self._to_plan
-        return not (queued or planning or self.installer.in_progress)
+        """Whether nothing is being checked, planned or installed."""
+        at_work = (Phase.UNCHECKED, Phase.QUEUED, Phase.PLANNING, *_AWAITING_CONFIRMATION)
+        pending = self._scheduler.decisions or self._suspects
+        return not (pending or any(self._by_phase[phase] for phase in at_work))
 
     def turn(self, view: View, now: float) -> None:
-        if self._gains != self._topology.gains:
-            self._gains, self._last_gain = self._topology.gains, now
-        self.installer.turn(view, now)
-        for record in take(self._to_review, self._records):
-            self._review(record, view, now)
-        self._start_planning(view, now)
-
-    def _suits(self, deployment: Deployment, wanted: Application | None, view: View) -> bool:
-        return (
-            wanted is not None
-            and health.is_current(deployment, wanted, self._registry.functions, self.scale)
-            and health.is_intact(deployment, self._topology, view)
+        """Move every slice on as far as it can go now."""
+        self._scheduler.watch(view, now)
+        self._take_decisions(view, now)
+        for slice in self._in(*_AWAITING_CONFIRMATION, Phase.BACKING_OFF):
+            self._send(slice, self._progress(slice), view, now)
+        self._check_health(view, now)
+        started = self._scheduler.dispatch(
+            self._in(Phase.QUEUED), lambda: self._in(Phase.SERVING), self.load, view, now
         )
+        for slice in started:
+            self._send(slice, t.PlanningStarted(), view, now)
 
-    def _review(self, record: Record, view: View, now: float) -> None:
-        self._rollout.guard(
-            record.name, view.hosts.get(record.application.destination), record.port
-        )
-        self._to_plan.pop(record.name, None)
-        wanted, shortfall, undiscovered = health.servable(record.wanted, view)
-        if record.incoming and not self._suits(record.incoming, wanted, view):
-            self.installer.abandon(record)
-        if record.incoming or record.switched:
-            return
-        serving, setback = record.serving, record.setback
-        if not wanted or (undiscovered and not serving):
-            if not serving and not self._is_growing(now):
-                shortfall = health.servable(
-                    record.wanted, view, suggest=len(self._records) < 100
-                ).shortfall
-            self.announcer.set_state(record, "degraded" if serving else "waiting", shortfall)
-            return
-        fault = serving and self._rollout.fault(serving, serving=True)
-        if serving and not fault and self._suits(serving, wanted, view):
-            record.setback = None
-            if record.name not in self.installer.in_progress:
-                self.announcer.report_serving(record, serving, shortfall, now)
-            return
-        if record.planning:
-            return
-        if setback and now < setback.retry_at and (setback.epoch == self._scheduler.epoch):
-            self.announcer.set_state(record, setback.state, setback.reason)
-            return
-        if serving and (fault or not health.is_intact(serving, self._topology, view)):
-            record.broken_since = record.broken_since or now
-        if not setback:
-            self.announcer.set_state(record, "planning", fault or shortfall)
-        self._to_plan[record.name] = wanted
+    def _in(self, *phases: Phase) -> list[Lifecycle]:
+        return self._ordered(name for phase in phases for name in self._by_phase[phase])
 
-    def _is_growing(self, now: float) -> bool:
-        return now - self._last_gain < _SETTLE
+    def _ordered(self, names: Iterable[str]) -> list[Lifecycle]:
+        """The order is fixed, since a batch's plan may depend on it."""
+        found = (self.slices[name] for name in names if name in self.slices)
+        return sorted(found, key=lambda slice: slice.port)
 
-    def _start_planning(self, view: View, now: float) -> None:
-        if not self._is_growing(now):
-            self._last_calm = now
-        calm = not self._is_growing(now) or now - self._last_calm >= _LONGEST_SETTLE
-        wishes = [(self._records[name], wanted) for name, wanted in self._to_plan.items()]
-        started = self._scheduler.start([w for w in wishes if w[0].broken_since], view, urgent=True)
-        self._scheduler.start_preview()
-        others = [w for w in wishes if not w[0].broken_since and (calm or w[0].serving)]
-        started += self._scheduler.start(others, view)
-        for record in started:
-            del self._to_plan[record.name]
-            # A repair is planned in a hurry, so it gets a second look.
-            record.planning, record.gains_seen = True, -1 if record.broken_since else self._gains
-        if now >= self._next_improvement and now - self._last_gain >= _IMPROVE_AFTER:
-            self._next_improvement = now + _IMPROVE_AFTER
-            idle = [
-                (record, record.serving.application)
-                for record in self._records.values()
-                if record.serving and record.gains_seen != self._gains and record.is_settled
-            ]
-            for record in self._scheduler.start(idle, view, improve=True):
-                record.gains_seen = self._gains
+    def _send(self, slice: Lifecycle, event: t.Event, view: View, now: float) -> None:
+        self._by_phase[slice.phase].discard(slice.name)
+        commands = slice.handle(event, now)
+        self._by_phase[slice.phase].add(slice.name)
+        for command in commands:
+            match command:
+                case t.Install(deployment):
+                    self._rollout.install(deployment, view)
+                case t.SwitchOver(serving):
+                    self._rollout.switch_over(slice.name, serving)
+                case t.Drain(deployment):
+                    self._rollout.drain(deployment)
+                case t.Remove(deployment):
+                    self._rollout.remove(deployment)
+                case t.Log(level, message):
+                    getattr(self._events, level)(message, slice.name)
+                case t.CountRepair(seconds):
+                    self._timings.repair.observe(seconds)
+                case t.RetryOthers():
+                    self._scheduler.epoch += 1
+                    self._suspects.update(name for name, s in self.slices.items() if s.retry)
+
+    def _can_install(self, now: float) -> bool:
+        decisions = self._scheduler.decisions
+        if not decisions or decisions[0].job.urgent:
+            return bool(decisions)
+        under_way = self._in(Phase.INSTALLING, Phase.SWITCHING)
+        return sum(now < each.entered + _SLOW_INSTALL for each in under_way) < _INSTALLS_AT_ONCE
+
+    def _take_decisions(self, view: View, now: float) -> None:
+        load = self.load() if self._can_install(now) else Counter[str]()
+        for _ in range(_DECISIONS_A_TURN):
+            if not self._can_install(now):
+                return
+            decision = self._scheduler.decisions.popleft()
+            slice, present = decision.slice, decision.job.improve
+            # A repair or a change does not wait for an improvement, and so overtakes it.
+            if present and not (
+                slice.is_settled and slice.serving and slice.serving.slice in present
+            ):
+                continue
+            if self.slices.get(slice.name) is slice:
+                event = bind(decision, view, load, self._rollout, self.scale, self._scheduler.epoch)
+                if isinstance(event, t.Planned):
+                    load.subtract(slice.serving.load if slice.serving else {})
+                    load.update(event.deployment.load)
+                self._send(slice, event, view, now)
+
+    def _progress(self, slice: Lifecycle) -> t.Event:
+        """What switches and agents have made of what the slice is waiting for."""
+        rollout, epoch, deployment = self._rollout, self._scheduler.epoch, slice.newest
+        refusal, done = None, False
+        if deployment and slice.phase is Phase.SWITCHING:
+            done = rollout.has_switched_over(slice.name)
+            refusal = rollout.refusal(deployment, serving=True) if done else None
+        elif deployment and slice.phase in _AWAITING_CONFIRMATION:
+            done = rollout.is_ready(deployment)
+            refusal = rollout.refusal(deployment, serving=False) if slice.incoming else None
+        return t.Failed(refusal, epoch) if refusal else t.Confirmed() if done else t.Tick(epoch)
+
+    def _check_health(self, view: View, now: float) -> None:
+        names = self._suspects | self._by_phase[Phase.UNCHECKED] | self._rollout.take_news()
+        self._suspects = set()
+        suggest = len(self.slices) < _MOST_FOR_SUGGESTIONS and not self._scheduler.holds_down(now)
+        for slice in self._ordered(names):
+            sink = view.hosts.get(slice.application.destination)
+            self._rollout.protect_sink(slice.name, sink, slice.port)
+            result = health.check(
+                slice,
+                view,
+                self._rollout,
+                self._registry.functions,
+                scale=self.scale,
+                epoch=self._scheduler.epoch,
+                suggest=suggest and not slice.serving,
+            )
+            self._send(slice, result, view, now)

@@ -1,11 +1,11 @@
 """The applications and functions that users have asked for. A change is stored before it counts."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from edgebasin.cloudlet import aggregator, programs
 from edgebasin.cloudlet.addresses import APPLICATION_PORTS, STAGE_PORTS
 from edgebasin.cloudlet.stages import MAX_INSTANCES
-from edgebasin.control.slices.records import Record
 from edgebasin.control.slices.store import Store
 from edgebasin.errors import EdgebasinError, InputError, Problem
 from edgebasin.model.cost import instance_count
@@ -22,6 +22,7 @@ class Conflict(EdgebasinError):
 
 
 def function_problems(functions: Mapping[str, Function]) -> Iterator[Problem]:
+    """What the scenario format allows of a function, but no cloudlet could run."""
     for name, function in functions.items():
         if function.program == aggregator.PROGRAM:
             yield Problem(f"functions.{name}.program", "this name is reserved")
@@ -58,15 +59,23 @@ def application_problems(
                 )
 
 
+class Request(NamedTuple):
+    """An application as the user gave it, and the port that it has."""
+
+    application: Application
+    port: int
+
+
 class Registry:
+    """Checks requests against the controller's limits, gives out ports, and stores the result."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self.functions = dict(store.stored.functions)
-        self.records = {app.name: Record(app, port) for app, port in store.stored.applications}
-        self.on_change: Callable[[Record], None] = lambda record: None
-        self.on_delete: Callable[[Record], None] = lambda record: None
+        self.requests = {app.name: Request(app, port) for app, port in store.stored.applications}
 
     def check(self, functions: Mapping[str, Function], applications: Sequence[Application]) -> None:
+        """Raise InputError if the controller could not serve these."""
         problems = [
             *function_problems(functions),
             *application_problems(applications, {**self.functions, **functions}),
@@ -74,37 +83,45 @@ class Registry:
         if problems:
             raise InputError(problems[:100])
 
-    def apply(self, functions: Mapping[str, Function], applications: Sequence[Application]) -> None:
-        """Create or change all of these, or none. What is the same already is left alone."""
+    def apply(
+        self,
+        functions: Mapping[str, Function],
+        applications: Sequence[Application],
+        occupied: Mapping[int, str] | None = None,
+    ) -> list[Request]:
+        """Create or change all of these, or none. Returns the requests that are affected.
+
+        `occupied` has further ports that are not free, each with its application.
+        """
         self.check(functions, applications)
         if len(self.functions.keys() | functions.keys()) > MAX_FUNCTIONS:
             raise Conflict(f"the controller holds {MAX_FUNCTIONS} functions at most")
-        if len(self.records.keys() | {each.name for each in applications}) > MAX_APPLICATIONS:
+        if len(self.requests.keys() | {each.name for each in applications}) > MAX_APPLICATIONS:
             raise Conflict(f"the controller holds {MAX_APPLICATIONS} applications at most")
         new_functions = {n: f for n, f in functions.items() if self.functions.get(n) != f}
         changed = [
             each
             for each in applications
-            if each.name not in self.records or self.records[each.name].application != each
+            if each.name not in self.requests or self.requests[each.name].application != each
         ]
-        ports = self._choose_ports(changed)
+        ports = self._choose_ports(changed, occupied or {})
         with self._store.transaction() as transaction:
             for name, function in new_functions.items():
                 transaction.put_function(name, function)
             for application in changed:
                 transaction.put_application(application, ports[application.name])
         self.functions |= new_functions
-        for application in changed:
-            record = self.records.setdefault(application.name, Record(application, 0))
-            record.application, record.port = application, ports[application.name]
-        for record in self.records.values():
-            if record.name in ports or new_functions.keys() & set(record.application.chain):
-                self.on_change(record)
+        self.requests |= {each.name: Request(each, ports[each.name]) for each in changed}
+        return [
+            request
+            for name, request in self.requests.items()
+            if name in ports or new_functions.keys() & set(request.application.chain)
+        ]
 
-    def _choose_ports(self, applications: Collection[Application]) -> dict[str, int]:
-        # Until its change is through, an application still occupies the port that it had.
-        holders = {r.serving.port: r.name for r in self.records.values() if r.serving}
-        holders |= {record.port: record.name for record in self.records.values()}
+    def _choose_ports(
+        self, applications: Collection[Application], occupied: Mapping[int, str]
+    ) -> dict[str, int]:
+        holders = {**occupied, **{each.port: name for name, each in self.requests.items()}}
         ports = {}
         for application in applications:
             if application.port is not None:
@@ -117,18 +134,19 @@ class Registry:
         free = (port for port in APPLICATION_PORTS if port not in holders)
         for application in applications:
             if application.port is None:
-                known = self.records.get(application.name)
+                known = self.requests.get(application.name)
                 ports[application.name] = known.port if known else next(free)
         return ports
 
     def delete(self, name: str) -> None:
-        if name in self.records:
-            with self._store.transaction() as transaction:
-                transaction.delete_application(name)
-            self.on_delete(self.records.pop(name))
+        """Forget an application."""
+        with self._store.transaction() as transaction:
+            transaction.delete_application(name)
+        del self.requests[name]
 
     def delete_function(self, name: str) -> None:
-        users = [quote(r.name) for r in self.records.values() if name in r.application.chain]
+        """Forget a function. Raises Conflict while a chain names it."""
+        users = [quote(app.name) for app, _ in self.requests.values() if name in app.chain]
         if users:
             raise Conflict(f"function {quote(name)} is in the chain of {listing(users, 'and')}")
         with self._store.transaction() as transaction:

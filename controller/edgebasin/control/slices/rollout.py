@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from edgebasin.cloudlet.addresses import STAGE_PORTS
 from edgebasin.control.discovery.agents import Agents, StageStatus
@@ -11,9 +12,9 @@ from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.reconciler import Reconciler
 from edgebasin.control.slices.store import Transaction
 from edgebasin.control.steering.deployment import Deployment, Stage
-from edgebasin.control.steering.fast_reroute import Exits
+from edgebasin.control.steering.fast_reroute import FastReroute
 from edgebasin.control.steering.pipeline import GENERATIONS
-from edgebasin.control.steering.slice_rules import SliceCompiler, guard
+from edgebasin.control.steering.slice_rules import SliceCompiler, sink_acl
 from edgebasin.errors import EdgebasinError
 
 _DRAIN_SECONDS = 1.0  # for what is on the wire; aggregators add the time that they may hold
@@ -28,21 +29,30 @@ class _Draining:
     since: tuple[float, int] | None = None  # the time and the round at which that became so
 
 
+class _Serving(NamedTuple):
+    generation: int
+    confirmed: Callable[[], bool]
+
+
 class Rollout:
+    """Tells the reconciler and the agents what to hold, and reads back how far they are."""
+
     def __init__(
         self,
         reconciler: Reconciler,
-        exits: Exits,
+        reroute: FastReroute,
         agents: Agents,
         service_address: str,
         generation: int,
     ) -> None:
         self._reconciler = reconciler
-        self._exits = exits
+        self._reroute = reroute
         self._agents = agents
         self._service = service_address
         self.generation = generation
         self.installed: dict[int, Deployment] = {}
+        self._serving: dict[str, _Serving] = {}
+        self._refusals_seen = 0
         self._draining: list[_Draining] = []
         self._ports: dict[int, Iterator[int]] = {}
         self._unsaved: dict[int, bool | None] = {}  # serving, draining, or None for gone
@@ -54,20 +64,26 @@ class Rollout:
             if self.generation not in self.installed:
                 return self.generation
 
-    def free_port(self, dpid: int) -> int:
-        taken = self._agents.ordered_ports(dpid)
-        ports = self._ports.setdefault(dpid, itertools.cycle(STAGE_PORTS))
-        # Half the range stays free: ports rest before reuse, and one deployment cannot wrap round.
-        if len(taken) > len(STAGE_PORTS) // 2:
-            raise EdgebasinError(
-                f"a cloudlet has reached its limit of {len(STAGE_PORTS) // 2} stages"
-            )
-        return next(port for port in ports if port not in taken)
+    def port_allocator(self, view: View) -> Callable[[str], int]:
+        """Gives one deployment UDP ports on cloudlets. Raises EdgebasinError at their limit."""
+        given: dict[str, set[int]] = {}
+        limit = len(STAGE_PORTS) // 2  # the other half rests, so that late datagrams find no stage
+
+        def free_port(node: str) -> int:
+            dpid, new = view.dpids[node], given.setdefault(node, set())
+            ordered = self._agents.ordered_ports(dpid)
+            if len(ordered) + len(new) >= limit:
+                raise EdgebasinError(f"cloudlet {node} has reached its limit of {limit} stages")
+            ports = self._ports.setdefault(dpid, itertools.cycle(STAGE_PORTS))
+            new.add(port := next(p for p in ports if p not in ordered and p not in new))
+            return port
+
+        return free_port
 
     def install(self, deployment: Deployment, view: View) -> None:
         """Build it, with no stream let in yet."""
         self.installed[deployment.generation] = deployment
-        self._exits.acquire(deployment.hops.values(), view)
+        self._reroute.acquire(deployment.hops.values(), view)
         self._reconciler.want(_body(deployment), SliceCompiler(deployment, self._service).body())
         for stage in deployment.stages:
             self._agents.order(
@@ -75,36 +91,50 @@ class Rollout:
             )
 
     def remove(self, deployment: Deployment) -> None:
+        """Take out its rules and stop its processes, at once."""
         del self.installed[deployment.generation]
         self._unsaved[deployment.generation] = None
         self._reconciler.want(_body(deployment), ())
-        self._exits.release(deployment.hops.values())
+        self._reroute.release(deployment.hops.values())
         for stage in deployment.stages:
             self._agents.order(deployment.dpids[stage.node], stage.port, None)
 
-    def open(self, name: str, deployment: Deployment | None) -> Callable[[], bool]:
-        """Turn the application's sources into `deployment`. Returns a test of whether they are."""
+    def switch_over(self, name: str, deployment: Deployment | None) -> None:
+        """Send the application's streams into `deployment`, or nowhere."""
         entries = list(SliceCompiler(deployment, self._service).entries()) if deployment else []
         self._reconciler.want(("entries", name), entries)
+        if name in self._serving:  # after a restart it would only be drained
+            self._unsaved[self._serving.pop(name).generation] = False
         if deployment:
             self._unsaved[deployment.generation] = True
-        return self._reconciler.mark(deployment.dpids.values() if deployment else ())
+            confirmed = self._reconciler.mark(deployment.dpids.values())
+            self._serving[name] = _Serving(deployment.generation, confirmed)
 
-    def guard(self, name: str, sink: Host | None, port: int) -> None:
-        self._reconciler.want(("guard", name), [guard(sink, port)] if sink else [])
+    def has_switched_over(self, name: str) -> bool:
+        """Whether the switches have confirmed the application's last `switch_over`."""
+        return self._serving[name].confirmed()
 
-    def demote(self, deployment: Deployment) -> None:
-        """After a restart it would only be drained."""
-        self._unsaved[deployment.generation] = False
+    def protect_sink(self, name: str, sink: Host | None, port: int) -> None:
+        """Keep all but the slice's own streams off the sink's port."""
+        self._reconciler.want(("sink ACL", name), [sink_acl(sink, port)] if sink else [])
+
+    def take_news(self) -> set[str]:
+        """The applications of which an agent or a switch has said something new."""
+        news, self._agents.changed_applications = self._agents.changed_applications, set()
+        if self._refusals_seen != self._reconciler.refusals_version:
+            self._refusals_seen = self._reconciler.refusals_version
+            news.update(self._serving)
+        return news
 
     def drain(self, deployment: Deployment) -> None:
         """Remove it once the readings that are in it have left."""
-        self.demote(deployment)
+        self._unsaved[deployment.generation] = False
         self._draining.append(
             _Draining(deployment, self._reconciler.mark(deployment.dpids.values()))
         )
 
     def tick(self, now: float, liveness_round: int) -> None:
+        """Remove the draining deployments that have become empty."""
         for draining in list(self._draining):
             if not draining.since:
                 draining.since = (now, liveness_round) if draining.shut() else None
@@ -123,14 +153,16 @@ class Rollout:
 
     @property
     def draining(self) -> int:
+        """How many deployments are draining."""
         return len(self._draining)
 
     def statuses(self, deployment: Deployment) -> Iterator[tuple[Stage, StageStatus | None]]:
+        """Each stage, with its agent's latest word on it."""
         for stage in deployment.stages:
             yield stage, self._agents.status(deployment.dpids[stage.node], stage.port)
 
     def _owners(self, deployment: Deployment) -> list[Hashable]:
-        return [_body(deployment), *map(Exits.owner, deployment.hops.values())]
+        return [_body(deployment), *map(FastReroute.owner, deployment.hops.values())]
 
     def is_ready(self, deployment: Deployment) -> bool:
         """Whether the agents have started its processes, and the switches confirmed its rules."""
@@ -139,25 +171,28 @@ class Rollout:
         )
         return all(started) and all(map(self._reconciler.confirmed, self._owners(deployment)))
 
-    def fault(self, deployment: Deployment, serving: bool) -> str | None:
+    def refusal(self, deployment: Deployment, serving: bool) -> str | None:
         """What a switch or an agent has refused to do for it."""
         for stage, status in self.statuses(deployment):
             if status and status.error:
                 return f"cloudlet {stage.node} cannot run {stage.function}: {status.error}"
         owners = self._owners(deployment)
         if serving:
-            owners += [("entries", deployment.name), ("guard", deployment.name)]
+            owners += [("entries", deployment.name), ("sink ACL", deployment.name)]
         return next(filter(None, map(self._reconciler.refusal, owners)), None)
 
     def rule_count(self, deployment: Deployment) -> int:
-        owners = (_body(deployment), ("entries", deployment.name), ("guard", deployment.name))
+        """The slice's own rules, without the detours that it shares."""
+        owners = (_body(deployment), ("entries", deployment.name), ("sink ACL", deployment.name))
         return sum(map(self._reconciler.rule_count, owners))
 
     @property
     def unsaved(self) -> bool:
+        """Whether the database is behind."""
         return bool(self._unsaved)
 
     def save(self, transaction: Transaction) -> None:
+        """Write the deployments that have changed. Call `mark_saved` after the commit."""
         for generation, serving in self._unsaved.items():
             if serving is None:
                 transaction.delete_deployment(generation)
@@ -165,6 +200,7 @@ class Rollout:
                 transaction.put_deployment(self.installed[generation], serving)
 
     def mark_saved(self) -> None:
+        """The database has what `save` wrote."""
         self._unsaved.clear()
 
 

@@ -1,28 +1,35 @@
-"""Turning the slices that need a plan into jobs for the workers: repairs first."""
+"""Deciding what the planning workers do next: repairs, then requests, then improvements."""
 
-from collections import Counter, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from edgebasin.control.discovery.view import View
-from edgebasin.control.slices import health
-from edgebasin.control.slices.jobs import Job, Outcome, loaded
-from edgebasin.control.slices.records import Record
+from edgebasin.control.runtime.timings import Timings
+from edgebasin.control.slices import placement
+from edgebasin.control.slices.jobs import Job, JobResult, loaded
+from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.registry import Registry
-from edgebasin.control.slices.worker_pool import Done, Planners
+from edgebasin.control.slices.worker_pool import Done, Workers
 from edgebasin.model.plans import Plan, Slice
 from edgebasin.model.problem import Application, Prices, Scenario
 
 REPAIR_TIME_LIMIT = 0.5  # seconds; a better plan is looked for afterwards
 TIME_LIMIT = 20.0
 MAX_PREVIEWS = 8  # waiting at once
+HOLD_DOWN = 0.6  # seconds without a discovery before a first plan is made
+_LONGEST_HOLD_DOWN = 10.0
+IMPROVE_AFTER = 1.5  # seconds without a discovery before running slices are looked at again
+
+LoadWithout = Callable[[Iterable[str]], Mapping[str, float]]  # every other slice's MHz, by node
 
 
-class Verdict(NamedTuple):
-    """A worker's answer for one application. With none of the three, no better plan was found."""
+class Decision(NamedTuple):
+    """A worker's answer for one application: a plan, a rejection or an error."""
 
-    record: Record
+    slice: Lifecycle
     application: Application  # as it was planned
     job: Job
     epoch: int  # of the network and the load that the worker saw
@@ -32,86 +39,123 @@ class Verdict(NamedTuple):
 
 
 class Scheduler:
+    """Makes jobs of the slices that need a plan, and queues the workers' decisions."""
+
     def __init__(
-        self, registry: Registry, planners: Planners, prices: Prices, algorithm: str
+        self, registry: Registry, workers: Workers, prices: Prices, algorithm: str, timings: Timings
     ) -> None:
         self._registry = registry
-        self._planners = planners
+        self._workers = workers
+        self._timings = timings
         self.prices = prices
         self.algorithm = algorithm
         self.epoch = 0  # goes up whenever a rejected application might now fit
-        self.verdicts: deque[Verdict] = deque()
+        self.decisions: deque[Decision] = deque()
         self.previews: deque[tuple[Job, Done]] = deque()
-        self.on_planned: Callable[[float], None] = lambda seconds: None
+        self._discoveries = -1
+        self._last_discovery = self._hold_down_began = self._next_improvement = 0.0
+        # The count of discoveries that each slice's plan has considered.
+        self._considered: WeakKeyDictionary[Lifecycle, int] = WeakKeyDictionary()
 
-    def load(self, without: Iterable[str] = ()) -> Counter[str]:
-        """MHz on each node. A slice that is moving counts where it is going."""
-        total: Counter[str] = Counter()
-        for name in self._registry.records.keys() - set(without):
-            if deployment := self._registry.records[name].newest:
-                total.update(deployment.load)
-        return total
+    def watch(self, view: View, now: float) -> None:
+        """Note whether the network has grown."""
+        if self._discoveries != view.discoveries:
+            if not self.holds_down(now) or self._discoveries < 0:
+                self._hold_down_began = now
+            self._discoveries, self._last_discovery = view.discoveries, now
+
+    def holds_down(self, now: float) -> bool:
+        """Whether the network is still being discovered, so that a first plan would be hasty."""
+        return now - self._last_discovery < HOLD_DOWN
 
     def scenario(
         self,
         applications: Sequence[Application],
         view: View,
         programs: frozenset[str],
-        keep_load: bool = False,
+        load: Mapping[str, float],
     ) -> Scenario:
-        load = self.load(() if keep_load else (application.name for application in applications))
-        network = loaded(health.network_for(programs, view), load)
+        """The planning problem for these applications, on the network with `load` taken."""
+        network = loaded(placement.network_for(programs, view), load)
         return Scenario(network, dict(self._registry.functions), tuple(applications), self.prices)
 
-    def start_preview(self) -> None:
-        if self.previews and self._planners.can_take(urgent=False):
-            self._planners.submit(*self.previews.popleft())
-
-    def start(
+    def dispatch(
         self,
-        wishes: Sequence[tuple[Record, Application]],
+        queued: Sequence[Lifecycle],
+        serving: Callable[[], Sequence[Lifecycle]],
+        load: LoadWithout,
         view: View,
-        *,
+        now: float,
+    ) -> list[Lifecycle]:
+        """Give the free workers something to do. Returns those of `queued` that they took."""
+        start = partial(self._start, load=load, view=view)
+        started = start([each for each in queued if each.broken_since is not None], urgent=True)
+        if self.previews and self._workers.can_take(urgent=False):
+            self._workers.submit(*self.previews.popleft())
+        hold = self.holds_down(now) and now - self._hold_down_began < _LONGEST_HOLD_DOWN
+        started += start(
+            [each for each in queued if each.broken_since is None and (each.serving or not hold)]
+        )
+        if now >= max(self._next_improvement, self._last_discovery + IMPROVE_AFTER):
+            self._next_improvement = now + IMPROVE_AFTER
+            dated = [s for s in serving() if self._considered.get(s, 0) != self._discoveries]
+            start([each for each in dated if each.is_settled], improve=True)
+        return started
+
+    def _start(
+        self,
+        slices: Sequence[Lifecycle],
+        load: LoadWithout,
+        view: View,
         urgent: bool = False,
         improve: bool = False,
-    ) -> list[Record]:
-        """Plan as many of `wishes` as can share a job, and return those."""
-        # The load is only known once earlier verdicts have been acted on.
-        if not wishes or not self._planners.can_take(urgent) or (self.verdicts and not urgent):
+    ) -> list[Lifecycle]:
+        """Plan as many of `slices` as can share a job, and return those."""
+        # The load is only known once earlier decisions have been acted on.
+        if not slices or not self._workers.can_take(urgent) or (self.decisions and not urgent):
             return []
-        functions = self._registry.functions
-        programs = health.own_programs(wishes[0][1].chain, functions)
-        batch = [w for w in wishes if health.own_programs(w[1].chain, functions) == programs]
+        needs = [
+            placement.own_programs(s.application.chain, self._registry.functions) for s in slices
+        ]
+        batch = {
+            each: each.servable
+            for each, programs in zip(slices, needs, strict=True)
+            if programs == needs[0] and each.servable
+        }
+        others = load(() if improve else (each.name for each in batch))
         job = Job(
-            self.scenario([application for _, application in batch], view, programs, improve),
+            self.scenario(list(batch.values()), view, needs[0], others),
             self.algorithm,
             REPAIR_TIME_LIMIT if urgent else TIME_LIMIT,
             urgent,
-            tuple(record.serving.slice for record, _ in batch if improve and record.serving),
+            tuple(each.serving.slice for each in batch if improve and each.serving),
         )
-        self._planners.submit(job, partial(self._deliver, batch, job, self.epoch))
-        return [record for record, _ in batch]
+        # A repair is planned in a hurry, so it gets a second look.
+        self._considered.update(dict.fromkeys(batch, -1 if urgent else self._discoveries))
+        self._workers.submit(job, partial(self._deliver, batch, job, self.epoch))
+        return list(batch)
 
     def _deliver(
-        self, batch: Sequence[tuple[Record, Application]], job: Job, epoch: int, outcome: Outcome
+        self, batch: Mapping[Lifecycle, Application], job: Job, epoch: int, result: JobResult
     ) -> None:
-        if not outcome.error:
-            self.on_planned(outcome.seconds)
-        slices = {each.application: (plan, each) for plan in outcome.plans for each in plan.slices}
-        reasons = {r.application: r.reason for plan in outcome.plans for r in plan.rejected}
-        verdicts = [
-            Verdict(
-                record,
+        if not result.error:
+            self._timings.planning.observe(result.seconds)
+        planned = {each.application: (plan, each) for plan in result.plans for each in plan.slices}
+        reasons = {r.application: r.reason for plan in result.plans for r in plan.rejected}
+        decisions = [
+            Decision(
+                slice,
                 app,
                 job,
                 epoch,
-                slices.get(app.name),
+                planned.get(app.name),
                 reasons.get(app.name, ""),
-                outcome.error,
+                result.error,
             )
-            for record, app in batch
+            for slice, app in batch.items()
+            if app.name in planned or not job.improve
         ]
         if job.urgent:
-            self.verdicts.extendleft(reversed(verdicts))
+            self.decisions.extendleft(reversed(decisions))
         else:
-            self.verdicts.extend(verdicts)
+            self.decisions.extend(decisions)

@@ -1,10 +1,10 @@
 """Applying the controller's scenario at start-up without undoing what users did through the API."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import MISSING, Field, fields
+from typing import NamedTuple
 
 from edgebasin.cloudlet.signed_messages import digest
-from edgebasin.control.slices.registry import Registry
 from edgebasin.model.problem import Application, Function, Scenario
 
 # Stored fingerprints cover these fields in this order, whatever their values. Never add to them.
@@ -31,8 +31,16 @@ def fingerprint(name: str, entry: Application | Function) -> str:
     return digest(f"({name!r}, {text})" if kind == "Function" else text)
 
 
-def seed(registry: Registry, scenario: Scenario, seeded: Mapping[str, str]) -> dict[str, str]:
-    """Apply the entries that differ from the fingerprints in `seeded`, and return the new ones."""
+class Seed(NamedTuple):
+    """What is new in a scenario, and the fingerprints of all its entries."""
+
+    functions: dict[str, Function]
+    applications: list[Application]
+    fingerprints: dict[str, str]
+
+
+def new_entries(scenario: Scenario, seeded: Mapping[str, str], known: Container[str]) -> Seed:
+    """The entries that differ from their fingerprints in `seeded`, and functions not `known`."""
     fingerprints: dict[str, str] = {}
 
     def is_new(name: str, entry: Application | Function) -> bool:
@@ -40,13 +48,8 @@ def seed(registry: Registry, scenario: Scenario, seeded: Mapping[str, str]) -> d
         fingerprints[key] = fingerprint(name, entry)
         return fingerprints[key] != seeded.get(key)
 
-    registry.check(scenario.functions, scenario.applications)
-    registry.apply(
-        {
-            name: function
-            for name, function in scenario.functions.items()
-            if is_new(name, function) or name not in registry.functions
-        },
+    return Seed(
+        {n: each for n, each in scenario.functions.items() if is_new(n, each) or n not in known},
         [each for each in scenario.applications if is_new(each.name, each)],
+        fingerprints,
     )
-    return fingerprints

@@ -43,6 +43,8 @@ class Notes:
 
 @dataclass
 class Stored:
+    """What the database held when it was opened."""
+
     functions: dict[str, Function]
     applications: list[tuple[Application, int]]  # with the port that each was given
     deployments: list[tuple[Deployment, bool]]  # with whether each is serving, or draining
@@ -58,6 +60,8 @@ _DEPLOYMENT, _NOTES = TypeAdapter(Deployment), TypeAdapter(Notes)
 
 
 class Store:
+    """An open database, locked against other controllers. Raises StoreError if it is unusable."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
@@ -122,38 +126,48 @@ class Store:
             raise StoreError(f"cannot write to the database {self.path}: {error}") from None
 
     def close(self) -> None:
+        """Close the database, and release its lock."""
         self._database.close()
         self._lock.close()
 
 
 class Transaction:
+    """The changes that can be made to the database."""
+
     def __init__(self, database: sqlite3.Connection) -> None:
         self._run = database.execute
 
     def put_function(self, name: str, function: Function) -> None:
+        """Add or replace a function."""
         body = _FUNCTION.dump_json(function).decode()
         self._run("REPLACE INTO functions VALUES (?, ?)", (name, body))
 
     def delete_function(self, name: str) -> None:
+        """Remove a function, if it is there."""
         self._run("DELETE FROM functions WHERE name = ?", (name,))
 
     def put_application(self, application: Application, port: int) -> None:
+        """Add or replace an application, with the port that it was given."""
         body = _APPLICATION.dump_json(application).decode()
         self._run("REPLACE INTO applications VALUES (?, ?, ?)", (application.name, port, body))
 
     def delete_application(self, name: str) -> None:
+        """Remove an application, if it is there."""
         self._run("DELETE FROM applications WHERE name = ?", (name,))
 
     def put_deployment(self, deployment: Deployment, serving: bool) -> None:
+        """Add or replace a deployment that is serving, or else draining."""
         body = _DEPLOYMENT.dump_json(deployment).decode()
         self._run(
             "REPLACE INTO deployments VALUES (?, ?, ?)", (deployment.generation, serving, body)
         )
 
     def delete_deployment(self, generation: int) -> None:
+        """Remove a deployment, if it is there."""
         self._run("DELETE FROM deployments WHERE generation = ?", (generation,))
 
     def put_notes(self, notes: Notes) -> None:
+        """Replace the notes."""
         self._run(
             "REPLACE INTO notes VALUES ('controller', ?)", (_NOTES.dump_json(notes).decode(),)
         )

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from edgebasin.cloudlet.spawning import die_with_parent
 from edgebasin.control.slices import jobs
-from edgebasin.control.slices.jobs import Job, Outcome
+from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.cost import plan_cost, slice_usage
 from edgebasin.model.plans import Plan
@@ -32,7 +32,8 @@ def _improvements(job: Job) -> Iterator[Plan]:
             yield plan
 
 
-def carry_out(job: Job) -> Outcome:
+def carry_out(job: Job) -> JobResult:
+    """Plan the job. Whatever goes wrong comes back as the result's error."""
     started = time.monotonic()
     try:
         if job.improve:
@@ -40,13 +41,14 @@ def carry_out(job: Job) -> Outcome:
         else:
             plans = (api.plan(job.scenario, job.algorithm, time_limit=job.time_limit),)
     except EdgebasinError as error:
-        return Outcome(error=str(error))
+        return JobResult(error=str(error))
     except Exception as error:  # a plug-in's fault must not end the worker
-        return Outcome(error=f"algorithm {job.algorithm!r} raised {error!r}")
-    return Outcome(plans, seconds=time.monotonic() - started)
+        return JobResult(error=f"algorithm {job.algorithm!r} raised {error!r}")
+    return JobResult(plans, seconds=time.monotonic() - started)
 
 
 def serve(channel: socket.socket) -> None:
+    """Take jobs until the controller goes. A repair does not wait for the kernels to compile."""
     warming = threading.Thread(target=api.warm_up, daemon=True)
     compiling = not api.kernels_compiled()
     warming.start()

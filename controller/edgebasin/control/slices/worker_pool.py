@@ -8,11 +8,12 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Protocol
 
 from edgebasin.control.slices import jobs
-from edgebasin.control.slices.jobs import Job, Outcome
+from edgebasin.control.slices.jobs import Job, JobResult
 
-Done = Callable[[Outcome], None]
+Done = Callable[[JobResult], None]
 Post = Callable[[Callable[[], None]], None]
 
 _SPARE_AFTER = 0.5  # seconds of an ordinary job, after which a second worker is started
@@ -42,17 +43,17 @@ class _Worker:
         threading.Thread(target=self._converse, args=(job, done), daemon=True).start()
 
     def _converse(self, job: Job, done: Done) -> None:
-        outcome = None
+        result = None
         with contextlib.suppress(OSError), self._channel.makefile("rb") as stream:
             jobs.send(self._channel, job)
-            outcome = jobs.receive(stream)
-        self._post(partial(self._finish, outcome, done))
+            result = jobs.receive(stream)
+        self._post(partial(self._finish, result, done))
 
-    def _finish(self, outcome: Outcome | None, done: Done) -> None:
+    def _finish(self, result: JobResult | None, done: Done) -> None:
         self.job = None
-        if not outcome:
+        if not result:
             self.stop()
-        done(outcome or Outcome(error="the planning worker died"))
+        done(result or JobResult(error="the planning worker died"))
 
     def has_died(self) -> bool:
         return self._process.poll() is not None
@@ -68,13 +69,32 @@ class _Worker:
             self._channel.close()
 
 
-class Planners:
+class Workers(Protocol):
+    """What the controller needs of its planning workers."""
+
+    def can_take(self, urgent: bool) -> bool:
+        """Whether a job of that kind could start now."""
+
+    def submit(self, job: Job, done: Done) -> None:
+        """Start the job. `done` is called on the controller's loop."""
+
+    def tick(self, now: float) -> None:
+        """Look after the workers."""
+
+    def stop(self) -> None:
+        """End the workers."""
+
+
+class WorkerPool:
+    """Up to two worker processes, which are replaced if they die or hang."""
+
     def __init__(self, post: Post) -> None:
         self._post = post
         self._workers: list[_Worker] = []
         self._next_check = 0.0
 
     def tick(self, now: float) -> None:
+        """Replace dead and hung workers, and start a spare beside a long job."""
         if now < self._next_check:
             return
         self._next_check = now + 0.25
@@ -96,6 +116,7 @@ class Planners:
         return not any(worker.job and worker.job.urgent == urgent for worker in self._workers)
 
     def submit(self, job: Job, done: Done) -> None:
+        """Give the job to an idle worker, or to a new one."""
         worker = next((each for each in self._workers if each.alive and not each.job), None)
         if not worker:
             worker = _Worker(self._post)
@@ -103,5 +124,6 @@ class Planners:
         worker.start(job, done)
 
     def stop(self) -> None:
+        """Kill the workers, whatever they are doing."""
         for worker in self._workers:
             worker.stop()

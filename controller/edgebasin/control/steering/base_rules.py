@@ -27,24 +27,25 @@ from edgebasin.control.openflow.rules import (
     match,
     output,
 )
-from edgebasin.control.steering.pipeline import ORDINARY_LABEL, Priority, Table, port_meter
+from edgebasin.control.steering.pipeline import UNICAST_LABEL, Priority, Table, port_meter
 
 PUNT_RATE = 100  # packets a second from each port to the controller
 PUNT_BURST = 300
 
 
 def switch_rules(topology: Topology, dpid: int, service_address: str) -> Iterator[Rule]:
+    """The pipeline's fixed flows, and those for the switch's own links and hosts."""
     udp = {"eth_type": IPV4, "ip_proto": UDP}
     to_agent_port = match(**udp, ipv4_dst=service_address, udp_dst=AGENT_PORT)
     for fields in (match(eth_type=ARP), match(eth_type=PROBE), to_agent_port):
         yield Flow(Table.PORTS, Priority.SPECIAL, fields, goto=Table.PUNT)
-    yield Flow(Table.LINKS, Priority.NORMAL, match(eth_dst=ORDINARY_LABEL), goto=Table.ROUTES)
-    # Fragments show port 0, so they could slip past a sink's guard. The controller reports them.
+    yield Flow(Table.LINKS, Priority.NORMAL, match(eth_dst=UNICAST_LABEL), goto=Table.ROUTES)
+    # Fragments show port 0, so they could slip past a sink's ACL. The controller reports them.
     yield Flow(Table.HOSTS, Priority.FIRST, match(**udp, udp_dst=0), goto=Table.PUNT)
     virtual_addresses = (service_address, loop_address(service_address))
     for address in virtual_addresses:
         yield Flow(Table.HOSTS, Priority.NORMAL, match(eth_type=IPV4, ipv4_dst=address))
-    ordinary = assign(eth_dst=ORDINARY_LABEL, eth_src=SERVICE_MAC)
+    ordinary = assign(eth_dst=UNICAST_LABEL, eth_src=SERVICE_MAC)
     yield Flow(Table.HOSTS, Priority.FALLBACK, (), ordinary, goto=Table.ROUTES)
     yield Flow(Table.ROUTES, Priority.FALLBACK, (), goto=Table.PUNT)
 

@@ -17,14 +17,18 @@ _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.9, 20.0
 
 
 class CounterSource(Protocol):
+    """What reading counters needs of a switch's connection."""
+
     def read_flow_counts(
         self, cookie: int, mask: int, done: Callable[[list[tuple[int, int]]], None]
-    ) -> None: ...
+    ) -> None:
+        """`done` gets the cookie and packet count of each flow whose cookie matches."""
 
-    def read_port_counts(self, done: Callable[[dict[int, int]], None]) -> None: ...
+    def read_port_counts(self, done: Callable[[dict[int, int]], None]) -> None:
+        """`done` gets the packets that each port has sent."""
 
 
-class Reading(NamedTuple):
+class CounterSample(NamedTuple):
     """A slice's counters. A flow that is missing, or whose switch is silent, has no entry."""
 
     packets: Mapping[Cookie, int]
@@ -44,6 +48,7 @@ class Counters:
         self._port_samples: dict[PortId, deque[tuple[float, int]]] = {}
 
     def tick(self, now: float) -> None:
+        """Poll the next switch's ports, and give up on samples that are overdue."""
         for finish in [each for each, deadline in self._unfinished.items() if now >= deadline]:
             finish()
         if now < self._next_poll or not self._switches:
@@ -71,13 +76,16 @@ class Counters:
         (then, before), (now, after) = samples[0], samples[-1]
         return max(0, after - before) / max(now - then, 1e-3)
 
-    def read(self, deployment: Deployment, done: Callable[[Reading], None]) -> None:
+    def read(self, deployment: Deployment, done: Callable[[CounterSample], None]) -> None:
+        """Ask the slice's switches for its counts. `done` is called even if some stay silent."""
         packets: Counter[Cookie] = Counter()
         awaited = set(deployment.dpids.values()) & self._switches.keys()
 
         def finish() -> None:
             if self._unfinished.pop(finish, None) is not None:
-                done(Reading(dict(packets), self._rates(deployment.generation, packets.copy())))
+                done(
+                    CounterSample(dict(packets), self._rates(deployment.generation, packets.copy()))
+                )
 
         def ask(dpid: int) -> None:
             def note(flows: list[tuple[int, int]]) -> None:

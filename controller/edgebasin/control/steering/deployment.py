@@ -30,9 +30,11 @@ class Stage:
 
     @property
     def is_aggregator(self) -> bool:
+        """Whether it merges streams, and is not a function of the chain."""
         return self.peer == AGGREGATOR_PEER_PORT
 
     def order(self, application: str) -> dict[str, Any]:
+        """What its agent is told to run."""
         return {
             "application": application,
             "function": self.function,
@@ -66,15 +68,18 @@ class Deployment:
 
     @property
     def name(self) -> str:
+        """The application's name."""
         return self.application.name
 
     @property
     def port(self) -> int:
+        """The sink's port."""
         assert self.application.port is not None
         return self.application.port
 
     @property
     def slice(self) -> Slice:
+        """The plan that it follows."""
         return Slice(self.name, self.steps, self.lower_bound)
 
     @cached_property
@@ -125,7 +130,7 @@ def deploy(
     algorithm: str,
     scale: float,
     planned_cost: float,
-    free_port: Callable[[int], int],
+    free_port: Callable[[str], int],
 ) -> Deployment:
     """Bind a valid slice to the network in `view`. `free_port` gives a UDP port on a cloudlet."""
     steps = _renumbered(planned.steps)
@@ -143,7 +148,7 @@ def deploy(
         options: Mapping[str, Option],
         instances: int,
     ) -> None:
-        port = free_port(view.dpids[step.node])
+        port = free_port(step.node)
         stages.append(Stage(step.id, step.node, port, peer, name, program, options, instances))
 
     for step in reversed(steps):

@@ -1,4 +1,4 @@
-"""Sending on a link, with a way round it that the switches hold in advance.
+"""Fast reroute: each link in use has a detour that the switches hold in advance.
 
 A detour runs from one end of the link to the other and leaves the slice's label alone, so the
 stream carries on exactly where it would have: no VNF is skipped. Detours have no detours of their
@@ -26,7 +26,8 @@ from edgebasin.control.openflow.rules import (
 from edgebasin.control.steering.pipeline import Priority, Table, detour_label
 
 
-def exit_rules(hop: Hop, detour: tuple[Hop, ...], failed: bool) -> Iterator[Placed]:
+def egress_rules(hop: Hop, detour: tuple[Hop, ...], failed: bool) -> Iterator[Placed]:
+    """The groups and flows that send on `hop`, or on its detour if it has failed."""
     dpid, port = hop.tail
     ways: list[tuple[int, tuple[Action, ...]]] = [(port, ())]
     if detour:
@@ -49,13 +50,13 @@ def exit_rules(hop: Hop, detour: tuple[Hop, ...], failed: bool) -> Iterator[Plac
             actions = (Action("group", group.id),)
             yield dpid, group
         if came_by is None:
-            yield dpid, Flow(Table.EXITS, Priority.NORMAL, match(metadata=port), actions)
+            yield dpid, Flow(Table.EGRESS, Priority.NORMAL, match(metadata=port), actions)
         else:
             fields = match(metadata=port, in_port=came_by)
-            yield dpid, Flow(Table.EXITS, Priority.SPECIAL, fields, actions)
+            yield dpid, Flow(Table.EGRESS, Priority.SPECIAL, fields, actions)
 
 
-class Exits:
+class FastReroute:
     """Keeps the rules of every link that some slice uses."""
 
     def __init__(self, topology: Topology, reconciler: Reconciler) -> None:
@@ -66,15 +67,18 @@ class Exits:
 
     @staticmethod
     def owner(hop: Hop) -> Hashable:
-        return ("exit", hop)
+        """The name under which the reconciler holds the hop's rules."""
+        return ("egress", hop)
 
     def acquire(self, hops: Iterable[Hop], view: View) -> None:
+        """Count one more user of each hop, and install its rules for the first."""
         for hop in hops:
             self._users[hop] += 1
             if hop not in self._state:
                 self._update(hop, view)
 
     def release(self, hops: Iterable[Hop]) -> None:
+        """Count one user fewer, and remove a hop's rules after the last."""
         for hop in hops:
             self._users[hop] -= 1
             if not self._users[hop]:
@@ -82,6 +86,7 @@ class Exits:
                 self._reconciler.want(self.owner(hop), ())
 
     def refresh(self, view: View) -> None:
+        """Replace the detours that have broken, and force those of failed links."""
         for hop in self._users:
             self._update(hop, view)
 
@@ -93,4 +98,4 @@ class Exits:
         state = (detour, hop.tail in self._topology.down)
         if state != self._state.get(hop):
             self._state[hop] = state
-            self._reconciler.want(self.owner(hop), exit_rules(hop, *state))
+            self._reconciler.want(self.owner(hop), egress_rules(hop, *state))

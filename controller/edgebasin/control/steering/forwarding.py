@@ -19,7 +19,7 @@ _ASKERS_KEPT = 16
 _WARN_EVERY = 30.0  # seconds
 
 
-class OrdinaryTraffic:
+class UnicastForwarding:
     """Routes to a host are installed when somebody first sends to it."""
 
     def __init__(
@@ -30,6 +30,7 @@ class OrdinaryTraffic:
         events: Events,
         service_address: str,
         routed: Iterable[str],
+        is_protected: Callable[[str, int], bool],
     ) -> None:
         self._topology = topology
         self._switches = switches
@@ -40,7 +41,7 @@ class OrdinaryTraffic:
         self.routed = set(routed)
         self._searches: dict[str, tuple[float, set[Host]]] = {}
         self._warned: dict[PortId, float] = {}
-        self.is_guarded: Callable[[str, int], bool] = lambda ip, port: False
+        self._is_protected = is_protected
 
     def _send(self, at: PortId, frame: bytes) -> None:
         if switch := self._switches.get(at.dpid):
@@ -51,6 +52,7 @@ class OrdinaryTraffic:
         self._send(asker.at, frames.arp_frame(reply, asker.mac))
 
     def on_arp(self, at: PortId, arp: Arp, now: float) -> None:
+        """Learn the sender, and answer a request or search for its target."""
         sender, address = Host(at, arp.sender_mac, arp.sender_ip), IPv4Address(arp.sender_ip)
         group_mac = int(sender.mac[:2], 16) & 1
         if (
@@ -98,7 +100,7 @@ class OrdinaryTraffic:
         target = self._topology.hosts.get(packet.target_ip)
         if not target:
             self._search(packet.target_ip, None, now)
-        elif not self.is_guarded(target.ip, packet.target_port):
+        elif not self._is_protected(target.ip, packet.target_port):
             if target.ip not in self.routed:
                 self.routed.add(target.ip)
                 self._reconciler.want(("routes", target.ip), routes_to(target, view))
@@ -116,6 +118,7 @@ class OrdinaryTraffic:
             )
 
     def refresh(self, view: View) -> None:
+        """Recompute the routes that exist."""
         for ip in list(self.routed):
             host = self._topology.hosts.get(ip)
             self._reconciler.want(("routes", ip), routes_to(host, view) if host else ())

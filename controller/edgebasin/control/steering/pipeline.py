@@ -1,6 +1,6 @@
 """The flow tables, and the meaning of every label, cookie and id in them.
 
-    PORTS ─┬─ from a link ──▶ LINKS ─┬─ slice label ─▶ a VNF, the sink, or EXITS
+    PORTS ─┬─ from a link ──▶ LINKS ─┬─ slice label ─▶ a VNF, the sink, or EGRESS
            │                         └─ ordinary ────▶ ROUTES
            ├─ from a host ──▶ HOSTS ─┬─ a source's or a VNF's stream ─▶ as for a label
            │                         └─ anything else ─▶ ROUTES
@@ -17,22 +17,26 @@ from edgebasin.control.discovery.topology import Hop
 
 
 class Table(IntEnum):
+    """The flow tables, in the order in which a packet may meet them."""
+
     PORTS = 0
     LINKS = 1
     HOSTS = 2
     ROUTES = 3
-    EXITS = 4  # metadata names the link; the table adds its detour
+    EGRESS = 4  # metadata names the link; the table adds its detour
     PUNT = 5
 
 
 class Priority(IntEnum):
+    """Within a table, the higher one wins."""
+
     FALLBACK = 1
     NORMAL = 10
     SPECIAL = 20
     FIRST = 30
 
 
-ORDINARY_LABEL = "02:eb:00:00:00:02"
+UNICAST_LABEL = "02:eb:00:00:00:02"
 GENERATIONS = 2**24
 
 
@@ -52,14 +56,18 @@ def detour_label(path: tuple[Hop, ...]) -> str:
 
 
 def port_meter(port: int) -> int:
+    """The id of the meter on a port's way to the controller."""
     return 2 * port + 1
 
 
 def source_meter(application_port: int) -> int:
+    """The id of the meter that polices an application's source."""
     return 2 * application_port
 
 
 class Role(IntEnum):
+    """What a slice's flow does."""
+
     ENTRY = 1  # takes a source's stream in; indexed by step
     ARRIVAL = 2  # takes a step's stream off the link to its parent; indexed by step
     RETURN = 3  # takes a stream back from a stage; indexed by stage
@@ -73,10 +81,12 @@ class Cookie(NamedTuple):
     place: int
 
     def pack(self) -> int:
+        """The 64 bits that the switch holds."""
         return self.generation << 32 | self.role << 24 | self.place
 
     @staticmethod
     def unpack(cookie: int) -> "Cookie":
+        """The inverse of `pack`."""
         return Cookie(cookie >> 32, cookie >> 24 & 0xFF, cookie & 0xFFFFFF)
 
 

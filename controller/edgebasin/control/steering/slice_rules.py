@@ -1,4 +1,4 @@
-"""The rules of one slice. Its body goes in beside an older one, then its entries switch over."""
+"""The rules of one slice, in two parts for make-before-break: its body, then its entries."""
 
 import math
 from collections.abc import Iterator
@@ -25,6 +25,8 @@ _MAX_METER = 2**31 - 1
 
 
 class SliceCompiler:
+    """Turns a deployment into rules. The same deployment always gives the same ones."""
+
     def __init__(self, deployment: Deployment, service_address: str) -> None:
         self._deployment = deployment
         self._service = service_address
@@ -101,7 +103,7 @@ class SliceCompiler:
             return self._onward(flow, deployment.steps[step.parent], 0)
         label = assign(eth_dst=step_label(deployment.generation, step.id), eth_src=SERVICE_MAC)
         return flow._replace(
-            actions=label, metadata=deployment.hops[step.id].tail.port, goto=Table.EXITS
+            actions=label, metadata=deployment.hops[step.id].tail.port, goto=Table.EGRESS
         )
 
     def _to_host(self, flow: Flow, host: Host, from_port: int, to_port: int) -> Flow:
@@ -120,7 +122,7 @@ class SliceCompiler:
         return flow._replace(actions=(*addresses, output(port)))
 
 
-def guard(sink: Host, port: int) -> Placed:
+def sink_acl(sink: Host, port: int) -> Placed:
     """Keeps ordinary traffic off the sink's port, so that the chain is the only way there."""
     fields = match(eth_type=IPV4, ip_proto=UDP, ipv4_dst=sink.ip, udp_dst=port)
     return sink.at.dpid, Flow(Table.ROUTES, Priority.SPECIAL, fields)

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from edgebasin.cloudlet.control_channel import Uplink
-from edgebasin.cloudlet.signed_messages import BadSignature, Opener, agent_key, digest, seal
+from edgebasin.cloudlet.control_channel import ControlChannel
+from edgebasin.cloudlet.signed_messages import BadSignature, Verifier, agent_key, digest, sign
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.frames import Packet
@@ -26,7 +26,7 @@ class Controller:
             [],
         )
         switches = {1: self, 2: self}
-        liveness = Liveness(self.topology, switches, b"")
+        liveness = Liveness(self.topology, switches, b"", print)
         self.agents = Agents(self.topology, switches, liveness, KEY, self.events)
 
     def send_frames(self, outgoing, done=None):
@@ -45,39 +45,39 @@ class Controller:
         return [dpid for dpid, switch in self.topology.switches.items() if switch.cloudlet]
 
 
-def converse(controller, uplink, status):
+def converse(controller, channel, status):
     """Two exchanges. Returns all that was sent up and down, and the agent's last message."""
     up, down = [], []
     for _ in range(2):
-        up += (report := uplink.report(status))
+        up += (report := channel.report(status))
         down += (answers := controller.hear(report))
-        messages = [None, *map(uplink.receive, answers)]
+        messages = [None, *map(channel.receive, answers)]
     return up, down, messages[-1]
 
 
 def test_an_agent_gets_its_orders_however_large_and_is_believed_once_it_holds_them():
-    controller, uplink, chance = Controller(), Uplink(agent_key(KEY, 1)), random.Random(1)
-    order = {"application": "one", "options": {"text": chance.randbytes(5000).hex()}}
+    controller, channel, rng = Controller(), ControlChannel(agent_key(KEY, 1)), random.Random(1)
+    order = {"application": "one", "options": {"text": rng.randbytes(5000).hex()}}
     controller.agents.order(1, 61000, order)
     status = {"stages": {"61000": {"pids": [7]}}}
-    _, down, message = converse(controller, uplink, status)
+    _, down, message = converse(controller, channel, status)
     assert message["orders"]["stages"] == {"61000": order}
     assert max(map(len, down)) <= 1472
     assert (controller.cloudlets(), controller.agents.status(1, 61000)) == ([1], None)
-    assert controller.hear(uplink.report(status | {"holding": digest(message["orders"])})) == []
+    assert controller.hear(channel.report(status | {"holding": digest(message["orders"])})) == []
     assert controller.agents.status(1, 61000).pids == [7]
 
 
 def test_a_recording_is_of_no_use_later_or_elsewhere():
-    uplink = Uplink(agent_key(KEY, 1))
-    up, down, _ = converse(Controller(), uplink, {})
+    channel = ControlChannel(agent_key(KEY, 1))
+    up, down, _ = converse(Controller(), channel, {})
     restarted = Controller()
     restarted.hear(up)
     restarted.hear(up, dpid=2)
     assert restarted.cloudlets() == []
-    for listener in (uplink, Uplink(agent_key(KEY, 1))):
+    for listener in (channel, ControlChannel(agent_key(KEY, 1))):
         assert not any(map(listener.receive, down + up))
-    converse(restarted, uplink, {})
+    converse(restarted, channel, {})
     assert restarted.cloudlets() == [1]
 
 
@@ -87,21 +87,21 @@ def test_a_recording_is_of_no_use_later_or_elsewhere():
 )
 def test_a_malformed_report_is_refused_once_in_words(status):
     controller = Controller()
-    converse(controller, Uplink(agent_key(KEY, 1)), status)
+    converse(controller, ControlChannel(agent_key(KEY, 1)), status)
     assert controller.cloudlets() == []
     (event,) = controller.events.after(0)
     assert event.message == "refused an agent on port 1 of a: its report is malformed"
 
 
 def test_pieces_may_come_in_any_order_but_not_altered():
-    chance = random.Random(2)
-    message = {"text": chance.randbytes(4000).hex()}
-    pieces, opener = seal(KEY, b"up", message), Opener(KEY, b"up")
-    chance.shuffle(pieces)
-    assert list(map(opener.open, pieces)) == [None] * (len(pieces) - 1) + [message]
+    rng = random.Random(2)
+    message = {"text": rng.randbytes(4000).hex()}
+    pieces, verifier = sign(KEY, b"up", message), Verifier(KEY, b"up")
+    rng.shuffle(pieces)
+    assert list(map(verifier.verify, pieces)) == [None] * (len(pieces) - 1) + [message]
     for place in range(0, len(pieces[0]), 7):
         altered = bytearray(pieces[0])
         altered[place] ^= 1
         for datagram in (bytes(altered), pieces[0][:place]):
             with pytest.raises(BadSignature):
-                opener.open(datagram)
+                verifier.verify(datagram)

@@ -16,8 +16,13 @@ class Wires:
     def __init__(self):
         self.topology = discovered(network("a-b b-c"))
         self.cables, self.deaf, self.mute, self.now = dict(self.topology.peers), set(), set(), 0.0
+        self.missing_rules = set()
         self.switches = {dpid: Switch(self, dpid) for dpid in self.topology.switches}
-        self.liveness = Liveness(self.topology, self.switches, b"")
+        self.liveness = Liveness(self.topology, self.switches, b"", self.suspect)
+
+    def suspect(self, dpid):
+        mended = {at for at in self.missing_rules if at.dpid == dpid}
+        self.deaf -= mended
 
     def rounds(self, count, agents=(1, 2, 3)):
         for _ in range(count):
@@ -62,8 +67,8 @@ def test_a_link_that_works_one_way_only_fails_stays_failed_and_heals(wires):
     assert ("a", "b") in wires.rounds(1).hops
 
 
-def test_a_switch_that_hears_no_probes_is_doubted_in_time_to_mend_its_rules(wires):
-    wires.liveness.on_doubt = lambda dpid: wires.deaf.discard(PortId(dpid, 2))
+def test_a_switch_that_hears_no_probes_is_suspected_in_time_to_mend_its_rules(wires):
+    wires.missing_rules.add(PortId(2, 2))
     wires.deaf.add(PortId(2, 2))
     version = wires.topology.version
     assert wires.rounds(3 * MISSES).version == version

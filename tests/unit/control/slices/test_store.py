@@ -105,6 +105,6 @@ def test_a_batch_is_taken_whole_or_not_at_all(tmp_path):
             registry.apply(FUNCTIONS, [sound, clash])
         with pytest.raises(InputError, match="unknown function"):
             registry.apply(FUNCTIONS, [sound, app("odd", "c", {"a": 1}, "nothing")])
-        assert (registry.functions, registry.records) == ({}, {})
+        assert (registry.functions, registry.requests) == ({}, {})
     with closing(Store(tmp_path / "db")) as store:
         assert (store.stored.functions, store.stored.applications) == ({}, [])

@@ -109,24 +109,24 @@ def test_a_refusal_is_laid_at_its_owners_door_and_tried_again():
 
 @pytest.mark.parametrize("seed", range(100))
 def test_any_order_of_wishes_answers_reconnections_and_tampering_converges(seed):
-    chance, wanted = random.Random(seed), {}
+    rng, wanted = random.Random(seed), {}
     reconciler = connected(switch := Switch())
     for step in range(60):
-        match chance.choice(["want", "want", "flush", "answer", "answer", "reconnect", "tamper"]):
+        match rng.choice(["want", "want", "flush", "answer", "answer", "reconnect", "tamper"]):
             case "want":
-                owner = chance.randrange(1, 5)
-                rules = [flow(owner, chance.randrange(3), owner), Meter(owner, step, 1), flow(9)]
-                wanted[owner] = chance.choice([rules, []])
+                owner = rng.randrange(1, 5)
+                rules = [flow(owner, rng.randrange(3), owner), Meter(owner, step, 1), flow(9)]
+                wanted[owner] = rng.choice([rules, []])
                 reconciler.want(owner, [(1, rule) for rule in wanted[owner]])
             case "flush":
                 reconciler.flush(step / 10)
             case "answer":
                 switch.answer()
             case "reconnect":
-                switch = Switch(*chance.choice([(), switch.rules.values()]))
+                switch = Switch(*rng.choice([(), switch.rules.values()]))
                 reconciler.connect(1, switch)
             case "tamper":
-                stray = flow(chance.randrange(12), port=5)
+                stray = flow(rng.randrange(12), port=5)
                 switch.rules[stray.key] = stray
     for now in (100, 200):
         settle(reconciler, switch, now)

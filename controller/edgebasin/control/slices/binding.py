@@ -1,0 +1,78 @@
+"""Turning a worker's decision into an event, given that the network may have changed meanwhile."""
+
+from collections.abc import Mapping
+
+from edgebasin.control.discovery.view import View
+from edgebasin.control.slices import health, placement
+from edgebasin.control.slices import transitions as t
+from edgebasin.control.slices.rollout import Rollout
+from edgebasin.control.slices.scheduler import Decision
+from edgebasin.control.steering.deployment import deploy
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.cost import fits, slice_usage, usage_cost
+from edgebasin.model.plans import Slice
+from edgebasin.parsing.messages import listing
+
+
+def bind(
+    decision: Decision,
+    view: View,
+    load: Mapping[str, float],
+    rollout: Rollout,
+    scale: float,
+    epoch: int,
+) -> t.Event:
+    """A deployment for the decision's plan, or why there is none. `load` is every slice's MHz."""
+    slice, application, scenario = decision.slice, decision.application, decision.job.scenario
+    if application != health.servable(slice.wanted, view).application:
+        return t.PlanOutdated()
+    if decision.error:
+        return t.Failed(f"planning failed: {decision.error}", epoch)
+    if not decision.planned:
+        return t.Rejected(_rejection(decision, view), decision.epoch)
+    plan, planned = decision.planned
+    usage, own = slice_usage(scenario, application, planned), slice.serving and slice.serving.load
+    if not _can_carry(planned, view) or not all(
+        fits(view.network.by_id[node], load.get(node, 0.0) - (own or {}).get(node, 0.0) + mhz)
+        for node, mhz in usage.load.items()
+    ):
+        return t.PlanOutdated()
+    cost = plan.cost if len(plan.slices) == 1 else usage_cost(scenario, [usage])
+    try:
+        return t.Planned(
+            deploy(
+                scenario,
+                application,
+                planned,
+                view,
+                generation=rollout.new_generation(),
+                algorithm=plan.algorithm,
+                scale=scale,
+                planned_cost=cost.total,
+                free_port=rollout.port_allocator(view),
+            )
+        )
+    except EdgebasinError as error:
+        return t.Failed(str(error), epoch)
+
+
+def _rejection(decision: Decision, view: View) -> str:
+    programs = placement.own_programs(decision.application.chain, decision.job.scenario.functions)
+    if programs and not any(programs.issubset(c.programs) for c in view.cloudlets.values()):
+        return f"no cloudlet has {listing(sorted(programs), 'and')} in its catalogue"
+    return decision.rejection
+
+
+def _can_carry(planned: Slice, view: View) -> bool:
+    """Whether the nodes, links and cloudlets of a fresh plan are still there."""
+    nodes = {step.id: step.node for step in planned.steps}
+    return all(
+        step.node in view.component
+        and (step.node in view.cloudlets or not step.functions)
+        and (
+            step.parent is None
+            or nodes[step.parent] == step.node
+            or (step.node, nodes[step.parent]) in view.hops
+        )
+        for step in planned.steps
+    )

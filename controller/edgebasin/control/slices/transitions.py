@@ -1,0 +1,174 @@
+"""The vocabulary of a slice's state machine: its phases, the events in, and the commands out."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Literal, get_args
+
+from edgebasin.control.steering.deployment import Deployment
+from edgebasin.model.problem import Application
+
+# What users see. It sums up the phase and the last attempt; see docs/controller.md.
+State = Literal["waiting", "planning", "installing", "active", "degraded", "rejected", "failed"]
+STATES: tuple[State, ...] = get_args(State)
+
+
+class Phase(Enum):
+    """What the slice is waiting for. In any phase an older deployment may still be serving."""
+
+    UNCHECKED = auto()  # for a health check, which decides what comes next
+    BLOCKED = auto()  # for a missing source or destination
+    QUEUED = auto()  # for a free planning worker
+    PLANNING = auto()  # for the worker's answer
+    INSTALLING = auto()  # for switches and agents to confirm the new deployment
+    SWITCHING = auto()  # for the sources' switches to confirm the switch-over
+    RECOVERING = auto()  # for confirmation of a deployment from before a restart
+    SERVING = auto()  # for nothing
+    REJECTED = auto()  # for the network or its load to change
+    BACKING_OFF = auto()  # for the time of the next attempt
+    DELETED = auto()
+
+
+@dataclass(frozen=True)
+class Requested:
+    """The user has created or changed the application, or one of its functions."""
+
+    application: Application
+    port: int
+
+
+@dataclass(frozen=True)
+class Restored:
+    """The database says that this deployment was serving when the controller stopped."""
+
+    deployment: Deployment
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The result of a health check against the present network."""
+
+    servable: Application | None  # with only the sources that can be served
+    epoch: int  # see Scheduler.epoch
+    shortfall: str = ""  # why that is not all of them
+    undiscovered: bool = False  # a node or its host has not been seen
+    incoming_suits: bool = True  # the deployment being built is still the right one
+    current: bool = True  # the serving deployment is for what is requested now
+    intact: bool = True  # all that it relies on is still there
+    refusal: str | None = None  # what a switch or an agent refuses to do for it
+    crashes: tuple[str, ...] = ()  # its VNFs that keep crashing
+
+
+@dataclass(frozen=True)
+class PlanningStarted:
+    """A worker has taken the application."""
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A plan has been made, and bound to the network."""
+
+    deployment: Deployment
+
+
+@dataclass(frozen=True)
+class PlanOutdated:
+    """The network or the request changed while the worker planned."""
+
+
+@dataclass(frozen=True)
+class Rejected:
+    """No plan fits the network and the load of that epoch."""
+
+    reason: str
+    epoch: int
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The planner, a switch or an agent could not do its part."""
+
+    reason: str
+    epoch: int
+
+
+@dataclass(frozen=True)
+class Confirmed:
+    """Switches and agents have done what this phase waits for."""
+
+
+@dataclass(frozen=True)
+class Tick:
+    """Time has passed."""
+
+    epoch: int
+
+
+@dataclass(frozen=True)
+class Deleted:
+    """The user has deleted the application."""
+
+
+Event = (
+    Requested
+    | Restored
+    | Checked
+    | PlanningStarted
+    | Planned
+    | PlanOutdated
+    | Rejected
+    | Failed
+    | Confirmed
+    | Tick
+    | Deleted
+)
+
+
+@dataclass(frozen=True)
+class Install:
+    """Add the deployment's rules and processes, with no stream let in yet."""
+
+    deployment: Deployment
+
+
+@dataclass(frozen=True)
+class SwitchOver:
+    """Send the sources' streams into the deployment, or nowhere."""
+
+    deployment: Deployment | None
+
+
+@dataclass(frozen=True)
+class Drain:
+    """Remove the deployment once the readings in it have left."""
+
+    deployment: Deployment
+
+
+@dataclass(frozen=True)
+class Remove:
+    """Remove a deployment that no stream has entered."""
+
+    deployment: Deployment
+
+
+@dataclass(frozen=True)
+class Log:
+    """Tell the user."""
+
+    level: Literal["info", "warning", "error"]
+    message: str
+
+
+@dataclass(frozen=True)
+class CountRepair:
+    """A broken slice serves again."""
+
+    seconds: float
+
+
+@dataclass(frozen=True)
+class RetryOthers:
+    """Capacity may have been freed, so rejected applications might now fit."""
+
+
+Command = Install | SwitchOver | Drain | Remove | Log | CountRepair | RetryOthers

@@ -1,0 +1,90 @@
+"""The controller as a whole, at the edges that a real network reaches too rarely to test."""
+
+import pytest
+
+from edgebasin.control.slices import rollout
+from edgebasin.control.slices.store import StoreError
+from edgebasin.control.steering.pipeline import GENERATIONS, Cookie
+from tests.scenarios import app, scenario
+from tests.unit.simulation import Simulation
+
+TRIANGLE = "a-b:0.1 b-c:1 c-a:1"
+
+
+def generations(simulation):
+    rules = (rule for switch in simulation.switches.values() for rule in switch.rules.values())
+    return {Cookie.unpack(getattr(rule, "cookie", 0)).generation for rule in rules} - {0}
+
+
+def test_a_cut_is_repaired_in_a_hurry_and_the_slice_moves_back_afterwards(tmp_path):
+    network = Simulation(scenario(TRIANGLE, app("one", "b", {"a": 5})), tmp_path).settle()
+    slice = network.slice("one")
+    assert (slice.state, len(slice.serving.hops)) == ("active", 1)
+    network.set_link("a", "b", up=False)
+    network.settle()
+    assert (slice.state, len(slice.serving.hops)) == ("active", 2)
+    assert [job.urgent for job in network.workers.jobs if not job.improve] == [False, True]
+    network.set_link("a", "b", up=True)
+    network.run(until=lambda: len(slice.serving.hops) == 1).settle()
+    assert generations(network) == {slice.serving.generation}
+
+
+def test_slices_run_on_while_the_database_cannot_be_written_and_it_catches_up(tmp_path):
+    network = Simulation(scenario(TRIANGLE, app("one", "b", {"a": 5})), tmp_path).settle()
+    network.store._database.execute("PRAGMA query_only = ON")
+    for request in (
+        lambda: network.core.apply({}, [app("two", "b", {"a": 5})]),
+        lambda: network.core.delete("one"),
+    ):
+        with pytest.raises(StoreError, match="cannot write to the database"):
+            request()
+    assert list(network.core.manager.slices) == list(network.core.registry.requests) == ["one"]
+
+    network.set_link("a", "b", up=False)
+    network.run(25)
+    repaired = network.slice("one").serving
+    assert (network.slice("one").state, len(repaired.hops)) == ("active", 2)
+    assert sum("cannot write to the database" in line for line in network.log) == 3  # every 10 s
+
+    network.store._database.execute("PRAGMA query_only = OFF")
+    network.run(11).start()
+    assert network.store.stored.deployments == [(repaired, True)]
+
+
+def test_a_cloudlet_out_of_stage_ports_fails_one_slice_until_some_are_free(tmp_path, monkeypatch):
+    monkeypatch.setattr(rollout, "STAGE_PORTS", range(61_000, 61_008))
+    first, second, third = (app(name, "b", {"a": 5}) for name in ("first", "second", "third"))
+    network = Simulation(scenario("a-b", first, second, cloudlets="b"), tmp_path).settle()
+    network.core.apply({}, [third])
+    network.run(until=lambda: network.slice("third").state == "failed")
+    assert network.slice("third").reason == "cloudlet b has reached its limit of 4 stages"
+    assert [network.slice(name).state for name in ("first", "second")] == ["active", "active"]
+    network.core.delete("first")
+    network.run(until=lambda: network.slice("third").state == "active").settle()
+    stages = [
+        stage for each in network.core.manager.slices.values() for stage in each.serving.stages
+    ]
+    assert sorted(map(int, network.agents[2].orders["stages"])) == sorted(s.port for s in stages)
+    assert len(stages) == 4
+
+
+def test_generations_wrap_round_past_zero_and_past_those_in_use(tmp_path):
+    network = Simulation(scenario("a-b", app("old", "b", {"a": 5})), tmp_path).settle()
+    network.core.rollout.generation = GENERATIONS - 2
+    network.core.apply({}, [app(name, "b", {"a": 5}) for name in ("last", "wrapped")])
+    network.settle()
+    expected = {"old": 1, "last": GENERATIONS - 1, "wrapped": 2}
+    assert {name: network.slice(name).serving.generation for name in expected} == expected
+    network.start()
+    network.settle().core.apply({}, [app("next", "b", {"a": 5})])
+    assert generations(network.settle()) == {*expected.values(), 3}
+
+
+def test_a_restart_adopts_the_slices_without_planning(tmp_path):
+    network = Simulation(scenario(TRIANGLE, app("one", "b", {"a": 5})), tmp_path).settle()
+    before = network.slice("one").serving
+    network.start()
+    assert network.slice("one").state == "installing"
+    network.settle()
+    assert (network.slice("one").state, network.slice("one").serving) == ("active", before)
+    assert not network.workers.jobs
