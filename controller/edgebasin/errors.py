@@ -5,7 +5,23 @@ from typing import NamedTuple
 
 
 class EdgebasinError(Exception):
-    """Something that the user can put right; the message says what."""
+    """Something that the user can put right; the message says what, and where.
+
+    The base of the errors that Edgebasin raises on purpose: for a file that cannot be read, a
+    scenario that is not valid, an unknown algorithm, or a plan that breaks the model
+    (`InvalidPlan`). An application that does not fit is no error: it is in `Plan.rejected`.
+
+    `str(error)` is meant to be shown as it is, and has one line for each problem. The `edgebasin`
+    command prints it without a traceback and exits with status 1.
+
+    Examples
+    --------
+    >>> try:
+    ...     load_scenario("missing.yaml")
+    ... except EdgebasinError as error:
+    ...     print(error)
+    missing.yaml: cannot be read: No such file or directory
+    """
 
 
 class Problem(NamedTuple):

@@ -1,22 +1,36 @@
 """Reading the bodies of requests."""
 
-import json
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from flask import Request
 from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
 from edgebasin.control.slices.registry import MAX_APPLICATIONS
-from edgebasin.errors import InputError, Problem
+from edgebasin.errors import Problem
 from edgebasin.model.problem import Application, Function
-from edgebasin.parsing.messages import quote, unknown
-from edgebasin.scenario.applications import parse_application, parse_functions
+from edgebasin.model.schema import FUNCTIONS
+from edgebasin.parsing.field_types import Field, ListOf, Reworded
+from edgebasin.parsing.json_decoding import JsonDepthError, JsonError, decode_json
+from edgebasin.parsing.json_types import JsonObject
+from edgebasin.parsing.messages import quote
+from edgebasin.scenario.applications import NAMED_APPLICATION
 
-_T = TypeVar("_T")
+_APPLICATIONS = Reworded(
+    ListOf(NAMED_APPLICATION, MAX_APPLICATIONS), f"must be a list of {MAX_APPLICATIONS} at most"
+)
+BATCH = JsonObject(
+    {
+        "functions": Field(FUNCTIONS, "The kinds of VNF, by name.", default={}),
+        "applications": Field(_APPLICATIONS, "What to provision.", default=()),
+    },
+    closed=True,
+)
 
 
 class Batch(NamedTuple):
+    """Functions and applications that are applied, or planned, together."""
+
     functions: dict[str, Function]
     applications: list[Application]
 
@@ -31,14 +45,15 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def json_object(request: Request) -> dict[str, Any]:
+    """The request's body, which must be one JSON object. Raises the HTTP error 400 or 415."""
     # A browser cannot send this type to another origin without asking first.
     if request.mimetype != "application/json":
         raise UnsupportedMediaType("the body must have Content-Type: application/json")
     try:
-        body = json.loads(request.get_data(), object_pairs_hook=_without_repeats)
-    except RecursionError:
+        body = decode_json(request.get_data(), mapping=_without_repeats)
+    except JsonDepthError:
         raise BadRequest("the body is nested too deeply") from None
-    except ValueError as error:
+    except JsonError as error:
         raise BadRequest(f"the body is not JSON: {error}") from None
     if not isinstance(body, dict):
         raise BadRequest("the body must be a JSON object")
@@ -54,23 +69,6 @@ def relocated(problems: Iterable[Problem], old: str, new: str) -> list[Problem]:
 
 
 def batch(body: dict[str, Any]) -> Batch:
-    problems = [
-        Problem(key, unknown("key", key, Batch._fields)) for key in body if key not in Batch._fields
-    ]
-
-    def read(parse: Callable[[object], _T], data: object, place: str) -> _T | None:
-        try:
-            return parse(data)
-        except InputError as error:
-            problems.extend(relocated(error.problems, "", place))
-            return None
-
-    functions = read(parse_functions, body.get("functions", {}), "functions")
-    entries = body.get("applications", [])
-    if not isinstance(entries, list) or len(entries) > MAX_APPLICATIONS:
-        problems.append(Problem("applications", f"must be a list of {MAX_APPLICATIONS} at most"))
-        entries = []
-    applications = [read(parse_application, e, f"applications[{i}]") for i, e in enumerate(entries)]
-    if problems:
-        raise InputError(problems[:100])
-    return Batch(functions or {}, [each for each in applications if each])
+    """Check a batch's keys and values. Raises InputError with every problem in it."""
+    parts = BATCH.parse(body)
+    return Batch(parts["functions"], list(parts["applications"]))

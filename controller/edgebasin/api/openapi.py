@@ -1,4 +1,4 @@
-"""The OpenAPI document, made from the routes and from the scenario format."""
+"""The OpenAPI document, made from the routes and from the declarations of their bodies."""
 
 from http import HTTPStatus
 from typing import Any
@@ -7,8 +7,9 @@ from pydantic import TypeAdapter
 
 from edgebasin import __version__
 from edgebasin.api import responses
+from edgebasin.api.bodies import BATCH
 from edgebasin.api.routes import OPERATIONS, Operation
-from edgebasin.scenario.schema import APPLICATION, FUNCTIONS
+from edgebasin.model.schema import APPLICATION, FUNCTION
 
 Json = dict[str, Any]
 _REFERENCE = "#/components/schemas/{model}"
@@ -18,13 +19,23 @@ def _content(schema: Json) -> Json:
     return {"application/json": {"schema": schema}}
 
 
-def _schema(shape: type, schemas: Json) -> Json:
-    schema = TypeAdapter(shape).json_schema(ref_template=_REFERENCE)
+def _schema(answer: type, schemas: Json) -> Json:
+    schema = TypeAdapter(answer).json_schema(ref_template=_REFERENCE)
     schemas |= schema.pop("$defs", {})
     if "title" not in schema:
         return schema
     schemas[schema["title"]] = schema
     return {"$ref": _REFERENCE.format(model=schema["title"])}
+
+
+def _with_references(schema: Any, named: Json) -> Any:
+    """`schema`, with a reference in place of each part that is one of the `named` schemas."""
+    if not isinstance(schema, dict):
+        return schema
+    for name, candidate in named.items():
+        if schema == candidate:
+            return {"$ref": _REFERENCE.format(model=name)}
+    return {key: _with_references(part, named) for key, part in schema.items()}
 
 
 def _operation(operation: Operation, schemas: Json) -> Json:
@@ -51,20 +62,9 @@ def _operation(operation: Operation, schemas: Json) -> Json:
 
 
 def document() -> Json:
-    functions = FUNCTIONS.schema()
-    application = {"$ref": _REFERENCE.format(model="Application")}
-    schemas: Json = {
-        "Application": APPLICATION.schema(),
-        "Function": functions["additionalProperties"],
-        "Batch": {
-            "type": "object",
-            "additionalProperties": False,
-            "properties": {
-                "functions": functions,
-                "applications": {"type": "array", "items": application},
-            },
-        },
-    }
+    """The OpenAPI 3.1 description of every route, with the schemas of its bodies and answers."""
+    schemas: Json = {"Application": APPLICATION.schema(), "Function": FUNCTION.schema()}
+    schemas["Batch"] = _with_references(BATCH.schema(), schemas)
     paths: Json = {}
     for operation in OPERATIONS:
         paths.setdefault(operation.path, {})[operation.method.lower()] = _operation(

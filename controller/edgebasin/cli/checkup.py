@@ -19,12 +19,16 @@ from edgebasin.settings import OPENFLOW_PORTS, Settings
 
 
 class Severity(enum.Enum):
+    """How much a finding matters. Only a lack makes `edgebasin doctor` fail."""
+
     OK = "ok"
     NOTE = "note"
     LACK = "LACK"
 
 
 class Finding(NamedTuple):
+    """What one check found, and what would mend it."""
+
     severity: Severity
     subject: str
     detail: str
@@ -44,6 +48,7 @@ _SYSTEM_OVS = Path("/var/run/openvswitch/db.sock")
 
 
 def examine() -> Iterator[Finding]:
+    """Run every check of this machine, in the order in which they are printed."""
     yield _python()
     yield from _settings()
     yield _planner()

@@ -16,9 +16,3 @@ def columns(rows: Sequence[Sequence[str]], alignment: str, indent: str = "") -> 
     return "\n".join(
         (indent + "  ".join(map(cell, row, widths, alignment))).rstrip() for row in rows
     )
-
-
-def figure(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:,.2f}" if abs(value) >= 0.1 or not value else f"{value:.2g}"

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from edgebasin.cli.plan_text import describe_gap, figure
+from edgebasin.cli.columns import columns
+from edgebasin.cli.numbers import precise
+from edgebasin.cli.plan_text import describe_gap
 from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Scenario
 from edgebasin.scenario.plan_format import VERSION, plan_to_json
@@ -12,6 +14,8 @@ _HEADINGS = ("algorithm", "admitted", "compute", "transfer", "balance", "total",
 
 
 class Entry(NamedTuple):
+    """One algorithm's plan and the time it took, or the error with which it failed."""
+
     algorithm: str
     plan: Plan | None
     seconds: float
@@ -19,6 +23,7 @@ class Entry(NamedTuple):
 
 
 def comparison_to_json(scenario: Scenario, entries: Sequence[Entry]) -> dict[str, Any]:
+    """Each plan with its time, and the algorithms that failed."""
     return {
         "version": VERSION,
         "plans": [
@@ -31,14 +36,16 @@ def comparison_to_json(scenario: Scenario, entries: Sequence[Entry]) -> dict[str
 
 
 def describe_comparison(entries: Sequence[Entry]) -> str:
+    """A table of costs against the best plan: the cheapest of those that admit the most."""
     plans = [entry.plan for entry in entries if entry.plan]
     best = min(plans, key=lambda plan: (-len(plan.slices), plan.cost.total), default=None)
-    lines = [_table([_HEADINGS, *(_row(entry, best) for entry in entries)])]
+    rows = [_HEADINGS, *(_row(entry, best) for entry in entries)]
+    lines = [columns(rows, "<" + ">" * (len(_HEADINGS) - 1))]
     if best and best.slices:
         rivals = [plan for plan in plans if _admitted(plan) == _admitted(best)]
         if bounds := [plan.lower_bound for plan in rivals if plan.lower_bound is not None]:
             gap = describe_gap(best.cost.total, max(bounds))
-            lines.append(f"\nLower bound {figure(max(bounds))}; the best plan's gap is {gap}.")
+            lines.append(f"\nLower bound {precise(max(bounds))}; the best plan's gap is {gap}.")
         if len(rivals) < len(plans):
             lines.append("Plans that admit different applications have no common measure of cost.")
     return "\n".join(lines)
@@ -56,16 +63,7 @@ def _row(entry: Entry, best: Plan | None) -> Sequence[str]:
     return (
         entry.algorithm,
         f"{len(plan.slices)}/{len(plan.slices) + len(plan.rejected)}",
-        *map(figure, (cost.compute, cost.transfer, cost.balance, cost.total)),
+        *map(precise, (cost.compute, cost.transfer, cost.balance, cost.total)),
         f"{cost.total / best.cost.total - 1:+.2%}" if comparable else "-",
         f"{entry.seconds * 1000:.1f} ms" if entry.seconds < 1 else f"{entry.seconds:.2f} s",
-    )
-
-
-def _table(rows: Sequence[Sequence[str]]) -> str:
-    """The first column to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
     )

@@ -41,6 +41,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command. An EdgebasinError is printed without a traceback, and the status is 1."""
     logging.basicConfig(format="edgebasin: warning: %(message)s")
     try:
         app(prog_name="edgebasin")

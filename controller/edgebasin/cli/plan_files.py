@@ -1,6 +1,5 @@
 """Reading and checking a plan file."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from edgebasin.model.plans import Cost, Plan
 from edgebasin.model.problem import Scenario
 from edgebasin.model.validation import InvalidPlan, checked_cost, validate
 from edgebasin.parsing.decoding import read_text, refusal
+from edgebasin.parsing.json_decoding import JsonError, JsonSyntaxError, decode_json
 from edgebasin.scenario.plan_format import cost_to_json, plan_from_json
 
 
@@ -33,9 +33,8 @@ def _read_json(path: Path) -> object:
     if not text.strip():
         raise refusal(path, "is empty")
     try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        message = f"not valid JSON at column {error.colno}: {error.msg.removesuffix(' at')}"
-        raise refusal(path, message, error.lineno) from None
-    except (RecursionError, ValueError):
+        return decode_json(text)
+    except JsonSyntaxError as error:
+        raise refusal(path, error.describe(), error.line) from None
+    except JsonError:
         raise refusal(path, "is not a plan: it is nested too deeply, or a number is huge") from None

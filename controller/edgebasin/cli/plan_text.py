@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from edgebasin.cli.numbers import precise
 from edgebasin.model.cost import Usage, slice_usage
 from edgebasin.model.plans import Cost, Plan, Slice, Step, optimality_gap
 from edgebasin.model.problem import Application, Scenario
 
 
 def describe_plan(scenario: Scenario, plan: Plan) -> str:
+    """Every slice as a tree, then the rejections, then the summary."""
     applications = {application.name: application for application in scenario.applications}
     blocks = [
         "\n".join(slice_lines(scenario, applications[each.application], each))
@@ -20,6 +22,7 @@ def describe_plan(scenario: Scenario, plan: Plan) -> str:
 
 
 def summarise_plan(plan: Plan, bound_is_ours: bool = True) -> str:
+    """Admissions, cost and bound. A bound that is not ours is shown as a claim, with no gap."""
     total = len(plan.slices) + len(plan.rejected)
     lines = [
         f"Admitted     {len(plan.slices)} of {total}, by {plan.algorithm}",
@@ -28,14 +31,15 @@ def summarise_plan(plan: Plan, bound_is_ours: bool = True) -> str:
     if plan.lower_bound is not None and plan.slices:
         gap = describe_gap(plan.cost.total, plan.lower_bound)
         remark = f"gap {gap}" if bound_is_ours else "as the plan claims; a bound cannot be checked"
-        lines.append(f"Lower bound  {figure(plan.lower_bound)}, {remark}")
+        lines.append(f"Lower bound  {precise(plan.lower_bound)}, {remark}")
     return "\n".join(lines)
 
 
 def describe_cost(cost: Cost) -> str:
+    """The total as the sum of its three parts."""
     return (
-        f"{figure(cost.total)} = compute {figure(cost.compute)} "
-        f"+ transfer {figure(cost.transfer)} + balance {figure(cost.balance)}"
+        f"{precise(cost.total)} = compute {precise(cost.compute)} "
+        f"+ transfer {precise(cost.transfer)} + balance {precise(cost.balance)}"
     )
 
 
@@ -47,10 +51,6 @@ def describe_gap(cost: float, lower_bound: float) -> str:
         return "unbounded"
     gap = optimality_gap(cost, lower_bound)
     return "under 0.001%" if gap < 1e-5 else f"{gap:.3%}"
-
-
-def figure(value: float) -> str:
-    return f"{value:,.4f}" if value == 0 or 1e-3 <= value < 1e12 else f"{value:.4e}"
 
 
 def slice_lines(scenario: Scenario, application: Application, slice: Slice) -> Iterator[str]:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from edgebasin.cli.columns import columns, figure
+from edgebasin.cli.columns import columns
+from edgebasin.cli.numbers import rounded
 from edgebasin.parsing.messages import counted
 
 Json = dict[str, Any]
@@ -19,10 +20,8 @@ def _facts(entry: Json) -> Iterator[tuple[str, str]]:
         yield "chain", f"{chain['readings']} passed {' > '.join(chain['passed']) or 'no function'}"
     aggregate = entry["aggregate"]
     if entry["delivered"]:
-        yield (
-            aggregate["kind"],
-            f"{figure(aggregate['value'])} at the sink, {figure(aggregate['true'])} at the sources",
-        )
+        at_sink, at_sources = rounded(aggregate["value"]), rounded(aggregate["true"])
+        yield aggregate["kind"], f"{at_sink} at the sink, {at_sources} at the sources"
         latency = entry["latency_ms"]
         yield (
             "latency",
@@ -57,8 +56,8 @@ def _application(entry: Json, with_links: bool) -> Iterator[str]:
             rows.append(
                 (
                     f"{link['from']} -> {link['to']}",
-                    figure(link["planned"]),
-                    figure(link["measured"]),
+                    rounded(link["planned"]),
+                    rounded(link["measured"]),
                     put_off,
                 )
             )
@@ -67,6 +66,7 @@ def _application(entry: Json, with_links: bool) -> Iterator[str]:
 
 
 def describe_report(report: Json) -> str:
+    """An emulation's report: each application's measurements, then whether all was as planned."""
     applications = report["applications"]
     lines = [""]
     for entry in applications:
@@ -78,7 +78,7 @@ def describe_report(report: Json) -> str:
         f"{'OK' if report['ok'] else 'NOT OK'}: {delivered} of {sent} readings delivered, "
         f"{counted(violations, 'chain violation')}.\n"
         f"VNF processes: {report['processes']}. Slice rules: {report['rules']}. "
-        f"Cost: {figure(report['cost']['total'])} ({report['algorithm']})."
+        f"Cost: {rounded(report['cost']['total'])} ({report['algorithm']})."
     )
     lines.append(
         f"Rates are in the scenario's unit, at {report['scale']:g} packets/s for each unit."

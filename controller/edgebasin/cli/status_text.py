@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from edgebasin.cli.columns import columns, figure
+from edgebasin.cli.columns import columns
+from edgebasin.cli.numbers import rounded
 
 Json = dict[str, Any]
 
 
 def describe_applications(applications: list[Json]) -> str:
+    """The API's list of applications as a table, one row each."""
     if not applications:
         return "There are no applications. Add some with `edgebasin apply FILE`."
     rows = [("application", "state", "sources", "destination", "port", "cost", "")]
@@ -19,7 +21,7 @@ def describe_applications(applications: list[Json]) -> str:
             str(len(each["sources"])),
             each["destination"],
             str(each["port"]),
-            figure(each["cost"] and each["cost"]["total"]),
+            rounded(each["cost"] and each["cost"]["total"]),
             each["reason"],
         )
         for each in applications
@@ -37,11 +39,11 @@ def _parts(detail: Json) -> Iterator[str]:
     if not (plan := detail["plan"]):
         return
     gap = "" if plan["gap"] is None else f", within {plan['gap']:.2%} of its lower bound"
-    yield f"Planned by {plan['algorithm']} at a cost of {figure(plan['cost'])}{gap}"
+    yield f"Planned by {plan['algorithm']} at a cost of {rounded(plan['cost'])}{gap}"
     sources = [
         (
             node,
-            figure(rate),
+            rounded(rate),
             f"{detail['send_to'][node]}:{detail['port']}"
             if node in detail["send_to"]
             else "not served",
@@ -49,7 +51,7 @@ def _parts(detail: Json) -> Iterator[str]:
         for node, rate in detail["sources"].items()
     ]
     yield columns([("source", "rate", "sends to"), *sources], "<><")
-    if links := [(f"{k['from']} -> {k['to']}", figure(k["planned"])) for k in detail["links"]]:
+    if links := [(f"{k['from']} -> {k['to']}", rounded(k["planned"])) for k in detail["links"]]:
         yield columns([("link", "rate"), *links], "<>")
     if stages := [
         (
@@ -65,10 +67,12 @@ def _parts(detail: Json) -> Iterator[str]:
 
 
 def describe_application(detail: Json) -> str:
+    """The API's detail of one application: its state and, if it has one, its slice."""
     return "\n\n".join(_parts(detail))
 
 
 def describe_topology(topology: Json) -> str:
+    """The API's view of the discovered network, as tables."""
     if not topology["nodes"]:
         return "No switch has connected yet."
     nodes = [
@@ -88,8 +92,8 @@ def describe_topology(topology: Json) -> str:
             " - ".join(link["ends"]),
             "up" if link["up"] else "down",
             f"{link['price']:g}",
-            " / ".join(map(figure, link["planned"])),
-            " / ".join(map(figure, link["measured"])),
+            " / ".join(map(rounded, link["planned"])),
+            " / ".join(map(rounded, link["measured"])),
         )
         for link in topology["links"]
     ]
@@ -103,6 +107,7 @@ def describe_topology(topology: Json) -> str:
 
 
 def describe_trace(trace: Json) -> str:
+    """One source's way to the sink, a row for each hop with what was counted there."""
     rows = [("switch", "the stream", "packets", "instances (pid: handled)", "")]
     for place, hop in enumerate(trace["hops"]):
         counts = hop["handled"] or ["?"] * len(hop["pids"])

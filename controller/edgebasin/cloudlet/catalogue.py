@@ -1,56 +1,78 @@
 """The programs that a cloudlet's owner allows it to run. The controller can only name them."""
 
-import json
 import shlex
+import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from edgebasin.cloudlet import aggregator, programs
 from edgebasin.errors import EdgebasinError, InputError, Problem
+from edgebasin.parsing.field_types import Field, ListOf, MapOf, OneOf, Reworded, Struct, Values
+from edgebasin.parsing.json_decoding import JsonError, JsonSyntaxError, decode_json
+from edgebasin.parsing.json_types import JsonValue
+from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.values import Place
 
 VERSION = 1
 
 
 class Command(NamedTuple):
+    """How to start one program: its words, and the folder in which it runs."""
+
     argv: list[str]
     directory: str
+
+
+class _Program(Struct):
+    """One entry, whose first problem is reported at the program's name."""
+
+    def convert(self, value: Any, place: Place, problems: Problems) -> Values:
+        if place[-1] in programs.BUILT_IN or place[-1] == aggregator.PROGRAM:
+            raise ValueError("this name belongs to a built-in program")
+        if not isinstance(value, dict) or not value.keys() <= self.fields.keys():
+            raise ValueError('must be an object with "command" and, optionally, "directory"')
+        values = {}
+        for name, field in self.fields.items():
+            inner = Problems()
+            values[name] = field.type.read(value.get(name, field.default), (), inner)
+            if name == "command" and isinstance(values[name], str):
+                values[name] = shlex.split(values[name])
+            if inner or values[name] == []:
+                raise ValueError(f"{name} must be {field.description}")
+        return values
+
+
+_TEXT = JsonValue(str)
+_COMMAND = OneOf(scalar=_TEXT, sequence=ListOf(_TEXT, sys.maxsize))
+_PROGRAM = _Program(
+    {
+        "command": Field(_COMMAND, "a string or a list of strings", required=True),
+        "directory": Field(_TEXT, "a string", default="."),
+    }
+)
+_PROGRAMS = Reworded(MapOf(_TEXT, _PROGRAM, sys.maxsize), "must map names to programs")
 
 
 def load_catalogue(path: Path) -> dict[str, Command]:
     """Read {"version": 1, "programs": {NAME: {"command": ..., "directory": ...}}}."""
     try:
-        content = json.loads(path.read_bytes())
+        content = decode_json(path.read_bytes())
     except OSError as error:
         raise EdgebasinError(f"{path}: {error.strerror}") from None
-    except json.JSONDecodeError as error:
-        raise InputError([Problem("", f"not JSON: {error.msg}", error.lineno)], str(path)) from None
-    except (ValueError, RecursionError):
+    except JsonSyntaxError as error:
+        problem = Problem("", f"not JSON: {error.reason}", error.line)
+        raise InputError([problem], str(path)) from None
+    except JsonError:
         raise EdgebasinError(f"{path}: not JSON in UTF-8 or UTF-16") from None
-    if not isinstance(content, dict) or not isinstance(content.get("programs"), dict):
-        raise InputError([Problem("programs", "must map names to programs")], str(path))
-    if content.get("version", VERSION) != VERSION:
+    stated = content if isinstance(content, dict) else {}
+    # Another version may have other keys, so nothing more is said of it.
+    if stated.get("version", VERSION) != VERSION:
         raise InputError([Problem("version", f"only version {VERSION} is known")], str(path))
-    commands, problems = {}, []
-    for name, entry in content["programs"].items():
-        try:
-            commands[name] = _command(name, entry, path.resolve().parent)
-        except ValueError as error:
-            problems.append(Problem(f"programs.{name}", str(error)))
-    if problems:
-        raise InputError(problems, str(path))
-    return commands
-
-
-def _command(name: str, entry: object, home: Path) -> Command:
-    if name in programs.BUILT_IN or name == aggregator.PROGRAM:
-        raise ValueError("this name belongs to a built-in program")
-    if not isinstance(entry, dict) or not entry.keys() <= {"command", "directory"}:
-        raise ValueError('must be an object with "command" and, optionally, "directory"')
-    argv, directory = entry.get("command"), entry.get("directory", ".")
-    if isinstance(argv, str):
-        argv = shlex.split(argv)
-    if not (isinstance(argv, list) and argv and all(isinstance(word, str) for word in argv)):
-        raise ValueError("command must be a string or a list of strings")
-    if not isinstance(directory, str):
-        raise ValueError("directory must be a string")
-    return Command(argv, str(home / directory))
+    problems = Problems(path)
+    entries = _PROGRAMS.read(stated.get("programs"), ("programs",), problems)
+    problems.raise_any()
+    home = path.resolve().parent
+    return {
+        name: Command(entry["command"], str(home / entry["directory"]))
+        for name, entry in entries.items()
+    }

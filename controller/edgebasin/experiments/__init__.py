@@ -1,1 +1,7 @@
-"""Sweeps over networks, parameters and algorithms, and their figures."""
+"""Sweeps over networks, parameters and algorithms, and their tables and figures.
+
+A run is one algorithm on one seeded scenario. A user's `spec`, or the `paper`'s evaluation, expands
+into trials: runs with the labels of their rows. The `runner` executes those that the `journal` does
+not hold yet, in child processes (`workers`) or on Dask (`cluster`). `statistics`, `tables` and
+`charts` summarise the rows. `wire` stands apart: it measures plans in the emulation.
+"""

@@ -18,6 +18,8 @@ _SAMPLES = 50
 
 @dataclass(frozen=True)
 class Arrivals:
+    """Applications that come and go at random, instead of being planned all at once."""
+
     rate: float  # of a Poisson process, for each unit of time
     holding_time: float  # the mean of an exponential distribution
 

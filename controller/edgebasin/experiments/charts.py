@@ -31,7 +31,7 @@ _TITLES = {
     "cpu_seconds": "Running time (CPU seconds)",
     "running": "Applications running",
     "running_cost": "Cost of those running",
-    "excess": "Cost above the lower bound",
+    "gap": "Cost above the lower bound",
 }
 
 
@@ -46,6 +46,7 @@ def looks(algorithms: Iterable[str]) -> dict[str, Look]:
 
 
 def files(folder: Path, name: str) -> list[Path]:
+    """The PNG and the PDF that each figure is written to."""
     return [folder / f"{name}.png", folder / f"{name}.pdf"]
 
 
@@ -65,6 +66,7 @@ def curve(axes: Axes, rows: Iterable[Row], x: str, measure: str, label: str, loo
 
 
 def dress(axes: Axes, x_label: str, measure: str, from_zero: bool = True) -> None:
+    """Give a panel the title, grid and scale that suit its measure."""
     axes.set(title=_TITLES[measure], xlabel=x_label)
     axes.grid(axis="y")
     if measure == "cpu_seconds" and axes.lines:
@@ -74,11 +76,11 @@ def dress(axes: Axes, x_label: str, measure: str, from_zero: bool = True) -> Non
         axes.set(yscale="log", ylim=(low, high))
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    elif measure == "excess":  # room for the marks of those that meet the bound
+    elif measure == "gap":  # room for the marks of those that meet the bound
         axes.set_ylim(-0.04 * axes.get_ylim()[1], None)
     elif from_zero:
         axes.set_ylim(0, 1.04 if measure == "acceptance" else None)
-    if measure in ("acceptance", "excess"):
+    if measure in ("acceptance", "gap"):
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
     else:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))

@@ -17,6 +17,7 @@ _RESUME = "Finished runs are kept; the same command resumes."
 
 
 def run_on_cluster(runs: Sequence[Run], address: str) -> Finished:
+    """Hand the runs to the Dask scheduler at `address`, and yield each result as it arrives."""
     try:
         import distributed
     except ImportError:

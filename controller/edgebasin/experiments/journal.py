@@ -61,6 +61,7 @@ class Journal:
         return self.results.get(key, {}).get("status") == "ok"
 
     def append(self, key: str, result: RunResult) -> None:
+        """Add a run's result, and return once it is on the disk."""
         self.results[key] = result
         entry = {"version": VERSION, "key": key, "outcome": result}
         self._file.write(json.dumps(entry).encode() + b"\n")

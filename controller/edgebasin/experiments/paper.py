@@ -48,6 +48,7 @@ _SHADES = ((style.ORANGE, "v"), (style.GREEN, "o"), (style.BLUE, "s"))
 
 
 def run_paper(extent: Extent, execution: ExecutionOptions) -> list[Row]:
+    """Run the paper's evaluation, and write its tables, figures and manifest."""
     rows = run_trials(list(trials(extent)), execution)
     tables.write_results(execution.folder, rows, _LABELS)
     write_manifest(
@@ -57,7 +58,7 @@ def run_paper(extent: Extent, execution: ExecutionOptions) -> list[Row]:
         seeds=sorted({row["seed"] for row in rows}),
         parameters=asdict(Parameters()),
     )
-    drawn = _with_excess(select(rows, rates=BASE))
+    drawn = _with_gap(select(rows, rates=BASE))
     for batch in (0, 1):
         _draw_algorithms(select(drawn, figure=3 + batch), execution.folder)
         for figure in _FIGURES:
@@ -97,7 +98,7 @@ def _point(base: Parameters, size: int, seed: int, batch: int, rates: int) -> It
                 yield trial(figure.number, figure.parameter, value, Run(varied, seed, algorithm))
 
 
-def _with_excess(rows: list[Row]) -> list[Row]:
+def _with_gap(rows: list[Row]) -> list[Row]:
     """Each cost against the bound that `auto` proved on the same scenario, if all was admitted."""
     result = []
     for group in grouped(rows, ["figure", "size", "value", "seed"]).values():
@@ -108,11 +109,7 @@ def _with_excess(rows: list[Row]) -> list[Row]:
             )
             result.append(
                 row
-                | {
-                    "excess": optimality_gap(row["cost"], auto["lower_bound"])
-                    if comparable
-                    else None
-                }
+                | {"gap": optimality_gap(row["cost"], auto["lower_bound"]) if comparable else None}
             )
     return result
 
@@ -120,9 +117,9 @@ def _with_excess(rows: list[Row]) -> list[Row]:
 def _draw_algorithms(rows: list[Row], folder: Path) -> None:
     with style.figure(2.7, *_files(rows, folder), layout="constrained") as fig:
         panels = fig.subplots(1, 3)
-        for axes, measure in zip(panels, ("cost", "excess", "cpu_seconds"), strict=True):
+        for axes, measure in zip(panels, ("cost", "gap", "cpu_seconds"), strict=True):
             for name, look in charts.looks(ALGORITHMS).items():
-                if (measure, name) != ("excess", "unshared"):  # it would flatten the others
+                if (measure, name) != ("gap", "unshared"):  # it would flatten the others
                     charts.curve(axes, select(rows, algorithm=name), "size", measure, name, look)
             _finish(axes, rows, measure)
         bounds = select(rows, algorithm="auto")
@@ -134,7 +131,7 @@ def _draw_algorithms(rows: list[Row], folder: Path) -> None:
 def _draw_parameter(rows: list[Row], figure: _Figure, folder: Path) -> None:
     with style.figure(3.0, *_files(rows, folder), layout="constrained") as fig:
         panels = fig.subplots(1, 3)
-        for axes, measure in zip(panels, ("cost", "excess", "cpu_seconds"), strict=True):
+        for axes, measure in zip(panels, ("cost", "gap", "cpu_seconds"), strict=True):
             for value, (colour, marker) in zip(figure.values, _SHADES, strict=True):
                 for name, line in (("paper", {}), ("auto", {"ls": "--", "mfc": "white"})):
                     own = select(rows, algorithm=name, value=value)

@@ -21,6 +21,8 @@ Terms = Mapping[str | int, int]  # an algorithm, or a swept value: its weight in
 
 @dataclass(frozen=True)
 class Claim:
+    """A ratio of costs that the paper prints, and how to compute it from our runs."""
+
     figure: int
     text: str
     printed: float
@@ -56,6 +58,7 @@ def measured(claim: Claim, rows: list[Row]) -> Estimate | None:
 
 
 def write_report(rows: list[Row], folder: Path) -> None:
+    """Write the Markdown report that sets our ratios beside the paper's claims."""
     size = max(row["size"] for row in rows)
     base, heavy = (select(rows, size=size, rates=factor) for factor in (BASE, HEAVY))
     one, batch = select(base, figure=3), select(base, figure=4)

@@ -24,10 +24,12 @@ MEASURES = (
 
 
 def failure(error: str) -> RunResult:
+    """The result of a run that gave no plan, with the error on one line."""
     return {"status": "failed", "error": " ".join(error.split())[:1000]}
 
 
 def measure(scenario: Scenario, plan: Plan) -> RunResult:
+    """The result of a run that gave `plan`: all of MEASURES but the times."""
     applications = {application.name: application for application in scenario.applications}
     usages = (slice_usage(scenario, applications[each.application], each) for each in plan.slices)
     admitted = len(plan.slices)

@@ -82,6 +82,7 @@ def _carry_out(
 
 
 def say(message: str) -> None:
+    """Tell the user of progress on standard error, which leaves standard output to results."""
     print(message, file=sys.stderr, flush=True)
 
 

@@ -22,6 +22,8 @@ ALGORITHMS = ("unshared", "consolidated", "paper", "auto")  # those compared by 
 
 @dataclass(frozen=True)
 class Run:
+    """All that a worker needs to draw one scenario and plan it with one algorithm."""
+
     parameters: Parameters
     seed: int
     algorithm: str  # as the planner loads it
@@ -37,6 +39,7 @@ class Run:
 
 
 def digest(*parts: bytes) -> str:
+    """A short hash of the parts, for telling runs and inputs apart."""
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:20]
 
 

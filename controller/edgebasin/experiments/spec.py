@@ -12,18 +12,17 @@ from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.arrivals import Arrivals
 from edgebasin.experiments.runner import Trial
 from edgebasin.experiments.runs import ALGORITHMS, Run, digest
-from edgebasin.model.schema import NAME, POSITIVE
 from edgebasin.networks.generators import is_generator
 from edgebasin.parsing.decoding import read_text, refusal
 from edgebasin.parsing.documents import parse_document
-from edgebasin.parsing.field_types import Field, Integer, ListOf, Number, OneOf, Struct
+from edgebasin.parsing.field_types import Field, ListOf, OneOf, Struct, Values, given
 from edgebasin.parsing.messages import quote
 from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.scalar_types import NAME, POSITIVE, Integer, Number, Version
 from edgebasin.parsing.values import Place
 from edgebasin.planning import api, plugins
 from edgebasin.planning.algorithms import BUILT_IN
 from edgebasin.scenario import schema
-from edgebasin.scenario.applications import Values, given
 from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, check_size
 from edgebasin.scenario.network_sources import find, locate
 
@@ -38,7 +37,7 @@ _PARAMETERS = PARAMETER_FIELDS | {
 _SECONDS = Number(0.001, 1e6)
 _SPEC = Struct(
     {
-        "version": Field(schema.Version(1, 1), "The version of this format."),
+        "version": Field(Version(1, 1), "The version of this format."),
         "parameters": Field(Struct(_PARAMETERS), "What every run has in common."),
         "sweep": Field(
             Struct(
@@ -64,6 +63,8 @@ _SPEC = Struct(
 
 @dataclass(frozen=True)
 class Spec:
+    """A checked experiment file, expanded into a trial for each point, seed and algorithm."""
+
     name: str
     text: str
     swept: tuple[str, ...]

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 
 class Estimate(NamedTuple):
+    """A point estimate with its 95% confidence interval."""
+
     value: float
     margin: float | None  # half the interval's width; None from a single seed
 

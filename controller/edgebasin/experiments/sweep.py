@@ -21,6 +21,7 @@ _SAMPLED = ("time", "arrived", "running", "acceptance", "running_cost")
 
 
 def run_sweep(spec: Spec, execution: ExecutionOptions) -> list[Row]:
+    """Run a user's experiment, and write its tables, figures and manifest."""
     rows = run_trials(spec.trials, execution)
     folder, labels = execution.folder, [*spec.swept, "algorithm"]
     tables.write_results(folder, rows, labels)

@@ -14,6 +14,7 @@ from edgebasin.plotting.style import amount
 
 
 def grouped(rows: Iterable[Row], columns: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    """The rows by their values in `columns`, in the order of first appearance."""
     groups = defaultdict(list)
     for row in rows:
         groups[tuple(row[column] for column in columns)].append(row)
@@ -21,6 +22,7 @@ def grouped(rows: Iterable[Row], columns: Sequence[str]) -> dict[tuple[Any, ...]
 
 
 def select(rows: Iterable[Row], **wanted: object) -> list[Row]:
+    """The rows that have all the given values."""
     return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
 
 
@@ -54,6 +56,7 @@ def write_results(folder: Path, rows: Sequence[Row], labels: Sequence[str]) -> N
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    """Write these columns of the rows, so that no text becomes a spreadsheet's formula."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
@@ -78,6 +81,7 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def shown(found: Estimate | None, percent: bool = False) -> str:
+    """An estimate as "value ± margin", or "-" if there is none."""
     if found is None:
         return "-"
     value, margin = found

@@ -69,6 +69,7 @@ class _Child:
 
 
 def perform(run: Run, experiment: str) -> RunResult:
+    """Execute a run in this thread's child process, starting one if there is none."""
     key = experiment, threading.get_ident()
     with _lock:
         if experiment in _dismissed:
@@ -80,6 +81,7 @@ def perform(run: Run, experiment: str) -> RunResult:
 
 
 def dismiss(experiment: str) -> None:
+    """End the experiment's child processes, and fail any run of it that comes later."""
     with _lock:
         _dismissed.add(experiment)
         for key in [key for key in _children if key[0] == experiment]:
@@ -87,6 +89,7 @@ def dismiss(experiment: str) -> None:
 
 
 def run_here(runs: Sequence[Run], workers: int) -> Finished:
+    """Execute the runs on this machine, `workers` at a time, and yield each as it ends."""
     experiment, pool = uuid4().hex, ThreadPoolExecutor(workers)
     try:
         futures = {pool.submit(perform, run, experiment): run for run in runs}

@@ -1,17 +1,29 @@
-"""Checks on a scenario that was built in code, not read from a file. Kernels rely on them."""
+"""Checks on a scenario that was built in code, not read from a file. Kernels rely on them.
+
+Single values are checked by their declarations in `schema`. This module words what those find,
+and adds the checks across values: names are unique, and refer to something.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import get_args
 
 from edgebasin.errors import InputError, Problem
-from edgebasin.model.problem import Aggregate, Application, Network, Scenario
+from edgebasin.model import schema
+from edgebasin.model.problem import Application, Network, Scenario
+from edgebasin.parsing.field_types import NOT_EMPTY, Struct, Violation
 
-_LARGEST = 1e30  # so that no product of three numbers overflows
 _MOST_PROBLEMS = 20
-_AMOUNT = f"a number from 0 to {_LARGEST:g}"
-_RATE = f"a number above 0, up to {_LARGEST:g}"
+
+# A key needs an entry only where the general wording reads badly. A "*" stands for its items.
+_GENERAL_WORDING = "its {key} must be {rule}, not {value!r}"
+_WORDING = {
+    **dict.fromkeys(("compute", "balance"), "must be {rule}"),
+    **dict.fromkeys(("demand", "throughput"), "its {key} must be {rule}"),
+    **dict.fromkeys(("capacity", "used"), "its capacity and what is used must be {rule}"),
+    "sources*": "the rate of source {item!r} must be {rule}, not {value!r}",
+    "chain": "its chain must be a sequence of names, such as ({value!r},)",
+}
 
 
 def check_scenario(scenario: Scenario) -> None:
@@ -23,76 +35,74 @@ def check_scenario(scenario: Scenario) -> None:
         raise InputError(problems)
 
 
-def _is_amount(value: float) -> bool:
-    try:
-        return 0 <= value <= _LARGEST
-    except TypeError:
-        return False
-
-
-def _are_surely_amounts(values: list[float]) -> bool:
-    """Far quicker than asking of each. The sum is what catches a NaN."""
-    try:
-        return min(values, default=0) >= 0 and sum(values) <= _LARGEST
-    except (TypeError, OverflowError):
-        return False
-
-
-def _repeated(names: Iterable[str]) -> list[str]:
-    return [name for name, count in Counter(names).items() if count > 1]
-
-
 def _problems(scenario: Scenario) -> Iterator[Problem]:
     yield from _network_problems(scenario.network)
-    for part in ("compute", "balance"):
-        if not _is_amount(getattr(scenario.prices, part)):
-            yield Problem(f"prices.{part}", f"must be {_AMOUNT}")
-    for name, function in scenario.functions.items():
-        if not _is_amount(function.demand):
-            yield Problem(f"function {name!r}", f"its demand must be {_AMOUNT}")
-        if not _is_amount(function.throughput) or not function.throughput:
-            yield Problem(f"function {name!r}", f"its throughput must be {_RATE}")
-    for name in _repeated(application.name for application in scenario.applications):
+    for violation in schema.PRICES.violations(scenario.prices):
+        yield Problem(f"prices.{violation[0][0]}", _worded(violation))
+    functions, applications = scenario.functions, scenario.applications
+    if not schema.FUNCTION.accepts_all(list(functions.values())):
+        for name, function in functions.items():
+            for message in _messages(schema.FUNCTION, function):
+                yield Problem(f"function {name!r}", message)
+    for name in _repeated([application.name for application in applications]):
         yield Problem(f"application {name!r}", "another has the same name")
-    for application in scenario.applications:
-        for message in _application_faults(scenario, application):
-            yield Problem(f"application {application.name!r}", message)
+    if not (schema.APPLICATION.accepts_all(applications) and _all_names_known(scenario)):
+        for application in applications:
+            unknown = _unknown_names(scenario, application)
+            for message in (*unknown, *_messages(schema.APPLICATION, application)):
+                yield Problem(f"application {application.name!r}", message)
 
 
 def _network_problems(network: Network) -> Iterator[Problem]:
     nodes = network.by_id
     if len(nodes) < len(network.nodes):
-        for name in _repeated(node.id for node in network.nodes):
+        for name in _repeated([node.id for node in network.nodes]):
             yield Problem(f"node {name!r}", "another has the same name")
-    amounts = [node.capacity for node in network.nodes] + [node.used for node in network.nodes]
-    all_sound = _are_surely_amounts(amounts + [link.price for link in network.links])
-    for node in () if all_sound else network.nodes:
-        if not (_is_amount(node.capacity) and _is_amount(node.used)):
-            yield Problem(f"node {node.id!r}", f"its capacity and what is used must be {_AMOUNT}")
+    for node in () if schema.NODE.accepts_all(network.nodes) else network.nodes:
+        for message in _messages(schema.NODE, node):
+            yield Problem(f"node {node.id!r}", message)
     for link in network.links:
         a, b = link.ends
         if a not in nodes or b not in nodes:
             yield Problem(
                 f"link {a!r}-{b!r}", f"the network has no node {b if a in nodes else a!r}"
             )
-        if not (all_sound or _is_amount(link.price)):
-            yield Problem(f"link {a!r}-{b!r}", f"its price must be {_AMOUNT}, not {link.price!r}")
+    for link in () if schema.LINK.accepts_all(network.links) else network.links:
+        for message in _messages(schema.LINK, link):
+            yield Problem("link {!r}-{!r}".format(*link.ends), message)
 
 
-def _application_faults(scenario: Scenario, application: Application) -> Iterator[str]:
-    if not application.sources:
-        yield "it needs at least one source"
-    for node in (application.destination, *application.sources):
+def _all_names_known(scenario: Scenario) -> bool:
+    """Far quicker than asking of each application."""
+    applications = scenario.applications
+    nodes = {each.destination for each in applications}.union(*(e.sources for e in applications))
+    functions = set[str]().union(*(each.chain for each in applications))
+    return nodes <= scenario.network.by_id.keys() and functions <= scenario.functions.keys()
+
+
+def _unknown_names(scenario: Scenario, application: Application) -> Iterator[str]:
+    for node in (application.destination, *(application.sources or ())):
         if node not in scenario.network.by_id:
             yield f"the network has no node {node!r}"
-    for node, rate in application.sources.items():
-        if not _is_amount(rate) or not rate:
-            yield f"the rate of source {node!r} must be {_RATE}, not {rate!r}"
-    if isinstance(application.chain, str):
-        yield f"its chain must be a sequence of names, such as ({application.chain!r},)"
-    else:
-        for name in application.chain:
-            if name not in scenario.functions:
-                yield f"the scenario has no function {name!r}"
-    if application.aggregate not in get_args(Aggregate):
-        yield f"its aggregate must be sum, avg, max or min, not {application.aggregate!r}"
+    for name in () if isinstance(application.chain, str) else application.chain or ():
+        if name not in scenario.functions:
+            yield f"the scenario has no function {name!r}"
+
+
+def _messages(struct: Struct, item: object) -> Iterable[str]:
+    return dict.fromkeys(map(_worded, struct.violations(item)))
+
+
+def _worded(violation: Violation) -> str:
+    (key, *inside), rule, value = violation
+    if key == "sources" and rule == NOT_EMPTY:
+        return "it needs at least one source"
+    wording = _WORDING.get(f"{key}{'*' * len(inside)}", _GENERAL_WORDING)
+    path = str(key) + "".join(f"[{part!r}]" for part in inside)
+    return wording.format(key=path, item=inside[-1] if inside else None, rule=rule, value=value)
+
+
+def _repeated(names: list[str]) -> list[str]:
+    if len(set(names)) == len(names):
+        return []
+    return [name for name, count in Counter(names).items() if count > 1]

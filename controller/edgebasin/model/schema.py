@@ -1,21 +1,28 @@
-"""What a node and a link may state, in a scenario or in a network file."""
+"""The keys of nodes, links, functions, applications and prices, each declared once.
+
+Reading scenarios, network files and API requests, writing scenarios, the JSON Schema, the OpenAPI
+document and the checks on scenarios built in code all follow from these declarations. To add a key,
+give its class in `problem` an attribute with a default, and declare its Field here. Importing this
+module fails while the two disagree.
+"""
 
 import re
-from typing import Any
+from typing import Any, get_args
 
+from edgebasin.model.problem import Aggregate, Application, Function, Link, Node, Prices
 from edgebasin.parsing import limits
-from edgebasin.parsing.field_types import (
-    Boolean,
-    Field,
-    FieldType,
-    Integer,
-    ListOf,
-    Number,
-    Schema,
-    Struct,
-    Text,
-)
+from edgebasin.parsing.field_types import Field, FieldType, ListOf, MapOf, OneOf, Schema, Struct
 from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.scalar_types import (
+    AMOUNT,
+    NAME,
+    POSITIVE,
+    Boolean,
+    Choice,
+    Integer,
+    Number,
+    Scalar,
+)
 from edgebasin.parsing.values import Place
 
 
@@ -34,31 +41,93 @@ class _Dpid(FieldType):
         return {"anyOf": [self._NUMBER.schema(), {"type": "string"}]}
 
 
-NAME = Text()
-AMOUNT = Number()
-POSITIVE = Number(limits.MIN_POSITIVE)
-COORDINATE = Number(-limits.MAX_NUMBER)
+class _Coordinate(Number):
+    def write(self, value: Any) -> Any:
+        return value  # 2.0 stays 2.0, like the coordinates around it
+
+
+COORDINATE = _Coordinate(-limits.MAX_NUMBER)
 ENDS = ListOf(NAME, 2, 2)
+AGGREGATE = Choice(
+    "aggregate",
+    get_args(Aggregate),
+    {"total": "sum", "summation": "sum", "average": "avg", "averaging": "avg", "mean": "avg"}
+    | {"maximum": "max", "minimum": "min"},
+)
 
 NODE = Struct(
     {
-        "id": Field(NAME, "The node's name.", required=True),
-        "capacity": Field(AMOUNT, "The cloudlet's MHz. With 0 the switch only forwards."),
+        "id": Field(NAME, "The node's name.", required=True, checked_in_code=False),
+        "capacity": Field(
+            AMOUNT, "The cloudlet's MHz. With 0 the switch only forwards.", always_written=True
+        ),
         "used": Field(AMOUNT, "MHz that others have taken already."),
-        "label": Field(NAME, "A name to show, which need not be unique."),
-        "position": Field(ListOf(COORDINATE, 2, 2), "[x, y], or [longitude, latitude]."),
-        "dpid": Field(_Dpid(), "The switch's datapath id."),
-        "host": Field(Boolean(), "With false, the emulation attaches no host to this switch."),
+        "label": Field(NAME, "A name to show, which need not be unique.", checked_in_code=False),
+        "position": Field(
+            ListOf(COORDINATE, 2, 2), "[x, y], or [longitude, latitude].", checked_in_code=False
+        ),
+        "dpid": Field(_Dpid(), "The switch's datapath id.", checked_in_code=False),
+        "host": Field(
+            Boolean(),
+            "With false, the emulation attaches no host to this switch.",
+            checked_in_code=False,
+        ),
     },
+    Node,
     hints={"name": "id", "cpu": "capacity", "pos": "position"},
 )
 LINK = Struct(
     {
-        "ends": Field(ENDS, "The two nodes that the link joins.", required=True),
-        "price": Field(AMOUNT, "The price of each unit of rate."),
-        "delay": Field(AMOUNT, "Milliseconds, for the emulation."),
-        "bandwidth": Field(POSITIVE, "Mbit/s, for the emulation."),
+        "ends": Field(
+            ENDS, "The two nodes that the link joins.", required=True, checked_in_code=False
+        ),
+        "price": Field(AMOUNT, "The price of each unit of rate.", always_written=True),
+        "delay": Field(AMOUNT, "Milliseconds, for the emulation.", checked_in_code=False),
+        "bandwidth": Field(POSITIVE, "Mbit/s, for the emulation.", checked_in_code=False),
     },
+    Link,
     hints={"cost": "price", "weight": "price", "latency": "delay", "bw": "bandwidth"}
     | dict.fromkeys(("from", "to", "source", "target"), "ends"),
+)
+FUNCTION = Struct(
+    {
+        "demand": Field(AMOUNT, "The MHz that one instance takes.", default=50.0),
+        "throughput": Field(POSITIVE, "The rate that one instance handles.", default=50.0),
+        "program": Field(NAME, "Its program in the cloudlets' catalogue."),
+        "options": Field(
+            MapOf(NAME, Scalar(), limits.MAX_OPTIONS),
+            "Handed to the program.",
+            checked_in_code=False,
+        ),
+    },
+    Function,
+    hints={"cpu": "demand", "rate": "throughput", "command": "program"},
+)
+FUNCTIONS = MapOf(NAME, FUNCTION, limits.MAX_FUNCTIONS)
+APPLICATION = Struct(
+    {
+        "name": Field(NAME, "A name of its own."),
+        "destination": Field(NAME, "The node that receives the merged stream.", required=True),
+        "sources": Field(
+            MapOf(NAME, POSITIVE, limits.MAX_SOURCES, least=1), "Each source's rate.", required=True
+        ),
+        "chain": Field(
+            OneOf(scalar=NAME, sequence=ListOf(NAME, limits.MAX_CHAIN)),
+            "The functions that every stream passes, in order.",
+            always_written=True,
+        ),
+        "aggregate": Field(
+            AGGREGATE, "How the rates of merging streams combine.", always_written=True
+        ),
+        "port": Field(Integer(1, 65535), "The sink's UDP port.", checked_in_code=False),
+    },
+    Application,
+    hints={"sink": "destination", "functions": "chain", "sfc": "chain", "id": "name"},
+)
+PRICES = Struct(
+    {
+        "compute": Field(AMOUNT, "The price of one MHz.", always_written=True),
+        "balance": Field(AMOUNT, "The weight of the load-balancing cost.", always_written=True),
+    },
+    Prices,
 )

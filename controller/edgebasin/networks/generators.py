@@ -31,6 +31,7 @@ _WAXMAN_REACH = 0.1 * math.hypot(100, 100)  # the distance over which a link get
 
 
 def is_generator(spec: str) -> bool:
+    """Whether the part before any colon names a generator. The size is not checked."""
     return keyword(spec.partition(":")[0]) in _NAMES
 
 

@@ -20,6 +20,8 @@ class Ranges:
 
 @dataclass
 class PartialNetwork:
+    """Nodes and links with only their stated values. `fill` makes a Network of them."""
+
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)  # id: fields of Node
     links: list[dict[str, Any]] = field(default_factory=list)  # fields of Link
     aliases: dict[str, str] = field(default_factory=dict)  # a file's own id: the node's id

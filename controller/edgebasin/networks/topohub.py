@@ -13,6 +13,7 @@ from edgebasin.parsing.messages import listing, nearest, quote
 
 @cache
 def names() -> tuple[str, ...]:
+    """Every installed network's name with its group, such as topozoo/Abilene, sorted."""
     data = Path(topohub.__file__).parent / "data"
     files = data.rglob("*.json")
     return tuple(sorted(file.relative_to(data).as_posix().removesuffix(".json") for file in files))
@@ -28,12 +29,14 @@ def matches(name: str) -> list[str]:
 
 
 def suggestion(name: str) -> str:
+    """The end of the message for an unknown network: the nearest name, or how to list them."""
     keys = {key if "/" in name else key.partition("/")[2]: key for key in names()}
     match = nearest(name, keys)
     return f"did you mean {keys[match]!r}?" if match else "'edgebasin network --list' shows them"
 
 
 def from_topohub(name: str) -> PartialNetwork:
+    """The one network that `name` matches. Raises EdgebasinError for none or several."""
     found = matches(name)
     if not found:
         raise EdgebasinError(f"unknown TopoHub network {quote(name)}; {suggestion(name)}")

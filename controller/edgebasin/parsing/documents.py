@@ -3,7 +3,6 @@
 Scalars stay text until a field says what they are, so `NO`, `010` and `1.10` survive as names.
 """
 
-import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -12,16 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from edgebasin.parsing.decoding import refusal
+from edgebasin.parsing.json_decoding import JsonDepthError, JsonSyntaxError, decode_json
 from edgebasin.parsing.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
 from edgebasin.parsing.text import is_printable
 from edgebasin.parsing.values import ParsedMapping, PlainScalar, is_null
 
-_JSON = json.JSONDecoder(
-    object_pairs_hook=ParsedMapping.of,
-    parse_int=PlainScalar,
-    parse_float=PlainScalar,
-    parse_constant=PlainScalar,
-)
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _LAX = re.compile(rf"{_STRING}|(//[^\n]*|/\*.*?(?:\*/|\Z))", re.DOTALL)
 _LAST_COMMA = re.compile(rf"{_STRING}|(,)(?=\s*[\]}}])")
@@ -46,15 +40,14 @@ def parse_document(text: str, path: str | Path) -> Any:
     if not looks_like_json(text):
         return _parse_yaml(text, path)
     try:
-        with suppress(json.JSONDecodeError):
-            return _JSON.decode(text)
-        return _JSON.decode(strict_json(text))
-    except RecursionError:
+        with suppress(JsonSyntaxError):
+            return decode_json(text, ParsedMapping.of, PlainScalar)
+        return decode_json(strict_json(text), ParsedMapping.of, PlainScalar)
+    except JsonDepthError:
         raise refusal(path, TOO_DEEP) from None
-    except json.JSONDecodeError as error:
+    except JsonSyntaxError as error:
         if Path(path).suffix.lower() == ".json":
-            message = f"not valid JSON at column {error.colno}: {error.msg.removesuffix(' at')}"
-            raise refusal(path, message, error.lineno) from None
+            raise refusal(path, error.describe(), error.line) from None
     return _parse_yaml(text, path)
 
 

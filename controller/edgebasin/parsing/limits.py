@@ -14,6 +14,7 @@ MAX_OPTIONS = 100  # of one function
 MAX_NAME = 200  # characters
 MAX_TEXT = 4096  # characters of a path, an option or a word of a command
 MAX_NUMBER = 1e12
+MAX_NUMBER_IN_CODE = 1e30  # so that no product of three numbers overflows
 MIN_POSITIVE = 1e-6  # the least rate, throughput or scale
 MAX_PROBLEMS = 100  # reported at once
 

@@ -1,6 +1,5 @@
 """The wording that error and log messages share."""
 
-import difflib
 from collections.abc import Iterable
 
 from edgebasin.parsing.text import canonical
@@ -12,6 +11,7 @@ def quote(text: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 link" or "2,000 links"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -25,6 +25,8 @@ def listing(words: Iterable[str], last: str = "or", most: int = 12) -> str:
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` is most likely a misspelling or the beginning of."""
+    import difflib  # only an error needs it
+
     folded = {canonical(choice).casefold(): choice for choice in choices}
     wanted = canonical(word).casefold()[:100]
     close = difflib.get_close_matches(wanted, folded, n=1)

@@ -39,6 +39,7 @@ class Names:
         return tables
 
     def resolve(self, name: str | None, place: Place, problems: Problems) -> str | None:
+        """The id that `name` stands for. An unknown or ambiguous one is noted, and gives None."""
         if name is None or name in self._ids:
             return name
         wanted = canonical(name)

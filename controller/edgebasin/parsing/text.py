@@ -21,6 +21,7 @@ def keyword(text: str) -> str:
 
 
 def is_printable(text: str) -> bool:
+    """Whether `text` is free of control characters, line breaks and lone surrogates."""
     return text.isprintable() or not any(
         unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in text
     )

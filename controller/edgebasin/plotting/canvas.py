@@ -34,6 +34,8 @@ def fitted(positions: Mapping[str, Point], size: ArrayLike) -> dict[str, Point]:
 
 
 class Canvas:
+    """A map of the network, measured in points, that places labels where they cover least."""
+
     def __init__(self, axes: Axes, network: Network, positions: Mapping[str, Point]) -> None:
         self.axes, self.network = axes, network
         frame = axes.get_window_extent()
@@ -67,10 +69,12 @@ class Canvas:
                 self.reserve_line(start, end, 0.05)
 
     def reserve(self, point: Point, radius: float, weight: float = 3.0) -> None:
+        """Keep labels off the square around `point`; `weight` is the cost of covering it."""
         x, y = point
         self._taken.append((x - radius, y - radius, x + radius, y + radius, weight))
 
     def reserve_line(self, start: Point, end: Point, weight: float = 1.0) -> None:
+        """Keep labels off a line, as `reserve` does for a point."""
         for x, y in np.linspace(start, end, max(2, int(math.dist(start, end) / 3))):
             self.reserve((x, y), 1.5, weight)
 

@@ -89,6 +89,7 @@ def _covered(network: Network, slice: Slice) -> Network:
 
 
 def plan_figure(scenario: Scenario, plan: Plan, path: Path) -> None:
+    """Write a map of each slice; for many slices, the total load and the first three."""
     applications = {application.name: application for application in scenario.applications}
     overview = not 0 < len(plan.slices) <= _MOST_TREES
     shown = plan.slices[:3] if overview else plan.slices
@@ -110,6 +111,7 @@ def plan_figure(scenario: Scenario, plan: Plan, path: Path) -> None:
 
 
 def comparison_figure(scenario: Scenario, plans: Sequence[Plan], path: Path) -> None:
+    """Write a map for each plan, above bars of their costs."""
     alone = len(scenario.applications) == 1
     grid = _Grid(scenario, len(plans), [each for plan in plans if alone for each in plan.slices])
     bottom = _EDGE + grid.height + _LEGEND

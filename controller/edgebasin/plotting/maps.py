@@ -55,12 +55,13 @@ def _flatten(scenario: Scenario, application: Application, slice: Slice) -> _Tre
         if inputs[step.id] + step.source > 1:
             tree.merges.add(step.node)
         if step.parent is not None and node_of[step.parent] != step.node:
-            stage = _DONE if done == len(application.chain) else _PART if done else _RAW
-            tree.streams[step.node, node_of[step.parent], stage] += usage.rates[step.id]
+            progress = _DONE if done == len(application.chain) else _PART if done else _RAW
+            tree.streams[step.node, node_of[step.parent], progress] += usage.rates[step.id]
     return tree
 
 
 def draw_tree(canvas: Canvas, scenario: Scenario, application: Application, slice: Slice) -> Legend:
+    """Draw one slice's streams and functions, and return what the legend must explain."""
     tree = _flatten(scenario, application, slice)
     canvas.backdrop()
     roomy = len(tree.streams) <= _LABELLED
@@ -69,12 +70,15 @@ def draw_tree(canvas: Canvas, scenario: Scenario, application: Application, slic
     fastest = max(max(each.sources.values()) for each in scenario.applications)
     lanes = _draw_streams(canvas, tree, 1.0 if roomy else 0.55, fastest)
     _label_nodes(canvas, application, tree, roomy)
-    arriving = {(b, stage, rate) for (_, b, stage), rate in tree.streams.items()}
-    for (a, b, stage), rate in tree.streams.items():
-        legend[stage] = Line2D([], [], lw=1.5, **_STREAMS[stage])
-        if roomy and (a in tree.merges or (a, stage, rate) not in arriving):  # once for each run
-            anchors = [_along(*lanes[a, b, stage], share) for share in (0.5, 0.35, 0.65, 0.25)]
-            text = amount(rate), {"size": 6.5, "color": _STREAMS[stage]["color"], "weight": "bold"}
+    arriving = {(b, progress, rate) for (_, b, progress), rate in tree.streams.items()}
+    for (a, b, progress), rate in tree.streams.items():
+        legend[progress] = Line2D([], [], lw=1.5, **_STREAMS[progress])
+        if roomy and (a in tree.merges or (a, progress, rate) not in arriving):  # once for each run
+            anchors = [_along(*lanes[a, b, progress], share) for share in (0.5, 0.35, 0.65, 0.25)]
+            text = (
+                amount(rate),
+                {"size": 6.5, "color": _STREAMS[progress]["color"], "weight": "bold"},
+            )
             canvas.label(anchors, [text], 3.5, optional=True)
     _label_quietly(canvas, {node for a, b, _ in tree.streams for node in (a, b)}, application, tree)
     return legend
@@ -180,6 +184,7 @@ class Load:
 
 
 def total_load(scenario: Scenario, plan: Plan) -> Load:
+    """The rate on each link and the MHz on each cloudlet, summed over the plan's slices."""
     applications = {application.name: application for application in scenario.applications}
     load = Load(defaultdict(float), defaultdict(float))
     for slice in plan.slices:

@@ -68,6 +68,7 @@ def figure(height: float, *paths: Path, width: float = WIDTH, **options: Any) ->
 
 
 def short(text: str, most: int = 28) -> str:
+    """`text`, cut to `most` characters with an ellipsis."""
     return text if len(text) <= most else text[: most - 1] + "…"
 
 

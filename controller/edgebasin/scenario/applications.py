@@ -4,33 +4,45 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from edgebasin.model.problem import PLACEHOLDER, Application, Function, Network
+from edgebasin.model import schema
+from edgebasin.model.problem import Application, Function, Network
+from edgebasin.parsing.field_types import FieldType, Schema, Values, given
 from edgebasin.parsing.limits import MAX_INSTANCES
 from edgebasin.parsing.messages import quote
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.values import Place
-from edgebasin.scenario import schema
 
-Values = dict[str, Any]  # what a Struct read; None marks a value that was wrong
+
+class _NamedApplication(FieldType):
+    """An application outside a scenario, where no position in a list could name it."""
+
+    def convert(self, value: Any, place: Place, problems: Problems) -> Values:
+        fields = schema.APPLICATION.convert(value, place, problems)
+        if "name" not in fields:
+            problems.add((*place, "name"), "is missing")
+        return fields
+
+    def schema(self) -> Schema:
+        return schema.APPLICATION.schema()
+
+    def build(self, value: Any) -> Application:
+        return build_application(value, value["name"])
+
+
+NAMED_APPLICATION = _NamedApplication()
 
 
 def parse_application(data: object) -> Application:
-    """Check one application's shape and values, but not its nodes and functions."""
-    problems = Problems()
-    fields = schema.APPLICATION.read(data, (), problems)
-    if fields is not None and "name" not in fields:
-        problems.add(("name",), "is missing")
-    problems.raise_any()
-    return build_application(fields, fields["name"])
+    """Check one application's keys and values, but not its nodes and functions."""
+    application: Application = NAMED_APPLICATION.parse(data)
+    return application
 
 
 def parse_functions(data: object) -> dict[str, Function]:
     """Check a mapping of names to functions."""
-    problems = Problems()
-    fields = schema.FUNCTIONS.read(data, (), problems)
-    problems.raise_any()
-    return build_functions(fields)
+    functions: dict[str, Function] = schema.FUNCTIONS.parse(data)
+    return functions
 
 
 def resolve_application(
@@ -46,27 +58,17 @@ def resolve_application(
     return build_application(fields, application.name)
 
 
-def given(fields: Values | None) -> Values:
-    """The fields that were stated and right."""
-    return {key: value for key, value in (fields or {}).items() if value is not None}
-
-
-def build_functions(entries: Mapping[str, Values | None]) -> dict[str, Function]:
-    defaults: Values = {
-        "demand": schema.DEFAULT_DEMAND,
-        "throughput": schema.DEFAULT_THROUGHPUT,
-        "program": PLACEHOLDER,
-    }
-    return {name: Function(**defaults | given(fields)) for name, fields in entries.items()}
-
-
 def build_application(fields: Values, default_name: str) -> Application:
-    return Application(**{"name": default_name, **given(fields), "chain": tuple(_chain(fields))})
+    """The application from fields that were read without a problem."""
+    complete = {"name": default_name, **given(fields), "chain": _chain(fields)}
+    application: Application = schema.APPLICATION.build(complete)
+    return application
 
 
 def resolve_names(
     fields: Values, nodes: Names, functions: Names, place: Place, problems: Problems
 ) -> Values:
+    """An application's fields with each node and function under its id; None where unknown."""
     destination = nodes.resolve(fields.get("destination"), (*place, "destination"), problems)
     sources = {}
     for name, rate in (fields.get("sources") or {}).items():
@@ -85,6 +87,7 @@ def resolve_names(
 def check_instances(
     fields: Values, functions: Mapping[str, Function], place: Place, problems: Problems
 ) -> None:
+    """Note each function of the chain that could need more instances than the limit."""
     rates = fields["sources"].values()
     peak = sum(rates) if fields.get("aggregate", "sum") == "sum" else max(rates, default=0)
     for index, name in enumerate(fields["chain"]):

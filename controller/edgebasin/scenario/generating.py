@@ -8,10 +8,11 @@ from typing import get_args
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.connectivity import components
 from edgebasin.model.problem import Aggregate, Application, Function, Network, Prices, Scenario
-from edgebasin.model.schema import AMOUNT, POSITIVE
+from edgebasin.model.schema import AGGREGATE
 from edgebasin.networks.partial import PartialNetwork, Range, Ranges, draw
 from edgebasin.parsing import limits
-from edgebasin.parsing.field_types import Field, Integer, Number, NumberRange
+from edgebasin.parsing.field_types import Field
+from edgebasin.parsing.scalar_types import AMOUNT, POSITIVE, Integer, Number, NumberRange
 from edgebasin.scenario import schema
 from edgebasin.scenario.network_sources import find
 
@@ -56,7 +57,7 @@ PARAMETER_FIELDS = {
     "functions": Field(Integer(1, limits.MAX_FUNCTIONS), "How many kinds of VNF."),
     "demand": Field(NumberRange(AMOUNT), "The MHz of an instance."),
     "throughput": Field(NumberRange(POSITIVE), "The rate that an instance handles."),
-    "aggregate": Field(schema.AGGREGATE, "One aggregate for every application."),
+    "aggregate": Field(AGGREGATE, "One aggregate for every application."),
     "compute": Field(AMOUNT, "The price of one MHz."),
     "balance": Field(AMOUNT, "The weight of the load-balancing cost."),
 }

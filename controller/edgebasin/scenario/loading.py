@@ -5,29 +5,54 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from edgebasin.model.problem import Function, Network, Prices, Program, Scenario
+from edgebasin.model.problem import Function, Network, Program, Scenario
+from edgebasin.model.schema import FUNCTIONS, PRICES
 from edgebasin.parsing.decoding import read_text, refusal
 from edgebasin.parsing.documents import parse_document
+from edgebasin.parsing.field_types import Values, given
 from edgebasin.parsing.messages import quote
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.scenario import schema
 from edgebasin.scenario.applications import (
-    Values,
     build_application,
-    build_functions,
     check_instances,
-    given,
     resolve_names,
 )
 from edgebasin.scenario.network_section import build_network
 
 
 def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
-    """Read a YAML or JSON scenario. Raises InputError with every problem in it.
+    """Read a scenario from a YAML or JSON file, and check all of it.
 
-    With `open_network`, applications may name nodes that the file does not list: the
-    controller discovers those itself.
+    The file may be in UTF-8, UTF-16, UTF-32 or a code page. Its network is listed in place, or
+    comes from another file, TopoHub or a generator. Whatever is drawn at random follows the
+    file's seed, so a file always gives the same scenario. docs/scenarios.md describes the keys
+    and the limits.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file. Paths inside it are relative to its folder.
+    open_network : bool
+        If true, applications may name nodes that the file does not list, as they may for a
+        controller that discovers the network itself.
+
+    Returns
+    -------
+    Scenario
+        With every default filled in, and every node named by its id rather than its label.
+
+    Raises
+    ------
+    EdgebasinError
+        If the file cannot be read or is not a valid scenario. The message has one line for each
+        problem, up to 100, with the file, the line and the key.
+
+    Examples
+    --------
+    >>> scenario = load_scenario("topologies/examples/cameras.yaml")
+    >>> result = plan(scenario)
     """
     text = read_text(path)
     data = parse_document(text, path)
@@ -39,7 +64,10 @@ def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
 
 
 def scenario_from_json(data: object, folder: str | Path = ".") -> Scenario:
-    """As `load_scenario`, for parsed JSON. Paths in it are relative to `folder`."""
+    """As `load_scenario`, for decoded JSON: the inverse of `scenario_to_json`.
+
+    Paths in it are relative to `folder`.
+    """
     return _build(data, Path(folder), Problems(), open_network=False)
 
 
@@ -51,7 +79,7 @@ def _build(data: object, folder: Path, problems: Problems, open_network: bool) -
         # Without a network, a problem so far is most likely its misspelt key.
         lenient = open_network or (not section and len(problems) > 0)
         network, nodes = build_network(section, folder, problems, lenient)
-    functions = build_functions(fields.get("functions") or {})
+    functions = FUNCTIONS.build(fields.get("functions") or {})
     kinds = Names("function", functions, open_ended=not functions and len(problems) > 0)
     applications = _applications(
         fields.get("applications") or [], nodes, kinds, functions, problems
@@ -62,7 +90,7 @@ def _build(data: object, folder: Path, problems: Problems, open_network: bool) -
         network=network,
         functions=functions,
         applications=tuple(build_application(app, app["name"]) for app in applications),
-        prices=Prices(**given(fields.get("prices"))),
+        prices=PRICES.build(fields.get("prices")),
         catalogue=catalogue,
         scale=fields.get("scale"),
     )

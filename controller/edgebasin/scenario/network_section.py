@@ -8,12 +8,12 @@ from typing import Any
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Network
 from edgebasin.networks.partial import PartialNetwork, Ranges
+from edgebasin.parsing.field_types import Values, given
 from edgebasin.parsing.limits import MAX_NODES
 from edgebasin.parsing.messages import listing, quote
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.values import Place
-from edgebasin.scenario.applications import Values, given
 
 log = logging.getLogger(__name__)
 

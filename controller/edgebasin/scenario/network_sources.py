@@ -47,6 +47,7 @@ def find(
 
 
 def from_file(name: str, folder: Path = Path()) -> PartialNetwork:
+    """The network in a file of any known format, which its content shows, or in a scenario."""
     path = _path(name, folder)
     text = read_text(path)
     if not text.strip():

@@ -1,27 +1,102 @@
 """Plans as JSON values, in both directions. Unknown keys are ignored."""
 
 import math
-from typing import Any, NoReturn, TypeVar
+from typing import Any
 
-from edgebasin.errors import InputError, Problem
 from edgebasin.model.cost import slice_usage
 from edgebasin.model.plans import Cost, Plan, Rejection, Slice, Step
 from edgebasin.model.problem import Application, Scenario
+from edgebasin.parsing.field_types import Field, Values
+from edgebasin.parsing.json_types import JsonList, JsonObject, JsonValue
+from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.values import Place
 
 VERSION = 1
 
-_T = TypeVar("_T")
-_KINDS: dict[type, str] = {
-    dict: "an object",
-    list: "a list",
-    str: "text",
-    int: "a whole number",
-    float: "a number",
-    bool: "true or false",
-}
+
+class _Name(JsonValue):
+    """Text, or a whole number, which is how many graph libraries name nodes."""
+
+    def convert(self, value: Any, place: Place, problems: Problems) -> Any:
+        return str(value) if type(value) is int else super().convert(value, place, problems)
+
+
+class _Version(JsonValue):
+    def convert(self, value: Any, place: Place, problems: Problems) -> int:
+        if (version := super().convert(value, place, problems)) != VERSION:
+            raise ValueError(f"this release reads plans of version {VERSION}, not {version}")
+        return VERSION
+
+
+class _Cost(JsonObject):
+    def convert(self, value: Any, place: Place, problems: Problems) -> Values:
+        parts = super().convert(value, place, problems)
+        stated, total = parts.pop("total"), Cost(**parts).total
+        if stated is not None and not math.isclose(stated, total, rel_tol=1e-6, abs_tol=2e-6):
+            problems.add((*place, "total"), f"the parts add up to {total:.10g}, not {stated:.10g}")
+        return parts
+
+
+_NAME, _TEXT, _INTEGER, _NUMBER = _Name(str), JsonValue(str), JsonValue(int), JsonValue(float)
+_STEP = JsonObject(
+    {
+        "id": Field(_INTEGER, required=True),
+        "node": Field(_NAME, required=True),
+        "parent": Field(_INTEGER),
+        "functions": Field(JsonList(_TEXT), default=()),
+        "source": Field(JsonValue(bool), default=False),
+    }
+)
+_SLICE = JsonObject(
+    {
+        "application": Field(_NAME, required=True),
+        "steps": Field(JsonList(_STEP), required=True),
+        "lower_bound": Field(_NUMBER),
+    }
+)
+_REJECTION = JsonObject(
+    {"application": Field(_NAME, required=True), "reason": Field(_TEXT, default="")}
+)
+_COST = _Cost(
+    {part: Field(_NUMBER, required=True) for part in ("compute", "transfer", "balance")}
+    | {"total": Field(_NUMBER)}
+)
+_PLAN = JsonObject(
+    {
+        "version": Field(_Version(int)),
+        "slices": Field(JsonList(_SLICE), required=True),
+        "algorithm": Field(_TEXT),
+        "cost": Field(_COST, required=True),
+        "rejected": Field(JsonList(_REJECTION), default=()),
+        "lower_bound": Field(_NUMBER),
+    }
+)
 
 
 def plan_to_json(scenario: Scenario, plan: Plan) -> dict[str, Any]:
+    """A plan as plain values for `json.dump`, in the format that `edgebasin plan` writes.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The one that was planned. Each step's rate and numbers of instances are worked out from it.
+    plan : Plan
+        A valid plan for it. That is not checked here; see `validate`.
+
+    Returns
+    -------
+    dict
+        With `version` (1), `algorithm`, `cost` (`compute`, `transfer`, `balance`, `total`),
+        `lower_bound`, `slices` and `rejected`. A slice has `application`, `lower_bound` and
+        `steps`; a step has `id`, `node`, `parent`, `functions`, `source`, `rate` and `instances`;
+        a rejection has `application` and `reason`. A bound that is not known is None.
+
+    Examples
+    --------
+    >>> result = plan(scenario)
+    >>> plan_from_json(plan_to_json(scenario, result)) == result
+    True
+    """
     applications = {application.name: application for application in scenario.applications}
     return {
         "version": VERSION,
@@ -39,6 +114,7 @@ def plan_to_json(scenario: Scenario, plan: Plan) -> dict[str, Any]:
 
 
 def cost_to_json(cost: Cost) -> dict[str, float]:
+    """The three parts of a cost, and their total."""
     return {
         "compute": cost.compute,
         "transfer": cost.transfer,
@@ -48,6 +124,7 @@ def cost_to_json(cost: Cost) -> dict[str, float]:
 
 
 def slice_to_json(scenario: Scenario, application: Application, slice: Slice) -> dict[str, Any]:
+    """One entry of a plan's `slices`, with the rate and the instances of each step."""
     usage = slice_usage(scenario, application, slice)
     return {
         "application": slice.application,
@@ -68,94 +145,42 @@ def slice_to_json(scenario: Scenario, application: Application, slice: Slice) ->
 
 
 def plan_from_json(data: object) -> Plan:
-    """Read a plan's form, raising InputError. Whether it obeys the model is for `validate`."""
-    plan = _Fields(data, "")
-    version = plan.optional("version", int)
-    if version not in (None, VERSION):
-        _fail("version", f"this release reads plans of version {VERSION}, not {version}")
-    slices = tuple(_slice(each) for each in plan.objects("slices"))
-    rejected = plan.objects("rejected") if plan.optional("rejected", list) else []
+    """Read a plan from decoded JSON: the inverse of `plan_to_json`.
+
+    Only the form is checked. Call `validate` to learn whether the plan is right for a scenario.
+
+    Parameters
+    ----------
+    data : dict
+        As `json.load` gives it. `slices` and `cost` are required. Unknown keys are ignored, and so
+        are each step's `rate` and `instances`, which follow from the scenario. A node or an
+        application may be named by a whole number, which is read as text.
+
+    Returns
+    -------
+    Plan
+        Its `algorithm` is "unknown" if the data names none.
+
+    Raises
+    ------
+    EdgebasinError
+        For the first key that is missing or of the wrong kind, a version other than 1, or a
+        `cost.total` that is not the sum of its parts. The message names the place, such as
+        `slices[0].steps[2].node`.
+
+    Examples
+    --------
+    >>> stored = plan_from_json(json.loads(Path("plan.json").read_text()))
+    >>> validate(scenario, stored)
+    """
+    plan = _PLAN.read(data, (), Problems(first_only=True))
     return Plan(
-        algorithm=plan.optional("algorithm", str) or "unknown",
-        cost=_cost(_Fields(plan.required("cost", dict), "cost")),
-        slices=slices,
-        rejected=tuple(
-            Rejection(each.name("application"), each.optional("reason", str) or "")
-            for each in rejected
+        algorithm=plan["algorithm"] or "unknown",
+        cost=Cost(**plan["cost"]),
+        slices=tuple(
+            Slice(**each | {"steps": tuple(Step(**step) for step in each["steps"])})
+            for each in plan["slices"]
         ),
-        lower_bound=plan.optional("lower_bound", float),
-    )
-
-
-def _fail(field: str, message: str) -> NoReturn:
-    raise InputError([Problem(field, message)])
-
-
-def _expect(value: object, kind: type[_T], field: str) -> _T:
-    if kind is float and type(value) is int:
-        value = float(value) if value.bit_length() < 1000 else math.inf
-    elif kind is int and type(value) is float and value.is_integer():
-        value = int(value)
-    if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
-        _fail(field, f"expected {_KINDS[kind]}, found {_KINDS.get(type(value), 'null')}")
-    if isinstance(value, float) and not math.isfinite(value):
-        _fail(field, "expected a finite number")
-    return value
-
-
-class _Fields:
-    """A JSON object that knows its place, so that errors can name it."""
-
-    def __init__(self, data: object, place: str) -> None:
-        self._data = _expect(data, dict, place)
-        self._place = place
-
-    def place(self, key: str) -> str:
-        return f"{self._place}.{key}" if self._place else key
-
-    def required(self, key: str, kind: type[_T]) -> _T:
-        if key not in self._data:
-            _fail(self.place(key), "missing")
-        return _expect(self._data[key], kind, self.place(key))
-
-    def name(self, key: str) -> str:
-        """Text, or a whole number, which is how many graph libraries name nodes."""
-        value = self._data.get(key)
-        return str(value) if type(value) is int else self.required(key, str)
-
-    def optional(self, key: str, kind: type[_T]) -> _T | None:
-        return None if self._data.get(key) is None else self.required(key, kind)
-
-    def objects(self, key: str) -> list["_Fields"]:
-        items = self.required(key, list)
-        return [_Fields(item, f"{self.place(key)}[{index}]") for index, item in enumerate(items)]
-
-
-def _cost(fields: _Fields) -> Cost:
-    cost = Cost(*(fields.required(part, float) for part in ("compute", "transfer", "balance")))
-    total = fields.optional("total", float)
-    if total is not None and not math.isclose(total, cost.total, rel_tol=1e-6, abs_tol=2e-6):
-        _fail("cost.total", f"the parts add up to {cost.total:.10g}, not {total:.10g}")
-    return cost
-
-
-def _slice(fields: _Fields) -> Slice:
-    return Slice(
-        application=fields.name("application"),
-        steps=tuple(_step(each) for each in fields.objects("steps")),
-        lower_bound=fields.optional("lower_bound", float),
-    )
-
-
-def _step(fields: _Fields) -> Step:
-    functions = fields.optional("functions", list) or []
-    return Step(
-        id=fields.required("id", int),
-        node=fields.name("node"),
-        parent=fields.optional("parent", int),
-        functions=tuple(
-            _expect(name, str, f"{fields.place('functions')}[{index}]")
-            for index, name in enumerate(functions)
-        ),
-        source=fields.optional("source", bool) or False,
+        rejected=tuple(Rejection(**each) for each in plan["rejected"]),
+        lower_bound=plan["lower_bound"],
     )

@@ -1,40 +1,27 @@
-"""The scenario format: every key, once, for both the loader and the JSON Schema."""
+"""The scenario file's own keys, around the model's, for both the loader and the JSON Schema."""
 
-from typing import Any, get_args
+from typing import Any
 
-from edgebasin.model.problem import Aggregate
-from edgebasin.model.schema import AMOUNT, ENDS, LINK, NAME, NODE, POSITIVE
+from edgebasin.model.problem import Program
+from edgebasin.model.schema import APPLICATION, ENDS, FUNCTIONS, LINK, NODE, PRICES
 from edgebasin.parsing import limits
-from edgebasin.parsing.field_types import (
+from edgebasin.parsing.field_types import Field, FieldType, ListOf, MapOf, OneOf, Schema, Struct
+from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.scalar_types import (
+    AMOUNT,
+    NAME,
+    POSITIVE,
     Boolean,
-    Choice,
-    Field,
-    FieldType,
     Integer,
-    ListOf,
-    MapOf,
     Number,
     NumberRange,
-    OneOf,
     Scalar,
-    Schema,
-    Struct,
     Text,
+    Version,
 )
-from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.values import Place
 
 VERSION = 1
-DEFAULT_DEMAND = 50.0
-DEFAULT_THROUGHPUT = 50.0
-
-
-class Version(Integer):
-    def convert(self, value: Any, place: Place, problems: Problems) -> int:
-        version = Integer(0, 10**9).convert(value, place, problems)
-        if not self.least <= version <= self.most:
-            raise ValueError(f"this Edgebasin reads version {self.most}, not {version}")
-        return version
 
 
 class _Word(FieldType):
@@ -52,12 +39,6 @@ class _Word(FieldType):
 PATH = Text("a file or a name", limits.MAX_TEXT)
 SEED = Integer(0, 2**63 - 1)
 DEGREE = Number(2, 100)
-AGGREGATE = Choice(
-    "aggregate",
-    get_args(Aggregate),
-    {"total": "sum", "summation": "sum", "average": "avg", "averaging": "avg", "mean": "avg"}
-    | {"maximum": "max", "minimum": "min"},
-)
 
 NETWORK = OneOf(
     scalar=PATH,
@@ -85,40 +66,6 @@ NETWORK = OneOf(
         hints={"edges": "links", "switches": "nodes", "cloudlets": "nodes", "path": "file"},
     ),
 )
-FUNCTIONS = MapOf(
-    Struct(
-        {
-            "demand": Field(AMOUNT, "The MHz that one instance takes."),
-            "throughput": Field(POSITIVE, "The rate that one instance handles."),
-            "program": Field(NAME, "Its program in the cloudlets' catalogue."),
-            "options": Field(MapOf(Scalar(), limits.MAX_OPTIONS), "Handed to the program."),
-        },
-        hints={"cpu": "demand", "rate": "throughput", "command": "program"},
-    ),
-    limits.MAX_FUNCTIONS,
-)
-APPLICATION = Struct(
-    {
-        "name": Field(NAME, "A name of its own."),
-        "destination": Field(NAME, "The node that receives the merged stream.", required=True),
-        "sources": Field(
-            MapOf(POSITIVE, limits.MAX_SOURCES, least=1), "Each source's rate.", required=True
-        ),
-        "chain": Field(
-            OneOf(scalar=NAME, sequence=ListOf(NAME, limits.MAX_CHAIN)),
-            "The functions that every stream passes, in order.",
-        ),
-        "aggregate": Field(AGGREGATE, "How the rates of merging streams combine."),
-        "port": Field(Integer(1, 65535), "The sink's UDP port."),
-    },
-    hints={"sink": "destination", "functions": "chain", "sfc": "chain", "id": "name"},
-)
-PRICES = Struct(
-    {
-        "compute": Field(AMOUNT, "The price of one MHz."),
-        "balance": Field(AMOUNT, "The weight of the load-balancing cost."),
-    }
-)
 _PROGRAM = Struct(
     {
         "command": Field(
@@ -126,10 +73,12 @@ _PROGRAM = Struct(
             "The program and its arguments: a list, or one line to split as a shell would.",
             required=True,
         ),
-        "directory": Field(PATH, "Where it runs, relative to this file."),
-        "drops": Field(Boolean(), "It discards datagrams on purpose."),
-    }
+        "directory": Field(PATH, "Where it runs, relative to this file.", always_written=True),
+        "drops": Field(Boolean(), "It discards datagrams on purpose.", always_written=True),
+    },
+    Program,
 )
+CATALOGUE = MapOf(NAME, _PROGRAM, limits.MAX_FUNCTIONS)
 SCENARIO = Struct(
     {
         "version": Field(Version(VERSION, VERSION), "The version of this format."),
@@ -137,9 +86,7 @@ SCENARIO = Struct(
         "functions": Field(FUNCTIONS, "The kinds of VNF, by name."),
         "applications": Field(ListOf(APPLICATION, limits.MAX_APPLICATIONS), "What to provision."),
         "prices": Field(PRICES, "What computing and imbalance cost."),
-        "catalogue": Field(
-            MapOf(_PROGRAM, limits.MAX_FUNCTIONS), "Your own VNF programs, by name."
-        ),
+        "catalogue": Field(CATALOGUE, "Your own VNF programs, by name."),
         "scale": Field(POSITIVE, "Packets a second for each unit of rate, in the emulation."),
         "$schema": Field(PATH, "The JSON Schema, for editors."),
     },

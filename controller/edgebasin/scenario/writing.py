@@ -3,18 +3,14 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-from edgebasin.model.problem import (
-    PLACEHOLDER,
-    Application,
-    Function,
-    Link,
-    Network,
-    Node,
-    Scenario,
-)
-from edgebasin.scenario.schema import VERSION
+from edgebasin.model.problem import Application, Function, Network, Scenario
+from edgebasin.model.schema import APPLICATION, FUNCTION, FUNCTIONS, LINK, NODE, PRICES
+from edgebasin.parsing.field_types import given
+from edgebasin.parsing.scalar_types import POSITIVE
+from edgebasin.scenario.schema import CATALOGUE, VERSION
 
 Json = dict[str, Any]
 
@@ -22,54 +18,42 @@ _SECTIONS = ("functions", "catalogue", "network", "applications")
 
 
 def application_to_json(application: Application) -> Json:
-    return _stated(
-        name=application.name,
-        destination=application.destination,
-        sources={node: _number(rate) for node, rate in application.sources.items()},
-        chain=list(application.chain),
-        aggregate=application.aggregate,
-        port=application.port,
-    )
+    """One entry of a scenario's `applications`, which is also what the REST API takes."""
+    return APPLICATION.write(application)
 
 
 def function_to_json(function: Function) -> Json:
-    return _stated(
-        demand=function.demand,
-        throughput=function.throughput,
-        program=None if function.program == PLACEHOLDER else function.program,
-        options=dict(function.options) or None,
-    )
+    """One value of a scenario's `functions`, which is also what the REST API takes."""
+    return FUNCTION.write(function)
 
 
 def network_to_json(network: Network) -> Json:
+    """A scenario's `network`, with every node and link listed."""
     return {
-        "nodes": [_node_to_json(node) for node in network.nodes],
-        "links": [_link_to_json(link) for link in network.links],
-    }
-
-
-def batch_to_json(scenario: Scenario) -> Json:
-    """The part of a scenario that a running controller takes."""
-    return {
-        "functions": {name: function_to_json(each) for name, each in scenario.functions.items()},
-        "applications": [application_to_json(each) for each in scenario.applications],
+        "nodes": list(map(NODE.write, network.nodes)),
+        "links": list(map(LINK.write, network.links)),
     }
 
 
 def scenario_to_json(scenario: Scenario) -> Json:
-    catalogue = {
-        name: {"command": list(entry.command), "directory": entry.directory, "drops": entry.drops}
-        for name, entry in scenario.catalogue.items()
-    }
-    return _stated(
-        version=VERSION,
-        prices=_stated(compute=scenario.prices.compute, balance=scenario.prices.balance),
-        scale=scenario.scale,
-        catalogue=catalogue or None,
-        functions={name: function_to_json(kind) for name, kind in scenario.functions.items()},
-        network=network_to_json(scenario.network),
-        applications=[application_to_json(app) for app in scenario.applications],
+    """The whole scenario, needing no other file: the inverse of `scenario_from_json`."""
+    return given(
+        {
+            "version": VERSION,
+            "prices": PRICES.write(scenario.prices),
+            "scale": POSITIVE.write(scenario.scale),
+            "catalogue": CATALOGUE.write(scenario.catalogue) or None,
+            "functions": FUNCTIONS.write(scenario.functions),
+            "network": network_to_json(scenario.network),
+            "applications": list(map(APPLICATION.write, scenario.applications)),
+        }
     )
+
+
+def batch_to_json(scenario: Scenario) -> Json:
+    """The part of a scenario that a running controller takes."""
+    written = scenario_to_json(replace(scenario, network=Network()))
+    return {key: written[key] for key in ("functions", "applications")}
 
 
 def scenario_to_yaml(scenario: Scenario) -> str:
@@ -118,29 +102,3 @@ def json_text(value: object, depth: int = 0) -> str:
     opening, closing = "{}" if isinstance(value, dict) else "[]"
     body = ",\n".join(f"{indent}  {row}" for row in rows)
     return f"{opening}\n{body}\n{indent}{closing}"
-
-
-def _node_to_json(node: Node) -> Json:
-    return _stated(
-        id=node.id,
-        capacity=node.capacity,
-        used=node.used or None,
-        label=node.label,
-        position=None if node.position is None else list(node.position),
-        dpid=node.dpid,
-        host=None if node.host else False,
-    )
-
-
-def _link_to_json(link: Link) -> Json:
-    return _stated(
-        ends=list(link.ends), price=link.price, delay=link.delay, bandwidth=link.bandwidth
-    )
-
-
-def _stated(**fields: Any) -> Json:
-    return {key: _number(value) for key, value in fields.items() if value is not None}
-
-
-def _number(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value

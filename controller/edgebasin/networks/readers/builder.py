@@ -20,8 +20,12 @@ Attributes = Mapping[str, Any]
 
 _LABELS = ("label", "name")
 _AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
-_NODE_KEYS = {key: schema.NODE.keys[key].type for key in ("capacity", "used")}
-_LINK_KEYS = {key: schema.LINK.keys[key].type for key in ("price", "delay", "bandwidth")}
+# A file's attributes may state any declared key, but these are found in other ways or not at all.
+_NOT_ATTRIBUTES = ("id", "label", "position", "dpid", "host", "ends")
+_NODE_KEYS, _LINK_KEYS = (
+    {key: field.type for key, field in struct.fields.items() if key not in _NOT_ATTRIBUTES}
+    for struct in (schema.NODE, schema.LINK)
+)
 _OTHER_PRICES = ("cost", "weight")
 
 
@@ -37,11 +41,13 @@ class NetworkBuilder:
         self._repeated: list[str] = []
 
     def add_problem(self, message: str, line: int | None = None, field: str = "") -> None:
+        """Note what is wrong with the file. `finish` raises all that was noted."""
         self._problems.append(Problem(field, message, line))
         if len(self._problems) >= MAX_PROBLEMS:
             raise InputError(self._problems, str(self.path))
 
     def add_node(self, id: object, attributes: Attributes, line: int | None = None) -> None:
+        """Add a node with its known attributes. An identical repeat is merged."""
         if not (name := _clean(id)):
             self.add_problem("a node has no id", line)
             return
@@ -62,6 +68,7 @@ class NetworkBuilder:
     def add_link(
         self, a: object, b: object, attributes: Attributes, line: int | None = None
     ) -> None:
+        """Add a link. Its ends need not be declared, and a cost or weight may serve as price."""
         first, second = _clean(a), _clean(b)
         if not first or not second:
             self.add_problem("a link lacks one of its two ends", line)

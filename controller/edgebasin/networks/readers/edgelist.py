@@ -33,6 +33,7 @@ _NETWORKX_ROW = re.compile(r"(\S+)\s+(\S+)\s+\{(.*)\}")
 
 
 def read_edge_list(text: str, path: str | Path) -> NetworkBuilder:
+    """Read one link a row, working out the delimiter and whether there is a header."""
     builder = NetworkBuilder(path, "CSV edge list")
     try:
         delimiter = _delimiter(text)

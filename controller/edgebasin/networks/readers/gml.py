@@ -17,6 +17,7 @@ _ENTITY = re.compile(r"&#?\w{1,32};")
 
 
 def read_gml(text: str, path: str | Path) -> NetworkBuilder:
+    """Read the first graph of a GML file. A node without an id goes by its label."""
     builder = NetworkBuilder(path, "GML")
     graphs = _blocks(_parse(text, path), "graph")
     if len(graphs) > 1:

@@ -8,6 +8,7 @@ from edgebasin.parsing.decoding import refusal
 
 
 def read_node_link(data: dict[str, Any], path: str | Path) -> NetworkBuilder:
+    """Read decoded JSON with a list `nodes` and a list `edges` or `links`."""
     builder = NetworkBuilder(path, "node-link JSON")
     parts = {key.lower(): value for key, value in data.items()}
     nodes, links = parts.get("nodes", []), parts.get("edges", parts.get("links"))

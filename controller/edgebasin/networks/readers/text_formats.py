@@ -43,6 +43,7 @@ def read_gtitm(text: str, path: str | Path) -> NetworkBuilder:
 
 
 def read_brite(text: str, path: str | Path) -> NetworkBuilder:
+    """Read the Nodes and Edges sections of the BRITE generator's output."""
     builder = NetworkBuilder(path, "BRITE")
     section = ""
     counts = {}
@@ -67,6 +68,7 @@ def read_brite(text: str, path: str | Path) -> NetworkBuilder:
 
 
 def read_sndlib(text: str, path: str | Path) -> NetworkBuilder:
+    """Read the NODES and LINKS sections of SNDlib's native format."""
     builder = NetworkBuilder(path, "SNDlib native")
     section, opened = "", 0
     for line, row in _rows(text):

@@ -41,6 +41,7 @@ class _Element:
 
 
 def read_xml(text: str, path: str | Path) -> NetworkBuilder:
+    """Read GraphML or SNDlib's XML, whichever the root element shows it to be."""
     root = _parse(text, path)
     if root.tag == "graphml":
         return _read_graphml(root, NetworkBuilder(path, "GraphML"))

@@ -1,0 +1,50 @@
+"""The one place that decodes a user's JSON, and the ways in which that fails."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+
+class JsonError(ValueError):
+    """JSON that cannot be decoded. As itself: in an unknown encoding, or with a huge number."""
+
+
+class JsonDepthError(JsonError):
+    """Lists or objects are nested deeper than the interpreter can follow."""
+
+
+class JsonSyntaxError(JsonError):
+    """The text stops being JSON at `line` and `column`, for `reason`."""
+
+    def __init__(self, error: json.JSONDecodeError) -> None:
+        super().__init__(str(error))
+        self.reason, self.line, self.column = error.msg, error.lineno, error.colno
+
+    def describe(self) -> str:
+        """The message for a file, to follow its name and the line."""
+        return f"not valid JSON at column {self.column}: {self.reason.removesuffix(' at')}"
+
+
+def decode_json(
+    source: str | bytes,
+    mapping: Callable[[list[tuple[str, Any]]], Any] | None = None,
+    number: Callable[[str], Any] | None = None,
+) -> Any:
+    """The value in strict JSON text, or in its UTF-8, UTF-16 or UTF-32 bytes. Raises JsonError.
+
+    `mapping` makes each object from its pairs, and `number` each number from its text.
+    """
+    try:
+        return json.loads(
+            source,
+            object_pairs_hook=mapping,
+            parse_int=number,
+            parse_float=number,
+            parse_constant=number,
+        )
+    except json.JSONDecodeError as error:
+        raise JsonSyntaxError(error) from None
+    except RecursionError:
+        raise JsonDepthError("nested too deeply") from None
+    except ValueError as error:
+        raise JsonError(str(error)) from None
