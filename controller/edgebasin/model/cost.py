@@ -23,6 +23,7 @@ class Usage:
 
 
 def merged_rate(aggregate: Aggregate, rates: Sequence[float]) -> float:
+    """The rate that a step makes of its inputs' `rates`."""
     if aggregate == "max":
         return max(rates)
     if aggregate == "min":
@@ -31,6 +32,7 @@ def merged_rate(aggregate: Aggregate, rates: Sequence[float]) -> float:
 
 
 def instance_count(function: Function, rate: float) -> int:
+    """The fewest instances of `function` whose throughput covers `rate`."""
     return math.ceil(rate / function.throughput - RATE_ROUNDING)
 
 
@@ -65,7 +67,12 @@ def root_first(steps: Iterable[Step]) -> list[Step]:
 
 
 def slice_usage(scenario: Scenario, application: Application, slice: Slice) -> Usage:
-    """Follow the streams through a valid slice."""
+    """Follow the streams through one slice of `application`, and return what they use.
+
+    The result has `rates` (sent by each step id), `instances` (for each step id, a count for each
+    of its functions), `load` (MHz by node) and `transfer` (the cost of the links). The slice must
+    be a valid tree, which is not checked; it need not fit the cloudlets.
+    """
     neighbours = scenario.network.neighbours
     node_of = {step.id: step.node for step in slice.steps}
     inputs: defaultdict[int, list[float]] = defaultdict(list)
@@ -102,6 +109,7 @@ def total_load(usages: Iterable[Usage]) -> dict[str, float]:
 
 
 def usage_cost(scenario: Scenario, usages: Sequence[Usage]) -> Cost:
+    """The cost of slices side by side. Balance is priced on their loads added up."""
     load, nodes = total_load(usages), scenario.network.by_id
     return Cost(
         compute=scenario.prices.compute * math.fsum(load.values()),
@@ -112,7 +120,11 @@ def usage_cost(scenario: Scenario, usages: Sequence[Usage]) -> Cost:
 
 
 def plan_cost(scenario: Scenario, slices: Iterable[Slice]) -> Cost:
-    """The cost of valid slices that run side by side."""
+    """The `Cost` of `slices` that run side by side in `scenario`.
+
+    It is more than the sum of their costs alone where they share a cloudlet, and does not depend on
+    their order. The slices must be valid, which is not checked: use `validate` for that.
+    """
     applications = {application.name: application for application in scenario.applications}
     usages = [slice_usage(scenario, applications[each.application], each) for each in slices]
     return usage_cost(scenario, usages)

@@ -28,10 +28,15 @@ def from_graph(
     capacity: str | float = "capacity",
     price: str | float = "price",
 ) -> Scenario:
-    """A scenario on an undirected graph or multigraph. Each node is named `str(node)`.
+    """A scenario on an undirected NetworkX graph or multigraph. Each node is named `str(node)`.
 
-    `capacity` and `price` each name an attribute that every node or edge must have, or give one
-    number for all. A node's attribute `used`, if it has one, is the MHz already taken.
+    `applications` may name nodes as the graph does. `functions` holds what their chains name, and
+    `prices` defaults to `Prices()`. `capacity` and `price` each name an attribute that every node
+    or edge must have, or give one number for all. A node's attribute `used`, if it has one, is the
+    MHz already taken.
+
+    Raises EdgebasinError if the graph is directed, an attribute is missing or no number, or the
+    scenario is not valid.
     """
     if graph.is_directed():
         raise EdgebasinError("links are undirected: pass graph.to_undirected()")
@@ -54,7 +59,11 @@ def from_graph(
 
 
 def to_graph(network: Network) -> nx.Graph:
-    """Nodes have `capacity` and `used`. Edges have `price`, the lowest of parallel links."""
+    """The network as a new undirected NetworkX graph, whose nodes are the node ids.
+
+    Nodes have `capacity` and `used`. Edges have `price`, the lowest of parallel links. A link from
+    a node to itself is left out.
+    """
     graph = nx.Graph()
     for node in network.nodes:
         graph.add_node(node.id, capacity=node.capacity, used=node.used)

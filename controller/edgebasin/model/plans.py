@@ -6,7 +6,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Step:
-    """Merges its inputs on `node`, runs `functions` in order, and sends the stream to `parent`."""
+    """Merges its inputs on `node`, runs `functions` in order, and sends the stream to `parent`.
+
+    Its inputs are what its children send, and the node's own stream if `source` is set. `id` is
+    unique in the slice. `parent` is the id of a step on a neighbouring node, or on the same node if
+    this step runs a function; it is None for the root, which is on the destination.
+    """
 
     id: int
     node: str
@@ -17,6 +22,12 @@ class Step:
 
 @dataclass(frozen=True)
 class Slice:
+    """One admitted application's tree: its name, and its `steps` in any order.
+
+    If `lower_bound` is not None, no tree for this application costs less, even with the network to
+    itself. `slice_usage` works out the tree's rates, instances and loads.
+    """
+
     application: str
     steps: tuple[Step, ...]
     lower_bound: float | None = None  # proven, for this application planned alone
@@ -24,23 +35,41 @@ class Slice:
 
 @dataclass(frozen=True)
 class Rejection:
+    """An application that was not admitted: its name, and a `reason` that is fit to show.
+
+    A rejection for lack of capacity does not prove that no planner could admit it.
+    """
+
     application: str
     reason: str
 
 
 @dataclass(frozen=True)
 class Cost:
+    """What slices cost together, in three parts.
+
+    `compute` pays for the MHz of all instances, `transfer` for rate times price on every link
+    crossed, and `balance` for loading cloudlets, busy ones above all. See `Prices`.
+    """
+
     compute: float
     transfer: float
     balance: float
 
     @property
     def total(self) -> float:
+        """The figure that planners minimise."""
         return self.compute + self.transfer + self.balance
 
 
 @dataclass(frozen=True)
 class Plan:
+    """An answer to a scenario. Each application is in `slices` or in `rejected`, once.
+
+    `algorithm` names what made the plan, and `cost` is that of all slices together. If
+    `lower_bound` is not None, no plan that admits the same applications costs less.
+    """
+
     algorithm: str
     cost: Cost
     slices: tuple[Slice, ...]

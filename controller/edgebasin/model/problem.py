@@ -15,7 +15,11 @@ PLACEHOLDER = "placeholder"
 
 @dataclass(frozen=True)
 class Node:
-    """A switch and the cloudlet beside it. With capacity 0 it runs no functions."""
+    """A switch and the cloudlet beside it.
+
+    `id` is unique in the network. The cloudlet has `capacity` MHz, of which others have `used` some
+    already; with capacity 0 the node only forwards. The other fields do not affect planning.
+    """
 
     id: str
     capacity: float = DEFAULT_CAPACITY  # MHz
@@ -28,7 +32,11 @@ class Node:
 
 @dataclass(frozen=True)
 class Link:
-    """An undirected link. Only the emulation reads its delay and bandwidth."""
+    """An undirected link between the two node ids in `ends`.
+
+    A stream that crosses it pays its rate times `price`. Of parallel links the cheapest is used.
+    Only the emulation reads `delay` and `bandwidth`.
+    """
 
     ends: tuple[str, str]
     price: float = DEFAULT_LINK_PRICE  # per unit of rate
@@ -38,11 +46,17 @@ class Link:
 
 @dataclass(frozen=True)
 class Network:
+    """Nodes and the links between them. It need not be connected.
+
+    `by_id`, `neighbours` and `dpids` are worked out on first use; treat them as read-only.
+    """
+
     nodes: tuple[Node, ...] = ()
     links: tuple[Link, ...] = ()
 
     @cached_property
     def by_id(self) -> Mapping[str, Node]:
+        """Each node under its id, in the order of `nodes`."""
         return {node.id: node for node in self.nodes}
 
     @cached_property
@@ -65,7 +79,11 @@ class Network:
 
 @dataclass(frozen=True)
 class Function:
-    """A kind of VNF."""
+    """A kind of virtual network function (VNF), such as a firewall.
+
+    A stream needs ceil(rate / `throughput`) instances of it, all on one cloudlet, and each takes
+    `demand` MHz. `program` and `options` say what an emulated cloudlet runs; planners ignore them.
+    """
 
     demand: float  # MHz an instance
     throughput: float  # rate an instance
@@ -75,7 +93,12 @@ class Function:
 
 @dataclass(frozen=True)
 class Application:
-    """Streams that must each pass `chain`, in order, on their way to `destination`."""
+    """Streams that must each pass `chain`, in order, on their way to `destination`.
+
+    `sources` gives the positive rate that each source node sends. `chain` names functions of the
+    scenario; it may be empty or repeat one. Streams that have passed the same functions may merge
+    into one, whose rate is the `aggregate` of theirs: "sum", "avg", "max" or "min".
+    """
 
     name: str
     destination: str
@@ -87,6 +110,12 @@ class Application:
 
 @dataclass(frozen=True)
 class Prices:
+    """What cloudlets cost. Each link has a price of its own.
+
+    A plan pays `compute` for each MHz that it takes, and `balance` times what it adds to the sum of
+    2 ** utilisation over all cloudlets, which makes a busy cloudlet dearer than an idle one.
+    """
+
     compute: float = 0.1  # per MHz
     balance: float = 2000.0  # the weight of the load-balancing cost
 
@@ -102,6 +131,12 @@ class Program:
 
 @dataclass(frozen=True)
 class Scenario:
+    """All that a planner is given: a network, functions by name, applications and prices.
+
+    Make one with `load_scenario`, with `from_graph`, or directly. It is checked when it is planned,
+    not when it is made. Only the emulation reads `catalogue` and `scale`.
+    """
+
     network: Network = field(default_factory=Network)
     functions: Mapping[str, Function] = field(default_factory=dict)
     applications: tuple[Application, ...] = ()

@@ -14,11 +14,20 @@ COST_TOLERANCE = 1e-6
 
 
 class InvalidPlan(EdgebasinError):
-    """A plan breaks a rule of the model; the message names the rule and the place."""
+    """A plan breaks a rule of the model; the message names the rule and the place.
+
+    `validate` raises it, and so does `plan` when an algorithm's answer is not valid.
+    """
 
 
 def validate(scenario: Scenario, plan: Plan) -> None:
-    """Raise InvalidPlan unless `plan` solves `scenario` and states its true cost."""
+    """Raise InvalidPlan, with the first broken rule, unless `plan` solves `scenario`.
+
+    Each application must be planned or rejected, once. Each slice must be a tree that follows links
+    to the destination, and takes every source through the whole chain in order. No cloudlet may go
+    over its capacity. The stated cost must be true to one part in a million. A lower bound is
+    refused if it is above the cost, but cannot be confirmed.
+    """
     cost = checked_cost(scenario, plan.slices, plan.rejected)
     for part in ("compute", "transfer", "balance"):
         stated, true = getattr(plan.cost, part), getattr(cost, part)
@@ -152,14 +161,14 @@ def _check_chain(application: Application, order: Sequence[Step]) -> None:
             _fail(application, "it merges its own source with streams further down the chain", step)
         if step.id not in passed:
             _fail(application, "it carries no stream", step)
-        stage = passed[step.id]
+        layer = passed[step.id]
         if step.functions:
-            due = chain[stage : stage + len(step.functions)]
+            due = chain[layer : layer + len(step.functions)]
             if tuple(step.functions) != due:
                 expected = f"{list(due)} come next" if due else "the chain is complete"
                 _fail(application, f"it runs {list(step.functions)}, but {expected}", step)
-            stage += len(due)
-        if passed.setdefault(step.parent, stage) != stage:
+            layer += len(due)
+        if passed.setdefault(step.parent, layer) != layer:
             parent = next(other for other in order if other.id == step.parent)
             _fail(application, "it merges streams that have passed different functions", parent)
     if passed[None] < len(chain):

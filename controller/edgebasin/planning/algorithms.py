@@ -5,9 +5,9 @@ from functools import partial
 from importlib import import_module
 
 from edgebasin.model.problem import Scenario
-from edgebasin.planning.request import Answer, Settings
+from edgebasin.planning.request import Answer, PlanContext
 
-Algorithm = Callable[[Scenario, Settings], Answer]
+Algorithm = Callable[[Scenario, PlanContext], Answer]
 
 # Name: the module that defines a function of that name. Imported on use, as some need Numba.
 BUILT_IN = {
@@ -28,10 +28,12 @@ def algorithm_names() -> list[str]:
 
 
 def algorithm_name(choice: str | Callable[..., object]) -> str:
+    """What a plan calls the algorithm: the name as given, or the function's own."""
     return choice if isinstance(choice, str) else getattr(choice, "__name__", "custom")
 
 
 def load_algorithm(choice: str | Callable[..., object]) -> Algorithm:
+    """Import a built-in algorithm, or wrap a plug-in so that it is called like one."""
     if isinstance(choice, str) and choice in BUILT_IN:
         algorithm: Algorithm = getattr(import_module(f"{__package__}.{BUILT_IN[choice]}"), choice)
         return algorithm

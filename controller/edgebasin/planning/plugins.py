@@ -14,7 +14,7 @@ from types import ModuleType
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.plans import Plan, Rejection, Slice, Step
 from edgebasin.model.problem import Scenario
-from edgebasin.planning.request import Answer, Settings
+from edgebasin.planning.request import Answer, PlanContext
 
 ENTRY_POINT_GROUP = "edgebasin.algorithms"
 
@@ -22,10 +22,12 @@ Plugin = Callable[..., object]
 
 
 def installed() -> dict[str, EntryPoint]:
+    """The algorithms that installed packages offer, by name. None is imported."""
     return {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
 
 
 def load(name: str, built_in: Iterable[str]) -> Plugin:
+    """Import the plug-in `name`. An error for an unknown name lists `built_in` too."""
     if ":" not in name and name not in installed():
         known = ", ".join([*built_in, *sorted(installed())])
         raise EdgebasinError(
@@ -40,10 +42,10 @@ def load(name: str, built_in: Iterable[str]) -> Plugin:
     return function
 
 
-def call(name: str, function: Plugin, scenario: Scenario, settings: Settings) -> Answer:
+def call(name: str, function: Plugin, scenario: Scenario, context: PlanContext) -> Answer:
     """Run a plug-in with those of the options that it takes."""
-    left = None if settings.deadline is None else settings.time_left()
-    options = {"seed": settings.seed, "time_limit": left, "progress": settings.report}
+    left = None if context.stop_at is None else context.time_left()
+    options = {"seed": context.seed, "time_limit": left, "progress": context.report}
     try:
         parameters = inspect.signature(function).parameters
         if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):

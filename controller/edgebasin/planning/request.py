@@ -12,18 +12,23 @@ Progress = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)
-class Settings:
+class PlanContext:
+    """The caller's seed, time limit and progress callback, for one call of `plan`."""
+
     seed: int = 0
-    deadline: float | None = None  # on the clock of time.monotonic
+    stop_at: float | None = None  # on the clock of time.monotonic
     progress: Progress | None = None
 
     def time_left(self) -> float:
-        return math.inf if self.deadline is None else max(self.deadline - time.monotonic(), 0.0)
+        """Seconds until `stop_at`: never negative, and infinite without a time limit."""
+        return math.inf if self.stop_at is None else max(self.stop_at - time.monotonic(), 0.0)
 
     def expired(self) -> bool:
+        """Whether to stop improving and return the best so far."""
         return self.time_left() == 0
 
     def report(self, phase: str, done: int, total: int) -> None:
+        """Tell the caller of progress, if it asked to be told."""
         if self.progress is not None:
             self.progress(phase, done, total)
 

@@ -1,4 +1,4 @@
-"""Optima found without any of the planner's code: by brute force, and by a MILP."""
+"""Optima found without any of the planner's code: by brute force, a MILP and a recursion."""
 
 import math
 from collections import defaultdict
@@ -176,3 +176,66 @@ def milp_optimum(scenario):
     )
     assert result.status in (0, 2), result.message  # optimal or infeasible
     return result.fun if result.success else math.inf
+
+
+def recursion_bracket(scenario):
+    """Two costs with the optimum of one application between them; mostly they are equal.
+
+    The first is from a plain Dreyfus-Wagner recursion that prices each step as if it had its
+    cloudlet to itself. The second is what that recursion's tree truly costs. A subset's rate must
+    not depend on the tree, so avg needs equal rates.
+    """
+    [application], nodes = scenario.applications, scenario.network.nodes
+    names, rates = [node.id for node in nodes], list(application.sources.values())
+    everywhere, chain = np.arange(len(nodes)), application.chain
+    distance = np.where(np.eye(len(nodes)), 0.0, np.inf)
+    for link in scenario.network.links:
+        a, b = map(names.index, link.ends)
+        distance[a, b] = distance[b, a] = min(distance[a, b], link.price)
+    for via in everywhere:
+        distance = np.minimum(distance, distance[:, [via]] + distance[via])
+    walk = distance + np.diag(np.full(len(nodes), np.inf))
+
+    @cache
+    def hosting(load):
+        return np.array([hosting_cost(scenario, node, load) for node in nodes])
+
+    # A table has a row for each node where the tree ends: its cost, its transfer, its MHz by node.
+    def cheapest(tables):
+        return np.array(tables)[np.argmin([table[:, 0] for table in tables], axis=0), everywhere]
+
+    def moved(table, rate):
+        origins = (table[:, [0]] + rate * walk).argmin(axis=0)
+        arrived = table[origins]
+        arrived[:, :2] += rate * walk[origins, everywhere][:, None]
+        return arrived
+
+    subsets = 1 << len(rates)
+    best = np.zeros((len(chain) + 1, subsets, len(nodes), 2 + len(nodes)))
+    for subset in range(1, subsets):
+        members = [index for index in range(len(rates)) if subset >> index & 1]
+        rate = MERGE[application.aggregate]([rates[index] for index in members])
+        parts = np.flatnonzero(np.arange(subset) & ~subset == 0)[1:]
+        may_run = []  # for each layer: trees whose last move was not a function
+        for layer, table in enumerate(best):
+            merged = np.zeros_like(table[0])
+            merged[:, 0] = np.inf
+            if len(parts):
+                split = parts[(table[parts, :, 0] + table[subset ^ parts, :, 0]).argmin(axis=0)]
+                merged = table[split, everywhere] + table[subset ^ split, everywhere]
+            elif layer == 0:
+                merged[names.index(list(application.sources)[members[0]]), 0] = 0.0
+            options = [merged]
+            for first, before in enumerate(may_run):
+                load = sum(mhz(scenario, name, rate) for name in chain[first:layer])
+                options.append(before.copy())
+                options[-1][:, 0] += hosting(load)
+                options[-1][everywhere, 2 + everywhere] += load
+            here = cheapest(options)
+            arrived = moved(here, rate)
+            table[subset] = cheapest([here, arrived])
+            # A stream may also leave a node and come back to it.
+            may_run.append(cheapest([merged, moved(table[subset], rate)]))
+    relaxed, transfer, *loads = best[-1, -1, names.index(application.destination)]
+    true = transfer + sum(hosting_cost(scenario, *each) for each in zip(nodes, loads, strict=True))
+    return relaxed, true

@@ -140,5 +140,5 @@ class PlainPaper:
         return decisions
 
 
-def paper(scenario, settings):
+def paper(scenario, context):
     return Answer(PlainPaper(scenario).algorithm_4())

@@ -1,5 +1,7 @@
 """The Python API, and algorithms that plug into it."""
 
+import doctest
+import math
 import re
 import sys
 from dataclasses import replace
@@ -25,6 +27,7 @@ from edgebasin import (
     plan,
     to_graph,
 )
+from edgebasin.model.plans import optimality_gap
 from edgebasin.planning.algorithms import BUILT_IN, algorithm_names
 from tests.scenarios import app, scenario
 
@@ -51,6 +54,19 @@ def test_the_examples_of_the_manual_run(manual, gauges):
     made = plan(names["scenario"], names["at_destination"])
     assert made.cost.total > names["plan"].cost.total
     assert len(plan(gauges, names["at_destination"]).rejected) == 2
+
+
+def test_the_example_in_the_docstring_of_plan_runs():
+    [example] = doctest.DocTestFinder().find(plan, globs={})
+    result = doctest.DocTestRunner().run(example)
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize(
+    ("cost", "bound", "gap"), [(3, 2, 0.5), (2, 2, 0), (2, 2.1, 0), (0, 0, 0), (1, 0, math.inf)]
+)
+def test_the_gap_is_a_share_of_the_bound(cost, bound, gap):
+    assert optimality_gap(cost, bound) == gap
 
 
 def test_a_multigraph_with_numbered_nodes_goes_in_and_comes_out():

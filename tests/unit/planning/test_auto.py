@@ -69,7 +69,7 @@ def test_a_large_batch_is_close_to_its_bound_and_shows_progress():
     assert all(0 <= done <= total for _, done, total in reports)
 
 
-def test_annealing_finds_a_planted_steiner_tree():
+def test_local_search_finds_a_planted_steiner_tree():
     """Every link costs 2 or more, but for a tree on the terminals and some hubs, at 1 a link."""
     rng, graph = random.Random(0), nx.convert_node_labels_to_integers(nx.grid_2d_graph(12, 12))
     nx.set_edge_attributes(graph, {edge: rng.uniform(2, 3) for edge in graph.edges}, "price")
@@ -98,7 +98,7 @@ def test_the_same_seed_gives_the_same_plan(algorithm):
         random_scenario(0, 40, sources=(9, 9), aggregate="sum"),
         random_scenario(0, 30, 12),
     ],
-    ids=["annealed", "avg", "exact", "batch"],
+    ids=["local search", "avg", "exact", "batch"],
 )
 def test_a_plan_is_complete_wherever_time_runs_out(scenario, monkeypatch):
     """On a clock that advances one second whenever it is read."""

@@ -5,9 +5,13 @@ from itertools import combinations
 
 import pytest
 
-from edgebasin import plan
+from edgebasin import Prices, plan
+from edgebasin.planning.auto.exact_search import ExactSearch
+from edgebasin.planning.instance import Instance
+from edgebasin.planning.kernels.lower_bounds import price_functions
+from edgebasin.planning.request import PlanContext
 from tests.unit.planning.instances import AGGREGATES, awkward_scenario, random_scenario
-from tests.unit.planning.oracles import brute_force, milp_optimum
+from tests.unit.planning.oracles import brute_force, milp_optimum, recursion_bracket
 
 ROUNDING = 1e-7
 
@@ -66,16 +70,54 @@ def test_a_batch_admits_all_that_fit_and_its_bounds_hold():
     assert sum(excess) <= 4
 
 
-@pytest.mark.parametrize("aggregate", ["sum", "max", "min"])
-@pytest.mark.parametrize("options", [{}, {"busy": 0.8}, {"rate": (10, 50)}, {"cloudlets": 0.1}])
-def test_up_to_twelve_sources_are_proven_within_a_fifth_of_a_percent(aggregate, options):
-    for sources in (2, 5, 8, 12):
+def test_the_recursion_brackets_what_brute_force_finds():
+    for seed in range(40):
+        scenario = awkward_scenario(seed, aggregates=["sum", "max", "min"])
+        if (optimum := brute_force(scenario, scenario.applications)) < math.inf:
+            low, high = recursion_bracket(scenario)
+            assert low - ROUNDING <= optimum <= high + ROUNDING, seed
+
+
+def unaided_search(scenario):
+    """The exact search with no first tree, behind which a false bound could otherwise hide."""
+    instance = Instance(scenario)
+    [app] = instance.apps
+    upper_bound = price_functions(instance.cloudlets, app, instance.routes(app.destination))
+    search = ExactSearch(instance, instance.cloudlets, app, None, upper_bound, PlanContext())
+    search.run(work_limit=20_000_000)
+    return search
+
+
+@pytest.mark.parametrize("aggregate", AGGREGATES)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"busy": 0.8}, {"rate": (10, 50)}, {"cloudlets": 0.2, "prices": Prices(0.1, 0)}],
+    ids=["usual", "busy", "fast", "few linear cloudlets"],
+)
+def test_plans_and_bounds_agree_with_a_plain_recursion(aggregate, options):
+    if aggregate == "avg":
+        options = options | {"rate": options.get("rate", (6,))[-1:] * 2}
+    for nodes, sources in ((70, 7), (55, 8), (40, 9)):
         scenario = random_scenario(
-            sources, 60, sources=(sources, sources), aggregate=aggregate, **options
+            nodes, nodes, sources=(sources, sources), chain=(2, 4), aggregate=aggregate, **options
         )
-        made = plan(scenario)
-        assert made.slices
-        assert made.cost.total <= 1.002 * made.lower_bound, sources
+        low, high = recursion_bracket(scenario)
+        assert high <= 1.001 * low, "the recursion must pin the optimum down"
+        made, search = plan(scenario), unaided_search(scenario)
+        for cost, bound in (
+            (made.cost.total, made.lower_bound),
+            (search.best.cost, search.lower_bound),
+        ):
+            assert low - ROUNDING <= cost <= 1.002 * high, nodes
+            assert low / 1.002 <= bound <= high + ROUNDING, nodes
+
+
+@pytest.mark.parametrize("aggregate", ["sum", "max", "min"])
+def test_twelve_sources_are_within_a_fifth_of_a_percent_of_the_recursion(aggregate):
+    scenario = random_scenario(12, 16, sources=(12, 12), chain=(1, 1), aggregate=aggregate)
+    made, (low, high) = plan(scenario), recursion_bracket(scenario)
+    assert low - ROUNDING <= made.cost.total <= 1.002 * made.lower_bound
+    assert made.lower_bound <= high + ROUNDING
 
 
 def test_thorough_never_undercuts_the_bound_of_auto():

@@ -1,1 +1,7 @@
-"""TODO."""
+"""The default planner: cheap trees, and a proven lower bound on how cheap a tree can be.
+
+For one application, `solver` takes an upper bound from `local_search` and has `exact_search` close
+the gap, guided by `lower_bound_tables`. For many, `batch` admits as many as fit (`admission`,
+`packing`), plans each again beside the others, and bounds the total by `lagrangian_bound`.
+Start reading at `planner`.
+"""

@@ -1,7 +1,7 @@
 """Admitting as many applications as will fit, whatever their streams' detours cost.
 
 A stream can reach any cloudlet of its part of the network. So admission is bin packing: give each
-application its leanest tree, pack the lightest applications' loads, and bend the trees to suit.
+application its leanest tree, pack the lightest applications' loads, and reroute the trees.
 """
 
 from bisect import bisect_right
@@ -14,9 +14,9 @@ import numpy as np
 from edgebasin.planning.auto.packing import Slots, pack
 from edgebasin.planning.auto.solver import Effort, Solver
 from edgebasin.planning.instance import Instance, Solution
-from edgebasin.planning.kernels.arrays import NONE, VERTEX, Job
-from edgebasin.planning.kernels.cost import price_functions
-from edgebasin.planning.kernels.trees import settle
+from edgebasin.planning.kernels.arrays import NONE, VERTEX, App
+from edgebasin.planning.kernels.lower_bounds import price_functions
+from edgebasin.planning.kernels.trees import evaluate
 
 
 def pack_applications(
@@ -25,26 +25,26 @@ def pack_applications(
     """Trees that fit together. `instance` must have admitted nothing."""
     by_component: defaultdict[int, dict[int, Solution]] = defaultdict(dict)
     for done, index in enumerate(candidates, 1):
-        if solver.settings.expired():
+        if solver.context.expired():
             return {}
-        job = instance.jobs[index]
-        if tree := _leanest(instance, solver, job, effort):
-            reachable = instance.routes(job.destination)["distance"] < np.inf
+        app = instance.apps[index]
+        if tree := _leanest(instance, solver, app, effort):
+            reachable = instance.routes(app.destination)["distance"] < np.inf
             by_component[int(reachable.argmax())][index] = tree
-        solver.settings.report("Packing the cloudlets", done, len(candidates))
+        solver.context.report("Packing the cloudlets", done, len(candidates))
     packed: dict[int, Solution] = {}
     for node, trees in by_component.items():
         packed |= _pack_component(instance, node, trees)
     return packed
 
 
-def _leanest(instance: Instance, solver: Solver, job: Job, effort: Effort) -> Solution | None:
+def _leanest(instance: Instance, solver: Solver, app: App, effort: Effort) -> Solution | None:
     """The tree that takes the fewest MHz: one instance costs more than any transfer."""
     cloudlets = instance.cloudlets.copy()
     cloudlets["weight"] = cloudlets["linear"] = 0.0
-    any_transfer = price_functions(cloudlets, job, instance.routes(job.destination)) or 1.0
-    cloudlets["linear"] = any_transfer / min(filter(None, job.chain["demand"]), default=1.0)
-    return solver.solve(job, effort, cloudlets=cloudlets).best
+    any_transfer = price_functions(cloudlets, app, instance.routes(app.destination)) or 1.0
+    cloudlets["linear"] = any_transfer / min(filter(None, app.chain["demand"]), default=1.0)
+    return solver.solve(app, effort, cloudlets=cloudlets).best
 
 
 def _pack_component(
@@ -70,15 +70,15 @@ def _pack_component(
             fitting, slots = count, attempt
         count = (fitting + too_many) // 2
     return {
-        index: _bend(instance, instance.jobs[index], trees[index], slots)
+        index: _reroute(instance, instance.apps[index], trees[index], slots)
         for index in lightest[:fitting]
     }
 
 
-def _bend(instance: Instance, job: Job, tree: Solution, slots: Slots) -> Solution:
+def _reroute(instance: Instance, app: App, tree: Solution, slots: Slots) -> Solution:
     """Keep the tree's merges where they are, and move each function to a near slot of its size."""
-    old = tree.vertices[["node", "stage", "parent", "source", "inputs", "load"]].tolist()
-    new = [(job.destination, len(job.chain), NONE, 0.0)]  # node, stage, parent, price
+    old = tree.vertices[["node", "layer", "parent", "source", "inputs", "load"]].tolist()
+    new = [(app.destination, len(app.chain), NONE, 0.0)]  # node, layer, parent, price
     sources: dict[int, int] = {}
     neighbours, names = instance.scenario.network.neighbours, instance.names
 
@@ -91,11 +91,11 @@ def _bend(instance: Instance, job: Job, tree: Solution, slots: Slots) -> Solutio
         return at
 
     anchors: list[int] = []  # for each old vertex: the new one that its inputs must reach
-    for node, stage, parent, source, inputs, load in old:
+    for node, layer, parent, source, inputs, load in old:
         at = anchors[parent] if parent != NONE else 0
-        if stage != new[at][1]:
+        if layer != new[at][1]:
             host = _take_slot(instance, slots, load, new[at][0], node) if load else node
-            new.append((host, stage, extend(at, host), 0.0))
+            new.append((host, layer, extend(at, host), 0.0))
             at = len(new) - 1
         elif parent != NONE and inputs + (source != NONE) > 1 and new[at][0] == node:
             at = extend(at, old[parent][0])  # two merges on a node must stay two, for avg's sake
@@ -106,11 +106,11 @@ def _bend(instance: Instance, job: Job, tree: Solution, slots: Slots) -> Solutio
         anchors.append(at)
 
     vertices = np.zeros(len(new), VERTEX)
-    vertices[["node", "stage", "parent", "price"]] = new
+    vertices[["node", "layer", "parent", "price"]] = new
     vertices["source"] = [sources.get(at, NONE) for at in range(len(new))]
     size, order = np.array([len(new)], np.int64), np.empty(len(new), np.int64)
-    bent = instance.tree._replace(vertices=vertices, size=size, order=order)
-    return Solution(vertices, settle(instance.cloudlets, job, bent))
+    rerouted = instance.tree._replace(vertices=vertices, size=size, order=order)
+    return Solution(vertices, evaluate(instance.cloudlets, app, rerouted))
 
 
 def _take_slot(instance: Instance, slots: Slots, load: float, above: int, old_host: int) -> int:

@@ -6,33 +6,41 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from edgebasin.planning.auto.admission import pack_applications
-from edgebasin.planning.auto.lagrangian_bound import CLOSE_ENOUGH, bound_together
+from edgebasin.planning.auto.lagrangian_bound import CLOSE_ENOUGH, lagrangian_bound
 from edgebasin.planning.auto.solver import Effort, Solver, least_load
 from edgebasin.planning.instance import Instance, Solution
 from edgebasin.planning.paper.heuristic import AFFORDABLE_SOURCES, Paper
-from edgebasin.planning.request import Answer, Settings
+from edgebasin.planning.request import Answer, PlanContext
 
 _MOST_PASSES = 8
 _WORTH_A_PASS = 2e-3  # a pass that saved this share is followed by another
 _SMALL_BATCH = 40  # up to here each application is also bounded alone
 _SPARE_SOLVES = 600  # for each of the searches that only a small or crowded batch can afford
+_MOST_BOUND_ROUNDS = 20  # of the subgradient method
+_GROUP_SOLVES = 30  # for each application, within the spare solves
+_LARGEST_GROUP, _GROUP_SAMPLE = 3, 50  # applications taken out together, and those looked at
+_MOST_NEWCOMERS = 2  # waiting applications that are tried with a group
+_ADMITTED_PER_NEWCOMER = 8  # so many admitted widen the choice of newcomers by one
 _GAIN = 1e-10  # less is rounding
 
 
 class Batch:
-    def __init__(self, instance: Instance, settings: Settings, effort: Effort) -> None:
-        self._instance, self._settings = instance, settings
-        self._solver = Solver(instance, settings)
-        self._effort = effort.shared_by(len(instance.jobs))
+    """One run over all the applications of an instance, which it admits and releases."""
+
+    def __init__(self, instance: Instance, context: PlanContext, effort: Effort) -> None:
+        self._instance, self._context = instance, context
+        self._solver = Solver(instance, context)
+        self._effort = effort.shared_by(len(instance.apps))
         self._admitted: dict[int, Solution] = {}
         self._least_load = {
-            index: least_load(job)
-            for index, job in enumerate(instance.jobs)
-            if instance.is_connected(job)
+            index: least_load(app)
+            for index, app in enumerate(instance.apps)
+            if instance.is_connected(app)
         }
         self._candidates = sorted(self._least_load, key=self._least_load.__getitem__)
 
     def plan(self) -> Answer:
+        """Admit, lower the cost, and bound it. Call it once."""
         self._admit_waiting("Admitting")
         if self._waiting():
             self._admit_more()
@@ -44,7 +52,7 @@ class Batch:
             self._replan_groups()
             if self._admitted.keys() != before:
                 alone, bound = self._bound_alone() if alone else {}, None
-            rounds = min(_SPARE_SOLVES // max(len(self._admitted), 1), 20)
+            rounds = min(_SPARE_SOLVES // max(len(self._admitted), 1), _MOST_BOUND_ROUNDS)
             if bound is None or rounds > 1:
                 bound = _highest(bound, self._bound(alone, max(rounds, 1)))
         instance, admitted = self._instance, self._admitted
@@ -52,7 +60,7 @@ class Batch:
             instance.slice(index, admitted[index], alone.get(index))
             if index in admitted
             else instance.rejection(index)
-            for index in range(len(instance.jobs))
+            for index in range(len(instance.apps))
         ]
         return Answer(decisions, bound)
 
@@ -85,8 +93,8 @@ class Batch:
         waiting = self._waiting()
         for done, index in enumerate(waiting, 1):
             if self._may_fit(index):
-                self._admit(index, self._solver.find_any(self._instance.jobs[index], self._effort))
-            self._settings.report(phase, done, len(waiting))
+                self._admit(index, self._solver.find_any(self._instance.apps[index], self._effort))
+            self._context.report(phase, done, len(waiting))
 
     def _admit_more(self) -> None:
         """Keep the best of this admission, bin packing, and Algorithm 4."""
@@ -96,7 +104,7 @@ class Batch:
         options = [(-len(self._admitted), self._cost(), dict(self._admitted))]
         ways = [lambda: pack_applications(instance, self._solver, self._candidates, self._effort)]
         if instance.most_sources <= AFFORDABLE_SOURCES:
-            ways.insert(0, Paper(instance, self._settings).plan_all)
+            ways.insert(0, Paper(instance, self._context).plan_all)
         for admit in ways:
             if -min(option[0] for option in options) < len(self._candidates):
                 instance.release_all()
@@ -107,12 +115,12 @@ class Batch:
 
     def _replan_each(self, phase: str) -> None:
         for done, index in enumerate(list(self._admitted), 1):
-            if self._settings.expired():
+            if self._context.expired():
                 return
             present = self._release(index)
-            outcome = self._solver.solve(self._instance.jobs[index], self._effort, present)
-            self._admit(index, outcome.best or present)
-            self._settings.report(phase, done, len(self._admitted))
+            result = self._solver.solve(self._instance.apps[index], self._effort, present)
+            self._admit(index, result.best or present)
+            self._context.report(phase, done, len(self._admitted))
 
     def _replan_all(self) -> None:
         """Plan each application again beside all the others, while that pays."""
@@ -126,21 +134,23 @@ class Batch:
 
     def _replan_groups(self) -> None:
         """Take out a few that share a cloudlet and plan them in another order, with one waiting."""
-        chance, solves = random.Random(self._settings.seed), 0
-        budget = min(_SPARE_SOLVES, 30 * len(self._candidates))
-        while self._admitted and solves < budget and not self._settings.expired():
-            group = self._choose_group(chance)
-            waiting = self._waiting()[: 2 + len(self._admitted) // 8]
-            newcomers = chance.sample(waiting, min(len(waiting), chance.randint(0, 2)))
-            self._try_order(group, chance.sample(group + newcomers, len(group + newcomers)))
+        rng, solves = random.Random(self._context.seed), 0
+        budget = min(_SPARE_SOLVES, _GROUP_SOLVES * len(self._candidates))
+        while self._admitted and solves < budget and not self._context.expired():
+            group = self._choose_group(rng)
+            waiting = self._waiting()[
+                : _MOST_NEWCOMERS + len(self._admitted) // _ADMITTED_PER_NEWCOMER
+            ]
+            newcomers = rng.sample(waiting, min(len(waiting), rng.randint(0, _MOST_NEWCOMERS)))
+            self._try_order(group, rng.sample(group + newcomers, len(group + newcomers)))
             solves += len(group + newcomers)
-            self._settings.report("Planning in groups", min(solves, budget), budget)
+            self._context.report("Planning in groups", min(solves, budget), budget)
 
-    def _choose_group(self, chance: random.Random) -> list[int]:
-        sample = chance.sample(list(self._admitted), min(len(self._admitted), 50))
+    def _choose_group(self, rng: random.Random) -> list[int]:
+        sample = rng.sample(list(self._admitted), min(len(self._admitted), _GROUP_SAMPLE))
         hosts = _hosts(self._admitted[sample[0]])
         sample.sort(key=lambda index: hosts.isdisjoint(_hosts(self._admitted[index])))
-        return sample[: chance.randint(1, 3)]
+        return sample[: rng.randint(1, _LARGEST_GROUP)]
 
     def _try_order(self, group: Iterable[int], order: Iterable[int]) -> None:
         instance = self._instance
@@ -150,7 +160,7 @@ class Batch:
             self._release(index)
         for index in order:
             if self._may_fit(index):
-                self._admit(index, self._solver.solve(instance.jobs[index], self._effort).best)
+                self._admit(index, self._solver.solve(instance.apps[index], self._effort).best)
         new = {index: self._admitted[index] for index in order if index in self._admitted}
         if (-len(new), instance.cost_of(new.values())) >= (-len(old), before * (1 - _GAIN)):
             for index in new:
@@ -159,11 +169,11 @@ class Batch:
                 self._admit(index, solution)
 
     def _bound_alone(self) -> dict[int, float]:
-        idle, jobs = self._instance.idle_cloudlets(), self._instance.jobs
+        idle, apps = self._instance.idle_cloudlets(), self._instance.apps
         return {
-            index: self._solver.prove(jobs[index], self._effort, solution, idle)[1]
+            index: self._solver.prove(apps[index], self._effort, solution, idle)[1]
             for index, solution in self._admitted.items()
-            if not self._settings.expired()
+            if not self._context.expired()
         }
 
     def _bound(self, alone: Mapping[int, float], rounds: int) -> float | None:
@@ -173,7 +183,7 @@ class Batch:
         if summed is not None and summed >= cost * (1 - _GAIN):
             return summed
         instance, effort = self._instance, self._effort
-        together = bound_together(instance, self._solver, self._admitted, cost, effort, rounds)
+        together = lagrangian_bound(instance, self._solver, self._admitted, cost, effort, rounds)
         return _highest(summed, together)
 
 

@@ -1,7 +1,8 @@
 """Proving a tree optimal, or finding the one that is.
 
-The label search prices two steps on one cloudlet each as if alone. Whenever its answer leans on
-that, those cloudlets are watched and it searches again. Every round raises the proven bound.
+`kernels.moves` states the recurrence and its assumptions. The label-setting search prices two steps
+on one cloudlet each as if alone. Whenever its answer leans on that, those nodes become critical and
+it searches again: this is decremental state-space relaxation. No round lowers the proven bound.
 """
 
 import math
@@ -10,132 +11,150 @@ import numpy as np
 
 from edgebasin.planning.auto.lower_bound_tables import (
     MOST_ENTRIES,
-    fill_floors,
+    fill_tables,
     table_entries,
     table_work,
 )
 from edgebasin.planning.instance import Instance, Solution
-from edgebasin.planning.kernels import labels
-from edgebasin.planning.kernels.arrays import HEAP_ENTRY, NONE, Array, Job
-from edgebasin.planning.kernels.lower_bounds import Floors
-from edgebasin.planning.kernels.trees import settle
-from edgebasin.planning.request import Settings
+from edgebasin.planning.kernels import label_setting, labels
+from edgebasin.planning.kernels.arrays import HEAP_ENTRY, NONE, App, Array
+from edgebasin.planning.kernels.lower_bounds import BoundTables
+from edgebasin.planning.kernels.trees import evaluate
+from edgebasin.planning.request import PlanContext
 
 SAME_COST = 1e-11  # relatively
 _FIRST_LABELS, _MOST_LABELS = 1 << 12, 1 << 21
-_WORK_UNWATCHED = 3_000_000  # between two looks at the clock
-_WORTH_A_GUESS = 1e-3  # a gap
+_WORK_PER_CLOCK_CHECK = 3_000_000  # between two looks at the clock
+_HEURISTIC_ROUND_GAP = 1e-3  # a smaller unproven share is not worth a heuristic round
+_DEEP_TABLES_DIVISOR = 4  # deep tables are considered after this fraction of their own work
+_SAMPLE_STRIDE = 16  # one label in so many is looked at to decide on them
 _ROUND_WORK = 10_000  # what starting a round takes
 
 
 class ExactSearch:
-    """The search for one application. Its functions' floors must have been priced.
+    """The search for one application. `price_functions` must have been called for it.
 
-    With `realism` above 0 it is a quick heuristic for avg, and its `bound` means nothing.
+    `best` is the cheapest tree known, and `upper_bound` stands in for its cost while there is none.
+    With `heuristic_weight` above 0 it is a quick heuristic for avg, and `lower_bound` is no proof.
     """
 
     def __init__(
         self,
         instance: Instance,
         cloudlets: Array,
-        job: Job,
+        app: App,
         best: Solution | None,
-        ceiling: float,
-        settings: Settings,
-        realism: float = 0.0,
+        upper_bound: float,
+        context: PlanContext,
+        heuristic_weight: float = 0.0,
     ) -> None:
-        self._instance, self._cloudlets, self._job = instance, cloudlets, job
-        self._settings, self._ceiling, self._realism = settings, ceiling, realism
+        self._instance, self._cloudlets, self._as_arrays = instance, cloudlets, app
+        self._context, self._upper_bound, self._heuristic_weight = (
+            context,
+            upper_bound,
+            heuristic_weight,
+        )
         self.best = best
-        self.bound = 0.0
+        self.lower_bound = 0.0
         self.work = 0
-        self._floors = self._fill_floors(depth=1)
-        self.exhausted = self._floors is None  # more work cannot help
-        self._watched = np.zeros(instance.size, np.bool_)
-        self._has_guessed = False
+        self._tables = self._fill_tables(depth=1)
+        self.exhausted = self._tables is None  # more work cannot help
+        self._critical = np.zeros(instance.size, np.bool_)
+        self._ran_heuristic_round = False
         self._search = labels.Search(
             state=np.zeros(1, labels.STATE),
             labels=np.empty(_FIRST_LABELS, labels.LABEL),
-            footprints=np.empty(_FIRST_LABELS, labels.FOOTPRINT),
+            resource_entries=np.empty(_FIRST_LABELS, labels.RESOURCE_ENTRY),
             heap=np.empty(_FIRST_LABELS, HEAP_ENTRY),
             buckets=np.empty(_FIRST_LABELS, np.int32),
-            taken=np.empty((len(job.chain) + 1, instance.size, 2), np.int32),
-            watched=self._watched,
+            permanent=np.empty((len(app.chain) + 1, instance.size, 2), np.int32),
+            critical=self._critical,
         )
         self._state = self._search.state[0]
-        self._start_round(strict=True)
+        self._start_round(proving=True)
 
     @property
-    def gap(self) -> float:
-        """The share of the best cost that is not proven necessary."""
-        if self.bound >= self._cutoff():
+    def unproven(self) -> float:
+        """The share of the best cost that is not proven necessary: 1 - bound / cost."""
+        if self.lower_bound >= self._cutoff():
             return 0.0
-        return 1 - self.bound / self.best.cost if self.best else 1.0
+        return 1 - self.lower_bound / self.best.cost if self.best else 1.0
 
     def run(self, work_limit: int) -> None:
         """Search until the gap is closed, or `work` reaches the limit, or time runs out."""
         state = self._state
-        while self._floors and not self.exhausted and self.gap and self.work < work_limit:
-            if self._settings.expired():
+        while self._tables and not self.exhausted and self.unproven and self.work < work_limit:
+            if self._context.expired():
                 return
             state["cutoff"] = min(state["cutoff"], self._cutoff())
             before = int(state["work"])
-            limit = before + min(work_limit - self.work, _WORK_UNWATCHED)
-            outcome = labels.continue_search(
-                self._instance.graph, self._cloudlets, self._job, self._floors, self._search, limit
+            limit = before + min(work_limit - self.work, _WORK_PER_CLOCK_CHECK)
+            status = label_setting.continue_search(
+                self._instance.graph,
+                self._cloudlets,
+                self._as_arrays,
+                self._tables,
+                self._search,
+                limit,
             )
             self.work += int(state["work"]) - before
-            if state["strict"]:
+            if state["proving"]:
                 frontier = self._search.heap[0]["key"] if state["queued"] else math.inf
-                self.bound = max(self.bound, float(min(frontier, state["cutoff"])))
+                self.lower_bound = max(self.lower_bound, float(min(frontier, state["cutoff"])))
             stacked = self._take_best()
-            if outcome == labels.FINISHED and self.gap:
+            if status == label_setting.FINISHED and self.unproven:
                 self._next_round(stacked)
-            elif outcome != labels.FINISHED and self._needs_deep_floors(work_limit):
-                self._floors = self._fill_floors(len(self._job.chain) + 1)
-                self._start_round(bool(state["strict"]))
-            elif outcome == labels.FULL:
+            elif status != label_setting.FINISHED and self._needs_deep_tables(work_limit):
+                self._tables = self._fill_tables(len(self._as_arrays.chain) + 1)
+                self._start_round(bool(state["proving"]))
+            elif status == label_setting.FULL:
                 self._grow()
 
     def _cutoff(self) -> float:
         return self.best.cost * (1 - SAME_COST) if self.best else math.inf
 
-    def _fill_floors(self, depth: int) -> Floors | None:
-        ceiling = self.best.cost if self.best else self._ceiling
-        instance, job = self._instance, self._job
-        return fill_floors(
-            instance, self._cloudlets, job, depth, ceiling, self._settings, self._realism
+    def _fill_tables(self, depth: int) -> BoundTables | None:
+        upper_bound = self.best.cost if self.best else self._upper_bound
+        instance, app = self._instance, self._as_arrays
+        return fill_tables(
+            instance,
+            self._cloudlets,
+            app,
+            depth,
+            upper_bound,
+            self._context,
+            self._heuristic_weight,
         )
 
-    def _needs_deep_floors(self, work_limit: int) -> bool:
+    def _needs_deep_tables(self, work_limit: int) -> bool:
         """Once streams that run functions apart have cost a good part of tabulating them."""
-        job, stages = self._job, len(self._job.chain) + 1
-        work = stages * table_work(self._instance, job) // 4
-        if not self._floors or self._floors.depth == stages or not work < self.work < work_limit:
+        app, layers = self._as_arrays, len(self._as_arrays.chain) + 1
+        work = layers * table_work(self._instance, app) // _DEEP_TABLES_DIVISOR
+        if not self._tables or self._tables.depth == layers or not work < self.work < work_limit:
             return False
-        sample = self._search.labels[1 : self._state["labels"] : 16]
-        apart = (sample["stage"] > 0) & (sample["subset"] != (1 << len(job.sources)) - 1)
-        fits = stages * table_entries(self._instance, job) <= MOST_ENTRIES
+        sample = self._search.labels[1 : self._state["labels"] : _SAMPLE_STRIDE]
+        apart = (sample["layer"] > 0) & (sample["subset"] != (1 << len(app.sources)) - 1)
+        fits = layers * table_entries(self._instance, app) <= MOST_ENTRIES
         return fits and 2 * int(apart.sum()) > len(sample)
 
-    def _start_round(self, strict: bool) -> None:
-        watched = self._watched if strict else np.ones_like(self._watched)
-        self._search = self._search._replace(watched=watched)
-        self._search.taken.fill(NONE)
-        labels.start_search(self._job, self._search, self._cutoff(), strict)
-        labels.index_labels(self._search)
+    def _start_round(self, proving: bool) -> None:
+        critical = self._critical if proving else np.ones_like(self._critical)
+        self._search = self._search._replace(critical=critical)
+        self._search.permanent.fill(NONE)
+        label_setting.start_search(self._as_arrays, self._search, self._cutoff(), proving)
+        label_setting.index_labels(self._search)
 
     def _next_round(self, stacked: Array | None) -> None:
         self.work += _ROUND_WORK
-        if self._state["strict"]:
-            if stacked is None or not (stacked & ~self._watched).any():
+        if self._state["proving"]:
+            if stacked is None or not (stacked & ~self._critical).any():
                 self.exhausted = True  # what gap remains is rounding
                 return
-            self._watched |= stacked
-        # One round watches every cloudlet but keeps few labels, which finds a good tree early.
-        guess = not self._has_guessed and self.gap > _WORTH_A_GUESS
-        self._has_guessed |= guess
-        self._start_round(strict=not guess)
+            self._critical |= stacked
+        # One round makes every node critical but keeps few labels, to find a good tree early.
+        heuristic = not self._ran_heuristic_round and self.unproven > _HEURISTIC_ROUND_GAP
+        self._ran_heuristic_round |= heuristic
+        self._start_round(proving=not heuristic)
 
     def _take_best(self) -> Array | None:
         """Price the search's best tree in full; return the cloudlets where it has several steps."""
@@ -143,9 +162,11 @@ class ExactSearch:
         if self._state["best"] == NONE:
             return None
         steps_on = np.zeros(instance.size, np.int64)
-        if not labels.build_best(instance.graph, self._job, self._search, tree, steps_on):
+        if not label_setting.build_best(
+            instance.graph, self._as_arrays, self._search, tree, steps_on
+        ):
             return None
-        cost = settle(self._cloudlets, self._job, tree)
+        cost = evaluate(self._cloudlets, self._as_arrays, tree)
         if cost < (self.best.cost if self.best else math.inf):
             self.best = Solution.copy_of(tree.vertices, tree.size[0], cost)
         return steps_on > 1
@@ -156,11 +177,11 @@ class ExactSearch:
             search = search._replace(labels=_enlarged(search.labels), heap=_enlarged(search.heap))
             search = search._replace(buckets=np.empty(len(search.labels), np.int32))
         else:
-            search = search._replace(footprints=_enlarged(search.footprints))
-        if max(len(search.labels), len(search.footprints)) > _MOST_LABELS:
+            search = search._replace(resource_entries=_enlarged(search.resource_entries))
+        if max(len(search.labels), len(search.resource_entries)) > _MOST_LABELS:
             self.exhausted = True
         self._search = search
-        labels.index_labels(search)
+        label_setting.index_labels(search)
 
 
 def _enlarged(array: Array) -> Array:

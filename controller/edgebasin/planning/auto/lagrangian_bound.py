@@ -3,6 +3,7 @@
 Each cloudlet's balance cost is convex, so it lies above any line that touches it. Under such lines
 the applications no longer affect one another, and the sum of their own bounds is a bound for all.
 Lines steeper than the curve at full load put a price on capacity: this is Lagrangian relaxation.
+The lines' slopes are the multipliers, and the subgradient method moves them by Polyak's step.
 """
 
 import math
@@ -15,10 +16,11 @@ from edgebasin.planning.instance import Instance, Solution
 from edgebasin.planning.kernels.arrays import Array
 
 CLOSE_ENOUGH = 1e-3  # a gap that is not worth another round
+_BISECTIONS = 30
 _FULL = 0.8  # of what was free on a cloudlet
 
 
-def bound_together(
+def lagrangian_bound(
     instance: Instance,
     solver: Solver,
     admitted: Mapping[int, Solution],
@@ -27,56 +29,58 @@ def bound_together(
     rounds: int,
 ) -> float | None:
     """The best bound of up to `rounds` sets of lines. None if time runs out in the first."""
-    idle, settings = instance.idle_cloudlets(), solver.settings
+    idle, context = instance.idle_cloudlets(), solver.context
     weight, growth = idle["weight"], idle["growth"]
-    slopes = _first_slopes(idle, instance.taken())
-    linear, best, caution = idle.copy(), None, 1.0
+    multipliers = _first_multipliers(idle, instance.taken())
+    linear, best, step_divisor = idle.copy(), None, 1.0
     linear["weight"] = 0.0
     for _ in range(rounds):
-        linear["linear"] = idle["linear"] + slopes
-        touching = _touching_loads(idle, slopes)
-        bound = float((weight * np.expm1(growth * touching) - slopes * touching).sum())
-        excess = -touching
+        linear["linear"] = idle["linear"] + multipliers
+        loads = _relaxed_loads(idle, multipliers)
+        bound = float((weight * np.expm1(growth * loads) - multipliers * loads).sum())
+        subgradient = -loads
         for done, (index, solution) in enumerate(admitted.items(), 1):
-            if settings.expired():
+            if context.expired():
                 return best
-            tree, own = solver.prove(instance.jobs[index], effort, solution, linear)
+            tree, own = solver.prove(instance.apps[index], effort, solution, linear)
             bound += own
-            np.add.at(excess, tree.vertices["node"], tree.vertices["load"])
-            settings.report("Proving a lower bound", done, len(admitted))
+            np.add.at(subgradient, tree.vertices["node"], tree.vertices["load"])
+            context.report("Proving a lower bound", done, len(admitted))
         if best is not None and bound <= best:
-            caution *= 2
+            step_divisor *= 2
         best = max(bound, best or 0.0)
-        length = float(excess @ excess)
-        if cost - best <= CLOSE_ENOUGH * cost or not 0 < length < math.inf:
+        squared_norm = float(subgradient @ subgradient)
+        if cost - best <= CLOSE_ENOUGH * cost or not 0 < squared_norm < math.inf:
             break
-        slopes = np.maximum(slopes + excess * (cost - bound) / (length * caution), 0.0)
+        multipliers = np.maximum(
+            multipliers + subgradient * (cost - bound) / (squared_norm * step_divisor), 0.0
+        )
     return best
 
 
-def _first_slopes(idle: Array, taken: Array) -> Array:
+def _first_multipliers(idle: Array, taken: Array) -> Array:
     """The tangents at the present loads, made steeper where a cloudlet is full.
 
     There the slope is the one price at which all cloudlets together would hold the present load.
     """
     first = idle["weight"] * idle["growth"]
-    slopes: Array = first * np.exp(idle["growth"] * taken)
+    multipliers: Array = first * np.exp(idle["growth"] * taken)
     full = taken > _FULL * idle["free"]
     if not full.any():
-        return slopes
+        return multipliers
     low, high = 0.0, 2 * float(first.max())
-    for _ in range(30):
+    for _ in range(_BISECTIONS):
         price = (low + high) / 2
-        is_enough = _touching_loads(idle, np.full_like(first, price)).sum() >= taken.sum()
+        is_enough = _relaxed_loads(idle, np.full_like(first, price)).sum() >= taken.sum()
         low, high = (low, price) if is_enough else (price, high)
-    slopes[full] = np.maximum(slopes[full], low)
-    return slopes
+    multipliers[full] = np.maximum(multipliers[full], low)
+    return multipliers
 
 
-def _touching_loads(idle: Array, slopes: Array) -> Array:
+def _relaxed_loads(idle: Array, multipliers: Array) -> Array:
     """On each cloudlet, the feasible load at which the balance cost less the line is lowest."""
     least = idle["weight"] * idle["growth"]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        loads = np.where(slopes > least, np.log(slopes / least) / idle["growth"], 0.0)
+        loads = np.where(multipliers > least, np.log(multipliers / least) / idle["growth"], 0.0)
     feasible: Array = np.fmin(loads, idle["free"])
     return feasible

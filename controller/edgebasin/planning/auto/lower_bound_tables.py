@@ -1,4 +1,4 @@
-"""Filling the tables of floors that guide the exact search."""
+"""Allocating and filling the tables of lower bounds that guide the exact search."""
 
 import math
 from functools import cache
@@ -6,69 +6,71 @@ from functools import cache
 import numpy as np
 
 from edgebasin.planning.instance import Instance
-from edgebasin.planning.kernels.arrays import AVG, Array, Job
-from edgebasin.planning.kernels.lower_bounds import Floors, Scratch, fill_rows, start_floors
-from edgebasin.planning.kernels.simd import CEILING, LANES
-from edgebasin.planning.request import Settings
+from edgebasin.planning.jit.simd import LANES, MAX_ENTRY
+from edgebasin.planning.kernels.arrays import AVG, App, Array
+from edgebasin.planning.kernels.lower_bounds import BoundTables, Scratch, fill_rows, start_tables
+from edgebasin.planning.request import PlanContext
 
 MOST_ENTRIES = 50_000_000  # in each of two tables, of four bytes each
-_MERGES_UNWATCHED = 100_000_000  # the work between two looks at the clock
+_MERGES_PER_WORK = 30  # entries merged in the time of one unit of work
+_HEADROOM = 1.01  # keeps the upper bound itself below the largest entry
+_MERGES_PER_CLOCK_CHECK = 100_000_000  # the work between two looks at the clock
 
 
-def table_entries(instance: Instance, job: Job) -> int:
-    """The size of one stage of a table."""
-    return _width(instance) << len(job.sources)
+def table_entries(instance: Instance, app: App) -> int:
+    """The size of one layer of a table."""
+    return _width(instance) << len(app.sources)
 
 
-def table_work(instance: Instance, job: Job) -> int:
-    """Roughly what one stage of the tables takes, in the exact search's units of work."""
-    sources: int = len(job.sources)
-    return int(_width(instance) * (3**sources / 30 + 2**sources))
+def table_work(instance: Instance, app: App) -> int:
+    """Roughly what one layer of the tables takes, in the exact search's units of work."""
+    sources: int = len(app.sources)
+    return int(_width(instance) * (3**sources / _MERGES_PER_WORK + 2**sources))
 
 
-def fill_floors(
+def fill_tables(
     instance: Instance,
     cloudlets: Array,
-    job: Job,
+    app: App,
     depth: int,
-    ceiling: float,
-    settings: Settings,
-    realism: float,
-) -> Floors | None:
-    """Costs above `ceiling` are not told apart. None if time runs out."""
-    nodes, width, sources = instance.size, _width(instance), len(job.sources)
-    stages, subsets = len(job.chain) + 1, 1 << sources
+    upper_bound: float,
+    context: PlanContext,
+    heuristic_weight: float,
+) -> BoundTables | None:
+    """Costs above `upper_bound` are not told apart. None if time runs out."""
+    nodes, width, sources = instance.size, _width(instance), len(app.sources)
+    layers, subsets = len(app.chain) + 1, 1 << sources
     rates = np.zeros(subsets)
-    floors = Floors(
+    tables = BoundTables(
         depth=depth,
         width=width,
-        unit=max(ceiling * 1.01 / CEILING, 1e-300),
-        realism=realism,
-        routes=instance.routes(job.destination),
+        unit=max(upper_bound * _HEADROOM / MAX_ENTRY, 1e-300),
+        heuristic_weight=heuristic_weight,
+        routes=instance.routes(app.destination),
         rates=rates,
-        link_rates=np.zeros(subsets) if job.aggregate == AVG else rates,
-        trunk=np.empty((stages, nodes)),
-        shift=np.empty((stages, subsets)),
+        link_rates=np.zeros(subsets) if app.aggregate == AVG else rates,
+        cost_to_go=np.empty((layers, nodes)),
+        shift=np.empty((layers, subsets)),
         inside=_aligned(depth * subsets * width),
         outside=_aligned(depth * subsets * width),
     )
     scratch = Scratch(
-        leaving=np.empty((stages, nodes)),
-        splits=np.empty((subsets if job.aggregate == AVG else 0, sources + 1)),
+        leaving=np.empty((layers, nodes)),
+        splits=np.empty((subsets if app.aggregate == AVG else 0, sources + 1)),
         block=_aligned(width * LANES),
         block_rates=np.zeros(LANES, np.float32),
         stale=np.empty(nodes, np.bool_),
-        fees=np.empty(len(instance.graph.price), np.float32),
+        link_costs=np.empty(len(instance.graph.price), np.float32),
     )
-    start_floors(instance.graph, cloudlets, job, floors, scratch)
-    at_once = math.ceil(_MERGES_UNWATCHED / (subsets * width * LANES)) * LANES
-    inward = [(stage, rows) for stage in range(depth) for rows in _batches(sources, at_once)]
+    start_tables(instance.graph, cloudlets, app, tables, scratch)
+    at_once = math.ceil(_MERGES_PER_CLOCK_CHECK / (subsets * width * LANES)) * LANES
+    inward = [(layer, rows) for layer in range(depth) for rows in _batches(sources, at_once)]
     for outside, order in ((False, inward), (True, inward[::-1])):
-        for stage, rows in order:
-            if settings.expired():
+        for layer, rows in order:
+            if context.expired():
                 return None
-            fill_rows(instance.graph, cloudlets, job, floors, scratch, rows, stage, outside)
-    return floors
+            fill_rows(instance.graph, cloudlets, app, tables, scratch, rows, layer, outside)
+    return tables
 
 
 def _width(instance: Instance) -> int:

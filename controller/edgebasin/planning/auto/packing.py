@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 Slots = dict[float, Counter[int]]  # for each size of load: how many of it each node takes
 
+_RESERVE = 4  # room for this many of the largest load is filled by subset sum
 _GRID = 4096  # the subset-sum step tells this many sizes apart
 
 
@@ -33,7 +34,7 @@ def _fill_in_turn(loads: Sequence[float], rooms: Mapping[int, float]) -> Slots |
     slots: Slots = {load: Counter() for load in loads}
     waiting = Counter(sorted(loads, reverse=True))
     for node, room in sorted(rooms.items(), key=lambda each: each[1]):
-        reserve = 4 * max(waiting, default=0)  # the last part, which is filled exactly
+        reserve = _RESERVE * max(waiting, default=0)  # the last part, which is filled exactly
         for load, count in waiting.items():
             bulk = min(count, max(int((room - reserve) // load), 0))
             slots[load][node] += bulk

@@ -1,4 +1,4 @@
-"""The best planner that we have."""
+"""The entry points of `auto` and `thorough`, which differ only in their budgets."""
 
 import math
 from dataclasses import replace
@@ -11,44 +11,45 @@ from edgebasin.planning.auto.solver import THOROUGH, USUAL, Effort, Solver
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.paper.baselines import consolidated, unshared
 from edgebasin.planning.paper.heuristic import AFFORDABLE_SOURCES, Paper
-from edgebasin.planning.request import Answer, Settings
+from edgebasin.planning.request import Answer, PlanContext
 
 
-def auto(scenario: Scenario, settings: Settings) -> Answer:
-    return _plan(scenario, settings, USUAL)
+def auto(scenario: Scenario, context: PlanContext) -> Answer:
+    """Search exactly where that is affordable, and locally elsewhere."""
+    return _plan(scenario, context, USUAL)
 
 
-def thorough(scenario: Scenario, settings: Settings) -> Answer:
+def thorough(scenario: Scenario, context: PlanContext) -> Answer:
     """The same, but it spends seconds where `auto` would leave a gap, above all with avg."""
-    return _plan(scenario, settings, THOROUGH)
+    return _plan(scenario, context, THOROUGH)
 
 
-def _plan(scenario: Scenario, settings: Settings, effort: Effort) -> Answer:
+def _plan(scenario: Scenario, context: PlanContext, effort: Effort) -> Answer:
     instance = Instance(scenario)
-    if len(instance.jobs) == 1:
-        return _plan_alone(instance, settings, effort)
-    return Batch(instance, settings, effort).plan() if instance.jobs else Answer([], 0.0)
+    if len(instance.apps) == 1:
+        return _plan_alone(instance, context, effort)
+    return Batch(instance, context, effort).plan() if instance.apps else Answer([], 0.0)
 
 
-def _plan_alone(instance: Instance, settings: Settings, effort: Effort) -> Answer:
-    [job], scenario = instance.jobs, instance.scenario
-    if not instance.is_connected(job):
+def _plan_alone(instance: Instance, context: PlanContext, effort: Effort) -> Answer:
+    [app], scenario = instance.apps, instance.scenario
+    if not instance.is_connected(app):
         return Answer([instance.rejection(0)])
-    outcome = Solver(instance, settings).solve(job, effort)
-    trees = [outcome.best]
+    result = Solver(instance, context).solve(app, effort)
+    trees = [result.best]
     rivals: list[Slice | Rejection] = []
-    if not outcome.is_proven:
+    if not result.is_proven:
         # Without a proof, only running the others shows that they do no better.
-        if len(job.sources) <= AFFORDABLE_SOURCES:
-            trees.append(Paper(instance, settings).plan_one(job))
-        quietly = replace(settings, progress=None)
+        if len(app.sources) <= AFFORDABLE_SOURCES:
+            trees.append(Paper(instance, context).plan_one(app))
+        quietly = replace(context, progress=None)
         for baseline in (consolidated,) if any(trees) else (consolidated, unshared):
             rivals += baseline(scenario, quietly).decisions
 
     best = min(filter(None, trees), key=lambda tree: tree.cost, default=None)
-    choice = instance.slice(0, best, outcome.bound) if best else None
+    choice = instance.slice(0, best, result.lower_bound) if best else None
     cost = best.cost if best else math.inf
     for rival in rivals:
         if isinstance(rival, Slice) and (total := plan_cost(scenario, [rival]).total) < cost:
-            choice, cost = replace(rival, lower_bound=outcome.bound), total
-    return Answer([choice], outcome.bound) if choice else Answer([instance.rejection(0)])
+            choice, cost = replace(rival, lower_bound=result.lower_bound), total
+    return Answer([choice], result.lower_bound) if choice else Answer([instance.rejection(0)])

@@ -19,10 +19,24 @@ from pathlib import Path
 SOURCES = Path(__file__).parents[1] / "kernels"
 _PREFIX = f"kernels-{sys.implementation.cache_tag}-"
 _MARKER = "complete"
+_TRIAL = "trial/passed"  # in a folder, so that it is copied with the kernels
 
 
 def is_complete() -> bool:
+    """Whether every kernel is cached for the present sources, Numba and processor."""
     return (directory() / _MARKER).exists()
+
+
+def passed_trial() -> bool:
+    """Whether Numba's private names are known to work in this installation."""
+    return (directory() / _TRIAL).exists()
+
+
+def mark_trial_passed() -> None:
+    """Spare later processes the trial."""
+    with suppress(OSError):
+        (directory() / _TRIAL).parent.mkdir(exist_ok=True)
+        (directory() / _TRIAL).touch()
 
 
 @contextmanager
@@ -88,7 +102,7 @@ def _copy(origin: Path, target: Path) -> None:
 def _fingerprint() -> str:
     """Everything that makes Numba compile again: the sources, Numba itself and the processor."""
     numba = find_spec("numba")
-    files = [*sorted(SOURCES.glob("*.py")), Path(__file__).with_name("compiler.py")]
+    files = [*sorted(SOURCES.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))]
     files += [*([Path(numba.origin or "")] if numba else [])]
     parts = [f"{file.name} {file.stat().st_size} {file.stat().st_mtime_ns}" for file in files]
     with suppress(OSError), Path("/proc/cpuinfo").open() as lines:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 from edgebasin.planning.algorithms import load_algorithm
 from edgebasin.planning.jit import kernel_cache
-from edgebasin.planning.request import Settings
+from edgebasin.planning.request import PlanContext
 
 _SAMPLE = Scenario(
     Network((Node("a"), Node("b")), (Link(("a", "b")),)),
@@ -21,11 +21,16 @@ _SAMPLE = Scenario(
 
 
 def load_kernels() -> None:
+    """Plan a tiny scenario, so that every kernel is in memory and in the cache."""
     with _no_garbage_collection(), kernel_cache.sole_compiler():
+        from edgebasin.planning.jit import compiler
+
+        if not compiler.JIT_ENABLED:
+            return
         if not kernel_cache.is_complete():
             _compile_in_parallel()
         for name in ("paper", "auto"):
-            load_algorithm(name)(_SAMPLE, Settings())
+            load_algorithm(name)(_SAMPLE, PlanContext())
         kernel_cache.mark_complete()
 
 
@@ -37,7 +42,7 @@ def _compile_in_parallel() -> None:
                 others.enter_context(_compiling_aside(part))
             else:
                 _compile(part)
-        _compile("annealing")
+        _compile("local")
 
 
 @contextmanager
@@ -75,15 +80,15 @@ def _compile(part: str) -> None:
     from edgebasin.planning.auto.local_search import LocalSearch
     from edgebasin.planning.instance import Instance
 
-    instance, settings = Instance(_SAMPLE), Settings()
-    cloudlets, job = instance.cloudlets, instance.jobs[0]
-    if part == "annealing":
-        search = LocalSearch(instance, settings)
-        search.improve(search.start(cloudlets, job, None), rounds=1)
+    instance, context = Instance(_SAMPLE), PlanContext()
+    cloudlets, app = instance.cloudlets, instance.apps[0]
+    if part == "local":
+        search = LocalSearch(instance, context)
+        search.improve(search.start(cloudlets, app, None), rounds=1)
     elif part == "exact":
-        ExactSearch(instance, cloudlets, job, None, 10.0, settings).run(work_limit=100_000)
+        ExactSearch(instance, cloudlets, app, None, 10.0, context).run(work_limit=100_000)
     else:
-        load_algorithm(part)(_SAMPLE, settings)
+        load_algorithm(part)(_SAMPLE, context)
 
 
 def _leave_with_parent() -> None:

@@ -1,7 +1,7 @@
 """The arrays that all kernels share.
 
-A *stage* is the number of functions that a stream has passed. Kernels see a slice as a tree of
-(node, stage) *vertices*: the edge to a vertex's parent either crosses a link at the same stage,
+A *layer* is the number of functions that a stream has passed. Kernels see a slice as a tree of
+(node, layer) *vertices*: the edge to a vertex's parent either crosses a link at the same layer,
 or runs the next function on the same node.
 """
 
@@ -10,19 +10,34 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from edgebasin.planning.jit import compiler
+
 Array: TypeAlias = NDArray[Any]
-Record: TypeAlias = Any
+Struct: TypeAlias = Any  # one element of an array of a `struct` type
 
 NONE = -1
 SUM, AVG, MAX, MIN = range(4)
 AGGREGATES = {"sum": SUM, "avg": AVG, "max": MAX, "min": MIN}
 
 
-def record(**fields: str) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)
+def struct(**fields: str) -> np.dtype[np.void]:
+    """A NumPy structured type whose fields kernels use as attributes, compiled or not."""
+    plain = np.dtype(list(fields.items()), align=True)
+    if compiler.JIT_ENABLED:
+        return plain
+    element = type("Struct", (np.void,), {name: _attribute(name) for name in fields})
+    return np.dtype((element, plain))
 
 
-CLOUDLET = record(
+def _attribute(name: str) -> property:
+    def read(element: Struct) -> Any:
+        value = element[name]
+        return np.int64(value) if isinstance(value, np.int32) else value  # as Numba computes
+
+    return property(read, lambda element, value: element.__setitem__(name, value))
+
+
+CLOUDLET = struct(
     capacity="f8",
     used="f8",
     free="f8",
@@ -31,38 +46,42 @@ CLOUDLET = record(
     weight="f8",
     growth="f8",
 )
-SOURCE = record(node="i8", rate="f8")
-FUNCTION = record(
+SOURCE = struct(node="i8", rate="f8")
+FUNCTION = struct(
     demand="f8",
     throughput="f8",
-    floor="f8",  # the least that an instance costs on any cloudlet
+    least_cost="f8",  # of one instance, on the cheapest cloudlet
 )
-VERTEX = record(
+VERTEX = struct(
     node="i4",
-    stage="i4",
+    layer="i4",
     parent="i4",
     source="i4",  # the index of the source that enters here, or NONE
     price="f8",  # of the link to the parent
-    # Worked out by `settle`:
+    # Worked out by `evaluate`:
     rate="f8",
     load="f8",  # MHz of the function on the edge to the parent
     inputs="i4",
     top="i4",  # the root of this vertex's piece; 0 once it is attached to the destination
-    # Worked out by `join_floors`:
-    floor="f8",
-    slope="f8",
-    saving="f8",
-    # Scratch:
-    mark="i4",
-    copy="i4",
+    # Worked out by `bound_join_costs`, for a stream that would join here:
+    lower_bound="f8",  # on what the way to the root costs more
+    slope="f8",  # avg only: what a unit more of rate costs from here to the root
+    saving="f8",  # avg only: the most that smaller functions on that way can save
+    # Scratch, each valid only within the step that is named:
+    reroot_cost="f8",  # insertion: a guess at the cost of making this the orphan's top
+    next_here="i4",  # insertion: the next attached vertex on this node and layer, or NONE
+    pending_children="i4",  # `evaluate`: children not yet evaluated; NONE once this one is
+    fate="i4",  # ruin: KEEP, DETACH or REMOVE
+    kept_inputs="i4",  # ruin: the inputs that survive
+    copy_index="i4",  # copying a tree: this vertex's index in the copy, or NONE
 )
-ROUTE = record(  # one for each node: its cheapest path from one origin
+ROUTE = struct(  # one for each node: its cheapest path from one origin
     distance="f8",
     previous="i4",
     ranked="i4",  # not about this node: entry i is the i-th nearest node, or NONE
     tied="?",  # another path is as cheap
 )
-HEAP_ENTRY = record(key="f8", item="i8")
+HEAP_ENTRY = struct(key="f8", item="i8")
 
 
 class Graph(NamedTuple):
@@ -73,8 +92,8 @@ class Graph(NamedTuple):
     price: Array
 
 
-class Job(NamedTuple):
-    """One application."""
+class App(NamedTuple):
+    """One application, with nodes as indices and its chain as numbers."""
 
     sources: Array  # SOURCE
     chain: Array  # FUNCTION
@@ -82,12 +101,12 @@ class Job(NamedTuple):
     aggregate: int
     lowest_rate: float
     highest_rate: float
-    fine: float  # what overloading a cloudlet costs: infinite, except during local search
-    fine_unit: float  # the fine grows by itself with every so many MHz too much
+    penalty: float  # what overloading a cloudlet costs: infinite, except during local search
+    penalty_unit: float  # each so many MHz of overload cost the penalty once more
 
 
 class Tree(NamedTuple):
-    """Vertex 0 is the destination at the last stage. Other vertices without parent are orphans."""
+    """Vertex 0 is the destination at the last layer. Other vertices without parent are orphans."""
 
     vertices: Array  # VERTEX
     size: Array  # one number

@@ -1,17 +1,19 @@
-"""Attaching an orphan to the tree by the cheapest way over links and through functions."""
+"""Cheapest insertion: attaching an orphan to the tree over links and through functions."""
 
 from math import inf
 from typing import NamedTuple
 
 from edgebasin.planning.jit.compiler import inline, routine
-from edgebasin.planning.kernels.arrays import MIN, NONE, SUM, Array, Graph, Job, Tree, record
-from edgebasin.planning.kernels.cost import function_floor, function_load
+from edgebasin.planning.kernels.arrays import MIN, NONE, SUM, App, Array, Graph, Tree, struct
 from edgebasin.planning.kernels.heap import pop, push
+from edgebasin.planning.kernels.moves import function_load, least_function_cost, transfer_cost
 from edgebasin.planning.kernels.paths import link_price
 from edgebasin.planning.kernels.rng import scrambled
-from edgebasin.planning.kernels.trees import add_vertex, added_cost, join_cost, join_floors
+from edgebasin.planning.kernels.trees import add_vertex, added_cost, bound_join_costs, join_cost
 
-PLACE = record(  # a node at a stage; a field is valid if the stamp before it is the present one
+_FAVOURED_PRICE = 0.4  # the share of their price at which the favoured node's links appear
+
+PLACE = struct(  # a node in a layer; a field is valid if the stamp before it is the present one
     reached="i8",
     cost="f8",
     previous="i4",  # NONE where the way starts
@@ -19,45 +21,51 @@ PLACE = record(  # a node at a stage; a field is valid if the stamp before it is
     last_run="i4",  # the place where the way last ran a function
     done="?",
     occupied="i8",
-    vertex="i4",  # an attached vertex here; the others follow through their `copy`
+    vertex="i4",  # an attached vertex here; the others follow through their `next_here`
 )
-WHIM = record(  # how this round departs from the cheapest choice
+PERTURBATION = struct(  # how this round departs from the cheapest choice
     noise="f8",  # link prices seem up to this much higher
     salt="i8",
-    magnet="i8",  # this node's links seem cheaper, to try it as a branching point
-    turn="?",  # an orphan may be turned around, to leave from another of its vertices
+    favoured_node="i8",  # this node's links seem cheaper, to try it as a branching point
+    reroot="?",  # an orphan may leave from any of its vertices, not only its top
 )
 
 
-class Grafter(NamedTuple):
-    places: Array  # PLACE, at stage * nodes + node
+class Inserter(NamedTuple):
+    """Working space for `insert_orphan`. Raising `stamp` clears every place at once."""
+
+    places: Array  # PLACE, at layer * nodes + node
     heap: Array
     stamp: Array  # one number
-    whim: Array  # one WHIM
-    tail: Array  # for each stage: a floor under the rest of the way
+    perturbation: Array  # one PERTURBATION
+    cost_to_go: Array  # for each layer: a lower bound on the rest of the way
     routes: Array  # from the destination
 
 
 @inline
-def _mark_targets(job: Job, tree: Tree, work: Grafter, rate: float, pull: float) -> None:
-    nodes, tail = len(tree.load), work.tail
-    for stage in range(len(job.chain) + 1):
-        tail[stage] = inf
+def _mark_targets(app: App, tree: Tree, work: Inserter, rate: float, root_rate: float) -> None:
+    nodes, cost_to_go = len(tree.load), work.cost_to_go
+    for layer in range(len(app.chain) + 1):
+        cost_to_go[layer] = inf
     for index in range(tree.size[0]):
         vertex = tree.vertices[index]
         if vertex.top == 0:
-            place = work.places[vertex.stage * nodes + vertex.node]
-            vertex.copy = place.vertex if place.occupied == work.stamp[0] else NONE
+            place = work.places[vertex.layer * nodes + vertex.node]
+            vertex.next_here = place.vertex if place.occupied == work.stamp[0] else NONE
             place.vertex = index
             place.occupied = work.stamp[0]
-            floor = vertex.floor - pull * work.routes[vertex.node].distance
-            tail[vertex.stage] = min(tail[vertex.stage], floor)
-    for stage in range(len(job.chain) - 1, -1, -1):
-        tail[stage] = min(tail[stage], tail[stage + 1] + function_floor(job.chain[stage], rate))
+            lower_bound = vertex.lower_bound - transfer_cost(
+                root_rate, work.routes[vertex.node].distance
+            )
+            cost_to_go[vertex.layer] = min(cost_to_go[vertex.layer], lower_bound)
+    for layer in range(len(app.chain) - 1, -1, -1):
+        cost_to_go[layer] = min(
+            cost_to_go[layer], cost_to_go[layer + 1] + least_function_cost(app.chain[layer], rate)
+        )
 
 
 @inline
-def _reach(work: Grafter, at: int, cost: float, previous: int, start: int, last_run: int) -> bool:
+def _reach(work: Inserter, at: int, cost: float, previous: int, start: int, last_run: int) -> bool:
     place = work.places[at]
     if place.reached == work.stamp[0] and (place.done or place.cost <= cost):
         return False
@@ -71,93 +79,102 @@ def _reach(work: Grafter, at: int, cost: float, previous: int, start: int, last_
 
 
 @inline
-def _queue_starts(job: Job, tree: Tree, work: Grafter, orphan: int, pull: float) -> int:
-    """Queue the orphan's top, and its other vertices at a guess of what turning it costs."""
+def _queue_starts(app: App, tree: Tree, work: Inserter, orphan: int, root_rate: float) -> int:
+    """Queue the orphan's top, and its other vertices at a guess of what rerooting costs."""
     top, queued = tree.vertices[orphan], 0
     for position in range(tree.size[0] - 1, -1, -1):
         index = tree.order[position]
         vertex = tree.vertices[index]
-        if vertex.top != orphan or vertex.stage != top.stage:
+        if vertex.top != orphan or vertex.layer != top.layer:
             continue
-        vertex.floor = 0.0
+        vertex.reroot_cost = 0.0
         if index != orphan:
-            turned = top.rate - vertex.rate if job.aggregate == SUM else top.rate
-            if job.aggregate == MIN and vertex.rate == top.rate:
-                turned = (top.rate + job.highest_rate) / 2
-            vertex.floor = tree.vertices[vertex.parent].floor
-            vertex.floor += vertex.price * (turned - vertex.rate)
-        at = vertex.stage * len(tree.load) + vertex.node
-        if _reach(work, at, vertex.floor, NONE, index, NONE):
-            floor = pull * work.routes[vertex.node].distance + work.tail[vertex.stage]
-            queued = push(work.heap, queued, vertex.floor + floor, at)
-        if not work.whim[0].turn:
+            reversed_rate = top.rate - vertex.rate if app.aggregate == SUM else top.rate
+            if app.aggregate == MIN and vertex.rate == top.rate:
+                reversed_rate = (top.rate + app.highest_rate) / 2
+            vertex.reroot_cost = tree.vertices[vertex.parent].reroot_cost
+            vertex.reroot_cost += transfer_cost(reversed_rate - vertex.rate, vertex.price)
+        at = vertex.layer * len(tree.load) + vertex.node
+        if _reach(work, at, vertex.reroot_cost, NONE, index, NONE):
+            lower_bound = (
+                transfer_cost(root_rate, work.routes[vertex.node].distance)
+                + work.cost_to_go[vertex.layer]
+            )
+            queued = push(work.heap, queued, vertex.reroot_cost + lower_bound, at)
+        if not work.perturbation[0].reroot:
             break
     return queued
 
 
 @inline
-def _load_on_way(job: Job, work: Grafter, nodes: int, at: int, rate: float) -> float:
+def _load_on_way(app: App, work: Inserter, nodes: int, at: int, rate: float) -> float:
     """The MHz that the way to a place already runs on that place's node."""
     load, run = 0.0, work.places[at].last_run
     while run != NONE:
         if run % nodes == at % nodes:
-            load += function_load(job.chain[run // nodes], rate)
+            load += function_load(app.chain[run // nodes], rate)
         run = work.places[run].last_run
     return load
 
 
 @routine
 def _find_way(
-    graph: Graph, cloudlets: Array, job: Job, tree: Tree, work: Grafter, orphan: int
+    graph: Graph, cloudlets: Array, app: App, tree: Tree, work: Inserter, orphan: int
 ) -> int:
     """A* over places. Returns the attached vertex that is cheapest to join, or NONE."""
-    nodes, rate, whim = len(tree.load), tree.vertices[orphan].rate, work.whim[0]
+    nodes, rate, perturbation = len(tree.load), tree.vertices[orphan].rate, work.perturbation[0]
     work.stamp[0] += 1
     # Where the stream pays for the whole way to the root, steer the search towards the root.
-    pull = rate if job.aggregate == SUM or tree.vertices[0].inputs == 0 else 0.0
-    join_floors(cloudlets, job, tree, rate)
-    _mark_targets(job, tree, work, rate, pull)
-    queued, best, target = _queue_starts(job, tree, work, orphan, pull), inf, NONE
+    root_rate = rate if app.aggregate == SUM or tree.vertices[0].inputs == 0 else 0.0
+    bound_join_costs(cloudlets, app, tree, rate)
+    _mark_targets(app, tree, work, rate, root_rate)
+    queued, best, target = _queue_starts(app, tree, work, orphan, root_rate), inf, NONE
     while queued and work.heap[0].key < best:
         at = work.heap[0].item
         queued = pop(work.heap, queued)
-        place, (stage, node) = work.places[at], divmod(at, nodes)
+        place, (layer, node) = work.places[at], divmod(at, nodes)
         if place.done:
             continue
         place.done = True
-        own_load = _load_on_way(job, work, nodes, at, rate)
+        own_load = _load_on_way(app, work, nodes, at, rate)
         index = place.vertex if place.occupied == work.stamp[0] else NONE
         while index != NONE:
-            if place.cost + tree.vertices[index].floor < best:
-                cost = place.cost + join_cost(cloudlets, job, tree, index, rate, 0.0)
+            if place.cost + tree.vertices[index].lower_bound < best:
+                cost = place.cost + join_cost(cloudlets, app, tree, index, rate, 0.0)
                 if cost < best:
                     best, target = cost, index
-            index = tree.vertices[index].copy
+            index = tree.vertices[index].next_here
 
         for link in range(graph.first[node], graph.first[node + 1]):
             head, price = graph.head[link], graph.price[link]
-            if whim.noise:
-                price *= 1 + whim.noise * scrambled(whim.salt + link)
-            if whim.magnet == head or whim.magnet == node:
-                price *= 0.4
-            cost = place.cost + rate * price
-            key = cost + pull * work.routes[head].distance + work.tail[stage]
+            if perturbation.noise:
+                price *= 1 + perturbation.noise * scrambled(perturbation.salt + link)
+            if perturbation.favoured_node == head or perturbation.favoured_node == node:
+                price *= _FAVOURED_PRICE
+            cost = place.cost + transfer_cost(rate, price)
+            key = (
+                cost + transfer_cost(root_rate, work.routes[head].distance) + work.cost_to_go[layer]
+            )
             if key < best and _reach(work, at - node + head, cost, at, place.start, place.last_run):
                 queued = push(work.heap, queued, key, at - node + head)
-        if stage < len(job.chain):
-            function = job.chain[stage]
+        if layer < len(app.chain):
+            function = app.chain[layer]
             load = function_load(function, rate)
             if min(load, function.demand) <= cloudlets[node].free:
                 before = tree.load[node] + own_load
-                cost = place.cost + added_cost(job, cloudlets[node], before, load)
-                key = cost + pull * work.routes[node].distance + work.tail[stage + 1]
+                cost = place.cost + added_cost(app, cloudlets[node], before, load)
+                key = (
+                    cost
+                    + transfer_cost(root_rate, work.routes[node].distance)
+                    + work.cost_to_go[layer + 1]
+                )
                 if key < best and _reach(work, at + nodes, cost, at, place.start, at):
                     queued = push(work.heap, queued, key, at + nodes)
     return target
 
 
 @inline
-def _turn(tree: Tree, new_top: int) -> None:
+def _reroot(tree: Tree, new_top: int) -> None:
     index, parent, price = new_top, NONE, 0.0
     while index != NONE:
         vertex = tree.vertices[index]
@@ -182,26 +199,28 @@ def _fuse(tree: Tree, top: int, target: int) -> None:
 
 
 @routine
-def graft(graph: Graph, cloudlets: Array, job: Job, tree: Tree, work: Grafter, orphan: int) -> bool:
-    """Attach an orphan of a settled tree. False if there is no way."""
-    above = _find_way(graph, cloudlets, job, tree, work, orphan)
+def insert_orphan(
+    graph: Graph, cloudlets: Array, app: App, tree: Tree, work: Inserter, orphan: int
+) -> bool:
+    """Attach an orphan of an evaluated tree. False if there is no way."""
+    above = _find_way(graph, cloudlets, app, tree, work, orphan)
     if above == NONE:
         return False
     nodes = len(tree.load)
-    place = work.places[tree.vertices[above].stage * nodes + tree.vertices[above].node]
+    place = work.places[tree.vertices[above].layer * nodes + tree.vertices[above].node]
     top = place.start
-    _turn(tree, top)
+    _reroot(tree, top)
     if place.previous == NONE:
         _fuse(tree, top, above)
     while place.previous != NONE:
-        stage, node = divmod(place.previous, nodes)
+        layer, node = divmod(place.previous, nodes)
         place, parent = work.places[place.previous], tree.vertices[above]
-        price = link_price(graph, node, parent.node) if stage == parent.stage else 0.0
+        price = link_price(graph, node, parent.node) if layer == parent.layer else 0.0
         if place.previous == NONE:
             tree.vertices[top].parent = above
             tree.vertices[top].price = price
-        elif tree.size[0] + len(job.sources) >= len(tree.vertices):
+        elif tree.size[0] + len(app.sources) >= len(tree.vertices):
             return False
         else:
-            above = add_vertex(tree, node, stage, above, price)
+            above = add_vertex(tree, node, layer, above, price)
     return True

@@ -1,25 +1,28 @@
 """Algorithms 1 to 3 of the paper.
 
-The choices are those of the plain form, but floors rule most candidates out unpriced, and a path
-that avoids the tree is searched for only when the cheapest path does not already avoid it.
+The choices are those of the plain form, but lower bounds rule most candidates out unpriced, and a
+path that avoids the tree is searched for only when the cheapest path does not already avoid it.
 """
 
 from math import inf
 from typing import NamedTuple
 
 from edgebasin.planning.jit.compiler import inline, kernel, routine
-from edgebasin.planning.kernels.arrays import NONE, Array, Graph, Job, Tree
-from edgebasin.planning.kernels.cost import (
-    function_floor,
-    function_load,
-    load_cost,
-    price_functions,
-)
+from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, Tree
+from edgebasin.planning.kernels.cost import load_cost
+from edgebasin.planning.kernels.lower_bounds import price_functions
+from edgebasin.planning.kernels.moves import function_load, least_function_cost, transfer_cost
 from edgebasin.planning.kernels.paths import find_routes, link_price
-from edgebasin.planning.kernels.trees import add_vertex, join_cost, join_floors, plant, settle
+from edgebasin.planning.kernels.trees import (
+    add_vertex,
+    bound_join_costs,
+    evaluate,
+    join_cost,
+    reset_to_root,
+)
 
 TIE = 1e-9  # of two costs this close, relatively, the one found first wins
-_MARGIN = 1e-6  # a floor must be this much too high before it rules a candidate out
+_MARGIN = 1e-6  # a bound must be this much too high before it rules a candidate out
 
 
 class Greedy(NamedTuple):
@@ -33,8 +36,8 @@ class Greedy(NamedTuple):
     counts: Array  # how many functions each node of the branch runs
     placing: Array  # Algorithm 1's present row
     takes: Array  # [node of the path, functions placed]: that node runs the last of them
-    chain_floor: Array  # for each stage: the least that reaching it costs
-    floors: Array  # [source, position in tree_nodes]
+    chain_bound: Array  # for each layer: the least that reaching it costs
+    lower_bounds: Array  # [source, position in tree_nodes]
     waiting: Array  # for each source
 
 
@@ -45,17 +48,17 @@ def _cheaper(cost: float, best: float) -> bool:
 
 @routine
 def _place(
-    cloudlets: Array, job: Job, work: Greedy, length: int, missed: int, rate: float
+    cloudlets: Array, app: App, work: Greedy, length: int, missed: int, rate: float
 ) -> float:
     """Algorithm 1: put the first `missed` functions on the path, and return their cost."""
     best, load = work.placing, 0.0
     best[0] = 0.0
     for placed in range(missed):
-        load += function_load(job.chain[missed - 1 - placed], rate)
+        load += function_load(app.chain[missed - 1 - placed], rate)
         best[placed + 1] = load_cost(cloudlets[work.path[0]], load)
     for position in range(1, length):
         for placed in range(missed - 1, -1, -1):
-            load = function_load(job.chain[missed - 1 - placed], rate)
+            load = function_load(app.chain[missed - 1 - placed], rate)
             cost = best[placed] + load_cost(cloudlets[work.path[position]], load)
             work.takes[position, placed + 1] = _cheaper(cost, best[placed + 1])
             if work.takes[position, placed + 1]:
@@ -82,7 +85,7 @@ def _trace(routes: Array, start: int, path: Array) -> int:
 def _price_branch(
     graph: Graph,
     cloudlets: Array,
-    job: Job,
+    app: App,
     tree: Tree,
     work: Greedy,
     routes: Array,
@@ -90,14 +93,14 @@ def _price_branch(
     target: int,
 ) -> tuple[float, int]:
     """Algorithm 2: what joining `source` at node `target` adds, and the branch's length."""
-    origin, rate = job.sources[source].node, job.sources[source].rate
-    missed = tree.vertices[work.entry[target]].stage
+    origin, rate = app.sources[source].node, app.sources[source].rate
+    missed = tree.vertices[work.entry[target]].layer
     own_load = branch = 0.0
     if origin == target:
         length = 1 if missed else 0
         work.path[0], work.counts[0] = origin, missed
-        for stage in range(missed):
-            own_load += function_load(job.chain[stage], rate)
+        for layer in range(missed):
+            own_load += function_load(app.chain[layer], rate)
     else:
         node = target
         while node != origin and not routes[node].tied:
@@ -110,8 +113,9 @@ def _price_branch(
             if routes[target].distance == inf:
                 return inf, 0
         length = _trace(routes, routes[target].previous, work.path)
-        branch = rate * routes[target].distance + _place(cloudlets, job, work, length, missed, rate)
-    return branch + join_cost(cloudlets, job, tree, work.entry[target], rate, own_load), length
+        branch = transfer_cost(rate, routes[target].distance)
+        branch += _place(cloudlets, app, work, length, missed, rate)
+    return branch + join_cost(cloudlets, app, tree, work.entry[target], rate, own_load), length
 
 
 @routine
@@ -122,9 +126,9 @@ def _add_branch(
     for position in range(length):
         node, above = work.path[position], tree.vertices[at]
         if node != above.node:
-            at = add_vertex(tree, node, above.stage, at, link_price(graph, node, above.node))
+            at = add_vertex(tree, node, above.layer, at, link_price(graph, node, above.node))
         for _ in range(work.counts[position]):
-            at = add_vertex(tree, node, tree.vertices[at].stage - 1, at, 0.0)
+            at = add_vertex(tree, node, tree.vertices[at].layer - 1, at, 0.0)
         if work.entry[node] == NONE:
             work.entry[node] = at
             work.tree_nodes[tree_nodes] = node
@@ -134,24 +138,24 @@ def _add_branch(
 
 
 @routine
-def _find_floors(
+def _bound_joins(
     graph: Graph,
     cloudlets: Array,
-    job: Job,
+    app: App,
     tree: Tree,
     work: Greedy,
     routes: Array,
     tree_nodes: int,
     source: int,
 ) -> int:
-    """Put a floor under joining `source` at each node of the tree; return the lowest's position."""
-    origin, rate = job.sources[source].node, job.sources[source].rate
-    join_floors(cloudlets, job, tree, rate)
-    work.chain_floor[0] = 0.0
-    for stage in range(len(job.chain)):
-        floor = function_floor(job.chain[stage], rate)
-        work.chain_floor[stage + 1] = work.chain_floor[stage] + floor
-    floors, lowest = work.floors[source], 0
+    """Bound the cost of joining `source` at each tree node; return the lowest's position."""
+    origin, rate = app.sources[source].node, app.sources[source].rate
+    bound_join_costs(cloudlets, app, tree, rate)
+    work.chain_bound[0] = 0.0
+    for layer in range(len(app.chain)):
+        lower_bound = least_function_cost(app.chain[layer], rate)
+        work.chain_bound[layer + 1] = work.chain_bound[layer] + lower_bound
+    lower_bounds, lowest = work.lower_bounds[source], 0
     for position in range(tree_nodes):
         node = work.tree_nodes[position]
         distance = routes[node].distance
@@ -163,72 +167,73 @@ def _find_floors(
                 if work.entry[graph.head[link]] == NONE:
                     distance = min(distance, routes[graph.head[link]].distance + graph.price[link])
         vertex = tree.vertices[work.entry[node]]
-        floors[position] = inf
+        lower_bounds[position] = inf
         if distance < inf:
-            floors[position] = vertex.floor + rate * distance + work.chain_floor[vertex.stage]
-        if floors[position] < floors[lowest]:
+            lower_bounds[position] = vertex.lower_bound + transfer_cost(rate, distance)
+            lower_bounds[position] += work.chain_bound[vertex.layer]
+        if lower_bounds[position] < lower_bounds[lowest]:
             lowest = position
     return lowest
 
 
 @kernel
-def prepare(cloudlets: Array, job: Job, routes: Array) -> bool:
+def prepare(cloudlets: Array, app: App, routes: Array) -> bool:
     """Call before `grow`. False if a source is cut off from the destination."""
-    price_functions(cloudlets, job, routes[0])
+    price_functions(cloudlets, app, routes[0])
     source = 0
-    while source < len(job.sources) and routes[source, job.destination].distance < inf:
+    while source < len(app.sources) and routes[source, app.destination].distance < inf:
         source += 1
-    return source == len(job.sources)
+    return source == len(app.sources)
 
 
 @kernel
 def grow(
-    graph: Graph, cloudlets: Array, job: Job, tree: Tree, work: Greedy, routes: Array, first: int
+    graph: Graph, cloudlets: Array, app: App, tree: Tree, work: Greedy, routes: Array, first: int
 ) -> float:
     """One tree of Algorithm 3, begun with source `first`. Returns its cost, or infinity.
 
     routes[i] start at source i.
     """
-    sources = len(job.sources)
+    sources = len(app.sources)
     for node in range(len(work.entry)):
         work.entry[node] = NONE
     for source in range(sources):
         work.waiting[source] = source != first
-    length = _trace(routes[first], job.destination, work.path)
-    if _place(cloudlets, job, work, length, len(job.chain), job.sources[first].rate) == inf:
+    length = _trace(routes[first], app.destination, work.path)
+    if _place(cloudlets, app, work, length, len(app.chain), app.sources[first].rate) == inf:
         return inf
-    root = plant(tree, job)
+    root = reset_to_root(tree, app)
     tree_nodes = _add_branch(graph, tree, work, root, root, length, first)
-    cost = settle(cloudlets, job, tree)
+    cost = evaluate(cloudlets, app, tree)
 
     for _ in range(sources - 1):
-        lowest_floor, chosen, target = inf, NONE, NONE
+        lowest_bound, chosen, target = inf, NONE, NONE
         for source in range(sources):
             if work.waiting[source]:
-                position = _find_floors(
-                    graph, cloudlets, job, tree, work, routes[source], tree_nodes, source
+                position = _bound_joins(
+                    graph, cloudlets, app, tree, work, routes[source], tree_nodes, source
                 )
-                if work.floors[source, position] < lowest_floor:
-                    lowest_floor = work.floors[source, position]
+                if work.lower_bounds[source, position] < lowest_bound:
+                    lowest_bound = work.lower_bounds[source, position]
                     chosen, target = source, work.tree_nodes[position]
         if chosen == NONE:
             return inf
-        likely, _ = _price_branch(graph, cloudlets, job, tree, work, routes[chosen], chosen, target)
+        likely, _ = _price_branch(graph, cloudlets, app, tree, work, routes[chosen], chosen, target)
 
-        best, ceiling = inf, likely + _MARGIN * (cost + abs(likely))
+        best, upper_bound = inf, likely + _MARGIN * (cost + abs(likely))
         for source in range(sources):
             for position in range(tree_nodes if work.waiting[source] else 0):
-                floor, node = work.floors[source, position], work.tree_nodes[position]
-                if floor <= ceiling and cost + floor < best:
+                lower_bound, node = work.lower_bounds[source, position], work.tree_nodes[position]
+                if lower_bound <= upper_bound and cost + lower_bound < best:
                     added, _ = _price_branch(
-                        graph, cloudlets, job, tree, work, routes[source], source, node
+                        graph, cloudlets, app, tree, work, routes[source], source, node
                     )
                     if _cheaper(cost + added, best):
                         best, chosen, target = cost + added, source, node
         if best == inf:
             return inf
-        _, length = _price_branch(graph, cloudlets, job, tree, work, routes[chosen], chosen, target)
+        _, length = _price_branch(graph, cloudlets, app, tree, work, routes[chosen], chosen, target)
         tree_nodes = _add_branch(graph, tree, work, tree_nodes, work.entry[target], length, chosen)
         work.waiting[chosen] = False
-        cost = settle(cloudlets, job, tree)
+        cost = evaluate(cloudlets, app, tree)
     return cost

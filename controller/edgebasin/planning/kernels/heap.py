@@ -1,11 +1,11 @@
 """A binary heap in an array of HEAP_ENTRY. Of equal keys the lower item comes first."""
 
 from edgebasin.planning.jit.compiler import inline, routine
-from edgebasin.planning.kernels.arrays import Array, Record
+from edgebasin.planning.kernels.arrays import Array, Struct
 
 
 @inline
-def _precedes(entry: Record, key: float, item: int) -> bool:
+def _precedes(entry: Struct, key: float, item: int) -> bool:
     return bool((entry.key < key) | ((entry.key == key) & (entry.item < item)))
 
 

@@ -1,11 +1,18 @@
-"""Floors under what a partly built tree still has to pay, for the best-first search.
+"""Lower bounds on a label's cost-to-go: what a partly built tree still has to pay.
 
-A Dreyfus-Wagner recursion fills `inside`, the cost of gathering a subset of the sources on a
-node, and from it `outside`, the cost of finishing from there. Entries are whole numbers, rounded
-down, so they are true floors and 32 subsets can cross a link in one instruction.
+`inside` is C(S, v, l) of the recurrence in `moves`, the cost of gathering the sources S on node v
+in layer l. `outside` is the same recurrence run backwards, the cost of finishing from there:
 
-With `depth` 1 only stage 0 is tabulated, and a function that runs before the last merge is priced
-as if on the cheapest cloudlet. That is nearly always tight. With depth = stages all are tabulated.
+    D(all sources, destination, length of the chain) = 0
+    D(S, v, l) = min of  D(S, u, l) + r(S) * price(v, u)      over links (v, u)
+                         D(S, v, l + 1) + load_cost(v, MHz of function l at r(S))
+                         D(S + A, v, l) + C(A, v, l)          over sets A of the other sources
+
+Entries are whole numbers, rounded down, so they stay lower bounds and 32 subsets can cross a link
+in one instruction.
+
+With `depth` 1 only layer 0 is tabulated, and a function that runs before the last merge is priced
+as if on the cheapest cloudlet. That is nearly always tight. With depth = layers all are tabulated.
 """
 
 from math import inf
@@ -13,71 +20,75 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgebasin.planning.jit.compiler import inline, kernel, routine
-from edgebasin.planning.kernels.arrays import AVG, NONE, Array, Graph, Job
-from edgebasin.planning.kernels.cost import (
+from edgebasin.planning.jit.compiler import inline, kernel, lower_across, lower_to_sum, routine
+from edgebasin.planning.jit.simd import LANES, MAX_ENTRY
+from edgebasin.planning.kernels.arrays import AVG, NONE, App, Array, Graph
+from edgebasin.planning.kernels.cost import load_cost
+from edgebasin.planning.kernels.moves import (
     RATE_ROUNDING,
-    combine,
-    function_floor,
     function_load,
-    load_cost,
+    least_function_cost,
+    merge_rates,
+    transfer_cost,
 )
-from edgebasin.planning.kernels.simd import CEILING, LANES, lower_across, lower_to_sum
 
+_LARGEST_COST = 1e30  # finite in single precision
 _ROUND_DOWN = 1 - 3e-7  # more than three roundings to single precision can add
 
 
-class Floors(NamedTuple):
-    """A subset of the sources is a bit mask. The flat tables are [stage, subset, node]."""
+class BoundTables(NamedTuple):
+    """A subset of the sources is a bit mask. The flat tables are [layer, subset, node]."""
 
     depth: int
     width: int  # the number of nodes, rounded up to whole vectors
     unit: float  # the cost that 1 stands for in the tables
     routes: Array  # from the destination
     rates: Array  # for each subset: its merged rate; for avg, the lowest of any shape
-    link_rates: Array  # the same, moved by `realism` towards the plain mean, to price links with
-    realism: float  # above 0 the floors are mere estimates, which guide avg but prove nothing
-    trunk: Array  # [stage, node]: the cost of finishing with all sources merged
-    shift: Array  # [stage, subset]: to be added to `outside` for stages beyond the depth
+    link_rates: Array  # to price links with: `rates`, moved towards the plain mean by:
+    heuristic_weight: float  # above 0 the tables guide avg better but prove nothing
+    cost_to_go: Array  # [layer, node]: the cost of finishing with all sources merged
+    shift: Array  # [layer, subset]: to be added to `outside` for layers beyond the depth
     inside: Array
     outside: Array
 
 
 class Scratch(NamedTuple):
-    leaving: Array  # like `trunk`, for a stream that may run nothing more on this node
+    """Working space that is needed only while the tables are filled."""
+
+    leaving: Array  # like `cost_to_go`, for a stream that may run nothing more on this node
     splits: Array  # [subset, groups]: the least sum of the groups' rates
     block: Array  # [node, lane]
     block_rates: Array
     stale: Array  # for each node: its neighbours have not seen its latest cost
-    fees: Array  # for each link
+    link_costs: Array  # for each link
 
 
 @inline
-def floor_from(floors: Floors, subset: int, stage: int, node: int) -> float:
-    """The least that finishing costs, from a proper subset merged on `node` at `stage`."""
-    row = min(stage, floors.depth - 1) * len(floors.rates) + subset
-    entry = floors.outside[row * floors.width + node]
-    return float(entry * floors.unit + floors.shift[stage, subset])
+def subset_cost_to_go(tables: BoundTables, subset: int, layer: int, node: int) -> float:
+    """The least that finishing costs, from a proper subset merged on `node` at `layer`."""
+    row = min(layer, tables.depth - 1) * len(tables.rates) + subset
+    entry = tables.outside[row * tables.width + node]
+    return float(entry * tables.unit + tables.shift[layer, subset])
 
 
 @inline
-def _whole(floors: Floors, cost: float) -> int:
-    return int(min(cost / floors.unit, CEILING))
+def _in_units(tables: BoundTables, cost: float) -> int:
+    return int(min(cost / tables.unit, MAX_ENTRY))
 
 
 @routine
-def _merge_rates(job: Job, rates: Array) -> None:
-    for source in range(len(job.sources)):
-        bit, rate = 1 << source, job.sources[source].rate
+def _fill_subset_rates(app: App, rates: Array) -> None:
+    for source in range(len(app.sources)):
+        bit, rate = 1 << source, app.sources[source].rate
         rates[bit] = rate
         for rest in range(1, bit):
-            rates[bit | rest] = combine(job.aggregate, rate, rates[rest])
+            rates[bit | rest] = merge_rates(app.aggregate, rate, rates[rest])
 
 
 @routine
-def _average_rates(most: int, floors: Floors, splits: Array) -> None:
+def _average_rates(most: int, tables: BoundTables, splits: Array) -> None:
     """Turn each subset's total into the lowest rate that nested means can give it."""
-    rates = floors.rates
+    rates = tables.rates
     for subset in range(1, len(rates)):
         mean = rates[subset]
         for groups in range(2, most + 1):
@@ -94,7 +105,7 @@ def _average_rates(most: int, floors: Floors, splits: Array) -> None:
             if splits[subset, groups] < inf:
                 mean = splits[subset, groups] / groups  # in the end, each source is a group
                 rates[subset] = min(rates[subset], mean)
-        floors.link_rates[subset] = rates[subset] + floors.realism * (mean - rates[subset])
+        tables.link_rates[subset] = rates[subset] + tables.heuristic_weight * (mean - rates[subset])
         splits[subset, 1] = rates[subset]
 
 
@@ -107,103 +118,139 @@ def _reachable(routes: Array) -> int:
 
 
 @routine
-def _fill_trunk(graph: Graph, cloudlets: Array, job: Job, floors: Floors, work: Scratch) -> None:
-    rate, last, nodes = floors.link_rates[-1], len(job.chain), _reachable(floors.routes)
-    for stage in range(last, -1, -1):
-        trunk, leaving = floors.trunk[stage], work.leaving[stage]
-        for node in range(len(trunk)):
-            trunk[node] = leaving[node] = inf
+def _fill_cost_to_go(
+    graph: Graph, cloudlets: Array, app: App, tables: BoundTables, work: Scratch
+) -> None:
+    rate, last, nodes = tables.link_rates[-1], len(app.chain), _reachable(tables.routes)
+    for layer in range(last, -1, -1):
+        cost_to_go, leaving = tables.cost_to_go[layer], work.leaving[layer]
+        for node in range(len(cost_to_go)):
+            cost_to_go[node] = leaving[node] = inf
             work.stale[node] = True
-        if stage == last:
-            trunk[job.destination] = leaving[job.destination] = 0.0
+        if layer == last:
+            cost_to_go[app.destination] = leaving[app.destination] = 0.0
         load = 0.0
-        for end in range(stage + 1, last + 1):
-            load += function_load(job.chain[end - 1], floors.rates[-1])
-            for node in range(len(trunk)):
+        for end in range(layer + 1, last + 1):
+            load += function_load(app.chain[end - 1], tables.rates[-1])
+            for node in range(len(cost_to_go)):
                 cost = load_cost(cloudlets[node], load) + work.leaving[end, node]
-                trunk[node] = min(trunk[node], cost)
+                cost_to_go[node] = min(cost_to_go[node], cost)
         changed, outwards = True, True
         while changed:
             changed = False
             for rank in range(nodes):
-                node = floors.routes[rank if outwards else nodes - 1 - rank].ranked
+                node = tables.routes[rank if outwards else nodes - 1 - rank].ranked
                 if work.stale[node]:
                     work.stale[node] = False
                     for link in range(graph.first[node], graph.first[node + 1]):
-                        neighbour, cost = graph.head[link], trunk[node] + rate * graph.price[link]
+                        neighbour = graph.head[link]
+                        cost = cost_to_go[node] + transfer_cost(rate, graph.price[link])
                         leaving[neighbour] = min(leaving[neighbour], cost)
-                        if cost < trunk[neighbour]:
-                            trunk[neighbour] = cost
+                        if cost < cost_to_go[neighbour]:
+                            cost_to_go[neighbour] = cost
                             work.stale[neighbour] = changed = True
             outwards = not outwards
 
 
 @routine
-def _fill_last_merge(job: Job, floors: Floors, work: Scratch) -> None:
+def _fill_last_merge(app: App, tables: BoundTables, work: Scratch) -> None:
     """Fill `shift`, and `outside` for the set of all sources."""
-    subsets, last, nodes = len(floors.rates), len(job.chain), floors.trunk.shape[1]
-    everyone, shift = subsets - 1, floors.shift
-    for stage in range(last + 1):
+    subsets, last, nodes = len(tables.rates), len(app.chain), tables.cost_to_go.shape[1]
+    everyone, shift = subsets - 1, tables.shift
+    for layer in range(last + 1):
         for subset in range(subsets):
-            shift[stage, subset] = 0.0
-    finish = floors.trunk
-    if floors.depth == 1:
-        # shift[stage, subset] first gathers what the other sources pay to reach that stage, and
-        # shift[stage, 0] what all pay to reach it in two streams or more.
-        for stage in range(last):
-            function, apart = job.chain[stage], inf
-            rounding = len(job.sources) * RATE_ROUNDING * function.throughput  # once a stream
+            shift[layer, subset] = 0.0
+    finish = tables.cost_to_go
+    if tables.depth == 1:
+        # shift[layer, subset] first gathers what the other sources pay to reach that layer, and
+        # shift[layer, 0] what all pay to reach it in two streams or more.
+        for layer in range(last):
+            function, apart = app.chain[layer], inf
+            rounding = len(app.sources) * RATE_ROUNDING * function.throughput  # once a stream
             for subset in range(1, everyone):
-                others = function_floor(function, floors.rates[everyone ^ subset] - rounding)
+                others = least_function_cost(function, tables.rates[everyone ^ subset] - rounding)
                 apart = min(
-                    apart, others + function_floor(function, floors.rates[subset] - rounding)
+                    apart, others + least_function_cost(function, tables.rates[subset] - rounding)
                 )
-                shift[stage + 1, subset] = shift[stage, subset] + others
-            shift[stage + 1, 0] = shift[stage, 0] + apart
-        finish = work.leaving  # [stage, node]: with the last merge here, at this stage or later
-        for stage in range(last, -1, -1):
+                shift[layer + 1, subset] = shift[layer, subset] + others
+            shift[layer + 1, 0] = shift[layer, 0] + apart
+        finish = work.leaving  # [layer, node]: with the last merge here, in this layer or later
+        for layer in range(last, -1, -1):
             for node in range(nodes):
-                later = finish[stage + 1, node] if stage < last else inf
-                finish[stage, node] = min(later, floors.trunk[stage, node] + shift[stage, 0])
-        for stage in range(1, last + 1):
-            penalty = inf  # the least that merging this late costs more than merging at will
+                later = finish[layer + 1, node] if layer < last else inf
+                finish[layer, node] = min(later, tables.cost_to_go[layer, node] + shift[layer, 0])
+        for layer in range(1, last + 1):
+            surcharge = inf  # the least that merging this late costs more than merging at will
             for node in range(nodes):
-                if finish[stage, node] < inf:
-                    penalty = min(penalty, finish[stage, node] - finish[0, node] - shift[stage, 0])
+                if finish[layer, node] < inf:
+                    surcharge = min(
+                        surcharge, finish[layer, node] - finish[0, node] - shift[layer, 0]
+                    )
             for subset in range(1, everyone):
-                shift[stage, subset] += penalty
-    for stage in range(floors.depth):
-        row = (stage * subsets + everyone) * floors.width
-        for node in range(floors.width):
-            floors.outside[row + node] = _whole(
-                floors, finish[stage, node] if node < nodes else inf
+                shift[layer, subset] += surcharge
+    for layer in range(tables.depth):
+        row = (layer * subsets + everyone) * tables.width
+        for node in range(tables.width):
+            tables.outside[row + node] = _in_units(
+                tables, finish[layer, node] if node < nodes else inf
             )
 
 
 @kernel
-def start_floors(graph: Graph, cloudlets: Array, job: Job, floors: Floors, work: Scratch) -> None:
+def price_functions(cloudlets: Array, app: App, routes: Array) -> float:
+    """Set each function's `least_cost`, and return an upper bound on any sensible tree's cost.
+
+    `routes` start at the destination or at a source.
+    """
+    total_rate = total_load = 0.0
+    for source in app.sources:
+        total_rate += source.rate
+    for function in app.chain:
+        function.least_cost = inf
+        total_load += function_load(function, total_rate)
+    farthest = dearest = 0.0
+    for node in range(len(cloudlets)):
+        if routes[node].distance < inf:
+            cloudlet = cloudlets[node]
+            farthest = max(farthest, routes[node].distance)
+            dearest = max(dearest, load_cost(cloudlet, min(total_load, cloudlet.free)))
+            for function in app.chain:
+                function.least_cost = min(function.least_cost, load_cost(cloudlet, function.demand))
+    return (2 * farthest * total_rate + dearest) * (len(app.chain) + 1)
+
+
+@kernel
+def start_tables(
+    graph: Graph, cloudlets: Array, app: App, tables: BoundTables, work: Scratch
+) -> None:
     """Fill everything but the tables' rows for proper subsets."""
-    _merge_rates(job, floors.rates)
-    if job.aggregate == AVG:
-        _average_rates(len(job.sources), floors, work.splits)
-    _fill_trunk(graph, cloudlets, job, floors, work)
-    _fill_last_merge(job, floors, work)
+    _fill_subset_rates(app, tables.rates)
+    if app.aggregate == AVG:
+        _average_rates(len(app.sources), tables, work.splits)
+    _fill_cost_to_go(graph, cloudlets, app, tables, work)
+    _fill_last_merge(app, tables, work)
     for link in range(len(graph.price)):
-        fee = graph.price[link] * job.highest_rate / floors.unit
-        work.fees[link] = np.float32(min(fee * _ROUND_DOWN, 1e30))
+        link_cost = transfer_cost(app.highest_rate, graph.price[link]) / tables.unit
+        work.link_costs[link] = np.float32(min(link_cost * _ROUND_DOWN, _LARGEST_COST))
 
 
 @routine
-def _cross_links(
-    graph: Graph, job: Job, floors: Floors, work: Scratch, table: Array, start: int, subsets: Array
+def _relax_links(
+    graph: Graph,
+    app: App,
+    tables: BoundTables,
+    work: Scratch,
+    table: Array,
+    start: int,
+    subsets: Array,
 ) -> None:
     """Let up to LANES subsets travel: Bellman-Ford, sweeping in turn to and from the root."""
-    block, width, nodes = work.block, floors.width, _reachable(floors.routes)
+    block, width, nodes = work.block, tables.width, _reachable(tables.routes)
     if len(subsets) < LANES:
         for entry in range(len(block)):
             block[entry] = 0
     for lane in range(len(subsets)):
-        work.block_rates[lane] = floors.link_rates[subsets[lane]] / job.highest_rate
+        work.block_rates[lane] = tables.link_rates[subsets[lane]] / app.highest_rate
         row = table[start + subsets[lane] * width :]
         for node in range(width):
             block[node * LANES + lane] = row[node]
@@ -213,13 +260,13 @@ def _cross_links(
     while changed:
         changed = False
         for rank in range(nodes):
-            node = floors.routes[rank if outwards else nodes - 1 - rank].ranked
+            node = tables.routes[rank if outwards else nodes - 1 - rank].ranked
             if work.stale[node]:
                 work.stale[node] = False
                 for link in range(graph.first[node], graph.first[node + 1]):
-                    head, fee = graph.head[link], work.fees[link]
+                    head, link_cost = graph.head[link], work.link_costs[link]
                     fell = lower_across(
-                        block, head * LANES, block, node * LANES, work.block_rates, 0, fee
+                        block, head * LANES, block, node * LANES, work.block_rates, 0, link_cost
                     )
                     work.stale[head] |= fell
                     changed |= fell
@@ -234,36 +281,36 @@ def _cross_links(
 def fill_rows(
     graph: Graph,
     cloudlets: Array,
-    job: Job,
-    floors: Floors,
+    app: App,
+    tables: BoundTables,
     work: Scratch,
     subsets: Array,
-    stage: int,
+    layer: int,
     outside: bool,
 ) -> None:
     """Fill the rows of some subsets of one size.
 
-    Inside rows need smaller subsets and the stage before; outside rows need all inside rows,
-    larger subsets and the stage after.
+    Inside rows need smaller subsets and the layer before; outside rows need all inside rows,
+    larger subsets and the layer after.
     """
-    table, inside, width = floors.outside if outside else floors.inside, floors.inside, floors.width
-    stride, everyone = len(floors.rates) * width, len(floors.rates) - 1
-    start, known_stage = stage * stride, stage + 1 if outside else stage - 1
+    table, inside, width = tables.outside if outside else tables.inside, tables.inside, tables.width
+    stride, everyone = len(tables.rates) * width, len(tables.rates) - 1
+    start, known_layer = layer * stride, layer + 1 if outside else layer - 1
     for subset in subsets:
         at = start + subset * width
         row = table[at : at + width]
         for node in range(width):
-            row[node] = CEILING
-        if 0 <= known_stage < floors.depth:
-            load = function_load(job.chain[min(stage, known_stage)], floors.rates[subset])
-            known = table[known_stage * stride + subset * width :]
+            row[node] = MAX_ENTRY
+        if 0 <= known_layer < tables.depth:
+            load = function_load(app.chain[min(layer, known_layer)], tables.rates[subset])
+            known = table[known_layer * stride + subset * width :]
             for node in range(len(cloudlets)):
-                cost = known[node] + _whole(floors, load_cost(cloudlets[node], load))
-                row[node] = min(cost, CEILING)
+                cost = known[node] + _in_units(tables, load_cost(cloudlets[node], load))
+                row[node] = min(cost, MAX_ENTRY)
         elif not outside:
-            for source in range(len(job.sources)):
+            for source in range(len(app.sources)):
                 if subset == 1 << source:
-                    row[job.sources[source].node] = 0
+                    row[app.sources[source].node] = 0
         part = choices = everyone ^ subset if outside else subset & (subset - 1)
         while part:
             whole, other = start + (subset ^ part) * width, start + part * width
@@ -271,4 +318,4 @@ def fill_rows(
                 lower_to_sum(table, at + node, table, whole + node, inside, other + node)
             part = (part - 1) & choices
     for first in range(0, len(subsets), LANES):
-        _cross_links(graph, job, floors, work, table, start, subsets[first : first + LANES])
+        _relax_links(graph, app, tables, work, table, start, subsets[first : first + LANES])

@@ -52,6 +52,7 @@ def find_routes(
 
 @routine
 def link_price(graph: Graph, node: int, neighbour: int) -> float:
+    """The price between two nodes, which must be neighbours."""
     link = graph.first[node]
     while graph.head[link] != neighbour:
         link += 1

@@ -20,10 +20,12 @@ def scrambled(value: int) -> float:
 
 @inline
 def uniform(counter: Array) -> float:
+    """The next number in [0, 1). It advances the counter."""
     counter[0] += 1
     return scrambled(counter[0])
 
 
 @inline
 def below(counter: Array, limit: int) -> int:
+    """The next whole number from 0 to `limit` - 1."""
     return int(uniform(counter) * limit)

@@ -1,32 +1,59 @@
-"""Local search: tear out part of the tree, graft the orphans back, and accept by annealing."""
+"""Large neighbourhood search by ruin and recreate, with the acceptance of simulated annealing.
+
+A round removes part of the tree, which leaves *orphans*: subtrees with no way to the root. Cheapest
+insertion attaches them again, one by one.
+"""
 
 from math import inf, log
 from typing import NamedTuple
 
 from edgebasin.planning.jit.compiler import inline, kernel, routine
-from edgebasin.planning.kernels.arrays import MIN, NONE, Array, Graph, Job, Tree, record
-from edgebasin.planning.kernels.cheapest_insertion import Grafter, graft
+from edgebasin.planning.kernels.arrays import MIN, NONE, App, Array, Graph, Tree, struct
+from edgebasin.planning.kernels.cheapest_insertion import Inserter, insert_orphan
 from edgebasin.planning.kernels.heap import pop, push
 from edgebasin.planning.kernels.rng import below, uniform
-from edgebasin.planning.kernels.trees import add_vertex, export, is_overloaded, plant, settle
+from edgebasin.planning.kernels.trees import (
+    add_vertex,
+    evaluate,
+    export,
+    is_overloaded,
+    reset_to_root,
+)
 
-KEEP, DETACH, REMOVE = range(3)  # what becomes of a vertex, in its `mark`
+KEEP, DETACH, REMOVE = range(3)  # what becomes of a vertex, in its `fate`
 _LARGEST_RUIN = 24  # vertices
 
-PROGRESS = record(cost="f8", best_cost="f8", best_size="i8")
+# Cumulative probabilities: one random number picks the first that it is below.
+# Ruin operators; otherwise, the nearby vertices of every layer.
+_DETACH_ONE, _TOWARDS_ROOT, _TOWARDS_SOURCES, _NEARBY_IN_LAYER = 0.2, 0.4, 0.6, 0.8
+_BY_RATE, _BY_DISTANCE = 0.3, 0.45  # the order of insertion; otherwise random
+_NOISE, _FAVOUR_NODE = 0.4, 0.6  # the perturbation of link prices; otherwise none
+
+_REROOT = 0.6  # the probability that a round may reroot its orphans
+_STRIP_FUNCTIONS = 0.2  # the probability that orphans lose their functions
+_PRIORITY_BASE = 3  # chance raises an orphan's priority by up to one part in this many
+_LINK_BITS = 20  # room for a link's index beside the round's salt
+
+INCUMBENT = struct(
+    cost="f8",  # of the current tree, penalties included
+    best_cost="f8",
+    best_size="i8",  # the vertices of `best` that are in use; 0 until a tree fits
+)
 
 
-class Annealer(NamedTuple):
+class LnsState(NamedTuple):
+    """What the large neighbourhood search keeps from one call to the next."""
+
     current: Tree
     trial: Tree
     best: Array  # VERTEX: the cheapest tree so far that overloads no cloudlet
-    progress: Array  # one PROGRESS
+    incumbent: Array  # one PROGRESS
     counter: Array  # the random numbers' state
-    grafter: Grafter
+    inserter: Inserter
 
 
 @routine
-def _mark_nearby(graph: Graph, tree: Tree, work: Grafter, centre: int, count: int) -> None:
+def _mark_nearby(graph: Graph, tree: Tree, work: Inserter, centre: int, count: int) -> None:
     """Remove the vertices on the `count` nodes of the tree that are nearest to a node."""
     work.stamp[0] += 1
     places, stamp = work.places, work.stamp[0]
@@ -46,37 +73,37 @@ def _mark_nearby(graph: Graph, tree: Tree, work: Grafter, centre: int, count: in
                     queued = push(work.heap, queued, distance + graph.price[link], graph.head[link])
     for index in range(tree.size[0]):
         if places[tree.vertices[index].node].reached == stamp:
-            tree.vertices[index].mark = REMOVE
+            tree.vertices[index].fate = REMOVE
 
 
 @routine
-def _choose_ruin(graph: Graph, tree: Tree, work: Grafter, counter: Array) -> int:
+def _choose_ruin(graph: Graph, tree: Tree, work: Inserter, counter: Array) -> int:
     """Mark what to tear out, and return the node at the centre of it."""
     vertices, size = tree.vertices, tree.size[0]
     for index in range(size):
-        vertices[index].mark = KEEP
+        vertices[index].fate = KEEP
     centre = vertices[below(counter, size)]
-    count, kind = 1 + int(uniform(counter) ** 2 * min(size, _LARGEST_RUIN)), uniform(counter)
-    if kind < 0.2:
-        centre.mark = DETACH
-    elif kind < 0.4:  # towards the root
+    count, operator = 1 + int(uniform(counter) ** 2 * min(size, _LARGEST_RUIN)), uniform(counter)
+    if operator < _DETACH_ONE:
+        centre.fate = DETACH
+    elif operator < _TOWARDS_ROOT:
         vertex = centre
         while count and vertex.parent != NONE:
-            vertex.mark = REMOVE
+            vertex.fate = REMOVE
             vertex, count = vertices[vertex.parent], count - 1
-    elif kind < 0.6:  # towards the sources
-        centre.mark = REMOVE
+    elif operator < _TOWARDS_SOURCES:
+        centre.fate = REMOVE
         for position in range(size - 1, -1, -1):
             vertex = vertices[tree.order[position]]
-            if count and vertex.parent != NONE and vertices[vertex.parent].mark == REMOVE:
-                vertex.mark = REMOVE
+            if count and vertex.parent != NONE and vertices[vertex.parent].fate == REMOVE:
+                vertex.fate = REMOVE
                 count -= 1
     else:
         _mark_nearby(graph, tree, work, centre.node, count)
-        if kind < 0.8:
+        if operator < _NEARBY_IN_LAYER:
             for index in range(size):
-                if vertices[index].stage != centre.stage:
-                    vertices[index].mark = KEEP
+                if vertices[index].layer != centre.layer:
+                    vertices[index].fate = KEEP
     return int(centre.node)
 
 
@@ -85,119 +112,121 @@ def _copy_remains(tree: Tree, remains: Tree, strip_functions: bool) -> None:
     """Copy what the marks leave, without the branches that no longer carry or merge anything."""
     vertices, size = tree.vertices, tree.size[0]
     for index in range(size):
-        vertices[index].copy = vertices[index].source != NONE  # for now: its remaining inputs
+        vertices[index].kept_inputs = vertices[index].source != NONE
     for position in range(size - 1):
         vertex = vertices[tree.order[position]]
-        if vertex.copy and vertex.mark == KEEP:
-            vertices[vertex.parent].copy += 1
+        if vertex.kept_inputs and vertex.fate == KEEP:
+            vertices[vertex.parent].kept_inputs += 1
     remains.size[0] = 0
     for position in range(size - 1, -1, -1):
         vertex = vertices[tree.order[position]]
-        inputs, parent, stage = vertex.copy, NONE, vertex.stage
-        vertex.copy = NONE
+        inputs, parent, layer = vertex.kept_inputs, NONE, vertex.layer
+        vertex.copy_index = NONE
         if vertex.parent != NONE:
-            if vertex.mark == KEEP:
-                parent = vertices[vertex.parent].copy
-            if vertex.mark == REMOVE:
+            if vertex.fate == KEEP:
+                parent = vertices[vertex.parent].copy_index
+            if vertex.fate == REMOVE:
                 inputs = vertex.source != NONE
             if not inputs or (parent == NONE and inputs == 1 and vertex.source == NONE):
                 continue
         top = remains.size[0] if parent == NONE else remains.vertices[parent].top
         if strip_functions and top != 0:
-            stage = 0
+            layer = 0
         if strip_functions and top != 0 and parent != NONE and _runs_function(tree, position):
             copy = parent
         else:
             price = 0.0 if parent == NONE else vertex.price
-            copy = add_vertex(remains, vertex.node, stage, parent, price)
+            copy = add_vertex(remains, vertex.node, layer, parent, price)
             remains.vertices[copy].top = top
         if vertex.source != NONE:
             remains.vertices[copy].source = vertex.source
-        if vertex.mark != REMOVE or vertex.parent == NONE:
-            vertex.copy = copy
+        if vertex.fate != REMOVE or vertex.parent == NONE:
+            vertex.copy_index = copy
 
 
 @inline
 def _runs_function(tree: Tree, position: int) -> bool:
     vertex = tree.vertices[tree.order[position]]
-    return bool(vertex.stage != tree.vertices[vertex.parent].stage)
+    return bool(vertex.layer != tree.vertices[vertex.parent].layer)
 
 
 @routine
-def _rebuild(
-    graph: Graph, cloudlets: Array, job: Job, tree: Tree, work: Grafter, counter: Array
+def _recreate(
+    graph: Graph, cloudlets: Array, app: App, tree: Tree, work: Inserter, counter: Array
 ) -> float:
-    """Graft every orphan: in random order, by rate, or by distance. Returns the tree's cost."""
-    rule = uniform(counter)
+    """Insert every orphan: in random order, by rate, or by distance. Returns the tree's cost."""
+    ordering = uniform(counter)
     while True:
-        cost, orphan, highest = settle(cloudlets, job, tree), NONE, -inf
+        cost, orphan, highest = evaluate(cloudlets, app, tree), NONE, -inf
         for index in range(1, tree.size[0]):
             vertex = tree.vertices[index]
             if vertex.parent == NONE:
-                urgency = uniform(counter)
-                if rule < 0.3:
-                    urgency = (3 + urgency) * (
-                        -vertex.rate if job.aggregate == MIN else vertex.rate
+                priority = uniform(counter)
+                if ordering < _BY_RATE:
+                    priority = (_PRIORITY_BASE + priority) * (
+                        -vertex.rate if app.aggregate == MIN else vertex.rate
                     )
-                elif rule < 0.45:
-                    urgency = (3 + urgency) * work.routes[vertex.node].distance
-                if urgency > highest:
-                    orphan, highest = index, urgency
+                elif ordering < _BY_DISTANCE:
+                    priority = (_PRIORITY_BASE + priority) * work.routes[vertex.node].distance
+                if priority > highest:
+                    orphan, highest = index, priority
         if orphan == NONE:
             return cost
-        if not graft(graph, cloudlets, job, tree, work, orphan):
+        if not insert_orphan(graph, cloudlets, app, tree, work, orphan):
             return inf
 
 
 @inline
-def _accept(cloudlets: Array, work: Annealer, cost: float) -> None:
-    trial, current, progress = work.trial, work.current, work.progress[0]
-    progress.cost = cost
+def _accept(cloudlets: Array, work: LnsState, cost: float) -> None:
+    trial, current, incumbent = work.trial, work.current, work.incumbent[0]
+    incumbent.cost = cost
     current.size[0] = trial.size[0]
     for index in range(trial.size[0]):
         current.vertices[index] = trial.vertices[index]
         current.order[index] = trial.order[index]
-    if cost < progress.best_cost and not is_overloaded(cloudlets, trial):
-        progress.best_cost = cost
-        progress.best_size = export(trial, work.best)
+    if cost < incumbent.best_cost and not is_overloaded(cloudlets, trial):
+        incumbent.best_cost = cost
+        incumbent.best_size = export(trial, work.best)
 
 
 @kernel
-def anneal(
-    graph: Graph, cloudlets: Array, job: Job, work: Annealer, rounds: int, temperature: float
+def iterate(
+    graph: Graph, cloudlets: Array, app: App, work: LnsState, rounds: int, temperature: float
 ) -> None:
     """Try `rounds` changes to the current tree. While there is none, a round builds one."""
-    counter, whim, progress = work.counter, work.grafter.whim[0], work.progress[0]
+    counter, perturbation, incumbent = (
+        work.counter,
+        work.inserter.perturbation[0],
+        work.incumbent[0],
+    )
     for _ in range(rounds):
-        whim.magnet = NONE
-        whim.noise = 0.0
-        whim.turn = uniform(counter) < 0.6
-        if progress.cost == inf:
-            plant(work.trial, job)
-            for source in range(len(job.sources)):
-                orphan = add_vertex(work.trial, job.sources[source].node, 0, NONE, 0.0)
+        perturbation.favoured_node = NONE
+        perturbation.noise = 0.0
+        perturbation.reroot = uniform(counter) < _REROOT
+        if incumbent.cost == inf:
+            reset_to_root(work.trial, app)
+            for source in range(len(app.sources)):
+                orphan = add_vertex(work.trial, app.sources[source].node, 0, NONE, 0.0)
                 work.trial.vertices[orphan].source = source
         else:
-            centre, mood = (
-                _choose_ruin(graph, work.current, work.grafter, counter),
-                uniform(counter),
-            )
-            _copy_remains(work.current, work.trial, uniform(counter) < 0.2)
+            centre = _choose_ruin(graph, work.current, work.inserter, counter)
+            draw = uniform(counter)
+            _copy_remains(work.current, work.trial, uniform(counter) < _STRIP_FUNCTIONS)
             links = graph.first[centre + 1] - graph.first[centre]
-            if mood < 0.4:
-                whim.noise = uniform(counter)
-                whim.salt = counter[0] << 20
-            elif mood < 0.6 and links:
-                whim.magnet = graph.head[graph.first[centre] + below(counter, links)]
-        cost = _rebuild(graph, cloudlets, job, work.trial, work.grafter, counter)
-        if cost < inf and cost <= progress.cost - temperature * log(1 - uniform(counter)):
+            if draw < _NOISE:
+                perturbation.noise = uniform(counter)
+                perturbation.salt = counter[0] << _LINK_BITS
+            elif draw < _FAVOUR_NODE and links:
+                perturbation.favoured_node = graph.head[graph.first[centre] + below(counter, links)]
+        cost = _recreate(graph, cloudlets, app, work.trial, work.inserter, counter)
+        if cost < inf and cost <= incumbent.cost - temperature * log(1 - uniform(counter)):
             _accept(cloudlets, work, cost)
 
 
 @kernel
-def adopt(cloudlets: Array, job: Job, work: Annealer, vertices: Array) -> None:
+def adopt(cloudlets: Array, app: App, work: LnsState, vertices: Array) -> None:
     """Make a given tree the current one."""
     work.trial.size[0] = len(vertices)
     for index in range(len(vertices)):
         work.trial.vertices[index] = vertices[index]
-    _accept(cloudlets, work, settle(cloudlets, job, work.trial))
+    _accept(cloudlets, work, evaluate(cloudlets, app, work.trial))

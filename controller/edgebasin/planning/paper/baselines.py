@@ -17,17 +17,17 @@ from edgebasin.model.cost import (
 from edgebasin.model.plans import Rejection, Slice, Step
 from edgebasin.model.problem import Application, Scenario
 from edgebasin.planning.rejections import reject
-from edgebasin.planning.request import Answer, Settings
+from edgebasin.planning.request import Answer, PlanContext
 
 
-def unshared(scenario: Scenario, settings: Settings) -> Answer:
+def unshared(scenario: Scenario, context: PlanContext) -> Answer:
     """Heu.1: a cheapest path and a chain for each source, merging only at the root."""
-    return _one_by_one(scenario, settings, _unshared_steps)
+    return _one_by_one(scenario, context, _unshared_steps)
 
 
-def consolidated(scenario: Scenario, settings: Settings) -> Answer:
+def consolidated(scenario: Scenario, context: PlanContext) -> Answer:
     """Heu.2: the whole chain on the least loaded cloudlet of a random source's cheapest path."""
-    return _one_by_one(scenario, settings, _consolidated_steps)
+    return _one_by_one(scenario, context, _consolidated_steps)
 
 
 class _State:
@@ -35,7 +35,7 @@ class _State:
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario = scenario
-        self.random = random.Random(seed)
+        self.rng = random.Random(seed)
         self.taken: dict[str, float] = {}
         self._next_hops: dict[str, dict[str, str]] = {}
 
@@ -52,11 +52,11 @@ class _State:
 
 def _one_by_one(
     scenario: Scenario,
-    settings: Settings,
+    context: PlanContext,
     build: Callable[[_State, Application], list[Step] | None],
 ) -> Answer:
-    state = _State(scenario, settings.seed)
-    waiting = state.random.sample(scenario.applications, len(scenario.applications))
+    state = _State(scenario, context.seed)
+    waiting = state.rng.sample(scenario.applications, len(scenario.applications))
     decisions: list[Slice | Rejection] = []
     for application in waiting:
         steps = build(state, application)
@@ -67,7 +67,7 @@ def _one_by_one(
             decisions.append(admitted)
             for node, load in slice_usage(scenario, application, admitted).load.items():
                 state.taken[node] = state.taken.get(node, 0.0) + load
-        settings.report("Admitting", len(decisions), len(waiting))
+        context.report("Admitting", len(decisions), len(waiting))
     return Answer(decisions)
 
 
@@ -139,7 +139,7 @@ def _consolidated_steps(state: _State, application: Application) -> list[Step] |
 
     # Building a tree for every cloudlet that is too small would take minutes with many sources.
     least_load, tried = _least_consolidated_load(scenario, application), set[str]()
-    for source in state.random.sample(list(application.sources), len(application.sources)):
+    for source in state.rng.sample(list(application.sources), len(application.sources)):
         path = state.path(source, application.destination)
         if path is None:
             return None
@@ -164,11 +164,11 @@ def _least_consolidated_load(scenario: Scenario, application: Application) -> fl
     return sum(function_load(scenario.functions[name], rate) for name in application.chain)
 
 
-def _tree_through(state: _State, application: Application, trunk: list[str]) -> list[Step] | None:
-    """Gather every source at `trunk[0]`, run the chain there, and follow the trunk to the root."""
-    host, sources = trunk[0], application.sources
+def _tree_through(state: _State, application: Application, to_root: list[str]) -> list[Step] | None:
+    """Gather every source at `to_root[0]`, run the chain there, and follow `to_root` on."""
+    host, sources = to_root[0], application.sources
     steps: list[Step] = []
-    for node in reversed(trunk):
+    for node in reversed(to_root):
         parent, functions = len(steps) - 1 if steps else None, tuple(application.chain)
         if node == host:
             steps.append(Step(len(steps), node, parent, functions, node in sources))

@@ -1,7 +1,6 @@
-"""Two vector operations on LANES whole numbers at once, written as LLVM instructions.
+"""The operations of `simd` as LLVM vector instructions.
 
 Left to itself the compiler does not vectorise these short loops over overlapping arrays.
-Arguments come in pairs: a flat array and the position of the first lane in it.
 """
 
 from typing import Any
@@ -10,8 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-LANES = 32
-CEILING = 1 << 29  # no entry is higher, so a sum of two cannot overflow
+from edgebasin.planning.jit.simd import LANES, MAX_ENTRY
 
 _WHOLE = ir.VectorType(ir.IntType(32), LANES)
 _REAL = ir.VectorType(ir.FloatType(), LANES)
@@ -26,11 +24,11 @@ def _pointers(context: Any, builder: Any, signature: Any, values: Any, *kinds: A
     return pointers
 
 
-def _lower(builder: Any, target: Any, offer: Any) -> Any:
-    """target = min(target, offer); true if any lane fell."""
+def _lower(builder: Any, target: Any, candidate: Any) -> Any:
+    """target = min(target, candidate); true if any lane fell."""
     present = builder.load(target, align=4)
-    falls = builder.icmp_signed("<", offer, present)
-    builder.store(builder.select(falls, offer, present), target, align=4)
+    falls = builder.icmp_signed("<", candidate, present)
+    builder.store(builder.select(falls, candidate, present), target, align=4)
     mask = builder.bitcast(falls, ir.IntType(LANES))
     return builder.icmp_unsigned("!=", mask, mask.type(0))
 
@@ -56,10 +54,10 @@ def lower_across(
         lowered, start, rate = _pointers(context, builder, signature, values, _WHOLE, _WHOLE, _REAL)
         prices = builder.insert_element(_REAL(ir.Undefined), values[6], ir.IntType(32)(0))
         prices = builder.shuffle_vector(prices, prices, _WHOLE(None))
-        fee, ceiling = builder.fmul(builder.load(rate, align=4), prices), _REAL(float(CEILING))
-        fee = builder.select(builder.fcmp_ordered("<", fee, ceiling), fee, ceiling)
-        offer = builder.add(builder.load(start, align=4), builder.fptosi(fee, _WHOLE))
-        return _lower(builder, lowered, offer)
+        cost, limit = builder.fmul(builder.load(rate, align=4), prices), _REAL(float(MAX_ENTRY))
+        cost = builder.select(builder.fcmp_ordered("<", cost, limit), cost, limit)
+        candidate = builder.add(builder.load(start, align=4), builder.fptosi(cost, _WHOLE))
+        return _lower(builder, lowered, candidate)
 
     index = types.intp
     return types.boolean(target, index, origin, index, rates, index, types.float32), generate

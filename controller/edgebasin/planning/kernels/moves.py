@@ -1,0 +1,176 @@
+"""The three moves that build every tree, and when one partial tree dominates another.
+
+A stream crosses a link, runs a function, or merges with another. The first half of this file says
+what a move does to a rate and costs, for every kernel. The second half applies the moves to the
+exact search's labels. A new resource is a field of `labels.LABEL` that `start_at_source` sets, the
+three moves update, and `dominates` compares.
+
+The recurrence
+--------------
+Let C(S, v, l) be the least cost of merging the sources S on node v after l functions, and r(S)
+their merged rate. The optimum is C(all sources, destination, length of the chain), where
+
+    C({s}, node of s, 0) = 0
+    C(S, v, l) = min of  C(S, u, l) + r(S) * price(u, v)     over links (u, v)
+                         C(S, v, k) + load_cost(v, MHz of functions k to l - 1 at r(S))  over k < l
+                         C(A, v, l) + C(S - A, v, l)         over the proper parts A of S
+
+This is the Dreyfus-Wagner recursion on a layered graph. It is a relaxation in two ways, which the
+labels repair. With avg, the rate depends on the tree's shape, so a label carries its own. And two
+steps on one cloudlet are priced as if each were alone, unless the node is *critical*.
+
+The assumptions
+---------------
+Break one, and the planner may call a plan optimal that is not.
+
+1. No move has a negative cost. Best-first order and the shortest paths rely on that.
+2. A subset's rate is the same in every layer: functions do not change it. `BoundTables.rates` has
+   no layer, and `merge` reads the merged rate from it.
+3. Cost never falls as a rate rises, nor does a merged rate. So a lower rate dominates, and the
+   tables may price avg at the lowest rate of any shape.
+4. A cloudlet's cost is convex and 0 at no load, so loads priced apart never cost more than they do
+   together. That makes the relaxation a lower bound, and lets a lighter resource vector dominate.
+5. Transfer is linear in the rate, and links have no limit. So merging saves `sum` no transfer
+   (`may_cross_links`), and the tables scale one cost for each link by each subset's rate.
+6. Only the cloudlets' load ties the branches of a tree together. Whatever else does must be in the
+   label and in `dominates`.
+"""
+
+from math import inf
+
+import numpy as np
+
+from edgebasin.planning.jit.compiler import inline
+from edgebasin.planning.kernels.arrays import (
+    AVG,
+    MAX,
+    MIN,
+    NONE,
+    SUM,
+    App,
+    Array,
+    Graph,
+    Struct,
+)
+from edgebasin.planning.kernels.cost import load_cost
+from edgebasin.planning.kernels.labels import Search, add_load, is_lighter, load_on
+
+RATE_ROUNDING = 1e-9  # as in model.cost
+_COMPARISON_WORK = 4  # comparing two resource vectors, against 1 for looking at a label
+
+
+@inline
+def transfer_cost(rate: float, price: float) -> float:
+    """What sending `rate` costs over a link, or over a path whose prices add up to `price`."""
+    return rate * price
+
+
+def total_transfer(vertices: Array) -> float:
+    """The `transfer_cost` of a whole evaluated tree, for callers in Python."""
+    return float(vertices["price"] @ vertices["rate"])
+
+
+@inline
+def instance_count(function: Struct, rate: float) -> float:
+    """The fewest instances whose throughput covers `rate`."""
+    return float(np.ceil(rate / function.throughput - RATE_ROUNDING))
+
+
+@inline
+def function_load(function: Struct, rate: float) -> float:
+    """The MHz that running `function` at `rate` takes."""
+    return instance_count(function, rate) * float(function.demand)
+
+
+@inline
+def least_function_cost(function: Struct, rate: float) -> float:
+    """The least that running `function` at `rate` costs anywhere."""
+    instances = instance_count(function, rate)
+    return instances * function.least_cost if instances > 0 else 0.0
+
+
+@inline
+def merge_rates(aggregate: int, rate: float, other: float) -> float:
+    """Two streams' merged rate. For avg it is their sum, which the caller divides."""
+    if aggregate == MAX:
+        return max(rate, other)
+    return min(rate, other) if aggregate == MIN else rate + other
+
+
+@inline
+def start_at_source(app: App, label: Struct, source: int) -> None:
+    """Make `label` the stream of one source, before any move."""
+    label.cost = 0.0
+    label.rate = app.sources[source].rate
+    label.subset = 1 << source
+    label.node = app.sources[source].node
+    label.layer = label.hosts = 0
+    label.inputs = 1
+    label.origin = label.partner = label.resources = NONE
+    label.ran = label.dominated = False
+
+
+@inline
+def may_cross_links(app: App, label: Struct) -> bool:
+    """Streams of sum merge only to run a function or to end; elsewhere it gains them nothing."""
+    return bool(app.aggregate != SUM or label.inputs == 1)
+
+
+@inline
+def cross_link(graph: Graph, candidate: Struct, label: Struct, link: int) -> None:
+    """Make `candidate`, a copy of `label`, the same stream at the far end of `link`."""
+    candidate.node = graph.head[link]
+    candidate.cost = label.cost + transfer_cost(label.rate, graph.price[link])
+
+
+@inline
+def run_functions(
+    cloudlets: Array, search: Search, candidate: Struct, layer: int, load: float
+) -> None:
+    """Take the candidate to `layer` in one step on its node, whose functions take `load` MHz."""
+    candidate.layer = layer
+    candidate.ran = True
+    if search.critical[candidate.node]:
+        candidate.cost += add_load(cloudlets, search, candidate.node, load)
+    else:
+        candidate.cost += load_cost(cloudlets[candidate.node], load)
+
+
+@inline
+def merge(
+    cloudlets: Array, app: App, rates: Array, search: Search, label: Struct, partner: Struct
+) -> None:
+    """Add `partner` to the candidate, a copy of `label`. `rates` has each subset's merged rate.
+
+    The partner's loads on critical nodes are priced again, on top of the candidate's.
+    """
+    candidate = search.labels[0]
+    candidate.subset |= partner.subset
+    candidate.cost += partner.cost
+    candidate.rate = rates[candidate.subset]
+    if app.aggregate == AVG:
+        candidate.inputs = label.inputs + partner.inputs
+        total = merge_rates(AVG, label.rate * label.inputs, partner.rate * partner.inputs)
+        candidate.rate = total / candidate.inputs
+    elif app.aggregate == SUM:
+        candidate.inputs = 2
+    entry = partner.resources
+    while entry != NONE and candidate.cost < inf:
+        resource = search.resource_entries[entry]
+        entry, cloudlet = resource.rest, cloudlets[resource.node]
+        before = load_on(search.resource_entries, entry, resource.node)
+        paid = load_cost(cloudlet, before + resource.load) - load_cost(cloudlet, before)
+        candidate.cost += add_load(cloudlets, search, resource.node, resource.load) - paid
+
+
+@inline
+def dominates(search: Search, label: Struct, other: Struct) -> bool:
+    """Whether `label` can do all that `other` can, in the same place, for no more."""
+    if label.cost > other.cost or label.rate > other.rate or label.ran > other.ran:
+        return False
+    if label.resources == other.resources or not search.state[0].proving:
+        return True
+    if label.hosts & ~other.hosts:
+        return False
+    search.state[0].work += _COMPARISON_WORK
+    return is_lighter(search.resource_entries, label.resources, other.resources)
