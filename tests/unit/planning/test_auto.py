@@ -132,6 +132,12 @@ def test_a_stream_goes_out_to_a_cloudlet_and_comes_back():
     assert [step.node for step in made.steps] == ["room", "hub", "cloud", "hub", "camera"]
 
 
+def test_a_rejection_names_only_the_first_few_unreachable_sources():
+    islands = Application("x", 0, dict.fromkeys(range(1, 8), 1))
+    [rejection] = plan(from_graph(nx.empty_graph(8), [islands], capacity=1)).rejected
+    assert "sources '1', '2', '3', '4', '5' and 2 more are unreachable" in rejection.reason
+
+
 def test_packing_places_every_load_and_overfills_nothing():
     packed = 0
     for seed in range(100):

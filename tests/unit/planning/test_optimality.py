@@ -6,6 +6,7 @@ from itertools import combinations
 import pytest
 
 from edgebasin import Prices, plan
+from edgebasin.planning.auto import exact_search
 from edgebasin.planning.auto.exact_search import ExactSearch
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.kernels.lower_bounds import price_functions
@@ -118,6 +119,39 @@ def test_twelve_sources_are_within_a_fifth_of_a_percent_of_the_recursion(aggrega
     made, (low, high) = plan(scenario), recursion_bracket(scenario)
     assert low - ROUNDING <= made.cost.total <= 1.002 * made.lower_bound
     assert made.lower_bound <= high + ROUNDING
+
+
+@pytest.mark.parametrize("aggregate", ["sum", "max", "min"])
+def test_tables_for_every_layer_give_true_bounds(aggregate, monkeypatch):
+    """The search seldom asks for them by itself."""
+    fill = ExactSearch._fill_tables
+    monkeypatch.setattr(ExactSearch, "_fill_tables", lambda search, depth: fill(search, 4))
+    scenario = random_scenario(
+        5, 40, sources=(7, 7), chain=(3, 3), aggregate=aggregate, rate=(10, 50), cloudlets=0.3
+    )
+    search, (low, high) = unaided_search(scenario), recursion_bracket(scenario)
+    assert search.unproven == 0
+    assert low - ROUNDING <= search.lower_bound <= high + ROUNDING
+
+
+def test_a_search_that_outgrows_its_arrays_loses_nothing(monkeypatch):
+    monkeypatch.setattr(exact_search, "_FIRST_LABELS", 8)
+    for seed in range(40):
+        scenario = awkward_scenario(seed)
+        if (optimum := brute_force(scenario, scenario.applications)) < math.inf:
+            assert unaided_search(scenario).best.cost == pytest.approx(optimum, abs=ROUNDING), seed
+
+
+def test_a_search_that_runs_out_of_room_keeps_a_true_bound(monkeypatch):
+    monkeypatch.setattr(exact_search, "_FIRST_LABELS", 16)
+    scenario = random_scenario(0, 40, sources=(7, 7), aggregate="max")
+    (_, high), cut_short = recursion_bracket(scenario), []
+    for most in (64, 128, 256, 512):
+        monkeypatch.setattr(exact_search, "_MOST_LABELS", most)
+        search = unaided_search(scenario)
+        assert search.lower_bound <= high + ROUNDING, most
+        cut_short.append(search.exhausted and search.lower_bound > 0)
+    assert any(cut_short)
 
 
 def test_thorough_never_undercuts_the_bound_of_auto():
