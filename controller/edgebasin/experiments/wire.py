@@ -36,7 +36,7 @@ def run_wire(scenario: Path, folder: Path, duration: float | None = None) -> lis
     for number, algorithm in enumerate(ALGORITHMS, 1):
         say(f"emulating with {algorithm} ({number} of {len(ALGORITHMS)})")
         try:
-            report = _emulate(scenario, algorithm, duration)
+            report = _emulate(scenario, algorithm, duration, folder / "logs" / algorithm)
         except EdgebasinError as error:
             if number == 1:  # no root, say: the others would fare no better
                 raise
@@ -58,9 +58,9 @@ def run_wire(scenario: Path, folder: Path, duration: float | None = None) -> lis
     return totals
 
 
-def _emulate(scenario: Path, algorithm: str, duration: float | None) -> dict[str, Any]:
+def _emulate(scenario: Path, algorithm: str, duration: float | None, logs: Path) -> dict[str, Any]:
     command = [sys.executable, "-P", "-m", "edgebasin", "emulate", str(scenario.absolute())]
-    command += ["--algorithm", algorithm, "--json"]
+    command += ["--algorithm", algorithm, "--json", "--logs", str(logs)]
     command += [] if duration is None else ["--duration", str(duration)]
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     try:
