@@ -8,6 +8,7 @@ turns = itertools.cycle(range(int(vnf.options().get("keep", 10))))
 
 
 def thin(datagram: bytes) -> bytes | None:
+    """Let one datagram in every `keep` through."""
     return datagram if next(turns) == 0 else None
 
 
