@@ -3,23 +3,45 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from operator import mul
 
 from edgebasin.model.plans import Cost, Slice, Step
-from edgebasin.model.problem import Aggregate, Application, Function, Node, Scenario
+from edgebasin.model.problem import (
+    Aggregate,
+    Application,
+    Direction,
+    Function,
+    Link,
+    Network,
+    Node,
+    Scenario,
+)
 
 RATE_ROUNDING = 1e-9  # a rate this close to a multiple of the throughput needs no extra instance
-CAPACITY_ROUNDING = 1e-7  # MHz
+CAPACITY_ROUNDING = 1e-7  # MHz, or rate
+DELAY_ROUNDING = 1e-9  # ms
 
 
 @dataclass(frozen=True)
 class Usage:
-    """The rates, instances and resources that follow from a slice's tree."""
+    """The rates, instances, resources and delays that follow from a slice's tree."""
 
     rates: Mapping[int, float]  # step id: the rate that it sends
     instances: Mapping[int, tuple[int, ...]]  # step id: a count for each of its functions
     load: Mapping[str, float]  # node: MHz
     transfer: float
+    # step id: its inputs' merged rate, then the rate after each of its functions. So function i
+    # receives entry i and sends entry i + 1, and the last entry is that of `rates`.
+    function_rates: Mapping[int, tuple[float, ...]]
+    link_load: Mapping[Direction, float]  # the rates of all its crossings, added up
+    delays: Mapping[str, float]  # source: the ms of links and functions on its way to the root
+
+    @property
+    def delay(self) -> float:
+        """The ms of the slowest source, which is what a deadline limits."""
+        return max(self.delays.values(), default=0.0)
 
 
 def merged_rate(aggregate: Aggregate, rates: Sequence[float]) -> float:
@@ -48,6 +70,21 @@ def fits(node: Node, load: float) -> bool:
     )
 
 
+def fits_link(link: Link, sender: str, rate: float) -> bool:
+    """Whether `rate` fits on the link from its end `sender`, beside what others send."""
+    return rate <= link.free_from(sender) + CAPACITY_ROUNDING
+
+
+def meets_deadline(application: Application, delay: float) -> bool:
+    """Whether `delay` ms are within the application's deadline, if it has one."""
+    return application.deadline is None or delay <= application.deadline + DELAY_ROUNDING
+
+
+def chain_gains(functions: Iterable[Function]) -> list[float]:
+    """By how much a chain has multiplied a rate before each function, and at its end."""
+    return list(accumulate((function.ratio for function in functions), mul, initial=1.0))
+
+
 def imbalance(node: Node, load: float) -> float:
     """What `load` MHz add to the node's balance term, before its price."""
     if load <= 0:
@@ -69,34 +106,55 @@ def root_first(steps: Iterable[Step]) -> list[Step]:
 def slice_usage(scenario: Scenario, application: Application, slice: Slice) -> Usage:
     """Follow the streams through one slice of `application`, and return what they use.
 
-    The result has `rates` (sent by each step id), `instances` (for each step id, a count for each
-    of its functions), `load` (MHz by node) and `transfer` (the cost of the links). The slice must
-    be a valid tree, which is not checked; it need not fit the cloudlets.
+    The result has, for each step id, `rates` (what it sends), `instances` (a count for each of its
+    functions) and `function_rates` (what its first function receives, then what each sends). It
+    also has `load` (MHz by node), `link_load` (rate by (sender, receiver)), `transfer` (the cost of
+    the links), `delays` (ms by source) and `delay` (the highest of them). The slice must be a valid
+    tree, which is not checked; it need not keep any limit.
     """
-    neighbours = scenario.network.neighbours
-    node_of = {step.id: step.node for step in slice.steps}
+    links, order = scenario.network.directions, root_first(slice.steps)
+    node_of = {step.id: step.node for step in order}
     inputs: defaultdict[int, list[float]] = defaultdict(list)
     rates: dict[int, float] = {}
     instances: dict[int, tuple[int, ...]] = {}
+    function_rates: dict[int, tuple[float, ...]] = {}
     load: dict[str, float] = {}
+    link_load: dict[Direction, float] = {}
+    delay_of: dict[int, float] = {}  # step id: from its inputs to its parent's, then to the root
     transfer = 0.0
-    for step in reversed(root_first(slice.steps)):
+    for step in reversed(order):
         arriving = inputs[step.id]
         if step.source:
             arriving.append(application.sources[step.node])
         rate = arriving[0] if len(arriving) == 1 else merged_rate(application.aggregate, arriving)
-        rates[step.id] = rate
-        counts = []
+        counts, passing, delay = [], [rate], 0.0
         for name in step.functions:
             function = scenario.functions[name]
             counts.append(instance_count(function, rate))
             load[step.node] = load.get(step.node, 0.0) + counts[-1] * function.demand
-        instances[step.id] = tuple(counts)
+            rate *= function.ratio
+            passing.append(rate)
+            delay += function.delay
+        rates[step.id], instances[step.id] = rate, tuple(counts)
+        function_rates[step.id] = tuple(passing)
         if step.parent is not None:
             inputs[step.parent].append(rate)
-            if node_of[step.parent] != step.node:
-                transfer += rate * neighbours[step.node][node_of[step.parent]]
-    return Usage(rates, instances, load, transfer)
+            if link := links.get(direction := (step.node, node_of[step.parent])):
+                transfer += rate * link.price
+                link_load[direction] = link_load.get(direction, 0.0) + rate
+                delay += link.delay or 0.0
+        delay_of[step.id] = delay
+    for step in order:
+        if step.parent is not None:
+            delay_of[step.id] += delay_of[step.parent]
+    delays = {step.node: delay_of[step.id] for step in order if step.source}
+    return Usage(rates, instances, load, transfer, function_rates, link_load, delays)
+
+
+def plan_usages(scenario: Scenario, slices: Iterable[Slice]) -> list[Usage]:
+    """The `slice_usage` of each of `slices`, in their order."""
+    applications = {application.name: application for application in scenario.applications}
+    return [slice_usage(scenario, applications[each.application], each) for each in slices]
 
 
 def total_load(usages: Iterable[Usage]) -> dict[str, float]:
@@ -106,6 +164,41 @@ def total_load(usages: Iterable[Usage]) -> dict[str, float]:
         for node, mhz in usage.load.items():
             load[node] = load.get(node, 0.0) + mhz
     return load
+
+
+def total_link_load(usages: Iterable[Usage]) -> dict[Direction, float]:
+    """The rate that the slices together send in each direction of each link that they cross."""
+    load: dict[Direction, float] = {}
+    for usage in usages:
+        for direction, rate in usage.link_load.items():
+            load[direction] = load.get(direction, 0.0) + rate
+    return load
+
+
+def loaded_network(
+    network: Network, load: Mapping[str, float], link_load: Mapping[Direction, float]
+) -> Network:
+    """The network in which to plan beside running slices, whose loads are added to `used`.
+
+    `load` is MHz by node and `link_load` is rate by direction, as in `Usage` or from `total_load`
+    and `total_link_load`. Negative values give back. Nodes and links that the network lacks are
+    ignored, and so are links without a capacity.
+    """
+
+    def loaded_link(link: Link) -> Link:
+        a, b = link.ends
+        if link.capacity is None or network.directions.get((a, b)) is not link:
+            return link
+        there, back = (
+            max(link.used_from(way[0]) + link_load.get(way, 0.0), 0.0) for way in ((a, b), (b, a))
+        )
+        return replace(link, used=(there, back) if there or back else None)
+
+    nodes = tuple(
+        replace(node, used=max(node.used + load[node.id], 0.0)) if node.id in load else node
+        for node in network.nodes
+    )
+    return Network(nodes, tuple(map(loaded_link, network.links)) if link_load else network.links)
 
 
 def usage_cost(scenario: Scenario, usages: Sequence[Usage]) -> Cost:
@@ -125,6 +218,4 @@ def plan_cost(scenario: Scenario, slices: Iterable[Slice]) -> Cost:
     It is more than the sum of their costs alone where they share a cloudlet, and does not depend on
     their order. The slices must be valid, which is not checked: use `validate` for that.
     """
-    applications = {application.name: application for application in scenario.applications}
-    usages = [slice_usage(scenario, applications[each.application], each) for each in slices]
-    return usage_cost(scenario, usages)
+    return usage_cost(scenario, plan_usages(scenario, slices))

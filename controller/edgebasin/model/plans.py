@@ -25,7 +25,7 @@ class Slice:
     """One admitted application's tree: its name, and its `steps` in any order.
 
     If `lower_bound` is not None, no tree for this application costs less, even with the network to
-    itself. `slice_usage` works out the tree's rates, instances and loads.
+    itself. `slice_usage` works out the tree's rates, instances, loads and delays.
     """
 
     application: str
@@ -67,7 +67,8 @@ class Plan:
     """An answer to a scenario. Each application is in `slices` or in `rejected`, once.
 
     `algorithm` names what made the plan, and `cost` is that of all slices together. If
-    `lower_bound` is not None, no plan that admits the same applications costs less.
+    `lower_bound` is not None, no plan that admits the same applications costs less. If
+    `admission_bound` is not None, no plan admits more applications than that.
     """
 
     algorithm: str
@@ -75,6 +76,7 @@ class Plan:
     slices: tuple[Slice, ...]
     rejected: tuple[Rejection, ...] = ()
     lower_bound: float | None = None  # proven, for the admitted applications together
+    admission_bound: int | None = None  # proven
 
 
 def optimality_gap(cost: float, lower_bound: float) -> float:

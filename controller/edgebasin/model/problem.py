@@ -1,5 +1,6 @@
 """The provisioning problem: a network of cloudlets, network functions and applications."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Literal
 
 Aggregate = Literal["sum", "avg", "max", "min"]
 Option = str | int | float | bool
+Direction = tuple[str, str]  # one way over a link: the node that sends, and the one that receives
 
 DEFAULT_CAPACITY = 45_000.0
 DEFAULT_LINK_PRICE = 0.2
@@ -34,21 +36,34 @@ class Node:
 class Link:
     """An undirected link between the two node ids in `ends`.
 
-    A stream that crosses it pays its rate times `price`. Of parallel links the cheapest is used.
-    Only the emulation reads `delay` and `bandwidth`.
+    A stream that crosses it pays its rate times `price` and takes `delay` ms. In each direction,
+    the rates of all crossings add up to no more than `capacity`, if it has one. `used` is the rate
+    that others send already: from `ends[0]` to `ends[1]`, and back. Of parallel links the cheapest
+    is used, and of those the first. Only the emulation reads `bandwidth`.
     """
 
     ends: tuple[str, str]
     price: float = DEFAULT_LINK_PRICE  # per unit of rate
     delay: float | None = None  # ms
     bandwidth: float | None = None  # Mbit/s
+    capacity: float | None = None  # in the unit of rate, for each direction
+    used: tuple[float, float] | None = None
+
+    def used_from(self, node: str) -> float:
+        """The rate that others send already from the end `node` to the other end."""
+        return self.used[node != self.ends[0]] if self.used else 0.0
+
+    def free_from(self, node: str) -> float:
+        """The rate that still fits from the end `node`: infinite without a capacity."""
+        return math.inf if self.capacity is None else max(self.capacity - self.used_from(node), 0.0)
 
 
 @dataclass(frozen=True)
 class Network:
     """Nodes and the links between them. It need not be connected.
 
-    `by_id`, `neighbours` and `dpids` are worked out on first use; treat them as read-only.
+    `by_id`, `neighbours`, `directions` and `dpids` are worked out on first use; treat them as
+    read-only.
     """
 
     nodes: tuple[Node, ...] = ()
@@ -70,6 +85,16 @@ class Network:
         return prices
 
     @cached_property
+    def directions(self) -> Mapping[Direction, Link]:
+        """The link that a stream takes from a node to a neighbour, under both (a, b) and (b, a)."""
+        links: dict[Direction, Link] = {}
+        for link in self.links:
+            a, b = link.ends
+            if a != b and ((a, b) not in links or link.price < links[a, b].price):
+                links[a, b] = links[b, a] = link
+        return links
+
+    @cached_property
     def dpids(self) -> Mapping[str, int]:
         """Each node's datapath id: the one it states, else the lowest free one, in node order."""
         stated = {node.dpid for node in self.nodes}
@@ -82,13 +107,16 @@ class Function:
     """A kind of virtual network function (VNF), such as a firewall.
 
     A stream needs ceil(rate / `throughput`) instances of it, all on one cloudlet, and each takes
-    `demand` MHz. `program` and `options` say what an emulated cloudlet runs; planners ignore them.
+    `demand` MHz. The stream leaves `delay` ms later, at `ratio` times the rate at which it came.
+    `program` and `options` say what an emulated cloudlet runs; planners ignore them.
     """
 
     demand: float  # MHz an instance
     throughput: float  # rate an instance
     program: str = PLACEHOLDER  # its name in the cloudlets' catalogue
     options: Mapping[str, Option] = field(default_factory=dict)  # handed to the program
+    ratio: float = 1.0  # the rate that it sends, over the rate that it receives
+    delay: float = 0.0  # ms
 
 
 @dataclass(frozen=True)
@@ -97,7 +125,8 @@ class Application:
 
     `sources` gives the positive rate that each source node sends. `chain` names functions of the
     scenario; it may be empty or repeat one. Streams that have passed the same functions may merge
-    into one, whose rate is the `aggregate` of theirs: "sum", "avg", "max" or "min".
+    into one, whose rate is the `aggregate` of theirs: "sum", "avg", "max" or "min". With a
+    `deadline`, the delays of the links and functions on each source's way add up to no more.
     """
 
     name: str
@@ -106,6 +135,7 @@ class Application:
     chain: tuple[str, ...] = ()
     aggregate: Aggregate = "sum"
     port: int | None = None  # the sink's UDP port; the controller picks one if None
+    deadline: float | None = None  # ms
 
 
 @dataclass(frozen=True)

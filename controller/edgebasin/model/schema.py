@@ -82,8 +82,12 @@ LINK = Struct(
             ENDS, "The two nodes that the link joins.", required=True, checked_in_code=False
         ),
         "price": Field(AMOUNT, "The price of each unit of rate.", always_written=True),
-        "delay": Field(AMOUNT, "Milliseconds, for the emulation.", checked_in_code=False),
+        "delay": Field(AMOUNT, "The milliseconds that a crossing takes."),
         "bandwidth": Field(POSITIVE, "Mbit/s, for the emulation.", checked_in_code=False),
+        "capacity": Field(AMOUNT, "The most rate that it carries in each direction."),
+        "used": Field(
+            ListOf(AMOUNT, 2, 2), "The rate that others send already: from the first end, and back."
+        ),
     },
     Link,
     hints={"cost": "price", "weight": "price", "latency": "delay", "bw": "bandwidth"}
@@ -99,9 +103,11 @@ FUNCTION = Struct(
             "Handed to the program.",
             checked_in_code=False,
         ),
+        "ratio": Field(POSITIVE, "The rate that it sends, over the rate that it receives."),
+        "delay": Field(AMOUNT, "The milliseconds that it adds."),
     },
     Function,
-    hints={"cpu": "demand", "rate": "throughput", "command": "program"},
+    hints={"cpu": "demand", "rate": "throughput", "command": "program", "latency": "delay"},
 )
 FUNCTIONS = MapOf(NAME, FUNCTION, limits.MAX_FUNCTIONS)
 APPLICATION = Struct(
@@ -120,9 +126,11 @@ APPLICATION = Struct(
             AGGREGATE, "How the rates of merging streams combine.", always_written=True
         ),
         "port": Field(Integer(1, 65535), "The sink's UDP port.", checked_in_code=False),
+        "deadline": Field(AMOUNT, "The most milliseconds from any source to the destination."),
     },
     Application,
-    hints={"sink": "destination", "functions": "chain", "sfc": "chain", "id": "name"},
+    hints={"sink": "destination", "functions": "chain", "sfc": "chain", "id": "name"}
+    | dict.fromkeys(("delay", "latency"), "deadline"),
 )
 PRICES = Struct(
     {

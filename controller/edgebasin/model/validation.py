@@ -6,7 +6,17 @@ from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.model.cost import fits, root_first, slice_usage, total_load, usage_cost
+from edgebasin.model.cost import (
+    Usage,
+    fits,
+    fits_link,
+    meets_deadline,
+    root_first,
+    slice_usage,
+    total_link_load,
+    total_load,
+    usage_cost,
+)
 from edgebasin.model.plans import Cost, Plan, Rejection, Slice, Step
 from edgebasin.model.problem import Application, Scenario
 
@@ -24,9 +34,10 @@ def validate(scenario: Scenario, plan: Plan) -> None:
     """Raise InvalidPlan, with the first broken rule, unless `plan` solves `scenario`.
 
     Each application must be planned or rejected, once. Each slice must be a tree that follows links
-    to the destination, and takes every source through the whole chain in order. No cloudlet may go
-    over its capacity. The stated cost must be true to one part in a million. A lower bound is
-    refused if it is above the cost, but cannot be confirmed.
+    to the destination, and takes every source through the whole chain in order, within the
+    deadline. No cloudlet and no direction of a link may go over its capacity. The stated cost must
+    be true to one part in a million. A bound is refused if the plan itself beats it, but cannot be
+    confirmed.
     """
     cost = checked_cost(scenario, plan.slices, plan.rejected)
     for part in ("compute", "transfer", "balance"):
@@ -34,6 +45,15 @@ def validate(scenario: Scenario, plan: Plan) -> None:
         if not math.isclose(stated, true, rel_tol=COST_TOLERANCE, abs_tol=COST_TOLERANCE):
             raise InvalidPlan(f"the {part} cost is {true:.10g}, but the plan says {stated:.10g}")
     check_bounds(scenario, plan.slices, plan.lower_bound, cost)
+    check_admission_bound(plan.slices, plan.admission_bound)
+
+
+def check_admission_bound(slices: Sequence[Slice], admission_bound: int | None) -> None:
+    """A bound below the number of slices of a valid plan is certainly false."""
+    if admission_bound is not None and admission_bound < len(slices):
+        raise InvalidPlan(
+            f"the admission bound {admission_bound} is below the {len(slices)} that the plan admits"
+        )
 
 
 def check_bounds(
@@ -79,6 +99,19 @@ def checked_cost(
     for each in slices:
         _check_slice(scenario, applications[each.application], each)
         usages.append(slice_usage(scenario, applications[each.application], each))
+        _check_deadline(applications[each.application], usages[-1])
+    _check_capacities(scenario, usages)
+    return usage_cost(scenario, usages)
+
+
+def _check_deadline(application: Application, usage: Usage) -> None:
+    for source, delay in usage.delays.items():
+        if not meets_deadline(application, delay):
+            late = f"source {source!r} takes {delay:.10g} ms"
+            _fail(application, f"{late}, and the deadline is {application.deadline:.10g}")
+
+
+def _check_capacities(scenario: Scenario, usages: Sequence[Usage]) -> None:
     for name, load in total_load(usages).items():
         node = scenario.network.by_id[name]
         if not fits(node, load):
@@ -86,7 +119,13 @@ def checked_cost(
                 f"cloudlet {name!r} is over capacity: the plan takes {load:.10g} MHz, "
                 f"and {max(node.capacity - node.used, 0):.10g} are free"
             )
-    return usage_cost(scenario, usages)
+    for (sender, receiver), rate in total_link_load(usages).items():
+        link = scenario.network.directions[sender, receiver]
+        if not fits_link(link, sender, rate):
+            raise InvalidPlan(
+                f"the link from {sender!r} to {receiver!r} is over capacity: the plan sends "
+                f"{rate:.10g}, and {link.free_from(sender):.10g} is free"
+            )
 
 
 def _fail(application: Application, problem: str, step: Step | None = None) -> NoReturn:

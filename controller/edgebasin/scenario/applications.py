@@ -7,7 +7,7 @@ from typing import Any
 from edgebasin.model import schema
 from edgebasin.model.problem import Application, Function, Network
 from edgebasin.parsing.field_types import FieldType, Schema, Values, given
-from edgebasin.parsing.limits import MAX_INSTANCES
+from edgebasin.parsing.limits import MAX_INSTANCES, MAX_NUMBER
 from edgebasin.parsing.messages import quote
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
@@ -91,13 +91,20 @@ def check_instances(
     rates = fields["sources"].values()
     peak = sum(rates) if fields.get("aggregate", "sum") == "sum" else max(rates, default=0)
     for index, name in enumerate(fields["chain"]):
-        if name in functions and peak > MAX_INSTANCES * functions[name].throughput:
+        if name not in functions:
+            continue
+        if peak > MAX_INSTANCES * functions[name].throughput:
             needed = math.ceil(peak / functions[name].throughput)
             problems.add(
                 (*place, "chain", index),
                 f"a rate of {peak:g} needs {needed:,} instances of {quote(name)},"
                 f" more than the limit of {MAX_INSTANCES:,}",
             )
+        peak *= functions[name].ratio
+        if functions[name].ratio > 1 and peak > MAX_NUMBER:
+            message = f"{quote(name)} raises the rate beyond the limit of {MAX_NUMBER:g}"
+            problems.add((*place, "chain", index), message)
+            return
 
 
 def _chain(fields: Values) -> list[Any]:

@@ -141,7 +141,9 @@ def _adjust(
     for index, link in links.items():
         if ends := _resolve_ends(link, index, names, problems):
             if (pair := frozenset(ends)) in by_ends:
-                change(by_ends[pair], pair, _without(link, "ends"), (*_LINKS, index))
+                # `used` is told by the order of the ends, so it brings its own order along.
+                changes = link | {"ends": ends} if "used" in link else _without(link, "ends")
+                change(by_ends[pair], pair, changes, (*_LINKS, index))
             else:
                 message = f"no link joins {quote(ends[0])} and {quote(ends[1])} in this network"
                 problems.add((*_LINKS, index, "ends"), message)

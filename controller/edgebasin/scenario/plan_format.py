@@ -69,6 +69,7 @@ _PLAN = JsonObject(
         "cost": Field(_COST, required=True),
         "rejected": Field(JsonList(_REJECTION), default=()),
         "lower_bound": Field(_NUMBER),
+        "admission_bound": Field(_INTEGER),
     }
 )
 
@@ -87,9 +88,10 @@ def plan_to_json(scenario: Scenario, plan: Plan) -> dict[str, Any]:
     -------
     dict
         With `version` (1), `algorithm`, `cost` (`compute`, `transfer`, `balance`, `total`),
-        `lower_bound`, `slices` and `rejected`. A slice has `application`, `lower_bound` and
-        `steps`; a step has `id`, `node`, `parent`, `functions`, `source`, `rate` and `instances`;
-        a rejection has `application` and `reason`. A bound that is not known is None.
+        `lower_bound`, `admission_bound`, `slices` and `rejected`. A slice has `application`,
+        `lower_bound`, `delay` (the ms of its slowest source) and `steps`; a step has `id`, `node`,
+        `parent`, `functions`, `source`, `rate` (what it sends) and `instances`; a rejection has
+        `application` and `reason`. A bound that is not known is None.
 
     Examples
     --------
@@ -103,6 +105,7 @@ def plan_to_json(scenario: Scenario, plan: Plan) -> dict[str, Any]:
         "algorithm": plan.algorithm,
         "cost": cost_to_json(plan.cost),
         "lower_bound": plan.lower_bound,
+        "admission_bound": plan.admission_bound,
         "slices": [
             slice_to_json(scenario, applications[each.application], each) for each in plan.slices
         ],
@@ -129,6 +132,7 @@ def slice_to_json(scenario: Scenario, application: Application, slice: Slice) ->
     return {
         "application": slice.application,
         "lower_bound": slice.lower_bound,
+        "delay": usage.delay,
         "steps": [
             {
                 "id": step.id,
@@ -183,4 +187,5 @@ def plan_from_json(data: object) -> Plan:
         ),
         rejected=tuple(Rejection(**each) for each in plan["rejected"]),
         lower_bound=plan["lower_bound"],
+        admission_bound=plan["admission_bound"],
     )

@@ -22,9 +22,11 @@ _LABELS = ("label", "name")
 _AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
 # A file's attributes may state any declared key, but these are found in other ways or not at all.
 _NOT_ATTRIBUTES = ("id", "label", "position", "dpid", "host", "ends")
+# Other tools give a link's capacity in units of their own, which must not limit the planner.
+_NOT_LINK_ATTRIBUTES = (*_NOT_ATTRIBUTES, "capacity", "used")
 _NODE_KEYS, _LINK_KEYS = (
-    {key: field.type for key, field in struct.fields.items() if key not in _NOT_ATTRIBUTES}
-    for struct in (schema.NODE, schema.LINK)
+    {key: field.type for key, field in struct.fields.items() if key not in ignored}
+    for struct, ignored in ((schema.NODE, _NOT_ATTRIBUTES), (schema.LINK, _NOT_LINK_ATTRIBUTES))
 )
 _OTHER_PRICES = ("cost", "weight")
 
