@@ -31,6 +31,8 @@ class CloudletHost(mininet.node.Host):
         result = super().config(**params)
         # The userspace datapath would forward packets whose checksums were never filled in.
         self.cmd("ethtool -K", self.defaultIntf(), "tx off")
+        # Or hundreds of hosts would greet each other in IPv6, which no slice uses.
+        self.cmd("echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6")
         self.start_agent()
         return result
 

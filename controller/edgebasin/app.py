@@ -8,7 +8,7 @@ from edgebasin import startup
 from edgebasin.control.openflow import framework
 from edgebasin.control.openflow.codec import flow_place, ofp
 from edgebasin.control.openflow.connection import Connection, describe_port
-from edgebasin.control.openflow.ports import PortId
+from edgebasin.control.steering.pipeline import Reason, Table
 from edgebasin.errors import EdgebasinError
 
 events = framework.load("controller.ofp_event")
@@ -49,22 +49,23 @@ class Edgebasin(framework.application_base()):  # type: ignore[misc]
     @on(events.EventOFPPortStatus)
     def on_port_status(self, event: Any) -> None:
         """A port was added, changed or removed."""
-        message = event.msg
-        if port := describe_port(message.desc):
-            at = PortId(message.datapath.id, message.desc.port_no)
-            self._post(
-                partial(
-                    self._core.on_port, at, None if message.reason == ofp.OFPPR_DELETE else port
-                )
-            )
+        message, connection = event.msg, self._connections.get(event.msg.datapath)
+        if connection and (port := describe_port(message.desc)):
+            present = None if message.reason == ofp.OFPPR_DELETE else port
+            self._post(partial(self._core.on_port, connection, message.desc.port_no, present))
 
     @on(events.EventOFPPacketIn)
     def on_packet_in(self, event: Any) -> None:
         """A switch has sent a frame to the controller."""
-        if connection := self._connections.get(event.msg.datapath):
-            connection.heard += 1
-        at = PortId(event.msg.datapath.id, event.msg.match["in_port"])
-        self._post(partial(self._core.on_frame, at, bytes(event.msg.data)))
+        message, connection = event.msg, self._connections.get(event.msg.datapath)
+        if not connection:
+            return
+        connection.heard += 1
+        reason = message.match.get("metadata", 0)
+        # Anything else comes from a rule of another application's.
+        if message.table_id in (Table.HOSTS, Table.PUNT) and reason <= max(Reason):
+            port, frame = message.match["in_port"], bytes(message.data)
+            self._post(partial(self._core.on_frame, connection, port, frame, Reason(reason)))
 
     @on(events.EventOFPFlowRemoved)
     def on_flow_removed(self, event: Any) -> None:

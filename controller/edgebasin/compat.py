@@ -41,8 +41,6 @@ def repair_ryu() -> None:
 
 def repair_tls(server: "Any") -> None:
     """Ryu's `StreamServer` uses up its TLS settings on the first switch, and fails every other."""
-    import logging
-
     build = server.__init__
 
     def build_once(self: "Any", address: "Any", handle: "Any" = None, **tls: "Any") -> None:
@@ -56,16 +54,32 @@ def repair_tls(server: "Any") -> None:
             context.load_verify_locations(tls["ca_certs"])
 
         def secure(connection: "Any", peer: "Any") -> None:
-            try:
-                connection = context.wrap_socket(connection, server_side=True)
-            except OSError as error:
-                logging.getLogger("edgebasin").warning("TLS with %s failed: %s", peer[0], error)
-            else:
-                handle(connection, peer)
+            handle(context.wrap_socket(connection, server_side=True), peer)
 
         build(self, address, secure)
 
     server.__init__ = build_once
+
+
+def report_tls_failures(server: "Any") -> None:
+    """`StreamServer` prints a traceback for each switch that fails the handshake."""
+    import logging
+
+    build = server.__init__
+
+    def build_quietly(self: "Any", *arguments: "Any", **tls: "Any") -> None:
+        build(self, *arguments, **tls)
+        handle = self.handle
+
+        def guarded(connection: "Any", peer: "Any") -> None:
+            try:
+                handle(connection, peer)
+            except OSError as error:
+                logging.getLogger("edgebasin").warning("TLS with %s failed: %s", peer[0], error)
+
+        self.handle = guarded
+
+    server.__init__ = build_quietly
 
 
 def _repair_at_every_start() -> None:

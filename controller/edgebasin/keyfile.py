@@ -12,9 +12,23 @@ _KEY_BYTES = 32
 
 def network_key(state: Path) -> bytes:
     """Read the key in the state folder. Whoever asks first, controller or Mininet, makes it."""
+    return _read(state / "network.key", create=True)
+
+
+def existing_key(state: Path) -> bytes:
+    """Read the key of a controller that is running."""
     path = state / "network.key"
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises if it may not look)
+        raise EdgebasinError(
+            f"the controller's key {path} cannot be found from here. If the controller runs on"
+            " another machine, copy that file into a folder, and name the folder with --state"
+        )
+    return _read(path, create=False)
+
+
+def _read(path: Path, create: bool) -> bytes:
     try:
-        if not path.exists():
+        if create and not path.exists():
             _create(path)
         text = path.read_text(errors="replace")
     except OSError as error:

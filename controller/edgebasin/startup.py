@@ -1,5 +1,6 @@
 """Starting the controller: whatever can be wrong is found and said before anything is served."""
 
+import inspect
 import logging
 import os
 import signal
@@ -17,6 +18,7 @@ from edgebasin.errors import EdgebasinError, InputError
 from edgebasin.keyfile import network_key
 from edgebasin.listening import listen
 from edgebasin.model.problem import Scenario
+from edgebasin.parsing.messages import listing
 from edgebasin.planning.api import check_algorithm, kernels_compiled
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.settings import OPENFLOW_PORTS, Settings
@@ -36,6 +38,12 @@ def start(options: Any) -> Core:
     for port in ports:
         # The framework would share the port with another controller, and not say so.
         listen(options.ofp_listen_host, port, "OpenFlow", "pass --ofp-tcp-listen-port").close()
+    apps, serves_http = framework.loaded_apps()
+    if serves_http and options.wsapi_port == settings.api_port:
+        raise EdgebasinError(
+            f"Ryu's REST applications and Edgebasin's API both want port {settings.api_port}."
+            " Move theirs with --wsapi-port 8081, or ours with EDGEBASIN_API=8081"
+        )
     listeners = [listen(settings.api_host, settings.api_port, "the API", "set EDGEBASIN_API")]
     if settings.api_fd is not None:
         listeners.append(socket.socket(fileno=settings.api_fd))
@@ -50,6 +58,12 @@ def start(options: Any) -> Core:
         f"{options.ofp_listen_host}:{ports[0]}, API and dashboard at "
         f"http://{settings.api_host}:{settings.api_port}/, state in {settings.state}"
     )
+    core.other_apps = [app.__module__ for app in apps if _forwards_packets(app)]
+    if core.other_apps:
+        core.events.warning(
+            f"{listing(core.other_apps, 'and')} also handles packets. If it forwards them or adds"
+            " rules, it will fight Edgebasin for the switches and can take traffic past a chain"
+        )
     if not kernels_compiled():
         core.events.info("compiling the planner; this happens once, and first plans wait for it")
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -57,6 +71,15 @@ def start(options: Any) -> Core:
     serve(core, listeners)
     threading.Thread(target=_run, args=(core,), daemon=True).start()
     return core
+
+
+def _forwards_packets(app: type) -> bool:
+    """Whether it takes packet-in events, and is neither ours nor Ryu's own link discovery."""
+    handlers = (getattr(member, "callers", ()) for _, member in inspect.getmembers(app))
+    listens = any(event.__name__ == "EventOFPPacketIn" for each in handlers for event in each)
+    return (
+        listens and app.__name__ != "Edgebasin" and not app.__module__.endswith("topology.switches")
+    )
 
 
 def _prepare_tls(options: Any) -> bool:
@@ -73,8 +96,10 @@ def _prepare_tls(options: Any) -> bool:
             context.load_verify_locations(authorities)
     except OSError as error:
         raise EdgebasinError(f"cannot use {files} for TLS: {error.strerror}") from None
+    server = framework.load("lib.hub").StreamServer
     if framework.NAME == "ryu":
-        compat.repair_tls(framework.load("lib.hub").StreamServer)
+        compat.repair_tls(server)
+    compat.report_tls_failures(server)
     return True
 
 

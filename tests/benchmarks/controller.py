@@ -190,6 +190,17 @@ def mend():
         show(f"{kind}, 50 switches", gaps, "3000 ms")
 
 
+def move():
+    """A source's host is unplugged, and plugged into a switch drawn at random."""
+    lab, rng, gaps = streaming_lab(50, 3, 0.01), random.Random(1), []
+    (application,) = lab.scenario.applications
+    for _ in range(TRIALS):
+        wait_until_settled(lab)
+        source, to = rng.choice(list(application.sources)), rng.choice(lab.scenario.network.nodes)
+        gaps.append(longest_gap(lab, lambda text=f"move:{source},{to.id}": fault(lab, text)))
+    show("a source that moves, 50 switches", gaps, "1,000 ms")
+
+
 def false_alarms(lab):
     return sum(map(lab.controller_log().count, (" is down", " is lost")))
 
@@ -235,7 +246,8 @@ def thousand(switches=100, applications=1000):
 
 
 BENCHMARKS = {
-    each.__name__: each for each in (whole_runs, budget, first_reading, cut, mend, idle, thousand)
+    each.__name__: each
+    for each in (whole_runs, budget, first_reading, cut, mend, move, idle, thousand)
 }
 
 if __name__ == "__main__":

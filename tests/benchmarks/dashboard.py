@@ -158,7 +158,7 @@ def run(network, pictures):
     scenario = crowded(network)
     print(f"Building {network}, which takes minutes", flush=True)
     lab = running(replace(scenario, applications=scenario.applications[:WATCHED]), scale=SCALE)
-    Traffic(lab.testbed, lab.testbed.details(), SCALE).start()
+    Traffic(lab.testbed, lab.testbed.details(), lab.health()).start()
     return measure(lab, scenario, pictures)
 
 

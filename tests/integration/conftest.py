@@ -22,9 +22,9 @@ def pytest_itemcollected(item):
 
 
 @pytest.fixture(autouse=True)
-def keep_emulation_logs(tmp_path, monkeypatch):
-    """For `labs.edgebasin`, since an emulation's own folder vanishes with it."""
-    monkeypatch.setenv("TEST_LOGS", str(tmp_path / "emulation-logs"))
+def name_the_tests_folder(tmp_path, monkeypatch):
+    """For helpers that hide /tmp, and for finding the logs that commands leave there."""
+    monkeypatch.setenv("TEST_FOLDER", str(tmp_path))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -35,7 +35,7 @@ def pytest_pyfunc_call(pyfuncitem):
 
     def logs():
         """Where a lab keeps it, and wherever a command put one in the test's folder."""
-        folders = (sandbox.SCRATCH, pyfuncitem.funcargs["tmp_path"])
+        folders = (sandbox.SCRATCH / "logs", pyfuncitem.funcargs["tmp_path"])
         return [log.read_text() for folder in folders for log in folder.rglob("controller.log")]
 
     def body():

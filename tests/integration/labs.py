@@ -24,10 +24,10 @@ SCALE = 10.0 / patience()  # a slow machine sends as many packets, over a longer
 
 def edgebasin(*arguments, **options):
     command = [EDGEBASIN, *map(str, arguments)]
-    if command[1] in ("emulate", "demo"):
-        command[2:2] = ["--logs", os.environ["TEST_LOGS"]]
     limit = 240 * patience()
-    return subprocess.run(command, capture_output=True, text=True, timeout=limit, **options)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=limit, **options)
+    assert "Traceback" not in done.stderr, done.stderr  # an emulation passes on its controller's
+    return done
 
 
 def running(scenario, algorithm="auto", framework="ryu", scale=SCALE):

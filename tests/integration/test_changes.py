@@ -159,6 +159,7 @@ def test_rules_that_somebody_deletes_alters_or_adds_are_put_right():
         ("del-groups", "s2"),
         ("del-meters", "s1"),
         ("mod-flows", "s3", "table=1,actions=drop"),
+        ("add-flow", "s2", "ip,nw_ttl=64,actions=drop"),  # a Nicira field, after its prerequisite
         ("add-flow", "s4", "priority=999,ip,nw_dst=10.0.0.0/24,actions=flood"),
     ):
         ovs.ofctl(*tampering)

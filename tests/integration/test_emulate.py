@@ -78,15 +78,7 @@ def footprint():
 def test_it_keeps_running_until_stopped_and_then_leaves_nothing(number, tmp_path):
     before = footprint()
     process = subprocess.Popen(
-        [
-            EDGEBASIN,
-            "emulate",
-            CAMERAS,
-            "--keep",
-            "--duration=0.5",
-            "--logs",
-            os.environ["TEST_LOGS"],
-        ],
+        [EDGEBASIN, "emulate", CAMERAS, "--keep", "--duration=0.5"],
         stderr=subprocess.PIPE,
         text=True,
         cwd=tmp_path,

@@ -1,10 +1,10 @@
 """Hosts that misbehave, and hosts that only want to talk to each other."""
 
-import contextlib
 import random
 import re
 import socket
 import struct
+from functools import partial
 
 from edgebasin.cloudlet.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
 from edgebasin.control.discovery import frames
@@ -26,25 +26,20 @@ from tests.integration.labs import (
     wait_for_log,
     wait_until_settled,
 )
+from tests.integration.mininets import received
 from tests.scenarios import app, scenario
 
 MESH = "a-b b-c c-d d-a a-c"
 
 
-def udp_frame(source, target, payload, mac=frames.SERVICE_MAC):
-    """`source` and `target` are (address, port)."""
+def any_udp_frame(source, target, payload, mac, own_mac):
+    """`source` and `target` are (address, port), and `mac` is the target's."""
     backwards = frames.Packet(mac, target[0], source[0], frames.UDP, False, target[1], source[1])
-    return frames.reply_frame(backwards, payload)
+    return sent_by(own_mac, frames.reply_frame(backwards, payload))
 
 
-def received(sink):
-    sink.setblocking(False)
-    datagrams = []
-    with contextlib.suppress(BlockingIOError):
-        while True:
-            datagrams.append(sink.recv(2000))
-    sink.settimeout(10)
-    return datagrams
+def sent_by(mac, frame):
+    return frame[:6] + bytes.fromhex(mac.replace(":", "")) + frame[12:]
 
 
 def test_a_host_cannot_enter_a_slice_or_skip_a_function():
@@ -55,8 +50,8 @@ def test_a_host_cannot_enter_a_slice_or_skip_a_function():
     labels = [step_label(detail["generation"], step["id"]) for step in detail["plan"]["steps"]]
     for _ in range(2):  # before and after ordinary routes to the destination exist
         for node in "axcd":
-            cable = raw(lab, node)
-            for label in (*labels, frames.SERVICE_MAC):
+            cable, udp_frame = raw(lab, node), partial(any_udp_frame, own_mac=lab.naming.mac(node))
+            for label in (*labels, frames.SERVICE_MAC, lab.naming.mac("d"), lab.naming.mac("b")):
                 for claimed in {ip(node), ip("a"), ip("b"), service}:
                     if (node, claimed) != ("a", ip("a")):  # that is the way in
                         cable.send(udp_frame((claimed, 7001), (ip("d"), port), b"forged", label))
@@ -104,11 +99,13 @@ def test_a_host_cannot_fake_a_link_or_pose_as_a_cloudlet():
     impostor = lab.blueprint["hosts"][1]["agent"]
     lab.host("a").popen([*impostor, "--name=impostor"])
     cables[0].send(
-        frames.arp_frame(
-            frames.Arp(2, lab.naming.mac("a"), "10.0.0.4", "10.0.0.2"), frames.BROADCAST
+        sent_by(
+            mac := lab.naming.mac("a"),
+            frames.arp_frame(frames.Arp(2, mac, "10.0.0.4", "10.0.0.2"), frames.BROADCAST),
         )
     )
     wait_for_log(lab, "refused an agent on port 1 of a: its key is not")
+    wait_for_log(lab, "port 1 of a uses the address 10.0.0.4, which d has")
     wait_for_flow(measurement, more=30)
     after = lab.client.get("/topology")
     assert (after["version"], after["hosts"]) == (before["version"], before["hosts"])
@@ -165,7 +162,7 @@ def test_rubbish_stops_no_process_and_a_flood_of_it_is_limited():
         rubbish = rng.randbytes(rng.randrange(80))
         kind = struct.pack("!H", rng.choice([frames.PROBE, frames.ARP, frames.IPV4]))
         cable.send(
-            udp_frame(*to_agent_port, rubbish)
+            any_udp_frame(*to_agent_port, rubbish, frames.SERVICE_MAC, lab.naming.mac("x"))
             if count % 2
             else bytes(6) + b"\2" * 6 + kind + rubbish
         )

@@ -228,6 +228,16 @@ def test_a_switch_links_and_a_cloudlet_added_while_running_are_used():
     assert_lossless(assert_resumed(measurement)["one"])
 
 
+def test_a_source_that_moves_keeps_its_slice_and_its_cloudlet():
+    lab = running(scenario("a-b b-c c-d", app("one", "d", {"a": 5}), cloudlets="a"))
+    measurement = start_streams(lab)
+    for switch, links in (("c", 1), ("d", 0), ("a", 3)):
+        fault(lab, f"move:a,{switch}")
+        wait_for_slice(lab, "one", condition=lambda detail, n=links: len(detail["links"]) == n)
+        wait_for_flow(measurement)
+    assert_resumed(measurement)
+
+
 def test_a_stalled_controller_or_switch_daemon_invents_no_failure():
     lab = running(scenario(LADDER, app("one", "d", {"a": 5})))
     vswitchd = int((lab.state.parent / "ovs" / "ovs-vswitchd.pid").read_text())

@@ -4,8 +4,6 @@ import json
 import os
 import socket
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
@@ -15,36 +13,17 @@ from edgebasin.emulation.lab import Lab
 from edgebasin.emulation.machine import wait_for
 from edgebasin.emulation.sandbox import SCRATCH
 from tests.integration.labs import ROOT, SCALE, assert_clean, measure, wait_for_log
+from tests.integration.mininets import RYU_MANAGER, start_controller
 from tests.scenarios import app, scenario
 
-RYU_MANAGER = [str(Path(sys.executable).with_name("ryu-manager")), "controller/app.py"]
 CAMERAS = "topologies/examples/cameras.yaml"
 
 
-def make_tmp_private():
-    """`mn` tidies /tmp when it fails. A checkout that lives there stays in its place."""
-    (real := SCRATCH / "tmp").mkdir()
-    machine.run("mount", "--rbind", "/tmp", str(real))
-    machine.run("mount", "-t", "tmpfs", "tmpfs", "/tmp")
-    for needed in (ROOT, Path(sys.prefix)):
-        if needed.is_relative_to("/tmp") and not needed.exists():
-            needed.mkdir(parents=True)
-            machine.run("mount", "--rbind", str(real / needed.relative_to("/tmp")), str(needed))
-
-
 def first_terminal(*arguments, **settings):
-    """In the checkout, as the manual says."""
-    make_tmp_private()
+    """The second is in the checkout, which is another folder than the controller's."""
+    start_controller(*arguments, **settings)
     os.chdir(ROOT)
     os.environ["EDGEBASIN_STATE"] = str(SCRATCH / "state")
-    (logs := SCRATCH / "logs").mkdir()
-    ovs.start_private(SCRATCH / "ovs", logs)
-    ovs.start_daemon(
-        [RYU_MANAGER[0], *arguments, RYU_MANAGER[1]],
-        logs / "controller.log",
-        env=os.environ | settings,
-    )
-    wait_for(lambda: "OpenFlow at" in (logs / "controller.log").read_text(), "the controller", 60)
 
 
 def mn(*arguments, typed=""):
@@ -66,23 +45,13 @@ def test_a_controller_with_no_scenario_learns_everything_from_the_network(argume
 
 
 def test_a_scenario_gives_the_controller_prices_and_applications():
-    first_terminal(EDGEBASIN_SCENARIO=CAMERAS)
+    first_terminal(EDGEBASIN_SCENARIO=str(ROOT / CAMERAS))
     wait_for(lambda: Client().get("/health")["slices"]["waiting"] == 1, "the application to wait")
     output = mn(
         "--custom", "topologies/mn.py", "--topo", f"edgebasin,{CAMERAS}", "--test=streams,2"
     )
     assert "cameras: ok" in output
     assert "pier -> square" in output
-
-
-def test_mininets_own_topologies_get_ordinary_forwarding():
-    first_terminal()
-    datapath = "kernel" if machine.has_kernel_datapath() else "user"
-    wait = "sh until .venv/bin/edgebasin topology | grep -c ' - .* up' | grep -qx 18; do :; done"
-    output = mn(
-        "--topo=torus,3,3", f"--switch=ovs,datapath={datapath}", typed=f"{wait}\npingall\nexit\n"
-    )
-    assert "0% dropped (72/72 received)" in output
 
 
 @pytest.mark.parametrize("framework", ["ryu", "os-ken"])

@@ -5,44 +5,59 @@ from dataclasses import replace
 
 from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
 from edgebasin.cloudlet.addresses import STAGE_PORTS
-from edgebasin.control.discovery.frames import IPV4, UDP
-from edgebasin.control.discovery.topology import Cloudlet, Host, Topology
+from edgebasin.control.discovery.cloudlets import admit
+from edgebasin.control.discovery.frames import IPV4, SERVICE_MAC, UDP
+from edgebasin.control.discovery.stations import Cloudlet
+from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.ports import Port, PortId
 from edgebasin.control.openflow.rules import CONTROLLER, IN_PORT, Flow
 from edgebasin.control.runtime.events import Events
-from edgebasin.control.steering.base_rules import routes_to, switch_rules
+from edgebasin.control.slices.health import servable
+from edgebasin.control.steering.base_rules import switch_rules
 from edgebasin.control.steering.deployment import deploy
 from edgebasin.control.steering.fast_reroute import egress_rules
-from edgebasin.control.steering.slice_rules import SliceCompiler, sink_acl
+from edgebasin.control.steering.forwarding import FloodPorts, routes_to
+from edgebasin.control.steering.sink_acl import acl_rules
+from edgebasin.control.steering.slice_rules import SliceCompiler
 from edgebasin.planning.api import plan
 
 HOST_PORT = 1
 
 
-def discovered(network):
+def discovered(network, attached=()):
+    """`attached` has further hosts, each as its name, its switch and its capacity."""
     topology, dpids = Topology(network, Events()), network.dpids
     for node in network.nodes:
-        numbers = range(HOST_PORT, HOST_PORT + 1 + len(network.neighbours[node.id]))
-        topology.connect_switch(dpids[node.id], {n: Port(f"port {n}", True) for n in numbers})
+        count = 1 + len(network.neighbours[node.id]) + sum(h[1] == node.id for h in attached)
+        ports = {n: Port(f"{node.id} {n}", True) for n in range(HOST_PORT, HOST_PORT + count)}
+        topology.connect_switch(dpids[node.id], ports)
     free = {node: itertools.count(HOST_PORT + 1) for node in dpids}
     for link in network.links:
         topology.confirm_link(*(PortId(dpids[end], next(free[end])) for end in link.ends))
     for dpid in (dpids[node.id] for node in network.nodes if node.host):
-        host = Host(PortId(dpid, HOST_PORT), dpid.to_bytes(6).hex(":"), f"10.0.0.{dpid}")
-        topology.admit_cloudlet(Cloudlet(host))
+        cloudlet = Cloudlet(key_dpid=dpid, addresses=(f"10.0.0.{dpid}",))
+        admit(topology, Events(), PortId(dpid, HOST_PORT), dpid.to_bytes(6).hex(":"), cloudlet)
+    for number, (name, node, capacity) in enumerate(attached, start=1):
+        at, mac = PortId(dpids[node], next(free[node])), (256 + number).to_bytes(6).hex(":")
+        admit(
+            topology, Events(), at, mac, Cloudlet(name, capacity, addresses=(f"10.0.1.{number}",))
+        )
     return topology
 
 
 def deployments(scenario, view, algorithm="auto"):
+    served = {each.name: servable(each, view) for each in scenario.applications}
+    applications = tuple(each.application for each in served.values())
+    scenario = replace(scenario, network=view.network, applications=applications)
     planned, ports = plan(scenario, algorithm), iter(STAGE_PORTS)
-    named = {application.name: application for application in scenario.applications}
     return [
         deploy(
             scenario,
-            replace(named[each.application], port=10_000 + generation),
+            replace(served[each.application].application, port=10_000 + generation),
             each,
             view,
+            served[each.application].endpoints,
             generation=generation,
             algorithm=algorithm,
             scale=10,
@@ -53,41 +68,57 @@ def deployments(scenario, view, algorithm="auto"):
     ]
 
 
-def datagram(source_ip, source_port, target_ip, target_port, **others):
-    addresses = {"ipv4_src": source_ip, "ipv4_dst": target_ip}
+def datagram(source, source_port, target_ip, target_port, **others):
+    """From the host `source`, as if to the controller's MAC unless `eth_dst` is given."""
+    addresses = {"ipv4_src": source.ip, "ipv4_dst": target_ip}
     ports = {"udp_src": source_port, "udp_dst": target_port}
-    return {"eth_type": IPV4, "ip_proto": UDP, **addresses, **ports, **others}
+    link = {"eth_src": source.mac, "eth_dst": SERVICE_MAC, "eth_type": IPV4}
+    return {**link, "ip_proto": UDP, "ip_frag": 0, **addresses, **ports, **others}
+
+
+def _matches(value, wanted):
+    if not isinstance(wanted, tuple) or value is None:
+        return value == wanted
+    value, bits, mask = (
+        int(v.replace(":", ""), 16) if isinstance(v, str) else v for v in (value, *wanted)
+    )
+    return value & mask == bits
 
 
 class Fabric:
-    def __init__(self, scenario, algorithm="auto"):
-        self.topology = discovered(scenario.network)
+    def __init__(self, scenario, algorithm="auto", attached=()):
+        self.topology = discovered(scenario.network, attached)
         self.view = view = View(self.topology)
         self.deployments = deployments(scenario, view, algorithm)
         self.cut = set()  # ports that are down
         self.rules = {dpid: {} for dpid in view.names}
-        for dpid in view.names:
-            self._add((dpid, rule) for rule in switch_rules(self.topology, dpid, SERVICE))
-        for host in view.hosts.values():
-            self._add(routes_to(host, view))
+        self._tables = {}
+        self._hosts = {host.at: node for node, host in view.hosts.items()}
+        flood_ports = {dpid: FloodPorts.of(dpid, self.topology, view) for dpid in view.names}
+        for dpid, ports in flood_ports.items():
+            rules = (*switch_rules(self.topology, dpid, SERVICE), *ports.rules())
+            self._add((dpid, rule) for rule in rules)
+        for station in view.stations.values():
+            self._add(routes_to(station, view))
         for deployment in self.deployments:
             compiler = SliceCompiler(deployment, SERVICE)
             sink = view.hosts[deployment.application.destination]
-            self._add([*compiler.body(), *compiler.entries(), sink_acl(sink, deployment.port)])
+            self._add([*compiler.body(), *compiler.entries()])
+            self._add(acl_rules([sink.at], deployment.port, flood_ports))
             for hop in deployment.hops.values():
                 self._add(egress_rules(hop, view.detour(hop), failed=False))
 
     def _add(self, placed):
         for dpid, rule in placed:
             assert self.rules[dpid].setdefault(rule.key, rule) == rule, "two rules, one place"
+            if isinstance(rule, Flow):
+                self._tables.setdefault((dpid, rule.table), set()).add(rule)
 
     def _lookup(self, dpid, table, packet):
         flows = [
-            rule
-            for rule in self.rules[dpid].values()
-            if isinstance(rule, Flow)
-            and rule.table == table
-            and all(packet.get(field) == value for field, value in rule.match)
+            flow
+            for flow in self._tables.get((dpid, table), ())
+            if all(_matches(packet.get(field), value) for field, value in flow.match)
         ]
         best = [flow for flow in flows if flow.priority == max(f.priority for f in flows)]
         assert len(best) <= 1, f"OpenFlow leaves the choice among {best} open"
@@ -98,47 +129,49 @@ class Fabric:
             if kind == "group":
                 buckets = self.rules[dpid]["group", value].buckets
                 live = [b for b in buckets if PortId(dpid, b.watch_port) not in self.cut]
-                return self._act(dpid, live[0].actions, packet) if live else None
-            if kind == "output":  # never back out of the input port, unless told IN_PORT
-                return {IN_PORT: packet["in_port"], packet["in_port"]: None}.get(value, value)
-            packet[kind] = value
-        return None
+                yield from self._act(dpid, live[0].actions, packet) if live else ()
+            elif kind != "output":
+                packet[kind] = value
+            elif value not in (packet["in_port"], CONTROLLER):  # back only if told IN_PORT
+                yield PortId(dpid, packet["in_port"] if value == IN_PORT else value), dict(packet)
 
     def _switch(self, at, packet):
-        packet |= {"in_port": at.port, "metadata": 0}
+        packet = packet | {"in_port": at.port, "metadata": 0}
         table = 0
         while table is not None and (flow := self._lookup(at.dpid, table, packet)):
             assert flow.meter is None or ("meter", flow.meter) in self.rules[at.dpid]
-            if port := self._act(at.dpid, flow.actions, packet):
-                return port
+            assert flow.goto is None or flow.goto > table
+            yield from self._act(at.dpid, flow.actions, packet)
             packet["metadata"] = flow.metadata or packet["metadata"]
             table = flow.goto
-        return None
 
     def send(self, node, packet, crossed):
-        """The node whose host gets the packet, or None. Links on its way are put in `crossed`."""
-        at = self.view.hosts[node].at
-        for _ in range(200):
-            out = PortId(at.dpid, self._switch(at, packet))
-            if out.port in (None, CONTROLLER) or out in self.cut:
-                return None
-            if out.port == HOST_PORT:
-                return self.view.names[out.dpid]
-            at = self.topology.peers[out]
-            crossed.append((self.view.names[out.dpid], self.view.names[at.dpid]))
-        raise AssertionError(f"a loop: {crossed[-10:]}")
+        """Each host that gets a copy, with that copy. Links on the way are put in `crossed`."""
+        under_way, arrivals = [(self.view.hosts[node].at, packet)], []
+        for at, present in under_way:
+            assert len(under_way) < 200, f"a loop: {crossed[-10:]}"
+            for out, copy in self._switch(at, present):
+                if out in self._hosts:
+                    arrivals.append((self._hosts[out], copy))
+                elif out in self.topology.peers and out not in self.cut:
+                    under_way.append((peer := self.topology.peers[out], copy))
+                    crossed.append((self.view.names[out.dpid], self.view.names[peer.dpid]))
+        return arrivals
 
     def follow(self, node, packet):
         """Through the stages too: the last host and UDP port, the stages passed and the links."""
         stages = {(s.node, s.port): s for each in self.deployments for s in each.stages}
         passed, crossed = [], []
-        while node := self.send(node, packet, crossed):
+        while arrivals := self.send(node, packet, crossed):
+            ((node, packet),) = arrivals
             host = self.view.hosts[node]
-            assert (packet["ipv4_dst"], packet["eth_dst"]) == (host.ip, host.mac)
+            assert packet["eth_dst"] == host.mac
             stage = stages.get((node, packet["udp_dst"]))
             # A stage's socket is connected, so it hears its peer alone.
             if not stage or (packet["ipv4_src"], packet["udp_src"]) != (SERVICE, stage.peer):
+                assert packet["ipv4_dst"] == host.ip or not passed
                 return (node, packet["udp_dst"]), passed, crossed
+            assert packet["ipv4_dst"] == host.ip
             passed.append(stage)
-            packet = datagram(host.ip, stage.port, SERVICE, stage.peer)
+            packet = datagram(host, stage.port, SERVICE, stage.peer)
         return None, passed, crossed

@@ -1,30 +1,40 @@
-"""The whole controller on a clock of its own, with switches, agents and workers in memory."""
+"""The whole controller on a clock of its own, with switches, hosts and workers in memory."""
 
 import itertools
 from collections import deque
 
 from edgebasin.cloudlet.addresses import AGENT_PORT
+from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
 from edgebasin.cloudlet.control_channel import ControlChannel
-from edgebasin.cloudlet.signed_messages import agent_key, digest
+from edgebasin.cloudlet.signed_messages import agent_key, digest, host_key, read_hint
 from edgebasin.control.core import Core
 from edgebasin.control.discovery import frames
 from edgebasin.control.openflow.ports import Port, PortId
 from edgebasin.control.slices.store import Store
 from edgebasin.control.slices.worker import carry_out
+from edgebasin.control.steering.pipeline import Reason
 from edgebasin.settings import Settings
 
 KEY = bytes(32)
 STEP = 0.05  # seconds
-HOST_PORT = 1
 
 
 class Switch:
     """Holds whatever it is sent, and passes frames to the other end of each cable."""
 
-    def __init__(self, simulation, dpid):
-        self.simulation, self.dpid, self.heard = simulation, dpid, 0
-        self.ports, self.rules = {}, {}
+    def __init__(self, simulation, dpid, title, network=""):
+        self.simulation, self.dpid, self.title, self.heard = simulation, dpid, title, 0
+        self.rules, self.closed, self._numbers = {}, False, itertools.count(2)
+        self.ports, self._network = {1: Port(f"{network} {title} 1", True)}, network
         self.refuses = lambda rule: False
+
+    def add_port(self):
+        number = next(self._numbers)
+        self.ports[number] = Port(f"{self._network} {self.title} {number}", True)
+        return PortId(self.dpid, number)
+
+    def close(self):
+        self.closed = True
 
     def _answer(self, done, *arguments):
         self.heard += 1
@@ -54,28 +64,54 @@ class Switch:
         self._answer(done, {})
 
 
+class Host:
+    """Answers ARP for its address, and says nothing else unless it is told to or has an agent."""
+
+    def __init__(self, simulation, at, ip, mac):
+        self.simulation, self.at, self.ip, self.mac, self.agent = simulation, at, ip, mac, None
+
+    def send(self, frame, reason):
+        """`frame` was made for the controller to send, and gets this host's MAC."""
+        own = frame[:6] + bytes.fromhex(self.mac.replace(":", "")) + frame[12:]
+        if self.at:
+            self.simulation.punt(self.at, own, reason)
+
+    def announce(self):
+        arp = frames.Arp(frames.ARP_REQUEST, self.mac, self.ip, self.ip)
+        self.send(frames.arp_frame(arp, frames.BROADCAST), Reason.MISS)
+
+    def hear(self, frame):
+        match frames.parse(frame, b""):
+            case frames.Arp(frames.ARP_REQUEST, mac, ip, self.ip) if mac != self.mac:
+                answer = frames.Arp(frames.ARP_REPLY, self.mac, self.ip, ip)
+                self.send(frames.arp_frame(answer, mac), Reason.CONTROL)
+            case frames.Packet(payload=datagram) if self.agent:
+                self.agent.hear(datagram)
+
+
 class Agent:
     """Speaks the real protocol, and claims a process for each stage."""
 
-    def __init__(self, simulation, dpid):
-        self.simulation, self.at = simulation, PortId(dpid, HOST_PORT)
-        self.channel, self.orders = ControlChannel(agent_key(KEY, dpid)), {"stages": {}}
+    def __init__(self, host, key):
+        """`key` is the host's name or a switch's datapath id."""
+        self.host, self.orders, self.hints = host, {"stages": {}}, []
+        is_named = isinstance(key, str)
+        self.channel = ControlChannel(
+            *((host_key(KEY, key), key) if is_named else (agent_key(KEY, key),))
+        )
 
     def report(self):
         stages = {port: {"pids": [int(port)]} for port in self.orders["stages"]}
-        service, dpid = self.simulation.core.settings.service_address, self.at.dpid
         # A reply to this packet is one from the host to the controller.
-        back = frames.Packet(
-            frames.SERVICE_MAC, service, f"10.0.0.{dpid}", 17, False, AGENT_PORT, 9
-        )
+        back = frames.Packet(frames.SERVICE_MAC, SERVICE, self.host.ip, 17, False, AGENT_PORT, 9)
         for datagram in self.channel.report({"holding": digest(self.orders), "stages": stages}):
-            frame = frames.reply_frame(back, datagram)
-            self.simulation.punt(self.at, frame[:6] + dpid.to_bytes(6) + frame[12:])
+            self.host.send(frames.reply_frame(back, datagram), Reason.CONTROL)
 
-    def hear(self, frame):
-        packet = frames.parse(frame, b"")
-        if isinstance(packet, frames.Packet) and (message := self.channel.receive(packet.payload)):
-            self.orders = message.get("orders", self.orders)
+    def hear(self, datagram):
+        if hint := read_hint(datagram):
+            self.hints.append(hint)
+        elif (message := self.channel.receive(datagram)) or hint == "":
+            self.orders = (message or {}).get("orders", self.orders)
             self.report()
 
 
@@ -99,18 +135,23 @@ class Workers:
 class Simulation:
     def __init__(self, scenario, folder):
         self.scenario, self.folder, self.now = scenario, folder, 1000.0
-        self.pending, self.cables, self.store = deque(), {}, None
-        self.dpids = dpids = scenario.network.dpids
-        self.switches = {dpid: Switch(self, dpid) for dpid in dpids.values()}
-        self.agents = {dpid: Agent(self, dpid) for dpid in dpids.values()}
-        for switch in self.switches.values():
-            switch.ports[HOST_PORT] = Port("host", True)
-        for link in scenario.network.links:
-            a, b = (PortId(dpids[n], len(self.switches[dpids[n]].ports) + 1) for n in link.ends)
-            self.cables |= {a: b, b: a}
-            for end in (a, b):
-                self.switches[end.dpid].ports[end.port] = Port("link", True)
+        self.pending, self.store, self._macs = deque(), None, itertools.count(1)
+        self.build(scenario.network)
         self.start()
+
+    def build(self, network, name=""):
+        """Each node that has a host gets it on port 1, with an agent."""
+        self.dpids, self.cables, self.hosts = network.dpids, {}, []
+        self.switches = {dpid: Switch(self, dpid, node, name) for node, dpid in self.dpids.items()}
+        for link in network.links:
+            a, b = (self.switches[self.dpids[end]].add_port() for end in link.ends)
+            self.cables |= {a: b, b: a}
+        for dpid in (self.dpids[node.id] for node in network.nodes if node.host):
+            self.hosts.append(host := Host(self, PortId(dpid, 1), f"10.0.0.{dpid}", self._mac()))
+            host.agent = Agent(host, dpid)
+
+    def _mac(self):
+        return next(self._macs).to_bytes(6).hex(":")
 
     def start(self):
         """Start a controller, after a crash of the last one if there was one."""
@@ -125,27 +166,52 @@ class Simulation:
         for switch in self.switches.values():
             self.core.on_connect(switch, dict(switch.ports))
 
-    def punt(self, at, frame):
-        self.pending.append(lambda: self.core.on_frame(at, frame))
+    def punt(self, at, frame, reason):
+        switch = self.switches[at.dpid]
+        self.pending.append(lambda: self.core.on_frame(switch, at.port, frame, reason))
 
     def transmit(self, at, frame):
         if at in self.cables:
-            self.punt(self.cables[at], frame)
-        elif at.port == HOST_PORT and at.dpid in self.agents:
-            self.agents[at.dpid].hear(frame)
+            self.punt(self.cables[at], frame, Reason.CONTROL)
+        for host in self.hosts:
+            if host.at == at:
+                host.hear(frame)
+
+    def _tell_of_port(self, at):
+        switch = self.switches[at.dpid]
+        self.core.on_port(switch, at.port, switch.ports.get(at.port))
 
     def set_link(self, a, b, up):
         for end, peer in self.cables.items():
             if {end.dpid, peer.dpid} == {self.dpids[a], self.dpids[b]}:
-                self.switches[end.dpid].ports[end.port] = Port("link", up)
-                self.core.on_port(end, Port("link", up))
+                ports = self.switches[end.dpid].ports
+                ports[end.port] = ports[end.port]._replace(up=up)
+                self._tell_of_port(end)
+
+    def add_host(self, node, ip, mac=None):
+        at = self.switches[self.dpids[node]].add_port()
+        self._tell_of_port(at)
+        self.hosts.append(host := Host(self, at, ip, mac or self._mac()))
+        return host
+
+    def unplug(self, host, remove_port=True):
+        at, host.at = host.at, None
+        if remove_port:
+            del self.switches[at.dpid].ports[at.port]
+            self._tell_of_port(at)
+
+    def move(self, host, node, remove_port=True):
+        self.unplug(host, remove_port)
+        host.at = self.switches[self.dpids[node]].add_port()
+        self._tell_of_port(host.at)
 
     def run(self, seconds=60, until=None):
         """For that long; or until the condition holds, which it must within that time."""
         for step in range(round(seconds / STEP)):
             self.now += STEP
-            for agent in self.agents.values() if step % 5 == 0 else ():
-                agent.report()
+            for host in self.hosts if step % 5 == 0 else ():
+                if host.agent:
+                    host.agent.report()
             while self.pending:
                 self.pending.popleft()()
             self.core.turn()

@@ -1,8 +1,11 @@
 """A small client of the REST API, for the command line and the emulation."""
 
+import contextlib
 import http.client
 import json
 import os
+import sys
+import time
 import urllib.error
 import urllib.request
 from typing import Any
@@ -46,6 +49,20 @@ class Client:
     def get(self, path: str) -> Any:
         """The JSON answer to a GET of `path`, which is below /v1."""
         return self.request("GET", path)
+
+    def first_answer(self, path: str, seconds: float) -> Any:
+        """As `get`, but wait that long for a controller which may still be starting."""
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            with contextlib.suppress(Unreachable):
+                return self.get(path)
+            time.sleep(0.1)
+        return self.get(path)
+
+    def print_warnings(self) -> None:
+        """Pass on, to standard error, what the controller says that the user should put right."""
+        for warning in self.get("/health").get("warnings", ()):
+            print(f"edgebasin: warning: {warning}", file=sys.stderr)
 
     def request(self, method: str, path: str, body: object = None) -> Any:
         """The JSON answer. Raises Refused for an error status, and Unreachable for no answer."""

@@ -1,42 +1,71 @@
 """The network and the controller as a whole, as the API shows them. These run on its loop."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from typing import Literal
 
 from edgebasin import __version__
 from edgebasin.api import responses
 from edgebasin.api.slice_views import cost_of, load_of, serving
 from edgebasin.control.core import Core
+from edgebasin.control.discovery.stations import Station
 from edgebasin.control.discovery.topology import Hop
+from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow import framework
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.slices.transitions import STATES
 from edgebasin.model.problem import Link, Network, Node
 
 
-def _nodes(core: Core) -> list[responses.TopologyNode]:
-    view, load = core.view, load_of(serving(core))
-    nodes: list[responses.TopologyNode] = []
-    for dpid, name in view.names.items():
-        switch, node, host = core.topology.switches[dpid], view.node(name), view.hosts.get(name)
-        nodes.append(
-            {
-                "id": name,
-                "label": node.label,
-                "dpid": dpid,
-                "connected": dpid in core.switches,
-                "cloudlet": "up"
-                if name in view.cloudlets
-                else "lost"
-                if switch.cloudlet
-                else "none",
-                "address": host.ip if host else None,
-                "capacity": node.capacity,
-                "used": node.used,
-                "load": load[name],
-                "position": node.position,
-            }
-        )
-    return nodes
+def _cloudlet_state(
+    node: str, station: Station | None, view: View
+) -> Literal["up", "lost", "none"]:
+    return "up" if node in view.cloudlets else "lost" if station and station.cloudlet else "none"
+
+
+def _nodes(core: Core, load: Counter[str]) -> list[responses.TopologyNode]:
+    view = core.view
+    stations = {node: view.stations[number] for number, node in view.nodes.items()}
+    return [
+        {
+            "id": name,
+            "label": (node := view.node(name)).label,
+            "dpid": dpid,
+            "connected": dpid in core.switches,
+            "cloudlet": _cloudlet_state(name, stations.get(name), view),
+            "address": view.hosts[name].ip if name in view.hosts else None,
+            "capacity": node.capacity,
+            "used": node.used,
+            "load": load[name],
+            "position": node.position,
+        }
+        for dpid, name in view.names.items()
+    ]
+
+
+def _hosts(core: Core, load: Counter[str]) -> list[responses.TopologyHost]:
+    view, names = core.view, defaultdict(list)
+    for name in view.known_names:
+        if station := view.station(name):
+            names[station.id].append(name)
+    placed = [(s.at, s.id, s) for s in map(view.stations.__getitem__, view.nodes) if s.at]
+    return [
+        {
+            "node": view.names[at.dpid],
+            "port": at.port,
+            "address": address,
+            "mac": station.mac,
+            "id": (node := view.node(view.nodes[number])).id,
+            "names": names[number],
+            "up": node.id in view.hosts,
+            "cloudlet": _cloudlet_state(node.id, station, view),
+            "capacity": node.capacity,
+            "used": node.used,
+            "load": load[node.id],
+            "checksums_filled": station.fills_checksums,
+        }
+        for at, number, station in sorted(placed)
+        for address in station.addresses
+    ]
 
 
 def _links(core: Core) -> list[responses.TopologyLink]:
@@ -60,7 +89,7 @@ def _links(core: Core) -> list[responses.TopologyLink]:
             "ends": (names[a.dpid], names[b.dpid]),
             "ports": (a.port, b.port),
             "up": core.topology.usable(Hop(a, b)),
-            "price": core.view.price(names[a.dpid], names[b.dpid]),
+            "price": core.view.link(names[a.dpid], names[b.dpid]).price,
             "planned": (planned[a], planned[b]),
             "measured": (measured(a), measured(b)),
         }
@@ -71,27 +100,21 @@ def _links(core: Core) -> list[responses.TopologyLink]:
 
 def topology(core: Core) -> responses.TopologyAnswer:
     """The discovered network, with loads and rates."""
+    load = load_of(serving(core))
     return {
         "version": core.topology.version,
-        "nodes": _nodes(core),
+        "nodes": _nodes(core, load),
         "links": _links(core),
-        "hosts": [
-            {
-                "node": core.view.names[host.at.dpid],
-                "port": host.at.port,
-                "address": host.ip,
-                "mac": host.mac,
-            }
-            for host in sorted(core.topology.hosts.values())
-        ],
+        "hosts": _hosts(core, load),
     }
 
 
 def outline(core: Core) -> Network:
     """What is described or discovered, so that a drawing keeps still when a part fails."""
     described, names = core.topology.described, core.view.names
-    strangers = [Node(name) for name in names.values() if name not in described.by_id]
+    strangers = [Node(name) for name in core.view.dpids if name not in described.by_id]
     found = {(names[a.dpid], names[b.dpid]) for a, b in core.topology.peers.items() if a < b}
+    found |= {(node, names[dpid]) for node, dpid in core.view.dpids.items() if node != names[dpid]}
     others = [Link((a, b)) for a, b in sorted(found) if b not in described.neighbours.get(a, ())]
     return Network((*described.nodes, *strangers), (*described.links, *others))
 
@@ -116,4 +139,7 @@ def health(core: Core) -> responses.Health:
         "slices": slices,
         "rules": core.reconciler.total_rules,
         "cost": cost_of(core, deployments, load_of(deployments)),
+        "warnings": core.alarms.current(),
+        "service_address": core.settings.service_address,
+        "state": str(core.settings.state.resolve()),
     }

@@ -17,7 +17,10 @@ class CostByPart(TypedDict):
 
 
 class ApplicationSummary(TypedDict):
-    """An application as it was requested, and the state of its slice."""
+    """An application as it was requested, and the state of its slice.
+
+    `nodes` gives the node in plans of each source, and of the destination, that has been found.
+    """
 
     name: str
     destination: str
@@ -29,6 +32,7 @@ class ApplicationSummary(TypedDict):
     reason: str
     generation: int | None
     cost: CostByPart | None
+    nodes: dict[str, str]
 
 
 class PlannedStep(TypedDict):
@@ -193,12 +197,24 @@ class TopologyLink(TypedDict):
 
 
 class TopologyHost(TypedDict):
-    """A host, and the switch port that it is on."""
+    """One address of a host. `node` is its switch, and `id` the node that it is in plans.
+
+    The two are the same for the host that the switch's name stands for, unless `attach` named it.
+    `names` is all that an application may call it.
+    """
 
     node: str
     port: int
     address: str
     mac: str
+    id: str
+    names: list[str]
+    up: bool
+    cloudlet: Literal["up", "lost", "none"]
+    capacity: float
+    used: float
+    load: float
+    checksums_filled: bool | None
 
 
 class TopologyAnswer(TypedDict):
@@ -233,7 +249,10 @@ class EventList(TypedDict):
 
 
 class Health(TypedDict):
-    """`settled` means that nothing is being planned, installed or drained."""
+    """`settled` means that nothing is being planned, installed or drained.
+
+    `warnings` are what the user should put right. `state` is the controller's state folder.
+    """
 
     status: Literal["ok"]
     version: str
@@ -248,6 +267,9 @@ class Health(TypedDict):
     slices: dict[str, int]
     rules: int
     cost: CostByPart
+    warnings: list[str]
+    service_address: str
+    state: str
 
 
 class ErrorProblem(TypedDict):

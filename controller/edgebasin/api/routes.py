@@ -14,8 +14,9 @@ from werkzeug.exceptions import NotFound
 
 from edgebasin.api import bodies, layout, network_views, responses, slice_views, tracing
 from edgebasin.control.core import Core
+from edgebasin.control.discovery.view import View
 from edgebasin.control.runtime.loop import Unavailable
-from edgebasin.control.slices import placement
+from edgebasin.control.slices import health, placement
 from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.registry import Conflict
@@ -173,16 +174,18 @@ def get_counters(name: str) -> responses.SliceCounters:
 @_route("GET", "/applications/{name}/trace", responses.Trace, source="The source's node.")
 def get_trace(name: str) -> responses.Trace:
     """Watch one source's way for a second or so, and say where its counts stop."""
-    core, source = the_core(), request.args.get("source", "")
-    deployment = core.loop.call(lambda: _deployment(core, name))
-    if source not in deployment.application.sources:
-        known = deployment.application.sources
-        raise InputError([Problem("source", unknown("served source", source, known))])
+    core, asked = the_core(), request.args.get("source", "")
+    deployment, node = core.loop.call(lambda: (_deployment(core, name), core.view.resolve(asked)))
+    served = {deployment.source_name(each): each for each in deployment.application.sources}
+    if (source := served.get(asked, node or "")) not in deployment.application.sources:
+        raise InputError([Problem("source", unknown("served source", asked, served))])
     before = _read_counters(core, deployment)
     time.sleep(tracing.window(deployment, source))
     after = _read_counters(core, deployment)
     statuses = core.loop.call(lambda: [status for _, status in core.rollout.statuses(deployment)])
-    return tracing.trace(deployment, source, core.settings.service_address, statuses, before, after)
+    unfilled = core.loop.call(lambda: health.leaving_checksums_unfilled(deployment, core.view))
+    service = core.settings.service_address
+    return tracing.trace(deployment, source, service, statuses, (before, after), unfilled)
 
 
 @_route("POST", "/apply", responses.ApplicationList, "Batch")
@@ -197,6 +200,15 @@ def apply_batch() -> responses.ApplicationList:
     return core.loop.call(store)
 
 
+def _by_node(application: Application, view: View) -> Application:
+    """With the nodes of the hosts that it names. A name that means no host stays as it is."""
+    sources: dict[str, float] = {}
+    for name, rate in application.sources.items():
+        sources.setdefault(view.resolve(name) or name, rate)
+    destination = view.resolve(application.destination) or application.destination
+    return replace(application, destination=destination, sources=sources)
+
+
 @_route("POST", "/dry-run", dict, "Batch")
 def dry_run() -> dict[str, Any]:
     """Plan a batch on the network as it is now, and change nothing. The answer is a plan file."""
@@ -208,9 +220,13 @@ def dry_run() -> dict[str, Any]:
         core.registry.check(batch.functions, batch.applications)
         functions = core.registry.functions | batch.functions
         applications = []
-        for index, application in enumerate(batch.applications):
+        for index, application in enumerate(core.with_node_ids(batch.applications)):
             try:
-                applications.append(resolve_application(application, core.view.network, functions))
+                applications.append(
+                    resolve_application(
+                        _by_node(application, core.view), core.view.network, functions
+                    )
+                )
             except InputError as error:
                 raise InputError(
                     bodies.relocated(error.problems, "", f"applications[{index}]")

@@ -63,6 +63,16 @@ def _summary(
         "reason": slice.reason,
         "generation": deployment.generation if deployment else None,
         "cost": cost_of(core, [deployment], load) if deployment else None,
+        "nodes": {
+            name: node
+            for name in (*application.sources, application.destination)
+            if (node := core.view.resolve(name))
+        }
+        | (
+            {deployment.source_name(n): n for n in deployment.application.sources}
+            if deployment
+            else {}
+        ),
     }
 
 
@@ -141,10 +151,12 @@ def detail(core: Core, slice: Lifecycle) -> responses.ApplicationDetail:
     summary, deployment = _summary(core, slice, load_of(serving(core))), slice.serving
     if not deployment:
         return {**summary, "send_to": {}, "plan": None, "links": [], "stages": [], "rules": 0}
-    destination = deployment.application.destination
-    send_to = dict.fromkeys(deployment.application.sources, deployment.hosts[destination].ip)
-    if destination in send_to:
-        send_to[destination] = loop_address(core.settings.service_address)
+    send_to = {
+        deployment.source_name(node): loop_address(core.settings.service_address)
+        if node == deployment.application.destination
+        else deployment.endpoints.sink_addresses[0]
+        for node in deployment.application.sources
+    }
     return {
         **summary,
         "send_to": send_to,
@@ -168,7 +180,10 @@ def counters(deployment: Deployment, reading: CounterSample) -> responses.SliceC
     return {
         "generation": deployment.generation,
         "sources": [
-            {"node": step.node, **count(Role.ENTRY, step.id, rates[step.node])}
+            {
+                "node": deployment.source_name(step.node),
+                **count(Role.ENTRY, step.id, rates[step.node]),
+            }
             for step in deployment.steps
             if step.source
         ],

@@ -1,9 +1,10 @@
 """A stream's way through its slice, rule by rule, and where the counts stop."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from edgebasin.api import responses
 from edgebasin.control.discovery.agents import StageStatus
+from edgebasin.control.discovery.checksums import unfilled_checksums
 from edgebasin.control.openflow.rules import Flow
 from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment
@@ -23,7 +24,7 @@ def _way(deployment: Deployment, source: str) -> Iterator[tuple[Role, int, str, 
             yield (
                 Role.RETURN,
                 place,
-                step.node,
+                stage.node,
                 f"is merged by {stage.function}" if stage.is_aggregator else what,
             )
         if step.parent is not None and step.id in deployment.hops:
@@ -46,10 +47,14 @@ def trace(
     source: str,
     service_address: str,
     statuses: Sequence[StageStatus | None],
-    before: CounterSample,
-    after: CounterSample,
+    samples: tuple[CounterSample, CounterSample],
+    unfilled: Collection[str],
 ) -> responses.Trace:
-    """Compare two samples of the counters along one source's way."""
+    """Compare two samples of the counters along one source's way.
+
+    `unfilled` are the nodes whose packets have checksums that no receiver accepts.
+    """
+    before, after = samples
     compiler = SliceCompiler(deployment, service_address)
     flows = {r.cookie: r for _, r in (*compiler.body(), *compiler.entries()) if isinstance(r, Flow)}
     hops: list[responses.TraceHop] = []
@@ -70,7 +75,16 @@ def trace(
             }
         )
     stops_at = next((place for place, hop in enumerate(hops) if not hop["moving"]), None)
+    source = deployment.source_name(source)
     verdict = _verdict(deployment, source, hops, stops_at)
+    passed = [
+        hop["node"]
+        for hop in hops[: (len(hops) if stops_at is None else stops_at) + 1]
+        if hop["node"] in unfilled
+    ]
+    if passed:
+        cause = unfilled_checksums(deployment.source_name(passed[0]))
+        verdict = f"the stream is lost: {cause}"
     return {
         "application": deployment.name,
         "source": source,

@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from edgebasin.cli.planning import Picture
 from edgebasin.errors import EdgebasinError
 
 if TYPE_CHECKING:
     from edgebasin.api.client import Client
 
 commands = typer.Typer()
+
+_SEARCH_SECONDS = 3  # in which the controller finds a host that has not spoken
 
 Api = Annotated[
     str | None,
@@ -80,15 +83,29 @@ def controller(
 @commands.command()
 def agent_key(
     dpid: Annotated[
-        str, typer.Argument(metavar="DPID", help="The switch's datapath id: 7, or 0x00a1.")
-    ],
+        str | None, typer.Argument(metavar="DPID", help="The switch's datapath id: 7, or 0x00a1.")
+    ] = None,
+    host: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Instead, a key for one host on any switch.")
+    ] = None,
     state: State = None,
 ) -> None:
-    """Print the key for the agent of the host on one switch."""
+    """Print the key for the agents on one switch, or for one host's."""
     from edgebasin.cloudlet import signed_messages
     from edgebasin.keyfile import network_key
     from edgebasin.settings import state_folder
 
+    if host and not dpid:
+        if not host.isprintable() or len(host.encode()) > signed_messages.MAX_HOST_NAME:
+            raise EdgebasinError(
+                f"--host takes a name of {signed_messages.MAX_HOST_NAME} bytes at most"
+            )
+        print(
+            f"{host}:{signed_messages.host_key(network_key(state or state_folder()), host).hex()}"
+        )
+        return
+    if host or not dpid:
+        raise EdgebasinError("give either a switch's datapath id or --host NAME")
     digits = dpid.replace(":", "")
     try:
         number = int(digits, 16 if len(digits) == 16 else 0)  # Open vSwitch prints 16 hex digits
@@ -127,15 +144,15 @@ def apply(
         return
     listed = client.request("POST", "/apply", batch)["applications"]
     names, deadline = {each["name"] for each in listed}, time.monotonic() + wait
-    while (
-        any(e["state"] in ("planning", "installing") for e in listed)
-        and time.monotonic() < deadline
-    ):
+    searched = time.monotonic() + min(wait, _SEARCH_SECONDS)
+    limits = {"planning": deadline, "installing": deadline, "waiting": searched}
+    while any(time.monotonic() < limits.get(each["state"], 0) for each in listed):
         time.sleep(0.1 + len(names) / 1000)
         listed = [
             each for each in client.get("/applications")["applications"] if each["name"] in names
         ]
     _print({"applications": listed}, as_json, lambda _: describe_applications(listed))
+    client.print_warnings()
     if any(each["state"] in ("rejected", "failed") for each in listed):
         raise typer.Exit(1)
 
@@ -147,16 +164,25 @@ def status(
     ] = None,
     api: Api = None,
     as_json: AsJson = False,
+    picture: Picture = None,
 ) -> None:
     """Show the applications of a running controller, and the state of their slices."""
     from edgebasin.api.client import application_path
     from edgebasin.cli.status_text import describe_application, describe_applications
 
+    client = _client(api)
     if name:
-        _print(_client(api).get(application_path(name)), as_json, describe_application)
+        listed = [client.get(application_path(name))]
+        _print(listed[0], as_json, describe_application)
     else:
-        answer = _client(api).get("/applications")
-        _print(answer, as_json, lambda _: describe_applications(answer["applications"]))
+        listed = client.get("/applications")["applications"]
+        _print({"applications": listed}, as_json, lambda _: describe_applications(listed))
+    client.print_warnings()
+    if picture:
+        from edgebasin.api.discovered import running_plan
+        from edgebasin.plotting.drawing import draw_plan
+
+        draw_plan(*running_plan(client, [each["name"] for each in listed]), picture)
 
 
 @commands.command()
@@ -180,6 +206,7 @@ def topology(api: Api = None, as_json: AsJson = False) -> None:
     from edgebasin.cli.status_text import describe_topology
 
     _print(_client(api).get("/topology"), as_json, describe_topology)
+    _client(api).print_warnings()
 
 
 @commands.command()

@@ -1,5 +1,6 @@
 """The commands that run a scenario on Mininet."""
 
+import contextlib
 import json
 import math
 import os
@@ -42,7 +43,8 @@ Faults = Annotated[
     typer.Option(
         "--fault",
         metavar="KIND@SECONDS",
-        help="link-down:A,B, link-up:A,B, link-blackhole:A,B, switch-down:NODE, switch-up:NODE, "
+        help="link-down:A,B, link-up:A,B, link-blackhole:A,B, move:NODE,TO, "
+        "switch-down:NODE, switch-up:NODE, "
         "agent-kill:NODE, agent-start:NODE, vnf-kill:APPLICATION,FUNCTION, controller-kill or "
         "controller-start. Repeatable.",
     ),
@@ -79,7 +81,8 @@ def _warn(text: str) -> None:
     _say(f"edgebasin: warning: {text}")
 
 
-def _load(path: Path) -> "Scenario":
+def load_for_emulation(path: Path) -> "Scenario":
+    """Read a scenario, and refuse what the emulation could not run."""
     from edgebasin.emulation import preflight
     from edgebasin.scenario.loading import load_scenario
 
@@ -89,7 +92,9 @@ def _load(path: Path) -> "Scenario":
     return scenario
 
 
-def _shower(as_json: bool, warnings: list[str]) -> Callable[[dict[str, Any]], None]:
+def report_printer(as_json: bool, warnings: list[str]) -> Callable[[dict[str, Any]], None]:
+    """A function that prints a report, with the `warnings` from before the run added."""
+
     def show(report: dict[str, Any]) -> None:
         from edgebasin.cli.report_text import describe_report
 
@@ -101,7 +106,8 @@ def _shower(as_json: bool, warnings: list[str]) -> Callable[[dict[str, Any]], No
     return show
 
 
-def _checked_duration(duration: float | None, last_fault: float | None = None) -> float:
+def checked_duration(duration: float | None, last_fault: float | None = None) -> float:
+    """The seconds to send for. Raises EdgebasinError."""
     if duration is None:
         duration = DEFAULT_DURATION + (last_fault or 0)
     if not 0 < duration <= MAX_DURATION:
@@ -152,7 +158,7 @@ def emulate(
         warnings.append(text)
         _warn(text)
 
-    scenario = _load(scenario_path)
+    scenario = load_for_emulation(scenario_path)
     check_algorithm(algorithm)
     if not scenario.applications and not (cli or keep):
         raise EdgebasinError(
@@ -167,12 +173,12 @@ def emulate(
         raise EdgebasinError("--scale must be a number above 0")
     parsed = tuple(parse_fault(text, scenario) for text in faults or ())
     last_fault = max((fault.second for fault in parsed), default=None)
-    checked_duration = _checked_duration(duration, last_fault)
+    seconds = checked_duration(duration, last_fault)
     machine.check_machine(shlex.join(sys.argv))
     preflight.check_memory(scenario, machine.available_memory())
     scale = preflight.choose_scale(scenario, scale, bool(parsed), warn)
     if duration is None and not parsed:
-        checked_duration = preflight.choose_duration(scenario, scale)
+        seconds = preflight.choose_duration(scenario, scale)
     if logs:
         try:
             logs.mkdir(parents=True, exist_ok=True)
@@ -180,7 +186,7 @@ def emulate(
             raise EdgebasinError(f"--logs {logs}: {error.strerror}") from None
     options = session.Options(
         scale=scale,
-        duration=checked_duration,
+        duration=seconds,
         algorithm=algorithm,
         size=size,
         faults=parsed,
@@ -189,7 +195,7 @@ def emulate(
         cli=cli,
         keep=keep,
     )
-    audience = session.Output(_say, warn, _shower(as_json, warnings))
+    audience = session.Output(_say, warn, report_printer(as_json, warnings))
     if not sandbox.run_isolated(lambda: session.emulate(scenario, options, audience), cli):
         raise typer.Exit(1)
 
@@ -214,32 +220,17 @@ def demo(
 @commands.command(hidden=True)
 def blueprint(scenario_path: Annotated[Path | None, typer.Argument()] = None) -> None:
     """For topologies/mn.py: what Mininet is to build."""
+    from edgebasin.api.client import Client
     from edgebasin.emulation import machine
     from edgebasin.emulation.blueprint import make_blueprint
+    from edgebasin.keyfile import existing_key
     from edgebasin.settings import state_folder
 
     path, state = scenario_path or DEMO, state_folder()
-    scenario = _load(path)
+    scenario = load_for_emulation(path)
     machine.check_machine("mn ...")
-    print(json.dumps(make_blueprint(scenario, path, state, state / "logs", _warn)))
-
-
-@commands.command(hidden=True)
-def streams(
-    scenario_path: Path,
-    host_pids: str,
-    seconds: Annotated[float | None, typer.Argument()] = None,
-    as_json: AsJson = False,
-) -> None:
-    """For topologies/mn.py: run the sources on a network that is up already."""
-    from edgebasin.api.client import Client
-    from edgebasin.emulation.measurement import Measurement
-    from edgebasin.emulation.testbed import Testbed
-
-    duration = _checked_duration(seconds)
-    testbed = Testbed(_load(scenario_path), json.loads(host_pids), Client())
-    measurement = Measurement(testbed, testbed.provision(), duration)
-    measurement.wait_until(duration)
-    _shower(as_json, [])(report := measurement.finish())
-    if not report["ok"]:
-        raise typer.Exit(1)
+    key = None
+    # A controller that is running knows where its key is, whichever folder mn was started in.
+    with contextlib.suppress(EdgebasinError):
+        key = existing_key(Path(Client(timeout=5).get("/health")["state"]))
+    print(json.dumps(make_blueprint(scenario, path, state, state / "logs", _warn, key)))

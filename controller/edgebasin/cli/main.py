@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from edgebasin import __version__
-from edgebasin.cli import control, doctor, emulation, experiments, networks, planning
+from edgebasin.cli import attachment, control, doctor, emulation, experiments, networks, planning
 from edgebasin.errors import EdgebasinError
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (planning, emulation, control, networks, experiments, doctor):
+for group in (planning, emulation, attachment, control, networks, experiments, doctor):
     app.add_typer(group.commands)
 
 

@@ -103,12 +103,27 @@ def describe_topology(topology: Json) -> str:
     link_table = columns(
         [("link", "state", "price", "planned -> / <-", "measured -> / <-"), *links], "<<>>>"
     )
-    return f"{node_table}\n\n{link_table}"
+    tables = [node_table, link_table]
+    if hosts := [
+        (
+            host["id"],
+            f"{host['node']}, port {host['port']}" if host["up"] else "unplugged",
+            host["cloudlet"],
+            host["address"],
+            f"{host['used'] + host['load']:,.0f}",
+            f"{host['capacity']:,.0f}",
+        )
+        for host in topology["hosts"]
+        if host["id"] != host["node"]
+    ]:
+        headings = ("host", "on", "cloudlet", "address", "MHz used", "of")
+        tables.insert(1, columns([headings, *hosts], "<<<<>>"))
+    return "\n\n".join(tables)
 
 
 def describe_trace(trace: Json) -> str:
     """One source's way to the sink, a row for each hop with what was counted there."""
-    rows = [("switch", "the stream", "packets", "instances (pid: handled)", "")]
+    rows = [("node", "the stream", "packets", "instances (pid: handled)", "")]
     for place, hop in enumerate(trace["hops"]):
         counts = hop["handled"] or ["?"] * len(hop["pids"])
         instances = ", ".join(

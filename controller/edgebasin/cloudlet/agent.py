@@ -15,70 +15,132 @@ from pathlib import Path
 from edgebasin.cloudlet.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
 from edgebasin.cloudlet.catalogue import load_catalogue
 from edgebasin.cloudlet.control_channel import ControlChannel
-from edgebasin.cloudlet.signed_messages import Message, digest
+from edgebasin.cloudlet.interfaces import InterfaceSetup, interfaces
+from edgebasin.cloudlet.signed_messages import MAX_HOST_NAME, Message, digest, read_hint
 from edgebasin.cloudlet.stages import Site
 from edgebasin.cloudlet.supervisor import Supervisor
 from edgebasin.errors import EdgebasinError
 
 log = logging.getLogger("agent")
 
+ACCEPTED = "the controller has accepted this cloudlet"
+PROBLEM = "problem: "  # starts each line of the log that says why the agent is not at work
 _FIRST_INTERVAL = 0.5  # seconds between reports, until the controller says otherwise
+_SILENCE = 3.0  # seconds without a first answer, after which the log says so
+_PROMPT_GAP = 0.02  # seconds between reports, however often it is prompted
 
 
 class Agent:
     """Reports to the controller, and runs the stages that it orders."""
 
-    def __init__(self, key: bytes, site: Site, description: Message) -> None:
-        self._channel = ControlChannel(key)
+    def __init__(
+        self,
+        channel: ControlChannel,
+        site: Site,
+        description: Message,
+        setup: InterfaceSetup | None = None,
+    ) -> None:
+        self._channel = channel
         self._supervisor = Supervisor(site)
         self._description = description | {"programs": sorted(site.catalogue)}
+        self._setup = setup
         self._controller = (site.service_address, AGENT_PORT)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         self._interval = _FIRST_INTERVAL
         self._holding = ""
+        self._problem = ""
+        self._started = self._reported = self._next_report = time.monotonic()
 
-    def run(self) -> None:
-        """Work until a signal ends the process; the stages end with it."""
+    def run(self, end: int | None = None) -> None:
+        """Work until a signal comes, or the descriptor `end` is readable. The stages end too."""
         signals, wake = socket.socketpair()
         wake.setblocking(False)
         signal.set_wakeup_fd(wake.fileno())
         signal.signal(signal.SIGCHLD, lambda *_: None)
-        next_report = 0.0
+        watched: list[socket.socket | int] = [self._socket, signals, *filter(None, [end])]
         try:
             while True:
-                wait = min(next_report, self._supervisor.next_start()) - time.monotonic()
-                ready = select.select([self._socket, signals], [], [], max(0.0, wait))[0]
+                wait = min(self._next_report, self._supervisor.next_start()) - time.monotonic()
+                ready = select.select(watched, [], [], max(0.0, wait))[0]
+                if end in ready:
+                    return
                 if signals in ready:
                     signals.recv(4096)
                 news = self._socket in ready and self._listen()
                 now = time.monotonic()
-                if self._supervisor.tend(now) or news or now >= next_report:
+                if self._supervisor.tend(now) or news or now >= self._next_report:
                     self._report(now)
                     self._supervisor.trim_logs(now)
-                    next_report = now + self._interval
+                    self._reported, self._next_report = now, now + self._interval
         finally:
             self._supervisor.apply({}, time.monotonic())
+            if self._setup:
+                self._setup.undo()
+
+    def _complain(self, problem: str) -> None:
+        if problem != self._problem:
+            self._problem = problem
+            log.warning("%s%s", PROBLEM, problem)
 
     def _listen(self) -> bool:
         """Take one datagram. True if the controller is owed an answer."""
         try:
-            message = self._channel.receive(self._socket.recv(65535))
+            datagram, sender = self._socket.recvfrom(65535)
         except OSError:
             return False
-        match message:
+        if (hint := read_hint(datagram)) is not None and sender == self._controller:
+            if hint:
+                self._complain(f"the controller refuses this agent: {hint}")
+            else:
+                self._next_report = min(self._next_report, self._reported + _PROMPT_GAP)
+        match message := self._channel.receive(datagram):
             case {"orders": {"stages": dict(stages), "interval": float(interval)} as orders}:
-                if not self._holding:
-                    log.info("the controller has accepted this cloudlet")
-                self._holding, self._interval = digest(orders), interval
+                if self._problem or not self._holding:
+                    log.info(ACCEPTED)
+                self._holding, self._interval, self._problem = digest(orders), interval, ""
                 self._supervisor.apply(stages, time.monotonic())
+                if orders.get("fill_checksums"):
+                    self._fill_checksums()
         return message is not None
+
+    def _fill_checksums(self) -> None:
+        try:
+            if not self._setup:
+                raise OSError("run `ethtool -K INTERFACE tx off`, or pass --manage-interface")
+            self._setup.fill_checksums()
+        except OSError as error:
+            self._complain(f"this host's checksums are left unfilled on this switch: {error}")
+
+    def _describe_host(self) -> Message:
+        """The addresses of the interface that leads to the controller, and the others' MACs."""
+        present = interfaces()
+        if self._setup:
+            self._setup.keep_routes(present)
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as trial:
+            trial.connect(self._controller)
+            own = [each for each in present if trial.getsockname()[0] in each.addresses]
+        return {
+            "addresses": [address for each in own for address in each.addresses],
+            "other_macs": [each.mac for each in present if each not in own][:64],
+        }
 
     def _report(self, now: float) -> None:
         status = {"holding": self._holding, "stages": self._supervisor.status(now)}
-        with contextlib.suppress(OSError):  # no route yet, or the link is down: try again later
-            for datagram in self._channel.report(self._description | status):
+        problem = "no controller answers. Is this host's switch connected to one?"
+        try:
+            for datagram in self._channel.report(
+                self._description | self._describe_host() | status
+            ):
                 self._socket.sendto(datagram, self._controller)
+        except OSError as error:  # no route yet, or the link is down: try again later
+            problem = (
+                f"cannot reach the controller at {self._controller[0]}: {error.strerror or error}"
+            )
+            if not self._setup:
+                problem += ". On another subnet, pass --manage-interface or --service-address"
+        if not (self._holding or self._problem) and now > self._started + _SILENCE:
+            self._complain(problem)
 
 
 def _megahertz(text: str) -> float:
@@ -93,7 +155,7 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
         prog="edgebasin-agent", description="Make this host a cloudlet of the switch it is on."
     )
     add = parser.add_argument
-    add("--key-file", type=Path, required=True, help="what `edgebasin agent-key DPID` printed")
+    add("--key-file", type=Path, required=True, help="what `edgebasin agent-key` printed")
     add("--name", help="the node's name, unless the controller's scenario gives one")
     add("--capacity", type=_megahertz, help="MHz on offer, unless the scenario says")
     add("--used", type=_megahertz, default=0.0, help="MHz of that which others take")
@@ -105,13 +167,22 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
         default=DEFAULT_SERVICE_ADDRESS,
         help="the controller's address on the hosts' subnet (default: %(default)s)",
     )
+    add(
+        "--manage-interface",
+        metavar="NAME",
+        help="keep routes to the service addresses on this interface, and turn off its checksum"
+        " offload if the switch needs that; needs root",
+    )
+    add("--exit-with", type=int, metavar="PID", help="end when this process does")
     return parser.parse_args(argv)
 
 
-def _read_key(path: Path) -> bytes:
+def _read_key(path: Path) -> tuple[bytes, str]:
+    """The key, and the name of the host that it was made for, if it was."""
     with contextlib.suppress(ValueError):
-        if len(key := bytes.fromhex(path.read_text(encoding="utf-8-sig"))) == 32:
-            return key
+        host, _, digits = path.read_text(encoding="utf-8-sig").strip().rpartition(":")
+        if len(key := bytes.fromhex(digits)) == 32 and len(host.encode()) <= MAX_HOST_NAME:
+            return key, host
     raise EdgebasinError(f"{path}: not a key; make one with `edgebasin agent-key DPID`")
 
 
@@ -120,19 +191,22 @@ def main(argv: list[str] | None = None) -> None:
     arguments = _parse_arguments(argv)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     try:
-        key = _read_key(arguments.key_file)
+        channel = ControlChannel(*_read_key(arguments.key_file))
+        end = os.pidfd_open(arguments.exit_with) if arguments.exit_with else None
         catalogue = load_catalogue(arguments.catalogue) if arguments.catalogue else {}
         arguments.logs.mkdir(parents=True, exist_ok=True)
     except EdgebasinError as error:
         sys.exit(f"edgebasin-agent: {error}")
     except OSError as error:
-        sys.exit(f"edgebasin-agent: {error.filename}: {error.strerror}")
+        sys.exit(f"edgebasin-agent: {error.filename or '--exit-with'}: {error.strerror}")
     site = Site(str(arguments.service_address), catalogue, arguments.logs.resolve())
     description = {"name": arguments.name, "capacity": arguments.capacity, "used": arguments.used}
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     log.info("agent %d is calling the controller at %s", os.getpid(), site.service_address)
+    managed = arguments.manage_interface
+    setup = InterfaceSetup(managed, site.service_address) if managed else None
     with contextlib.suppress(KeyboardInterrupt):
-        Agent(key, site, description).run()
+        Agent(channel, site, description, setup).run(end)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The programs that a cloudlet's owner allows it to run. The controller can only name them."""
 
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +16,15 @@ class Command(NamedTuple):
 
     argv: list[str]
     directory: str
+
+
+def catalogue_text(programs: Mapping[str, tuple[Sequence[str], str]]) -> str:
+    """The file that `load_catalogue` reads, from each program's words and folder."""
+    entries = {
+        name: {"command": list(argv), "directory": folder}
+        for name, (argv, folder) in programs.items()
+    }
+    return json.dumps({"version": VERSION, "programs": entries})
 
 
 def load_catalogue(path: Path) -> dict[str, Command]:

@@ -7,13 +7,15 @@ value of its own into the other's messages, so a recording is of no use later or
 
 import os
 
-from edgebasin.cloudlet.signed_messages import BadSignature, Message, Verifier, sign
+from edgebasin.cloudlet.signed_messages import BadSignature, Message, Verifier, sign, with_name
 
 
 class ControlChannel:
     """Signs what the agent sends, and refuses what is forged or replayed."""
 
-    def __init__(self, key: bytes) -> None:
+    def __init__(self, key: bytes, host: str = "") -> None:
+        """`host` is the name that the key was made for; none for a switch's key."""
+        self._host = host
         self._key = key
         self._verifier = Verifier(key, b"down")
         self._nonce = os.urandom(12).hex()
@@ -26,7 +28,8 @@ class ControlChannel:
         """The datagrams that carry `status` to the controller."""
         self._sent += 1
         header = {"nonce": self._nonce, "challenge": self._challenge, "sequence": self._sent}
-        return sign(self._key, b"up", header | status)
+        datagrams = sign(self._key, b"up", header | status)
+        return [with_name(self._host, each) for each in datagrams] if self._host else datagrams
 
     def receive(self, datagram: bytes) -> Message | None:
         """The controller's message, if `datagram` completes a genuine and fresh one."""

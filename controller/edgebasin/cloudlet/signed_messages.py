@@ -12,14 +12,47 @@ Message = dict[str, Any]
 
 MAX_MESSAGE = 4 * 2**20  # bytes of JSON
 _HEADER = struct.Struct("!4sQBB")  # magic and version, message id, piece, pieces
-_MAGIC = b"EBA1"
+_MAGIC, _NAMED, _HINT = b"EBA1", b"EBN1", b"EBH1"
+MAX_HOST_NAME = 100  # bytes, which fit in a datagram beside a piece
 _TAG = 16
 _PIECE = 1300
 
 
 def agent_key(network_key: bytes, dpid: int) -> bytes:
-    """The key of the cloudlet on one switch. It is worth nothing on any other."""
+    """The key for the cloudlets of one switch. No host can join through another with it."""
     return hmac.digest(network_key, b"agent %d" % dpid, "sha256")
+
+
+def host_key(network_key: bytes, name: str) -> bytes:
+    """The key of the one cloudlet with that name, on whichever switch."""
+    return hmac.digest(network_key, b"host " + name.encode(), "sha256")
+
+
+def with_name(name: str, datagram: bytes) -> bytes:
+    """Say which host's key signed the datagram."""
+    return _NAMED + bytes([len(name.encode())]) + name.encode() + datagram
+
+
+def split_name(datagram: bytes) -> tuple[str, bytes]:
+    """The inverse of `with_name`. The name is empty for a switch's key."""
+    if len(datagram) <= len(_NAMED) or not datagram.startswith(_NAMED):
+        return "", datagram
+    start = len(_NAMED) + 1
+    end = start + datagram[start - 1]
+    return datagram[start:end].decode(errors="replace"), datagram[end:]
+
+
+def hint(text: str) -> bytes:
+    """Why an agent was refused, or with no text a prompt to report. Unsigned, so never obeyed."""
+    return _HINT + text.encode()[:_PIECE]
+
+
+def read_hint(datagram: bytes) -> str | None:
+    """The text of a hint; None for any other datagram."""
+    if not datagram.startswith(_HINT):
+        return None
+    text = datagram[len(_HINT) :].decode(errors="replace")
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def digest(value: object) -> str:

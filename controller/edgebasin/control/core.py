@@ -5,14 +5,19 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from edgebasin.cloudlet.addresses import AGENT_PORT, STAGE_PORTS
+from edgebasin.cloudlet.addresses import loop_address
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.agents import Agents
+from edgebasin.control.discovery.connections import Connections
 from edgebasin.control.discovery.liveness import Liveness
+from edgebasin.control.discovery.search import HostSearch
 from edgebasin.control.discovery.topology import Topology
+from edgebasin.control.discovery.tracking import HostTracker
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.ports import Port, PortId
 from edgebasin.control.openflow.reconciler import Reconciler
+from edgebasin.control.openflow.rules import Rule
+from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
 from edgebasin.control.runtime.loop import Loop
 from edgebasin.control.runtime.timings import Timings
@@ -23,11 +28,14 @@ from edgebasin.control.slices.scheduler import Scheduler
 from edgebasin.control.slices.seeding import new_entries
 from edgebasin.control.slices.store import Notes, Store, StoreError
 from edgebasin.control.slices.worker_pool import Post, WorkerPool, Workers
-from edgebasin.control.steering.base_rules import switch_rules
 from edgebasin.control.steering.counters import Counters
 from edgebasin.control.steering.fast_reroute import FastReroute
-from edgebasin.control.steering.forwarding import UnicastForwarding
+from edgebasin.control.steering.forwarding import Forwarding
+from edgebasin.control.steering.pipeline import Reason
+from edgebasin.control.steering.sink_acl import SinkAcls
+from edgebasin.control.steering.slow_path import SlowPath
 from edgebasin.model.problem import Application, Function, Scenario
+from edgebasin.parsing.messages import listing
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.scenario.applications import build_application, resolve_names
@@ -35,9 +43,6 @@ from edgebasin.settings import DEFAULT_SCALE, Settings, patience
 
 if TYPE_CHECKING:
     from edgebasin.control.openflow.connection import Connection
-
-# Open vSwitch retries a lost controller every 8 seconds at the slowest.
-RECONNECT_GRACE = 12.0
 
 
 class Core:
@@ -63,22 +68,31 @@ class Core:
         self.openflow_errors = 0
         self._store = store
         self._probe_secret = os.urandom(32)
-        self.switches: dict[int, Connection] = {}
+        self.alarms = alarms = Alarms(events, clock)
+        self.other_apps: Sequence[str] = ()  # in the same framework, and handling packets too
         self.topology = topology = Topology(scenario.network, events, notes.topology)
-        self._expected = set(topology.switches)
         slower = patience()  # or routine probes and polls alone would swamp a slow machine
-        self.reconciler = reconciler = Reconciler(events, topology.name, slower)
+        self.reconciler = reconciler = Reconciler(events, topology.name, self._on_tampering, slower)
+        self._connections = Connections(topology, reconciler, alarms, self.started)
+        self.switches = switches = self._connections.switches
         # Deleting a meter takes its flows with it, and the switch gives no notice.
         self.liveness = Liveness(
-            topology, self.switches, self._probe_secret, reconciler.read_again, slower
+            topology, switches, self._probe_secret, reconciler.read_again, slower
         )
-        self.agents = Agents(topology, self.switches, self.liveness, key, events)
-        self.counters = Counters(self.switches, slower)
+        self.agents = Agents(topology, switches, self.liveness, key, events, alarms)
+        reserved = (service, loop_address(service))
+        self._tracker = HostTracker(topology, switches, self.liveness, events, alarms, reserved)
+        self._search = HostSearch(topology, self._tracker)
+        self.counters = Counters(switches, slower)
         self._reroute = FastReroute(topology, reconciler)
-        self._forwarding = UnicastForwarding(
-            topology, self.switches, reconciler, events, service, notes.routed, self._is_protected
+        self._forwarding = Forwarding(topology, reconciler, service, notes.routed)
+        acls = SinkAcls(reconciler, self._forwarding)
+        self._slow_path = SlowPath(
+            topology, switches, self._tracker, self._forwarding, acls, alarms, service
         )
-        self.rollout = Rollout(reconciler, self._reroute, self.agents, service, notes.generation)
+        self.rollout = Rollout(
+            reconciler, self._reroute, acls, self.agents, service, notes.generation
+        )
         self.registry = registry = Registry(store)
         self._workers = workers(self.loop.post)
         self.scheduler = Scheduler(
@@ -87,7 +101,8 @@ class Core:
         scale = settings.scale or scenario.scale or DEFAULT_SCALE
         self.manager = Manager(registry, self.scheduler, self.rollout, events, self.timings, scale)
         self._view = View(topology)
-        self._followed_version = -1
+        self._followed: View | None = None  # the view that the rules were last made from
+        self._endpoints_stale = True
         self._saved = (topology.version, len(self._forwarding.routed))
         self._next_save = 0.0
         self._save_failed = False
@@ -103,10 +118,12 @@ class Core:
     def apply(self, functions: Mapping[str, Function], applications: Sequence[Application]) -> None:
         """Create or change all of these, or none. They are stored when this returns."""
         self.manager.apply(functions, applications, self.view, self.clock())
+        self._endpoints_stale = True
 
     def delete(self, name: str) -> None:
         """Delete an application, if it is there."""
         self.manager.delete(name, self.view, self.clock())
+        self._endpoints_stale = True
 
     @property
     def view(self) -> View:
@@ -118,7 +135,7 @@ class Core:
     @property
     def settled(self) -> bool:
         """Whether nothing is being planned, installed or drained."""
-        followed = self._followed_version == self.topology.version and not self._expected
+        followed = self._followed is self.view and not self._connections.expected
         return (
             followed and self.manager.idle and not self.rollout.draining and self.reconciler.in_step
         )
@@ -140,56 +157,53 @@ class Core:
         """Count an error message from a switch."""
         self.openflow_errors += 1
 
-    def _is_protected(self, ip: str, udp_port: int) -> bool:
-        hosts = self.view.hosts
-        return udp_port in STAGE_PORTS or any(
-            (sink := hosts.get(application.destination)) and sink.ip == ip
-            for application, port in self.registry.requests.values()
-            if port == udp_port
-        )
+    def _on_tampering(self, dpid: int, rules: list[Rule]) -> None:
+        suspects = "another controller, or ovs-ofctl"
+        if self.other_apps:
+            suspects = f"{listing(self.other_apps)}, which runs beside Edgebasin; start without it"
+        if not self.alarms.renew("tampering"):
+            self.alarms.report(
+                "tampering",
+                f"rules changed on switch {self.topology.name(dpid)} behind the controller's back,"
+                f" such as {rules[0]}; putting them right. The likely cause is {suspects}",
+            )
 
     def on_connect(self, connection: "Connection", ports: dict[int, Port]) -> None:
         """A switch has connected, and described its ports."""
-        dpid = connection.dpid
-        earlier, self.switches[dpid] = self.switches.get(dpid), connection
-        if earlier:
-            earlier.close()
-        self._expected.discard(dpid)
-        self.topology.connect_switch(dpid, ports)
-        self.reconciler.connect(dpid, connection)
-        self.liveness.probe_now(dpid)
+        if self._connections.on_connect(connection, ports):
+            self.liveness.probe_now(connection.dpid)
 
     def on_disconnect(self, connection: "Connection") -> None:
-        """A connection has closed, which matters only if it was the switch's newest."""
-        if self.switches.get(connection.dpid) is connection:
-            del self.switches[connection.dpid]
-            self.topology.lose_switch(connection.dpid, "its connection closed")
-            self.reconciler.connect(connection.dpid, None)
+        """A connection has closed."""
+        self._connections.on_disconnect(connection)
 
-    def on_port(self, at: PortId, port: Port | None) -> None:
+    def on_port(self, connection: "Connection", number: int, port: Port | None) -> None:
         """A port has changed, or with None has gone."""
-        if at.dpid in self.switches and self.topology.switches[at.dpid].ports.get(at.port) != port:
+        at, topology = PortId(connection.dpid, number), self.topology
+        if (
+            self._connections.is_current(connection)
+            and topology.switches[at.dpid].ports.get(number) != port
+        ):
             self.liveness.on_port_change(at)
-            self.topology.set_port(at, port)
+            topology.set_port(at, port)
             self.liveness.probe_now(at.dpid)
+            if topology.is_up(at):
+                self._tracker.on_port_up(at)
 
-    def on_frame(self, at: PortId, frame: bytes) -> None:
-        """A switch has sent up a frame that came in at `at`."""
-        if not self.topology.is_up(at):
+    def on_frame(self, connection: "Connection", port: int, frame: bytes, reason: Reason) -> None:
+        """A switch has sent up a frame that came in at `port`."""
+        at = PortId(connection.dpid, port)
+        if not (self._connections.is_current(connection) and self.topology.is_up(at)):
             return
-        match frames.parse(frame, self._probe_secret):
-            case frames.Probe() as probe:
-                self.liveness.on_probe(probe, at)
-            case frames.Arp() as arp:
-                self._forwarding.on_arp(at, arp, self.clock())
-            case frames.Packet() as packet:
-                if (packet.target_ip, packet.target_port) == (
-                    self.settings.service_address,
-                    AGENT_PORT,
-                ):
-                    self.agents.on_datagram(at, packet)
-                else:
-                    self._forwarding.on_packet(at, packet, frame, self.view, self.clock())
+        match parsed := frames.parse(frame, self._probe_secret):
+            case frames.Probe():
+                self.liveness.on_probe(parsed, at)
+            case frames.Packet() if reason is Reason.CONTROL:
+                self.agents.on_datagram(at, parsed)
+            case _ if self._followed and frame[12:14] != frames.PROBE.to_bytes(2):
+                self._slow_path.on_frame(at, frame, parsed, reason, self._followed, self.clock())
+                if isinstance(parsed, frames.Arp):
+                    self.agents.prompt(at, parsed.sender_mac, parsed.sender_ip)
 
     def run(self) -> None:
         """Until `loop.stopping` is set. The rules and the VNFs stay, so streams keep flowing."""
@@ -202,15 +216,15 @@ class Core:
     def turn(self) -> bool:
         """Do whatever is due. True if there is more to do at once."""
         now = self.clock()
-        if self._expected and now - self.started > RECONNECT_GRACE:
-            while self._expected:
-                self.topology.forget_switch(self._expected.pop())
+        self._connections.tick(now)
         self.liveness.tick(now)
-        if self._followed_version != self.topology.version:
+        self._tracker.tick()
+        if self._followed is not self.view:
             self._follow_network()
         self._workers.tick(now)
         self.manager.turn(self.view, now)
-        if not self._expected:
+        self._look_for_endpoints(now)
+        if not self._connections.expected:
             self.rollout.tick(now, self.liveness.round)
         self.counters.tick(now)
         # Stored first: after a crash, the database knows every slice that a source may be in.
@@ -222,15 +236,18 @@ class Core:
         return self.manager.is_busy(now)
 
     def _follow_network(self) -> None:
-        topology, service = self.topology, self.settings.service_address
-        self._followed_version = topology.version
-        while topology.changed_switches:
-            dpid = topology.changed_switches.pop()
-            rules = switch_rules(topology, dpid, service) if dpid in topology.switches else ()
-            self.reconciler.want(("switch", dpid), [(dpid, rule) for rule in rules])
-        self._reroute.refresh(self.view)
+        self._followed, self._endpoints_stale = self.view, True
         self._forwarding.refresh(self.view)
+        self._reroute.refresh(self.view)
         self.manager.on_network_change()
+
+    def _look_for_endpoints(self, now: float) -> None:
+        if self._endpoints_stale:
+            applications = (each for each, _ in self.registry.requests.values())
+            names = {name for each in applications for name in (each.destination, *each.sources)}
+            self._search.want(sorted(names), self.view, now)
+            self._endpoints_stale = False
+        self._search.tick(now)
 
     def _try_to_save(self, now: float) -> None:
         if self._save_failed and now < self._next_save:

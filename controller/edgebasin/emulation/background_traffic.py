@@ -27,11 +27,11 @@ def _follow(testbed: Testbed, size: int) -> None:
             if served != generations:
                 details = [testbed.detail(name) for name in served]
                 wanted = [[detail[key] for key in _STREAM_KEYS] for detail in details]
-                scale = testbed.client.get("/health")["scale"]
+                health = testbed.client.get("/health")
                 if wanted != shape:
                     if traffic:
                         traffic.close()
                     traffic, shape = None, None
-                    traffic, shape = Traffic(testbed, details, scale, size).start(), wanted
+                    traffic, shape = Traffic(testbed, details, health, size).start(), wanted
                 generations = served
         time.sleep(1)

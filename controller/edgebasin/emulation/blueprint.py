@@ -1,8 +1,7 @@
 """What Mininet is to build for a scenario. Names and addresses come from a node's place alone."""
 
-import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
@@ -31,6 +30,12 @@ class Naming:
     def host(self, node: str) -> str:
         """The Mininet name of the node's host."""
         return f"h{self._numbers[node]}"
+
+    def pids(self, by_host: Mapping[str, int]) -> dict[str, int]:
+        """Processes by Mininet's names of the hosts, under their nodes' names and addresses."""
+        nodes = [node for node in self._numbers if self.host(node) in by_host]
+        pids = {node: by_host[self.host(node)] for node in nodes}
+        return {self.ip(node): pid for node, pid in pids.items()} | pids
 
     def ip(self, node: str) -> str:
         """The host's IPv4 address."""
@@ -65,25 +70,27 @@ def _shaping(links: list[Link], warn: Callable[[str], None]) -> list[dict[str, A
 
 
 def _write_catalogue(scenario: Scenario, path: Path) -> None:
-    programs = {
-        name: {"command": list(program.command), "directory": program.directory}
-        for name, program in scenario.catalogue.items()
-    }
-    path.write_text(json.dumps({"version": catalogue.VERSION, "programs": programs}))
+    programs = {name: (each.command, each.directory) for name, each in scenario.catalogue.items()}
+    path.write_text(catalogue.catalogue_text(programs))
     catalogue.load_catalogue(path)  # one clear error now, not one in each agent's log
 
 
 def make_blueprint(
-    scenario: Scenario, path: Path, state: Path, logs: Path, warn: Callable[[str], None]
+    scenario: Scenario,
+    path: Path,
+    state: Path,
+    logs: Path,
+    warn: Callable[[str], None],
+    key: bytes | None = None,
 ) -> dict[str, Any]:
-    """Also writes the agents' keys and catalogue under `state`."""
-    network, key = scenario.network, network_key(state)
+    """Also writes the agents' keys and catalogue under `state`, whose own key is the default."""
+    network, key = scenario.network, key or network_key(state)
     if not 0 < len(network.nodes) <= MAX_SWITCHES:
         raise EdgebasinError(
             f"the emulation takes 1 to {MAX_SWITCHES} nodes, not {len(network.nodes)}"
         )
     naming, agents = Naming(network), state.resolve() / "agents"
-    agents.mkdir(mode=0o700, exist_ok=True)
+    agents.mkdir(mode=0o700, parents=True, exist_ok=True)
     _write_catalogue(scenario, agents / "catalogue.json")
     hosts = []
     for node in (node for node in network.nodes if node.host):

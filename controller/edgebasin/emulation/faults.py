@@ -5,7 +5,7 @@ import math
 import os
 import signal
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from edgebasin.emulation import machine
 from edgebasin.emulation.lab import Lab
@@ -21,6 +21,7 @@ KINDS = {
     "link-down": "A,B",
     "link-up": "A,B",
     "link-blackhole": "A,B",
+    "move": "NODE,TO",
     "switch-down": "NODE",
     "switch-up": "NODE",
     "agent-kill": "NODE",
@@ -91,14 +92,19 @@ def _target(kind: str, text: str, scenario: Scenario) -> tuple[str, ...]:
         if kind.startswith("agent") and not scenario.network.by_id[node].host:
             raise ValueError(f"{quote(node)} has no host")
         return (node,)
-    problem = ValueError(f"name the link's two ends, as in {kind}:A,B@2")
+    what = (
+        "a node and the switch that its host moves to" if kind == "move" else "the link's two ends"
+    )
+    problem = ValueError(f"name {what}, as in {kind}:A,B@2")
     for ends in _splits(text):
         try:
             a, b = (_node(end, scenario) for end in ends)
         except ValueError as error:
             problem = error
             continue
-        if b not in scenario.network.neighbours[a]:
+        if kind == "move" and not scenario.network.by_id[a].host:
+            raise ValueError(f"{quote(a)} has no host")
+        if kind != "move" and b not in scenario.network.neighbours[a]:
             raise ValueError(f"there is no link between {quote(a)} and {quote(b)}")
         return a, b
     raise problem
@@ -132,6 +138,8 @@ def inject(fault: Fault, lab: Lab, details: Sequence[Detail] = ()) -> None:
                 machine.run("tc", "qdisc", "replace", "dev", end, "root", "pfifo", "limit", "0")
         case ("link-up", a, b):
             _restore_link(lab, a, b)
+        case ("move", node, to):
+            _move_host(lab.host(node), lab.switch(to))
         case ("switch-down", node):
             machine.run("ovs-vsctl", "--if-exists", "del-br", lab.naming.switch(node))
         case ("switch-up", node):
@@ -147,6 +155,21 @@ def inject(fault: Fault, lab: Lab, details: Sequence[Detail] = ()) -> None:
             lab.stop_controller()
         case ("controller-start",) if not lab.controller:
             lab.start_controller()
+
+
+def _move_host(host: Any, switch: Any) -> None:
+    """Pull the far end of the host's cable out of its switch, and plug it into another."""
+    cable = host.defaultIntf().link
+    end = cable.intf2 if cable.intf1.node is host else cable.intf1
+    end.node.detach(end)
+    end.node.delIntf(end)
+    port = switch.newPort()
+    name = f"{switch.name}-eth{port}"
+    machine.run("ip", "link", "set", end.name, "down")
+    machine.run("ip", "link", "set", end.name, "name", name, "up")
+    end.name, end.node = name, switch
+    switch.addIntf(end, port=port, moveIntfFn=lambda *_: None)
+    machine.run("ovs-vsctl", "add-port", switch.name, name)
 
 
 def _restore_link(lab: Lab, a: str, b: str) -> None:

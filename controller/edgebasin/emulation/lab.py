@@ -136,7 +136,8 @@ class Lab:
     @property
     def testbed(self) -> Testbed:
         """The network, as measurements see it."""
-        return Testbed(self.scenario, {host.name: host.pid for host in self.net.hosts}, self.client)
+        pids = self.naming.pids({host.name: host.pid for host in self.net.hosts})
+        return Testbed(self.scenario, pids, self.client)
 
     def controller_log(self) -> str:
         """All that the controller has printed, over all its starts."""

@@ -26,14 +26,14 @@ class Measurement:
         self._health = testbed.client.get("/health")
         self._last_fault: int | None = None
         self._before = self._counts()
-        self.traffic = Traffic(testbed, details, self._health["scale"], size).start(seconds)
+        self.traffic = Traffic(testbed, details, self._health, size).start(seconds)
         self._counting_since = self.traffic.started
 
     def _counts(self) -> Counter[Cookie]:
         nodes = {link["to"] for detail in self.details for link in detail["links"]}
         # At the Mininet prompt, a user may add switches that the scenario does not have.
-        ours = nodes & self._testbed.scenario.network.by_id.keys()
-        return ovs.packet_counts(map(self._testbed.naming.switch, ours))
+        dpids = self._testbed.scenario.network.dpids
+        return ovs.packet_counts({dpids[node] for node in nodes if node in dpids})
 
     @property
     def elapsed(self) -> float:
@@ -94,6 +94,6 @@ class Measurement:
             "aggregators": sum(s["kind"] == "aggregator" for s in stages),
             "rules": sum(detail["rules"] for detail in self.details),
             "cost": self._health["cost"],
-            "warnings": [behind] if traffic.lag > 1 else [],
+            "warnings": [*self._health["warnings"], *([behind] if traffic.lag > 1 else [])],
             "applications": applications,
         }

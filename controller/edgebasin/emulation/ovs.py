@@ -1,12 +1,14 @@
 """A private Open vSwitch, and reading its counters without the controller's help."""
 
+import json
 import os
 import re
 import subprocess
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from edgebasin.control.steering.pipeline import Cookie
 from edgebasin.emulation import machine
@@ -48,12 +50,38 @@ def ofctl(command: str, switch: str, *arguments: str) -> str:
     return machine.run("ovs-ofctl", "-O", "OpenFlow13", command, switch, *arguments)
 
 
-def packet_counts(switches: Iterable[str]) -> Counter[Cookie]:
+class Bridge(NamedTuple):
+    """A switch. It has no datapath id if Open vSwitch could not start it."""
+
+    name: str
+    dpid: int | None
+    ports: list[str]
+
+
+def _table(name: str, *columns: str) -> list[list[Any]]:
+    options = ("--timeout=10", "--format=json", f"--columns={','.join(columns)}")
+    return list(json.loads(machine.run("ovs-vsctl", *options, "list", name))["data"])
+
+
+def bridges() -> list[Bridge]:
+    """All that Open vSwitch has."""
+    names = {uuid[1]: name for uuid, name in _table("Port", "_uuid", "name")}
+    return [
+        Bridge(
+            name,
+            int(dpid, 16) if isinstance(dpid, str) else None,
+            [names.get(uuid, "") for _, uuid in (ports[1] if ports[0] == "set" else [ports])],
+        )
+        for name, dpid, ports in _table("Bridge", "name", "datapath_id", "ports")
+    ]
+
+
+def packet_counts(dpids: Collection[int]) -> Counter[Cookie]:
     """The packets that each slice's rules have matched, on those of the switches that exist."""
     # Counts reach the flow tables only when a revalidator has been round the datapath.
     for _ in range(2):
         machine.run("ovs-appctl", "revalidator/wait")
-    present = set(machine.run("ovs-vsctl", "list-br").split()).intersection(switches)
+    present = [bridge.name for bridge in bridges() if bridge.dpid in dpids]
     counts: Counter[Cookie] = Counter()
     with ThreadPoolExecutor(8) as pool:
         for dump in pool.map(lambda switch: ofctl("dump-flows", switch), present):

@@ -82,17 +82,18 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
         report = _measure(lab, testbed, details, options, say) | {"datapath": datapath}
         output.show(report)
         ok = report["ok"]
-    if options.keep:
-        background_traffic.keep_streaming(testbed, options.size)
-    if options.cli:
-        _prompt(lab, options.keep)
-    elif options.keep:
-        say("The streams keep flowing. Press Ctrl-C to stop")
-        signal.pause()
-    if "Traceback" in (log := lab.controller_log()):
-        output.warn(
-            f"the controller met an internal error:\n{log[log.index('Traceback') :][:2000]}"
-        )
+    try:
+        if options.keep:
+            background_traffic.keep_streaming(testbed, options.size)
+        if options.cli:
+            _prompt(lab, options.keep)
+        elif options.keep:
+            say("The streams keep flowing. Press Ctrl-C to stop")
+            signal.pause()
+    finally:
+        if "Traceback" in (log := lab.controller_log()):
+            start = log.index("Traceback")
+            output.warn(f"the controller met an internal error:\n{log[start : start + 2000]}")
     lab.stop_controller()  # or its log would close with the network's collapse
     return ok
 

@@ -8,7 +8,7 @@ import socket
 from collections import Counter
 
 from edgebasin.cloudlet import readings
-from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS, FIRST_FUNCTION_PEER_PORT
+from edgebasin.cloudlet.addresses import FIRST_FUNCTION_PEER_PORT
 from edgebasin.control.discovery import frames
 
 _ALL_PROTOCOLS = socket.htons(0x0003)
@@ -30,7 +30,8 @@ def open_tap() -> socket.socket:
 class Tally:
     """Readings, by the application's tag and the function's position in the chain."""
 
-    def __init__(self) -> None:
+    def __init__(self, service_address: str) -> None:
+        self._service = service_address
         self.entered: Counter[tuple[str, int]] = Counter()
         self.left: Counter[tuple[str, int]] = Counter()
         # By source too: when its freshest reading to reach that function was sent.
@@ -42,10 +43,10 @@ class Tally:
         if not isinstance(packet, frames.Packet) or not (batch := readings.decode(packet.payload)):
             return
         count = sum(summary.readings for summary in batch.summaries)
-        if packet.source_ip == DEFAULT_SERVICE_ADDRESS:
+        if packet.source_ip == self._service:
             position = packet.source_port - FIRST_FUNCTION_PEER_PORT
             self.entered[batch.tag, position] += count
             for summary in batch.summaries:
                 self.freshest[batch.tag, position, summary.source] = summary.oldest
-        elif packet.target_ip == DEFAULT_SERVICE_ADDRESS:
+        elif packet.target_ip == self._service:
             self.left[batch.tag, packet.target_port - FIRST_FUNCTION_PEER_PORT] += count

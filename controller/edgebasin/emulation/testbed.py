@@ -1,19 +1,20 @@
-"""A running network as the measurements see it, whether we built it or the user's `mn` did."""
+"""A running network as the measurements see it, whether we built it or the user did."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from edgebasin.api.client import Client, application_path
 from edgebasin.emulation import machine
-from edgebasin.emulation.blueprint import Naming
+from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Scenario
 from edgebasin.scenario.writing import batch_to_json
 
 Detail = dict[str, Any]  # an application, as the API describes it
 
 _UNDER_WAY = ("waiting", "planning", "installing")
-# Long enough for the planner's first compilation.
-_PROVISIONING_SECONDS = 300
+_PROVISIONING_SECONDS = 300  # long enough for the planner's first compilation
+_DISCOVERY_SECONDS = 6  # without a change of the network, after which a missing host stays missing
 
 
 class Testbed:
@@ -21,15 +22,17 @@ class Testbed:
 
     __test__ = False  # for pytest, despite the name
 
-    def __init__(self, scenario: Scenario, host_pids: Mapping[str, int], client: Client) -> None:
+    def __init__(self, scenario: Scenario, pids: Mapping[str, int], client: Client) -> None:
+        """`pids` has a process of each host, under every name that an application may use."""
         self.scenario = scenario
-        self.naming = Naming(scenario.network)
         self.client = client
-        self._host_pids = host_pids
+        self.pids = pids
 
-    def pid(self, node: str) -> int:
-        """A process in the network namespace of the node's host."""
-        return self._host_pids[self.naming.host(node)]
+    def pid(self, name: str) -> int:
+        """A process in the network namespace of that host."""
+        if name not in self.pids:
+            raise EdgebasinError(f"{name} is not a host of this Mininet")
+        return self.pids[name]
 
     def detail(self, name: str) -> Detail:
         """The application as the controller describes it now."""
@@ -41,21 +44,31 @@ class Testbed:
 
     def provision(self) -> list[Detail]:
         """Ask for the scenario's applications, and wait until each is served or cannot be."""
+        self.client.first_answer("/health", _DISCOVERY_SECONDS * machine.patience())
         self.client.request("POST", "/apply", batch_to_json(self.scenario))
-        names = {application.name for application in self.scenario.applications}
-
-        def under_way() -> list[Detail]:
-            listed = self.client.get("/applications")["applications"]
-            return [
-                each for each in listed if each["name"] in names and each["state"] in _UNDER_WAY
-            ]
-
-        def progress() -> str:
-            late = (
-                f"{each['name']} ({each['reason'] or each['state']})" for each in under_way()[:3]
-            )
-            return f"the slices of {', '.join(late)}"
-
-        limit = _PROVISIONING_SECONDS + len(names) / 5
-        machine.wait_for(lambda: not under_way(), progress, limit, 0.05 + len(names) / 1000)
+        wait_for_slices(self.client, {each.name for each in self.scenario.applications})
         return self.details()
+
+
+def wait_for_slices(client: Client, names: Collection[str]) -> None:
+    """Until none is on its way, other than those that wait for a host which is not coming."""
+    late: list[Detail] = []
+    changed, seen = time.monotonic(), None
+
+    def done() -> bool:
+        nonlocal late, changed, seen
+        listed = client.get("/applications")["applications"]
+        late = [each for each in listed if each["name"] in names and each["state"] in _UNDER_WAY]
+        if not late or any(each["state"] != "waiting" for each in late):
+            return not late
+        health = client.get("/health")
+        if seen != (found := [health[kind] for kind in ("switches", "links", "cloudlets")]):
+            changed, seen = time.monotonic(), found
+        return time.monotonic() > changed + _DISCOVERY_SECONDS * machine.patience()
+
+    def progress() -> str:
+        shown = (f"{each['name']} ({each['reason'] or each['state']})" for each in late[:3])
+        return f"the slices of {', '.join(shown)}"
+
+    limit = _PROVISIONING_SECONDS + len(names) / 5
+    machine.wait_for(done, progress, limit, 0.05 + len(names) / 1000)

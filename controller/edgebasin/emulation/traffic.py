@@ -7,8 +7,9 @@ import socket
 import struct
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from edgebasin.cloudlet.programs import BUILT_IN, DROPPING
 from edgebasin.cloudlet.readings import application_tag
@@ -71,12 +72,15 @@ class Traffic:
     """The sources and sinks of several applications."""
 
     def __init__(
-        self, testbed: Testbed, details: Iterable[Detail], scale: float, size: int = 0
+        self, testbed: Testbed, details: Iterable[Detail], health: Mapping[str, Any], size: int = 0
     ) -> None:
-        """Open the sockets of those applications in `details` that are being served."""
+        """Open the sockets of those applications in `details` that are being served.
+
+        `health` is the controller's, and has the scale.
+        """
         self._testbed = testbed
         self._selector = selectors.DefaultSelector()
-        self._tally = tap.Tally()
+        self._tally, scale = tap.Tally(health["service_address"]), health["scale"]
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._closing = False
         self._sending = threading.Event()
@@ -92,8 +96,9 @@ class Traffic:
         scenario = testbed.scenario
         chains = (name for each in self.streams.values() for name in each.detail["chain"])
         if any(drops(scenario, name) or not marks(scenario, name) for name in chains):
-            for node in (node for node in scenario.network.nodes if node.host and node.capacity):
-                with sandbox.network_of(testbed.pid(node.id)):
+            nodes = (node.id for node in scenario.network.nodes if node.capacity)
+            for pid in {testbed.pids[node] for node in nodes if node in testbed.pids}:
+                with sandbox.network_of(pid):
                     self._watch(tap.open_tap(), lambda frame, _: self._tally.see(frame))
 
     def _watch(self, receiver: socket.socket, take: Callable[[bytes, int], None]) -> None:
@@ -118,7 +123,9 @@ class Traffic:
             ) from None
         sources = {}
         for index, (node, rate) in enumerate(detail["sources"].items()):
-            sender = sandbox.udp_socket(self._testbed.pid(node))
+            is_served = node in detail["send_to"]
+            pid = self._testbed.pid(node if is_served else detail["destination"])
+            sender = sandbox.udp_socket(pid)
             sender.setblocking(False)
             # A source that is not served sends nowhere, and all its readings are missed.
             with contextlib.suppress(KeyError, OSError):

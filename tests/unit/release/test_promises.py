@@ -100,7 +100,7 @@ def test_a_stored_database_opens_whole(release, tmp_path):
     assert [stage.function for stage in heat.stages] == ["avg", "warm", "firewall"]
     assert len(list(SliceCompiler(heat, SERVICE).body())) == len(heat.hops) + len(heat.stages)
     network = stored.notes.topology
-    assert (len(network.switches), len(network.hops), len(network.hosts)) == (5, 12, 4)
+    assert (len(network.switches), len(network.hops), len(network.stations)) == (5, 12, 4)
 
 
 @releases

@@ -1,29 +1,31 @@
 """The controller's side of its conversation with the agents (see `cloudlet.control_channel`)."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from ipaddress import IPv4Address
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, ValidationError
 
-from edgebasin.cloudlet.signed_messages import (
-    BadSignature,
-    Message,
-    Verifier,
-    agent_key,
-    digest,
-    sign,
-)
+from edgebasin.cloudlet import signed_messages
+from edgebasin.cloudlet.signed_messages import BadSignature, Message, Verifier, digest, sign
+from edgebasin.control.discovery import cloudlets, frames
+from edgebasin.control.discovery.checksums import warn_of_checksums
 from edgebasin.control.discovery.frames import Packet, reply_frame
 from edgebasin.control.discovery.liveness import FrameSender, Liveness
-from edgebasin.control.discovery.topology import Cloudlet, Host, Topology
+from edgebasin.control.discovery.stations import Cloudlet, Station
+from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.openflow.ports import PortId
+from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
 
 _Megahertz = Annotated[float, Field(ge=0, lt=1e15)]
 _Name = Annotated[str, Field(min_length=1, max_length=256, pattern=r"^[^\p{Cc}]*$")]
 _Text = Annotated[str, Field(max_length=4096)]
+_CALLERS_KEPT = 4096
+
+_KeyId = int | str  # a switch's datapath id, or a host's name
 
 
 class StageStatus(BaseModel):
@@ -47,6 +49,8 @@ class _Report(BaseModel):
     capacity: _Megahertz | None = None
     used: _Megahertz = 0.0
     programs: tuple[_Name, ...] = ()
+    addresses: tuple[IPv4Address, ...] = ()
+    other_macs: Annotated[tuple[_Name, ...], Field(max_length=64)] = ()
     holding: _Text = ""
     stages: dict[int, StageStatus] = {}
 
@@ -55,16 +59,22 @@ class _Report(BaseModel):
 class _Session:
     """One run of one agent, at one address on one port."""
 
-    host: Host
+    at: PortId
+    key_id: _KeyId
     nonce: str
     request: Packet  # the newest, to answer to
     challenge: str = field(default_factory=lambda: os.urandom(12).hex())
     received: int = 0
     sent: int = 0
+    displaced: str = ""  # the nonce of the agent that ran on this host before
+
+    def continues(self, at: PortId, packet: Packet, nonce: str) -> bool:
+        here = (self.at, self.request.source_mac, self.request.source_ip, self.nonce)
+        return here == (at, packet.source_mac, packet.source_ip, nonce)
 
 
 class Agents:
-    """Authenticates agents, sends them their orders and keeps their reports."""
+    """Authenticates agents, sends them their orders and keeps their reports, by station id."""
 
     def __init__(
         self,
@@ -73,124 +83,212 @@ class Agents:
         liveness: Liveness,
         network_key: bytes,
         events: Events,
+        alarms: Alarms,
     ) -> None:
         self._topology = topology
         self._switches = switches
         self._liveness = liveness
         self._network_key = network_key
         self._events = events
-        self._verifiers: dict[PortId, Verifier] = {}
-        self._candidates: dict[PortId, _Session] = {}  # challenged, not yet proved
+        self._alarms = alarms
+        self._verifiers: dict[tuple[PortId, str, _KeyId], Verifier] = {}
+        self._candidates: dict[tuple[PortId, str], _Session] = {}  # challenged, not yet proved
         self._sessions: dict[int, _Session] = {}
+        self._stations: dict[str, int] = {}  # by the nonce of each session
         self._orders: dict[int, dict[int, Message]] = {}
-        self._digests: dict[int, tuple[float, str]] = {}
+        self._digests: dict[int, tuple[Message, str]] = {}
         self._unsent: set[int] = set()
         self._statuses: dict[int, dict[int, StageStatus]] = {}
-        self._complaints: dict[PortId, str] = {}
         self.changed_applications: set[str] = set()  # of whose stages there is news
 
-    def order(self, dpid: int, port: int, stage: Message | None) -> None:
+    def order(self, station: int, port: int, stage: Message | None) -> None:
         """Have the cloudlet run `stage` on `port`, or nothing."""
-        orders = self._orders.setdefault(dpid, {})
+        orders = self._orders.setdefault(station, {})
         if stage:
             orders[port] = stage
         else:
             orders.pop(port, None)
-        self._statuses.get(dpid, {}).pop(port, None)
-        self._digests.pop(dpid, None)
-        self._unsent.add(dpid)
+        self._statuses.get(station, {}).pop(port, None)
+        self._digests.pop(station, None)
+        self._unsent.add(station)
 
-    def ordered_ports(self, dpid: int) -> Mapping[int, Message]:
+    def ordered_ports(self, station: int) -> Mapping[int, Message]:
         """The cloudlet's orders, by UDP port."""
-        return self._orders.get(dpid, {})
+        return self._orders.get(station, {})
 
-    def status(self, dpid: int, port: int) -> StageStatus | None:
+    def status(self, station: int, port: int) -> StageStatus | None:
         """What the agent said of the stage after it had the order."""
-        return self._statuses.get(dpid, {}).get(port)
+        return self._statuses.get(station, {}).get(port)
 
     def flush(self) -> None:
         """Send their orders to the agents that do not hold the newest."""
-        for dpid in self._unsent & self._sessions.keys():
-            self._send(self._sessions[dpid], {"orders": self._full_orders(dpid)})
+        for station in self._unsent & self._sessions.keys():
+            self._send(self._sessions[station], {"orders": self._full_orders(station)})
         self._unsent.clear()
 
-    def _full_orders(self, dpid: int) -> dict[str, Any]:
-        stages = {str(port): stage for port, stage in self.ordered_ports(dpid).items()}
-        return {"stages": stages, "interval": self._liveness.interval}
+    def prompt(self, at: PortId, mac: str, ip: str) -> None:
+        """A cloudlet's address has turned up somewhere new. If its agent is there, hurry it."""
+        station = self._topology.stations.by_address.get(ip)
+        session = self._sessions.get(station.id) if station else None
+        if session and (session.at, session.request.source_mac) != (at, mac):
+            self._hint(at, session.request._replace(source_mac=mac, source_ip=ip), "")
 
-    def _digest(self, dpid: int) -> str:
-        interval = self._liveness.interval
-        if dpid not in self._digests or self._digests[dpid][0] != interval:
-            self._digests[dpid] = (interval, digest(self._full_orders(dpid)))
-        return self._digests[dpid][1]
+    def _settings(self, station: int) -> Message:
+        known = self._topology.stations.by_id.get(station)
+        unfilled = known and known.fills_checksums is False
+        return {"interval": self._liveness.interval} | (
+            {"fill_checksums": True} if unfilled else {}
+        )
+
+    def _full_orders(self, station: int) -> dict[str, Any]:
+        stages = {str(port): stage for port, stage in self.ordered_ports(station).items()}
+        return {"stages": stages, **self._settings(station)}
+
+    def _digest(self, station: int) -> str:
+        settings = self._settings(station)
+        if station not in self._digests or self._digests[station][0] != settings:
+            self._digests[station] = (settings, digest(self._full_orders(station)))
+        return self._digests[station][1]
+
+    def _transmit(self, at: PortId, request: Packet, datagrams: list[bytes]) -> None:
+        if switch := self._switches.get(at.dpid):
+            switch.send_frames([(at.port, reply_frame(request, each)) for each in datagrams])
 
     def _send(self, session: _Session, content: Message) -> None:
-        at = session.host.at
         session.sent += 1
         header = {"nonce": session.nonce, "challenge": session.challenge}
-        header_numbers = {"sequence": session.sent, "answers": session.received}
-        key = agent_key(self._network_key, at.dpid)
-        datagrams = sign(key, b"down", header | header_numbers | content)
-        if switch := self._switches.get(at.dpid):
-            switch.send_frames([(at.port, reply_frame(session.request, d)) for d in datagrams])
+        numbers = {"sequence": session.sent, "answers": session.received}
+        datagrams = sign(self._key(session.key_id), b"down", header | numbers | content)
+        self._transmit(session.at, session.request, datagrams)
 
-    def _complain(self, at: PortId, why: str) -> None:
-        if self._complaints.get(at) != why:
-            self._complaints[at] = why
-            place = f"port {at.port} of {self._topology.name(at.dpid)}"
-            self._events.warning(f"refused an agent on {place}: {why}")
+    def _hint(self, at: PortId, request: Packet, text: str) -> None:
+        self._transmit(at, request, [signed_messages.hint(text)])
 
-    def _read(self, at: PortId, datagram: bytes) -> _Report | None:
-        if at not in self._verifiers:
-            self._verifiers[at] = Verifier(agent_key(self._network_key, at.dpid), b"up")
-        try:
-            message = self._verifiers[at].verify(datagram)
-            return None if message is None else _Report.model_validate(message)
-        except BadSignature:
-            self._complain(at, f"its key is not what `edgebasin agent-key {at.dpid}` gives here")
-        except ValidationError:
-            self._complain(at, "its report is malformed")
+    def _refuse(self, at: PortId, packet: Packet, why: str) -> None:
+        self._alarms.report(("agent", at), f"refused an agent on {self._topology.place(at)}: {why}")
+        self._hint(at, packet, why)
+
+    def _key(self, key_id: _KeyId) -> bytes:
+        if isinstance(key_id, str):
+            return signed_messages.host_key(self._network_key, key_id)
+        return signed_messages.agent_key(self._network_key, key_id)
+
+    def _switch_keys(self, at: PortId, packet: Packet) -> Iterator[_KeyId]:
+        """This switch's, and the one that the host was admitted with before it moved here."""
+        yield at.dpid
+        stations = self._topology.stations
+        for known in (
+            stations.by_mac.get(packet.source_mac),
+            stations.by_address.get(packet.source_ip),
+        ):
+            if known and known.cloudlet and known.cloudlet.key_dpid:
+                yield known.cloudlet.key_dpid
+            elif known and known.id in self._sessions:  # it was slow to speak up after the move
+                yield self._sessions[known.id].key_id
+
+    def _read(self, at: PortId, packet: Packet) -> tuple[_Report, _KeyId] | None:
+        name, datagram = signed_messages.split_name(packet.payload)
+        key_ids: list[_KeyId] = [name] if name else [*self._switch_keys(at, packet)]
+        for key_id in key_ids:
+            caller = (at, packet.source_mac, key_id)
+            verifier = self._verifiers.get(caller) or Verifier(self._key(key_id), b"up")
+            try:
+                message = verifier.verify(datagram)
+                _remember(self._verifiers, caller, verifier)
+                return None if message is None else (_Report.model_validate(message), key_id)
+            except BadSignature:
+                continue
+            except ValidationError:
+                self._refuse(at, packet, "its report is malformed")
+                return None
+        command = f"agent-key {'--host NAME' if name else at.dpid}"
+        why = f"its key is not what `edgebasin {command}` gives in this controller's state folder"
+        self._refuse(at, packet, why)
         return None
 
     def on_datagram(self, at: PortId, packet: Packet) -> None:
         """Take a piece of an agent's report, and answer a complete one if need be."""
-        if not (report := self._read(at, packet.payload)):
+        if not frames.is_host_mac(packet.source_mac) or not (read := self._read(at, packet)):
             return
-        host = Host(at, packet.source_mac, packet.source_ip)
-        known = (self._sessions.get(at.dpid), self._candidates.get(at))
-        session = next((s for s in known if s and (s.host, s.nonce) == (host, report.nonce)), None)
+        report, key_id = read
+        caller, known_id = (at, packet.source_mac), self._stations.get(report.nonce, 0)
+        sessions = (self._sessions.get(known_id), self._candidates.get(caller))
+        session = next((s for s in sessions if s and s.continues(at, packet, report.nonce)), None)
         if not session:
-            session = self._candidates[at] = _Session(host, report.nonce, packet)
+            session = _Session(at, key_id, report.nonce, packet)
+            _remember(self._candidates, caller, session)
         if report.sequence <= session.received:
             return
         session.received, session.request = report.sequence, packet
         if report.challenge != session.challenge:
             self._send(session, {})
             return
-        cloudlet = Cloudlet(host, report.name, report.capacity, report.used, report.programs)
-        if refusal := self._topology.admit_cloudlet(cloudlet):
-            self._complain(at, refusal)
+        try:
+            station = self._admit(session, report, key_id, known_id)
+        except cloudlets.Refusal as refusal:
+            self._refuse(at, packet, str(refusal))
             return
-        self._sessions[at.dpid] = session
-        if self._candidates.get(at) is session:
-            del self._candidates[at]
-        self._liveness.on_agent_report(at.dpid)
-        if report.holding == self._digest(at.dpid):
-            self._take_statuses(at.dpid, report.stages)
+        if (filled := packet.checksum_filled) is not None:
+            # An agent that holds the order to fill them, and still does not, needs the user.
+            if filled or (
+                station.fills_checksums is False and report.holding == self._digest(station.id)
+            ):
+                warn_of_checksums(self._alarms, self._topology, station, filled)
+            self._topology.stations.update(station, fills_checksums=filled)
+        self._liveness.on_agent_report(station.id)
+        if report.holding == self._digest(station.id):
+            self._take_statuses(station, report.stages)
         else:
-            self._unsent.add(at.dpid)
+            self._unsent.add(station.id)
 
-    def _take_statuses(self, dpid: int, statuses: dict[int, StageStatus]) -> None:
-        before, self._statuses[dpid] = self._statuses.get(dpid, {}), statuses
-        for port, order in self.ordered_ports(dpid).items():
+    def _admit(self, session: _Session, report: _Report, key_id: _KeyId, known_id: int) -> Station:
+        stations, packet = self._topology.stations, session.request
+        here = stations.by_mac.get(packet.source_mac)
+        current = self._sessions.get(here.id) if here and here.has_agent else None
+        if current and current.displaced == session.nonce:
+            raise cloudlets.Refusal("a newer agent runs on the same host")
+        cloudlet = Cloudlet(
+            key_id if isinstance(key_id, str) else report.name,
+            report.capacity,
+            report.used,
+            report.programs,
+            key_id if isinstance(key_id, int) else None,
+            (packet.source_ip, *map(str, report.addresses)),
+            report.other_macs,
+        )
+        known = stations.by_id.get(known_id)
+        station = cloudlets.admit(
+            self._topology, self._events, session.at, packet.source_mac, cloudlet, known
+        )
+        if (before := self._sessions.get(station.id)) is not session:
+            if before:
+                self._stations.pop(before.nonce, None)
+                session.displaced = (
+                    before.nonce if before.nonce != session.nonce else before.displaced
+                )
+            self._sessions[station.id], self._stations[session.nonce] = session, station.id
+            self._candidates.pop((session.at, packet.source_mac), None)
+            self._alarms.clear(("agent", session.at))
+        return station
+
+    def _take_statuses(self, station: Station, statuses: dict[int, StageStatus]) -> None:
+        before, self._statuses[station.id] = self._statuses.get(station.id, {}), statuses
+        for port, order in self.ordered_ports(station.id).items():
             old, new = before.get(port), statuses.get(port)
             if not new:
                 continue
             if old and new.restarts > old.restarts:
                 self._events.warning(
-                    f"{order['function']} of {order['application']} on {self._topology.name(dpid)}"
-                    f" {new.last_crash} (see {new.log} there); its agent restarts it",
+                    f"{order['function']} of {order['application']} on "
+                    f"{self._topology.title(station)} {new.last_crash} (see {new.log} there); "
+                    "its agent restarts it",
                     order["application"],
                 )
             if not old or (old.failing, old.error, old.pids) != (new.failing, new.error, new.pids):
                 self.changed_applications.add(order["application"])
+
+
+def _remember(callers: dict[Any, Any], key: object, value: object) -> None:
+    callers[key] = value
+    if len(callers) > _CALLERS_KEPT:
+        del callers[next(iter(callers))]

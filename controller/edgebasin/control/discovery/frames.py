@@ -5,12 +5,16 @@ import struct
 from socket import inet_aton, inet_ntoa
 from typing import NamedTuple
 
-IPV4, ARP = 0x0800, 0x0806
+IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
+VLAN_TAGS = (0x8100, 0x88A8)
 PROBE = 0x88B5  # IEEE's EtherType for local experiments, so that LLDP tools are not confused
-UDP = 17
+TCP, UDP = 6, 17
 ARP_REQUEST, ARP_REPLY = 1, 2
 
 SERVICE_MAC = "02:eb:00:00:00:01"
+# No frame comes from this address, so a learning bridge between two switches passes every probe.
+_PROBE_TARGET = "02:eb:00:00:00:03"
+_OWN_PREFIXES = ("02:eb:00:", "02:eb:01:")  # the addresses above, and the labels of hosts
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 
 _ETHERNET = struct.Struct("!6s6sH")
@@ -20,7 +24,10 @@ _IPV4 = struct.Struct("!BBHHHBBH4s4s")
 _UDP = struct.Struct("!HHHH")
 _PROBE = struct.Struct("!QIQ")
 _TAG = 16
-_FRAGMENT_BITS = 0x3FFF
+_FRAGMENT_BITS, _OFFSET_BITS = 0x3FFF, 0x1FFF
+_IPV6_SIZE, _IPV6_FRAGMENT, _AUTHENTICATION = 40, 44, 51
+_IPV6_EXTENSIONS = (0, 43, _IPV6_FRAGMENT, _AUTHENTICATION, 60)
+_CHECKSUM_OFFSETS = {TCP: 16, UDP: 6}
 
 
 class Probe(NamedTuple):
@@ -51,6 +58,27 @@ class Packet(NamedTuple):
     source_port: int = 0
     target_port: int = 0
     payload: bytes = b""
+    identification: int = 0
+    checksum_filled: bool | None = None  # of TCP or UDP; None if the packet does not show it
+
+
+class Header(NamedTuple):
+    """What decides where any frame may go."""
+
+    source_mac: str
+    target_mac: str
+    protocol: int = 0  # above IPv4 or IPv6
+    target_port: int = 0  # of TCP or UDP; a later fragment has none
+
+
+def is_multicast(mac: str) -> bool:
+    """Whether the address is a group's, which includes broadcast."""
+    return bool(int(mac[:2], 16) & 1)
+
+
+def is_host_mac(mac: str) -> bool:
+    """Whether a host could have the address."""
+    return not (is_multicast(mac) or mac.startswith(_OWN_PREFIXES))
 
 
 def _mac(text: str) -> bytes:
@@ -68,7 +96,7 @@ def _probe_tag(secret: bytes, body: bytes) -> bytes:
 def probe_frame(secret: bytes, probe: Probe) -> bytes:
     """A probe, signed so that no host can make one."""
     body = _PROBE.pack(*probe)
-    return _ethernet(SERVICE_MAC, PROBE, body + _probe_tag(secret, body))
+    return _ethernet(_PROBE_TARGET, PROBE, body + _probe_tag(secret, body))
 
 
 def arp_frame(arp: Arp, target_mac: str) -> bytes:
@@ -91,16 +119,54 @@ def reply_frame(request: Packet, payload: bytes) -> bytes:
     return _ethernet(request.source_mac, IPV4, header + udp + payload)
 
 
-def readdressed(frame: bytes, target_mac: str) -> bytes:
-    """The IPv4 frame, as sent by the controller to `target_mac`."""
-    return _ethernet(target_mac, IPV4, frame[_ETHERNET.size :])
+def address_probe(ip: str) -> bytes:
+    """Asks who has `ip`. It names no sender (RFC 5227), so it works on any subnet."""
+    return arp_frame(Arp(ARP_REQUEST, SERVICE_MAC, "0.0.0.0", ip), BROADCAST)
+
+
+def _untagged(frame: bytes) -> tuple[int, bytes]:
+    """The EtherType and the payload, below any VLAN tags."""
+    start = _ETHERNET.size - 2
+    while (ether_type := struct.unpack_from("!H", frame, start)[0]) in VLAN_TAGS:
+        start += 4
+    return ether_type, frame[start + 2 :]
+
+
+def header(frame: bytes) -> Header | None:
+    """None if the frame is cut short."""
+    try:
+        target, source, _ = _ETHERNET.unpack_from(frame)
+        ether_type, body = _untagged(frame)
+        protocol, start = _transport(ether_type, body)
+        port = (
+            struct.unpack_from("!H", body, start + 2)[0] if start and protocol in (TCP, UDP) else 0
+        )
+    except (struct.error, IndexError):
+        return None
+    return Header(source.hex(":"), target.hex(":"), protocol, port)
+
+
+def _transport(ether_type: int, body: bytes) -> tuple[int, int]:
+    """The protocol above IP, and where its header starts; 0 if this packet does not hold it."""
+    if ether_type == IPV4:
+        later = int.from_bytes(body[6:8]) & _OFFSET_BITS
+        return body[9], 0 if later else (body[0] & 0xF) * 4
+    if ether_type != IPV6:
+        return 0, 0
+    protocol, start = body[6], _IPV6_SIZE
+    while protocol in _IPV6_EXTENSIONS:
+        following, length = body[start], body[start + 1]
+        if protocol == _IPV6_FRAGMENT and int.from_bytes(body[start + 2 : start + 4]) >> 3:
+            return following, 0
+        sizes = {_IPV6_FRAGMENT: 8, _AUTHENTICATION: 4 * (length + 2)}
+        protocol, start = following, start + sizes.get(protocol, 8 * (length + 1))
+    return protocol, start
 
 
 def parse(frame: bytes, probe_secret: bytes) -> Probe | Arp | Packet | None:
     """None for anything malformed, of another kind, or forged."""
     try:
-        _, source, ether_type = _ETHERNET.unpack_from(frame)
-        body = frame[_ETHERNET.size :]
+        source, (ether_type, body) = frame[6:12], _untagged(frame)
         if ether_type == PROBE:
             content, tag = body[: _PROBE.size], body[_PROBE.size : _PROBE.size + _TAG]
             genuine = hmac.compare_digest(tag, _probe_tag(probe_secret, content))
@@ -116,13 +182,28 @@ def parse(frame: bytes, probe_secret: bytes) -> Probe | Arp | Packet | None:
     return None
 
 
+def _is_filled(protocol: int, addresses: bytes, segment: bytes) -> bool | None:
+    """With checksum offload, Linux leaves only the sum of the pseudo-header in the field."""
+    if protocol not in _CHECKSUM_OFFSETS:
+        return None
+    stated = struct.unpack_from("!H", segment, _CHECKSUM_OFFSETS[protocol])[0]
+    pseudo_header = int.from_bytes(addresses) + protocol + len(segment)
+    if not stated:
+        return None
+    if (pseudo_header + int.from_bytes(segment + bytes(len(segment) % 2))) % 0xFFFF == 0:
+        return None if (pseudo_header - stated) % 0xFFFF == 0 else True
+    return False if (pseudo_header - stated) % 0xFFFF == 0 else None
+
+
 def _parse_ipv4(source_mac: str, body: bytes) -> Packet | None:
-    first, _, length, _, offset, _, protocol, _, source, target = _IPV4.unpack_from(body)
+    first, _, length, number, offset, _, protocol, _, source, target = _IPV4.unpack_from(body)
     start = (first & 0xF) * 4
     if first >> 4 != 4 or not _IPV4.size <= start <= length <= len(body):
         return None
     fragment = bool(offset & _FRAGMENT_BITS)
     packet = Packet(source_mac, inet_ntoa(source), inet_ntoa(target), protocol, fragment)
+    filled = None if fragment else _is_filled(protocol, source + target, body[start:length])
+    packet = packet._replace(identification=number, checksum_filled=filled)
     if protocol != UDP or fragment:
         return packet
     source_port, target_port, _, _ = _UDP.unpack_from(body, start)

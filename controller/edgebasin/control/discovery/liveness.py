@@ -55,6 +55,7 @@ class Liveness:
         self._round_started = float("-inf")
         self._asked: dict[int, int] = {}  # dpid: its message count when the round began
         self._answered: set[int] = set()
+        self._answered_before: set[int] = set()
         self._crossings: dict[PortId, tuple[PortId, int]] = {}  # where probes came in, and when
         self._link_misses: Counter[PortId] = Counter()
         self._switch_misses: Counter[int] = Counter()
@@ -76,13 +77,17 @@ class Liveness:
             self._count_misses()
             self._begin_round(now)
 
+    def has_answered(self, dpid: int) -> bool:
+        """Whether the switch answered in the last round, so that silence behind it counts."""
+        return dpid in self._answered_before
+
     def _begin_round(self, now: float) -> None:
         self.round += 1
         self._round_started = now
         self._asked = {dpid: switch.heard for dpid, switch in self._switches.items()}
-        self._answered = set()
-        host_ports = self._topology.host_ports()
+        self._answered_before, self._answered = self._answered, set()
         for dpid, switch in self._switches.items():
+            host_ports = self._topology.host_ports(dpid)
             ports = (at for at in self._topology.live_ports(dpid) if at not in host_ports)
             switch.send_frames(self._frames(ports), self._on_answer(dpid, self._answered))
 
@@ -95,11 +100,11 @@ class Liveness:
 
     def probe_now(self, dpid: int) -> None:
         """Look at the switch's ports that have no working link, without waiting for the round."""
-        topology, host_ports = self._topology, self._topology.host_ports()
+        topology, host_ports = self._topology, self._topology.host_ports(dpid)
         ports = (
             at
             for at in topology.live_ports(dpid)
-            if at not in host_ports and (at not in topology.peers or at in topology.down)
+            if at not in host_ports and not topology.is_link(at)
         )
         self._switches[dpid].send_frames(self._frames(ports))
 
@@ -120,16 +125,18 @@ class Liveness:
                     self._on_suspicion(head.dpid)
                 elif self._link_misses[tail] > MISSES:
                     topology.fail_link(tail, "probes no longer cross it")
-        for dpid in self._answered & topology.switches.keys():
-            self._agent_misses[dpid] += 1
-            if self._agent_misses[dpid] == _SUSPICIOUS and topology.switches[dpid].cloudlet:
-                self._on_suspicion(dpid)
-            elif self._agent_misses[dpid] > MISSES:
-                topology.lose_cloudlet(dpid, "its agent has stopped reporting")
+        for station in list(topology.stations.by_id.values()):
+            at = station.at
+            if station.has_agent and at and at.dpid in self._answered and topology.is_up(at):
+                self._agent_misses[station.id] += 1
+                if self._agent_misses[station.id] == _SUSPICIOUS:
+                    self._on_suspicion(at.dpid)
+                elif self._agent_misses[station.id] > MISSES:
+                    topology.lose_cloudlet(station, "its agent has stopped reporting")
 
-    def on_agent_report(self, dpid: int) -> None:
-        """The switch's agent is alive."""
-        self._agent_misses[dpid] = 0
+    def on_agent_report(self, station: int) -> None:
+        """The station's agent is alive."""
+        del self._agent_misses[station]
 
     def on_port_change(self, at: PortId) -> None:
         """Forget the probes that crossed the port's link."""
@@ -151,8 +158,10 @@ class Liveness:
             return
         # A host can repeat a genuine probe, or pass it to another host. It cannot be a link.
         if not known and (
-            {tail, head} & topology.host_ports()
-            or any(end in topology.peers and end not in topology.down for end in (tail, head))
+            any(
+                end in topology.host_ports(end.dpid) or topology.is_link(end)
+                for end in (tail, head)
+            )
         ):
             return
         fresh = self._crossings.get(tail) != (head, probe.round)

@@ -1,14 +1,13 @@
-"""What the controller knows of the network, and the rules by which that knowledge changes."""
+"""What the controller knows of the network, and how switches and links come and go."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from edgebasin.control.discovery.stations import Station, Stations
 from edgebasin.control.openflow.ports import Port, PortId
 from edgebasin.control.runtime.events import Events
 from edgebasin.model.problem import Network
-
-MAX_HOSTS_A_PORT = 8
 
 
 class Hop(NamedTuple):
@@ -18,33 +17,13 @@ class Hop(NamedTuple):
     head: PortId
 
 
-class Host(NamedTuple):
-    """An address that has been seen on a port."""
-
-    at: PortId
-    mac: str
-    ip: str
-
-
-@dataclass(frozen=True)
-class Cloudlet:
-    """A host whose agent has proved itself."""
-
-    host: Host
-    name: str | None = None
-    capacity: float | None = None
-    used: float = 0.0
-    programs: tuple[str, ...] = ()
-    alive: bool = True
-
-
 @dataclass
 class Switch:
-    """A switch's ports, and its cloudlet if it has one."""
+    """A switch's ports, and the host that its name stands for."""
 
     ports: dict[int, Port] = field(default_factory=dict)
     present: bool = True  # connected, or expected back after a restart of the controller
-    cloudlet: Cloudlet | None = None
+    home: int | None = None  # that host's station, which keeps this role if it moves away
 
 
 @dataclass
@@ -54,7 +33,7 @@ class Snapshot:
     switches: dict[int, Switch] = field(default_factory=dict)
     hops: list[Hop] = field(default_factory=list)
     down: list[PortId] = field(default_factory=list)
-    hosts: list[Host] = field(default_factory=list)
+    stations: list[Station] = field(default_factory=list)
 
 
 class Topology:
@@ -69,7 +48,7 @@ class Topology:
         self.switches = known.switches
         self.peers: dict[PortId, PortId] = dict(known.hops)  # both directions of every link
         self.down = set(known.down)  # both ends of every link that has failed
-        self.hosts = {host.ip: host for host in known.hosts}
+        self.stations = Stations(known.stations, self._on_station_change)
         self.version = 0
         self.discoveries = 0  # counts the changes that may allow a better plan
         self.changed_switches = set(self.switches)  # whose own rules need another look
@@ -77,33 +56,51 @@ class Topology:
     def snapshot(self) -> Snapshot:
         """What to store for a restart."""
         hops = [Hop(*ends) for ends in self.peers.items()]
-        return Snapshot(self.switches, hops, sorted(self.down), list(self.hosts.values()))
+        return Snapshot(self.switches, hops, sorted(self.down), list(self.stations.by_id.values()))
+
+    def home(self, dpid: int) -> Station | None:
+        """The host that the switch's name stands for, wherever it is now."""
+        switch = self.switches.get(dpid)
+        return self.stations.by_id.get(switch.home or 0) if switch else None
 
     def name(self, dpid: int) -> str:
-        """The scenario's name for the switch, else its agent's, else one from its id."""
+        """The scenario's name for the switch, else its own agent's, else one from its id."""
         if dpid in self._described_names:
             return self._described_names[dpid]
-        cloudlet = self.switches[dpid].cloudlet if dpid in self.switches else None
-        if cloudlet and cloudlet.name:
+        cloudlet = home.cloudlet if (home := self.home(dpid)) else None
+        if cloudlet and cloudlet.name and cloudlet.key_dpid == dpid:
             return cloudlet.name
         return f"s{dpid}" if f"s{dpid}" not in self.described.by_id else f"dpid:{dpid}"
 
-    def hosts_on(self, dpid: int) -> list[Host]:
-        """The switch's hosts, in the order of their discovery."""
-        return [host for host in self.hosts.values() if host.at.dpid == dpid]
+    def place(self, at: PortId) -> str:
+        """The port, in words."""
+        return f"port {at.port} of {self.name(at.dpid)}"
 
-    def host_ports(self) -> set[PortId]:
-        """Every port on which a host is known."""
-        return {host.at for host in self.hosts.values()}
+    def title(self, station: Station) -> str:
+        """What to call a host in a message."""
+        dpid = station.cloudlet.key_dpid if station.cloudlet else None
+        return self.name(dpid) if dpid and self.home(dpid) == station else str(station)
+
+    def host_ports(self, dpid: int) -> set[PortId]:
+        """The switch's ports that cannot be links. A MAC alone may be a bridge's or a switch's."""
+        return {each.at for each in self.stations.on_switch(dpid) if each.addresses and each.at}
 
     def live_ports(self, dpid: int) -> Iterator[PortId]:
         """The switch's ports that are up."""
         return (PortId(dpid, n) for n, port in self.switches[dpid].ports.items() if port.up)
 
-    def is_up(self, at: PortId) -> bool:
+    def is_link(self, at: PortId) -> bool:
+        """Whether the port is an end of a link that has not failed."""
+        return at in self.peers and at not in self.down
+
+    def edge_ports(self, dpid: int) -> list[PortId]:
+        """The switch's ports that are up and may have a host."""
+        return [at for at in self.live_ports(dpid) if not self.is_link(at)]
+
+    def is_up(self, at: PortId | None) -> bool:
         """Whether the port is up, on a switch that is there."""
-        switch = self.switches.get(at.dpid)
-        port = switch.ports.get(at.port) if switch else None
+        switch = self.switches.get(at.dpid) if at else None
+        port = switch.ports.get(at.port) if switch and at else None
         return bool(switch and switch.present and port and port.up)
 
     def usable(self, hop: Hop) -> bool:
@@ -116,11 +113,56 @@ class Topology:
         self.discoveries += discovery
         self.changed_switches.update(dpids)
 
+    def _on_station_change(self, old: Station | None, new: Station | None) -> None:
+        self._changed(*(each.at.dpid for each in (old, new) if each and each.at))
+        if old and not new:
+            self.clear_home(old)
+        if not (new and new.at and new.addresses):
+            return
+        moved = not old or (old.at, old.addresses[:1]) != (new.at, new.addresses[:1])
+        self.discoveries += moved or (new.has_agent and not (old and old.cloudlet == new.cloudlet))
+        if moved:
+            self._forget_link(new.at)
+        if not self.switches[new.at.dpid].home and not (old and (old.addresses or old.former)):
+            self.set_home(new.at.dpid, new)
+
+    def set_home(self, dpid: int, station: Station) -> None:
+        """From now on the switch's name, and no other's, stands for this host."""
+        self.clear_home(station)
+        self.switches[dpid].home = station.id
+        self._changed()
+
+    def clear_home(self, station: Station) -> None:
+        """No switch's name stands for this host any more."""
+        for switch in self.switches.values():
+            if switch.home == station.id:
+                switch.home = None
+                self._changed()
+
+    def is_another_network(self, dpid: int, ports: dict[int, Port]) -> bool:
+        """Whether a switch that connects while none is connected shows the old ones to be gone."""
+        new = {port.hardware_address for port in ports.values()}
+        known = (p.hardware_address for each in self.switches.values() for p in each.ports.values())
+        expected = dpid not in self.switches and any(s.present for s in self.switches.values())
+        return bool(self.switches) and not expected and new.isdisjoint(known)
+
+    def clear(self) -> None:
+        """Forget every switch, link and host."""
+        for station in list(self.stations.by_id.values()):
+            self.stations.forget(station)
+        self._changed(*self.switches)
+        for known in (self.switches, self.peers, self.down):
+            known.clear()
+        self._events.info("a new network is connecting; forgetting the old one")
+
     def connect_switch(self, dpid: int, ports: dict[int, Port]) -> None:
         """A switch has connected, for the first time or again."""
         back = dpid in self.switches and not self.switches[dpid].present
         discovery = back or dpid not in self.switches
         switch = self.switches.setdefault(dpid, Switch())
+        old, new = ({p.hardware_address for p in each.values()} for each in (switch.ports, ports))
+        if old.isdisjoint(new):  # another switch under the same id
+            self._forget_hosts(dpid)
         switch.present = True
         for number in switch.ports.keys() | ports.keys():
             self.set_port(PortId(dpid, number), ports.get(number))
@@ -137,10 +179,17 @@ class Topology:
     def forget_switch(self, dpid: int) -> None:
         """Drop the switch, with its links and hosts."""
         self._events.warning(f"switch {self.name(dpid)} has not come back; forgetting it")
+        self._forget_hosts(dpid)
         for number in list(self.switches[dpid].ports):
             self.set_port(PortId(dpid, number), None)
         del self.switches[dpid]
         self._changed(dpid)
+
+    def _forget_hosts(self, dpid: int) -> None:
+        if (home := self.home(dpid)) and not home.at:
+            self.stations.forget(home)
+        for station in self.stations.on_switch(dpid):
+            self.stations.forget(station)
 
     def set_port(self, at: PortId, port: Port | None) -> None:
         """A port has changed, or with None has gone."""
@@ -150,18 +199,22 @@ class Topology:
             switch.ports[at.port] = port
         if old == port:
             return
-        if old and (not port or port.hardware_address != old.hardware_address):
-            # Another port under the same number: nothing known of the old one holds.
+        # Another interface under the same number: nothing known of the old one holds.
+        replaced = bool(old and (not port or port.hardware_address != old.hardware_address))
+        if replaced:
             self._forget_link(at)
-            self._forget_hosts(host for host in self.hosts.values() if host.at == at)
-        elif old and port and not port.up:
+        elif port and not port.up:
             self.fail_link(at, "its port went down")
-            cloudlet = switch.cloudlet
-            if cloudlet and cloudlet.host.at == at:
-                self.lose_cloudlet(at.dpid, "its port went down")
-            else:
-                self._forget_hosts(host for host in self.hosts.values() if host.at == at)
-        self._changed(at.dpid)
+        for station in self.stations.on_port(at) if replaced or not self.is_up(at) else ():
+            if station.has_agent and old and old.up:
+                self._events.warning(f"cloudlet {self.title(station)} is lost: its port went down")
+            # A host is remembered, since it may come back here or somewhere else.
+            if not (station.addresses or station.former):
+                self.stations.forget(station)
+            elif replaced:
+                self.stations.update(station, at=None)
+        returned = self.is_up(at) and at in self.host_ports(at.dpid)
+        self._changed(at.dpid, discovery=returned)
 
     def _link_name(self, at: PortId) -> str:
         return " - ".join(sorted(self.name(end.dpid) for end in (at, self.peers[at])))
@@ -171,9 +224,11 @@ class Topology:
         known = self.peers.get(a) == b
         if known and a not in self.down:
             return
-        if not known:
-            self._forget_link(a)
-            self._forget_link(b)
+        for end in (a, b):
+            if not known:
+                self._forget_link(end)
+            for station in self.stations.on_port(end):
+                self.stations.forget(station)
         self.peers[a], self.peers[b] = b, a
         self.down -= {a, b}
         self._changed(a.dpid, b.dpid, discovery=True)
@@ -181,7 +236,7 @@ class Topology:
 
     def fail_link(self, at: PortId, why: str) -> None:
         """Stop using the port's link, in both directions."""
-        if at in self.peers and at not in self.down:
+        if self.is_link(at):
             self.down |= {at, self.peers[at]}
             self._changed()
             self._events.warning(f"link {self._link_name(at)} is down: {why}")
@@ -194,72 +249,8 @@ class Topology:
             self.down -= {at, peer}
             self._changed(at.dpid, peer.dpid)
 
-    def _forget_hosts(self, hosts: Iterable[Host]) -> None:
-        for host in list(hosts):
-            del self.hosts[host.ip]
-            switch = self.switches[host.at.dpid]
-            if switch.cloudlet and switch.cloudlet.host == host:
-                switch.cloudlet = None
-            self._changed(host.at.dpid)
-
-    def learn_host(self, host: Host) -> None:
-        """Believe a host's ARP, unless that would take another's address or a working link."""
-        old = self.hosts.get(host.ip)
-        cloudlet = self.switches[host.at.dpid].cloudlet
-        if old == host or (old and old.at != host.at):
-            return
-        if (cloudlet and cloudlet.host.at == host.at) or not self.is_up(host.at):
-            return
-        if host.at in self.peers and host.at not in self.down:
-            return
-        if not old and sum(h.at == host.at for h in self.hosts.values()) >= MAX_HOSTS_A_PORT:
-            return
-        self._forget_link(host.at)
-        self.hosts[host.ip] = host
-        self._changed(host.at.dpid, discovery=True)
-
-    def admit_cloudlet(self, cloudlet: Cloudlet) -> str | None:
-        """Take an authenticated agent's word over any plain host's. Returns why not, if not."""
-        host, dpid = cloudlet.host, cloudlet.host.at.dpid
-        old = self.switches[dpid].cloudlet
-        if old == cloudlet:
-            return None
-        if cloudlet.name and self._name_taken(cloudlet.name, dpid):
-            cloudlet = replace(cloudlet, name=None)
-            if old == cloudlet:
-                return None
-        if old and old.alive and old.host.at != host.at:
-            return f"the switch already has a cloudlet, on port {old.host.at.port}"
-        holder = self.hosts.get(host.ip)
-        if holder and holder.at.dpid != dpid:
-            rival = self.switches[holder.at.dpid].cloudlet
-            if rival and rival.host == holder:
-                return f"its address {host.ip} is that of cloudlet {self.name(holder.at.dpid)}"
-        self._forget_link(host.at)
-        self._forget_hosts(
-            other
-            for other in self.hosts.values()
-            if other.at == host.at or other.ip == host.ip or (old and other == old.host)
-        )
-        self.hosts[host.ip] = host
-        self.switches[dpid].cloudlet = cloudlet
-        self._changed(dpid, discovery=True)
-        self._events.info(
-            f"cloudlet {self.name(dpid)} {'is back' if old else 'found'} at {host.ip}"
-        )
-        return None
-
-    def _name_taken(self, name: str, dpid: int) -> bool:
-        reserved = name.startswith("dpid:") or (
-            name[1:].isdigit() and name[0] == "s" and name != f"s{dpid}"
-        )
-        others = (self.name(other) for other in self.switches if other != dpid)
-        return reserved or name in self.described.by_id or name in others
-
-    def lose_cloudlet(self, dpid: int, why: str) -> None:
+    def lose_cloudlet(self, station: Station, why: str) -> None:
         """Stop placing functions there. Its host may stay a source or a sink."""
-        cloudlet = self.switches[dpid].cloudlet
-        if cloudlet and cloudlet.alive:
-            self.switches[dpid].cloudlet = replace(cloudlet, alive=False)
-            self._changed()
-            self._events.warning(f"cloudlet {self.name(dpid)} is lost: {why}")
+        if station.cloudlet and station.cloudlet.alive:
+            self._events.warning(f"cloudlet {self.title(station)} is lost: {why}")
+            self.stations.update(station, cloudlet=replace(station.cloudlet, alive=False))

@@ -1,9 +1,16 @@
-"""The working part of the network at one moment, by node name, as the planner needs it."""
+"""The working part of the network at one moment, by node name, as the planner needs it.
+
+Every switch is a node. A host is a node of its own, joined to its switch by a free link, with one
+exception: the host that a switch's name stands for is that switch's node, unless its agent has a
+key made for its own name.
+"""
 
 from collections import deque
 from dataclasses import replace
 
-from edgebasin.control.discovery.topology import Cloudlet, Hop, Host, Topology
+from edgebasin.control.discovery.stations import Cloudlet, Host, Station
+from edgebasin.control.discovery.topology import Hop, Topology
+from edgebasin.control.openflow.ports import PortId
 from edgebasin.model.problem import DEFAULT_CAPACITY, DEFAULT_LINK_PRICE, Link, Network, Node
 
 
@@ -14,51 +21,116 @@ class View:
         self.version = topology.version
         self.discoveries = topology.discoveries
         self.names = {dpid: topology.name(dpid) for dpid in sorted(topology.switches)}
-        self.dpids = {name: dpid for dpid, name in self.names.items()}  # lost switches too
-        self.cloudlets: dict[str, Cloudlet] = {}  # with a live agent
-        self.hosts: dict[str, Host] = {}  # each node's source or sink, if its port is up
+        self.dpids = {name: dpid for dpid, name in self.names.items()}  # of every node's switch
+        self.stations = dict(topology.stations.by_id)
+        self.nodes: dict[int, str] = {}  # of the stations that have a port and an address
+        self.hosts: dict[str, Host] = {}  # those whose port is up
+        self.cloudlets: dict[str, Cloudlet] = {}  # those with a live agent too
         self.exits: dict[int, list[Hop]] = {dpid: [] for dpid in self.names}
         self.hops: dict[tuple[str, str], Hop] = {}  # one of any parallel links
+        self._described = topology.described
+        self._meant: dict[str, Station] = {}
+        self._described_as: dict[str, str] = {}
+        self._cloudlets_on: dict[int, list[str]] = {}
         for tail, head in sorted(topology.peers.items()):
             if topology.usable(hop := Hop(tail, head)):
                 self.exits[tail.dpid].append(hop)
                 self.hops.setdefault((self.names[tail.dpid], self.names[head.dpid]), hop)
         self._find_hosts(topology)
-        self._described = topology.described
+
         present = [dpid for dpid in self.names if topology.switches[dpid].present]
+        leaves = [node for node in self.hosts if not self.is_switch(node)]
         self.network = Network(
-            tuple(self.node(self.names[dpid]) for dpid in present),
-            tuple(
-                Link((a, b), self.price(a, b))
-                for (a, b), hop in self.hops.items()
-                if hop.tail < hop.head
+            tuple(map(self.node, [*(self.names[dpid] for dpid in present), *leaves])),
+            (
+                *(self.link(a, b) for (a, b), hop in self.hops.items() if hop.tail < hop.head),
+                *(Link((leaf, self.names[self.dpids[leaf]]), 0.0) for leaf in leaves),
             ),
         )
-        self.component: dict[str, int] = {}
-        for dpid in present:
-            if self.names[dpid] not in self.component:
-                self.component |= {self.names[other]: dpid for other in self.tree(dpid)}
+        self.component: dict[str, int] = {}  # the lowest datapath id that each node can reach
+        self.spanning_ports: dict[int, list[int]] = {dpid: [] for dpid in present}
+        for root in present:
+            if self.names[root] not in self.component:
+                self._span(root)
+        self.component |= {leaf: self.component[self.names[self.dpids[leaf]]] for leaf in leaves}
+
+    def _span(self, root: int) -> None:
+        for dpid, last in self.tree(root).items():
+            self.component[self.names[dpid]] = root
+            for end in last or ():
+                self.spanning_ports[end.dpid].append(end.port)
 
     def _find_hosts(self, topology: Topology) -> None:
-        for host in topology.hosts.values():
-            cloudlet, name = topology.switches[host.at.dpid].cloudlet, self.names[host.at.dpid]
-            if not topology.is_up(host.at) or (cloudlet and cloudlet.host != host):
+        homes = {switch.home: dpid for dpid, switch in topology.switches.items()}
+        for station in self.stations.values():
+            cloudlet, home = station.cloudlet, homes.get(station.id)
+            name = cloudlet.name if cloudlet and cloudlet.name not in self.dpids else None
+            for alias in (*station.former, *station.addresses, *filter(None, [name])):
+                self._meant[alias] = station
+            if not (station.at and station.addresses):
                 continue
-            self.hosts.setdefault(name, host)
-            if cloudlet and cloudlet.alive:
-                self.cloudlets[name] = cloudlet
+            node = name or station.addresses[0]
+            if home == station.at.dpid and not (cloudlet and cloudlet.key_dpid is None):
+                node = self.names[station.at.dpid]
+            self.nodes[station.id], self.dpids[node] = node, station.at.dpid
+            self._described_as[node] = self.names[home] if home else node
+            if topology.is_up(station.at):
+                self.hosts[node] = Host(station.at, station.mac, station.addresses[0], station.id)
+                if cloudlet and cloudlet.alive:
+                    self.cloudlets[node] = cloudlet
+                    self._cloudlets_on.setdefault(station.at.dpid, []).append(node)
+        for dpid, name in self.names.items():
+            meant = topology.home(dpid)
+            if not (meant and (meant.cloudlet or topology.is_up(meant.at))):
+                others = topology.stations.on_switch(dpid)
+                meant = next((s for s in others if self.nodes.get(s.id) in self.hosts), meant)
+            self._meant.pop(name, None)
+            if meant:
+                self._meant[name] = meant
+
+    def station(self, name: str) -> Station | None:
+        """The host that a user means by its name, its present or former address, or its switch."""
+        return self._meant.get(name)
+
+    def resolve(self, name: str) -> str | None:
+        """The node of the host that a user means, if that host is working."""
+        node = self.nodes.get(station.id) if (station := self.station(name)) else None
+        return node if node in self.hosts else None
+
+    @property
+    def known_names(self) -> list[str]:
+        """Everything that a user could call a source or a destination."""
+        return list(dict.fromkeys([*self.dpids, *self._meant]))
+
+    def is_switch(self, node: str) -> bool:
+        """Whether the node is a switch, and not a host beside one."""
+        return self.names[self.dpids[node]] == node
+
+    def share_a_component(self, a: PortId | None, b: PortId | None) -> bool:
+        """Whether working links join the switches of the two ports."""
+        here, there = (
+            self.component.get(self.names.get(at.dpid, "")) if at else None for at in (a, b)
+        )
+        return here is not None and here == there
+
+    def mergers(self, node: str) -> list[str]:
+        """The cloudlets that could combine streams which meet on the node."""
+        return [node] if node in self.cloudlets else self._cloudlets_on.get(self.dpids[node], [])
 
     def node(self, name: str) -> Node:
         """The scenario's figures come before the agent's; without an agent there is no capacity."""
-        node, cloudlet = self._described.by_id.get(name), self.cloudlets.get(name)
+        node, cloudlet = self._described.by_id.get(name, Node(name)), self.cloudlets.get(name)
         if not cloudlet:
-            return replace(node or Node(name), capacity=0.0, used=0.0)
+            return replace(node, capacity=0.0, used=0.0)
+        stated = self._described.by_id.get(self._described_as[name]) if cloudlet.key_dpid else None
+        if stated:
+            return replace(node, capacity=stated.capacity, used=stated.used)
         capacity = DEFAULT_CAPACITY if cloudlet.capacity is None else cloudlet.capacity
-        return node or Node(name, capacity, min(cloudlet.used, capacity))
+        return replace(node, capacity=capacity, used=min(cloudlet.used, capacity))
 
-    def price(self, a: str, b: str) -> float:
-        """The scenario's price for the link, or the default."""
-        return self._described.neighbours.get(a, {}).get(b, DEFAULT_LINK_PRICE)
+    def link(self, a: str, b: str) -> Link:
+        """A link between two switches, with the scenario's price or the default."""
+        return Link((a, b), self._described.neighbours.get(a, {}).get(b, DEFAULT_LINK_PRICE))
 
     def tree(
         self, root: int, avoiding: Hop | None = None, until: int | None = None

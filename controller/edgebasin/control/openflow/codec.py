@@ -4,13 +4,14 @@ from typing import Any
 
 from edgebasin.control.openflow import framework
 from edgebasin.control.openflow.reconciler import Change
-from edgebasin.control.openflow.rules import Action, Bucket, Flow, Group, Meter, Rule
+from edgebasin.control.openflow.rules import Action, Bucket, Flow, Group, Match, Meter, Rule
 
 ofp = framework.load("ofproto.ofproto_v1_3")
 parser = framework.load("ofproto.ofproto_v1_3_parser")
 
 _ALL_BITS = 2**64 - 1
 _METER_FLAGS = ofp.OFPMF_PKTPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
+_STANDARD = {field.name for field in ofp.oxm_types if field._class == 0x8000}  # OPENFLOW_BASIC
 _FOREIGN = Action("foreign")  # makes a rule that we could not have written differ from all of ours
 
 
@@ -20,8 +21,6 @@ def _encode_action(action: Action) -> Any:
             return parser.OFPActionOutput(action.value, ofp.OFPCML_NO_BUFFER)
         case "group":
             return parser.OFPActionGroup(action.value)
-        case "dec_ttl":
-            return parser.OFPActionDecNwTtl()
     return parser.OFPActionSetField(**{action.kind: action.value})
 
 
@@ -31,8 +30,6 @@ def _decode_action(action: Any) -> Action:
             return Action("output", action.port)
         case parser.OFPActionGroup():
             return Action("group", action.group_id)
-        case parser.OFPActionDecNwTtl():
-            return Action("dec_ttl")
         case parser.OFPActionSetField():
             return Action(action.key, action.value)
     return _FOREIGN
@@ -58,11 +55,17 @@ def encode(datapath: Any, change: Change) -> Any:
     return parser.OFPMeterMod(datapath, getattr(ofp, f"OFPMC_{verb}"), _METER_FLAGS, rule.id, bands)
 
 
+def _encode_match(fields: Match) -> Any:
+    """The framework puts Nicira's fields first, before the ones that they depend on."""
+    ordered = parser.OFPMatch(**dict(fields)).items()
+    return parser.OFPMatch(_ordered_fields=sorted(ordered, key=lambda f: f[0] not in _STANDARD))
+
+
 def _encode_flow(datapath: Any, flow: Flow, delete: bool) -> Any:
     place = {
         "table_id": flow.table,
         "priority": flow.priority,
-        "match": parser.OFPMatch(**dict(flow.match)),
+        "match": _encode_match(flow.match),
     }
     if delete:
         anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}

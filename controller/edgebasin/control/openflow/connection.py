@@ -17,6 +17,7 @@ from edgebasin.control.openflow.rules import Rule
 log = logging.getLogger("edgebasin")
 
 Post = Callable[[Callable[[], None]], None]
+_FRAG_NX_MATCH = 3  # Open vSwitch then lets flows match the ports in a first fragment
 _BATCH = 40  # messages between barriers, whose replies show that a busy switch is alive
 
 
@@ -32,6 +33,9 @@ class Connection:
     def __init__(self, datapath: Any, post: Post) -> None:
         """`post` runs a function on the controller's loop."""
         self.dpid: int = datapath.id
+        local = datapath.ports.get(ofp.OFPP_LOCAL)
+        # Open vSwitch names its internal port after the bridge.
+        self.title: str = local.name.decode(errors="replace") if local else str(datapath.address)
         self.heard = 0
         self.datapath = datapath
         self._post = post
@@ -41,6 +45,11 @@ class Connection:
         self._on_error: dict[int, Callable[[str], None]] = {}
         self._work: queue.Queue[Callable[[], None] | None] = queue.Queue()
         threading.Thread(target=self._write, daemon=True).start()
+        self._work.put(self._configure)
+
+    def _configure(self) -> None:
+        config = parser.OFPSetConfig(self.datapath, _FRAG_NX_MATCH, ofp.OFPCML_NO_BUFFER)
+        self.datapath.send(self._bytes(config))
 
     def _write(self) -> None:
         while work := self._work.get():

@@ -39,6 +39,12 @@ def application_base() -> Any:
     return getattr(load("base.app_manager"), "RyuApp" if NAME == "ryu" else "OSKenApp")
 
 
+def loaded_apps() -> tuple[list[type], bool]:
+    """The classes of the applications being started, and whether one of them serves HTTP."""
+    manager = load("base.app_manager").AppManager.get_instance()
+    return list(manager.applications_cls.values()), "wsgi" in manager.contexts_cls
+
+
 def run(application: str, arguments: list[str]) -> NoReturn:
     """Do what `ryu-manager ARGUMENTS APPLICATION` does. OS-Ken has no such command any more."""
     if NAME == "ryu":

@@ -25,6 +25,11 @@ class Change(NamedTuple):
     rule: Rule
 
 
+def _precedence(change: Change) -> tuple[int, int]:
+    assert isinstance(change.rule, Flow)
+    return change.rule.table, change.rule.priority
+
+
 class RuleHolder(Protocol):
     """What the reconciler needs of a switch's connection."""
 
@@ -61,7 +66,15 @@ class _Ledger:
 class Reconciler:
     """Keeps each owner's wanted rules, and what each switch is known to hold."""
 
-    def __init__(self, events: Events, name: Callable[[int], str], patience: float = 1) -> None:
+    def __init__(
+        self,
+        events: Events,
+        name: Callable[[int], str],
+        on_tampering: Callable[[int, list[Rule]], None],
+        patience: float = 1,
+    ) -> None:
+        """`on_tampering` gets a switch, and the rules that somebody else changed there."""
+        self._on_tampering = on_tampering
         self._audit_pace = AUDIT_RULES_A_SECOND / patience
         self._events = events
         self._name = name
@@ -203,10 +216,7 @@ class Reconciler:
                     f"switch {self._name(dpid)} holds {counted(len(found), 'rule')}; keeping {kept}"
                 )
             elif differing:
-                self._events.warning(
-                    f"{counted(len(differing), 'rule')} changed on switch {self._name(dpid)} "
-                    "behind the controller's back; putting that right"
-                )
+                self._on_tampering(dpid, [found.get(key) or before[key] for key in differing])
             unsure = {
                 k for k in found.keys() | ledger.claims.keys() if found.get(k) != ledger.wanted(k)
             }
@@ -231,6 +241,9 @@ class Reconciler:
                     Change("delete", held)
                 )
                 del ledger.held[key]
+        # A packet must never reach a table, or fall past a priority, that is not ready for it.
+        flows.sort(key=_precedence, reverse=True)
+        old_flows.sort(key=_precedence)
         ledger.unsure = set()
         version = ledger.wanted_version
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
+ANY_FRAGMENT, FIRST_FRAGMENT = (1, 1), 1  # of Open vSwitch's `ip_frag`, as it reads them back
 
 Match = tuple[tuple[str, Hashable], ...]
 Key = tuple[Hashable, ...]  # a switch holds one rule at most for each key
@@ -13,7 +14,7 @@ Key = tuple[Hashable, ...]  # a switch holds one rule at most for each key
 class Action(NamedTuple):
     """One action of a flow or a bucket."""
 
-    kind: str  # "output", "group", "dec_ttl", or the name of a field to set
+    kind: str  # "output", "group", or the name of a field to set
     value: Hashable = None
 
 

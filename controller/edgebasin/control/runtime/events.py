@@ -10,6 +10,11 @@ log = logging.getLogger("edgebasin")
 KEPT = 2000
 
 
+def printable(message: str) -> str:
+    """Parts of a message come from hosts, and must not forge lines or drive a terminal."""
+    return "".join(c if c.isprintable() else " " for c in message)
+
+
 class Event(NamedTuple):
     """One line of the log."""
 
@@ -40,8 +45,7 @@ class Events:
         self._add(logging.ERROR, message, application)
 
     def _add(self, level: int, message: str, application: str | None) -> None:
-        # Parts of a message come from hosts, and must not forge lines or drive a terminal.
-        message = "".join(c if c.isprintable() else " " for c in message)
+        message = printable(message)
         self._count += 1
         name = logging.getLevelName(level).lower()
         self._recent.append(Event(self._count, time.time(), name, message, application))

@@ -24,7 +24,8 @@ def bind(
 ) -> t.Event:
     """A deployment for the decision's plan, or why there is none. `load` is every slice's MHz."""
     slice, application, scenario = decision.slice, decision.application, decision.job.scenario
-    if application != health.servable(slice.wanted, view).application:
+    servable = health.servable(slice.wanted, view)
+    if application != servable.application:
         return t.PlanOutdated()
     if decision.error:
         return t.Failed(f"planning failed: {decision.error}", epoch)
@@ -45,6 +46,7 @@ def bind(
                 application,
                 planned,
                 view,
+                servable.endpoints,
                 generation=rollout.new_generation(),
                 algorithm=plan.algorithm,
                 scale=scale,
@@ -71,7 +73,7 @@ def _can_carry(planned: Slice, view: View) -> bool:
         and (step.node in view.cloudlets or not step.functions)
         and (
             step.parent is None
-            or nodes[step.parent] == step.node
+            or view.dpids.get(nodes[step.parent]) == view.dpids[step.node]
             or (step.node, nodes[step.parent]) in view.hops
         )
         for step in planned.steps

@@ -1,14 +1,15 @@
 """Health checks: what the network can serve of an application, and whether its slice does."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from edgebasin.control.discovery.checksums import unfilled_checksums
 from edgebasin.control.discovery.view import View
 from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.transitions import Checked
-from edgebasin.control.steering.deployment import Deployment
+from edgebasin.control.steering.deployment import Deployment, Endpoints
 from edgebasin.model.problem import Application, Function
 from edgebasin.parsing.messages import nearest
 
@@ -16,39 +17,51 @@ from edgebasin.parsing.messages import nearest
 class Servable(NamedTuple):
     """The part of an application that the network can serve."""
 
-    application: Application | None  # with only the sources that can be served
+    application: Application | None  # by node, with only the sources that can be served
+    endpoints: Endpoints = Endpoints()
     shortfall: str = ""  # why that is not all of them
     undiscovered: bool = False  # some node or its host has not been seen
 
 
-def _absence(node: str, view: View, suggest: bool) -> str | None:
-    if node not in view.dpids:
-        guess = nearest(node, view.dpids) if suggest else None
+def _absence(name: str, view: View, suggest: bool) -> str:
+    station = view.station(name)
+    if not station and name not in view.dpids:
+        guess = nearest(name, view.known_names) if suggest else None
         return "has not been discovered" + (f" (did you mean {guess}?)" if guess else "")
-    if node not in view.component:
-        return "has lost its switch"
-    return None if node in view.hosts else "has no working host"
+    if name in view.names.values():
+        return "has no working host" if name in view.component else "has lost its switch"
+    return "is not plugged in" if station and station.addresses else "has no address"
 
 
 def servable(application: Application, view: View, suggest: bool = False) -> Servable:
     """Leave out the sources that cannot send. With `suggest`, guess at a misspelt name."""
-    destination = application.destination
-    if absence := _absence(destination, view, suggest):
-        return Servable(None, f"destination {destination} {absence}", True)
+    if not (sink := view.resolve(application.destination)):
+        absence = _absence(application.destination, view, suggest)
+        return Servable(None, Endpoints(), f"destination {application.destination} {absence}", True)
     absences: list[str] = []
-    sources, undiscovered = {}, False
-    for node, rate in application.sources.items():
-        if absence := _absence(node, view, suggest and not absences):
-            absences.append(f"source {node} {absence}")
+    names: dict[str, str] = {}
+    undiscovered = False
+    for name in application.sources:
+        if not (node := view.resolve(name)):
+            absences.append(f"source {name} {_absence(name, view, suggest and not absences)}")
             undiscovered = True
-        elif view.component[node] != view.component[destination]:
-            absences.append(f"source {node} cannot reach {destination}")
+        elif node in names:
+            absences.append(f"sources {names[node]} and {name} are the same host")
+        elif view.component[node] != view.component[sink]:
+            absences.append(f"source {name} cannot reach {application.destination}")
         else:
-            sources[node] = rate
+            names[node] = name
     if len(absences) > 3:
         absences[3:] = [f"and {len(absences) - 3} more"]
-    served = replace(application, sources=sources) if sources else None
-    return Servable(served, "; ".join(absences), undiscovered)
+    sources = {node: application.sources[name] for node, name in names.items()}
+    served = replace(application, destination=sink, sources=sources) if sources else None
+    station = view.stations[view.hosts[sink].station]
+    addresses = sorted(station.addresses, key=lambda ip: ip != application.destination)
+    endpoints = Endpoints(
+        {node: name for node, name in names.items() if node != name},
+        (*addresses, *station.former[:1]),
+    )
+    return Servable(served, endpoints, "; ".join(absences), undiscovered)
 
 
 def check(
@@ -62,35 +75,46 @@ def check(
     suggest: bool,
 ) -> Checked:
     """Compare the slice's deployments with the request and the network."""
-    wanted, shortfall, undiscovered = servable(slice.wanted, view, suggest)
+    wanted, endpoints, shortfall, undiscovered = servable(slice.wanted, view, suggest)
 
     def is_current(deployment: Deployment) -> bool:
         same = all(functions.get(name) == each for name, each in deployment.functions.items())
-        return same and deployment.application == wanted and deployment.scale == scale
+        made_for = (deployment.application, deployment.endpoints, deployment.scale)
+        return same and made_for == (wanted, endpoints, scale)
 
     incoming, serving = slice.incoming, slice.serving
     suits = not incoming or (is_current(incoming) and _is_intact(incoming, view))
     result = Checked(wanted, epoch, shortfall, undiscovered, suits)
     if not serving:
         return result
+    known = {node for node, host in serving.hosts.items() if host.station in view.stations}
+    ends = serving.application
     return replace(
         result,
         current=is_current(serving),
         intact=_is_intact(serving, view),
+        orphaned=ends.destination not in known or known.isdisjoint(ends.sources),
         refusal=rollout.refusal(serving, serving=True),
-        crashes=tuple(
-            f"{stage.function} on {stage.node} keeps crashing: it {status.last_crash}"
-            for stage, status in rollout.statuses(serving)
-            if status and status.failing
-        ),
+        troubles=tuple(_troubles(serving, view, rollout)),
     )
+
+
+def _troubles(deployment: Deployment, view: View, rollout: Rollout) -> Iterator[str]:
+    for stage, status in rollout.statuses(deployment):
+        if status and status.failing:
+            yield f"{stage.function} on {stage.node} keeps crashing: it {status.last_crash}"
+    for node in leaving_checksums_unfilled(deployment, view):
+        yield unfilled_checksums(deployment.source_name(node))
+
+
+def leaving_checksums_unfilled(deployment: Deployment, view: View) -> list[str]:
+    """The sources and cloudlets of the slice whose packets no receiver accepts."""
+    senders = dict.fromkeys([*deployment.application.sources, *(s.node for s in deployment.stages)])
+    stations = ((node, view.stations.get(deployment.hosts[node].station)) for node in senders)
+    return [node for node, station in stations if station and station.fills_checksums is False]
 
 
 def _is_intact(deployment: Deployment, view: View) -> bool:
-    merge_now_possible = any(
-        deployment.carried[step.id] != deployment.rates[step.id] and step.node in view.cloudlets
-        for step in deployment.steps
-    )
     return (
         all(view.dpids.get(node) == dpid for node, dpid in deployment.dpids.items())
         and all(view.hosts.get(node) == host for node, host in deployment.hosts.items())
@@ -99,5 +123,8 @@ def _is_intact(deployment: Deployment, view: View) -> bool:
         and all(
             view.network.by_id[node].capacity > 0 for node, mhz in deployment.load.items() if mhz
         )
-        and not merge_now_possible
+        and not any(  # a merge that had to be put off is now possible
+            deployment.carried[step.id] != deployment.rates[step.id] and view.mergers(step.node)
+            for step in deployment.steps
+        )
     )

@@ -123,6 +123,10 @@ class Lifecycle:
 
     def _on_check(self, check: t.Checked, now: float) -> _Commands:
         self.servable, retry = check.servable, self.retry
+        if self.serving and check.orphaned:
+            yield t.SwitchOver(None)
+            yield t.Drain(self.serving)
+            self.serving = self.broken_since = None
         if self._is_blocked(check):
             self.phase = Phase.BLOCKED
             yield from self._show("degraded" if self.serving else "waiting", check.shortfall)
@@ -221,7 +225,7 @@ class Lifecycle:
             yield t.CountRepair(now - self.broken_since)
             took = f", repaired in {1000 * (now - self.broken_since):.0f} ms"
             self.broken_since = None
-        if reasons := [*filter(None, [check.shortfall]), *check.crashes]:
+        if reasons := [*filter(None, [check.shortfall]), *check.troubles]:
             yield from self._show("degraded", "; ".join(reasons))
         elif self.state != "active" or self._announced != serving.generation:
             self.state, self.reason, self._announced = "active", "", serving.generation

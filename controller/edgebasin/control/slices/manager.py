@@ -82,7 +82,7 @@ class Manager:
             slice = self.slices.pop(name)
             self._send(slice, t.Deleted(), view, now)
             self._by_phase[Phase.DELETED].clear()
-            self._rollout.protect_sink(name, None, slice.port)
+            self._rollout.release_sink(name)
 
     def on_network_change(self) -> None:
         """Any slice may be broken, and any rejected application may fit."""
@@ -138,7 +138,7 @@ class Manager:
                 case t.Install(deployment):
                     self._rollout.install(deployment, view)
                 case t.SwitchOver(serving):
-                    self._rollout.switch_over(slice.name, serving)
+                    self._rollout.switch_over(slice.name, serving, view)
                 case t.Drain(deployment):
                     self._rollout.drain(deployment)
                 case t.Remove(deployment):
@@ -194,8 +194,7 @@ class Manager:
         self._suspects = set()
         suggest = len(self.slices) < _MOST_FOR_SUGGESTIONS and not self._scheduler.holds_down(now)
         for slice in self._ordered(names):
-            sink = view.hosts.get(slice.application.destination)
-            self._rollout.protect_sink(slice.name, sink, slice.port)
+            self._rollout.follow_hosts(slice.application, slice.port, view)
             result = health.check(
                 slice,
                 view,

@@ -3,19 +3,19 @@
 import itertools
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from edgebasin.cloudlet.addresses import STAGE_PORTS
 from edgebasin.control.discovery.agents import Agents, StageStatus
-from edgebasin.control.discovery.topology import Host
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.reconciler import Reconciler
 from edgebasin.control.slices.store import Transaction
 from edgebasin.control.steering.deployment import Deployment, Stage
 from edgebasin.control.steering.fast_reroute import FastReroute
 from edgebasin.control.steering.pipeline import GENERATIONS
-from edgebasin.control.steering.slice_rules import SliceCompiler, sink_acl
+from edgebasin.control.steering.sink_acl import SinkAcls, ways_to
+from edgebasin.control.steering.slice_rules import SliceCompiler
 from edgebasin.errors import EdgebasinError
+from edgebasin.model.problem import Application
 
 _DRAIN_SECONDS = 1.0  # for what is on the wire; aggregators add the time that they may hold
 _DRAIN_ROUNDS = 3  # of liveness, which stretch when the network is slow
@@ -29,8 +29,10 @@ class _Draining:
     since: tuple[float, int] | None = None  # the time and the round at which that became so
 
 
-class _Serving(NamedTuple):
-    generation: int
+@dataclass
+class _Serving:
+    deployment: Deployment
+    doubts: tuple[set[str], set[str]]  # the arguments with which its entries were compiled
     confirmed: Callable[[], bool]
 
 
@@ -41,12 +43,14 @@ class Rollout:
         self,
         reconciler: Reconciler,
         reroute: FastReroute,
+        acls: SinkAcls,
         agents: Agents,
         service_address: str,
         generation: int,
     ) -> None:
         self._reconciler = reconciler
         self._reroute = reroute
+        self._acls = acls
         self._agents = agents
         self._service = service_address
         self.generation = generation
@@ -70,11 +74,11 @@ class Rollout:
         limit = len(STAGE_PORTS) // 2  # the other half rests, so that late datagrams find no stage
 
         def free_port(node: str) -> int:
-            dpid, new = view.dpids[node], given.setdefault(node, set())
-            ordered = self._agents.ordered_ports(dpid)
+            station, new = view.hosts[node].station, given.setdefault(node, set())
+            ordered = self._agents.ordered_ports(station)
             if len(ordered) + len(new) >= limit:
                 raise EdgebasinError(f"cloudlet {node} has reached its limit of {limit} stages")
-            ports = self._ports.setdefault(dpid, itertools.cycle(STAGE_PORTS))
+            ports = self._ports.setdefault(station, itertools.cycle(STAGE_PORTS))
             new.add(port := next(p for p in ports if p not in ordered and p not in new))
             return port
 
@@ -87,7 +91,7 @@ class Rollout:
         self._reconciler.want(_body(deployment), SliceCompiler(deployment, self._service).body())
         for stage in deployment.stages:
             self._agents.order(
-                deployment.dpids[stage.node], stage.port, stage.order(deployment.name)
+                deployment.hosts[stage.node].station, stage.port, stage.order(deployment.name)
             )
 
     def remove(self, deployment: Deployment) -> None:
@@ -97,26 +101,43 @@ class Rollout:
         self._reconciler.want(_body(deployment), ())
         self._reroute.release(deployment.hops.values())
         for stage in deployment.stages:
-            self._agents.order(deployment.dpids[stage.node], stage.port, None)
+            self._agents.order(deployment.hosts[stage.node].station, stage.port, None)
 
-    def switch_over(self, name: str, deployment: Deployment | None) -> None:
+    def switch_over(self, name: str, deployment: Deployment | None, view: View) -> None:
         """Send the application's streams into `deployment`, or nowhere."""
-        entries = list(SliceCompiler(deployment, self._service).entries()) if deployment else []
-        self._reconciler.want(("entries", name), entries)
         if name in self._serving:  # after a restart it would only be drained
-            self._unsaved[self._serving.pop(name).generation] = False
-        if deployment:
-            self._unsaved[deployment.generation] = True
-            confirmed = self._reconciler.mark(deployment.dpids.values())
-            self._serving[name] = _Serving(deployment.generation, confirmed)
+            self._unsaved[self._serving.pop(name).deployment.generation] = False
+        if not deployment:
+            self._reconciler.want(("entries", name), ())
+            return
+        self._want_entries(deployment, doubts := _doubts(deployment, view))
+        self._unsaved[deployment.generation] = True
+        confirmed = self._reconciler.mark(deployment.dpids.values())
+        self._serving[name] = _Serving(deployment, doubts, confirmed)
+
+    def _want_entries(self, deployment: Deployment, doubts: tuple[set[str], set[str]]) -> None:
+        entries = SliceCompiler(deployment, self._service).entries(*doubts)
+        self._reconciler.want(("entries", deployment.name), entries)
 
     def has_switched_over(self, name: str) -> bool:
         """Whether the switches have confirmed the application's last `switch_over`."""
         return self._serving[name].confirmed()
 
-    def protect_sink(self, name: str, sink: Host | None, port: int) -> None:
-        """Keep all but the slice's own streams off the sink's port."""
-        self._reconciler.want(("sink ACL", name), [sink_acl(sink, port)] if sink else [])
+    def follow_hosts(self, application: Application, port: int, view: View) -> None:
+        """Keep the sink's ACL and the sources' entries where those hosts are, with no new plan."""
+        sinks = [view.station(application.destination)]
+        if serving := self._serving.get(application.name):
+            deployment = serving.deployment
+            sink = deployment.hosts[deployment.application.destination]
+            sinks.append(view.stations.get(sink.station))
+            if serving.doubts != (doubts := _doubts(deployment, view)):
+                serving.doubts = doubts
+                self._want_entries(deployment, doubts)
+        self._acls.protect(application.name, port, ways_to(filter(None, sinks), view))
+
+    def release_sink(self, name: str) -> None:
+        """The application is gone, so its port is an ordinary one again."""
+        self._acls.lift(name)
 
     def take_news(self) -> set[str]:
         """The applications of which an agent or a switch has said something new."""
@@ -159,7 +180,7 @@ class Rollout:
     def statuses(self, deployment: Deployment) -> Iterator[tuple[Stage, StageStatus | None]]:
         """Each stage, with its agent's latest word on it."""
         for stage in deployment.stages:
-            yield stage, self._agents.status(deployment.dpids[stage.node], stage.port)
+            yield stage, self._agents.status(deployment.hosts[stage.node].station, stage.port)
 
     def _owners(self, deployment: Deployment) -> list[Hashable]:
         return [_body(deployment), *map(FastReroute.owner, deployment.hops.values())]
@@ -178,12 +199,12 @@ class Rollout:
                 return f"cloudlet {stage.node} cannot run {stage.function}: {status.error}"
         owners = self._owners(deployment)
         if serving:
-            owners += [("entries", deployment.name), ("sink ACL", deployment.name)]
+            owners += [("entries", deployment.name), SinkAcls.owner(deployment.name)]
         return next(filter(None, map(self._reconciler.refusal, owners)), None)
 
     def rule_count(self, deployment: Deployment) -> int:
         """The slice's own rules, without the detours that it shares."""
-        owners = (_body(deployment), ("entries", deployment.name), ("sink ACL", deployment.name))
+        owners = (_body(deployment), ("entries", deployment.name), SinkAcls.owner(deployment.name))
         return sum(map(self._reconciler.rule_count, owners))
 
     @property
@@ -202,6 +223,19 @@ class Rollout:
     def mark_saved(self) -> None:
         """The database has what `save` wrote."""
         self._unsaved.clear()
+
+
+def _doubts(deployment: Deployment, view: View) -> tuple[set[str], set[str]]:
+    """The sources to shut out, since they or the sink have left, and those to sample."""
+    application, absent, sampled = deployment.application, set(), set()
+    for node in (application.destination, *application.sources):
+        host = deployment.hosts[node]
+        station = view.stations.get(host.station)
+        if not station or (station.at, station.mac) != (host.at, host.mac):
+            absent.add(node)
+        elif not (station.fills_checksums or station.has_agent):
+            sampled.add(node)
+    return set(application.sources) if application.destination in absent else absent, sampled
 
 
 def _body(deployment: Deployment) -> Hashable:

@@ -11,11 +11,12 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from edgebasin.control.discovery.topology import Snapshot
+from edgebasin.control.slices import migrations
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application, Function
 
-VERSION = 1
+VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"EBsn")
 _SCHEMA = f"""
     BEGIN;
@@ -36,7 +37,7 @@ class Notes:
     """The small things that a restart needs."""
 
     topology: Snapshot = field(default_factory=Snapshot)
-    routed: list[str] = field(default_factory=list)  # hosts to which ordinary routes exist
+    routed: list[int] = field(default_factory=list)  # stations to which ordinary routes exist
     generation: int = 0  # the last one given out
     seeded: dict[str, str] = field(default_factory=dict)  # digests of the scenario's entries
 
@@ -77,28 +78,38 @@ class Store:
             self._database = sqlite3.connect(path, check_same_thread=False)
             if not path.exists() or not path.stat().st_size:
                 self._database.executescript(_SCHEMA)
-            self._check()
-            self.stored = self._load()
-        except (sqlite3.Error, ValueError) as error:
+            version = self._check()
+            with self._database:  # what cannot be read after its migration is not kept
+                self._migrate(version)
+                self.stored = self._load()
+        except (sqlite3.Error, ValueError, LookupError, TypeError, AttributeError) as error:
             cause = str(error).splitlines()[0]
             raise StoreError(
                 f"the database {path} is damaged or unreadable ({cause}). It has been left as it"
                 " is: restore it, or move it away to start with no applications"
             ) from None
 
-    def _check(self) -> None:
+    def _check(self) -> int:
         def pragma(name: str) -> Any:
             return self._database.execute(f"PRAGMA {name}").fetchone()[0]
 
         if pragma("application_id") != _APPLICATION_ID:
             raise ValueError("it is not Edgebasin's")
-        if (version := pragma("user_version")) != VERSION:
+        if (version := pragma("user_version")) not in (*migrations.STEPS, VERSION):
             raise StoreError(
-                f"the database {self.path} has format {version}, and this release reads format"
-                f" {VERSION}. It has been left as it is: use a newer Edgebasin"
+                f"the database {self.path} has format {version}, and this release reads"
+                f" formats up to {VERSION}. It has been left as it is: use a newer Edgebasin"
             )
         if (verdict := pragma("integrity_check")) != "ok":
             raise ValueError(verdict)
+        return int(version)
+
+    def _migrate(self, version: int) -> None:
+        for old in range(version, VERSION):
+            if not self._database.in_transaction:
+                self._database.execute("BEGIN")
+            migrations.STEPS[old](self._database)
+            self._database.execute(f"PRAGMA user_version = {old + 1}")
 
     def _load(self) -> Stored:
         rows = self._database.execute

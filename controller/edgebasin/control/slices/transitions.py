@@ -47,7 +47,7 @@ class Restored:
 class Checked:
     """The result of a health check against the present network."""
 
-    servable: Application | None  # with only the sources that can be served
+    servable: Application | None  # by node, with only the sources that can be served
     epoch: int  # see Scheduler.epoch
     shortfall: str = ""  # why that is not all of them
     undiscovered: bool = False  # a node or its host has not been seen
@@ -55,7 +55,8 @@ class Checked:
     current: bool = True  # the serving deployment is for what is requested now
     intact: bool = True  # all that it relies on is still there
     refusal: str | None = None  # what a switch or an agent refuses to do for it
-    crashes: tuple[str, ...] = ()  # its VNFs that keep crashing
+    orphaned: bool = False  # its sink, or all its sources, belonged to a network that is gone
+    troubles: tuple[str, ...] = ()  # what no new plan would mend, such as a crashing VNF
 
 
 @dataclass(frozen=True)

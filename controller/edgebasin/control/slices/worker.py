@@ -1,5 +1,6 @@
 """A process that plans for the controller, whose own threads must never be held up."""
 
+import contextlib
 import signal
 import socket
 import sys
@@ -66,4 +67,5 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the controller's to handle
     inherited = socket.socket(fileno=int(sys.argv[1]))
     inherited.setblocking(True)
-    serve(inherited)
+    with contextlib.suppress(ConnectionError):  # the controller was killed
+        serve(inherited)

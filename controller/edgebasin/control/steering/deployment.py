@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from edgebasin.cloudlet import aggregator
 from edgebasin.cloudlet.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
-from edgebasin.control.discovery.topology import Hop, Host
+from edgebasin.control.discovery.stations import Host
+from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.discovery.view import View
 from edgebasin.model.cost import slice_usage
 from edgebasin.model.plans import Slice, Step
@@ -46,17 +47,26 @@ class Stage:
 
 
 @dataclass(frozen=True)
+class Endpoints:
+    """How users and sources know the ends of a slice."""
+
+    names: Mapping[str, str] = field(default_factory=dict)  # of sources, where not the node's own
+    # What sources may send to. The sink gets the stream at the first; the last may be a former one.
+    sink_addresses: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Deployment:
     """All that the rules and the agents' orders are made from. It is stored as it stands."""
 
     generation: int  # in its labels and cookies; no two deployments share one
-    application: Application  # with its port, and only the sources that are served
+    application: Application  # by node, with its port and only the sources that are served
     functions: Mapping[str, Function]
     algorithm: str
     steps: tuple[Step, ...]  # parents first, and each id is its place
     dpids: Mapping[str, int]
     hosts: Mapping[str, Host]  # of the sources, the destination and the stages
-    hops: Mapping[int, Hop]  # from each step whose parent is on another node
+    hops: Mapping[int, Hop]  # from each step whose parent is on another switch
     stages: tuple[Stage, ...]
     rates: tuple[float, ...]  # out of each step, as planned
     carried: tuple[float, ...]  # the same, except where a merge had to be put off
@@ -65,6 +75,7 @@ class Deployment:
     scale: float
     planned_cost: float  # on the network as it was loaded then
     lower_bound: float | None
+    endpoints: Endpoints
 
     @property
     def name(self) -> str:
@@ -89,6 +100,10 @@ class Deployment:
         for place, stage in enumerate(self.stages):
             places[stage.step].append(place)
         return places
+
+    def source_name(self, node: str) -> str:
+        """What the user's application calls the source on this node."""
+        return self.endpoints.names.get(node, node)
 
     def way(self, step: Step) -> list[Step]:
         """The steps from `step` to the root."""
@@ -125,6 +140,7 @@ def deploy(
     application: Application,
     planned: Slice,
     view: View,
+    endpoints: Endpoints,
     *,
     generation: int,
     algorithm: str,
@@ -142,21 +158,24 @@ def deploy(
 
     def add(
         step: Step,
+        node: str,
         peer: int,
         name: str,
         program: str,
         options: Mapping[str, Option],
         instances: int,
     ) -> None:
-        port = free_port(step.node)
-        stages.append(Stage(step.id, step.node, port, peer, name, program, options, instances))
+        stages.append(
+            Stage(step.id, node, free_port(node), peer, name, program, options, instances)
+        )
 
     for step in reversed(steps):
         rate = usage.rates[step.id]
         streams[step.id] += step.source
         carried[step.id] += application.sources[step.node] if step.source else 0.0
         # Without an agent the streams only join here, and the next cloudlet combines them.
-        if application.aggregate == "sum" or streams[step.id] == 1 or step.node in view.cloudlets:
+        mergers = view.mergers(step.node)
+        if application.aggregate == "sum" or streams[step.id] == 1 or mergers:
             if application.aggregate != "sum" and streams[step.id] > 1:
                 options: dict[str, Option] = {
                     "aggregate": application.aggregate,
@@ -164,6 +183,7 @@ def deploy(
                 }
                 add(
                     step,
+                    mergers[generation % len(mergers)],
                     AGGREGATOR_PEER_PORT,
                     application.aggregate,
                     aggregator.PROGRAM,
@@ -176,26 +196,29 @@ def deploy(
             function = scenario.functions[name]
             peer = FIRST_FUNCTION_PEER_PORT + position
             # A rate too small to count as an instance still has to pass the function.
-            add(step, peer, name, function.program, function.options, max(1, instances))
+            add(step, step.node, peer, name, function.program, function.options, max(1, instances))
             position += 1
         if step.parent is not None:
             passed[step.parent] = position
             streams[step.parent] += streams[step.id]
             carried[step.parent] += carried[step.id]
 
-    endpoints = {application.destination, *application.sources, *(stage.node for stage in stages)}
+    with_hosts = {application.destination, *application.sources, *(stage.node for stage in stages)}
     return Deployment(
         generation=generation,
         application=application,
         functions={name: scenario.functions[name] for name in application.chain},
         algorithm=algorithm,
         steps=steps,
-        dpids={step.node: view.dpids[step.node] for step in steps},
-        hosts={node: view.hosts[node] for node in sorted(endpoints)},
+        dpids={
+            node: view.dpids[node] for node in (*(step.node for step in steps), *sorted(with_hosts))
+        },
+        hosts={node: view.hosts[node] for node in sorted(with_hosts)},
         hops={
             step.id: view.hops[step.node, steps[step.parent].node]
             for step in steps
-            if step.parent is not None and steps[step.parent].node != step.node
+            if step.parent is not None
+            and view.dpids[steps[step.parent].node] != view.dpids[step.node]
         },
         stages=tuple(stages),
         rates=tuple(usage.rates[step.id] for step in steps),
@@ -205,4 +228,5 @@ def deploy(
         scale=scale,
         planned_cost=planned_cost,
         lower_bound=planned.lower_bound,
+        endpoints=endpoints,
     )

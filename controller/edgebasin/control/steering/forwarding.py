@@ -1,126 +1,128 @@
-"""ARP and ordinary IP between hosts. Nothing is flooded, so loops in the network do no harm."""
+"""The rules for ordinary traffic, which is whatever belongs to no slice.
 
-from collections.abc import Callable, Iterable, Mapping
-from ipaddress import IPv4Address
+Unicast follows a tree of shortest paths to each host, installed when somebody first sends to it.
+On links its destination MAC is replaced by the host's label. So no MAC that a host has chosen is
+ever read as a slice's label, and a learning bridge on a link never filters a frame. Broadcast and
+multicast follow one spanning tree. Frames arrive exactly as they were sent.
+"""
 
-from edgebasin.cloudlet.addresses import MAX_DATAGRAM, loop_address
-from edgebasin.control.discovery import frames
-from edgebasin.control.discovery.frames import Arp, Packet
-from edgebasin.control.discovery.liveness import FrameSender
-from edgebasin.control.discovery.topology import Host, Topology
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from edgebasin.control.discovery.stations import Station
+from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.view import View
-from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.openflow.reconciler import Reconciler
-from edgebasin.control.runtime.events import Events
-from edgebasin.control.steering.base_rules import routes_to
+from edgebasin.control.openflow.rules import Flow, Match, Placed, assign, match, output
+from edgebasin.control.steering.base_rules import router_rules, switch_rules
+from edgebasin.control.steering.pipeline import (
+    FLOOD_METER,
+    MULTICAST,
+    Priority,
+    Reason,
+    Table,
+    host_label,
+)
 
-_SEARCHES_A_SECOND = 50  # for hosts that have not spoken yet
-_ASKERS_KEPT = 16
-_WARN_EVERY = 30.0  # seconds
+
+def routes_to(station: Station, view: View) -> Iterator[Placed]:
+    """The flows that take unicast from every switch to the station."""
+    assert station.at
+    label = host_label(station.id)
+    from_host = Flow(Table.ROUTES, Priority.NORMAL, match(eth_dst=station.mac))
+    from_link = Flow(Table.LINKS, Priority.FIRST, match(eth_dst=label))
+    for dpid, hop in view.tree(station.at.dpid).items():
+        if hop:
+            onward = output(hop.head.port)
+            yield dpid, from_host._replace(actions=(*assign(eth_dst=label), onward))
+            yield dpid, from_link._replace(actions=(onward,))
+        else:
+            for flow in (from_host, from_link._replace(actions=assign(eth_dst=station.mac))):
+                yield dpid, flow._replace(metadata=station.at.port, goto=Table.DELIVER)
 
 
-class UnicastForwarding:
-    """Routes to a host are installed when somebody first sends to it."""
+class FloodPorts(NamedTuple):
+    """Where one switch sends a broadcast."""
+
+    tree: tuple[int, ...]
+    hosts: tuple[int, ...]
+    has_silent: bool  # other ports, which may be links not yet found; the controller serves those
+
+    @staticmethod
+    def of(dpid: int, topology: Topology, view: View) -> "FloodPorts":
+        """As the network is now."""
+        known = topology.host_ports(dpid)
+        edge = [at for at in topology.live_ports(dpid) if at not in topology.peers]
+        hosts = tuple(sorted(at.port for at in edge if at in known))
+        return FloodPorts(tuple(sorted(view.spanning_ports[dpid])), hosts, len(hosts) < len(edge))
+
+    def flow(self, priority: int, fields: Match, excluded: Collection[int] = ()) -> Flow:
+        """The flow that floods, but not to the `excluded` host ports."""
+        ports = (*self.tree, *(port for port in self.hosts if port not in excluded))
+        flow = Flow(Table.FLOOD, priority, fields, tuple(map(output, ports)), meter=FLOOD_METER)
+        copied = flow._replace(metadata=int(Reason.FLOODED), goto=Table.PUNT)
+        return copied if self.has_silent else flow
+
+    def rules(self) -> Iterator[Flow]:
+        """Flood what comes from a host or along the tree."""
+        yield self.flow(Priority.FALLBACK, ())
+        for port in self.tree:
+            along_tree = match(in_port=port, eth_dst=MULTICAST)
+            yield Flow(Table.LINKS, Priority.FIRST, along_tree, goto=Table.FLOOD)
+
+
+class Forwarding:
+    """Keeps the switches' own rules, the routes and the spanning tree in step with the network."""
 
     def __init__(
         self,
         topology: Topology,
-        switches: Mapping[int, FrameSender],
         reconciler: Reconciler,
-        events: Events,
         service_address: str,
-        routed: Iterable[str],
-        is_protected: Callable[[str, int], bool],
+        routed: Iterable[int],
     ) -> None:
         self._topology = topology
-        self._switches = switches
         self._reconciler = reconciler
-        self._events = events
         self._service = service_address
-        self._virtual = {service_address, loop_address(service_address)}
-        self.routed = set(routed)
-        self._searches: dict[str, tuple[float, set[Host]]] = {}
-        self._warned: dict[PortId, float] = {}
-        self._is_protected = is_protected
+        self.routed = set(routed)  # the stations to which routes exist
+        self.flood_ports: dict[int, FloodPorts] = {}
 
-    def _send(self, at: PortId, frame: bytes) -> None:
-        if switch := self._switches.get(at.dpid):
-            switch.send_frames([(at.port, frame)])
-
-    def _answer(self, asker: Host, ip: str, mac: str) -> None:
-        reply = Arp(frames.ARP_REPLY, mac, ip, asker.ip)
-        self._send(asker.at, frames.arp_frame(reply, asker.mac))
-
-    def on_arp(self, at: PortId, arp: Arp, now: float) -> None:
-        """Learn the sender, and answer a request or search for its target."""
-        sender, address = Host(at, arp.sender_mac, arp.sender_ip), IPv4Address(arp.sender_ip)
-        group_mac = int(sender.mac[:2], 16) & 1
-        if (
-            sender.ip in self._virtual
-            or address.is_unspecified
-            or address.is_multicast
-            or group_mac
-        ):
-            return
-        self._topology.learn_host(sender)
-        if self._topology.hosts.get(sender.ip) == sender and sender.ip in self._searches:
-            for asker in self._searches.pop(sender.ip)[1]:
-                self._answer(asker, sender.ip, sender.mac)
-        if arp.operation != frames.ARP_REQUEST or arp.target_ip == sender.ip:
-            return
-        if arp.target_ip in self._virtual:
-            self._answer(sender, arp.target_ip, frames.SERVICE_MAC)
-        elif target := self._topology.hosts.get(arp.target_ip):
-            self._answer(sender, target.ip, target.mac)
-        else:
-            self._search(arp.target_ip, sender, now)
-
-    def _search(self, ip: str, asker: Host | None, now: float) -> None:
-        """Ask for `ip` on every port that is neither a link's nor a cloudlet's."""
-        self._searches = {key: s for key, s in self._searches.items() if now - s[0] < 0.9}
-        if ip not in self._searches and len(self._searches) < _SEARCHES_A_SECOND:
-            self._searches[ip] = (now, set())
-            question = Arp(frames.ARP_REQUEST, frames.SERVICE_MAC, self._service, ip)
-            frame = frames.arp_frame(question, frames.BROADCAST)
-            for dpid, switch in self._switches.items():
-                cloudlet = self._topology.switches[dpid].cloudlet
-                switch.send_frames(
-                    (at.port, frame)
-                    for at in self._topology.live_ports(dpid)
-                    if at not in self._topology.peers and not (cloudlet and cloudlet.host.at == at)
-                )
-        if asker and ip in self._searches and len(self._searches[ip][1]) < _ASKERS_KEPT:
-            self._searches[ip][1].add(asker)
-
-    def on_packet(self, at: PortId, packet: Packet, frame: bytes, view: View, now: float) -> None:
-        """A packet for which the switch has no route, or a UDP fragment."""
-        if packet.protocol == frames.UDP and not packet.target_port:
-            self._warn_of_fragment(at, packet, now)
-            return
-        target = self._topology.hosts.get(packet.target_ip)
-        if not target:
-            self._search(packet.target_ip, None, now)
-        elif not self._is_protected(target.ip, packet.target_port):
-            if target.ip not in self.routed:
-                self.routed.add(target.ip)
-                self._reconciler.want(("routes", target.ip), routes_to(target, view))
-            # Hand over what comes before the routes do, but never across a gap in the network.
-            here, there = (view.component.get(view.names[p.dpid]) for p in (at, target.at))
-            if here == there:
-                self._send(target.at, frames.readdressed(frame, target.mac))
-
-    def _warn_of_fragment(self, at: PortId, packet: Packet, now: float) -> None:
-        if packet.fragment and now >= self._warned.get(at, now):
-            self._warned[at] = now + _WARN_EVERY
-            self._events.warning(
-                f"dropped a fragmented UDP datagram from {packet.source_ip} on "
-                f"{self._topology.name(at.dpid)}: datagrams may hold {MAX_DATAGRAM} bytes at most"
-            )
+    def route(self, station: Station, view: View) -> None:
+        """Somebody has sent to the station, so let the switches carry what follows."""
+        if station.id not in self.routed:
+            self.routed.add(station.id)
+            self._reconciler.want(("routes", station.id), routes_to(station, view))
 
     def refresh(self, view: View) -> None:
-        """Recompute the routes that exist."""
-        for ip in list(self.routed):
-            host = self._topology.hosts.get(ip)
-            self._reconciler.want(("routes", ip), routes_to(host, view) if host else ())
-            if not host:
-                self.routed.remove(ip)
+        """Follow a change of the network."""
+        topology, want = self._topology, self._reconciler.want
+        while topology.changed_switches:
+            dpid = topology.changed_switches.pop()
+            rules = switch_rules(topology, dpid, self._service) if dpid in view.names else ()
+            want(("switch", dpid), [(dpid, rule) for rule in rules])
+        before = self.flood_ports
+        self.flood_ports = {
+            dpid: FloodPorts.of(dpid, topology, view)
+            if dpid in view.spanning_ports
+            else before[dpid]
+            for dpid in view.names
+            if dpid in view.spanning_ports or dpid in before
+        }
+        for dpid in before.keys() | self.flood_ports.keys():
+            if (ports := self.flood_ports.get(dpid)) != before.get(dpid):
+                want(("flood", dpid), [(dpid, flow) for flow in (ports.rules() if ports else ())])
+        want(
+            "routers",
+            [
+                (station.at.dpid, rule)
+                for station in view.stations.values()
+                if station.routes_for is not None and station.at
+                for rule in router_rules(station, view)
+            ],
+        )
+        for number in list(self.routed):
+            if (station := view.stations.get(number)) and topology.is_up(station.at):
+                want(("routes", number), routes_to(station, view))
+            else:
+                want(("routes", number), ())
+                self.routed.remove(number)

@@ -1,12 +1,14 @@
 """The flow tables, and the meaning of every label, cookie and id in them.
 
-    PORTS ─┬─ from a link ──▶ LINKS ─┬─ slice label ─▶ a VNF, the sink, or EGRESS
-           │                         └─ ordinary ────▶ ROUTES
-           ├─ from a host ──▶ HOSTS ─┬─ a source's or a VNF's stream ─▶ as for a label
-           │                         └─ anything else ─▶ ROUTES
-           └─ ARP, probes, agents ─▶ PUNT
+    PORTS ─┬─ from a link ──▶ LINKS ─┬─ a slice's label ─▶ a VNF, the sink, or EGRESS
+           │                         ├─ a host's label ──▶ the next link, or DELIVER
+           │                         └─ broadcast ───────▶ FLOOD
+           ├─ from a host ──▶ HOSTS ─┬─ a source's or a VNF's stream ─▶ as for a slice's label
+           │                         └─ anything else ─▶ ROUTES ─▶ a link, DELIVER or FLOOD
+           └─ ARP, probes, agents, and hosts not yet known ─▶ PUNT
 
-Only LINKS reads labels, and nothing from a host gets there, so a forged label is worth nothing.
+Only LINKS reads labels, and no unicast destination that a host chose gets there, so a forged label
+is worth nothing.
 """
 
 import hashlib
@@ -14,6 +16,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from edgebasin.control.discovery.topology import Hop
+from edgebasin.control.openflow.rules import Action, Flow, Match
 
 
 class Table(IntEnum):
@@ -24,19 +27,46 @@ class Table(IntEnum):
     HOSTS = 2
     ROUTES = 3
     EGRESS = 4  # metadata names the link; the table adds its detour
-    PUNT = 5
+    DELIVER = 5  # metadata names the host's port; the table holds the sinks' ACLs
+    FLOOD = 6
+    PUNT = 7  # metadata is the Reason
 
 
 class Priority(IntEnum):
     """Within a table, the higher one wins."""
 
     FALLBACK = 1
+    KNOWN_MAC = 2
+    UNKNOWN_ADDRESS = 4
+    ROUTER = 6
+    SPOOFED = 8
     NORMAL = 10
     SPECIAL = 20
+    ABOVE_DETOURS = 25
     FIRST = 30
 
 
-UNICAST_LABEL = "02:eb:00:00:00:02"
+class Reason(IntEnum):
+    """Why a frame goes to the controller. Each reason has meters of its own."""
+
+    SAMPLE = 0  # a copy from a source whose checksums are in doubt, within its own meter
+    CONTROL = 1  # a probe, an agent's report, or the answer to the controller's ARP
+    MISS = 2  # ARP, or a frame whose sender or receiver the switch does not know
+    BLOCKED = 3  # dropped by a sink's ACL
+    UNSTEERED = 4  # a copy of TCP to the port of a UDP slice
+    ROUTED = 5  # a copy of what a host was given to route
+    FLOODED = 6  # a copy of a broadcast, for the ports on which no host is known
+
+
+def punt(
+    table: Table, priority: Priority, fields: Match, reason: Reason, first: tuple[Action, ...] = ()
+) -> Flow:
+    """A flow that sends to the controller, after the actions in `first`."""
+    return Flow(table, priority, fields, first, goto=Table.PUNT, metadata=int(reason))
+
+
+MULTICAST = ("01:00:00:00:00:00", "01:00:00:00:00:00")
+ANY_HOST_LABEL = ("02:eb:01:00:00:00", "ff:ff:ff:00:00:00")
 GENERATIONS = 2**24
 
 
@@ -55,14 +85,28 @@ def detour_label(path: tuple[Hop, ...]) -> str:
     return _mac(0x0A, int.from_bytes(hashlib.sha256(ports).digest()[:5]))
 
 
-def port_meter(port: int) -> int:
-    """The id of the meter on a port's way to the controller."""
-    return 2 * port + 1
+def host_label(station: int) -> str:
+    """The destination MAC of ordinary traffic on its way to the station."""
+    return _mac(0x02, 0xEB01 << 24 | station)
 
 
-def source_meter(application_port: int) -> int:
-    """The id of the meter that polices an application's source."""
-    return 2 * application_port
+# Odd meter ids belong to the switch's ports, with port 0 for the switch, and even ones to sources.
+def port_meter(port: int, reason: Reason) -> int:
+    """The id of the meter on one kind of frame from a port."""
+    return 2 * ((reason - 1) << 16 | port) + 1
+
+
+def notice_meter(reason: Reason) -> int:
+    """The id of the meter on all of a switch's copies of one kind."""
+    return port_meter(0, reason)
+
+
+FLOOD_METER = port_meter(0, Reason.CONTROL)
+
+
+def source_meter(application_port: int, place: int) -> int:
+    """The id of the meter on an application's source, by its place among those on its switch."""
+    return 2 * (place << 16 | application_port)
 
 
 class Role(IntEnum):

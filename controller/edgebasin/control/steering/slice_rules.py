@@ -1,12 +1,22 @@
 """The rules of one slice, in two parts for make-before-break: its body, then its entries."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Container, Iterator
 
 from edgebasin.cloudlet.addresses import SINK_PEER_PORT, loop_address
 from edgebasin.control.discovery.frames import IPV4, SERVICE_MAC, UDP
-from edgebasin.control.discovery.topology import Host
-from edgebasin.control.openflow.rules import IN_PORT, Flow, Meter, Placed, assign, match, output
+from edgebasin.control.discovery.stations import Host
+from edgebasin.control.openflow.rules import (
+    CONTROLLER,
+    IN_PORT,
+    Flow,
+    Meter,
+    Placed,
+    assign,
+    match,
+    output,
+)
 from edgebasin.control.steering.base_rules import arp_answer
 from edgebasin.control.steering.deployment import Deployment, Stage
 from edgebasin.control.steering.pipeline import (
@@ -45,7 +55,8 @@ class SliceCompiler:
             yield hop.head.dpid, self._onward(flow, deployment.steps[parent], 0)
         for step in deployment.steps:
             for done, place in enumerate(deployment.stages_by_step[step.id], start=1):
-                stage, host = deployment.stages[place], deployment.hosts[step.node]
+                stage = deployment.stages[place]
+                host = deployment.hosts[stage.node]
                 fields = match(
                     in_port=host.at.port,
                     eth_type=IPV4,
@@ -59,33 +70,43 @@ class SliceCompiler:
                 )
                 yield host.at.dpid, self._onward(flow, step, done)
 
-    def entries(self) -> Iterator[Placed]:
-        """What lets the sources in, each from its own port and at its own rate."""
+    def entries(
+        self, absent: Container[str] = (), sampled: Container[str] = ()
+    ) -> Iterator[Placed]:
+        """What lets the sources in, each from its own port and at its own rate.
+
+        Those in `absent` have left that port. The controller gets a copy from those in `sampled`.
+        """
         deployment = self._deployment
         sink = deployment.hosts[deployment.application.destination]
-        for step in deployment.steps:
-            if not step.source:
+        steps = {step.node: step for step in deployment.steps if step.source}
+        on_switch: Counter[int] = Counter()
+        for node, planned in deployment.application.sources.items():
+            host, step = deployment.hosts[node], steps[node]
+            meter_id = source_meter(deployment.port, on_switch[host.at.dpid])
+            on_switch[host.at.dpid] += 1
+            if node in absent:
                 continue
-            host = deployment.hosts[step.node]
-            packets = deployment.application.sources[step.node] * deployment.scale
+            packets = planned * deployment.scale
             rate = math.ceil(min(packets * RATE_ALLOWANCE + 1, _MAX_METER / BURST_SECONDS))
-            meter = Meter(source_meter(deployment.port), rate, max(20, rate * BURST_SECONDS))
-            yield host.at.dpid, meter
-            targets = [loop_address(self._service)]
-            if host != sink:
-                targets.append(sink.ip)
-                yield host.at.dpid, arp_answer(host, sink.ip, sink.mac)
-            for target in targets:
+            yield host.at.dpid, Meter(meter_id, rate, max(20, rate * BURST_SECONDS))
+            addresses = deployment.endpoints.sink_addresses if host != sink else ()
+            for ip in addresses:
+                yield host.at.dpid, arp_answer(host.at.port, host.mac, host.ip, ip, sink.mac)
+            for target in (loop_address(self._service), *addresses):
                 fields = match(
                     in_port=host.at.port,
+                    eth_src=host.mac,
                     eth_type=IPV4,
                     ip_proto=UDP,
                     ipv4_dst=target,
                     udp_dst=deployment.port,
                 )
                 cookie = self._cookie(Role.ENTRY, step.id)
-                flow = Flow(Table.HOSTS, Priority.SPECIAL, fields, meter=meter.id, cookie=cookie)
-                yield host.at.dpid, self._onward(flow, step, 0)
+                flow = Flow(Table.HOSTS, Priority.SPECIAL, fields, meter=meter_id, cookie=cookie)
+                flow = self._onward(flow, step, 0)
+                copy = (output(CONTROLLER),) if node in sampled else ()
+                yield host.at.dpid, flow._replace(actions=(*copy, *flow.actions))
 
     def _cookie(self, role: Role, place: int) -> int:
         return Cookie(self._deployment.generation, role, place).pack()
@@ -96,9 +117,10 @@ class SliceCompiler:
         waiting = deployment.stages_by_step[step.id][stages_done:]
         if waiting:
             stage: Stage = deployment.stages[waiting[0]]
-            return self._to_host(flow, deployment.hosts[step.node], stage.peer, stage.port)
+            return self._to_host(flow, deployment.hosts[stage.node], stage.peer, stage.port)
         if step.parent is None:
-            return self._to_host(flow, deployment.hosts[step.node], SINK_PEER_PORT, deployment.port)
+            sink = deployment.hosts[step.node]._replace(ip=deployment.endpoints.sink_addresses[0])
+            return self._to_host(flow, sink, SINK_PEER_PORT, deployment.port)
         if step.id not in deployment.hops:
             return self._onward(flow, deployment.steps[step.parent], 0)
         label = assign(eth_dst=step_label(deployment.generation, step.id), eth_src=SERVICE_MAC)
@@ -118,11 +140,5 @@ class SliceCompiler:
             udp_src=from_port,
             udp_dst=to_port,
         )
-        port = IN_PORT if flow.table == Table.HOSTS else host.at.port
+        port = IN_PORT if ("in_port", host.at.port) in flow.match else host.at.port
         return flow._replace(actions=(*addresses, output(port)))
-
-
-def sink_acl(sink: Host, port: int) -> Placed:
-    """Keeps ordinary traffic off the sink's port, so that the chain is the only way there."""
-    fields = match(eth_type=IPV4, ip_proto=UDP, ipv4_dst=sink.ip, udp_dst=port)
-    return sink.at.dpid, Flow(Table.ROUTES, Priority.SPECIAL, fields)

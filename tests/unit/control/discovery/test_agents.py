@@ -11,6 +11,7 @@ from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.frames import Packet
 from edgebasin.control.discovery.liveness import Liveness
 from edgebasin.control.openflow.ports import PortId
+from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
 from tests.scenarios import network
 from tests.unit.fabric import discovered
@@ -27,7 +28,9 @@ class Controller:
         )
         switches = {1: self, 2: self}
         liveness = Liveness(self.topology, switches, b"", print)
-        self.agents = Agents(self.topology, switches, liveness, KEY, self.events)
+        self.agents = Agents(
+            self.topology, switches, liveness, KEY, self.events, Alarms(self.events, float)
+        )
 
     def send_frames(self, outgoing, done=None):
         self.outbox += [frames.parse(frame, b"").payload for _, frame in outgoing]
@@ -42,7 +45,7 @@ class Controller:
         return answers
 
     def cloudlets(self):
-        return [dpid for dpid, switch in self.topology.switches.items() if switch.cloudlet]
+        return [each.at.dpid for each in self.topology.stations.by_id.values() if each.cloudlet]
 
 
 def converse(controller, channel, status):

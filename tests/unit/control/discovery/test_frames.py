@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -33,11 +34,39 @@ def test_a_reply_goes_back_with_a_right_checksum(mac, near, far, near_port, far_
     frame = frames.reply_frame(Packet(mac, far, near, 17, False, far_port, near_port), payload)
     reply = Packet(frames.SERVICE_MAC, near, far, 17, False, near_port, far_port, payload)
     assert frames.parse(frame, b"") == reply
+    assert frames.header(frame) == (frames.SERVICE_MAC, mac, 17, far_port)
     assert sum(int.from_bytes(frame[i : i + 2]) for i in range(14, 34, 2)) % 0xFFFF == 0
     assert all(frames.parse(frame[:cut], b"") is None for cut in range(len(frame)))
 
 
 @seeded
-@given(st.sampled_from([frames.IPV4, frames.ARP, frames.PROBE]), st.binary(max_size=80))
+@given(
+    st.sampled_from([frames.IPV4, frames.IPV6, frames.ARP, frames.PROBE]), st.binary(max_size=80)
+)
 def test_rubbish_is_never_a_probe_and_raises_nothing(kind, body):
-    assert not isinstance(frames.parse(bytes(12) + kind.to_bytes(2) + body, b"secret"), Probe)
+    frame = bytes(12) + kind.to_bytes(2) + body
+    assert not isinstance(frames.parse(frame, b"secret"), Probe)
+    frames.header(frame)
+
+
+@seeded
+@given(st.lists(st.sampled_from(frames.VLAN_TAGS)), st.lists(st.sampled_from([0, 43, 44, 51, 60])))
+def test_no_vlan_tag_or_ipv6_extension_hides_a_port(tags, extensions):
+    kinds = [*extensions, frames.UDP]
+    chain = b"".join(bytes([following, 0]) + bytes(6) for following in kinds[1:])
+    packet = bytes(6) + bytes([kinds[0]]) + bytes(33) + chain + bytes(2) + (5683).to_bytes(2)
+    tagged = b"".join(tag.to_bytes(2) + bytes(2) for tag in tags)
+    header = frames.header(bytes(12) + tagged + frames.IPV6.to_bytes(2) + packet + bytes(4))
+    assert (header.protocol, header.target_port) == (frames.UDP, 5683)
+
+
+@pytest.mark.parametrize(
+    ("checksum", "filled"), [(0x8384, True), (0x141E, False), (0, None), (7, None)]
+)
+def test_a_checksum_left_to_the_network_card_is_told_from_a_right_or_a_damaged_one(
+    checksum, filled
+):
+    back = Packet("02:00:00:00:00:01", "10.0.0.2", "10.0.0.1", 17, False, 2, 1)
+    frame = frames.reply_frame(back, b"hP")
+    frame = frame[:40] + checksum.to_bytes(2) + frame[42:]
+    assert frames.parse(frame, b"").checksum_filled is filled

@@ -3,7 +3,6 @@ import pytest
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.frames import Probe
 from edgebasin.control.discovery.liveness import MISSES, Liveness
-from edgebasin.control.discovery.topology import Host
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.ports import PortId
 from tests.scenarios import network
@@ -99,10 +98,3 @@ def test_probes_that_hosts_pass_to_each_other_make_no_link(wires):
         wires.liveness.on_probe(Probe(*tail, wires.liveness.round), head)
         wires.liveness.on_probe(Probe(*head, wires.liveness.round), tail)
     assert wires.topology.version == version
-
-
-def test_arp_takes_neither_anothers_address_nor_a_link(wires):
-    hosts = dict(wires.topology.hosts)
-    wires.topology.learn_host(Host(PortId(1, 1), "02:00:00:00:00:09", "10.0.0.3"))
-    wires.topology.learn_host(Host(PortId(1, 2), "02:00:00:00:00:09", "10.0.0.9"))
-    assert (wires.topology.hosts, wires.topology.peers) == (hosts, wires.cables)

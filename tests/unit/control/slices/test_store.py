@@ -25,7 +25,7 @@ SCENARIO = scenario(
 def fill(path):
     topology = discovered(SCENARIO.network)
     (deployment,) = deployments(SCENARIO, View(topology), "consolidated")
-    notes = Notes(topology.snapshot(), ["10.0.0.1"], 1, {"function warm": "digest"})
+    notes = Notes(topology.snapshot(), [1], 1, {"function warm": "digest"})
     with closing(Store(path)) as store:
         Registry(store).apply(SCENARIO.functions, SCENARIO.applications)
         with store.transaction() as transaction:
@@ -61,7 +61,21 @@ def test_a_database_of_format_1_opens_whole(tmp_path):
         ("warm", "b", 1),
         ("slow", "b", 2),
     ]
-    assert stored.notes.topology == discovered(SCENARIO.network).snapshot()
+    now = discovered(SCENARIO.network).snapshot()
+    assert (stored.notes.topology.stations, stored.notes.routed) == (now.stations, [1])
+    assert (stored.notes.topology.hops, deployment.hosts["c"].station) == (now.hops, 3)
+    assert [switch.home for switch in stored.notes.topology.switches.values()] == [1, 2, 3]
+    with closing(Store(tmp_path / "db")) as store:  # as it has been rewritten
+        assert store.stored == stored
+
+
+def test_a_database_that_cannot_be_migrated_is_left_in_its_format(tmp_path):
+    altered(Path(__file__).with_name("format-1.sql").read_text("utf-8"))(path := tmp_path / "db")
+    altered("UPDATE deployments SET body = json_remove(body, '$.steps')")(path)
+    before = path.read_bytes()
+    with pytest.raises(StoreError, match="is damaged"):
+        Store(path)
+    assert path.read_bytes() == before
 
 
 def altered(statement):
@@ -80,7 +94,7 @@ def altered(statement):
         (altered("UPDATE deployments SET body = '{}'"), "is damaged"),
         (altered("DROP TABLE notes"), "is damaged"),
         (altered("PRAGMA application_id = 5"), "it is not Edgebasin's"),
-        (altered("PRAGMA user_version = 2"), "has format 2, and this release reads format 1"),
+        (altered("PRAGMA user_version = 9"), "has format 9, and this release reads formats up"),
     ],
 )
 def test_a_database_that_cannot_be_used_is_named_and_left_untouched(tmp_path, damage, words):

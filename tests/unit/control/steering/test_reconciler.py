@@ -43,7 +43,7 @@ def flow(number, port=1, meter=None):
 
 
 def connected(switch):
-    reconciler = Reconciler(Events(), str)
+    reconciler = Reconciler(Events(), str, lambda dpid, rules: None)
     reconciler.connect(1, switch)
     return reconciler
 
@@ -62,6 +62,15 @@ def test_what_is_right_is_kept_and_only_the_rest_is_sent():
     sent = {(change.operation, change.rule) for change in switch.changes}
     assert sent == {("modify", flow(2, port=9)), ("add", flow(4)), ("delete", flow(3))}
     assert switch.changes[-1].operation == "delete"
+
+
+def test_later_tables_and_higher_priorities_go_in_first_and_come_out_last():
+    reconciler = connected(switch := Switch())
+    flows = [Flow(table, priority, ()) for table in (5, 0) for priority in (20, 1)]
+    for wanted in (flows, []):
+        reconciler.want("owner", [(1, each) for each in wanted])
+        settle(reconciler, switch)
+    assert [change.rule for change in switch.changes] == [*flows, *reversed(flows)]
 
 
 def test_sent_is_not_confirmed():

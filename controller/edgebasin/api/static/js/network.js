@@ -5,7 +5,8 @@ export const pairKey = (a, b) => JSON.stringify(a < b ? [a, b] : [b, a]);
 const sum = (values) => (values.includes(null) ? null : values[0] + values[1]);
 
 function readNode(node, point) {
-  const lost = !node.connected ? "switch lost" : node.cloudlet === "lost" ? "cloudlet lost" : null;
+  const gone = node.isHost ? "unplugged" : "switch lost";
+  const lost = !node.connected ? gone : node.cloudlet === "lost" ? "cloudlet lost" : null;
   const share = node.capacity ? Math.min(1, (node.used + node.load) / node.capacity) : null;
   return {
     ...node,
@@ -16,8 +17,14 @@ function readNode(node, point) {
   };
 }
 
+/** The hosts that are nodes of their own, each once however many addresses it has. */
+const ownNodes = (hosts) =>
+  hosts.filter((host, at) => host.id !== host.node && host.id !== hosts[at - 1]?.id);
+
 export function readNetwork(topology, points) {
-  const nodes = topology.nodes.map((node) => readNode(node, points.get(node.id)));
+  const hosts = ownNodes(topology.hosts).map((host) => ({ ...host, isHost: true, connected: host.up }));
+  const nodes = [...topology.nodes, ...hosts].map((node) => readNode(node, points.get(node.id)));
+  const meant = new Map(topology.hosts.flatMap((host) => host.names.map((name) => [name, host.id])));
   const byId = new Map(nodes.map((node) => [node.id, node]));
   const drawn = nodes.filter((node) => node.at);
   return {
@@ -26,6 +33,8 @@ export function readNetwork(topology, points) {
     drawn,
     drawing: JSON.stringify(drawn.map((node) => [node.id, node.at])),
     nameOf: (id) => byId.get(id)?.name ?? id,
+    nodeOf: (name) => meant.get(name) ?? name,
+    cables: hosts.map((host) => ({ ends: [host.id, host.node], up: host.up })),
     links: topology.links.map((link) => ({
       ...link,
       key: JSON.stringify([link.ends, link.ports]),

@@ -9,7 +9,7 @@ import { Stage } from "./map/stage.js";
 import { ApplicationList } from "./panels/applications.js";
 import { Cloudlets } from "./panels/cloudlets.js";
 import { Events } from "./panels/events.js";
-import { Header, Outage } from "./panels/header.js";
+import { Header, Outage, Warnings } from "./panels/header.js";
 import { NetworkPanel } from "./panels/network.js";
 import { SlicePanel } from "./panels/slice.js";
 
@@ -106,6 +106,7 @@ export class Page extends Component {
     return html`
       <${Header} connection=${connection} health=${health} network=${network} />
       <${Outage} connection=${connection} trouble=${trouble} heardAt=${heardAt} />
+      ${connection === "live" && html`<${Warnings} health=${health} />`}
       ${applications && this.panels()}
       ${
         deleting !== null &&

@@ -96,7 +96,12 @@ function sceneNode(id, node, at, steps, { hasTree, large }) {
     },
     tip: () => [
       node.name === node.id ? node.name : `${node.name} (${node.id})`,
-      node.lost ?? (node.capacity ? describeLoad(node) : "A switch that only forwards"),
+      node.lost ??
+        (node.capacity
+          ? describeLoad(node)
+          : node.isHost
+            ? "A host that runs no functions"
+            : "A switch that only forwards"),
       ...merges.map((step) => `${step.inputs} streams merge to a rate of ${amount(step.rate)}`),
       ...(node.address ? [`Host ${node.address}`] : []),
     ],
@@ -111,6 +116,8 @@ function streamEdge(id, ends, hops, network, { tree, rates, move }, { lane, stac
   const live = readings.every((each) => each?.live != null)
     ? total(readings.map((r) => r.live))
     : null;
+  // Switches count what crosses links, and not what crosses a host's cable.
+  const isCable = [from, to].some((node) => network.byId.get(node)?.isHost);
   const verdict = readings.find((each) => each?.verdict)?.verdict;
   const share = Math.min(1, planned / largest(tree.hops.map((hop) => hop.rate)));
   const fresh = Boolean(move?.taken.has(hopKey(hops[0])));
@@ -128,7 +135,7 @@ function streamEdge(id, ends, hops, network, { tree, rates, move }, { lane, stac
       kind: "rate",
       rank: RANKS.rate - (verdict ? 0.5 : 0),
       link: `${from} → ${to}`,
-      live: rates === undefined ? null : liveRate(live),
+      live: rates === undefined || isCable ? null : liveRate(live),
       planned: amount(planned),
       verdict,
       stacked,
@@ -201,15 +208,15 @@ function finished(scene) {
 }
 
 /** Until a draft has a plan, its ends stand in for the steps. */
-const endpoints = ({ destination, sources }) => [
-  { node: destination, roles: ["destination"], vnfs: [] },
-  ...sources.map(({ node }) => ({ node, roles: ["source"], vnfs: [] })),
+const endpoints = ({ destination, sources }, { nodeOf }) => [
+  { node: nodeOf(destination), roles: ["destination"], vnfs: [] },
+  ...sources.map(({ node }) => ({ node: nodeOf(node), roles: ["source"], vnfs: [] })),
 ];
 
 export function mapScene(network, slice) {
   const { tree, move, draft } = slice;
   const setting = { hasTree: Boolean(tree), traffic: !tree && !draft, large: isLarge(network) };
-  const stepsOn = groups(tree?.steps ?? (draft ? endpoints(draft) : []), (step) => step.node);
+  const stepsOn = groups(tree?.steps ?? (draft ? endpoints(draft, network) : []), (step) => step.node);
   const nodes = network.drawn.map((node) =>
     sceneNode(`node ${node.id}`, node, node.at, stepsOn.get(node.id) ?? [], setting),
   );
@@ -221,6 +228,13 @@ export function mapScene(network, slice) {
     (link) => link.ends,
     (link, lane) => linkEdge(link, network, setting, busiest, lane),
   );
+  const cables = network.cables
+    .filter((cable) => !used.has(pairKey(...cable.ends)))
+    .map(({ ends, up }) => ({
+      id: `cable ${ends[0]}`,
+      ends: ends.map((node) => `node ${node}`),
+      look: { kind: up ? "link" : "down", width: 1, faint: setting.hasTree && setting.large && up },
+    }));
   const former = (move?.left ?? []).map((hop) => ({
     id: `former ${hopKey(hop)}`,
     ends: endsOf(hop),
@@ -238,7 +252,7 @@ export function mapScene(network, slice) {
     frame: network.drawing,
     focus,
     nodes,
-    edges: [...links, ...former, ...streams],
+    edges: [...links, ...cables, ...former, ...streams],
   });
 }
 

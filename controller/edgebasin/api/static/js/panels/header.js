@@ -11,6 +11,8 @@ const CONNECTIONS = {
   locked: ["barred", "Token needed"],
 };
 
+const WARNINGS_SHOWN = 3;
+
 export function Header({ connection, health, network }) {
   const [tone, word] = CONNECTIONS[connection];
   const totals = health && [
@@ -26,6 +28,14 @@ export function Header({ connection, health, network }) {
       <span id="connection" class="state tone-${tone}" role="status"><${Icon} name=${tone} />${word}</span>
     </header>`;
 }
+
+export const Warnings = ({ health }) =>
+  health?.warnings.slice(0, WARNINGS_SHOWN).map(
+    (text) => html`
+    <div class="outage warning" role="alert" key=${text}>
+      <${Icon} name="warning" /><span>${text}</span>
+    </div>`,
+  );
 
 export const Outage = ({ connection, trouble, heardAt }) =>
   connection === "unreachable" &&

@@ -56,19 +56,21 @@ function sourceRows({ sources, send_to }, rates, nameOf) {
   }));
 }
 
-function sendingNotes({ send_to, destination, port }, nameOf) {
+function sendingNotes({ send_to, destination, port, nodes }, nameOf) {
   const addresses = Object.entries(send_to ?? {});
-  const remote = addresses.find(([node]) => node !== destination);
-  const local = addresses.find(([node]) => node === destination);
+  const isLocal = ([name]) => nodes[name] === nodes[destination];
+  const remote = addresses.find((entry) => !isLocal(entry));
+  const local = addresses.find(isLocal);
   return [
     remote && `Sources send UDP to ${remote[1]}:${port}.`,
     local && `The source on ${nameOf(destination)} sends to ${local[1]}:${port}.`,
   ];
 }
 
-export function SlicePanel({ application, slice, network: { nameOf }, scale }) {
+export function SlicePanel({ application, slice, network: { nameOf, byId }, scale }) {
   const { plan, cost, stages } = application;
-  const links = slice?.tree?.hops.map(({ id, from, to, stage, rate }) => ({
+  const isLink = ({ from, to }) => !byId.get(from)?.isHost && !byId.get(to)?.isHost;
+  const links = slice?.tree?.hops.filter(isLink).map(({ id, from, to, stage, rate }) => ({
     key: id,
     name: html`<${Stream} stage=${stage} short />${nameOf(from)} → ${nameOf(to)}`,
     planned: rate,

@@ -1,0 +1,140 @@
+"""What `edgebasin attach` does: start the agents, and wait until the controller has them."""
+
+import contextlib
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from edgebasin.api.client import Client
+from edgebasin.attachment.agents import HostAgent, remove_old_records
+from edgebasin.attachment.mininets import Cable, Mininet
+from edgebasin.cloudlet.signed_messages import MAX_HOST_NAME
+from edgebasin.emulation import machine, ovs
+from edgebasin.errors import EdgebasinError
+from edgebasin.keyfile import existing_key
+from edgebasin.parsing.messages import unknown
+
+_STANDSTILL = 6.0  # seconds without one more host joining, after which the rest will not
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `attach`. What is not given stays as an earlier run set it."""
+
+    hosts: Sequence[str] = ()  # all, if empty
+    capacities: Mapping[str | None, float] = field(default_factory=dict)  # None: every other host
+    catalogue: str | None = None  # the text of an agent's catalogue
+    logs: Path | None = None
+    state: Path | None = None  # if the controller's own word on it does not hold here
+
+
+@dataclass
+class HostResult:
+    """What became of one host."""
+
+    name: str
+    action: str  # started, restarted, kept, skipped or failed
+    reason: str = ""
+    cable: Cable | None = None
+    known_as: dict[str, Any] | None = None  # its entry in the controller's topology
+
+
+def selected(mininet: Mininet, names: Sequence[str], others: Sequence[str] = ()) -> list[str]:
+    """The named hosts, or all. Raises EdgebasinError if one of these or `others` is no host."""
+    if strangers := [name for name in (*names, *others) if name not in mininet.hosts]:
+        raise EdgebasinError(unknown("host", strangers[0], mininet.hosts))
+    return [name for name in mininet.hosts if name in names or not names]
+
+
+def attach(mininet: Mininet, request: Request, client: Client) -> list[HostResult]:
+    """Make cloudlets of the hosts. A host that cannot be one has the reason in its result."""
+    names = selected(mininet, request.hosts, list(filter(None, request.capacities)))
+    health = client.first_answer("/health", _STANDSTILL * machine.patience())
+    key = existing_key(request.state or Path(health["state"]))
+    remove_old_records()
+    mininet.share_open_vswitch()
+    cables, bridges, known = mininet.cables(), _bridges_by_port(), _known_hosts(client)
+    results, agents = [], {name: HostAgent(mininet, name) for name in names}
+    for name, agent in agents.items():
+        plugged = [each for each in cables[name] if bridges is None or each.far_end in bridges]
+        results.append(result := HostResult(name, "skipped", cable=next(iter(plugged), None)))
+        if not result.cable:
+            result.reason = "it is not plugged into an OpenFlow switch"
+        elif len(name.encode()) > MAX_HOST_NAME:
+            result.reason = f"its name is longer than {MAX_HOST_NAME} bytes"
+        elif _has_other_agent(agent, known.get(result.cable.mac)):
+            result.action, result.reason = "kept", "it has an agent of its own"
+        else:
+            text, key_digest = agent.key(key)
+            given: dict[str, Any] = {
+                "capacity": request.capacities.get(name, request.capacities.get(None)),
+                "catalogue": request.catalogue,
+                "logs": str(request.logs.resolve()) if request.logs else None,
+                "service_address": health["service_address"],
+                "key_digest": key_digest,
+            }
+            options = replace(agent.options, **{k: v for k, v in given.items() if v is not None})
+            result.action = "restarted" if agent.is_running() else "started"
+            if result.action == "restarted" and options == agent.options:
+                result.action = "kept"
+            else:
+                agent.start(options, result.cable.interface, text)
+    _wait(client, [each for each in results if each.action != "skipped"], agents, bridges or {})
+    return results
+
+
+def _has_other_agent(agent: HostAgent, entry: dict[str, Any] | None) -> bool:
+    # The controller takes a moment to notice that one of ours has been stopped.
+    return bool(entry and entry["cloudlet"] == "up" and entry["id"] != agent.name) and not (
+        agent.is_running()
+    )
+
+
+def _bridges_by_port() -> dict[str, ovs.Bridge] | None:
+    """None if the switches are not Open vSwitch's."""
+    with contextlib.suppress(EdgebasinError, OSError):
+        return {port: bridge for bridge in ovs.bridges() for port in bridge.ports} or None
+    return None
+
+
+def _known_hosts(client: Client) -> dict[str, dict[str, Any]]:
+    return {host["mac"]: host for host in client.get("/topology")["hosts"]}
+
+
+def _wait(
+    client: Client,
+    results: list[HostResult],
+    agents: Mapping[str, HostAgent],
+    bridges: Mapping[str, ovs.Bridge],
+) -> None:
+    waiting, last_progress = list(results), time.monotonic()
+    limit = (_STANDSTILL + len(results) / 10) * machine.patience()
+    while waiting and time.monotonic() < last_progress + limit:
+        known = _known_hosts(client)
+        for result in list(waiting):
+            entry = known.get(result.cable.mac) if result.cable else None
+            ours = agents[result.name]
+            is_up = entry and entry["cloudlet"] == "up" and entry["checksums_filled"] is not False
+            if is_up and (result.action == "kept" or ours.is_accepted()):
+                result.known_as, last_progress = entry, time.monotonic()
+                waiting.remove(result)
+        time.sleep(0.1 * bool(waiting))
+    connected = {node["dpid"] for node in client.get("/topology")["nodes"] if node["connected"]}
+    for result in waiting:
+        bridge = bridges.get(result.cable.far_end) if result.cable else None
+        result.action, result.reason = "failed", agents[result.name].problem() or "it got no answer"
+        if bridge and bridge.dpid is None:
+            result.reason = (
+                f"Open vSwitch could not start its switch {bridge.name}. If this kernel has no"
+                " openvswitch module, start Mininet with --switch ovs,datapath=user"
+            )
+        elif bridge and bridge.dpid not in connected:
+            result.reason = (
+                f"its switch {bridge.name} is not connected to the controller. Start Mininet with"
+                " --controller remote, and let the switch speak OpenFlow 1.3"
+            )
+    # Links and rules follow the hosts closely, and a user's first packet should find them there.
+    with contextlib.suppress(EdgebasinError):
+        machine.wait_for(lambda: waiting or client.get("/health")["settled"], "the rules", 2)

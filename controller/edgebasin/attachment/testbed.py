@@ -1,0 +1,36 @@
+"""The user's own Mininet as a testbed, for `edgebasin streams`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from edgebasin.api.client import Client
+from edgebasin.api.discovered import discovered_scenario
+from edgebasin.attachment.mininets import Mininet
+from edgebasin.emulation.testbed import Detail, Testbed, wait_for_slices
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.problem import Scenario
+from edgebasin.scenario.loading import load_scenario
+from edgebasin.scenario.writing import batch_to_json
+
+
+def provision(mininet: Mininet, client: Client, path: Path | None) -> tuple[Testbed, list[Detail]]:
+    """Wait for the slices of the file's applications, or of all that the controller has."""
+    stated = load_scenario(path, open_network=True) if path else Scenario()
+    listed = client.request("POST", "/apply", batch_to_json(stated)) if path else None
+    names = [each["name"] for each in (listed or client.get("/applications"))["applications"]]
+    if not names:
+        raise EdgebasinError("there are no applications. Add some with `edgebasin apply FILE`")
+    wait_for_slices(client, names)
+    mininet.share_open_vswitch()
+    by_mac = {
+        cable.mac: mininet.hosts[name] for name, own in mininet.cables().items() for cable in own
+    }
+    pids = {
+        name: by_mac[host["mac"]]
+        for host in client.get("/topology")["hosts"]
+        if host["mac"] in by_mac
+        for name in (host["id"], *host["names"])
+    }
+    scenario = replace(discovered_scenario(client), catalogue=stated.catalogue)
+    testbed = Testbed(scenario, pids | mininet.hosts, client)
+    return testbed, [testbed.detail(name) for name in names]

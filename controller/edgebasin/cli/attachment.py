@@ -1,0 +1,199 @@
+"""The commands for a Mininet that the user started."""
+
+import json
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edgebasin.cli.control import Api
+from edgebasin.cli.emulation import AsJson, Duration, checked_duration, load_for_emulation
+from edgebasin.errors import EdgebasinError
+
+if TYPE_CHECKING:
+    from edgebasin.attachment.joining import HostResult
+    from edgebasin.attachment.mininets import Mininet
+
+commands = typer.Typer()
+
+Hosts = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="HOST", help="Mininet's names.", show_default="every host"),
+]
+Pid = Annotated[
+    int | None,
+    typer.Option("--pid", metavar="PID", help="The Mininet's process, if several are running."),
+]
+
+
+def _mininet(pid: int | None) -> "Mininet":
+    from edgebasin.attachment import mininets
+    from edgebasin.emulation import machine
+
+    machine.check_machine(shlex.join(sys.argv))
+    found = mininets.running()
+    if len(found) > 1 and pid is None and sys.stdin.isatty():
+        print("Several Mininets are running:", *found, sep="\n  ", file=sys.stderr)
+        pid = typer.prompt("The process id of the one to use", type=int, err=True)
+    return mininets.choose(found, pid)
+
+
+def _capacities(texts: list[str]) -> dict[str | None, float]:
+    from edgebasin.parsing.problems import Problems
+    from edgebasin.parsing.scalar_types import AMOUNT
+
+    problems, capacities = Problems(), {}
+    for host, _, amount in (text.rpartition("=") for text in texts):
+        capacities[host or None] = AMOUNT.read(amount, ("--capacity",), problems)
+    problems.raise_any()
+    return capacities
+
+
+def _catalogue(path: Path) -> str:
+    """An agent's catalogue, or the one in a scenario, with absolute folders."""
+    from edgebasin.cloudlet.catalogue import catalogue_text, load_catalogue
+    from edgebasin.parsing.decoding import read_text
+    from edgebasin.parsing.documents import parse_document
+    from edgebasin.scenario.loading import load_scenario
+
+    content = parse_document(read_text(path), path)
+    if isinstance(content, dict) and "programs" in content:
+        return catalogue_text(load_catalogue(path))
+    programs = load_scenario(path, open_network=True).catalogue
+    if not programs:
+        raise EdgebasinError(f"{path}: has neither a scenario's catalogue nor an agent's programs")
+    return catalogue_text({name: (each.command, each.directory) for name, each in programs.items()})
+
+
+@commands.command()
+def attach(
+    hosts: Hosts = None,
+    capacity: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[HOST=]MHZ", help="Of every host, or of one. Repeatable.", show_default="45000"
+        ),
+    ] = None,
+    catalogue: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your own VNF programs: a catalogue, or a scenario's."),
+    ] = None,
+    logs: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Keep the agents' and VNFs' output here.")
+    ] = None,
+    pid: Pid = None,
+    api: Api = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER", help="Where the network's key is.", show_default="the controller's"
+        ),
+    ] = None,
+) -> None:
+    """Make a cloudlet of each host of a running Mininet. Needs root."""
+    from edgebasin.api.client import Client
+    from edgebasin.attachment import joining
+
+    request = joining.Request(
+        hosts or (),
+        _capacities(capacity or []),
+        _catalogue(catalogue) if catalogue else None,
+        logs,
+        state,
+    )
+    mininet, client = _mininet(pid), Client(api)
+    try:
+        results = joining.attach(mininet, request, client)
+    except OSError as error:
+        raise EdgebasinError(f"{error.filename or 'attach'}: {error.strerror}") from None
+    print(_describe(mininet, results))
+    client.print_warnings()
+    failed = any(
+        each.action == "failed" or (hosts and each.action == "skipped") for each in results
+    )
+    if failed or not any(each.known_as for each in results):
+        raise typer.Exit(1)
+
+
+def _describe(mininet: "Mininet", results: list["HostResult"]) -> str:
+    from edgebasin.cli.columns import columns
+    from edgebasin.parsing.messages import counted, listing
+
+    rows = [("host", "address", "switch", "MHz", "agent")]
+    reasons: dict[str, list[str]] = {}
+    for each in results:
+        if host := each.known_as:
+            alias = "" if host["id"] == each.name else f"; applications call it {host['id']}"
+            note = f"{each.action}{': ' * bool(each.reason)}{each.reason}{alias}"
+            rows.append(
+                (each.name, host["address"], host["node"], f"{host['capacity']:,.0f}", note)
+            )
+        else:
+            reasons.setdefault(each.reason, []).append(each.name)
+    lines = [columns(rows, "<<<><"), ""] if len(rows) > 1 else []
+    lines += [f"Not a cloudlet: {listing(names, 'and')}: {why}" for why, names in reasons.items()]
+    if len(rows) > 1:
+        lines += [
+            f"The controller has {counted(len(rows) - 1, 'cloudlet')} of Mininet"
+            f" {mininet.process.pid}. Each agent keeps two routes to the controller's",
+            "service addresses, and turns off checksum offload if its switch needs that.",
+            "Next: edgebasin apply FILE. To undo this: sudo edgebasin detach",
+        ]
+    return "\n".join(lines)
+
+
+@commands.command()
+def detach(hosts: Hosts = None, pid: Pid = None) -> None:
+    """Stop the agents that attach started, and put their hosts' settings back. Needs root."""
+    from edgebasin.attachment.agents import HostAgent
+    from edgebasin.attachment.joining import selected
+    from edgebasin.parsing.messages import listing
+
+    mininet, stopped = _mininet(pid), []
+    for name in selected(mininet, hosts or ()):
+        if (agent := HostAgent(mininet, name)).stop():
+            stopped.append(name)
+        agent.forget()
+    print(f"Stopped the agents of {listing(stopped, 'and')}" if stopped else "No agent was running")
+
+
+@commands.command()
+def streams(
+    scenario_path: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="FILE",
+            help="Apply this scenario, and run only its applications.",
+            show_default="all that the controller has",
+        ),
+    ] = None,
+    host_pids: Annotated[str | None, typer.Argument(hidden=True)] = None,  # from topologies/mn.py
+    seconds: Annotated[float | None, typer.Argument(hidden=True)] = None,
+    duration: Duration = None,
+    as_json: AsJson = False,
+    pid: Pid = None,
+    api: Api = None,
+) -> None:
+    """Send test readings on a running Mininet, and report what the packets did. Needs root."""
+    from edgebasin.api.client import Client
+    from edgebasin.cli.emulation import report_printer
+    from edgebasin.emulation.blueprint import Naming
+    from edgebasin.emulation.measurement import Measurement
+    from edgebasin.emulation.testbed import Testbed
+
+    length, client = checked_duration(seconds if duration is None else duration), Client(api)
+    if scenario_path and host_pids:
+        scenario = load_for_emulation(scenario_path)
+        testbed = Testbed(scenario, Naming(scenario.network).pids(json.loads(host_pids)), client)
+        details = testbed.provision()
+    else:
+        from edgebasin.attachment.testbed import provision
+
+        testbed, details = provision(_mininet(pid), client, scenario_path)
+    measurement = Measurement(testbed, details, length)
+    measurement.wait_until(length)
+    report_printer(as_json, [])(report := measurement.finish())
+    if not report["ok"]:
+        raise typer.Exit(1)

@@ -1,0 +1,239 @@
+"""Following hosts by what they send, without letting one take another's MAC or address.
+
+A host is believed about anything that nobody else has. A claim to what another host has starts a
+contest: the holder is asked by ARP, and keeps it by answering. Time is counted in liveness rounds,
+which stretch on a busy machine.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+from edgebasin.control.discovery import frames
+from edgebasin.control.discovery.liveness import MISSES, FrameSender, Liveness
+from edgebasin.control.discovery.stations import MAX_ADDRESSES, MAX_STATIONS_A_PORT, Station
+from edgebasin.control.discovery.topology import Topology
+from edgebasin.control.openflow.ports import PortId
+from edgebasin.control.runtime.alarms import Alarms
+from edgebasin.control.runtime.events import Events
+
+_CONTEST_ROUNDS = 3
+_REFUTED_ROUNDS = 10  # for which a claim that the holder has answered starts no new contest
+_PENDING_A_PORT = 8  # contests or questions
+_RECALLED = 32  # missing hosts that a port which comes up is asked for
+
+
+class _Claim(NamedTuple):
+    at: PortId
+    mac: str
+    ip: str | None
+
+
+@dataclass
+class _Contest:
+    holder: int
+    address: str  # by which the holder is asked
+    began: int
+    refuted: bool = False
+
+
+class HostTracker:
+    """Decides what to believe of hosts that have no agent to prove it."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        switches: Mapping[int, FrameSender],
+        liveness: Liveness,
+        events: Events,
+        alarms: Alarms,
+        reserved: Collection[str],
+    ) -> None:
+        """No host may have one of the `reserved` addresses."""
+        self._topology = topology
+        self._stations = topology.stations
+        self._switches = switches
+        self._liveness = liveness
+        self._events = events
+        self._alarms = alarms
+        self._reserved = reserved
+        self._round = 0
+        self._contests: dict[_Claim, _Contest] = {}
+        self._questions: dict[_Claim, int] = {}  # is this address yours? By the round of asking
+        self._misses: Counter[str] = Counter()  # of the addresses that are being verified
+        self.watched: Collection[int] = ()  # stations whose addresses are verified in each round
+
+    def ask(self, ports: Iterable[PortId], addresses: Collection[str]) -> None:
+        """Ask on each port who has each address. The answers come to `observe`."""
+        questions = [frames.address_probe(address) for address in addresses]
+        for at in ports:
+            if switch := self._switches.get(at.dpid):
+                switch.send_frames((at.port, frame) for frame in questions)
+
+    def is_host_address(self, ip: str) -> bool:
+        """Whether a host could have the address."""
+        address = IPv4Address(ip)
+        special = address.is_unspecified or address.is_multicast or address.is_loopback
+        return not (special or ip in self._reserved or ip == "255.255.255.255")
+
+    def observe(self, at: PortId, mac: str, ip: str | None = None) -> Station | None:
+        """The station that sent from `mac`, claiming to own `ip`. None if it is not believed."""
+        if self._topology.is_link(at) or not frames.is_host_mac(mac):
+            return None
+        if ip and not self.is_host_address(ip):
+            return None
+        claim, station = _Claim(at, mac, ip), self._stations.by_mac.get(mac)
+        if station and station.at != at:
+            if not self._wins(claim, station, next(iter(station.addresses), None)):
+                return None
+            station = self._move(station, at)
+        if not ip:
+            return station or self._add(at, mac)
+        holder = self._stations.by_address.get(ip)
+        if holder and holder == station:
+            self._confirm(holder, ip)
+            return holder
+        if holder and holder.at != at and not self._wins(claim, holder, ip):
+            return None
+        is_new = not (station and (station.addresses or station.former))
+        if holder and is_new and (holder.at == at or not self._topology.is_up(holder.at)):
+            self._events.info(f"host {self._topology.title(holder)} has a new MAC, {mac}")
+            return self._move(self._stations.update(holder, mac=mac), at)
+        station = station or self._add(at, mac)
+        if not station or len(station.addresses) >= MAX_ADDRESSES:
+            return None
+        for address in station.addresses:  # it may have changed its address, not added one
+            self.verify(address)
+        self._questions.pop(claim, None)
+        self._stations.update(station, addresses=(*station.addresses, ip))
+        self._merge_successor(at)
+        return self._stations.by_mac[mac]
+
+    def _merge_successor(self, at: PortId) -> None:
+        """A port's only host has fallen silent and another has appeared: it changed everything."""
+        match self._stations.on_port(at):
+            case [old, new] if old.former and new.addresses and not (old.addresses or new.cloudlet):
+                self._events.info(f"host {old} is now at {new.addresses[0]}, with MAC {new.mac}")
+                self._stations.update(old, mac=new.mac, addresses=new.addresses)
+
+    def _add(self, at: PortId, mac: str) -> Station | None:
+        switches = self._topology.switches.values()
+        # Linux greets its neighbours from a switch's own interfaces too.
+        if any(mac == port.hardware_address for each in switches for port in each.ports.values()):
+            return None
+        if len(self._stations.on_port(at)) >= MAX_STATIONS_A_PORT:
+            limit = f"more than {MAX_STATIONS_A_PORT} MAC addresses"
+            self._alarms.report(at, f"{self._topology.place(at)} has {limit}; ignoring new ones")
+            return None
+        return self._stations.add(at, mac)
+
+    def _move(self, station: Station, at: PortId) -> Station:
+        if station.at == at:
+            return station
+        if station.addresses:
+            where = self._topology.place(at)
+            self._events.info(f"host {self._topology.title(station)} has moved to {where}")
+        if station.cloudlet:  # a name moves only on the word of its agent
+            self._topology.clear_home(station)
+        return self._stations.update(station, at=at, cloudlet=None)
+
+    def _wins(self, claim: _Claim, holder: Station, address: str | None) -> bool:
+        """Whether the holder has lost what is claimed. If that is not yet known, ask it."""
+        if holder.cloudlet and claim.mac in holder.cloudlet.other_macs:
+            return False  # Linux answers for an address on every interface
+        if not address or not (holder.has_agent or self._topology.is_up(holder.at)):
+            return True
+        contest = self._contests.get(claim)
+        if contest and contest.holder == holder.id:
+            return not contest.refuted and self._round >= contest.began + _CONTEST_ROUNDS
+        if sum(other.at == claim.at for other in self._contests) < _PENDING_A_PORT:
+            self._contests[claim] = _Contest(holder.id, address, self._round)
+            self.ask(filter(None, [holder.at]), [address])
+        return False
+
+    def _confirm(self, holder: Station, ip: str) -> None:
+        self._misses.pop(ip, None)
+        for claim, contest in self._contests.items():
+            if (contest.holder, contest.address) == (holder.id, ip) and holder.at != claim.at:
+                contest.refuted = True
+                what = f"MAC {claim.mac}" if claim.mac == holder.mac else f"address {ip}"
+                self._alarms.report(
+                    (claim.at, holder.id),
+                    f"the host on {self._topology.place(claim.at)} uses the {what}, which "
+                    f"{self._topology.title(holder)} has; ignoring it. Give each host its own",
+                )
+
+    def verify(self, ip: str) -> None:
+        """Drop the address unless its holder answers for it within a few rounds."""
+        self._misses[ip] += 0
+
+    def inquire(self, station: Station, ip: str) -> None:
+        """The station sent from an address that it has not claimed. Ask whether it owns it.
+
+        If it does not, and nobody else does, it is a router.
+        """
+        assert station.at
+        question = _Claim(station.at, station.mac, ip)
+        pending = sum(other.at == station.at for other in self._questions)
+        if question not in self._questions and pending < _PENDING_A_PORT:
+            self._questions[question] = self._round
+            self.ask([station.at], [ip])
+
+    def on_port_up(self, at: PortId) -> None:
+        """A missing host may have been plugged in here, and may not speak unless asked."""
+        stations = self._stations.by_id.values()
+        missing = [s for s in stations if s.at == at or not self._topology.is_up(s.at)]
+        if at not in self._topology.peers:
+            self.ask([at], [each.addresses[0] for each in missing if each.addresses][-_RECALLED:])
+
+    def tick(self) -> None:
+        """Once in each round, decide what has gone unanswered and ask again."""
+        if self._round != self._liveness.round:
+            self._round = self._liveness.round
+            self._decide_contests()
+            self._find_routers()
+            self._verify_addresses()
+
+    def _decide_contests(self) -> None:
+        for claim, contest in list(self._contests.items()):
+            age, holder = self._round - contest.began, self._stations.by_id.get(contest.holder)
+            if not (holder and self._topology.is_up(claim.at)) or holder.at == claim.at:
+                del self._contests[claim]
+            elif contest.refuted:
+                if age > _REFUTED_ROUNDS:
+                    del self._contests[claim]
+            elif age < _CONTEST_ROUNDS:
+                self.ask(filter(None, [holder.at]), [contest.address])
+            else:
+                self.observe(*claim)
+                del self._contests[claim]
+
+    def _find_routers(self) -> None:
+        for question, asked in list(self._questions.items()):
+            if self._round >= asked + _CONTEST_ROUNDS:
+                del self._questions[question]
+                station = self._stations.by_mac.get(question.mac)
+                if station and question.ip not in self._stations.by_address:
+                    self._stations.update(station, routes_for=station.routes_for or ())
+
+    def _verify_addresses(self) -> None:
+        for station in filter(None, map(self._stations.by_id.get, self.watched)):
+            for address in () if station.has_agent else station.addresses:
+                self.verify(address)
+        for ip in list(self._misses):
+            holder = self._stations.by_address.get(ip)
+            if not (holder and holder.at and self._topology.is_up(holder.at)):
+                del self._misses[ip]
+            elif self._misses[ip] < MISSES:
+                self._misses[ip] += self._liveness.has_answered(holder.at.dpid)
+                self.ask([holder.at], [ip])
+            else:
+                del self._misses[ip]
+                self._events.info(
+                    f"the host on {self._topology.place(holder.at)} no longer has {ip}"
+                )
+                rest = tuple(address for address in holder.addresses if address != ip)
+                self._stations.update(holder, addresses=rest)
+                self._merge_successor(holder.at)

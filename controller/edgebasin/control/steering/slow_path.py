@@ -1,0 +1,243 @@
+"""What the controller does with the frames that switches send up, other than probes and reports.
+
+It learns hosts from them, and passes on those for which the switches have no rule yet. ARP always
+comes this way, so that no host hears a claim that the controller does not believe.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TypeVar
+
+from edgebasin.cloudlet.addresses import MAX_DATAGRAM, loop_address
+from edgebasin.control.discovery import frames
+from edgebasin.control.discovery.checksums import warn_of_checksums
+from edgebasin.control.discovery.frames import Arp, Header, Packet
+from edgebasin.control.discovery.liveness import FrameSender
+from edgebasin.control.discovery.stations import Station
+from edgebasin.control.discovery.topology import Topology
+from edgebasin.control.discovery.tracking import HostTracker
+from edgebasin.control.discovery.view import View
+from edgebasin.control.openflow.ports import PortId
+from edgebasin.control.runtime.alarms import Alarms
+from edgebasin.control.steering.forwarding import Forwarding
+from edgebasin.control.steering.pipeline import Reason
+from edgebasin.control.steering.sink_acl import SinkAcls
+
+_COPIES_A_SECOND, _COPIES_AT_ONCE = 1000, 3000  # of one port's frames that the controller floods
+_REMEMBERED = 2048  # frames
+_V = TypeVar("_V")
+
+
+def _remember(recent: dict[Hashable, _V], key: Hashable, value: _V) -> None:
+    recent.pop(key, None)
+    recent[key] = value
+    if len(recent) > _REMEMBERED:
+        del recent[next(iter(recent))]
+
+
+class SlowPath:
+    """It applies the same checks as the flow tables do."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        switches: Mapping[int, FrameSender],
+        tracker: HostTracker,
+        forwarding: Forwarding,
+        acls: SinkAcls,
+        alarms: Alarms,
+        service_address: str,
+    ) -> None:
+        self._topology = topology
+        self._stations = topology.stations
+        self._switches = switches
+        self._tracker = tracker
+        self._forwarding = forwarding
+        self._acls = acls
+        self._alarms = alarms
+        self._virtual = {service_address, loop_address(service_address)}
+        self._allowances: dict[PortId, tuple[float, float]] = {}
+        self._flooded: dict[Hashable, float] = {}  # when each frame was last flooded
+        # By a packet's addresses and identification: the station that it was sent through,
+        # and the one that sent it on although the source address is not its own.
+        self._routed: dict[Hashable, int] = {}
+        self._refused: dict[Hashable, int] = {}
+
+    def on_frame(
+        self, at: PortId, frame: bytes, parsed: object, reason: Reason, view: View, now: float
+    ) -> None:
+        """`parsed` is what `frames.parse` made of the frame."""
+        if not (header := frames.header(frame)):
+            return
+        packet = parsed if isinstance(parsed, Packet) else None
+        match reason:
+            case Reason.CONTROL | Reason.MISS if not self._is_echo(at, frame, header, now):
+                if isinstance(parsed, Arp):
+                    self._on_arp(at, frame, header, parsed, view, now)
+                elif (sender := self._tracker.observe(at, header.source_mac)) and (
+                    not packet or self._accepts(sender, packet, view)
+                ):
+                    self._deliver(at, frame, header, packet, view, now)
+            case Reason.SAMPLE if packet:
+                self._note_checksum(self._stations.by_mac.get(header.source_mac), packet)
+            case Reason.BLOCKED | Reason.UNSTEERED:
+                self._warn(header, packet)
+            case Reason.ROUTED if packet:
+                self._note_routing(header, packet)
+            case Reason.FLOODED:
+                known = self._topology.host_ports(at.dpid) | self._topology.peers.keys() | {at}
+                silent = (each for each in self._topology.live_ports(at.dpid) if each not in known)
+                self._flood(silent, frame, header, now)
+
+    def _is_echo(self, at: PortId, frame: bytes, header: Header, now: float) -> bool:
+        """What is flooded into a link that has not been found yet comes back at its other end."""
+        station = self._stations.by_mac.get(header.source_mac)
+        is_recent = now - self._flooded.get(hash(frame), -1e9) < 1
+        return is_recent and bool(station and station.at != at)
+
+    def _on_arp(
+        self, at: PortId, frame: bytes, header: Header, arp: Arp, view: View, now: float
+    ) -> None:
+        claimed = None if arp.sender_ip == "0.0.0.0" else arp.sender_ip
+        if arp.sender_mac != header.source_mac:
+            return
+        sender = self._tracker.observe(at, arp.sender_mac, claimed)
+        if arp.operation == frames.ARP_REQUEST and arp.target_ip in self._virtual:
+            # Even for a host that is not believed, or its agent could never prove that it moved.
+            answer = Arp(frames.ARP_REPLY, frames.SERVICE_MAC, arp.target_ip, arp.sender_ip)
+            self._send(at, frames.arp_frame(answer, arp.sender_mac))
+            return
+        if not sender:
+            return
+        target = self._stations.by_address.get(arp.target_ip)
+        is_question = arp.operation == frames.ARP_REQUEST and arp.target_ip != claimed
+        if is_question and target and target.at and self._topology.is_up(target.at):
+            self._tracker.verify(arp.target_ip)  # its answer to the asker will do
+            if frames.is_multicast(header.target_mac) and view.share_a_component(at, target.at):
+                if target.at != at:
+                    self._send(target.at, frame)
+                return
+        self._deliver(at, frame, header, None, view, now, route=False)
+
+    def _accepts(self, sender: Station, packet: Packet, view: View) -> bool:
+        """Whether the sender may use the packet's source address."""
+        ip = packet.source_ip
+        if ip in sender.addresses:
+            self._note_checksum(sender, packet)
+            return True
+        if ip == "0.0.0.0" or ip in (sender.routes_for or ()):
+            return True
+        if not self._tracker.is_host_address(ip):
+            return False
+        holder, key = self._stations.by_address.get(ip), _identity(packet)
+        if holder and self._topology.is_up(holder.at):
+            is_own = holder.cloudlet and sender.mac in holder.cloudlet.other_macs
+            if is_own or key in self._routed or not view.share_a_component(holder.at, sender.at):
+                self._allow_routing(
+                    sender, ip if view.share_a_component(holder.at, sender.at) else None
+                )
+                return True
+            _remember(self._refused, key, sender.id)
+        self._tracker.inquire(sender, ip)
+        return not holder
+
+    def _allow_routing(self, router: Station, ip: str | None) -> None:
+        allowed = dict.fromkeys([*(router.routes_for or ()), *filter(None, [ip])])
+        self._stations.update(router, routes_for=tuple(allowed))
+
+    def _note_routing(self, header: Header, packet: Packet) -> None:
+        """Only a host that the packet was given to can know it, and so send it on."""
+        sender = self._stations.by_mac.get(header.source_mac)
+        if not sender or packet.source_ip not in (*sender.addresses, *(sender.routes_for or ())):
+            return
+        _remember(self._routed, key := _identity(packet), sender.id)
+        if router := self._stations.by_id.get(self._refused.pop(key, 0)):
+            self._allow_routing(router, packet.source_ip)
+
+    def _note_checksum(self, sender: Station | None, packet: Packet) -> None:
+        if sender and packet.checksum_filled is not None:
+            self._stations.update(sender, fills_checksums=packet.checksum_filled)
+            warn_of_checksums(self._alarms, self._topology, sender, packet.checksum_filled)
+
+    def _deliver(
+        self,
+        at: PortId,
+        frame: bytes,
+        header: Header,
+        packet: Packet | None,
+        view: View,
+        now: float,
+        route: bool = True,
+    ) -> None:
+        if header.target_mac == frames.SERVICE_MAC:
+            self._warn(header, packet)
+            return
+        target = self._stations.by_mac.get(header.target_mac)
+        if target and target.at and self._topology.is_up(target.at):
+            if route:
+                self._forwarding.route(target, view)
+            if packet and packet.target_ip not in target.addresses:
+                self._note_routing(header, packet)
+            if self._acls.guards(target.at, header):
+                self._warn(header, packet)
+                if header.protocol == frames.UDP:
+                    return
+            elif view.version != self._topology.version and self._is_for_a_sink(header):
+                return  # the ACLs have yet to follow a change, which may be this host's arrival
+            if target.at != at and view.share_a_component(at, target.at):
+                self._send(target.at, frame)
+        elif not header.target_mac.startswith("01:80:c2:00:00:0"):
+            reached = (self._topology.edge_ports(dpid) for dpid in view.tree(at.dpid))
+            ports = [each for ports in reached for each in ports if each != at]
+            if self._may_flood(at, len(ports), now):
+                self._flood(ports, frame, header, now)
+                if packet and not frames.is_multicast(header.target_mac):
+                    self._tracker.ask(ports, [packet.target_ip])  # it may only ever listen
+
+    def _is_for_a_sink(self, header: Header) -> bool:
+        is_udp = header.protocol == frames.UDP
+        return is_udp and self._acls.application_on(header.target_port) is not None
+
+    def _may_flood(self, at: PortId, copies: int, now: float) -> bool:
+        allowance, then = self._allowances.get(at, (_COPIES_AT_ONCE, now))
+        allowance = min(allowance + (now - then) * _COPIES_A_SECOND, _COPIES_AT_ONCE)
+        cost = max(copies, _COPIES_A_SECOND // 50)
+        self._allowances[at] = (allowance - cost * (allowance > 0), now)
+        return allowance > 0
+
+    def _flood(self, ports: Iterable[PortId], frame: bytes, header: Header, now: float) -> None:
+        # A sink may be behind any port that has no known host, so its port is never flooded.
+        if self._is_for_a_sink(header):
+            return
+        _remember(self._flooded, hash(frame), now)
+        for at in ports:
+            self._send(at, frame)
+
+    def _send(self, at: PortId, frame: bytes) -> None:
+        if switch := self._switches.get(at.dpid):
+            switch.send_frames([(at.port, frame)])
+
+    def _warn(self, header: Header, packet: Packet | None) -> None:
+        """Say why a frame for an application's port does not pass its chain."""
+        name = self._acls.application_on(header.target_port)
+        sender = self._stations.by_mac.get(header.source_mac)
+        if name is None or not sender:
+            return
+        who, port = self._topology.title(sender), f"port {header.target_port} of application {name}"
+        if header.protocol == frames.TCP:
+            message = f"TCP from {who} to {port} is not steered: the slice carries UDP only"
+        elif packet and packet.fragment:
+            message = (
+                f"dropped a fragmented UDP datagram from {who} to {port}:"
+                f" datagrams may hold {MAX_DATAGRAM} bytes at most"
+            )
+        else:
+            message = (
+                f"dropped UDP from {who} to {port}, which only the slice may reach."
+                " `edgebasin status` shows the sources that it serves, and where they should send"
+            )
+        kind = (header.protocol, bool(packet and packet.fragment))
+        self._alarms.report((name, sender.id, kind), message, name)
+
+
+def _identity(packet: Packet) -> Hashable:
+    return (packet.source_ip, packet.target_ip, packet.protocol, packet.identification)

@@ -1,0 +1,224 @@
+"""Hosts that appear, change, move and lie, as the whole controller sees them."""
+
+from dataclasses import replace
+
+import pytest
+
+from edgebasin.control.discovery import frames
+from edgebasin.control.discovery.stations import MAX_STATIONS_A_PORT
+from edgebasin.control.openflow.rules import Flow
+from edgebasin.control.steering.pipeline import Table
+from tests.scenarios import app, scenario
+from tests.unit.simulation import Agent, Simulation, Switch
+
+LINE = "a-b b-c"
+
+
+@pytest.fixture
+def network(tmp_path):
+    """Only b has a host, which is a cloudlet."""
+    return Simulation(scenario(LINE, bare="a c"), tmp_path).settle()
+
+
+def serve(network, destination, *sources):
+    network.core.apply({}, [app("one", destination, dict.fromkeys(sources, 5), port=5683)])
+    return wait_for_service(network)
+
+
+def wait_for_service(network, condition=lambda deployment: True, seconds=60):
+    slice = network.slice("one")
+    network.run(seconds, until=lambda: slice.is_settled and condition(slice.serving))
+    return slice.serving
+
+
+def protected_ports(network):
+    return {
+        (dpid, dict(rule.match)["metadata"])
+        for dpid, switch in network.switches.items()
+        for rule in switch.rules.values()
+        if isinstance(rule, Flow)
+        and rule.table == Table.DELIVER
+        and ("udp_dst", 5683) in rule.match
+    }
+
+
+def test_hosts_that_only_listen_are_found_by_address_and_by_switch(network):
+    source, sink = network.add_host("a", "10.0.0.50"), network.add_host("c", "10.0.0.77")
+    deployment = serve(network, "c", "10.0.0.50")
+    assert (deployment.hosts["a"].mac, deployment.hosts["c"].mac) == (source.mac, sink.mac)
+    assert deployment.endpoints.names == {"a": "10.0.0.50"}
+
+
+def test_each_host_of_a_switch_is_a_source_and_one_host_cannot_be_two(network):
+    for last in (50, 51, 52):
+        network.add_host("a", f"10.0.0.{last}").announce()
+    deployment = serve(network, "b", "a", "10.0.0.51", "10.0.0.52")
+    assert list(deployment.application.sources) == ["a", "10.0.0.51", "10.0.0.52"]
+    meters = [key for key in network.switches[1].rules if key[0] == "meter" and key[1] % 2 == 0]
+    assert len(meters) == 3
+    network.core.apply({}, [app("two", "b", {"a": 1, "10.0.0.50": 1})])
+    network.run(until=lambda: network.slice("two").state == "degraded")
+    assert network.slice("two").reason == "sources a and 10.0.0.50 are the same host"
+
+
+@pytest.mark.parametrize("name", ["c", "10.0.0.77"])
+def test_a_sink_that_silently_changes_its_address_is_followed_and_never_exposed(network, name):
+    sink = network.add_host("c", "10.0.0.77")
+    serve(network, name, "b")
+    sink.ip = "10.0.0.103"
+
+    def followed(deployment):
+        assert sink.at in protected_ports(network)
+        return deployment.endpoints.sink_addresses == ("10.0.0.103", "10.0.0.77")
+
+    wait_for_service(network, followed, seconds=6)
+
+
+@pytest.mark.parametrize("ip", ["10.0.0.77", "10.0.0.78"])
+def test_a_host_that_silently_changes_its_mac_is_followed(network, ip):
+    sink = network.add_host("c", "10.0.0.77")
+    before = serve(network, "c", "b").hosts["c"]
+    sink.mac, sink.ip = "02:00:00:00:99:99", ip
+    after = wait_for_service(network, lambda d: d.hosts["c"].mac == sink.mac, seconds=6)
+    assert after.hosts["c"].station == before.station
+
+
+@pytest.mark.parametrize("has_agent", [False, "host key", "switch key"])
+@pytest.mark.parametrize("new_mac", [False, True])
+def test_a_host_that_moves_keeps_its_name_and_its_slice_within_a_second(
+    network, has_agent, new_mac
+):
+    host = network.add_host("a", "10.0.0.50")
+    if has_agent:
+        host.agent = Agent(host, "rover" if has_agent == "host key" else 1)
+    name = "rover" if has_agent == "host key" else "a"
+    serve(network, name, name, "b")
+    host.mac = "02:00:00:00:99:99" if new_mac else host.mac
+    network.move(host, "c")
+    moved = wait_for_service(network, lambda d: host.at in {h.at for h in d.hosts.values()}, 1)
+    assert len(moved.application.sources) == 2
+    assert protected_ports(network) == {host.at}
+    assert len(network.core.view.stations) == 2
+    assert len(network.core.view.cloudlets) == 1 + bool(has_agent)
+
+
+def test_an_agent_that_is_slow_to_speak_after_a_move_gets_its_name_back(network):
+    (host,) = network.hosts
+    serve(network, "b", "b")
+    agent, host.agent = host.agent, None
+    network.move(host, "c")
+    assert network.run(3).core.view.resolve("b") is None
+    host.agent = agent
+    wait_for_service(network, lambda d: host.at in {h.at for h in d.hosts.values()}, seconds=2)
+
+
+def test_a_host_moves_although_its_old_port_stays_up(network):
+    host = network.add_host("a", "10.0.0.50")
+    serve(network, "b", "a")
+    network.move(host, "c", remove_port=False)
+    host.announce()
+    wait_for_service(network, lambda d: host.at in {h.at for h in d.hosts.values()}, seconds=3)
+
+
+@pytest.mark.parametrize("victim", ["plain", "cloudlet"])
+@pytest.mark.parametrize("taken", ["ip", "mac"])
+def test_a_host_cannot_take_what_a_living_host_has_and_the_log_says_so(network, victim, taken):
+    holder = network.add_host("c", "10.0.0.77") if victim == "plain" else network.hosts[0]
+    before = serve(network, holder.ip, "b")
+    thief = network.add_host("a", "10.0.0.66")
+    setattr(thief, taken, getattr(holder, taken))
+    for _ in range(8):
+        thief.announce()
+        network.run(1)
+    assert network.slice("one").serving.hosts == before.hosts
+    (warning,) = network.core.alarms.current()
+    assert f"port {thief.at.port} of a uses the" in warning
+    assert getattr(holder, taken) in warning
+
+
+def test_an_unplugged_cloudlets_name_is_not_had_by_taking_its_address_and_mac(network):
+    host = network.add_host("c", "10.0.0.77")
+    host.agent = Agent(host, "vault")
+    serve(network, "vault", "b")
+    network.unplug(host)
+    thief = network.add_host("a", host.ip, host.mac)
+    thief.announce()
+    network.run(5)
+    assert network.core.view.resolve("vault") is None
+    assert network.slice("one").state == "degraded"
+    assert protected_ports(network) == {thief.at}  # in case it is the same host after all
+
+
+def test_a_second_agent_under_one_name_or_on_one_host_is_refused(network):
+    host, other = network.add_host("a", "10.0.0.50"), network.add_host("c", "10.0.0.51")
+    host.agent = first = Agent(host, "h1")
+    network.run(1)
+    other.agent = Agent(other, "h1")
+    network.run(2)
+    assert other.agent.hints[-1] == "its name h1 is that of the cloudlet on port 3 of a"
+    host.agent = Agent(host, "h1")
+    network.run(1)
+    host.agent = first
+    network.run(1)
+    assert first.hints[-1] == "a newer agent runs on the same host"
+
+
+def test_a_switchs_name_means_its_own_agent_or_else_its_first_attached_host(network):
+    first, second = network.add_host("a", "10.0.0.50"), network.add_host("a", "10.0.0.51")
+    beside = network.add_host("b", "10.0.0.52")
+    for host, name in ((second, "h2"), (first, "h1"), (beside, "h3")):
+        host.agent = Agent(host, name)
+        network.run(1)
+    view = network.core.view
+    assert [view.resolve(name) for name in ("a", "b", "h2", "10.0.0.52")] == ["h1", "b", "h2", "h3"]
+
+
+def test_a_flood_of_macs_is_limited_and_named(network):
+    host = network.add_host("a", "0.0.0.0")
+    for number in range(2 * MAX_STATIONS_A_PORT):
+        host.mac = f"02:00:00:00:77:{number:02x}"
+        host.announce()
+    network.run(0.2)
+    assert len(network.core.topology.stations.on_port(host.at)) == MAX_STATIONS_A_PORT
+    assert "MAC addresses; ignoring new ones" in network.core.alarms.current()[0]
+
+
+def test_arp_takes_neither_a_link_nor_a_reserved_address(network):
+    version, host = network.core.topology.version, network.add_host("a", "10.255.255.254")
+    version += 1  # its port
+    host.announce()
+    host.at, host.ip = next(iter(network.cables)), "10.0.0.9"
+    host.announce()
+    assert network.run(1).core.topology.version == version
+
+
+def test_a_second_switch_with_an_id_is_named_and_takes_over_only_when_the_first_goes(network):
+    twin = Switch(network, 1, "twin")
+    network.core.on_connect(twin, twin.ports)
+    network.run(1)
+    assert "switches a and twin have the same datapath id, 1" in network.core.alarms.current()[0]
+    assert (network.core.switches[1].title, twin.rules, twin.closed) == ("a", {}, False)
+    network.core.on_disconnect(network.switches[1])
+    assert twin.closed
+
+
+def test_another_network_leaves_no_host_rule_or_process_of_the_old_one(network):
+    network.add_host("c", "10.0.0.77")
+    serve(network, "10.0.0.77", "b")
+    for switch in network.switches.values():
+        network.core.on_disconnect(switch)
+    network.run(1)
+    network.build(
+        replace(network.scenario.network, links=network.scenario.network.links[:1]), "new"
+    )
+    for switch in network.switches.values():
+        network.core.on_connect(switch, dict(switch.ports))
+    network.settle().run(5)
+    assert (network.slice("one").state, network.core.rollout.installed) == ("waiting", {})
+    assert "10.0.0.77" not in str([switch.rules for switch in network.switches.values()])
+    assert [each.mac for each in network.core.view.stations.values()] == [network.hosts[0].mac]
+
+
+def test_a_probes_two_macs_differ_so_that_a_learning_bridge_passes_it():
+    frame = frames.probe_frame(b"", frames.Probe(1, 1, 1))
+    assert frame[:6] != frame[6:12]
