@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 Aggregate = Literal["sum", "avg", "max", "min"]
+Protocol = Literal["udp", "tcp"]
 Option = str | int | float | bool
 Direction = tuple[str, str]  # one way over a link: the node that sends, and the one that receives
 
@@ -127,6 +128,8 @@ class Application:
     scenario; it may be empty or repeat one. Streams that have passed the same functions may merge
     into one, whose rate is the `aggregate` of theirs: "sum", "avg", "max" or "min". With a
     `deadline`, the delays of the links and functions on each source's way add up to no more.
+
+    Planners ignore `port`, `protocol` and `transparent`, which say how packets are carried.
     """
 
     name: str
@@ -134,8 +137,15 @@ class Application:
     sources: Mapping[str, float]  # node: rate
     chain: tuple[str, ...] = ()
     aggregate: Aggregate = "sum"
-    port: int | None = None  # the sink's UDP port; the controller picks one if None
+    port: int | None = None  # the sink's port; the controller picks one if None
     deadline: float | None = None  # ms
+    protocol: Protocol = "udp"
+    transparent: bool = False  # TCP always is
+
+    @property
+    def is_transparent(self) -> bool:
+        """Whether packets keep their addresses, and replies pass the chain in reverse."""
+        return self.transparent or self.protocol == "tcp"
 
 
 @dataclass(frozen=True)
@@ -157,6 +167,7 @@ class Program:
     command: tuple[str, ...]
     directory: str = "."  # where it runs
     drops: bool = False  # it discards datagrams on purpose
+    inline: bool = False  # it passes frames between two interfaces, `left` and `right`
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,9 @@ def _problems(scenario: Scenario) -> Iterator[Problem]:
             unknown = _unknown_names(scenario, application)
             for message in (*unknown, *_messages(schema.APPLICATION, application)):
                 yield Problem(f"application {application.name!r}", message)
+    for application in applications:
+        if application.is_transparent and (refusal := schema.aggregate_refusal(vars(application))):
+            yield Problem(f"application {application.name!r}", f"its aggregate {refusal}")
 
 
 def _network_problems(network: Network) -> Iterator[Problem]:

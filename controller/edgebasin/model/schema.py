@@ -7,9 +7,10 @@ module fails while the two disagree.
 """
 
 import re
+from collections.abc import Mapping
 from typing import Any, get_args
 
-from edgebasin.model.problem import Aggregate, Application, Function, Link, Node, Prices
+from edgebasin.model.problem import Aggregate, Application, Function, Link, Node, Prices, Protocol
 from edgebasin.parsing import limits
 from edgebasin.parsing.field_types import Field, FieldType, ListOf, MapOf, OneOf, Schema, Struct
 from edgebasin.parsing.problems import Problems
@@ -125,8 +126,16 @@ APPLICATION = Struct(
         "aggregate": Field(
             AGGREGATE, "How the rates of merging streams combine.", always_written=True
         ),
-        "port": Field(Integer(1, 65535), "The sink's UDP port.", checked_in_code=False),
+        "port": Field(Integer(1, 65535), "The sink's port.", checked_in_code=False),
         "deadline": Field(AMOUNT, "The most milliseconds from any source to the destination."),
+        "protocol": Field(
+            Choice("protocol", get_args(Protocol), {}), "With tcp, the slice is transparent."
+        ),
+        "transparent": Field(
+            Boolean(),
+            "Packets keep their addresses, and replies pass the chain in reverse.",
+            checked_in_code=False,
+        ),
     },
     Application,
     hints={"sink": "destination", "functions": "chain", "sfc": "chain", "id": "name"}
@@ -139,3 +148,16 @@ PRICES = Struct(
     },
     Prices,
 )
+
+
+def aggregate_refusal(application: Mapping[str, Any]) -> str | None:
+    """Why an application with these fields cannot have its aggregate, if it cannot."""
+    aggregate = application.get("aggregate") or "sum"
+    if aggregate == "sum" or not (
+        application.get("transparent") or application.get("protocol") == "tcp"
+    ):
+        return None
+    return (
+        f"must be sum in a transparent slice, not {aggregate}: each packet belongs to one"
+        " client's connection, so streams can join but cannot be combined"
+    )

@@ -81,6 +81,8 @@ def resolve_names(
         functions.resolve(name, (*place, "chain", index), problems)
         for index, name in enumerate(_chain(fields))
     ]
+    if refusal := schema.aggregate_refusal(fields):
+        problems.add((*place, "aggregate"), refusal)
     return fields | {"destination": destination, "sources": sources, "chain": chain}
 
 

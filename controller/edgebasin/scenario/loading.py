@@ -133,5 +133,5 @@ def _catalogue(
             problems.add(("catalogue", name, "command"), f"cannot be split into words: {error}")
             continue
         directory = (folder / fields.get("directory", ".")).resolve()
-        catalogue[name] = Program(tuple(words), str(directory), fields.get("drops", False))
+        catalogue[name] = Program(**fields | {"command": tuple(words), "directory": str(directory)})
     return catalogue

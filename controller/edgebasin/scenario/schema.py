@@ -75,6 +75,7 @@ _PROGRAM = Struct(
         ),
         "directory": Field(PATH, "Where it runs, relative to this file.", always_written=True),
         "drops": Field(Boolean(), "It discards datagrams on purpose.", always_written=True),
+        "inline": Field(Boolean(), "It passes frames between the interfaces left and right."),
     },
     Program,
 )

@@ -30,6 +30,11 @@ from edgebasin.scenario.writing import batch_to_json
         (b"functions: {f: {options: {o: " + b"x" * 5000 + b"}}}", "longer than the limit of 4096"),
         (b'catalogue: {p: {command: "a \'b"}}', "command: cannot be split into words"),
         (b"network: {nodes: [a], degree: 3}", "only a generator takes a degree"),
+        (
+            b"network: {nodes: [a]}\napplications:\n"
+            b"- {destination: a, sources: {a: 1}, protocol: tcp, aggregate: avg}",
+            r":3: applications\[0\].aggregate: must be sum in a transparent slice, not avg: each",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
