@@ -56,6 +56,30 @@ class CloudletHost(mininet.node.Host):
         super().terminate()
 
 
+class HeldLink(mininet.link.TCLink):
+    """A link with a delay on a kernel without netem: two cables, and a process between them."""
+
+    line: "subprocess.Popen[str] | None" = None  # one for all links; it ends when Mininet does
+
+    def __init__(self, *args: Any, held_ms: float, command: list[str], **options: Any) -> None:
+        super().__init__(*args, txo=False, **options)  # the process sees frames as a wire would
+        HeldLink.line = HeldLink.line or subprocess.Popen(
+            command, stdin=subprocess.PIPE, text=True, start_new_session=True
+        )
+        print(f"{self.intf1}d {self.intf2}d {held_ms}", file=HeldLink.line.stdin, flush=True)
+
+    def makeIntfPair(
+        self, name1: str, name2: str, mac1: str, mac2: str, *_: Any, **__: Any
+    ) -> None:
+        """Give each end a cable of its own. The inner ends stay silent."""
+        commands = (
+            f"link add {name} address {mac} type veth peer {name}d\n"
+            f"link set {name}d arp off addrgenmode none\nlink set {name}d up\n"
+            for name, mac in ((name1, mac1), (name2, mac2))
+        )
+        subprocess.run(["ip", "-batch", "-"], input="".join(commands), text=True, check=True)
+
+
 class ScenarioTopo(mininet.topo.Topo):
     """The switches, hosts and links of a scenario."""
 
@@ -70,6 +94,9 @@ class ScenarioTopo(mininet.topo.Topo):
             self.addLink(host["name"], host["switch"])
         for link in blueprint["links"]:
             shaped = {"cls": mininet.link.TCLink, **link["shaping"]} if link["shaping"] else {}
+            if link["held_ms"]:
+                held = {"held_ms": link["held_ms"], "command": blueprint["delay_line"]}
+                shaped |= {"cls": HeldLink, **held}
             self.addLink(*link["ends"], **shaped)
 
 

@@ -18,8 +18,10 @@ from edgebasin.emulation import machine, preflight, sandbox
 from edgebasin.emulation.machine import wait_for
 from edgebasin.planning.api import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.writing import batch_to_json, scenario_to_json
 from tests.integration.labs import (
+    ROOT,
     edgebasin,
     fault,
     links_of,
@@ -201,6 +203,18 @@ def move():
     show("a source that moves, 50 switches", gaps, "1,000 ms")
 
 
+def latency():
+    """Measured latency beside planned delay, in the example whose deadline changes the way."""
+    lab = running(load_scenario(ROOT / "topologies/examples/deadline.yaml"))
+    wait_until_settled(lab)
+    for entry in measure(lab, 10)["applications"]:
+        ms = entry["latency_ms"]
+        print(
+            f"{entry['name']}: ok {entry['ok']}, planned {ms['planned']:.1f} ms, measured"
+            f" {ms['mean'] - ms['waiting']:.1f} ms, most {ms['max']:.1f} (target: within 5 ms)"
+        )
+
+
 def false_alarms(lab):
     return sum(map(lab.controller_log().count, (" is down", " is lost")))
 
@@ -247,7 +261,7 @@ def thousand(switches=100, applications=1000):
 
 BENCHMARKS = {
     each.__name__: each
-    for each in (whole_runs, budget, first_reading, cut, mend, move, idle, thousand)
+    for each in (whole_runs, budget, first_reading, cut, mend, move, latency, idle, thousand)
 }
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 The test's body runs in a forked process there. Without root, Mininet or Open vSwitch the tests
 fail, and so does any test that leaves a traceback in the controller's log. The only skip is the
-`needs_queueing` mark, for a kernel without netem or htb.
+`needs_queueing` mark, for a kernel without htb.
 """
 
 import inspect

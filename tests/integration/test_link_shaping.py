@@ -1,4 +1,4 @@
-"""A link's delay and bandwidth take effect, or else the emulation warns that they do not."""
+"""Links' delays and bandwidths, and functions' delays and ratios, judged by the packets."""
 
 import itertools
 import json
@@ -10,7 +10,12 @@ from dataclasses import replace
 import pytest
 
 from edgebasin.scenario.writing import scenario_to_json
-from tests.integration.labs import assert_clean, by_name, edgebasin, running, udp
+from tests.integration.labs import (
+    assert_clean,
+    edgebasin,
+    running,
+    udp,
+)
 from tests.scenarios import app, scenario
 
 DELAY = 150  # ms
@@ -48,28 +53,17 @@ def megabits_a_second(lab, origin, target, datagrams=80, in_flight=4):
     return (PAYLOAD + HEADERS) * 8 / 1e6 / gap
 
 
-@pytest.mark.needs_queueing("netem")
-def test_readings_take_as_long_as_their_link_s_delay(tmp_path):
-    applications = app("far", "b", {"a": 2}, ""), app("near", "b", {"c": 2}, "")
-    report, said = emulate(with_first_link_shaped(*applications, delay=DELAY), tmp_path)
-    assert_clean(report)
-    far, near = (by_name(report)[name]["latency_ms"]["mean"] for name in ("far", "near"))
-    assert "netem" not in said
-    assert far >= DELAY
-    assert far - near == pytest.approx(DELAY, rel=0.4)
-
-
-def test_a_kernel_that_cannot_shape_links_gets_a_warning(tmp_path):
+def test_a_kernel_that_cannot_shape_links_gets_a_warning_and_still_delays_them(tmp_path):
     (tmp_path / "tc").symlink_to("/bin/false")
-    shaped = with_first_link_shaped(app("one", "b", {"a": 2}, ""), delay=DELAY, bandwidth=BANDWIDTH)
+    shaped = with_first_link_shaped(app("one", "b", {"a": 2}, ""), delay=DELAY, bandwidth=0.01)
     report, said = emulate(
         shaped, tmp_path, env=os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
     )
     assert_clean(report)
-    for discipline, what in (("netem", "delays"), ("htb", "bandwidths")):
-        warning = f"this kernel has no {discipline}, so the links' {what} are left out"
+    assert report["applications"][0]["latency_ms"]["mean"] >= DELAY
+    for warning in ("no htb, so the links' bandwidths are left out", "and its bandwidth is 0.01"):
         assert warning in said
-        assert warning in report["warnings"]
+        assert warning in str(report["warnings"])
 
 
 @pytest.mark.needs_queueing("htb")

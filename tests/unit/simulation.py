@@ -133,7 +133,8 @@ class Workers:
 
 
 class Simulation:
-    def __init__(self, scenario, folder):
+    def __init__(self, scenario, folder, algorithm="consolidated"):
+        self.algorithm = algorithm
         self.scenario, self.folder, self.now = scenario, folder, 1000.0
         self.pending, self.store, self._macs = deque(), None, itertools.count(1)
         self.build(scenario.network)
@@ -159,7 +160,7 @@ class Simulation:
             self.store.close()
         self.pending.clear()
         self.store, self.workers = Store(self.folder / "controller.db"), Workers(self)
-        settings = Settings.from_environment({"EDGEBASIN_ALGORITHM": "consolidated"})
+        settings = Settings.from_environment({"EDGEBASIN_ALGORITHM": self.algorithm})
         self.core = Core(
             settings, self.scenario, self.store, KEY, lambda: self.now, lambda post: self.workers
         )

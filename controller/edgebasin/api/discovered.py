@@ -26,7 +26,10 @@ def discovered_network(topology: dict[str, Any]) -> Network:
         )
         for each in topology["nodes"]
     }
-    links = [Link(tuple(each["ends"]), each["price"]) for each in topology["links"]]
+    links = [
+        Link(tuple(each["ends"]), each["price"], each["delay"], capacity=each["capacity"])
+        for each in topology["links"]
+    ]
     for host in topology["hosts"]:
         if host["id"] not in nodes:
             nodes[host["id"]] = Node(host["id"], host["capacity"], host["used"])
@@ -52,6 +55,7 @@ def running_plan(client: Client, names: Sequence[str]) -> tuple[Scenario, Plan]:
             {each["nodes"][name]: each["sources"][name] for name in each["send_to"]},
             tuple(each["chain"]),
             each["aggregate"],
+            deadline=each["deadline"],
         )
         for each in details
     )

@@ -46,11 +46,14 @@ class _State(Collector):
             "link_planned_rate", "The planned rate, in the scenario's unit.", *direction
         )
         measured = gauge("link_rate", "The measured rate, in the scenario's unit.", *direction)
+        limit = gauge("link_capacity", "The most rate, for a link that has a limit.", *direction)
         for link in topology["links"]:
             for end in (0, 1):
                 labels = [link["ends"][end], str(link["ports"][end]), link["ends"][1 - end]]
                 up.add_metric(labels, link["up"])
                 planned.add_metric(labels, link["planned"][end])
+                if link["capacity"] is not None:
+                    limit.add_metric(labels, link["capacity"])
                 if (rate := link["measured"][end]) is not None:
                     measured.add_metric(labels, rate)
         yield from families

@@ -89,7 +89,10 @@ def _links(core: Core) -> list[responses.TopologyLink]:
             "ends": (names[a.dpid], names[b.dpid]),
             "ports": (a.port, b.port),
             "up": core.topology.usable(Hop(a, b)),
-            "price": core.view.link(names[a.dpid], names[b.dpid]).price,
+            "price": (link := core.view.link(names[a.dpid], names[b.dpid])).price,
+            "delay": link.delay,
+            "capacity": link.capacity,
+            "used": (link.used_from(names[a.dpid]), link.used_from(names[b.dpid])),
             "planned": (planned[a], planned[b]),
             "measured": (measured(a), measured(b)),
         }

@@ -20,6 +20,7 @@ class ApplicationSummary(TypedDict):
     """An application as it was requested, and the state of its slice.
 
     `nodes` gives the node in plans of each source, and of the destination, that has been found.
+    `delay` is the planned milliseconds of its slowest source, which `deadline` limits.
     """
 
     name: str
@@ -33,6 +34,8 @@ class ApplicationSummary(TypedDict):
     generation: int | None
     cost: CostByPart | None
     nodes: dict[str, str]
+    deadline: float | None
+    delay: float | None
 
 
 class PlannedStep(TypedDict):
@@ -48,7 +51,10 @@ class PlannedStep(TypedDict):
 
 
 class SlicePlan(TypedDict):
-    """`cost` and `lower_bound` are for the network as it was loaded when the plan was made."""
+    """`cost` and `lower_bound` are for the network as it was loaded when the plan was made.
+
+    `delays` are the milliseconds from each source to the destination.
+    """
 
     application: str
     algorithm: str
@@ -56,6 +62,7 @@ class SlicePlan(TypedDict):
     lower_bound: float | None
     gap: float | None
     steps: list[PlannedStep]
+    delays: dict[str, float]
 
 
 class RunningStage(TypedDict):
@@ -186,12 +193,18 @@ class TopologyNode(TypedDict):
 
 
 class TopologyLink(TypedDict):
-    """The rates are from each end to the other. Measured ones count packets of every kind."""
+    """The rates are from each end to the other. Measured ones count packets of every kind.
+
+    `capacity` holds for each direction, and `used` is what the scenario says that others send.
+    """
 
     ends: tuple[str, str]
     ports: tuple[int, int]
     up: bool
     price: float
+    delay: float | None
+    capacity: float | None
+    used: tuple[float, float]
     planned: tuple[float, float]
     measured: tuple[float | None, float | None]
 

@@ -63,6 +63,8 @@ def _summary(
         "reason": slice.reason,
         "generation": deployment.generation if deployment else None,
         "cost": cost_of(core, [deployment], load) if deployment else None,
+        "deadline": application.deadline,
+        "delay": max(deployment.delays.values(), default=0.0) if deployment else None,
         "nodes": {
             name: node
             for name in (*application.sources, application.destination)
@@ -106,6 +108,7 @@ def plan(deployment: Deployment) -> responses.SlicePlan:
         "lower_bound": bound,
         "gap": optimality_gap(cost, bound) if bound else None,
         "steps": steps,
+        "delays": {deployment.source_name(node): ms for node, ms in deployment.delays.items()},
     }
 
 
@@ -201,7 +204,7 @@ def counters(deployment: Deployment, reading: CounterSample) -> responses.SliceC
                 "step": stage.step,
                 "node": stage.node,
                 "function": stage.function,
-                **count(Role.RETURN, place, deployment.rates[stage.step]),
+                **count(Role.RETURN, place, deployment.stage_rate(stage)),
             }
             for place, stage in enumerate(deployment.stages)
         ],

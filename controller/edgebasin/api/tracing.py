@@ -38,7 +38,8 @@ def _way(deployment: Deployment, source: str) -> Iterator[tuple[Role, int, str, 
 
 def window(deployment: Deployment, source: str) -> float:
     """Seconds in which the slowest part of the way should see packets, within reason."""
-    slowest = min(deployment.application.sources[source], *deployment.rates) * deployment.scale
+    rates = (*deployment.rates, *map(deployment.stage_rate, deployment.stages))
+    slowest = min(deployment.application.sources[source], *rates) * deployment.scale
     return min(1.2 + 2 / slowest, 8.0)
 
 

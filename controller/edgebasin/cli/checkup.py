@@ -191,7 +191,8 @@ def _kernel() -> Iterator[Finding]:
         if machine.has_queueing(discipline):
             yield Finding(Severity.OK, subject, discipline)
         else:
-            detail = f"this kernel has no {discipline}, so the emulation leaves it out"
+            instead = "does that in user space" if discipline == "netem" else "leaves it out"
+            detail = f"this kernel has no {discipline}, so the emulation {instead}"
             yield Finding(Severity.NOTE, subject, detail, _USE_THE_VM)
 
 

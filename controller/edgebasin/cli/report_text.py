@@ -11,6 +11,16 @@ Json = dict[str, Any]
 _LINK_TABLES_UP_TO = 12  # applications; beyond that, only for those with a problem
 
 
+def _delay(latency: Json) -> str:
+    text = (
+        f"mean {latency['mean'] - latency['waiting']:.1f} ms, planned {latency['planned']:.1f} ms"
+    )
+    if latency["waiting"]:
+        text += f", and {latency['waiting']:.1f} ms more waiting to be combined"
+    text += f"; the slowest source is planned at {latency['planned_max']:.1f} ms"
+    return text + ("" if latency["deadline"] is None else f", deadline {latency['deadline']:g} ms")
+
+
 def _facts(entry: Json) -> Iterator[tuple[str, str]]:
     readings = f"{entry['sent']} sent, {entry['delivered']} delivered"
     for drop in entry["dropped_by"]:
@@ -28,6 +38,8 @@ def _facts(entry: Json) -> Iterator[tuple[str, str]]:
             f"mean {latency['mean']:.1f} ms, most {latency['max']:.1f} ms;"
             f" longest gap {entry['max_gap_ms']:.0f} ms",
         )
+        if latency["planned_max"] or latency["deadline"] is not None:
+            yield "delay", _delay(latency)
     if entry["anomalies"]:
         yield "anomalies", f"{counted(entry['anomalies'], 'datagram')} flagged"
     for stage in entry["stages"]:

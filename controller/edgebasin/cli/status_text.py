@@ -40,6 +40,9 @@ def _parts(detail: Json) -> Iterator[str]:
         return
     gap = "" if plan["gap"] is None else f", within {plan['gap']:.2%} of its lower bound"
     yield f"Planned by {plan['algorithm']} at a cost of {rounded(plan['cost'])}{gap}"
+    if detail.get("delay") or detail.get("deadline") is not None:
+        limit = "" if detail["deadline"] is None else f"; the deadline is {detail['deadline']:g} ms"
+        yield f"Its slowest source takes {detail['delay']:.4g} ms{limit}"
     sources = [
         (
             node,

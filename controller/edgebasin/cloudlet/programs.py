@@ -84,7 +84,7 @@ def handler(program: str, function: str, options: Mapping[str, Any]) -> Handler:
         batch = readings.decode(datagram)
         if batch is None:
             return _handle_foreign(policy, datagram)
-        added = policy(batch.value)
+        added = policy(batch.value) if batch.summaries else {}
         if added is None:
             return None
         batch.marks += mark

@@ -5,7 +5,8 @@ It is one JSON object, so that a VNF in any language can read it:
     {"edgebasin": TAG, "value": 21.5, "marks": "...", "readings": [SUMMARY, ...]}
 
 A source sends one reading. An aggregator sends a summary for each source instead, so that every
-reading stays accounted for.
+reading stays accounted for, and adds "waited": the microseconds that they have been held, in all.
+A function that raises the rate sends datagrams with no readings.
 """
 
 import base64
@@ -77,6 +78,12 @@ class Batch:
     summaries: list[Summary]
     marks: str = ""  # of the functions passed since the source or the last aggregator
     extra: dict[str, Any] = field(default_factory=dict)  # what VNFs added
+    waited: int = 0  # microseconds, summed over its readings, spent waiting to be combined
+
+    @property
+    def readings(self) -> int:
+        """How many readings it stands for."""
+        return sum(summary.readings for summary in self.summaries)
 
     def settled(self) -> Iterable[Summary]:
         """The summaries, each with all the marks that its readings have earned."""
@@ -86,6 +93,8 @@ class Batch:
         """The datagram, padded with spaces to at least `size` bytes."""
         content = {"edgebasin": self.tag, "value": self.value, "marks": self.marks}
         content |= {"readings": self.summaries, **self.extra}
+        if self.waited:
+            content["waited"] = self.waited
         return json.dumps(content, separators=(",", ":")).encode().ljust(size)
 
 
@@ -133,6 +142,8 @@ def decode(datagram: bytes) -> Batch | None:
     )
     if not (isinstance(tag, str) and isinstance(marks, str) and is_number(value)):
         return None
-    if not (isinstance(rows, list) and rows and all(map(_is_summary, rows))):
+    if not (isinstance(rows, list) and all(map(_is_summary, rows))):
         return None
-    return Batch(tag, value, [Summary(*row) for row in rows], marks, content)
+    waited = content.pop("waited", 0)
+    summaries = [Summary(*row) for row in rows]
+    return Batch(tag, value, summaries, marks, content, int(waited) if is_number(waited) else 0)

@@ -33,6 +33,7 @@ class Sink:
         self.flagged = 0
         self.latency_total = 0
         self.latency_max = 0
+        self.waiting_total = 0  # the part of `latency_total` spent waiting to be combined
 
     def receive(self, datagram: bytes, now: int) -> None:
         """Count a datagram that arrived at `now`, in microseconds."""
@@ -40,6 +41,9 @@ class Sink:
         if batch is None or batch.tag != self._tag:
             self.strangers += 1
             return
+        if not batch.summaries:
+            return
+        self.waiting_total += batch.waited
         true_value = readings.combine(self._aggregate, batch.summaries)
         self.wrong_values += not math.isclose(batch.value, true_value, abs_tol=1e-6)
         self.flagged += bool(batch.extra.get("anomaly"))

@@ -19,8 +19,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from edgebasin.cloudlet import aggregator, programs, vnf
+from edgebasin.cloudlet import aggregator, pacing, programs, vnf
 from edgebasin.cloudlet.catalogue import Command
+from edgebasin.cloudlet.shaping import Shaper
 from edgebasin.cloudlet.spawning import signal_group, spawn
 
 log = logging.getLogger(__name__)
@@ -86,9 +87,12 @@ class StageProcesses:
         program, options = self.order["program"], self.order["options"]
         if program == aggregator.PROGRAM:
             merger = aggregator.Aggregator(options["aggregate"], options["rate"])
-            return lambda index: aggregator.run(merger, lambda: self._count(index))
+            return lambda index: pacing.serve(merger, lambda: self._count(index))
         if program in programs.BUILT_IN:
             handle = programs.handler(program, self.order["function"], options)
+            if shaping := self.order.get("shaping"):
+                shaper = Shaper(handle, **shaping)
+                return lambda index: pacing.serve(shaper, lambda: self._count(index))
             return lambda index: self._serve(handle, index)
         if program in self._site.catalogue:
             return lambda index: self._execute(self._site.catalogue[program], index)

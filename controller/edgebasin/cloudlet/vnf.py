@@ -29,8 +29,11 @@ def serve(handle: Handler) -> NoReturn:
     """Pass each datagram to `handle`, and send on what it returns. None drops the datagram."""
     stream = socket.socket(fileno=0)
     while True:
-        result = handle(stream.recv(65535))
-        if result is not None:
+        try:
+            datagram = stream.recv(65535)
+        except ConnectionError:  # an ICMP error about something that was sent earlier
+            continue
+        if (result := handle(datagram)) is not None:
             forward(stream, result)
 
 

@@ -35,6 +35,7 @@ from edgebasin.control.steering.pipeline import Reason
 from edgebasin.control.steering.sink_acl import SinkAcls
 from edgebasin.control.steering.slow_path import SlowPath
 from edgebasin.model.problem import Application, Function, Scenario
+from edgebasin.model.warnings import deadline_warnings
 from edgebasin.parsing.messages import listing
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
@@ -119,6 +120,9 @@ class Core:
         """Create or change all of these, or none. They are stored when this returns."""
         self.manager.apply(functions, applications, self.view, self.clock())
         self._endpoints_stale = True
+        network = self.topology.described if self.topology.described.links else self.view.network
+        for warning in deadline_warnings(network, applications):
+            self.alarms.report("deadlines", warning)
 
     def delete(self, name: str) -> None:
         """Delete an application, if it is there."""

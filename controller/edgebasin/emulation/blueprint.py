@@ -48,23 +48,21 @@ class Naming:
 
 def distinct_links(network: Network) -> list[Link]:
     """The cheapest of parallel links, as in the model."""
-    links: dict[frozenset[str], Link] = {}
-    for link in network.links:
-        ends = frozenset(link.ends)
-        if len(ends) == 2 and (ends not in links or link.price < links[ends].price):
-            links[ends] = link
-    return list(links.values())
+    return [link for way, link in network.directions.items() if way == link.ends]
 
 
 def _shaping(links: list[Link], warn: Callable[[str], None]) -> list[dict[str, Any]]:
-    delays, rates = any(link.delay for link in links), any(link.bandwidth for link in links)
-    if delays and not (delays := machine.has_queueing("netem")):
-        warn("this kernel has no netem, so the links' delays are left out")
+    """Each link's options for Mininet, and the delay that has to be made in user space."""
+    rates = any(link.bandwidth for link in links)
+    netem = any(link.delay for link in links) and machine.has_queueing("netem")
     if rates and not (rates := machine.has_queueing("htb")):
         warn("this kernel has no htb, so the links' bandwidths are left out")
     return [
-        ({"delay": f"{link.delay:f}ms"} if delays and link.delay else {})
-        | ({"bw": link.bandwidth} if rates and 0 < (link.bandwidth or 0) <= _FASTEST else {})
+        {
+            "shaping": ({"delay": f"{link.delay:f}ms"} if netem and link.delay else {})
+            | ({"bw": link.bandwidth} if rates and 0 < (link.bandwidth or 0) <= _FASTEST else {}),
+            "held_ms": None if netem else link.delay,
+        }
         for link in links
     ]
 
@@ -123,8 +121,9 @@ def make_blueprint(
             for node, dpid in network.dpids.items()
         ],
         "hosts": hosts,
+        "delay_line": [sys.executable, "-P", "-m", "edgebasin.emulation.delay_line"],
         "links": [
-            {"ends": [naming.switch(end) for end in link.ends], "shaping": shaping}
+            {"ends": [naming.switch(end) for end in link.ends], **shaping}
             for link, shaping in zip(links, _shaping(links, warn), strict=True)
         ],
     }

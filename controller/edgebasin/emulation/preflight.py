@@ -1,15 +1,17 @@
 """Whether, and at how many packets a second, a scenario can be emulated."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 from edgebasin.cloudlet.programs import BUILT_IN
 from edgebasin.control.slices.registry import application_problems, function_problems
 from edgebasin.emulation import machine
 from edgebasin.errors import EdgebasinError, Problem
 from edgebasin.model.connectivity import hops_from
-from edgebasin.model.cost import instance_count
-from edgebasin.model.problem import Scenario
+from edgebasin.model.cost import chain_gains, instance_count
+from edgebasin.model.problem import Network, Scenario
 from edgebasin.parsing.messages import quote, unknown
 from edgebasin.settings import DEFAULT_SCALE
 
@@ -18,6 +20,9 @@ from edgebasin.settings import DEFAULT_SCALE
 BUDGET = 40_000
 _PROCESS_VISIT = 3
 _PROCESS_BYTES, _NODE_BYTES = 2 * 2**20, 12 * 2**20
+MAX_DELAY = 1000  # ms, of one link
+_HELD_CROSSING = 3  # the cost of a crossing that is delayed in user space
+_READING_BYTES, _HEADER_BYTES = 130, 42  # about, unless padded; Ethernet, IPv4 and UDP
 _FAULT_SCALE = 50.0  # closer packets, so that a short gap shows
 _SLOWEST_SOURCE = 20.0  # packets a second, below which link rates are too coarse to judge
 _ENOUGH_PACKETS = 100  # of the slowest source, beside which a run's edges count for little
@@ -36,6 +41,10 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
                 f"functions.{name}.program", unknown("program", function.program, programs)
             )
     network = scenario.network
+    for index, link in enumerate(network.links):
+        if (link.delay or 0) > MAX_DELAY:
+            message = f"the emulation takes {MAX_DELAY:,} ms at most, or probes would come too late"
+            yield Problem(f"network.links[{index}].delay", message)
     for index, application in enumerate(scenario.applications):
         place, destination = f"applications[{index}]", application.destination
         reached = hops_from(network, [destination])
@@ -58,7 +67,9 @@ def check_memory(scenario: Scenario, available: int) -> None:
         rates = application.sources.values()
         merged = sum(rates) if application.aggregate == "sum" else min(rates)
         functions = (scenario.functions[name] for name in application.chain)
-        processes += sum(instance_count(function, merged) for function in functions)
+        for function in functions:
+            processes += instance_count(function, merged)
+            merged *= function.ratio
         processes += 0 if application.aggregate == "sum" else len(rates) // 2
     needed = processes * _PROCESS_BYTES + len(scenario.network.nodes) * _NODE_BYTES
     if needed > available:
@@ -71,13 +82,37 @@ def check_memory(scenario: Scenario, available: int) -> None:
 def work(scenario: Scenario) -> float:
     """Link crossings a second at a scale of 1, if no streams were to merge."""
     total = 0.0
+    is_held = any(link.delay for link in scenario.network.links) and not machine.has_queueing(
+        "netem"
+    )
+    crossing = _HELD_CROSSING if is_held else 1
     for application in scenario.applications:
         hops = hops_from(scenario.network, [application.destination])
         visits = _PROCESS_VISIT * (len(application.chain) + 2)
-        total += sum(
-            rate * (hops.get(node, 0) + visits) for node, rate in application.sources.items()
+        total += max(chain_gains(scenario.functions[name] for name in application.chain)) * sum(
+            rate * (hops.get(node, 0) * crossing + visits)
+            for node, rate in application.sources.items()
         )
     return total
+
+
+def bandwidth_warnings(
+    network: Network, details: Iterable[Mapping[str, Any]], scale: float, size: int
+) -> Iterator[str]:
+    """Name the links whose bandwidth is too small for what the slices in `details` send."""
+    rates: Counter[tuple[str, str]] = Counter()
+    for detail in details:
+        for crossing in detail["links"]:
+            rates[crossing["from"], crossing["to"]] += crossing["expected"]
+    for (a, b), rate in rates.items():
+        needed = rate * scale * (max(size, _READING_BYTES) + _HEADER_BYTES) * 8 / 1e6
+        link = network.directions.get((a, b))
+        if link and link.bandwidth and needed > link.bandwidth:
+            yield (
+                f"the planned rate of {rate:g} on {a} -> {b} needs about {needed:.3g} Mbit/s,"
+                f" and its bandwidth is {link.bandwidth:g}, so readings will be late or lost."
+                " Lower --scale, or give the link a capacity for the planner to keep"
+            )
 
 
 def _rounded_down(value: float) -> float:

@@ -8,6 +8,7 @@ from edgebasin.cloudlet import readings
 from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.emulation.testbed import Detail
 from edgebasin.emulation.traffic import Streams, marks
+from edgebasin.model.cost import chain_gains
 from edgebasin.model.problem import Scenario
 
 Json = dict[str, Any]
@@ -89,6 +90,24 @@ def _links(detail: Detail, window: Window) -> list[Json]:
     return list(links.values())
 
 
+def _latency(detail: Detail, streams: Streams) -> Json:
+    """In ms. `planned` is a mean over the same readings as `mean`, and leaves out `waiting`."""
+    sink, delays = streams.sink, detail["plan"]["delays"] if detail["plan"] else {}
+    planned = sum(
+        delays.get(name, 0.0) * sink.sources[index].summary.readings
+        for index, name in enumerate(streams.sources)
+        if index in sink.sources
+    )
+    measured = {
+        "mean": sink.latency_total / 1000 / max(1, sink.delivered),
+        "max": sink.latency_max / 1000,
+        "waiting": sink.waiting_total / 1000 / max(1, sink.delivered),
+        "planned": planned / max(1, sink.delivered),
+    }
+    limits = {"planned_max": detail["delay"], "deadline": detail["deadline"]}
+    return (measured if sink.delivered else dict.fromkeys(measured)) | limits
+
+
 def _longest_gap(streams: Streams, window: Window) -> float:
     """In ms. A stream that started late or never came back has a gap up to the run's edge."""
     gaps = [0]
@@ -103,7 +122,8 @@ def _longest_gap(streams: Streams, window: Window) -> float:
 def _stalled(streams: Streams, window: Window, last_fault: int) -> list[str]:
     """The sources of which nothing sent near the end of the run has arrived."""
     slowest = max(source.period for source in streams.sources.values())
-    since = max(last_fault, window.end - 10**6 * (1 + 2 * slowest))
+    under_way = 1 + 2 * slowest + (streams.detail["delay"] or 0) / 1000
+    since = max(last_fault, window.end - 10**6 * under_way)
     stalled = []
     for index, node in enumerate(streams.sources):
         arrivals = streams.sink.sources.get(index)
@@ -114,7 +134,7 @@ def _stalled(streams: Streams, window: Window, last_fault: int) -> list[str]:
     return stalled
 
 
-def _problems(entry: Json, streams: Streams, window: Window) -> Iterator[str]:
+def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window) -> Iterator[str]:
     sink = streams.sink
     if entry["chain_violations"]:
         yield f"{entry['chain_violations']} readings did not pass the whole chain, in order"
@@ -136,8 +156,14 @@ def _problems(entry: Json, streams: Streams, window: Window) -> Iterator[str]:
         yield f"{entry['lost']} of {entry['sent']} readings were lost"
     elif not (entry["dropped"] or entry["lost"] or entry["aggregate"]["exact"]):
         yield "the readings that arrived do not add up to those that were sent"
-    aggregators = sum(stage["kind"] == "aggregator" for stage in entry["stages"])
-    strays = _STRAY_PACKETS * (1 + aggregators) / window.seconds / window.scale
+    functions = (scenario.functions.get(name) for name in entry["chain"])
+    gains = chain_gains(filter(None, functions))
+    rounding = sum(
+        stage["instances"]
+        for stage in entry["stages"]
+        if stage["kind"] == "aggregator" or min(gains) < 1
+    )
+    strays = _STRAY_PACKETS * (1 + rounding) * max(gains) / window.seconds / window.scale
     for link in entry["links"]:
         error = link["measured"] - link["expected"]
         allowed = max(RATE_TOLERANCE * link["expected"], strays)
@@ -172,14 +198,11 @@ def judge(scenario: Scenario, detail: Detail, streams: Streams | None, window: W
         ],
         "anomalies": sink.flagged,
         "aggregate": _aggregate(streams),
-        "latency_ms": {
-            "mean": sink.latency_total / sink.delivered / 1000 if sink.delivered else None,
-            "max": sink.latency_max / 1000 if sink.delivered else None,
-        },
+        "latency_ms": _latency(detail, streams),
         "max_gap_ms": _longest_gap(streams, window),
         "links": _links(detail, window),
         "stages": detail["stages"],
         "plan": detail["plan"],
     }
-    problems = list(_problems(entry, streams, window))
+    problems = list(_problems(scenario, entry, streams, window))
     return entry | {"ok": not problems, "problems": problems}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from edgebasin.emulation import background_traffic
+from edgebasin.emulation import background_traffic, preflight
 from edgebasin.emulation.faults import Fault, inject
 from edgebasin.emulation.lab import Lab
 from edgebasin.emulation.measurement import Measurement
@@ -72,6 +72,10 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
         f"{active} of {counted(len(details), 'slice')} active"
         f" after {time.monotonic() - started:.1f} s"
     )
+    for warning in preflight.bandwidth_warnings(
+        scenario.network, details, options.scale, options.size
+    ):
+        output.warn(warning)
     if options.api:
         host, port = options.api.getsockname()[:2]
         say(f"Dashboard and API: http://{f'[{host}]' if ':' in host else host}:{port}/")

@@ -42,7 +42,7 @@ class Tally:
         packet = frames.parse(frame, b"")
         if not isinstance(packet, frames.Packet) or not (batch := readings.decode(packet.payload)):
             return
-        count = sum(summary.readings for summary in batch.summaries)
+        count = batch.readings
         if packet.source_ip == self._service:
             position = packet.source_port - FIRST_FUNCTION_PEER_PORT
             self.entered[batch.tag, position] += count

@@ -13,11 +13,13 @@ from typing import Any
 
 from edgebasin.cloudlet.programs import BUILT_IN, DROPPING
 from edgebasin.cloudlet.readings import application_tag
+from edgebasin.cloudlet.shaping import LONGEST_WAIT
 from edgebasin.cloudlet.sink import Sink
 from edgebasin.cloudlet.source import Source, microseconds
 from edgebasin.emulation import machine, sandbox, tap
 from edgebasin.emulation.testbed import Detail, Testbed
 from edgebasin.errors import EdgebasinError
+from edgebasin.model.cost import chain_gains
 from edgebasin.model.problem import Scenario
 
 _SO_TIMESTAMP = 29  # the kernel's time of arrival, which a busy reader does not distort
@@ -179,7 +181,8 @@ class Traffic:
         self.stopped_at = self.started_at + round((self.stopped - self.started) * 10**6)
         machine.wait_for(lambda: not self._sending.is_set(), "the sources to finish", 120, 0.01)
         periods = [s.period for each in self.streams.values() for s in each.sources.values()]
-        quiet = (_QUIET + min(max(periods, default=0), 30)) * machine.patience()
+        held = [self._longest_hold(each, max(periods)) for each in self.streams.values()]
+        quiet = (_QUIET + min(max(held, default=0), 30)) * machine.patience()
         progress, since = None, time.monotonic()
         while time.monotonic() - since < quiet:
             counts = [
@@ -193,6 +196,13 @@ class Traffic:
                 break
             time.sleep(0.05)
         self.close()
+
+    def _longest_hold(self, streams: Streams, period: float) -> float:
+        """Seconds for which the last readings may be under way with nothing arriving."""
+        known = self._testbed.scenario.functions
+        least = min(chain_gains(known[name] for name in streams.detail["chain"] if name in known))
+        waits = period * (LONGEST_WAIT / least if least < 1 else 1)
+        return waits + float(streams.detail["delay"] or 0) / 1000
 
     def close(self) -> None:
         """Stop at once, without waiting for readings on their way."""

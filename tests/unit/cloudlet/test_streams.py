@@ -27,10 +27,10 @@ def aggregated(aggregator, arrivals):
     for due, datagram in [*arrivals, (float("inf"), None)]:
         while (wait := aggregator.wait(now)) is not None and now + wait <= due:
             now += wait
-            released.append((now, aggregator.release()))
+            released.append((now, aggregator.release(now)))
         if datagram:
             now = due
-            assert aggregator.take(datagram, now)
+            assert aggregator.take(datagram, now) is None
     return released
 
 
@@ -118,7 +118,7 @@ def test_no_datagram_stops_a_program_an_aggregator_or_the_sink(datagrams):
         for handle in chain:
             datagram = handle(datagram)
             assert datagram is not None
-        if not aggregator.take(datagram, 0):
+        if aggregator.take(datagram, 0) is not None:
             sink.receive(datagram, 0)
     for _, datagram in aggregated(aggregator, []):
         sink.receive(datagram, 0)

@@ -167,7 +167,7 @@ class Liveness:
         fresh = self._crossings.get(tail) != (head, probe.round)
         self._crossings[tail] = (head, probe.round)
         back, when = self._crossings.get(head, (None, 0))
-        if back == tail and when >= self.round - 1:
+        if back == tail and when > self.round - MISSES:
             del self._crossings[tail], self._crossings[head]
             self._link_misses[tail] = self._link_misses[head] = 0
             topology.confirm_link(tail, head)

@@ -11,7 +11,7 @@ from dataclasses import replace
 from edgebasin.control.discovery.stations import Cloudlet, Host, Station
 from edgebasin.control.discovery.topology import Hop, Topology
 from edgebasin.control.openflow.ports import PortId
-from edgebasin.model.problem import DEFAULT_CAPACITY, DEFAULT_LINK_PRICE, Link, Network, Node
+from edgebasin.model.problem import DEFAULT_CAPACITY, Link, Network, Node
 
 
 class View:
@@ -115,7 +115,8 @@ class View:
 
     def mergers(self, node: str) -> list[str]:
         """The cloudlets that could combine streams which meet on the node."""
-        return [node] if node in self.cloudlets else self._cloudlets_on.get(self.dpids[node], [])
+        near = [node] if node in self.cloudlets else self._cloudlets_on.get(self.dpids[node], [])
+        return [each for each in near if self.network.by_id[each].capacity] or near
 
     def node(self, name: str) -> Node:
         """The scenario's figures come before the agent's; without an agent there is no capacity."""
@@ -129,8 +130,8 @@ class View:
         return replace(node, capacity=capacity, used=min(cloudlet.used, capacity))
 
     def link(self, a: str, b: str) -> Link:
-        """A link between two switches, with the scenario's price or the default."""
-        return Link((a, b), self._described.neighbours.get(a, {}).get(b, DEFAULT_LINK_PRICE))
+        """A link between two switches, with the price and the limits that the scenario gives it."""
+        return self._described.directions.get((a, b)) or Link((a, b))
 
     def tree(
         self, root: int, avoiding: Hop | None = None, until: int | None = None

@@ -1,15 +1,14 @@
 """Turning a worker's decision into an event, given that the network may have changed meanwhile."""
 
-from collections.abc import Mapping
-
 from edgebasin.control.discovery.view import View
 from edgebasin.control.slices import health, placement
 from edgebasin.control.slices import transitions as t
+from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Decision
 from edgebasin.control.steering.deployment import deploy
 from edgebasin.errors import EdgebasinError
-from edgebasin.model.cost import fits, slice_usage, usage_cost
+from edgebasin.model.cost import slice_usage, usage_cost
 from edgebasin.model.plans import Slice
 from edgebasin.parsing.messages import listing
 
@@ -17,12 +16,12 @@ from edgebasin.parsing.messages import listing
 def bind(
     decision: Decision,
     view: View,
-    load: Mapping[str, float],
+    load: Load,
     rollout: Rollout,
     scale: float,
     epoch: int,
 ) -> t.Event:
-    """A deployment for the decision's plan, or why there is none. `load` is every slice's MHz."""
+    """A deployment for the decision's plan, or why there is none. `load` is every slice's."""
     slice, application, scenario = decision.slice, decision.application, decision.job.scenario
     servable = health.servable(slice.wanted, view)
     if application != servable.application:
@@ -32,11 +31,8 @@ def bind(
     if not decision.planned:
         return t.Rejected(_rejection(decision, view), decision.epoch)
     plan, planned = decision.planned
-    usage, own = slice_usage(scenario, application, planned), slice.serving and slice.serving.load
-    if not _can_carry(planned, view) or not all(
-        fits(view.network.by_id[node], load.get(node, 0.0) - (own or {}).get(node, 0.0) + mhz)
-        for node, mhz in usage.load.items()
-    ):
+    usage = slice_usage(scenario, application, planned)
+    if not (_can_carry(planned, view) and load.has_room(usage, slice.serving, view.network)):
         return t.PlanOutdated()
     cost = plan.cost if len(plan.slices) == 1 else usage_cost(scenario, [usage])
     try:

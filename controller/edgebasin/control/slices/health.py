@@ -10,7 +10,8 @@ from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.transitions import Checked
 from edgebasin.control.steering.deployment import Deployment, Endpoints
-from edgebasin.model.problem import Application, Function
+from edgebasin.model.cost import fits_link, meets_deadline, slice_usage
+from edgebasin.model.problem import Application, Function, Scenario
 from edgebasin.parsing.messages import nearest
 
 
@@ -114,6 +115,17 @@ def leaving_checksums_unfilled(deployment: Deployment, view: View) -> list[str]:
     return [node for node, station in stations if station and station.fills_checksums is False]
 
 
+def _keeps_limits(deployment: Deployment, view: View) -> bool:
+    """A restart may have brought a scenario with slower or narrower links."""
+    links = view.network.directions
+    if not all(fits_link(links[way], way[0], rate) for way, rate in deployment.link_load.items()):
+        return False
+    if (application := deployment.application).deadline is None:
+        return True
+    usage = slice_usage(Scenario(view.network, deployment.functions), application, deployment.slice)
+    return meets_deadline(application, usage.delay)
+
+
 def _is_intact(deployment: Deployment, view: View) -> bool:
     return (
         all(view.dpids.get(node) == dpid for node, dpid in deployment.dpids.items())
@@ -123,6 +135,7 @@ def _is_intact(deployment: Deployment, view: View) -> bool:
         and all(
             view.network.by_id[node].capacity > 0 for node, mhz in deployment.load.items() if mhz
         )
+        and _keeps_limits(deployment, view)
         and not any(  # a merge that had to be put off is now possible
             deployment.carried[step.id] != deployment.rates[step.id] and view.mergers(step.node)
             for step in deployment.steps

@@ -2,12 +2,11 @@
 
 import pickle
 import socket
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 from edgebasin.model.plans import Plan, Slice
-from edgebasin.model.problem import Network, Scenario
+from edgebasin.model.problem import Scenario
 
 
 @dataclass(frozen=True)
@@ -30,17 +29,6 @@ class JobResult:
     plans: tuple[Plan, ...] = ()
     error: str = ""
     seconds: float = 0.0
-
-
-def loaded(network: Network, load: Mapping[str, float], sign: int = 1) -> Network:
-    """The network with `load` added to, or with a sign of -1 taken from, what is used."""
-    nodes = tuple(
-        replace(node, used=min(max(0.0, node.used + sign * load[node.id]), node.capacity))
-        if node.id in load
-        else node
-        for node in network.nodes
-    )
-    return Network(nodes, network.links)
 
 
 # Pickle is safe here: both ends of the socket pair are our own processes.

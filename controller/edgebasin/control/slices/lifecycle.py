@@ -179,7 +179,7 @@ class Lifecycle:
         self.phase, self.outgoing = Phase.UNCHECKED, None
         if old and new:
             yield t.Drain(old)
-            if (old.application, old.functions) != (new.application, new.functions):
+            if (old.load, old.link_load) != (new.load, new.link_load):
                 yield t.RetryOthers()
 
     def _on_switch_over_refused(self, event: t.Failed, now: float) -> _Commands:

@@ -1,6 +1,5 @@
 """Drives every slice's state machine: finds its events, and carries out its commands."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from edgebasin.control.discovery.view import View
@@ -10,6 +9,7 @@ from edgebasin.control.slices import health
 from edgebasin.control.slices import transitions as t
 from edgebasin.control.slices.binding import bind
 from edgebasin.control.slices.lifecycle import Lifecycle
+from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Scheduler
@@ -89,13 +89,10 @@ class Manager:
         self._scheduler.epoch += 1
         self._suspects.update(self.slices)
 
-    def load(self, without: Iterable[str] = ()) -> Counter[str]:
-        """The MHz that slices take on each node."""
-        total: Counter[str] = Counter()
-        for name in self.slices.keys() - set(without):
-            if deployment := self.slices[name].newest:
-                total.update(deployment.load)
-        return total
+    def load(self, without: Iterable[str] = ()) -> Load:
+        """What the slices take of cloudlets and links."""
+        others = self.slices.keys() - set(without)
+        return Load(filter(None, (self.slices[name].newest for name in others)))
 
     def is_busy(self, now: float) -> bool:
         """Whether another turn would do something at once."""
@@ -159,7 +156,7 @@ class Manager:
         return sum(now < each.entered + _SLOW_INSTALL for each in under_way) < _INSTALLS_AT_ONCE
 
     def _take_decisions(self, view: View, now: float) -> None:
-        load = self.load() if self._can_install(now) else Counter[str]()
+        load = self.load() if self._can_install(now) else Load()
         for _ in range(_DECISIONS_A_TURN):
             if not self._can_install(now):
                 return
@@ -173,8 +170,8 @@ class Manager:
             if self.slices.get(slice.name) is slice:
                 event = bind(decision, view, load, self._rollout, self.scale, self._scheduler.epoch)
                 if isinstance(event, t.Planned):
-                    load.subtract(slice.serving.load if slice.serving else {})
-                    load.update(event.deployment.load)
+                    load.remove(slice.serving or Load())
+                    load.add(event.deployment)
                 self._send(slice, event, view, now)
 
     def _progress(self, slice: Lifecycle) -> t.Event:

@@ -15,6 +15,7 @@ from edgebasin.parsing.messages import listing, quote, unknown
 MAX_APPLICATIONS = 5000
 MAX_FUNCTIONS = 1000
 MAX_SOURCES = 1000
+MAX_RATIO = 1000
 
 
 class Conflict(EdgebasinError):
@@ -24,6 +25,8 @@ class Conflict(EdgebasinError):
 def function_problems(functions: Mapping[str, Function]) -> Iterator[Problem]:
     """What the scenario format allows of a function, but no cloudlet could run."""
     for name, function in functions.items():
+        if function.ratio > MAX_RATIO:
+            yield Problem(f"functions.{name}.ratio", f"is more than the limit of {MAX_RATIO}")
         if function.program == aggregator.PROGRAM:
             yield Problem(f"functions.{name}.program", "this name is reserved")
         elif function.program in programs.BUILT_IN:
@@ -52,11 +55,13 @@ def application_problems(
             field = f"{place}.chain[{position}]"
             if name not in functions:
                 yield Problem(field, unknown("function", name, functions))
-            elif (needed := instance_count(functions[name], peak)) > MAX_INSTANCES:
+                continue
+            if (needed := instance_count(functions[name], peak)) > MAX_INSTANCES:
                 yield Problem(
                     field,
                     f"needs {needed} processes of {quote(name)}; the limit is {MAX_INSTANCES}",
                 )
+            peak *= functions[name].ratio
 
 
 class Request(NamedTuple):

@@ -9,8 +9,9 @@ from weakref import WeakKeyDictionary
 from edgebasin.control.discovery.view import View
 from edgebasin.control.runtime.timings import Timings
 from edgebasin.control.slices import placement
-from edgebasin.control.slices.jobs import Job, JobResult, loaded
+from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.control.slices.lifecycle import Lifecycle
+from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.worker_pool import Done, Workers
 from edgebasin.model.plans import Plan, Slice
@@ -23,7 +24,7 @@ HOLD_DOWN = 0.6  # seconds without a discovery before a first plan is made
 _LONGEST_HOLD_DOWN = 10.0
 IMPROVE_AFTER = 1.5  # seconds without a discovery before running slices are looked at again
 
-LoadWithout = Callable[[Iterable[str]], Mapping[str, float]]  # every other slice's MHz, by node
+LoadWithout = Callable[[Iterable[str]], Load]  # of every slice but those named
 
 
 class Decision(NamedTuple):
@@ -73,10 +74,10 @@ class Scheduler:
         applications: Sequence[Application],
         view: View,
         programs: frozenset[str],
-        load: Mapping[str, float],
+        load: Load,
     ) -> Scenario:
         """The planning problem for these applications, on the network with `load` taken."""
-        network = loaded(placement.network_for(programs, view), load)
+        network = load.on(placement.network_for(programs, view))
         return Scenario(network, dict(self._registry.functions), tuple(applications), self.prices)
 
     def dispatch(

@@ -12,6 +12,7 @@ from dataclasses import replace
 from edgebasin.cloudlet.spawning import die_with_parent
 from edgebasin.control.slices import jobs
 from edgebasin.control.slices.jobs import Job, JobResult
+from edgebasin.control.slices.load import Load
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.cost import plan_cost, slice_usage
 from edgebasin.model.plans import Plan
@@ -24,12 +25,12 @@ STAND_IN = "consolidated"  # needs no compiled kernel
 def _improvements(job: Job) -> Iterator[Plan]:
     network = job.scenario.network
     for application, present in zip(job.scenario.applications, job.improve, strict=True):
-        own_load = slice_usage(job.scenario, application, present).load
-        without = jobs.loaded(network, own_load, -1)
+        (relief := Load()).remove(slice_usage(job.scenario, application, present))
+        without = relief.on(network)
         alone = replace(job.scenario, network=without, applications=(application,))
         plan = api.plan(alone, job.algorithm, time_limit=job.time_limit / len(job.improve))
         if plan.slices and plan.cost.total < WORTH_MOVING * plan_cost(alone, [present]).total:
-            network = jobs.loaded(without, slice_usage(alone, application, plan.slices[0]).load)
+            network = Load([slice_usage(alone, application, plan.slices[0])]).on(without)
             yield plan
 
 

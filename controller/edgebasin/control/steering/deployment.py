@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from edgebasin.cloudlet import aggregator
+from edgebasin.cloudlet import aggregator, backlog, programs, shaping
 from edgebasin.cloudlet.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
 from edgebasin.control.discovery.stations import Host
 from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.discovery.view import View
 from edgebasin.model.cost import slice_usage
 from edgebasin.model.plans import Slice, Step
-from edgebasin.model.problem import Application, Function, Option, Scenario
+from edgebasin.model.problem import Application, Direction, Function, Option, Scenario
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Stage:
     program: str
     options: Mapping[str, Option]
     instances: int
+    rate: float | None = None  # that it is planned to send; if None, its step's
+    shaping: Mapping[str, Option] = field(default_factory=dict)  # see cloudlet.shaping
 
     @property
     def is_aggregator(self) -> bool:
@@ -43,7 +45,7 @@ class Stage:
             "options": dict(self.options),
             "instances": self.instances,
             "peer": self.peer,
-        }
+        } | ({"shaping": dict(self.shaping)} if self.shaping else {})
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ class Deployment:
     planned_cost: float  # on the network as it was loaded then
     lower_bound: float | None
     endpoints: Endpoints
+    delays: Mapping[str, float] = field(default_factory=dict)  # ms from each source, as planned
 
     @property
     def name(self) -> str:
@@ -112,15 +115,42 @@ class Deployment:
             steps.append(self.steps[parent])
         return steps
 
+    @cached_property
+    def link_load(self) -> Mapping[Direction, float]:
+        """The planned rate in each direction of each link that it crosses."""
+        load: dict[Direction, float] = {}
+        for step in (self.steps[number] for number in self.hops):
+            way = (step.node, self.steps[step.parent or 0].node)
+            load[way] = load.get(way, 0.0) + self.rates[step.id]
+        return load
+
+    def stage_rate(self, stage: Stage) -> float:
+        """The rate that the stage is planned to send."""
+        return stage.rate or self.rates[stage.step]
+
     def longest_hold(self) -> float:
-        """How long, in seconds, the aggregators could keep a reading between them."""
-        turns = len(self.application.sources) / aggregator.SUMMARIES_A_DATAGRAM + 1
+        """How long, in seconds, its links, functions and aggregators could keep a reading."""
+        turns = len(self.application.sources) / backlog.SUMMARIES_A_DATAGRAM + 1
         holds = [0.0] * len(self.steps)
         for step in self.steps:
-            merges = any(self.stages[place].is_aggregator for place in self.stages_by_step[step.id])
-            own = turns / (self.rates[step.id] * self.scale) if merges else 0.0
-            holds[step.id] = own + (0.0 if step.parent is None else holds[step.parent])
-        return max(holds)
+            holds[step.id] = 0.0 if step.parent is None else holds[step.parent]
+            for stage in (self.stages[place] for place in self.stages_by_step[step.id]):
+                period = stage.instances / (self.stage_rate(stage) * self.scale)
+                if stage.is_aggregator:
+                    holds[step.id] += turns * period
+                elif float(stage.shaping.get("ratio", 1)) < 1:
+                    holds[step.id] += (turns + shaping.LONGEST_WAIT) * period
+        return max(holds) + max(self.delays.values(), default=0.0) / 1000
+
+
+def _shaping(function: Function, aggregate: str, packets: float) -> dict[str, Option]:
+    """A program of the user's own, and a filter, decide for themselves how much they send."""
+    if function.program not in programs.BUILT_IN:
+        return {}
+    ratio = 1.0 if function.program in programs.DROPPING else function.ratio
+    if ratio == 1 and not function.delay:
+        return {}
+    return {"ratio": ratio, "delay": function.delay, "aggregate": aggregate, "rate": packets}
 
 
 def _renumbered(steps: tuple[Step, ...]) -> tuple[Step, ...]:
@@ -156,47 +186,41 @@ def deploy(
     streams: Counter[int | None] = Counter()  # separate streams into each step
     passed: dict[int | None, int] = {}  # functions behind the streams into each step
 
-    def add(
-        step: Step,
-        node: str,
-        peer: int,
-        name: str,
-        program: str,
-        options: Mapping[str, Option],
-        instances: int,
-    ) -> None:
-        stages.append(
-            Stage(step.id, node, free_port(node), peer, name, program, options, instances)
-        )
-
     for step in reversed(steps):
-        rate = usage.rates[step.id]
+        merged, *outputs = usage.function_rates[step.id]
         streams[step.id] += step.source
         carried[step.id] += application.sources[step.node] if step.source else 0.0
         # Without an agent the streams only join here, and the next cloudlet combines them.
+        must_combine = application.aggregate != "sum" and streams[step.id] > 1
         mergers = view.mergers(step.node)
-        if application.aggregate == "sum" or streams[step.id] == 1 or mergers:
-            if application.aggregate != "sum" and streams[step.id] > 1:
-                options: dict[str, Option] = {
-                    "aggregate": application.aggregate,
-                    "rate": rate * scale,
-                }
-                add(
-                    step,
-                    mergers[generation % len(mergers)],
-                    AGGREGATOR_PEER_PORT,
-                    application.aggregate,
-                    aggregator.PROGRAM,
-                    options,
-                    1,
-                )
-            streams[step.id], carried[step.id] = 1, rate
+        if must_combine and mergers:
+            node = mergers[generation % len(mergers)]
+            options: dict[str, Option] = {
+                "aggregate": application.aggregate,
+                "rate": merged * scale,
+            }
+            address = (step.id, node, free_port(node), AGGREGATOR_PEER_PORT)
+            stages.append(
+                Stage(*address, application.aggregate, aggregator.PROGRAM, options, 1, merged)
+            )
+        if mergers or not must_combine:
+            streams[step.id], carried[step.id] = 1, usage.rates[step.id]
         position = passed.get(step.id, 0)
-        for name, instances in zip(step.functions, usage.instances[step.id], strict=True):
-            function = scenario.functions[name]
-            peer = FIRST_FUNCTION_PEER_PORT + position
+        for name, count, rate in zip(
+            step.functions, usage.instances[step.id], outputs, strict=True
+        ):
             # A rate too small to count as an instance still has to pass the function.
-            add(step, step.node, peer, name, function.program, function.options, max(1, instances))
+            function, count = scenario.functions[name], max(1, count)
+            address = (
+                step.id,
+                step.node,
+                free_port(step.node),
+                FIRST_FUNCTION_PEER_PORT + position,
+            )
+            shaped = _shaping(function, application.aggregate, rate * scale / count)
+            stages.append(
+                Stage(*address, name, function.program, function.options, count, rate, shaped)
+            )
             position += 1
         if step.parent is not None:
             passed[step.parent] = position
@@ -229,4 +253,5 @@ def deploy(
         planned_cost=planned_cost,
         lower_bound=planned.lower_bound,
         endpoints=endpoints,
+        delays=dict(usage.delays),
     )

@@ -14,6 +14,7 @@ export const emptyDraft = () => ({
   chain: [],
   aggregate: "sum",
   port: "",
+  deadline: "",
 });
 
 const usedSources = (draft) => draft.sources.filter((row) => row.node.trim());
@@ -29,6 +30,8 @@ export function readDraft(draft, takenNames) {
   if (takenNames.has(name)) faults.set("name", "Another application has this name");
   if (!destination) faults.set("destination", "Name the receiving node");
   if (port && !/^\d+$/.test(port)) faults.set("port", "Must be a whole number");
+  const deadline = draft.deadline.trim() ? Number(draft.deadline) : null;
+  if (!(deadline >= 0 && deadline < Infinity)) faults.set("deadline", "Must be a number of ms");
   const sources = new Map();
   for (const row of usedSources(draft)) {
     const [node, rate] = [row.node.trim(), Number(row.rate)];
@@ -45,12 +48,13 @@ export function readDraft(draft, takenNames) {
     chain: draft.chain.map((row) => row.name),
     aggregate: draft.aggregate,
     ...(port && { port: Number(port) }),
+    ...(deadline !== null && { deadline }),
   };
   return { application, faults };
 }
 
 function fieldOf(path, draft) {
-  if (["name", "destination", "port"].includes(path)) return path;
+  if (["name", "destination", "port", "deadline"].includes(path)) return path;
   const step = draft.chain[/^chain\[(\d+)\]$/.exec(path)?.[1]];
   if (step) return `function-${step.key}`;
   const source = usedSources(draft).find((row) => path === `sources.${row.node.trim()}`);

@@ -105,6 +105,7 @@ export function Fields(form) {
       <fieldset><legend>Chain, in order</legend>${functions && chain(form)}</fieldset>
       <${Segments} legend="Aggregate" choices=${AGGREGATES} value=${draft.aggregate}
         onChange=${(aggregate) => editor.set("aggregate", aggregate)} />
+      ${text(form, "deadline", "Deadline in ms", { inputmode: "decimal", placeholder: "none" })}
       <datalist id="nodes">
         ${nodes.map(({ id, label }) => html`<option value=${id}>${label}</option>`)}
       </datalist>

@@ -3,7 +3,7 @@
 import { api } from "../api.js";
 import { counted, sentence } from "../format.js";
 import { classes, html } from "../html.js";
-import { Cost, Notice } from "../panels/parts.js";
+import { Cost, milliseconds, Notice } from "../panels/parts.js";
 import { readTree } from "../tree.js";
 
 export async function plan(application) {
@@ -15,6 +15,7 @@ export async function plan(application) {
     tree: slice && readTree(slice.steps),
     rejection: answer.rejected[0]?.reason,
     cost: answer.cost,
+    delay: slice?.delay,
     bound: answer.lower_bound,
   };
 }
@@ -25,8 +26,11 @@ export function Preview({ preview, planning }) {
     const { steps, hops } = preview.tree;
     const instances = steps.flatMap((step) => step.instances).reduce((a, b) => a + b, 0);
     const size = `${counted(hops.length, "link")}, ${counted(instances, "VNF instance")}`;
+    const delay = preview.delay
+      ? [["Delay", milliseconds(preview.delay, preview.application.deadline)]]
+      : [];
     body = html`<${Cost} title="Cost if added" cost=${preview.cost} planned=${preview.cost.total}
-      bound=${preview.bound} facts=${[["Tree", size]]} />`;
+      bound=${preview.bound} facts=${[["Tree", size], ...delay]} />`;
   } else if (preview) {
     body = html`<${Notice} tone="warning">
       It would be rejected, and tried again when the network changes. ${sentence(preview.rejection)}.<//>`;

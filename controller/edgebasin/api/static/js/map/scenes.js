@@ -181,6 +181,8 @@ function linkEdge(link, network, { hasTree, traffic, large }, busiest, lane) {
       `${a} – ${b}`,
       ...(link.up ? [flow(a, b, 0), flow(b, a, 1)] : ["This link is down"]),
       `Price ${amount(link.price)}`,
+      ...(link.delay ? [`Delay ${amount(link.delay)} ms`] : []),
+      ...(link.capacity === null ? [] : [`Capacity ${amount(link.capacity)} in each direction`]),
     ],
   };
 }

@@ -3,9 +3,27 @@
 import { amount } from "../format.js";
 import { html } from "../html.js";
 import { State } from "../icons.js";
-import { Cost, Facts, Rates } from "./parts.js";
+import { Cost, Facts, Limits, Rates } from "./parts.js";
 
 const LINKS_SHOWN = 15;
+const CAPACITIES_SHOWN = 8;
+
+/** The fullest directions of the links that have a capacity. */
+const capacityRows = ({ links, nameOf }) =>
+  links
+    .filter((link) => link.capacity > 0)
+    .flatMap(({ key, ends, planned, used, capacity }) =>
+      [0, 1].map((end) => ({
+        key: `${key} ${end}`,
+        name: `${nameOf(ends[end])} → ${nameOf(ends[1 - end])}`,
+        share: planned[end] / capacity,
+        under: used[end] / capacity,
+        text: `${amount(planned[end] + used[end])} of ${amount(capacity)}`,
+      })),
+    )
+    .filter((row) => row.share + row.under > 0)
+    .sort((a, b) => b.share + b.under - a.share - a.under)
+    .slice(0, CAPACITIES_SHOWN);
 
 export function NetworkPanel({ network, health }) {
   const states = Object.entries(health.slices).filter(
@@ -19,6 +37,7 @@ export function NetworkPanel({ network, health }) {
       verdict: !up && "down",
       ...total,
     }));
+  const limited = capacityRows(network);
   const facts = [
     ["Planner", health.algorithm],
     ["Rules in the switches", amount(health.rules)],
@@ -29,6 +48,10 @@ export function NetworkPanel({ network, health }) {
       <h3>Slices</h3>
       <${Facts} facts=${states.map(([state, count]) => [html`<${State} state=${state} />`, amount(count)])} />
     </section>
+    ${
+      limited.length > 0 &&
+      html`<section><${Limits} title="Load against capacity" rows=${limited} /></section>`
+    }
     <section>
       <${Rates} title="Links" noun="link" rows=${links} most=${LINKS_SHOWN} />
       <p class="note">Both directions together, with packets of every kind.</p>

@@ -71,6 +71,23 @@ export const Facts = ({ facts }) =>
   facts.length > 0 &&
   html`<dl>${facts.map(([term, value]) => html`<div><dt>${term}</dt><dd>${value}</dd></div>`)}</dl>`;
 
+/** Rows of `{key, name, share, under, text}`: how much of each limit is taken. */
+export const Limits = ({ title, rows }) => html`
+  <h3>${title}</h3>
+  <table class="cost limits" aria-label=${title}>
+    ${rows.map(
+      ({ key, name, share, under, text }) => html`
+      <tr key=${key}>
+        <th scope="row">${name}</th>
+        <td class="wide"><${Bar} share=${Math.min(1, share)} under=${under} /></td>
+        <td class="number">${text}</td>
+      </tr>`,
+    )}
+  </table>`;
+
+export const milliseconds = (delay, deadline) =>
+  deadline == null ? `${amount(delay)} ms` : `${amount(delay)} of ${amount(deadline)} ms`;
+
 /** A table of `{key, name, planned, live, verdict}`, of which only the first few show at first. */
 export class Rates extends Component {
   render({ title, noun, rows, most }, { expanded }) {

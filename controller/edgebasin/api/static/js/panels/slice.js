@@ -4,9 +4,10 @@ import { amount, counted } from "../format.js";
 import { html } from "../html.js";
 import { Icon } from "../icons.js";
 import { Stream } from "../map/legend.js";
-import { Cost, Rates } from "./parts.js";
+import { Cost, Limits, milliseconds, Rates } from "./parts.js";
 
 const ROWS_SHOWN = 40;
+const DELAYS_SHOWN = 5;
 
 function processRow(stages, nameOf) {
   const sum = (count) => stages.reduce((total, stage) => total + count(stage), 0);
@@ -56,6 +57,18 @@ function sourceRows({ sources, send_to }, rates, nameOf) {
   }));
 }
 
+/** The slowest sources, each against the deadline or else against the slowest. */
+const delayRows = ({ plan, delay, deadline }, nameOf) =>
+  Object.entries(plan.delays)
+    .sort((a, b) => b[1] - a[1])
+    .slice(0, DELAYS_SHOWN)
+    .map(([node, own]) => ({
+      key: node,
+      name: nameOf(node),
+      share: own / ((deadline ?? delay) || 1),
+      text: milliseconds(own, deadline),
+    }));
+
 function sendingNotes({ send_to, destination, port, nodes }, nameOf) {
   const addresses = Object.entries(send_to ?? {});
   const isLocal = ([name]) => nodes[name] === nodes[destination];
@@ -69,6 +82,7 @@ function sendingNotes({ send_to, destination, port, nodes }, nameOf) {
 
 export function SlicePanel({ application, slice, network: { nameOf, byId }, scale }) {
   const { plan, cost, stages } = application;
+  const delayTitle = application.deadline === null ? "Planned delay" : "Delay against deadline";
   const isLink = ({ from, to }) => !byId.get(from)?.isHost && !byId.get(to)?.isHost;
   const links = slice?.tree?.hops.filter(isLink).map(({ id, from, to, stage, rate }) => ({
     key: id,
@@ -81,6 +95,11 @@ export function SlicePanel({ application, slice, network: { nameOf, byId }, scal
       cost &&
       html`
       <section><${Cost} title="Cost" cost=${cost} planned=${plan?.cost} bound=${plan?.lower_bound} /></section>`
+    }
+    ${
+      plan &&
+      (application.delay > 0 || application.deadline !== null) &&
+      html`<section><${Limits} title=${delayTitle} rows=${delayRows(application, nameOf)} /></section>`
     }
     ${stages?.length > 0 && html`<section><${Processes} stages=${stages} nameOf=${nameOf} /></section>`}
     ${

@@ -1,0 +1,84 @@
+"""Link delays for a kernel without netem: one process holds every delayed link's frames.
+
+Such a link is two cables, with this process between their inner ends. Each line on its standard
+input adds one, as "INTERFACE INTERFACE MILLISECONDS". It ends when that input does.
+"""
+
+import contextlib
+import heapq
+import itertools
+import os
+import select
+import socket
+import time
+from typing import NamedTuple
+
+_ALL_PROTOCOLS = 0x0003
+_SO_RCVBUFFORCE, _QUEUE_BYTES = 33, 4 * 2**20
+_MOST_HELD = 500_000  # frames; beyond that they are dropped, as by a full queue
+
+
+class _Side(NamedTuple):
+    receiver: socket.socket
+    sender: socket.socket
+    delay: float  # seconds
+
+
+def _open(interface: str) -> socket.socket:
+    end = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    end.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _QUEUE_BYTES)
+    end.bind((interface, _ALL_PROTOCOLS))
+    end.setblocking(False)
+    return end
+
+
+class DelayLine:
+    """Frames leave each link in the order in which they came."""
+
+    def __init__(self) -> None:
+        self._poller = select.epoll()
+        self._sides: dict[int, _Side] = {}
+        self._held: list[tuple[float, int, socket.socket, bytes]] = []
+        self._order = itertools.count()
+        self._unread = b""
+
+    def _read_links(self) -> bool:
+        text = os.read(0, 65536)
+        *lines, self._unread = (self._unread + text).split(b"\n")
+        for first, second, milliseconds in (line.decode().split() for line in lines):
+            a, b = _open(first), _open(second)
+            for receiver, sender in ((a, b), (b, a)):
+                self._sides[receiver.fileno()] = _Side(receiver, sender, float(milliseconds) / 1000)
+                self._poller.register(receiver, select.EPOLLIN)
+        return bool(text)
+
+    def _receive(self, side: _Side) -> None:
+        with contextlib.suppress(OSError):  # nothing more is there, or the cable is down
+            for _ in range(64):
+                frame, (_, _, kind, *_) = side.receiver.recvfrom(65535)
+                if kind != socket.PACKET_OUTGOING and len(self._held) < _MOST_HELD:
+                    due = time.monotonic() + side.delay
+                    heapq.heappush(self._held, (due, next(self._order), side.sender, frame))
+
+    def run(self) -> None:
+        """Until standard input ends."""
+        self._poller.register(0, select.EPOLLIN)
+        while True:
+            wait = max(0.0, self._held[0][0] - time.monotonic()) if self._held else None
+            # epoll's own time-out is in whole milliseconds, which would add up over a path.
+            select.select([self._poller], [], [], wait)
+            for descriptor, _ in self._poller.poll(0):
+                if descriptor:
+                    self._receive(self._sides[descriptor])
+                elif not self._read_links():
+                    return
+            while self._held and self._held[0][0] <= time.monotonic():
+                _, _, sender, frame = heapq.heappop(self._held)
+                with contextlib.suppress(OSError):
+                    sender.send(frame)
+
+
+if __name__ == "__main__":
+    with contextlib.suppress(PermissionError):
+        os.nice(-10)  # a wire is never kept waiting by the hosts
+    DelayLine().run()
