@@ -2,6 +2,7 @@
 
 import random
 import re
+import shlex
 import socket
 import subprocess
 import urllib.request
@@ -12,7 +13,7 @@ from mininet.topo import LinearTopo
 from edgebasin.control.steering.base_rules import FLOOD_BURST
 from edgebasin.emulation import machine, ovs, sandbox
 from edgebasin.emulation.machine import wait_for
-from tests.integration.labs import edgebasin
+from tests.integration.labs import ROOT, edgebasin
 from tests.integration.mininets import (
     DATAPATH,
     LOG,
@@ -186,6 +187,25 @@ def test_beside_ryus_rest_applications():
         lambda: b"dpid" in opener.open("http://127.0.0.1:8081/v1.0/topology/links").read(), "links"
     )
     assert "warning" not in LOG.read_text()
+
+
+def test_the_manuals_recipe_for_a_real_switch_leaves_no_hidden_rules():
+    """In-band control adds rules that flood, and that the controller can neither see nor remove."""
+    start_controller()
+    recipe = re.search(
+        r"switch\$ (ovs-vsctl add-br.*?6653)", (ROOT / "docs/vnfs.md").read_text(), re.S
+    )
+    command = shlex.split(recipe[1].replace("\\\n", "").replace("192.0.2.10", "127.0.0.1"))
+    machine.run("ip", "link", "add", "eth1", "type", "veth", "peer", "eth2")
+    machine.run(*command, "--", "set", "bridge", "br0", "datapath_type=netdev")
+    wait_for(lambda: api.get("/health")["switches"], "the switch")
+
+    def hidden():
+        return "priority=1800" in machine.run("ovs-appctl", "bridge/dump-flows", "br0")
+
+    assert not hidden()
+    machine.run("ovs-vsctl", "remove", "bridge", "br0", "other-config", "disable-in-band")
+    wait_for(hidden, "the hidden rules that the option keeps away")
 
 
 def test_another_application_that_writes_rules_is_named_once():

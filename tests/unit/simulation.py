@@ -69,6 +69,7 @@ class Host:
 
     def __init__(self, simulation, at, ip, mac):
         self.simulation, self.at, self.ip, self.mac, self.agent = simulation, at, ip, mac, None
+        self.received = []  # what the controller has passed on to it
 
     def send(self, frame, reason):
         """`frame` was made for the controller to send, and gets this host's MAC."""
@@ -87,14 +88,21 @@ class Host:
                 self.send(frames.arp_frame(answer, mac), Reason.CONTROL)
             case frames.Packet(payload=datagram) if self.agent:
                 self.agent.hear(datagram)
+            case frames.Packet(payload=datagram):
+                self.received.append(datagram)
+
+    def send_udp(self, target, port, payload):
+        back = frames.Packet(target.mac, target.ip, self.ip, frames.UDP, False, port, 9)
+        self.send(frames.reply_frame(back, payload), Reason.MISS)
 
 
 class Agent:
     """Speaks the real protocol, and claims a process for each stage."""
 
-    def __init__(self, host, key):
+    def __init__(self, host, key, **description):
         """`key` is the host's name or a switch's datapath id."""
         self.host, self.orders, self.hints = host, {"stages": {}}, []
+        self.description = description
         is_named = isinstance(key, str)
         self.channel = ControlChannel(
             *((host_key(KEY, key), key) if is_named else (agent_key(KEY, key),))
@@ -104,7 +112,9 @@ class Agent:
         stages = {port: {"pids": [int(port)]} for port in self.orders["stages"]}
         # A reply to this packet is one from the host to the controller.
         back = frames.Packet(frames.SERVICE_MAC, SERVICE, self.host.ip, 17, False, AGENT_PORT, 9)
-        for datagram in self.channel.report({"holding": digest(self.orders), "stages": stages}):
+        for datagram in self.channel.report(
+            self.description | {"holding": digest(self.orders), "stages": stages}
+        ):
             self.host.send(frames.reply_frame(back, datagram), Reason.CONTROL)
 
     def hear(self, datagram):

@@ -100,20 +100,9 @@ class HostAgent:
                 start_new_session=True,
             )
         self._process, child.returncode = Process.of(child.pid), 0  # it outlives us, unawaited
-        self._share_limits(child.pid)
         record = {"process": self._process, "options": asdict(options)}
         (self._folder / "agent.json").touch(0o600)
         (self._folder / "agent.json").write_text(json.dumps(record))
-
-    def _share_limits(self, pid: int) -> None:
-        """Join a CPULimitedHost's control groups, so that its VNFs are limited too."""
-        for line in Path(f"/proc/{self._shell}/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if group == f"/{self.name}":
-                with contextlib.suppress(OSError):
-                    Path("/sys/fs/cgroup", controllers, self.name, "cgroup.procs").write_text(
-                        str(pid)
-                    )
 
     def stop(self) -> bool:
         """End it, and wait until it has. Returns whether it was running."""

@@ -82,6 +82,20 @@ def test_generations_wrap_round_past_zero_and_past_those_in_use(tmp_path):
     assert generations(network.settle()) == {*expected.values(), 3}
 
 
+def test_a_refused_entry_rule_is_rolled_back_and_tried_until_the_switch_takes_it(tmp_path):
+    network = Simulation(scenario("a-b", app("one", "b", {"a": 5})), tmp_path).settle()
+    old, slice = network.slice("one").serving, network.slice("one")
+    network.switches[2].refuses = lambda rule: (
+        "udp_dst=10000" in str(rule) and "in_port" in str(rule)
+    )
+    network.core.apply({}, [app("one", "b", {"a": 5, "b": 5})])
+    network.run(until=lambda: slice.state == "failed")
+    assert (slice.serving, "switch b refused" in slice.reason) == (old, True)
+    network.switches[2].refuses = lambda rule: False
+    network.run(until=lambda: slice.state == "active").settle()
+    assert generations(network) == {slice.serving.generation} != {old.generation}
+
+
 def test_a_restart_adopts_the_slices_without_planning(tmp_path):
     network = Simulation(scenario(TRIANGLE, app("one", "b", {"a": 5})), tmp_path).settle()
     before = network.slice("one").serving

@@ -49,6 +49,35 @@ def test_hosts_that_only_listen_are_found_by_address_and_by_switch(network):
     assert deployment.endpoints.names == {"a": "10.0.0.50"}
 
 
+@pytest.mark.parametrize("name", ["c", "10.0.0.77"])
+@pytest.mark.parametrize("mac_is_known", [False, True])
+def test_a_sink_gets_nothing_past_the_chain_while_it_is_being_found(network, name, mac_is_known):
+    """With static ARP, a source sends to a sink that the controller has no address for."""
+    source, sink = network.add_host("a", "10.0.0.50"), network.add_host("c", "0.0.0.0")
+    if mac_is_known:
+        sink.announce()
+    network.core.apply({}, [app("one", name, {"a": 5}, port=5683)])
+    network.run(0.1)
+    sink.ip = "10.0.0.77"
+    for _ in range(30):
+        for port in (5683, 5683, 4000):
+            source.send_udp(sink, port, b"to %d" % port)
+        network.run(0.05)
+    assert (set(sink.received), network.slice("one").state) == ({b"to 4000"}, "active")
+
+
+def test_two_interfaces_of_one_cloudlet_are_no_rivals_and_both_lead_to_its_sink(network):
+    first, second = network.add_host("a", "10.0.0.50"), network.add_host("c", "10.0.0.51")
+    first.agent = Agent(first, "twin", other_macs=[second.mac])
+    second.announce()
+    serve(network, "twin", "b")
+    first.ip, second.ip, first.agent = second.ip, first.ip, None
+    for host in (first, second):
+        host.announce()
+    assert network.run(0.2).core.alarms.current() == []
+    assert protected_ports(network) == {first.at, second.at}
+
+
 def test_each_host_of_a_switch_is_a_source_and_one_host_cannot_be_two(network):
     for last in (50, 51, 52):
         network.add_host("a", f"10.0.0.{last}").announce()

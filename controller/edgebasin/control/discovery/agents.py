@@ -122,6 +122,10 @@ class Agents:
 
     def flush(self) -> None:
         """Send their orders to the agents that do not hold the newest."""
+        for station in self._sessions.keys() - self._topology.stations.by_id.keys():
+            nonce = self._sessions.pop(station).nonce  # its agent may have become a new station
+            if self._stations.get(nonce) == station:
+                del self._stations[nonce]
         for station in self._unsent & self._sessions.keys():
             self._send(self._sessions[station], {"orders": self._full_orders(station)})
         self._unsent.clear()
@@ -201,8 +205,11 @@ class Agents:
             except ValidationError:
                 self._refuse(at, packet, "its report is malformed")
                 return None
-        command = f"agent-key {'--host NAME' if name else at.dpid}"
-        why = f"its key is not what `edgebasin {command}` gives in this controller's state folder"
+        why = f"its key is not what `edgebasin agent-key {at.dpid}` gives in this state folder"
+        if name:
+            why = (
+                "its key is not from this state folder. `sudo edgebasin attach` gives it a new one"
+            )
         self._refuse(at, packet, why)
         return None
 

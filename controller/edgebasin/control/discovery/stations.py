@@ -54,6 +54,10 @@ class Station:
         """Whether an agent speaks for it."""
         return bool(self.cloudlet and self.cloudlet.alive)
 
+    def shares_a_host_with(self, mac: str) -> bool:
+        """Whether its agent says that the MAC is another interface of the same host."""
+        return bool(self.cloudlet and mac in self.cloudlet.other_macs)
+
     def __str__(self) -> str:
         name = self.cloudlet.name if self.cloudlet else None
         return name or next(iter(self.addresses or self.former), self.mac)

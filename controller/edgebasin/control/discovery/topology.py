@@ -238,7 +238,7 @@ class Topology:
         """Stop using the port's link, in both directions."""
         if self.is_link(at):
             self.down |= {at, self.peers[at]}
-            self._changed()
+            self._changed(at.dpid, self.peers[at].dpid)
             self._events.warning(f"link {self._link_name(at)} is down: {why}")
 
     def _forget_link(self, at: PortId) -> None:

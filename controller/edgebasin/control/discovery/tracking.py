@@ -141,7 +141,10 @@ class HostTracker:
 
     def _wins(self, claim: _Claim, holder: Station, address: str | None) -> bool:
         """Whether the holder has lost what is claimed. If that is not yet known, ask it."""
-        if holder.cloudlet and claim.mac in holder.cloudlet.other_macs:
+        claimant = self._stations.by_mac.get(claim.mac)
+        if holder.shares_a_host_with(claim.mac) or (
+            claimant and claimant.shares_a_host_with(holder.mac)
+        ):
             return False  # Linux answers for an address on every interface
         if not address or not (holder.has_agent or self._topology.is_up(holder.at)):
             return True

@@ -31,6 +31,8 @@ def _absence(name: str, view: View, suggest: bool) -> str:
         return "has not been discovered" + (f" (did you mean {guess}?)" if guess else "")
     if name in view.names.values():
         return "has no working host" if name in view.component else "has lost its switch"
+    if station and station.at and view.names[station.at.dpid] not in view.component:
+        return "has lost its switch"
     return "is not plugged in" if station and station.addresses else "has no address"
 
 

@@ -12,7 +12,7 @@ from edgebasin.control.slices.store import Transaction
 from edgebasin.control.steering.deployment import Deployment, Stage
 from edgebasin.control.steering.fast_reroute import FastReroute
 from edgebasin.control.steering.pipeline import GENERATIONS
-from edgebasin.control.steering.sink_acl import SinkAcls, ways_to
+from edgebasin.control.steering.sink_acl import SinkAcls, possible_sinks, ways_to
 from edgebasin.control.steering.slice_rules import SliceCompiler
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application
@@ -125,15 +125,15 @@ class Rollout:
 
     def follow_hosts(self, application: Application, port: int, view: View) -> None:
         """Keep the sink's ACL and the sources' entries where those hosts are, with no new plan."""
-        sinks = [view.station(application.destination)]
+        sinks = possible_sinks(application.destination, view)
         if serving := self._serving.get(application.name):
             deployment = serving.deployment
             sink = deployment.hosts[deployment.application.destination]
-            sinks.append(view.stations.get(sink.station))
+            sinks += filter(None, [view.stations.get(sink.station)])
             if serving.doubts != (doubts := _doubts(deployment, view)):
                 serving.doubts = doubts
                 self._want_entries(deployment, doubts)
-        self._acls.protect(application.name, port, ways_to(filter(None, sinks), view))
+        self._acls.protect(application.name, port, ways_to(sinks, view))
 
     def release_sink(self, name: str) -> None:
         """The application is gone, so its port is an ordinary one again."""

@@ -37,7 +37,7 @@ def switch_rules(topology: Topology, dpid: int, service_address: str) -> Iterato
     """The pipeline's fixed flows, and those for the switch's own links and hosts."""
     yield from _fixed_rules(service_address)
     for port in topology.switches[dpid].ports:
-        yield from _port_rules(port, PortId(dpid, port) in topology.peers)
+        yield from _port_rules(PortId(dpid, port), topology)
     for station in topology.stations.on_switch(dpid):
         yield from _station_rules(station, service_address)
 
@@ -87,12 +87,14 @@ def _to_controller(meter: Meter, reason: Reason, **fields: int) -> Iterator[Rule
     yield Flow(Table.PUNT, Priority.NORMAL, selection, (output(CONTROLLER),), meter=meter.id)
 
 
-def _port_rules(port: int, is_link: bool) -> Iterator[Rule]:
+def _port_rules(at: PortId, topology: Topology) -> Iterator[Rule]:
+    port = at.port
     # Meters for each port and kind: no traffic can crowd out probes or an agent's reports.
-    for reason in (Reason.CONTROL,) if is_link else (Reason.CONTROL, Reason.MISS):
+    # A link that has failed may have been unplugged to make room for a host.
+    for reason in (Reason.CONTROL,) if topology.is_link(at) else (Reason.CONTROL, Reason.MISS):
         meter = Meter(pipeline.port_meter(port, reason), PUNT_RATE, PUNT_BURST)
         yield from _to_controller(meter, reason, in_port=port)
-    if is_link:
+    if at in topology.peers:
         yield Flow(Table.PORTS, Priority.NORMAL, match(in_port=port), goto=Table.LINKS)
         return
     yield (meter := Meter(pipeline.port_meter(port, Reason.FLOODED), FLOOD_RATE, FLOOD_BURST))

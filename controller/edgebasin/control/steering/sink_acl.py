@@ -26,6 +26,14 @@ def ways_to(sinks: Iterable[Station], view: View) -> frozenset[PortId]:
     return frozenset(each.at for each in stations if each.at)
 
 
+def possible_sinks(destination: str, view: View) -> list[Station]:
+    """The host that is meant; or, until a named switch has one, any that is seen on that switch."""
+    if meant := view.station(destination):
+        return [meant]
+    dpid = view.dpids.get(destination)
+    return [each for each in view.stations.values() if each.at and each.at.dpid == dpid]
+
+
 def acl_rules(
     ways: Iterable[PortId], port: int, flood_ports: Mapping[int, FloodPorts]
 ) -> Iterator[Placed]:

@@ -130,7 +130,7 @@ class SlowPath:
             return False
         holder, key = self._stations.by_address.get(ip), _identity(packet)
         if holder and self._topology.is_up(holder.at):
-            is_own = holder.cloudlet and sender.mac in holder.cloudlet.other_macs
+            is_own = holder.shares_a_host_with(sender.mac) or sender.shares_a_host_with(holder.mac)
             if is_own or key in self._routed or not view.share_a_component(holder.at, sender.at):
                 self._allow_routing(
                     sender, ip if view.share_a_component(holder.at, sender.at) else None
@@ -173,7 +173,12 @@ class SlowPath:
             return
         target = self._stations.by_mac.get(header.target_mac)
         if target and target.at and self._topology.is_up(target.at):
-            if route:
+            if packet and not target.addresses:
+                # Until it has owned to an address, it may be a sink that an ACL has yet to find.
+                self._tracker.ask([target.at], [packet.target_ip])
+                if self._is_for_a_sink(header):
+                    return
+            elif route:
                 self._forwarding.route(target, view)
             if packet and packet.target_ip not in target.addresses:
                 self._note_routing(header, packet)
