@@ -29,6 +29,8 @@ def _value(about: str, default: str, metavar: str = "N") -> Any:
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 Degree = Annotated[str | None, _value("The mean degree of a random network.", "3.5")]
 Busy = Annotated[str | None, _span("The share of each cloudlet that is taken already.", "0")]
+Delay = Annotated[str | None, _span("Each link's ms, or 'distance' to go by coordinates.", "none")]
+LinkCapacity = Annotated[str | None, _span("The most rate in each direction of a link.", "none")]
 
 
 @commands.command()
@@ -45,6 +47,8 @@ def network(
     capacity: Annotated[str | None, _span("Each cloudlet's MHz.", "45000")] = None,
     busy: Busy = None,
     price: Annotated[str | None, _span("Each link's price.", "0.2")] = None,
+    delay: Delay = None,
+    link_capacity: LinkCapacity = None,
 ) -> None:
     """Read or generate a network, and say what was merged or dropped."""
     from edgebasin.networks import generators, topohub
@@ -58,7 +62,14 @@ def network(
         return
     if name is None:
         raise EdgebasinError("name a file, a TopoHub network or a generator; --list shows them")
-    options = _parameters(degree=degree, capacity=capacity, busy=busy, price=price)
+    options = _parameters(
+        degree=degree,
+        capacity=capacity,
+        busy=busy,
+        price=price,
+        delay=delay,
+        link_capacity=link_capacity,
+    )
     partial = find(name, seed=seed, degree=options.pop("degree", None))
     partial.forget(Ranges(**options))
     filled = partial.fill(Ranges(**options), seed)
@@ -88,15 +99,23 @@ def generate(
     price: Annotated[str | None, _span("Each link's price.", "0.05-0.4")] = None,
     compute: Annotated[str | None, _value("The price of one MHz.", "0.1")] = None,
     balance: Annotated[str | None, _value("The weight of the load-balancing cost.", "2000")] = None,
+    delay: Delay = None,
+    link_capacity: LinkCapacity = None,
+    ratio: Annotated[str | None, _span("What a function sends, over what it gets.", "1")] = None,
+    function_delay: Annotated[str | None, _span("Each function's ms.", "0")] = None,
+    deadline: Annotated[str | None, _span("Each application's deadline in ms.", "none")] = None,
+    slack: Annotated[str | None, _span("Or each deadline over the least delay.", "none")] = None,
 ) -> None:
     """Write a random scenario, by default with the paper's parameters."""
     written = dict(locals())
 
+    from edgebasin.cli.plan_text import warn_of_deadlines
     from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, generate_scenario
     from edgebasin.scenario.writing import json_text, scenario_to_json, scenario_to_yaml
 
     options = _parameters(**{key: written[key] for key in PARAMETER_FIELDS if key != "network"})
     scenario = generate_scenario(Parameters(network, **options), seed)
+    warn_of_deadlines(scenario)
     if as_json or (output and output.suffix.lower() == ".json"):
         text = json_text(scenario_to_json(scenario)) + "\n"
     else:
@@ -132,7 +151,8 @@ def _parameters(**written: str | None) -> dict[str, Any]:
         if text is not None:
             ends = re.split(r"(?<=\d)\s*(?:-|\.\.|:)\s*", text)
             value = ends if len(ends) == 2 else text
-            values[key] = PARAMETER_FIELDS[key].type.read(value, (f"--{key}",), problems)
+            option = f"--{key.replace('_', '-')}"
+            values[key] = PARAMETER_FIELDS[key].type.read(value, (option,), problems)
     problems.raise_any()
     return values
 
@@ -156,6 +176,10 @@ def _summary(name: str, partial: "PartialNetwork", network: "Network") -> str:
         "price": spread([link.price for link in links]) if links else "none",
         "names": listing((node.id for node in nodes), "and", most=20),
     }
+    if delays := [link.delay for link in links if link.delay is not None]:
+        rows["delay"] = f"{spread(delays)} ms, on {counted(len(delays), 'link')}"
+    if widths := [link.capacity for link in links if link.capacity is not None]:
+        rows["link limit"] = f"a rate of {spread(widths)}, on {counted(len(widths), 'link')}"
     lines = [f"{name}: {partial.origin}", *(f"  {key:<11} {text}" for key, text in rows.items())]
     notes = partial.notes or ["nothing was merged or dropped"]
     return "\n".join([*lines, *(f"  {'note':<11} {note}" for note in notes)])

@@ -1,12 +1,22 @@
 """Plans as text for a terminal. Plain strings, so that users' names stay as they wrote them."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
 
 from edgebasin.cli.numbers import precise
-from edgebasin.model.cost import Usage, slice_usage
+from edgebasin.model.cost import Usage, link_utilisations, plan_usages, slice_usage, total_link_load
 from edgebasin.model.plans import Cost, Plan, Slice, Step, optimality_gap
 from edgebasin.model.problem import Application, Scenario
+from edgebasin.model.warnings import deadline_warnings
+
+log = logging.getLogger(__name__)
+
+
+def warn_of_deadlines(scenario: Scenario) -> None:
+    """Say on standard error if the deadlines have no link delays to act on."""
+    for warning in deadline_warnings(scenario.network, scenario.applications):
+        log.warning("%s", warning)
 
 
 def describe_plan(scenario: Scenario, plan: Plan) -> str:
@@ -18,21 +28,52 @@ def describe_plan(scenario: Scenario, plan: Plan) -> str:
     ]
     if plan.rejected:
         blocks.append("\n".join(f"Rejected {no.application}: {no.reason}" for no in plan.rejected))
-    return "\n\n".join([*blocks, summarise_plan(plan)])
+    return "\n\n".join([*blocks, summarise_plan(scenario, plan)])
 
 
-def summarise_plan(plan: Plan, bound_is_ours: bool = True) -> str:
-    """Admissions, cost and bound. A bound that is not ours is shown as a claim, with no gap."""
-    total = len(plan.slices) + len(plan.rejected)
+def summarise_plan(scenario: Scenario, plan: Plan, bound_is_ours: bool = True) -> str:
+    """Admissions, cost, bounds and limits. A bound that is not ours is shown as a claim."""
+    admitted = f"{len(plan.slices)} of {len(plan.slices) + len(plan.rejected)}"
+    if plan.rejected and plan.admission_bound is not None:
+        admitted += f"; at most {plan.admission_bound} fit{'' if bound_is_ours else ', it claims'}."
+        admitted += f" Planned by {plan.algorithm}"
+    else:
+        admitted += f", by {plan.algorithm}"
     lines = [
-        f"Admitted     {len(plan.slices)} of {total}, by {plan.algorithm}",
+        f"Admitted     {admitted}",
         f"Cost         {describe_cost(plan.cost)}",
     ]
     if plan.lower_bound is not None and plan.slices:
         gap = describe_gap(plan.cost.total, plan.lower_bound)
         remark = f"gap {gap}" if bound_is_ours else "as the plan claims; a bound cannot be checked"
         lines.append(f"Lower bound  {precise(plan.lower_bound)}, {remark}")
-    return "\n".join(lines)
+    return "\n".join([*lines, *_limit_lines(scenario, plan)])
+
+
+def has_limits(scenario: Scenario) -> bool:
+    """Whether any application has a deadline or any link a capacity."""
+    timed = any(each.deadline is not None for each in scenario.applications)
+    return timed or any(link.capacity is not None for link in scenario.network.links)
+
+
+def _limit_lines(scenario: Scenario, plan: Plan) -> Iterator[str]:
+    """How near the plan comes to a deadline, and to a link's capacity."""
+    usages = plan_usages(scenario, plan.slices) if has_limits(scenario) else []
+    deadlines = {each.name: each.deadline for each in scenario.applications}
+    timed = [
+        (deadline - usage.delay, usage.delay, deadline, each.application)
+        for each, usage in zip(plan.slices, usages, strict=False)
+        if (deadline := deadlines[each.application]) is not None
+    ]
+    if timed:
+        _, delay, deadline, name = min(timed)
+        nearest = f", for {name}, the nearest to its deadline" if len(timed) > 1 else ""
+        yield f"Delay        {delay:.6g} of {deadline:.6g} ms{nearest}"
+    if shares := link_utilisations(scenario.network, total_link_load(usages)):
+        a, b = max(shares, key=shares.__getitem__)
+        capacity = scenario.network.directions[a, b].capacity or 0.0
+        load = f"{shares[a, b] * capacity:.6g} of {capacity:.6g}"
+        yield f"Fullest link {load} ({shares[a, b]:.0%}), from {a} to {b}"
 
 
 def describe_cost(cost: Cost) -> str:
@@ -58,9 +99,12 @@ def slice_lines(scenario: Scenario, application: Application, slice: Slice) -> I
     usage = slice_usage(scenario, application, slice)
     count = len(application.sources)
     chain = f"through {' > '.join(application.chain)}" if application.chain else "with no chain"
+    timing = f" in {usage.delay:.6g} ms" if usage.delay or application.deadline is not None else ""
+    if application.deadline is not None:
+        timing += f" (deadline {application.deadline:.6g})"
     yield (
         f"{application.name}: {application.aggregate} of {count} source{'s' * (count != 1)} "
-        f"{chain} to {application.destination}"
+        f"{chain} to {application.destination}{timing}"
     )
     children: defaultdict[int | None, list[Step]] = defaultdict(list)
     for step in slice.steps:
@@ -80,6 +124,8 @@ def slice_lines(scenario: Scenario, application: Application, slice: Slice) -> I
 
 def _describe_step(application: Application, usage: Usage, step: Step, via: list[str]) -> str:
     parts = [f"source {application.sources[step.node]:g}"] if step.source else []
+    if step.source and usage.delay:
+        parts[0] += f" ({usage.delays[step.node]:.6g} ms)"
     if step.functions:
         counted = zip(step.functions, usage.instances[step.id], strict=True)
         parts.append("runs " + " > ".join(f"{name} x{count}" for name, count in counted))

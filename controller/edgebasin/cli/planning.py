@@ -97,7 +97,7 @@ def compare(
     if as_json:
         print(json.dumps(comparison_to_json(scenario, entries)))
     else:
-        print(describe_comparison(entries))
+        print(describe_comparison(scenario, entries))
     if picture and (plans := [entry.plan for entry in entries if entry.plan]):
         from edgebasin.plotting.drawing import draw_comparison
 
@@ -116,22 +116,24 @@ def check(
 ) -> None:
     """Check that a plan made elsewhere obeys the model and states its true cost."""
     from edgebasin.cli.plan_files import checked_plan
-    from edgebasin.cli.plan_text import summarise_plan
+    from edgebasin.cli.plan_text import summarise_plan, warn_of_deadlines
     from edgebasin.scenario.loading import load_scenario
     from edgebasin.scenario.plan_format import plan_to_json
 
     scenario = load_scenario(scenario_path)
+    warn_of_deadlines(scenario)
     valid = checked_plan(scenario, plan_path)
     if as_json:
         print(json.dumps(plan_to_json(scenario, valid)))
     else:
-        print(f"The plan is valid.\n{summarise_plan(valid, bound_is_ours=False)}")
+        print(f"The plan is valid.\n{summarise_plan(scenario, valid, bound_is_ours=False)}")
 
 
 def _prepare(path: Path, algorithms: Sequence[str], picture: Path | None) -> "Scenario":
     """Find every problem in the input first, and only then spend time on the kernels."""
     from contextlib import redirect_stdout
 
+    from edgebasin.cli.plan_text import warn_of_deadlines
     from edgebasin.planning import api
     from edgebasin.planning.algorithms import COMPILED
     from edgebasin.scenario.loading import load_scenario
@@ -144,6 +146,7 @@ def _prepare(path: Path, algorithms: Sequence[str], picture: Path | None) -> "Sc
         for name in algorithms:
             api.check_algorithm(name)
     scenario = load_scenario(path)
+    warn_of_deadlines(scenario)
     if COMPILED.intersection(algorithms):
         if not api.kernels_compiled():
             print(api.COMPILING_NOTICE, file=sys.stderr)

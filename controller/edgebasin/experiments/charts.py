@@ -24,6 +24,7 @@ _KNOWN: dict[str, Look] = {
     "paper": {"color": style.GREEN, "marker": "o"},
     "auto": {"color": style.BLUE, "marker": "D"},
 }
+_SHARES = ("acceptance", "link_utilisation_max")
 _TITLES = {
     "cost": "Total cost",
     "cost_per_application": "Cost of an admitted application",
@@ -32,6 +33,8 @@ _TITLES = {
     "running": "Applications running",
     "running_cost": "Cost of those running",
     "gap": "Cost above the lower bound",
+    "delay_mean": "Mean delay (ms)",
+    "link_utilisation_max": "Load of the fullest link",
 }
 
 
@@ -79,8 +82,8 @@ def dress(axes: Axes, x_label: str, measure: str, from_zero: bool = True) -> Non
     elif measure == "gap":  # room for the marks of those that meet the bound
         axes.set_ylim(-0.04 * axes.get_ylim()[1], None)
     elif from_zero:
-        axes.set_ylim(0, 1.04 if measure == "acceptance" else None)
-    if measure in ("acceptance", "gap"):
+        axes.set_ylim(0, 1.04 if measure in _SHARES else None)
+    if measure in (*_SHARES, "gap"):
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.4g}%"))
     else:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))

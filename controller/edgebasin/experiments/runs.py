@@ -49,7 +49,10 @@ def code_digest() -> str:
     package = Path(__file__).parents[1]
     folders = (package / name for name in ("model", "planning", "networks"))
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
-    files += [Path(generating.__file__), Path(__file__).with_name("arrivals.py")]
+    files += [
+        Path(generating.__file__),
+        *map(Path(__file__).with_name, ("arrivals.py", "results.py")),
+    ]
     return digest(*(file.read_bytes() for file in files))
 
 
@@ -74,12 +77,16 @@ def execute(run: Run) -> RunResult:
         options: dict[str, Any] = {"seed": run.seed, "time_limit": run.time_limit}
         wall, cpu = time.perf_counter(), time.process_time()
         if run.arrivals:
-            plan, timeline = simulate(scenario, run.algorithm, run.arrivals, **options)
+            plan, timeline, peak = simulate(scenario, run.algorithm, run.arrivals, **options)
         else:
-            plan, timeline = api.plan(scenario, run.algorithm, **options), []
+            plan, timeline, peak = api.plan(scenario, run.algorithm, **options), [], None
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     except EdgebasinError as error:
         return failure(str(error))
     except Exception as error:
         return failure(f"{type(error).__name__}: {error}")
-    return measure(scenario, plan) | {"seconds": wall, "cpu_seconds": cpu, "timeline": timeline}
+    return measure(scenario, plan, peak) | {
+        "seconds": wall,
+        "cpu_seconds": cpu,
+        "timeline": timeline,
+    }

@@ -1,6 +1,7 @@
 """A user's own experiment, as a file describes it."""
 
 import itertools
+import logging
 import math
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.arrivals import Arrivals
 from edgebasin.experiments.runner import Trial
 from edgebasin.experiments.runs import ALGORITHMS, Run, digest
+from edgebasin.model.warnings import deadline_warnings
 from edgebasin.networks.generators import is_generator
 from edgebasin.parsing.decoding import read_text, refusal
 from edgebasin.parsing.documents import parse_document
@@ -23,8 +25,15 @@ from edgebasin.parsing.values import Place
 from edgebasin.planning import api, plugins
 from edgebasin.planning.algorithms import BUILT_IN
 from edgebasin.scenario import schema
-from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, check_size
+from edgebasin.scenario.generating import (
+    PARAMETER_FIELDS,
+    Parameters,
+    check_size,
+    generate_scenario,
+)
 from edgebasin.scenario.network_sources import find, locate
+
+log = logging.getLogger(__name__)
 
 MAX_RUNS = 1_000_000
 _MOST_VALUES = 1000  # in one list of the sweep
@@ -153,6 +162,7 @@ class _Resolver:
         self._folder, self._sweep, self._faults = folder, sweep, problems
         self._digests: dict[tuple[str, float | None], str] = {}
         self._reported: set[str] = set()
+        self._checked: set[object] = set()
 
     def resolve(self, values: Values) -> tuple[Parameters, str]:
         """The point's parameters, and a digest of its network."""
@@ -169,8 +179,30 @@ class _Resolver:
         try:
             check_size(parameters)
         except EdgebasinError as error:
-            self._report(error, values, ("sources", "applications", "rate", "throughput"))
+            self._report(
+                error, values, ("slack", "ratio", "sources", "applications", "rate", "throughput")
+            )
+        if self._digests[key]:
+            self._check_delays(parameters, values)
         return parameters, self._digests[key]
+
+    def _check_delays(self, parameters: Parameters, values: Values) -> None:
+        """That they can be had from distance if they must, and that deadlines have some."""
+        is_timed = bool(parameters.deadline or parameters.slack)
+        case = parameters.network, parameters.delay, is_timed
+        if case in self._checked or not (is_timed or parameters.delay == "distance"):
+            return
+        self._checked.add(case)
+        deadline = (1.0, 1.0) if is_timed else None
+        sample = Parameters(parameters.network, delay=parameters.delay, deadline=deadline)
+        try:
+            scenario = generate_scenario(sample)
+        except EdgebasinError as error:
+            self._report(error, values, ("delay",))
+            return
+        if deadline_warnings(scenario.network, scenario.applications):
+            message = "deadlines are set, but no link of %s has a delay; set the parameter 'delay'"
+            log.warning(message, quote(parameters.network))
 
     def _read(self, name: str, degree: float | None, values: Values) -> str:
         try:

@@ -1,7 +1,9 @@
 """Running a user's own experiment, and writing its tables, figures and report."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from edgebasin.experiments import charts, tables
 from edgebasin.experiments.runner import ExecutionOptions, Row, run_trials, write_manifest
@@ -17,6 +19,7 @@ _REPORTED = {
     "lower_bound": "lower bound",
     "cpu_seconds": "CPU seconds",
 }
+_LIMITS = {"delay_mean": "mean delay (ms)", "link_utilisation_max": "fullest link"}
 _SAMPLED = ("time", "arrived", "running", "acceptance", "running_cost")
 
 
@@ -57,9 +60,12 @@ def _draw_sweep(spec: Spec, rows: list[Row], title: str, paths: list[Path]) -> N
     rejections = any((row.get("acceptance") or 1) < 1 or row.get("admitted") == 0 for row in rows)
     online = spec.trials[0].run.arrivals is not None
     costs = ["acceptance", "cost_per_application"] if rejections or online else ["cost"]
-    with style.figure(2.7, *paths, layout="constrained") as figure:
-        panels = figure.subplots(1, len(costs) + 1)
-        for axes, measure in zip(panels, [*costs, "cpu_seconds"], strict=True):
+    measures = [*costs, *_limit_measures(rows), "cpu_seconds"]
+    columns = 2 if len(measures) == 4 else min(len(measures), 3)
+    lines = math.ceil(len(measures) / columns)
+    with style.figure(0.5 + 2.2 * lines, *paths, layout="constrained") as figure:
+        panels = [figure.add_subplot(lines, columns, at + 1) for at in range(len(measures))]
+        for axes, measure in zip(panels, measures, strict=True):
             for index, (name, look) in enumerate(charts.looks(spec.algorithms).items()):
                 shift = 0.6 * ((index + 0.5) / len(spec.algorithms) - 0.5)
                 placed = [
@@ -70,10 +76,13 @@ def _draw_sweep(spec: Spec, rows: list[Row], title: str, paths: list[Path]) -> N
                 charts.curve(axes, placed, "x", measure, style.short(name), look | line)
                 if measure == "cost" and numeric and name == "auto":
                     charts.curve(axes, placed, "x", "lower_bound", "lower bound", charts.BOUND)
+                if measure == "acceptance" and numeric and name == "auto":
+                    bounds = [row | {"most": _share_that_may_fit(row)} for row in placed]
+                    charts.curve(axes, bounds, "x", "most", "proven bound", charts.BOUND)
             charts.dress(axes, x.replace("_", " "), measure)
             if not numeric:
                 names = [style.short(str(value).rpartition("/")[2], 18) for value in values]
-                slant = {"rotation": 30, "ha": "right"} if len(values) > 2 else {}
+                slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(values) > 2 else {}
                 axes.set_xticks(range(len(values)), names, **slant)
                 axes.tick_params(axis="x", length=0)
                 axes.set_xlim(-0.5, len(values) - 0.5)
@@ -81,6 +90,17 @@ def _draw_sweep(spec: Spec, rows: list[Row], title: str, paths: list[Path]) -> N
                 axes.set_xticks(values)
         charts.legend(figure, panels)
         figure.suptitle(style.short(title, 100), size=8.5, weight="bold")
+
+
+def _limit_measures(rows: list[Row]) -> list[str]:
+    """Delay and link load, where the scenarios have delays and link capacities."""
+    return [measure for measure in _LIMITS if any(row.get(measure) for row in rows)]
+
+
+def _share_that_may_fit(row: Row) -> float | None:
+    if row.get("admission_bound") is None or not row["admitted"]:
+        return 0.0 if row.get("admission_bound") == 0 else None
+    return float(row["acceptance"] * row["admission_bound"] / row["admitted"])
 
 
 def _draw_timeline(spec: Spec, samples: list[Row], title: str, paths: list[Path]) -> None:
@@ -102,16 +122,18 @@ def _draw_timeline(spec: Spec, samples: list[Row], title: str, paths: list[Path]
 
 
 def _report(spec: Spec, rows: list[Row], figures: list[str]) -> str:
-    labels = [*spec.swept, "algorithm"]
+    labels, limits = [*spec.swept, "algorithm"], _limit_measures(rows)
     lines = [
         [
             *point,
             shown(estimate(group, "acceptance"), percent=True),
             *(shown(estimate(group, key)) for key in _REPORTED),
+            *(shown(estimate(group, key), percent=key != "delay_mean") for key in limits),
         ]
         for point, group in grouped(rows, labels).items()
     ]
-    table = tables.markdown([*labels, "acceptance", *_REPORTED.values()], lines)
+    headings = [*labels, "acceptance", *_REPORTED.values(), *map(_LIMITS.__getitem__, limits)]
+    table = tables.markdown(headings, lines)
     pictures = "".join(f"\n![{name}]({name}.png)\n" for name in figures)
     return (
         f"# {spec.name}\n\n"

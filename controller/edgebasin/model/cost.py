@@ -175,6 +175,20 @@ def total_link_load(usages: Iterable[Usage]) -> dict[Direction, float]:
     return load
 
 
+def link_utilisations(
+    network: Network, link_load: Mapping[Direction, float]
+) -> dict[Direction, float]:
+    """The share of its capacity that is in use, for each loaded direction that has a capacity.
+
+    What others have `used` counts too.
+    """
+    return {
+        direction: (rate + link.used_from(direction[0])) / link.capacity
+        for direction, rate in link_load.items()
+        if (link := network.directions[direction]).capacity
+    }
+
+
 def loaded_network(
     network: Network, load: Mapping[str, float], link_load: Mapping[Direction, float]
 ) -> Network:

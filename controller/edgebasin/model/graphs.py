@@ -27,25 +27,37 @@ def from_graph(
     *,
     capacity: str | float = "capacity",
     price: str | float = "price",
+    delay: str | float | None = None,
+    link_capacity: str | float | None = None,
 ) -> Scenario:
     """A scenario on an undirected NetworkX graph or multigraph. Each node is named `str(node)`.
 
     `applications` may name nodes as the graph does. `functions` holds what their chains name, and
     `prices` defaults to `Prices()`. `capacity` and `price` each name an attribute that every node
     or edge must have, or give one number for all. A node's attribute `used`, if it has one, is the
-    MHz already taken.
+    MHz already taken. `delay` (ms) and `link_capacity` are read only on request: each names an
+    attribute that an edge may lack, or gives one number for all.
 
     Raises EdgebasinError if the graph is directed, an attribute is missing or no number, or the
     scenario is not valid.
     """
     if graph.is_directed():
         raise EdgebasinError("links are undirected: pass graph.to_undirected()")
+    for option, choice in (("delay", delay), ("link_capacity", link_capacity)):
+        edges = graph.edges(data=True)
+        if isinstance(choice, str) and edges and not any(choice in data for _, _, data in edges):
+            raise EdgebasinError(f"{option}={choice!r}, but no edge has that attribute")
     nodes = tuple(
         Node(str(node), _value(data, capacity, "capacity", f"node {node!r}"), data.get("used", 0.0))
         for node, data in graph.nodes(data=True)
     )
     links = tuple(
-        Link((str(a), str(b)), _value(data, price, "price", f"edge {(a, b)!r}"))
+        Link(
+            (str(a), str(b)),
+            _value(data, price, "price", owner := f"edge {(a, b)!r}"),
+            delay=_optional(data, delay, "delay", owner),
+            capacity=_optional(data, link_capacity, "link_capacity", owner),
+        )
         for a, b, data in graph.edges(data=True)
     )
     scenario = Scenario(
@@ -61,14 +73,18 @@ def from_graph(
 def to_graph(network: Network) -> nx.Graph:
     """The network as a new undirected NetworkX graph, whose nodes are the node ids.
 
-    Nodes have `capacity` and `used`. Edges have `price`, the lowest of parallel links. A link from
-    a node to itself is left out.
+    Nodes have `capacity` and `used`. Edges have `price`, and `delay` and `capacity` where the link
+    has them. Of parallel links it is the one that streams take. A link from a node to itself is
+    left out, and so is what others have `used` of a link, which differs by direction.
     """
     graph = nx.Graph()
     for node in network.nodes:
         graph.add_node(node.id, capacity=node.capacity, used=node.used)
     for name, prices in network.neighbours.items():
         graph.add_weighted_edges_from(((name, *link) for link in prices.items()), weight="price")
+    for (a, b), link in network.directions.items():
+        limits = {"delay": link.delay, "capacity": link.capacity}
+        graph.edges[a, b].update({key: value for key, value in limits.items() if value is not None})
     return graph
 
 
@@ -83,6 +99,14 @@ def _value(data: Mapping[str, Any], choice: str | float, option: str, owner: str
         return float(value)
     except (TypeError, ValueError):
         raise EdgebasinError(f"{owner}: its {option} must be a number, not {value!r}") from None
+
+
+def _optional(
+    data: Mapping[str, Any], choice: str | float | None, option: str, owner: str
+) -> float | None:
+    if choice is None or (isinstance(choice, str) and data.get(choice) is None):
+        return None
+    return _value(data, choice, option, owner)
 
 
 def _with_node_names(application: Application) -> Application:

@@ -10,8 +10,10 @@ from itertools import islice
 
 from edgebasin.errors import InputError, Problem
 from edgebasin.model import schema
+from edgebasin.model.cost import chain_gains
 from edgebasin.model.problem import Application, Network, Scenario
 from edgebasin.parsing.field_types import NOT_EMPTY, Struct, Violation
+from edgebasin.parsing.limits import MAX_NUMBER_IN_CODE
 
 _MOST_PROBLEMS = 20
 
@@ -31,8 +33,19 @@ def check_scenario(scenario: Scenario) -> None:
     if not isinstance(scenario, Scenario):
         message = f"expected a Scenario, found {type(scenario).__name__}"
         raise InputError([Problem("", f"{message}; use load_scenario or from_graph to make one")])
-    if problems := list(islice(_problems(scenario), _MOST_PROBLEMS)):
-        raise InputError(problems)
+    for find in (_problems, _overflows):  # the second relies on sound values
+        if problems := list(islice(find(scenario), _MOST_PROBLEMS)):
+            raise InputError(problems)
+
+
+def _overflows(scenario: Scenario) -> Iterator[Problem]:
+    functions = scenario.functions
+    if any(function.ratio > 1 for function in functions.values()):
+        for each in scenario.applications:
+            gain = max(chain_gains(functions[name] for name in each.chain))
+            if gain > 1 and gain * sum(each.sources.values()) > MAX_NUMBER_IN_CODE:
+                message = f"its chain raises the rate beyond {MAX_NUMBER_IN_CODE:g}"
+                yield Problem(f"application {each.name!r}", message)
 
 
 def _problems(scenario: Scenario) -> Iterator[Problem]:

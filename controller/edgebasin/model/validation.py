@@ -99,16 +99,19 @@ def checked_cost(
     for each in slices:
         _check_slice(scenario, applications[each.application], each)
         usages.append(slice_usage(scenario, applications[each.application], each))
-        _check_deadline(applications[each.application], usages[-1])
+        if problem := broken_limit(scenario, applications[each.application], usages[-1]):
+            _fail(applications[each.application], problem)
     _check_capacities(scenario, usages)
     return usage_cost(scenario, usages)
 
 
-def _check_deadline(application: Application, usage: Usage) -> None:
+def broken_limit(scenario: Scenario, application: Application, usage: Usage) -> str | None:
+    """Which of the application's own limits a slice breaks, if any. Capacity is checked apart."""
     for source, delay in usage.delays.items():
         if not meets_deadline(application, delay):
             late = f"source {source!r} takes {delay:.10g} ms"
-            _fail(application, f"{late}, and the deadline is {application.deadline:.10g}")
+            return f"{late}, and the deadline is {application.deadline:.10g}"
+    return None
 
 
 def _check_capacities(scenario: Scenario, usages: Sequence[Usage]) -> None:

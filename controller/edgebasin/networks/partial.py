@@ -2,9 +2,10 @@
 
 import random
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from edgebasin.model.problem import DEFAULT_CAPACITY, DEFAULT_LINK_PRICE, Link, Network, Node
+from edgebasin.networks.distances import delays_from_distance
 
 Range = tuple[float, float]
 
@@ -16,6 +17,8 @@ class Ranges:
     capacity: Range | None = None
     busy: Range | None = None  # the share of the capacity that is taken already
     price: Range | None = None
+    delay: Range | Literal["distance"] | None = None
+    link_capacity: Range | None = None
 
 
 @dataclass
@@ -35,9 +38,10 @@ class PartialNetwork:
                 node.pop("capacity", None)
             if ranges.busy:
                 node.pop("used", None)
-        if ranges.price:
+        replaced = {"price": ranges.price, "delay": ranges.delay, "capacity": ranges.link_capacity}
+        for key in filter(replaced.get, replaced):
             for link in self.links:
-                link.pop("price", None)
+                link.pop(key, None)
 
     def fill(self, ranges: Ranges, seed: int = 0) -> Network:
         """Every node and link takes its draw, so that changing one leaves the others alone."""
@@ -50,8 +54,24 @@ class PartialNetwork:
             total = stated.get("capacity", drawn if stated.get("host", True) else 0.0)
             used = min(total, round(total * busy.take(), 3))
             nodes.append(Node(id, **{"capacity": total, "used": used, **stated}))
-        links = (Link(**{"price": price.take(), **stated}) for stated in self.links)
+        limits = self._link_limits(ranges, seed)
+        links = (
+            Link(**{"price": price.take(), **{key: limits[key][index] for key in limits}, **stated})
+            for index, stated in enumerate(self.links)
+        )
         return Network(tuple(nodes), tuple(links))
+
+    def _link_limits(self, ranges: Ranges, seed: int) -> dict[str, list[float]]:
+        """Each link's delay and capacity, of those that `ranges` asks for."""
+        limits = {}
+        for key, span in (("delay", ranges.delay), ("capacity", ranges.link_capacity)):
+            if isinstance(span, str):
+                placed = {id: at for id, node in self.nodes.items() if (at := node.get("position"))}
+                limits[key] = delays_from_distance(placed, [link["ends"] for link in self.links])
+            elif span:
+                draws = _Draws(span, 0.0, f"link {key} {seed}")
+                limits[key] = [draws.take() for _ in self.links]
+        return limits
 
 
 def draw(generator: random.Random, span: Range, digits: int = 4) -> float:

@@ -9,7 +9,12 @@ from edgebasin.errors import EdgebasinError
 from edgebasin.model.plans import Plan, Rejection, Slice
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
-from edgebasin.model.validation import InvalidPlan, check_bounds, checked_cost
+from edgebasin.model.validation import (
+    InvalidPlan,
+    check_admission_bound,
+    check_bounds,
+    checked_cost,
+)
 from edgebasin.planning.algorithms import BUILT_IN, COMPILED, algorithm_name, load_algorithm
 from edgebasin.planning.jit import kernel_cache, precompile
 from edgebasin.planning.request import PlanContext, Progress
@@ -32,7 +37,8 @@ def plan(
     """Give each application of a scenario a tree of steps, or reject it with a reason.
 
     The first aim is to admit as many applications as fit, and the second to pay the least for
-    compute, transfer and balance together. The problem is NP-hard: it contains the Steiner tree.
+    compute, transfer and balance together. Every plan keeps the deadlines, and the capacity of
+    every cloudlet and link. The problem is NP-hard: it contains the Steiner tree.
 
     Parameters
     ----------
@@ -55,7 +61,7 @@ def plan(
     -------
     Plan
         Validated and priced by code that is separate from the algorithm. An application that is
-        cut off or does not fit is in `rejected`; that is not an error.
+        cut off, too late or too large is in `rejected`; that is not an error.
 
     Raises
     ------
@@ -70,7 +76,8 @@ def plan(
     A built-in algorithm states a `lower_bound` only if it is proven: no plan that admits the same
     applications costs less. For one application with "sum", "max" or "min" and up to 12 sources,
     "auto" is nearly always within 0.2% of its bound; tight capacity can leave more. With "avg" the
-    bound may be loose, and with more sources there may be none.
+    bound may be loose, and with more sources there may be none. "auto" also states an
+    `admission_bound`: no plan admits more applications.
 
     With n nodes, m links and k sources, the exact search fills tables by the recursion of [2] in
     O(3^k n + 2^k m d) time and O(2^k n) space, where d is a few Bellman-Ford sweeps. A best-first
@@ -118,10 +125,11 @@ def plan(
     try:
         cost = checked_cost(scenario, slices, rejected)
         check_bounds(scenario, slices, answer.lower_bound, cost)
+        check_admission_bound(slices, answer.admission_bound)
     except InvalidPlan as error:
         raise InvalidPlan(f"algorithm {name!r} made an invalid plan: {error}") from None
     bound = None if answer.lower_bound is None else min(answer.lower_bound, cost.total)
-    return Plan(name, cost, slices, rejected, bound)
+    return Plan(name, cost, slices, rejected, bound, answer.admission_bound)
 
 
 def check_algorithm(name: str) -> None:

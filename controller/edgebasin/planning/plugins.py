@@ -51,14 +51,16 @@ def call(name: str, function: Plugin, scenario: Scenario, context: PlanContext) 
         if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
             options = {key: value for key, value in options.items() if key in parameters}
         result = function(scenario, **options)
-        lower_bound = None
+        lower_bound = admission_bound = None
         if isinstance(result, Plan):
             lower_bound = None if result.lower_bound is None else float(result.lower_bound)
+            most = result.admission_bound
+            admission_bound = None if most is None else int(most)
             result = [*result.slices, *result.rejected]
         decisions = list(result) if isinstance(result, Iterable) else [result]
     except (Exception, SystemExit) as error:
         raise EdgebasinError(f"algorithm {name!r} failed: {_describe(error)}") from error
-    return Answer([_normalised(name, each) for each in decisions], lower_bound)
+    return Answer([_normalised(name, each) for each in decisions], lower_bound, admission_bound)
 
 
 def _normalised(name: str, decision: object) -> Slice | Rejection:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from edgebasin.model.cost import slice_usage
 from edgebasin.model.plans import Plan, Slice, optimality_gap
 from edgebasin.model.problem import Application, Link, Network, Scenario
 from edgebasin.networks.positions import positions
@@ -104,7 +105,9 @@ def plan_figure(scenario: Scenario, plan: Plan, path: Path) -> None:
             legend |= maps.draw_load(canvas, load, [load])
         for index, slice in enumerate(shown, overview):
             application = applications[slice.application]
-            canvas = grid.panel(figure, index, application.name, _describe(application), slice)
+            canvas = grid.panel(
+                figure, index, application.name, _describe(scenario, application, slice), slice
+            )
             legend |= maps.draw_tree(canvas, scenario, application, slice)
         _legend(figure, legend, bottom)
         _text(figure, WIDTH / 2, bottom + 0.11, _caption(plan), size=7, color=MUTED, ha="center")
@@ -125,6 +128,7 @@ def comparison_figure(scenario: Scenario, plans: Sequence[Plan], path: Path) -> 
                 f" · {amount(sum(load.mhz.values()))} MHz{_rejections(plan)}"
             )
             tree = plan.slices[0] if alone and plan.slices else None
+            detail += _timing(load.delay, scenario.applications[0].deadline) if tree else ""
             canvas = grid.panel(figure, index, plan.algorithm, detail, tree)
             if tree is None:
                 legend |= maps.draw_load(canvas, load, loads)
@@ -158,9 +162,16 @@ def _cost_bars(axes: Axes, plans: Sequence[Plan]) -> None:
     axes.legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, fontsize=7)
 
 
-def _describe(application: Application) -> str:
+def _describe(scenario: Scenario, application: Application, slice: Slice) -> str:
     streams = f"{application.aggregate} of {counted(len(application.sources), 'source')}"
-    return f"{streams} · {' → '.join(application.chain) or 'no chain'}"
+    timing = _timing(slice_usage(scenario, application, slice).delay, application.deadline)
+    return f"{streams}{timing} · {' → '.join(application.chain) or 'no chain'}"
+
+
+def _timing(delay: float, deadline: float | None) -> str:
+    if deadline is not None:
+        return f" · {amount(delay)} of {amount(deadline)} ms"
+    return f" · {amount(delay)} ms" if delay else ""
 
 
 def _caption(plan: Plan) -> str:
@@ -171,8 +182,9 @@ def _caption(plan: Plan) -> str:
         share = optimality_gap(cost.total, plan.lower_bound)
         gap = f" · within {math.ceil(1e4 * share - 1e-5) / 100:g}%"
         gap = " · optimal" if gap.endswith(" 0%") else f"{gap} of optimal"
-    name = short(plan.algorithm)
-    return f"{name}: cost {amount(cost.total)} = {parts}{gap}{_rejections(plan)}"
+    name, most = short(plan.algorithm), plan.admission_bound
+    fitting = f" · at most {most:,} fit" if plan.rejected and most is not None else ""
+    return f"{name}: cost {amount(cost.total)} = {parts}{gap}{_rejections(plan)}{fitting}"
 
 
 def _rejections(plan: Plan) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,9 +11,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 
-from edgebasin.model.cost import root_first, slice_usage
+from edgebasin.model.cost import (
+    Usage,
+    link_utilisations,
+    plan_usages,
+    root_first,
+    slice_usage,
+    total_link_load,
+)
 from edgebasin.model.plans import Plan, Slice
-from edgebasin.model.problem import Application, Node, Scenario
+from edgebasin.model.problem import Application, Direction, Node, Scenario
 from edgebasin.plotting.canvas import Canvas, Line, Point
 from edgebasin.plotting.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, amount, short
 
@@ -31,6 +39,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "destination": {"marker": "*", "ms": 10.5, "mfc": BLUE, "mec": "white", "mew": 0.5},
 }
 LEGEND_ORDER = [*_MARKS, *_STREAMS]
+_NEARLY_FULL, _FULL = 0.9, "#f0c4dc"  # the share of a link's capacity, and the colour for it
 _LABELLED = 64  # the most nodes or links that get labels; beyond it they would bury the picture
 
 
@@ -38,13 +47,14 @@ _LABELLED = 64  # the most nodes or links that get labels; beyond it they would 
 class _Tree:
     """A slice as it shows on a map, where the steps on one node fall together."""
 
+    usage: Usage
     streams: dict[tuple[str, str, str], float] = field(default_factory=lambda: defaultdict(float))
     instances: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     merges: set[str] = field(default_factory=set)
 
 
 def _flatten(scenario: Scenario, application: Application, slice: Slice) -> _Tree:
-    usage, tree = slice_usage(scenario, application, slice), _Tree()
+    tree = _Tree(usage := slice_usage(scenario, application, slice))
     node_of = {step.id: step.node for step in slice.steps}
     inputs = Counter(step.parent for step in slice.steps)
     passed: dict[int | None, int] = {}
@@ -69,6 +79,9 @@ def draw_tree(canvas: Canvas, scenario: Scenario, application: Application, slic
     # One source's rate, which any application could carry, keeps widths alike across panels.
     fastest = max(max(each.sources.values()) for each in scenario.applications)
     lanes = _draw_streams(canvas, tree, 1.0 if roomy else 0.55, fastest)
+    legend |= _mark_full(
+        canvas, link_utilisations(scenario.network, tree.usage.link_load), 7.0 if roomy else 4.0
+    )
     _label_nodes(canvas, application, tree, roomy)
     arriving = {(b, progress, rate) for (_, b, progress), rate in tree.streams.items()}
     for (a, b, progress), rate in tree.streams.items():
@@ -82,6 +95,17 @@ def draw_tree(canvas: Canvas, scenario: Scenario, application: Application, slic
             canvas.label(anchors, [text], 3.5, optional=True)
     _label_quietly(canvas, {node for a, b, _ in tree.streams for node in (a, b)}, application, tree)
     return legend
+
+
+def _mark_full(canvas: Canvas, shares: Mapping[Direction, float], width: float) -> Legend:
+    """A band behind each link that is nearly full in either direction."""
+    full = {(min(way), max(way)) for way, share in shares.items() if share >= _NEARLY_FULL}
+    if not full:
+        return {}
+    lines = [(canvas.at[a], canvas.at[b]) for a, b in sorted(full)]
+    canvas.axes.add_collection(LineCollection(lines, colors=_FULL, linewidths=width, zorder=1.5))
+    sample = Line2D([], [], color=_FULL, lw=5, solid_capstyle="butt")
+    return {f"link {_NEARLY_FULL:.0%} full or more": sample}
 
 
 def _draw_marks(canvas: Canvas, application: Application, tree: _Tree, scale: float) -> Legend:
@@ -146,12 +170,18 @@ def _label_nodes(canvas: Canvas, application: Application, tree: _Tree, roomy: b
         ]
         lines: list[Line] = [(_name(canvas, node), {"size": 6.5, "weight": "bold"})]
         lines += [(row, {"size": 6.5}) for row in _wrapped(words)]
-        canvas.label([canvas.at[node]], lines, 7, boxed=True)
+        canvas.label([canvas.at[node]], [*lines, *_delay_line(tree, node)], 7, boxed=True)
     for node in dict.fromkeys([application.destination, *(application.sources if roomy else ())]):
         if node not in boxed:
             weight = "bold" if node == application.destination else "normal"
             text = _name(canvas, node), {"size": 6.5, "weight": weight}
-            canvas.label([canvas.at[node]], [text], 5.5)
+            canvas.label([canvas.at[node]], [text, *_delay_line(tree, node)], 5.5)
+
+
+def _delay_line(tree: _Tree, node: str) -> list[Line]:
+    """A source's delay to the destination, if it has one."""
+    delay = tree.usage.delays.get(node)
+    return [(f"{amount(delay)} ms", {"size": 6, "color": MUTED})] if delay else []
 
 
 def _label_quietly(
@@ -181,18 +211,21 @@ class Load:
 
     traffic: dict[tuple[str, str], float]  # both directions together
     mhz: dict[str, float]
+    shares: dict[Direction, float]  # of their capacity, for the links that have one
+    delay: float  # of the slowest source
 
 
 def total_load(scenario: Scenario, plan: Plan) -> Load:
     """The rate on each link and the MHz on each cloudlet, summed over the plan's slices."""
-    applications = {application.name: application for application in scenario.applications}
-    load = Load(defaultdict(float), defaultdict(float))
-    for slice in plan.slices:
-        tree = _flatten(scenario, applications[slice.application], slice)
-        for (a, b, _), rate in tree.streams.items():
+    usages = plan_usages(scenario, plan.slices)
+    shares = link_utilisations(scenario.network, total_link_load(usages))
+    delay = max((usage.delay for usage in usages), default=0.0)
+    load = Load(defaultdict(float), defaultdict(float), shares, delay)
+    for usage in usages:
+        for (a, b), rate in usage.link_load.items():
             load.traffic[min(a, b), max(a, b)] += rate
-        for node, counts in tree.instances.items():
-            load.mhz[node] += sum(scenario.functions[f].demand * n for f, n in counts.items())
+        for node, mhz in usage.load.items():
+            load.mhz[node] += mhz
     return load
 
 
@@ -232,7 +265,7 @@ def draw_load(canvas: Canvas, load: Load, scale_by: list[Load]) -> Legend:
             [], [], color=BLUE, lw=widest, alpha=0.8, solid_capstyle="butt"
         ),
         f"{amount(top_mhz)} MHz taken": Line2D([], [], ms=3.2 * widest, **disc),
-    }
+    } | _mark_full(canvas, load.shares, widest + 4)
 
 
 def _name(canvas: Canvas, id: str) -> str:

@@ -1,12 +1,14 @@
 """Random scenarios with the parameters of Li et al., section 8.1."""
 
+import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import get_args
+from typing import Any, Literal, get_args
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.model.connectivity import components
+from edgebasin.model.connectivity import components, least_distances
 from edgebasin.model.problem import Aggregate, Application, Function, Network, Prices, Scenario
 from edgebasin.model.schema import AGGREGATE
 from edgebasin.networks.partial import PartialNetwork, Range, Ranges, draw
@@ -41,6 +43,13 @@ class Parameters:
     aggregate: Aggregate | None = None  # None: one of the four, at random
     compute: float = 0.1
     balance: float = 2000.0
+    # The limits, which the paper does not have. None leaves them out.
+    delay: Range | Literal["distance"] | None = None
+    link_capacity: Range | None = None
+    ratio: Range | None = None
+    function_delay: Range | None = None
+    deadline: Range | None = None
+    slack: Range | None = None  # instead of `deadline`: as a multiple of the least delay
 
 
 PARAMETER_FIELDS = {
@@ -60,6 +69,12 @@ PARAMETER_FIELDS = {
     "aggregate": Field(AGGREGATE, "One aggregate for every application."),
     "compute": Field(AMOUNT, "The price of one MHz."),
     "balance": Field(AMOUNT, "The weight of the load-balancing cost."),
+    "delay": Field(schema.DELAY, "Each link's milliseconds, or 'distance'."),
+    "link_capacity": Field(NumberRange(AMOUNT), "The most rate in each direction of a link."),
+    "ratio": Field(NumberRange(POSITIVE), "What a function sends, over what it receives."),
+    "function_delay": Field(NumberRange(AMOUNT), "Each function's milliseconds."),
+    "deadline": Field(NumberRange(AMOUNT), "Each application's deadline, in milliseconds."),
+    "slack": Field(NumberRange(POSITIVE), "Each deadline, over the application's least delay."),
 }
 
 
@@ -82,21 +97,45 @@ def generate_scenario(
         )
         for index in range(parameters.functions)
     }
+    for key, span in (("ratio", parameters.ratio), ("delay", parameters.function_delay)):
+        generator = random.Random(f"function {key} {seed}")
+        for name in functions if span else ():
+            drawn: dict[str, Any] = {key: span and draw(generator, span, 3)}
+            functions[name] = replace(functions[name], **drawn)
     chains = [_chain(list(functions), parameters, f"{seed} {i}") for i in range(parameters.chains)]
     nodes = sorted(components(network)[0])
     applications = tuple(
         _application(f"app{index + 1}", nodes, chains, parameters, seed)
         for index in range(parameters.applications)
     )
-    return Scenario(
-        network, functions, applications, Prices(parameters.compute, parameters.balance)
-    )
+    prices = Prices(parameters.compute, parameters.balance)
+    return _with_deadlines(Scenario(network, functions, applications, prices), parameters, seed)
+
+
+def _with_deadlines(scenario: Scenario, parameters: Parameters, seed: int) -> Scenario:
+    if not (span := parameters.deadline or parameters.slack):
+        return scenario
+
+    @cache
+    def delays_to(node: str) -> dict[str, float]:
+        return least_distances(scenario.network, {node: 0.0}, lambda link, _: link.delay or 0.0)
+
+    def timed(application: Application) -> Application:
+        deadline = draw(random.Random(f"{application.name} deadline {seed}"), span, 3)
+        if parameters.slack:
+            least = max(map(delays_to(application.destination).__getitem__, application.sources))
+            least += sum(scenario.functions[name].delay for name in application.chain)
+            deadline = math.ceil(1000 * deadline * least) / 1000
+        return replace(application, deadline=deadline)
+
+    return replace(scenario, applications=tuple(map(timed, scenario.applications)))
 
 
 def _priced(partial: PartialNetwork, parameters: Parameters, seed: int) -> Network:
-    partial.forget(Ranges(parameters.capacity, parameters.busy, parameters.price))
+    ranges = Ranges(**{key: getattr(parameters, key) for key in vars(Ranges())})
+    partial.forget(ranges)
     capacity, price = parameters.capacity or PAPER_CAPACITY, parameters.price or PAPER_PRICE
-    return partial.fill(Ranges(capacity, parameters.busy, price), seed)
+    return partial.fill(replace(ranges, capacity=capacity, price=price), seed)
 
 
 def _chain(functions: list[str], parameters: Parameters, seed: str) -> tuple[str, ...]:
@@ -125,7 +164,13 @@ def check_size(parameters: Parameters) -> None:
     """Refuse parameters from which any seed could draw a scenario beyond the limits."""
     if parameters.applications * parameters.sources[1] > _MAX_STREAMS:
         raise EdgebasinError(f"that could make more than the limit of {_MAX_STREAMS:,} sources")
-    if parameters.sources[1] * parameters.rate[1] > limits.MAX_INSTANCES * parameters.throughput[0]:
+    if parameters.deadline and parameters.slack:
+        raise EdgebasinError("deadline and slack both set the deadlines; give only one")
+    peak = parameters.sources[1] * parameters.rate[1]
+    ratio, growths = max(parameters.ratio or (1.0,)), max(parameters.chain[1] - 1, 0)
+    if ratio > 1 and math.log(peak) + (growths + 1) * math.log(ratio) > math.log(limits.MAX_NUMBER):
+        raise EdgebasinError(f"at this ratio a rate could pass the limit of {limits.MAX_NUMBER:g}")
+    if peak * max(ratio, 1.0) ** growths > limits.MAX_INSTANCES * parameters.throughput[0]:
         raise EdgebasinError(
             f"at these rates a function could need more than the limit of"
             f" {limits.MAX_INSTANCES:,} instances; lower the rate or raise the throughput"

@@ -2,6 +2,7 @@
 
 import logging
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def build_network(
     Where the nodes could not be read, every name is let through: one problem, one message.
     """
     fields: Values = {"name": section} if isinstance(section, str) else section
-    ranges = Ranges(**{key: fields.get(key) for key in ("capacity", "busy", "price")})
+    ranges = Ranges(**{key: fields.get(key) for key in vars(Ranges())})
     seed = fields.get("seed") or 0
     nodes = _entries(fields, "nodes", "id")
     links = _entries(fields, "links", "ends")
@@ -50,7 +51,11 @@ def build_network(
         partial = _listed(nodes, links, problems)
     if partial is None:
         return Network(), Names("node", (), open_ended=True)
-    network = partial.fill(ranges, seed)
+    try:
+        network = partial.fill(ranges, seed)
+    except EdgebasinError as error:
+        problems.add(("network", "delay"), str(error))
+        network = partial.fill(replace(ranges, delay=None), seed)
     _check_nodes(network, nodes, _names(partial, True), problems)
     return network, _names(partial, open_ended)
 

@@ -5,7 +5,16 @@ from typing import Any
 from edgebasin.model.problem import Program
 from edgebasin.model.schema import APPLICATION, ENDS, FUNCTIONS, LINK, NODE, PRICES
 from edgebasin.parsing import limits
-from edgebasin.parsing.field_types import Field, FieldType, ListOf, MapOf, OneOf, Schema, Struct
+from edgebasin.parsing.field_types import (
+    Field,
+    FieldType,
+    ListOf,
+    MapOf,
+    OneOf,
+    Schema,
+    Struct,
+    expected,
+)
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.scalar_types import (
     AMOUNT,
@@ -19,6 +28,7 @@ from edgebasin.parsing.scalar_types import (
     Text,
     Version,
 )
+from edgebasin.parsing.text import keyword
 from edgebasin.parsing.values import Place
 
 VERSION = 1
@@ -36,6 +46,21 @@ class _Word(FieldType):
         return Scalar().schema()
 
 
+class _Delay(NumberRange):
+    """Milliseconds, or the word `distance`."""
+
+    def convert(self, value: Any, place: Place, problems: Problems) -> Any:
+        if isinstance(value, str) and value.strip().isalpha():
+            if keyword(value) != "distance":
+                raise expected("a number, a range or 'distance'", value)
+            return "distance"
+        return super().convert(value, place, problems)
+
+    def schema(self) -> Schema:
+        return {"anyOf": [*super().schema()["anyOf"], {"const": "distance"}]}
+
+
+DELAY = _Delay(AMOUNT)
 PATH = Text("a file or a name", limits.MAX_TEXT)
 SEED = Integer(0, 2**63 - 1)
 DEGREE = Number(2, 100)
@@ -62,6 +87,10 @@ NETWORK = OneOf(
                 NumberRange(Number(0, 1)), "The share of each cloudlet that is taken already."
             ),
             "price": Field(NumberRange(AMOUNT), "Each link's price: a number or [low, high]."),
+            "delay": Field(DELAY, "Each link's ms: a number, [low, high], or 'distance'."),
+            "link_capacity": Field(
+                NumberRange(AMOUNT), "Each link's capacity: a number or [low, high]."
+            ),
         },
         hints={"edges": "links", "switches": "nodes", "cloudlets": "nodes", "path": "file"},
     ),

@@ -32,7 +32,7 @@ def test_a_ratio_is_paired():
 def test_arrivals_on_one_cloudlet_are_blocked_as_erlang_says():
     apps = tuple(Application(f"a{i}", "n", {"n": 1}, ("f",)) for i in range(4000))
     scenario = Scenario(Network((Node("n", 300),)), {"f": Function(100, 10)}, apps)
-    plan, timeline = simulate(scenario, "consolidated", Arrivals(rate=4, holding_time=0.5))
+    plan, timeline, _ = simulate(scenario, "consolidated", Arrivals(rate=4, holding_time=0.5))
     erlang_b = (2**3 / 6) / (1 + 2 + 2**2 / 2 + 2**3 / 6)  # a load of 2 on 3 servers
     assert len(plan.rejected) / 4000 == pytest.approx(erlang_b, abs=0.025)
     assert max(sample["running"] for sample in timeline) == 3
@@ -40,7 +40,7 @@ def test_arrivals_on_one_cloudlet_are_blocked_as_erlang_says():
 
 def test_without_departures_the_charges_add_up_to_the_cost_of_all_together():
     scenario = generate_scenario(Parameters("ring:8", applications=10, busy=(0, 0.5)))
-    plan, timeline = simulate(scenario, "consolidated", Arrivals(1, 1e12))
+    plan, timeline, _ = simulate(scenario, "consolidated", Arrivals(1, 1e12))
     assert plan.cost.total == pytest.approx(plan_cost(scenario, plan.slices).total)
     assert timeline[-1]["running_cost"] == pytest.approx(plan.cost.total)
 

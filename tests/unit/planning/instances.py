@@ -1,6 +1,7 @@
 """Seeded random scenarios."""
 
 import random
+from dataclasses import replace
 
 from edgebasin.model.problem import (
     Application,
@@ -105,3 +106,28 @@ def awkward_scenario(
         ),
         Prices(rng.choice([0, 0.1, 1]), rng.choice([0, 1, 10, 2000])),
     )
+
+
+def with_awkward_limits(scenario, seed):
+    """Some mix of delays, deadlines, ratios, and links that are narrow, closed or partly used."""
+    rng = random.Random(f"limits {seed}")
+    timed, narrow, scaled = (rng.random() < 0.7 for _ in range(3))
+    links = tuple(
+        replace(
+            link,
+            delay=rng.choice([None, 0, 1, 2, 3.5]),
+            capacity=rng.choice([None, 0, 3, 4, 6, 6, 8, 8, 12]) if narrow else None,
+            used=rng.choice([None, None, (2, 0), (0, 3)]),
+        )
+        for link in scenario.network.links
+    )
+    functions = {
+        name: replace(each, ratio=rng.choice([0.25, 0.5, 1, 2]) if scaled else 1, delay=seed % 2)
+        for name, each in scenario.functions.items()
+    }
+    applications = tuple(
+        replace(each, deadline=rng.choice([None, 2, 4, 5, 6.5, 8]) if timed else None)
+        for each in scenario.applications
+    )
+    network = Network(scenario.network.nodes, links)
+    return replace(scenario, network=network, functions=functions, applications=applications)

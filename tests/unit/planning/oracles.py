@@ -121,45 +121,76 @@ def brute_force(scenario, applications):
 
 
 def milp_optimum(scenario):
-    """One application with sum, max or min and whole demands, as flows of subsets, by HiGHS.
+    """The least cost of running all the applications; infinite if they cannot run."""
+    return _milp(scenario, count_only=False)
+
+
+def milp_most_admitted(scenario):
+    """The most applications that can run together."""
+    return round(-_milp(scenario, count_only=True))
+
+
+def _milp(scenario, count_only):
+    """Sum, max or min with whole demands and any limits, as flows of subsets, by HiGHS.
 
     A variable says that a subset crosses a link, runs a function, or is merged from two others.
     The balance cost is exact at whole loads, as the highest of its chords.
     """
-    [application], nodes = scenario.applications, scenario.network.nodes
-    sources, last = frozenset(application.sources), len(application.chain)
-    subsets = [frozenset(c) for n in range(len(sources)) for c in combinations(sources, n + 1)]
-    costs, balances, loads = [], defaultdict(dict), defaultdict(dict)
+    nodes, links = scenario.network.nodes, {}
+    for link in sorted(scenario.network.links, key=lambda link: link.price):
+        for way in permutations(sorted(set(link.ends)), 2):
+            links.setdefault(way, link)
+    costs, rows = [], []
+    balances, loads, carried = defaultdict(dict), defaultdict(dict), defaultdict(dict)
 
-    def move(cost, inputs, output):
-        for state in inputs:
-            balances[state][len(costs)] = -1
-        balances[output][len(costs)] = 1
-        costs.append(cost)
+    def move(cost, inputs, outputs):
+        for sign, states in ((-1, inputs), (1, outputs)):
+            for state in states:
+                balances[application.name, *state][len(costs)] = sign
+        costs.append(0.0 if count_only else cost)
 
-    for subset, stage in product(subsets, range(last + 1)):
-        rate = MERGE[application.aggregate]([application.sources[name] for name in subset])
-        for link in scenario.network.links:
-            for a, b in permutations(sorted(set(link.ends)), 2):
-                move(rate * link.price, [(subset, stage, a)], (subset, stage, b))
-        for node in nodes:
-            if stage < last:
-                loads[node][len(costs)] = mhz(scenario, application.chain[stage], rate)
-                move(0.0, [(subset, stage, node.id)], (subset, stage + 1, node.id))
-            for part in subsets:
-                if part < subset and min(subset) in part:
-                    halves = [(part, stage, node.id), (subset - part, stage, node.id)]
-                    move(0.0, halves, (subset, stage, node.id))
+    for application in scenario.applications:
+        sources, chain = frozenset(application.sources), application.chain
+        functions, delays = [scenario.functions[name] for name in chain], defaultdict(dict)
+        subsets = [frozenset(c) for n in range(len(sources)) for c in combinations(sources, n + 1)]
+        for subset, stage in product(subsets, range(len(chain) + 1)):
+            rate = MERGE[application.aggregate]([application.sources[name] for name in subset])
+            rate *= math.prod(function.ratio for function in functions[:stage])
+            for (a, b), link in links.items():
+                carried[a, b][len(costs)] = rate
+                for name in subset:
+                    delays[name][len(costs)] = link.delay or 0
+                move(rate * link.price, [(subset, stage, a)], [(subset, stage, b)])
+            for node in nodes:
+                if stage < len(chain):
+                    loads[node][len(costs)] = mhz(scenario, chain[stage], rate)
+                    move(0.0, [(subset, stage, node.id)], [(subset, stage + 1, node.id)])
+                for part in subsets:
+                    if part < subset and min(subset) in part:
+                        halves = [(part, stage, node.id), (subset - part, stage, node.id)]
+                        move(0.0, halves, [(subset, stage, node.id)])
+        admitted = len(costs)
+        starts = [(frozenset([name]), 0, name) for name in sources]
+        if starts != [(sources, len(chain), application.destination)]:
+            move(0.0, [(sources, len(chain), application.destination)], starts)
+        else:
+            move(0.0, [], [])
+        costs[admitted] = -1.0 if count_only else 0.0
+        rows.append(({admitted: 1}, 0 if count_only else 1, 1))
+        if application.deadline is not None:
+            in_functions = {admitted: sum(function.delay for function in functions)}
+            rows += [(delays[name] | in_functions, 0, application.deadline) for name in sources]
 
-    moves, needed = len(costs), defaultdict(int)
-    needed[sources, last, application.destination] += 1
-    for name in sources:
-        needed[frozenset([name]), 0, name] -= 1
-    rows = [(balances[state], needed[state], needed[state]) for state in {*balances, *needed}]
+    moves = len(costs)
+    rows += [(row, 0, 0) for row in balances.values()]
+    for way, link in links.items():
+        if link.capacity is not None:
+            used = link.used[way != link.ends] if link.used else 0
+            rows.append((carried[way], 0, max(link.capacity - used, 0)))
     for node in nodes:
         free = int(node.capacity - node.used)
         rows.append((loads[node], 0, free))
-        for load in range(free):
+        for load in range(0 if count_only else free):
             low, high = (hosting_cost(scenario, node, x) for x in (load, load + 1))
             chord = {column: -(high - low) * size for column, size in loads[node].items()}
             rows.append((chord | {len(costs): 1}, low - (high - low) * load, math.inf))

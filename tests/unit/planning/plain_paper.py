@@ -8,7 +8,7 @@ import networkx as nx
 
 from edgebasin.model.cost import fits, function_load, imbalance, slice_usage
 from edgebasin.model.plans import Slice, Step
-from edgebasin.planning.rejections import reject
+from edgebasin.planning.rejections import Rejections
 from edgebasin.planning.request import Answer
 
 TIE = 1e-9  # of two costs this close, relatively, the one found first wins
@@ -134,7 +134,7 @@ class PlainPaper:
                 continue
             cost, steps = self.algorithm_3(application)
             if steps is None:
-                decisions.append(reject(self.scenario, application, self.taken))
+                decisions.append(Rejections(self.scenario, self.taken).explain(application))
             else:
                 heapq.heappush(queue, (float(f"{cost:.9e}"), index, admitted, steps))
         return decisions

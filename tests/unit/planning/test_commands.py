@@ -38,7 +38,7 @@ def test_plan_prints_the_tree_the_rejections_and_the_gap(run):
     }
     assert lines[6].startswith("Rejected buoys: source 'isle' is unreachable")
     assert lines[8:] == [
-        "Admitted     1 of 2, by auto",
+        "Admitted     1 of 2; at most 1 fit. Planned by auto",
         "Cost         94.5786 = compute 20.0000 + transfer 16.0000 + balance 58.5786",
         "Lower bound  94.5786, gap 0 (optimal)",
     ]

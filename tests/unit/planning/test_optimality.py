@@ -6,7 +6,7 @@ from itertools import combinations
 import pytest
 
 from edgebasin import Prices, plan
-from edgebasin.planning.auto import exact_search
+from edgebasin.planning.auto import average_bound, exact_search
 from edgebasin.planning.auto.exact_search import ExactSearch
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.kernels.lower_bounds import price_functions
@@ -84,7 +84,7 @@ def unaided_search(scenario):
     instance = Instance(scenario)
     [app] = instance.apps
     upper_bound = price_functions(instance.cloudlets, app, instance.routes(app.destination))
-    search = ExactSearch(instance, instance.cloudlets, app, None, upper_bound, PlanContext())
+    search = ExactSearch(instance, instance.substrate, app, None, upper_bound, PlanContext())
     search.run(work_limit=20_000_000)
     return search
 
@@ -160,3 +160,31 @@ def test_thorough_never_undercuts_the_bound_of_auto():
         quick, proven = plan(scenario), plan(scenario, "thorough")
         assert quick.lower_bound - ROUNDING <= proven.cost.total <= quick.cost.total + ROUNDING
         assert proven.lower_bound == pytest.approx(proven.cost.total, rel=2e-3)
+
+
+def shape_bound(scenario, upper_bound):
+    """With no tree to hide behind, and no label searched."""
+    instance = Instance(scenario)
+    [app] = instance.apps
+    price_functions(instance.cloudlets, app, instance.routes(app.destination))
+    tables = ExactSearch(
+        instance, instance.substrate, app, None, upper_bound, PlanContext()
+    )._tables
+    return average_bound.average_bound(instance, instance.graph, app, tables, upper_bound)
+
+
+def test_the_bound_on_the_shapes_of_avg_never_passes_brute_force():
+    for seed in range(60):
+        scenario = awkward_scenario(seed, (3, 4), sources=4, chain=1, aggregates=["avg"])
+        if (optimum := brute_force(scenario, scenario.applications)) < math.inf:
+            assert shape_bound(scenario, 2 * optimum + 1) <= optimum + ROUNDING, seed
+
+
+@pytest.mark.parametrize("options", [{}, {"chain": (0, 0)}, {"prices": Prices(0.001, 0)}])
+def test_the_bound_on_the_shapes_of_avg_is_true_and_close(options, monkeypatch):
+    for seed in range(6):
+        scenario = random_scenario(seed, 20, sources=(7, 7), aggregate="avg", **options)
+        best = plan(scenario, "thorough").cost.total
+        assert 0.93 * best <= shape_bound(scenario, 1.5 * best) <= best + ROUNDING, seed
+    monkeypatch.setattr(average_bound, "_MOST_STATES", 100)
+    assert shape_bound(scenario, 1.5 * best) <= best + ROUNDING

@@ -6,23 +6,24 @@ application its leanest tree, pack the lightest applications' loads, and reroute
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
 import numpy as np
 
 from edgebasin.planning.auto.packing import Slots, pack
 from edgebasin.planning.auto.solver import Effort, Solver
-from edgebasin.planning.instance import Instance, Solution
+from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels.arrays import NONE, VERTEX, App
 from edgebasin.planning.kernels.lower_bounds import price_functions
-from edgebasin.planning.kernels.trees import evaluate
+
+_SUM_ROUNDING = 1e-9
 
 
 def pack_applications(
     instance: Instance, solver: Solver, candidates: Sequence[int], effort: Effort
 ) -> dict[int, Solution]:
-    """Trees that fit together. `instance` must have admitted nothing."""
+    """Trees that fit the cloudlets together, but may break a limit. Nothing must be admitted."""
     by_component: defaultdict[int, dict[int, Solution]] = defaultdict(dict)
     for done, index in enumerate(candidates, 1):
         if solver.context.expired():
@@ -38,13 +39,29 @@ def pack_applications(
     return packed
 
 
+def packing_bound(instance: Instance, loads: Mapping[int, float]) -> int:
+    """How many of the applications with these least loads fit the idle cloudlets' MHz in all."""
+    free, by_component = instance.idle().cloudlets["free"], defaultdict(list)
+    for index in loads:
+        reachable = instance.routes(instance.apps[index].destination)["distance"] < np.inf
+        by_component[int(reachable.argmax())].append(index)
+    fitting = 0
+    for node, members in by_component.items():
+        demands = np.concatenate([instance.apps[index].chain["demand"] for index in members])
+        usable = free >= demands[demands > 0].min(initial=np.inf)
+        room = free[usable & (instance.routes(node)["distance"] < np.inf)].sum()
+        totals = list(accumulate(sorted(loads[index] for index in members)))
+        fitting += bisect_right(totals, room * (1 + _SUM_ROUNDING))
+    return fitting
+
+
 def _leanest(instance: Instance, solver: Solver, app: App, effort: Effort) -> Solution | None:
     """The tree that takes the fewest MHz: one instance costs more than any transfer."""
     cloudlets = instance.cloudlets.copy()
     cloudlets["weight"] = cloudlets["linear"] = 0.0
     any_transfer = price_functions(cloudlets, app, instance.routes(app.destination)) or 1.0
     cloudlets["linear"] = any_transfer / min(filter(None, app.chain["demand"]), default=1.0)
-    return solver.solve(app, effort, cloudlets=cloudlets).best
+    return solver.solve(app, effort, substrate=Substrate(instance.graph, cloudlets)).best
 
 
 def _pack_component(
@@ -78,15 +95,21 @@ def _pack_component(
 def _reroute(instance: Instance, app: App, tree: Solution, slots: Slots) -> Solution:
     """Keep the tree's merges where they are, and move each function to a near slot of its size."""
     old = tree.vertices[["node", "layer", "parent", "source", "inputs", "load"]].tolist()
-    new = [(app.destination, len(app.chain), NONE, 0.0)]  # node, layer, parent, price
+    new = [(app.destination, len(app.chain), NONE, NONE)]  # node, layer, parent, link
     sources: dict[int, int] = {}
-    neighbours, names = instance.scenario.network.neighbours, instance.names
 
     def extend(at: int, target: int) -> int:
         previous = instance.routes(target)["previous"]
         while (node := new[at][0]) != target:
             below = int(previous[node])
-            new.append((below, new[at][1], at, neighbours[names[node]][names[below]]))
+            new.append(
+                (
+                    below,
+                    new[at][1],
+                    at,
+                    instance.link_numbers[instance.names[below], instance.names[node]],
+                )
+            )
             at = len(new) - 1
         return at
 
@@ -95,7 +118,7 @@ def _reroute(instance: Instance, app: App, tree: Solution, slots: Slots) -> Solu
         at = anchors[parent] if parent != NONE else 0
         if layer != new[at][1]:
             host = _take_slot(instance, slots, load, new[at][0], node) if load else node
-            new.append((host, layer, extend(at, host), 0.0))
+            new.append((host, layer, extend(at, host), NONE))
             at = len(new) - 1
         elif parent != NONE and inputs + (source != NONE) > 1 and new[at][0] == node:
             at = extend(at, old[parent][0])  # two merges on a node must stay two, for avg's sake
@@ -106,11 +129,9 @@ def _reroute(instance: Instance, app: App, tree: Solution, slots: Slots) -> Solu
         anchors.append(at)
 
     vertices = np.zeros(len(new), VERTEX)
-    vertices[["node", "layer", "parent", "price"]] = new
+    vertices[["node", "layer", "parent", "link"]] = new
     vertices["source"] = [sources.get(at, NONE) for at in range(len(new))]
-    size, order = np.array([len(new)], np.int64), np.empty(len(new), np.int64)
-    rerouted = instance.tree._replace(vertices=vertices, size=size, order=order)
-    return Solution(vertices, evaluate(instance.cloudlets, app, rerouted))
+    return instance.evaluated(app, vertices)
 
 
 def _take_slot(instance: Instance, slots: Slots, load: float, above: int, old_host: int) -> int:

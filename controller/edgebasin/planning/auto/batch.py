@@ -1,17 +1,33 @@
 """Planning many applications: admit as many as possible, then lower the total."""
 
+import math
 import random
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from edgebasin.planning.auto.admission import pack_applications
+from edgebasin.model.plans import Rejection, Slice
+from edgebasin.planning.auto.admission import pack_applications, packing_bound
+from edgebasin.planning.auto.admitted import Admitted
+from edgebasin.planning.auto.contention import admit_most, share_links
+from edgebasin.planning.auto.diagnosis import diagnose
 from edgebasin.planning.auto.lagrangian_bound import CLOSE_ENOUGH, lagrangian_bound
 from edgebasin.planning.auto.solver import Effort, Solver, least_load
 from edgebasin.planning.instance import Instance, Solution
+from edgebasin.planning.kernels.arrays import Array
 from edgebasin.planning.paper.heuristic import AFFORDABLE_SOURCES, Paper
 from edgebasin.planning.request import Answer, PlanContext
 
+# The work allowed for admitting under limits: for each application, up to the spare work, and
+# again for each application and node.
+_WORK_FOR_EACH, _SPARE_WORK, _WORK_FOR_A_NODE = 20_000_000, 700_000_000, 3_500
+# Lowering the cost then gets a share of as much again: less if admitting has had its turn.
+_COST_SHARE, _CROWDED_COST_SHARE = 0.7, 0.2
+_COST_WORK_FOR_EACH = 35_000_000  # instead, without limits; only large applications reach it
+_HURRIED_ROUNDS = 12  # of local search, to plan an application again when the work is spent
+_MOST_FOR_PAPER = 200  # applications under limits, beyond which Algorithm 4 is slow and far behind
+_RETRY_SHARE = 0.03  # for exact searches where cheapest insertion finds no room
+_LINKS_SHARE = 0.7  # of the work that is left
 _MOST_PASSES = 8
 _WORTH_A_PASS = 2e-3  # a pass that saved this share is followed by another
 _SMALL_BATCH = 40  # up to here each application is also bounded alone
@@ -31,59 +47,64 @@ class Batch:
         self._instance, self._context = instance, context
         self._solver = Solver(instance, context)
         self._effort = effort.shared_by(len(instance.apps))
-        self._admitted: dict[int, Solution] = {}
+        self._admitted = Admitted(instance)
         self._least_load = {
             index: least_load(app)
             for index, app in enumerate(instance.apps)
             if instance.is_connected(app)
         }
         self._candidates = sorted(self._least_load, key=self._least_load.__getitem__)
+        self._admission_bound = len(self._candidates)
+        self._is_limited = any(app.limited for app in instance.apps)
+        count = len(instance.apps)
+        self._allowance = effort.batch * (
+            min(count * _WORK_FOR_EACH, _SPARE_WORK) + count * instance.size * _WORK_FOR_A_NODE
+        )
+        self._work_limit = math.inf  # beyond it, only what every plan needs is done
 
     def plan(self) -> Answer:
         """Admit, lower the cost, and bound it. Call it once."""
+        instance, admitted = self._instance, self._admitted
         self._admit_waiting("Admitting")
+        work = self._allowance * (_CROWDED_COST_SHARE if self._waiting() else _COST_SHARE)
+        if not self._is_limited:
+            work = self._effort.batch * _COST_WORK_FOR_EACH * len(instance.apps)
         if self._waiting():
             self._admit_more()
+        self._work_limit = instance.work + work
         self._replan_all()
-        alone = self._bound_alone() if len(self._admitted) <= _SMALL_BATCH else {}
-        bound = self._bound(alone, rounds=1)
-        if self._waiting() or (bound or 0.0) < self._cost() * (1 - CLOSE_ENOUGH):
-            before = set(self._admitted)
+        tolls = self._share_links()
+        is_small = len(admitted) <= _SMALL_BATCH
+        alone = self._bound_alone() if is_small else {}
+        bound = self._bound(alone, tolls, rounds=1)
+        is_open = self._waiting() or (bound or 0.0) < admitted.cost() * (1 - CLOSE_ENOUGH)
+        if is_open and self._has_work():
+            before = set(admitted.trees)
             self._replan_groups()
-            if self._admitted.keys() != before:
+            if admitted.trees.keys() != before:
                 alone, bound = self._bound_alone() if alone else {}, None
-            rounds = min(_SPARE_SOLVES // max(len(self._admitted), 1), _MOST_BOUND_ROUNDS)
-            if bound is None or rounds > 1:
-                bound = _highest(bound, self._bound(alone, max(rounds, 1)))
-        instance, admitted = self._instance, self._admitted
-        decisions = [
-            instance.slice(index, admitted[index], alone.get(index))
-            if index in admitted
-            else instance.rejection(index)
-            for index in range(len(instance.apps))
+            rounds = min(_SPARE_SOLVES // max(len(admitted), 1), _MOST_BOUND_ROUNDS)
+            if bound is None or (rounds > 1 and self._has_work()):
+                bound = _highest(bound, self._bound(alone, tolls, max(rounds, 1)))
+        return Answer(self._decisions(alone), bound, self._admission_bound)
+
+    def _decisions(self, alone: Mapping[int, float]) -> list[Slice | Rejection]:
+        instance, trees, candidates = self._instance, self._admitted.trees, set(self._candidates)
+        rejections = instance.rejections()
+        return [
+            instance.slice(index, trees[index], alone.get(index))
+            if index in trees
+            else rejections.explain(application)
+            if index in candidates
+            else diagnose(instance, self._solver, index, self._effort, proven=True)
+            for index, application in enumerate(instance.scenario.applications)
         ]
-        return Answer(decisions, bound)
 
     def _waiting(self) -> list[int]:
-        return [index for index in self._candidates if index not in self._admitted]
+        return [index for index in self._candidates if index not in self._admitted.trees]
 
-    def _cost(self) -> float:
-        return self._instance.cost_of(self._admitted.values())
-
-    def _admit(self, index: int, solution: Solution | None) -> None:
-        if solution:
-            self._admitted[index] = solution
-            self._instance.admit(solution)
-
-    def _release(self, index: int) -> Solution:
-        self._instance.release(self._admitted[index])
-        return self._admitted.pop(index)
-
-    def _switch_to(self, admitted: Mapping[int, Solution]) -> None:
-        self._instance.release_all()
-        self._admitted = {}
-        for index, solution in admitted.items():
-            self._admit(index, solution)
+    def _has_work(self, needed: int = 0) -> bool:
+        return self._instance.work + needed < self._work_limit
 
     def _may_fit(self, index: int) -> bool:
         return bool(self._least_load[index] <= self._instance.cloudlets["free"].sum())
@@ -91,44 +112,89 @@ class Batch:
     def _admit_waiting(self, phase: str) -> None:
         """Lightest first. Greedy trees will do: they are planned again among all the others."""
         waiting = self._waiting()
+        # Under limits, an exact search for each of many that do not fit would take too long.
+        exact_until = self._instance.work + self._allowance * _RETRY_SHARE
         for done, index in enumerate(waiting, 1):
             if self._may_fit(index):
-                self._admit(index, self._solver.find_any(self._instance.apps[index], self._effort))
+                is_exact = not self._is_limited or self._instance.work < exact_until
+                self._admitted.admit(
+                    index, self._solver.find_any(self._instance.apps[index], self._effort, is_exact)
+                )
             self._context.report(phase, done, len(waiting))
 
     def _admit_more(self) -> None:
-        """Keep the best of this admission, bin packing, and Algorithm 4."""
-        instance = self._instance
-        self._replan_each("Making room")
+        """Bound how many fit; keep the best of this admission, Algorithm 4 and bin packing."""
+        instance, admitted, solver = self._instance, self._admitted, self._solver
+        if self._is_limited and not self._context.expired():
+            self._candidates, self._admission_bound = admit_most(
+                instance, solver, self._effort, admitted, self._candidates, self._allowance
+            )
+        else:
+            self._replan_each("Making room")
         self._admit_waiting("Admitting more")
-        options = [(-len(self._admitted), self._cost(), dict(self._admitted))]
-        ways = [lambda: pack_applications(instance, self._solver, self._candidates, self._effort)]
-        if instance.most_sources <= AFFORDABLE_SOURCES:
-            ways.insert(0, Paper(instance, self._context).plan_all)
+        idle = instance.idle()
+        loads = {
+            index: self._least_load[index]
+            for index in self._candidates
+            if index in admitted.trees or solver.may_fit(instance.apps[index], idle)
+        }
+        packing = packing_bound(instance, loads)
+        self._admission_bound = min(self._admission_bound, packing)
+        options = [(-len(admitted), admitted.cost(), dict(admitted.trees))]
+        ways: list[Callable[[], dict[int, Solution]]] = []
+        is_large = self._is_limited and len(instance.apps) > _MOST_FOR_PAPER
+        if instance.most_sources <= AFFORDABLE_SOURCES and not is_large:
+            ways.append(Paper(instance, self._context).plan_all)
+        if packing == self._admission_bound:  # or else more than the cloudlets' MHz is short
+            ways.append(lambda: pack_applications(instance, solver, self._candidates, self._effort))
+        enough = self._admission_bound if self._is_limited else len(self._candidates)
         for admit in ways:
-            if -min(option[0] for option in options) < len(self._candidates):
+            if -min(option[0] for option in options) < enough:
                 instance.release_all()
-                self._switch_to(admit())
+                admitted.switch_to(admit())
                 self._admit_waiting("Admitting more")
-                options.append((-len(self._admitted), self._cost(), dict(self._admitted)))
-        self._switch_to(min(options, key=lambda option: option[:2])[2])
+                options.append((-len(admitted), admitted.cost(), dict(admitted.trees)))
+        admitted.switch_to(min(options, key=lambda option: option[:2])[2])
+
+    def _share_links(self) -> Array | None:
+        """Where the admitted trees fill links, lower the cost and return tolls for the bound."""
+        instance, admitted = self._instance, self._admitted
+        if not instance.has_link_capacity or not admitted or self._context.expired():
+            return None
+        highest = max(float(tree.vertices["sent"].max()) for tree in admitted.trees.values())
+        if instance.graph.links["free"].min() >= highest or not self._has_work():
+            return None
+        work = (self._work_limit - instance.work) * _LINKS_SHARE
+        before = admitted.cost()
+        tolls = share_links(
+            instance, self._solver, self._effort, admitted, work, bool(self._waiting())
+        )
+        if admitted.cost() < before * (1 - _GAIN) and self._has_work():
+            self._replan_all()
+        return tolls
 
     def _replan_each(self, phase: str) -> None:
-        for done, index in enumerate(list(self._admitted), 1):
+        for done, index in enumerate(list(self._admitted.trees), 1):
             if self._context.expired():
                 return
-            present = self._release(index)
-            result = self._solver.solve(self._instance.apps[index], self._effort, present)
-            self._admit(index, result.best or present)
+            present = self._admitted.release(index)
+            app, substrate = self._instance.apps[index], self._instance.substrate
+            if self._has_work() or not self._is_limited:
+                best = self._solver.solve(app, self._effort, present).best
+            else:
+                best = self._solver.search_locally(app, substrate, present, _HURRIED_ROUNDS)
+            self._admitted.admit(index, best or present)
             self._context.report(phase, done, len(self._admitted))
 
     def _replan_all(self) -> None:
         """Plan each application again beside all the others, while that pays."""
         for number in range(1, _MOST_PASSES + 1):
-            before = self._cost()
+            before, start = self._admitted.cost(), self._instance.work
             self._replan_each(f"Lowering the cost, pass {number}")
             worthwhile = _WORTH_A_PASS if len(self._admitted) > _SMALL_BATCH else _GAIN
-            if self._cost() >= before * (1 - worthwhile):
+            if self._admitted.cost() >= before * (1 - worthwhile):
+                break
+            if not self._has_work(2 * (self._instance.work - start)):  # the bound takes a pass too
                 break
         self._admit_waiting("Admitting more")
 
@@ -136,7 +202,9 @@ class Batch:
         """Take out a few that share a cloudlet and plan them in another order, with one waiting."""
         rng, solves = random.Random(self._context.seed), 0
         budget = min(_SPARE_SOLVES, _GROUP_SOLVES * len(self._candidates))
-        while self._admitted and solves < budget and not self._context.expired():
+        while (
+            self._admitted and solves < budget and self._has_work() and not self._context.expired()
+        ):
             group = self._choose_group(rng)
             waiting = self._waiting()[
                 : _MOST_NEWCOMERS + len(self._admitted) // _ADMITTED_PER_NEWCOMER
@@ -147,43 +215,56 @@ class Batch:
             self._context.report("Planning in groups", min(solves, budget), budget)
 
     def _choose_group(self, rng: random.Random) -> list[int]:
-        sample = rng.sample(list(self._admitted), min(len(self._admitted), _GROUP_SAMPLE))
-        hosts = _hosts(self._admitted[sample[0]])
-        sample.sort(key=lambda index: hosts.isdisjoint(_hosts(self._admitted[index])))
+        sample = rng.sample(list(self._admitted.trees), min(len(self._admitted), _GROUP_SAMPLE))
+        hosts = _hosts(self._admitted.trees[sample[0]])
+        sample.sort(key=lambda index: hosts.isdisjoint(_hosts(self._admitted.trees[index])))
         return sample[: rng.randint(1, _LARGEST_GROUP)]
 
     def _try_order(self, group: Iterable[int], order: Iterable[int]) -> None:
         instance = self._instance
-        old = {index: self._admitted[index] for index in group}
+        old = {index: self._admitted.trees[index] for index in group}
         before = instance.cost_of(old.values())
         for index in old:
-            self._release(index)
+            self._admitted.release(index)
         for index in order:
             if self._may_fit(index):
-                self._admit(index, self._solver.solve(instance.apps[index], self._effort).best)
-        new = {index: self._admitted[index] for index in order if index in self._admitted}
+                self._admitted.admit(
+                    index, self._solver.solve(instance.apps[index], self._effort).best
+                )
+        new = {
+            index: self._admitted.trees[index] for index in order if index in self._admitted.trees
+        }
         if (-len(new), instance.cost_of(new.values())) >= (-len(old), before * (1 - _GAIN)):
             for index in new:
-                self._release(index)
+                self._admitted.release(index)
             for index, solution in old.items():
-                self._admit(index, solution)
+                self._admitted.admit(index, solution)
 
     def _bound_alone(self) -> dict[int, float]:
-        idle, apps = self._instance.idle_cloudlets(), self._instance.apps
+        idle, apps = self._instance.idle(), self._instance.apps
         return {
             index: self._solver.prove(apps[index], self._effort, solution, idle)[1]
-            for index, solution in self._admitted.items()
+            for index, solution in self._admitted.trees.items()
             if not self._context.expired()
         }
 
-    def _bound(self, alone: Mapping[int, float], rounds: int) -> float | None:
+    def _bound(self, alone: Mapping[int, float], tolls: Array | None, rounds: int) -> float | None:
         """Sharing a cloudlet never makes it cheaper, so the bounds alone add up to a bound too."""
-        cost = self._cost()
-        summed = sum(alone.values()) if alone.keys() == self._admitted.keys() else None
-        if summed is not None and summed >= cost * (1 - _GAIN):
+        cost = self._admitted.cost()
+        summed = sum(alone.values()) if alone.keys() == self._admitted.trees.keys() else None
+        if summed is not None and (summed >= cost * (1 - _GAIN) or not self._has_work()):
             return summed
         instance, effort = self._instance, self._effort
-        together = lagrangian_bound(instance, self._solver, self._admitted, cost, effort, rounds)
+        together = lagrangian_bound(
+            instance,
+            self._solver,
+            self._admitted.trees,
+            cost,
+            effort,
+            rounds,
+            tolls,
+            self._work_limit,
+        )
         return _highest(summed, together)
 
 

@@ -1,21 +1,24 @@
 """Proving a tree optimal, or finding the one that is.
 
-`kernels.moves` states the recurrence and its assumptions. The label-setting search prices two steps
-on one cloudlet each as if alone. Whenever its answer leans on that, those nodes become critical and
-it searches again: this is decremental state-space relaxation. No round lowers the proven bound.
+`kernels.moves` states the recurrence and its assumptions. The label-setting search takes two steps
+on one cloudlet, or two crossings of one link, each as if alone. Whenever its answer leans on that,
+those resources become critical and it searches again: this is decremental state-space relaxation.
+No round lowers the proven bound.
 """
 
 import math
 
 import numpy as np
 
+from edgebasin.planning.auto.average_bound import average_bound
 from edgebasin.planning.auto.lower_bound_tables import (
     MOST_ENTRIES,
     fill_tables,
+    first_depth,
     table_entries,
     table_work,
 )
-from edgebasin.planning.instance import Instance, Solution
+from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels import label_setting, labels
 from edgebasin.planning.kernels.arrays import HEAP_ENTRY, NONE, App, Array
 from edgebasin.planning.kernels.lower_bounds import BoundTables
@@ -28,11 +31,12 @@ _WORK_PER_CLOCK_CHECK = 3_000_000  # between two looks at the clock
 _HEURISTIC_ROUND_GAP = 1e-3  # a smaller unproven share is not worth a heuristic round
 _DEEP_TABLES_DIVISOR = 4  # deep tables are considered after this fraction of their own work
 _SAMPLE_STRIDE = 16  # one label in so many is looked at to decide on them
-_ROUND_WORK = 10_000  # what starting a round takes
+_LINK_WORK = 12  # in one layer of the tables, for each source
+_ROUND_WORK, _TABLES_WORK = 10_000, 20_000  # what starting a round takes, and starting tables
 
 
 class ExactSearch:
-    """The search for one application. `price_functions` must have been called for it.
+    """The search for one application. `LocalSearch.start` must have been called for it.
 
     `best` is the cheapest tree known, and `upper_bound` stands in for its cost while there is none.
     With `heuristic_weight` above 0 it is a quick heuristic for avg, and `lower_bound` is no proof.
@@ -41,14 +45,14 @@ class ExactSearch:
     def __init__(
         self,
         instance: Instance,
-        cloudlets: Array,
+        substrate: Substrate,
         app: App,
         best: Solution | None,
         upper_bound: float,
         context: PlanContext,
         heuristic_weight: float = 0.0,
     ) -> None:
-        self._instance, self._cloudlets, self._as_arrays = instance, cloudlets, app
+        self._instance, self._substrate, self._as_arrays = instance, substrate, app
         self._context, self._upper_bound, self._heuristic_weight = (
             context,
             upper_bound,
@@ -57,9 +61,12 @@ class ExactSearch:
         self.best = best
         self.lower_bound = 0.0
         self.work = 0
-        self._tables = self._fill_tables(depth=1)
+        self._cost_limit = math.inf  # if any tree fits, one is cheaper than this
+        if app.limited and not best:
+            self._upper_bound = self._cost_limit = _cost_limit(substrate, app)
+        self._tables = self._fill_tables(first_depth(instance, app))
         self.exhausted = self._tables is None  # more work cannot help
-        self._critical = np.zeros(instance.size, np.bool_)
+        self._critical = np.zeros(instance.size + len(instance.tail), np.bool_)
         self._ran_heuristic_round = False
         self._search = labels.Search(
             state=np.zeros(1, labels.STATE),
@@ -90,14 +97,14 @@ class ExactSearch:
             before = int(state["work"])
             limit = before + min(work_limit - self.work, _WORK_PER_CLOCK_CHECK)
             status = label_setting.continue_search(
-                self._instance.graph,
-                self._cloudlets,
+                *self._substrate,
                 self._as_arrays,
                 self._tables,
                 self._search,
                 limit,
             )
             self.work += int(state["work"]) - before
+            self._instance.work += int(state["work"]) - before + _ROUND_WORK
             if state["proving"]:
                 frontier = self._search.heap[0]["key"] if state["queued"] else math.inf
                 self.lower_bound = max(self.lower_bound, float(min(frontier, state["cutoff"])))
@@ -110,15 +117,26 @@ class ExactSearch:
             elif status == label_setting.FULL:
                 self._grow()
 
+    def bound_shapes(self) -> None:
+        """Raise the bound for avg by `average_bound`, where labels are too many to get far."""
+        if self.best and self.unproven and self._tables and not self._context.expired():
+            tables = self._tables if self._tables.depth == 1 else self._fill_tables(1)
+            if tables:
+                graph, app = self._substrate.graph, self._as_arrays
+                bound = average_bound(self._instance, graph, app, tables, self._cutoff())
+                self.lower_bound = max(self.lower_bound, bound)
+
     def _cutoff(self) -> float:
-        return self.best.cost * (1 - SAME_COST) if self.best else math.inf
+        return self.best.cost * (1 - SAME_COST) if self.best else self._cost_limit
 
     def _fill_tables(self, depth: int) -> BoundTables | None:
         upper_bound = self.best.cost if self.best else self._upper_bound
         instance, app = self._instance, self._as_arrays
+        sweeps = _LINK_WORK * len(instance.tail) * len(app.sources)
+        instance.work += depth * (table_work(instance, app) + sweeps) + _TABLES_WORK
         return fill_tables(
             instance,
-            self._cloudlets,
+            self._substrate,
             app,
             depth,
             upper_bound,
@@ -138,11 +156,22 @@ class ExactSearch:
         return fits and 2 * int(apart.sum()) > len(sample)
 
     def _start_round(self, proving: bool) -> None:
-        critical = self._critical if proving else np.ones_like(self._critical)
+        critical = self._critical
+        if not proving:
+            critical = np.ones_like(critical)
+            critical[self._instance.size :] = self._may_overfill()
         self._search = self._search._replace(critical=critical)
         self._search.permanent.fill(NONE)
         label_setting.start_search(self._as_arrays, self._search, self._cutoff(), proving)
         label_setting.index_labels(self._search)
+
+    def _may_overfill(self) -> Array:
+        """The links that cannot take every source in every layer."""
+        app = self._as_arrays
+        may: Array = (
+            self._substrate.graph.links["free"] < app.sources["rate"].sum() * app.gains.sum()
+        )
+        return may
 
     def _next_round(self, stacked: Array | None) -> None:
         self.work += _ROUND_WORK
@@ -151,25 +180,26 @@ class ExactSearch:
                 self.exhausted = True  # what gap remains is rounding
                 return
             self._critical |= stacked
-        # One round makes every node critical but keeps few labels, to find a good tree early.
+        if self.best and self._tables and self._upper_bound == self._cost_limit:
+            self._upper_bound = self.best.cost  # which makes the tables' unit far finer
+            self._tables = self._fill_tables(self._tables.depth)
+        # One round makes every resource critical but keeps few labels, to find a good tree early.
         heuristic = not self._ran_heuristic_round and self.unproven > _HEURISTIC_ROUND_GAP
         self._ran_heuristic_round |= heuristic
         self._start_round(proving=not heuristic)
 
     def _take_best(self) -> Array | None:
-        """Price the search's best tree in full; return the cloudlets where it has several steps."""
-        instance, tree = self._instance, self._instance.tree
+        """Price the search's best tree in full; return the resources that it misjudged."""
+        instance, tree, graph = self._instance, self._instance.tree, self._substrate.graph
         if self._state["best"] == NONE:
             return None
         steps_on = np.zeros(instance.size, np.int64)
-        if not label_setting.build_best(
-            instance.graph, self._as_arrays, self._search, tree, steps_on
-        ):
+        if not label_setting.build_best(graph, self._as_arrays, self._search, tree, steps_on):
             return None
-        cost = evaluate(self._cloudlets, self._as_arrays, tree)
+        cost = evaluate(*self._substrate, self._as_arrays, tree)
         if cost < (self.best.cost if self.best else math.inf):
             self.best = Solution.copy_of(tree.vertices, tree.size[0], cost)
-        return steps_on > 1
+        return np.concatenate((steps_on > 1, tree.link_load > graph.links["free"]))
 
     def _grow(self) -> None:
         search = self._search
@@ -182,6 +212,23 @@ class ExactSearch:
             self.exhausted = True
         self._search = search
         label_setting.index_labels(search)
+
+
+def _cost_limit(substrate: Substrate, app: App) -> float:
+    """More than the cheapest tree costs, however far the limits make its streams go round.
+
+    Between two merges or functions a stream need cross no more links than there are nodes.
+    """
+    (graph, cloudlets), rate = substrate, app.sources["rate"].sum()
+    sources, functions = len(app.sources), len(app.chain)
+    path = len(cloudlets) * graph.price.max(initial=0.0)
+    transfer = (sources + functions + 1) * rate * app.gains.max() * path
+    instances = np.ceil(rate / app.chain["throughput"]) + sources
+    loads = np.minimum(instances @ app.chain["demand"], cloudlets["free"])
+    hosting = cloudlets["linear"] * loads + cloudlets["weight"] * np.expm1(
+        cloudlets["growth"] * loads
+    )
+    return 2 * float(transfer + sources * functions * hosting.max()) or 1.0
 
 
 def _enlarged(array: Array) -> Array:

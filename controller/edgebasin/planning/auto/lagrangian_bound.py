@@ -4,6 +4,7 @@ Each cloudlet's balance cost is convex, so it lies above any line that touches i
 the applications no longer affect one another, and the sum of their own bounds is a bound for all.
 Lines steeper than the curve at full load put a price on capacity: this is Lagrangian relaxation.
 The lines' slopes are the multipliers, and the subgradient method moves them by Polyak's step.
+Link capacity is relaxed likewise, by tolls that column generation has found.
 """
 
 import math
@@ -27,24 +28,36 @@ def lagrangian_bound(
     cost: float,
     effort: Effort,
     rounds: int,
+    tolls: Array | None = None,
+    work_limit: float = math.inf,
 ) -> float | None:
-    """The best bound of up to `rounds` sets of lines. None if time runs out in the first."""
-    idle, context = instance.idle_cloudlets(), solver.context
+    """The best bound of up to `rounds` sets of lines. None if time runs out in the first.
+
+    `tolls` has a price for the capacity of each resource. No round starts beyond `work_limit`.
+    """
+    substrate, context = instance.idle(), solver.context
+    idle, link_tolls = substrate.cloudlets, np.zeros(len(instance.tail))
     weight, growth = idle["weight"], idle["growth"]
-    multipliers = _first_multipliers(idle, instance.taken())
-    linear, best, step_divisor = idle.copy(), None, 1.0
-    linear["weight"] = 0.0
+    multipliers = _first_multipliers(idle, instance.taken(), tangents(instance))
+    if tolls is not None:
+        multipliers, link_tolls = (
+            tangents(instance) + tolls[: instance.size],
+            tolls[instance.size :],
+        )
+    refund = float(link_tolls @ np.where(link_tolls > 0, substrate.graph.links["free"], 0.0))
+    link_prices, best, step_divisor = instance.graph.price + link_tolls, None, 1.0
     for _ in range(rounds):
-        linear["linear"] = idle["linear"] + multipliers
+        linear = substrate.priced(np.concatenate((idle["linear"] + multipliers, link_prices)))
         loads = _relaxed_loads(idle, multipliers)
-        bound = float((weight * np.expm1(growth * loads) - multipliers * loads).sum())
+        bound = float((weight * np.expm1(growth * loads) - multipliers * loads).sum()) - refund
         subgradient = -loads
         for done, (index, solution) in enumerate(admitted.items(), 1):
             if context.expired():
                 return best
             tree, own = solver.prove(instance.apps[index], effort, solution, linear)
             bound += own
-            np.add.at(subgradient, tree.vertices["node"], tree.vertices["load"])
+            vertices = (tree or solution).vertices
+            np.add.at(subgradient, vertices["node"], vertices["load"])
             context.report("Proving a lower bound", done, len(admitted))
         if best is not None and bound <= best:
             step_divisor *= 2
@@ -52,19 +65,27 @@ def lagrangian_bound(
         squared_norm = float(subgradient @ subgradient)
         if cost - best <= CLOSE_ENOUGH * cost or not 0 < squared_norm < math.inf:
             break
+        if instance.work > work_limit:
+            break
         multipliers = np.maximum(
             multipliers + subgradient * (cost - bound) / (squared_norm * step_divisor), 0.0
         )
     return best
 
 
-def _first_multipliers(idle: Array, taken: Array) -> Array:
+def tangents(instance: Instance) -> Array:
+    """The slope of each cloudlet's balance cost at its present load."""
+    idle = instance.idle().cloudlets
+    slopes: Array = idle["weight"] * idle["growth"] * np.exp(idle["growth"] * instance.taken())
+    return slopes
+
+
+def _first_multipliers(idle: Array, taken: Array, multipliers: Array) -> Array:
     """The tangents at the present loads, made steeper where a cloudlet is full.
 
     There the slope is the one price at which all cloudlets together would hold the present load.
     """
     first = idle["weight"] * idle["growth"]
-    multipliers: Array = first * np.exp(idle["growth"] * taken)
     full = taken > _FULL * idle["free"]
     if not full.any():
         return multipliers

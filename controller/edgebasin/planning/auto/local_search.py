@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from edgebasin.planning.instance import Instance, Solution
+from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels import arrays, cheapest_insertion, ruin_and_recreate
-from edgebasin.planning.kernels.arrays import App, Array
+from edgebasin.planning.kernels.arrays import App
+from edgebasin.planning.kernels.limits import fill_delay_to_go
 from edgebasin.planning.kernels.lower_bounds import price_functions
 from edgebasin.planning.kernels.moves import total_transfer
 from edgebasin.planning.request import PlanContext
@@ -19,6 +20,8 @@ _HURRY = 1.5  # cooling follows the clock once only 1 / _HURRY of the time is le
 _SEEDS = 1_000_003  # distinct random sequences, each 2**32 numbers long
 _TEMPERATURES = 24  # in one cooling
 _HOT, _COLD = 0.25, 0.005  # as shares of the mean cost of connecting a source
+_ROUND_WORK, _PLACE_WORK = 1000, 6  # what a round takes, and more for each node and layer
+_START_WORK = 8000
 _WORK_PER_CLOCK_CHECK = 20_000  # times sources: the work between two looks at the clock
 
 
@@ -40,28 +43,53 @@ class LocalSearch:
             routes=np.empty(0, arrays.ROUTE),
         )
 
-    def start(self, cloudlets: Array, app: App, solution: Solution | None) -> Solution | None:
+    def start(self, substrate: Substrate, app: App, solution: Solution | None) -> Solution | None:
         """Begin from `solution`, or from a greedy tree; return it priced, if it fits."""
-        routes = self._instance.routes(app.destination)
-        self._cloudlets = cloudlets
-        self.upper_bound = price_functions(cloudlets, app, routes)  # no sensible tree costs more
-        self._as_arrays = app._replace(penalty=_PENALTY * self.upper_bound or 1.0)
+        self.prepare(substrate, app)
+        if solution is None:
+            self._iterate(1, 0.0)
+        else:
+            ruin_and_recreate.adopt(*substrate, self._as_arrays, self._work, solution.vertices)
+        return self._result()
+
+    def negotiate(
+        self,
+        idle: Substrate,
+        left: Substrate,
+        app: App,
+        solution: Solution,
+        penalty: float,
+        rounds: int,
+    ) -> Solution:
+        """Improve a tree, which pays `penalty` to overload what is `left` of `idle`."""
+        self.prepare(left, app, idle, penalty)
+        ruin_and_recreate.adopt(*left, self._as_arrays, self._work, solution.vertices)
+        return self.descend(rounds) or solution
+
+    def prepare(
+        self, left: Substrate, app: App, idle: Substrate | None = None, penalty: float | None = None
+    ) -> None:
+        """Work out `routes`, `upper_bound`, and the application's least costs and delays."""
+        self._instance.work += _START_WORK
+        self._substrate = left
+        self.routes = routes = self._instance.routes_to(app.destination, left.graph)
+        self.upper_bound = price_functions(left.cloudlets, app, routes)
+        if app.limited:
+            fill_delay_to_go(*(idle or left), app, self._instance.heap)
+        self._as_arrays = app._replace(penalty=penalty or _PENALTY * self.upper_bound or 1.0)
         inserter = self._inserter._replace(routes=routes)
         self._work = ruin_and_recreate.LnsState(
             self._current, self._trial, self._best, self._incumbent, self._counter, inserter
         )
-        self._incumbent[0] = (math.inf, math.inf, 0)
-        if solution is None:
-            self._iterate(1, 0.0)
-        else:
-            ruin_and_recreate.adopt(cloudlets, self._as_arrays, self._work, solution.vertices)
-        return self._result()
+        self._incumbent[0] = (math.inf, math.inf, 0, penalty is not None)
 
     def improve(self, solution: Solution | None, rounds: int, phase: str = "") -> Solution | None:
         """Cool once, from `solution` or else the last tree tried, and return the best so far."""
         context, sources = self._context, len(self._as_arrays.sources)
         if solution is not None:
-            ruin_and_recreate.adopt(self._cloudlets, self._as_arrays, self._work, solution.vertices)
+            ruin_and_recreate.adopt(
+                *self._substrate, self._as_arrays, self._work, solution.vertices
+            )
         vertices = self._current.vertices[: self._current.size[0]]
         scale = total_transfer(vertices) / sources
         batch = max(1, min(rounds // _TEMPERATURES, _WORK_PER_CLOCK_CHECK // sources))
@@ -76,11 +104,17 @@ class LocalSearch:
                 context.report(phase, min(round(share * rounds), rounds), rounds)
         return self._result()
 
+    def descend(self, rounds: int) -> Solution | None:
+        """Go on from the last tree tried, taking only what is no worse, whatever the time."""
+        self._iterate(rounds, 0.0)
+        return self._result()
+
     def _iterate(self, rounds: int, temperature: float) -> None:
-        graph = self._instance.graph
         ruin_and_recreate.iterate(
-            graph, self._cloudlets, self._as_arrays, self._work, rounds, temperature
+            *self._substrate, self._as_arrays, self._work, rounds, temperature
         )
+        places = self._instance.size * len(self._as_arrays.gains)
+        self._instance.work += rounds * (places * _PLACE_WORK + _ROUND_WORK)
 
     def _result(self) -> Solution | None:
         cost, size = float(self._incumbent[0]["best_cost"]), int(self._incumbent[0]["best_size"])

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from edgebasin.planning.instance import Instance
+from edgebasin.planning.instance import Instance, Substrate
 from edgebasin.planning.jit.simd import LANES, MAX_ENTRY
 from edgebasin.planning.kernels.arrays import AVG, App, Array
 from edgebasin.planning.kernels.lower_bounds import BoundTables, Scratch, fill_rows, start_tables
@@ -28,9 +28,16 @@ def table_work(instance: Instance, app: App) -> int:
     return int(_width(instance) * (3**sources / _MERGES_PER_WORK + 2**sources))
 
 
+def first_depth(instance: Instance, app: App) -> int:
+    """One layer stands for all, unless their gains differ and there is room for a table each."""
+    layers = len(app.gains)
+    differ = app.least_gain < 1 or app.gains.max() > 1
+    return layers if differ and layers * table_entries(instance, app) <= MOST_ENTRIES else 1
+
+
 def fill_tables(
     instance: Instance,
-    cloudlets: Array,
+    substrate: Substrate,
     app: App,
     depth: int,
     upper_bound: float,
@@ -46,7 +53,7 @@ def fill_tables(
         width=width,
         unit=max(upper_bound * _HEADROOM / MAX_ENTRY, 1e-300),
         heuristic_weight=heuristic_weight,
-        routes=instance.routes(app.destination),
+        routes=instance.routes_to(app.destination, substrate.graph),
         rates=rates,
         link_rates=np.zeros(subsets) if app.aggregate == AVG else rates,
         cost_to_go=np.empty((layers, nodes)),
@@ -61,16 +68,30 @@ def fill_tables(
         block_rates=np.zeros(LANES, np.float32),
         stale=np.empty(nodes, np.bool_),
         link_costs=np.empty(len(instance.graph.price), np.float32),
+        source_delays=_source_delays(instance, app),
+        subset_delays=np.zeros((subsets * (app.delay_budget < math.inf), nodes), np.float32),
+        block_delays=np.zeros(width * LANES * app.limited, np.float32),
+        block_loads=np.zeros(LANES, np.float32),
+        block_costs=np.zeros(LANES, np.float32),
     )
-    start_tables(instance.graph, cloudlets, app, tables, scratch)
+    start_tables(*substrate, app, tables, scratch)
     at_once = math.ceil(_MERGES_PER_CLOCK_CHECK / (subsets * width * LANES)) * LANES
     inward = [(layer, rows) for layer in range(depth) for rows in _batches(sources, at_once)]
     for outside, order in ((False, inward), (True, inward[::-1])):
         for layer, rows in order:
             if context.expired():
                 return None
-            fill_rows(instance.graph, cloudlets, app, tables, scratch, rows, layer, outside)
+            fill_rows(*substrate, app, tables, scratch, rows, layer, outside)
     return tables
+
+
+def _source_delays(instance: Instance, app: App) -> Array:
+    delays = np.zeros((len(app.sources) + 2, instance.size * app.limited))
+    if app.delay_budget < math.inf:
+        for source, node in enumerate(app.sources["node"].tolist()):
+            delays[source] = instance.routes(node, by_delay=True)["distance"]
+        delays[-2:] = delays[:-2].min(axis=0), delays[:-2].max(axis=0)
+    return delays
 
 
 def _width(instance: Instance) -> int:

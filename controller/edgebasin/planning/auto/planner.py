@@ -7,6 +7,7 @@ from edgebasin.model.cost import plan_cost
 from edgebasin.model.plans import Rejection, Slice
 from edgebasin.model.problem import Scenario
 from edgebasin.planning.auto.batch import Batch
+from edgebasin.planning.auto.diagnosis import diagnose
 from edgebasin.planning.auto.solver import THOROUGH, USUAL, Effort, Solver
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.paper.baselines import consolidated, unshared
@@ -28,14 +29,15 @@ def _plan(scenario: Scenario, context: PlanContext, effort: Effort) -> Answer:
     instance = Instance(scenario)
     if len(instance.apps) == 1:
         return _plan_alone(instance, context, effort)
-    return Batch(instance, context, effort).plan() if instance.apps else Answer([], 0.0)
+    return Batch(instance, context, effort).plan() if instance.apps else Answer([], 0.0, 0)
 
 
 def _plan_alone(instance: Instance, context: PlanContext, effort: Effort) -> Answer:
     [app], scenario = instance.apps, instance.scenario
     if not instance.is_connected(app):
-        return Answer([instance.rejection(0)])
-    result = Solver(instance, context).solve(app, effort)
+        return Answer([instance.rejections().explain(scenario.applications[0])], None, 0)
+    solver = Solver(instance, context)
+    result = solver.solve(app, effort)
     trees = [result.best]
     rivals: list[Slice | Rejection] = []
     if not result.is_proven:
@@ -52,4 +54,7 @@ def _plan_alone(instance: Instance, context: PlanContext, effort: Effort) -> Ans
     for rival in rivals:
         if isinstance(rival, Slice) and (total := plan_cost(scenario, [rival]).total) < cost:
             choice, cost = replace(rival, lower_bound=result.lower_bound), total
-    return Answer([choice], result.lower_bound) if choice else Answer([instance.rejection(0)])
+    if choice:
+        return Answer([choice], result.lower_bound, 1)
+    rejection = diagnose(instance, solver, 0, effort, result.is_proven)
+    return Answer([rejection], None, 0 if result.is_proven else 1)

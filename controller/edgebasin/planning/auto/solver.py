@@ -12,9 +12,9 @@ import numpy as np
 from edgebasin.planning.auto.exact_search import ExactSearch
 from edgebasin.planning.auto.local_search import LocalSearch
 from edgebasin.planning.auto.lower_bound_tables import MOST_ENTRIES, table_entries, table_work
-from edgebasin.planning.instance import Instance, Solution
+from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels.arrays import AVG, MAX, MIN, SUM, App, Array
-from edgebasin.planning.kernels.moves import RATE_ROUNDING
+from edgebasin.planning.kernels.cost import RATE_ROUNDING
 from edgebasin.planning.request import PlanContext
 
 ALWAYS_EXACT, NEVER_EXACT = 12, 17  # sources
@@ -30,6 +30,8 @@ _SHORT_DIVISOR, _LEAST_SHORT_ROUNDS = 25, 5  # a short local search, against a f
 _DEEP_TABLES = 3  # work allowed for each layer beyond the first, in tables
 _BATCH_SOLVES = 4  # a batch plans each application about this often
 _LEAST_BATCH_SEARCH, _LEAST_BATCH_AVERAGE, _LEAST_BATCH_ROUNDS = 200_000, 25_000, 10
+_LAST_RESORT_ROUNDS = 10  # for each source, when the greedy tree breaks a limit
+_LIMITED_EFFORT = 5  # limits leave wider gaps to close, so they get this many times the work
 _HEURISTIC_WEIGHT = 0.7  # lower finds the optimum more surely, and more slowly
 
 
@@ -40,6 +42,7 @@ class Effort:
     search: int  # work to close a wide gap; smaller gaps get a share of it
     average: int  # work to prove a tree for avg, whose bounds are weak
     rounds: int  # of local search, for each source
+    batch: float  # scales the work that a batch may spend beyond planning each application once
     share: float = 1.0  # of the effort that one application alone would get
 
     def shared_by(self, applications: int) -> "Effort":
@@ -49,12 +52,13 @@ class Effort:
             search=max(int(self.search * share), _LEAST_BATCH_SEARCH),
             average=max(int(self.average * share), _LEAST_BATCH_AVERAGE),
             rounds=max(int(self.rounds * share), _LEAST_BATCH_ROUNDS),
+            batch=self.batch,
             share=share,
         )
 
 
-USUAL = Effort(search=60_000_000, average=150_000, rounds=250)
-THOROUGH = Effort(search=600_000_000, average=300_000_000, rounds=2500)
+USUAL = Effort(search=60_000_000, average=150_000, rounds=250, batch=1)
+THOROUGH = Effort(search=600_000_000, average=300_000_000, rounds=2500, batch=10)
 
 
 class SolveResult(NamedTuple):
@@ -89,23 +93,39 @@ class Solver:
         self._instance, self.context = instance, context
         self._local = LocalSearch(instance, context)
 
-    def find_any(self, app: App, effort: Effort) -> Solution | None:
-        """A tree that fits, by cheapest insertion if that finds one."""
-        greedy = self._local.start(self._instance.cloudlets, app, None)
-        return greedy or self.solve(app, effort).best
+    def find_any(self, app: App, effort: Effort, exactly: bool = True) -> Solution | None:
+        """A tree that fits, by cheapest insertion if that finds one, else `exactly` if need be."""
+        greedy = self._local.start(self._instance.substrate, app, None)
+        return greedy if greedy or not exactly else self.solve(app, effort).best
+
+    def may_fit(self, app: App, substrate: Substrate) -> bool:
+        """False only if a simple bound shows that no tree fits."""
+        self._local.prepare(substrate, app)
+        return self._simple_bound(app) < math.inf
+
+    def search_locally(
+        self, app: App, substrate: Substrate, present: Solution | None, rounds: int
+    ) -> Solution | None:
+        """A tree that fits, by a few rounds of local search from `present` or a greedy tree."""
+        best = self._local.start(substrate, app, present)
+        if best is None and self._simple_bound(app) == math.inf:
+            return None
+        return self._local.descend(rounds)
 
     def solve(
         self,
         app: App,
         effort: Effort,
         present: Solution | None = None,
-        cloudlets: Array | None = None,
+        substrate: Substrate | None = None,
     ) -> SolveResult:
         """The cheapest tree that `effort` finds, which is no dearer than `present`."""
-        cloudlets = self._instance.cloudlets if cloudlets is None else cloudlets
-        best = self._local.start(cloudlets, app, present)
+        substrate = substrate or self._instance.substrate
+        best = self._local.start(substrate, app, present)
         if best is None and self._simple_bound(app) == math.inf:
             return SolveResult(None, math.inf)
+        if best is None and app.limited:
+            best = self._local.descend(_LAST_RESORT_ROUNDS * len(app.sources))
         if not self._is_small(app, effort) or self.context.expired():
             rounds = effort.rounds * min(len(app.sources), _MOST_ROUND_SOURCES)
             best = self._local.improve(best, rounds, "Annealing" if effort.share == 1 else "")
@@ -113,31 +133,37 @@ class Solver:
             return SolveResult(best, self._simple_bound(app) if app.aggregate == SUM else None)
         shape_matters = app.aggregate == AVG and app.lowest_rate < app.highest_rate
         if shape_matters and len(app.sources) > _PLAIN_AVG_SOURCES:
-            best = self._search_average_heuristically(cloudlets, app, effort, best)
+            best = self._search_average_heuristically(substrate, app, effort, best)
             if effort.share < 1 and best:
                 return SolveResult(best, None)
-            search = self._search(cloudlets, app, best)
+            search = self._search(substrate, app, best)
             search.run(effort.average)
             if search.unproven < _CLOSING_GAP:
                 search.run(_EXTRA_EFFORT * effort.average)
             if not search.best:
                 self._close_gap(search, app, effort)
+            if len(app.sources) > _FEW_SOURCES:
+                search.bound_shapes()
         else:
-            search = self._search(cloudlets, app, best)
+            search = self._search(substrate, app, best)
             self._close_gap(search, app, effort)
         return SolveResult(search.best, self._bound(search, app))
 
     def prove(
-        self, app: App, effort: Effort, present: Solution, cloudlets: Array
-    ) -> tuple[Solution, float]:
-        """A lower bound on `cloudlets`, where `present` fits, and the best tree seen."""
-        best = self._local.start(cloudlets, app, present) or present
+        self, app: App, effort: Effort, present: Solution | None, substrate: Substrate
+    ) -> tuple[Solution | None, float]:
+        """The best tree seen on `substrate`, where `present` must fit, and a lower bound."""
+        best = self._local.start(substrate, app, present) or present
+        if best is None and self._simple_bound(app) == math.inf:
+            return None, math.inf
         if not self._is_small(app, effort):
             return best, self._simple_bound(app)
-        search = self._search(cloudlets, app, best)
+        search = self._search(substrate, app, best)
         search.run(effort.average if app.aggregate == AVG else _FIRST_TRY)
         if app.aggregate != AVG and search.unproven > _SMALL_GAP:
             search.run(effort.search)
+        if app.aggregate == AVG and len(app.sources) > _FEW_SOURCES:
+            search.bound_shapes()
         return search.best or best, self._bound(search, app)
 
     def _is_small(self, app: App, effort: Effort) -> bool:
@@ -147,11 +173,11 @@ class Solver:
         return len(app.sources) <= ALWAYS_EXACT or affordable
 
     def _search(
-        self, cloudlets: Array, app: App, best: Solution | None, heuristic_weight: float = 0.0
+        self, substrate: Substrate, app: App, best: Solution | None, heuristic_weight: float = 0.0
     ) -> ExactSearch:
         upper_bound = self._local.upper_bound
         return ExactSearch(
-            self._instance, cloudlets, app, best, upper_bound, self.context, heuristic_weight
+            self._instance, substrate, app, best, upper_bound, self.context, heuristic_weight
         )
 
     def _close_gap(self, search: ExactSearch, app: App, effort: Effort) -> None:
@@ -161,9 +187,9 @@ class Solver:
         if search.unproven > _SLIGHT_GAP:
             search.best = self._local.improve(search.best, _short_rounds(app, effort))
         while search.unproven and not search.exhausted and not self.context.expired():
-            allowed = effort.search + int(
-                effort.share * _DEEP_TABLES * tables_work * len(app.chain)
-            )
+            allowed = effort.search * (
+                _LIMITED_EFFORT if app.limited and effort.share == 1 else 1
+            ) + int(effort.share * _DEEP_TABLES * tables_work * len(app.chain))
             if search.unproven < _SMALL_GAP:
                 allowed //= (
                     _SLIGHT_GAP_DIVISOR if search.unproven < _SLIGHT_GAP else _SMALL_GAP_DIVISOR
@@ -175,16 +201,21 @@ class Solver:
             search.best = self._local.improve(search.best, effort.rounds * len(app.sources))
 
     def _search_average_heuristically(
-        self, cloudlets: Array, app: App, effort: Effort, best: Solution | None
+        self, substrate: Substrate, app: App, effort: Effort, best: Solution | None
     ) -> Solution | None:
         """Search with bounds that assume likely rates. This nearly always finds the optimum."""
-        heuristic = self._search(cloudlets, app, best, _HEURISTIC_WEIGHT)
-        heuristic.run(
-            2 * (effort.average + table_work(self._instance, app)) // (1 + (effort.share < 1))
-        )
+        work = effort.average + table_work(self._instance, app)
+        if effort.share < 1 and len(app.sources) > _FEW_SOURCES and work > effort.search:
+            # A batch can afford only one set of such tables, so it takes the one that is quicker.
+            heuristic = self._search(substrate, app, best, 1.0)
+            heuristic.run(effort.search)
+            rounds = _EXTRA_EFFORT * effort.rounds * len(app.sources)
+            return self._local.improve(heuristic.best, rounds)
+        heuristic = self._search(substrate, app, best, _HEURISTIC_WEIGHT)
+        heuristic.run(2 * work if effort.share == 1 else work)
         if heuristic.unproven:
-            heuristic = self._search(cloudlets, app, heuristic.best, 1.0)
-            heuristic.run(effort.average + table_work(self._instance, app))
+            heuristic = self._search(substrate, app, heuristic.best, 1.0)
+            heuristic.run(work)
             rounds = _short_rounds(app, effort) * (
                 _EXTRA_EFFORT if heuristic.unproven > _SMALL_GAP else 1
             )
@@ -200,7 +231,12 @@ class Solver:
 
     def _simple_bound(self, app: App) -> float:
         """Each function once on its cheapest cloudlet, and the transfer that no merge avoids."""
-        distances = self._instance.routes(app.destination)["distance"][app.sources["node"]]
+        nodes = app.sources["node"]
+        if app.limited:
+            delay = app.delay_to_go[0, nodes].max()
+            if delay == math.inf or delay > app.delay_budget:
+                return math.inf
+        distances = self._local.routes["distance"][nodes] * app.least_gain
         rates = app.lowest_rate if app.aggregate in (AVG, MIN) else app.sources["rate"]
         transfer = (rates * distances).sum() if app.aggregate == SUM else (rates * distances).max()
         instances = _least_instances(app)

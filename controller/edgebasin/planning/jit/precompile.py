@@ -16,7 +16,7 @@ from edgebasin.planning.request import PlanContext
 _SAMPLE = Scenario(
     Network((Node("a"), Node("b")), (Link(("a", "b")),)),
     {"f": Function(1.0, 1.0)},
-    tuple(Application(name, "a", {"a": 1.0, "b": 2.0}, ("f",)) for name in "xy"),
+    tuple(Application(name, "a", {"a": 1.0, "b": 2.0}, ("f",), deadline=1) for name in "xy"),
 )
 
 
@@ -81,12 +81,15 @@ def _compile(part: str) -> None:
     from edgebasin.planning.instance import Instance
 
     instance, context = Instance(_SAMPLE), PlanContext()
-    cloudlets, app = instance.cloudlets, instance.apps[0]
+    substrate, app = instance.substrate, instance.apps[0]
     if part == "local":
         search = LocalSearch(instance, context)
-        search.improve(search.start(cloudlets, app, None), rounds=1)
+        search.improve(search.start(substrate, app, None), rounds=1)
     elif part == "exact":
-        ExactSearch(instance, cloudlets, app, None, 10.0, context).run(work_limit=100_000)
+        exact = ExactSearch(instance, substrate, app, None, 10.0, context)
+        exact.run(work_limit=100_000)
+        exact.lower_bound = 0.0  # or it would have nothing left to prove
+        exact.bound_shapes()
     else:
         load_algorithm(part)(_SAMPLE, context)
 

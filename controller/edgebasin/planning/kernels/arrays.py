@@ -3,6 +3,10 @@
 A *layer* is the number of functions that a stream has passed. Kernels see a slice as a tree of
 (node, layer) *vertices*: the edge to a vertex's parent either crosses a link at the same layer,
 or runs the next function on the same node.
+
+Functions change a stream's rate by the same factor whatever is merged into it, so kernels keep each
+*rate* as the sources sent it. A link carries that rate times the layer's *gain*, which is the
+product of the ratios so far. A function's throughput is divided by the gain beforehand.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -46,10 +50,15 @@ CLOUDLET = struct(
     weight="f8",
     growth="f8",
 )
+LINK = struct(  # one direction of a link
+    free="f8",  # the rate that still fits; infinite without a capacity
+    delay="f8",
+    back="i8",  # the other direction
+)
 SOURCE = struct(node="i8", rate="f8")
 FUNCTION = struct(
     demand="f8",
-    throughput="f8",
+    throughput="f8",  # over the gain of the layer that it receives
     least_cost="f8",  # of one instance, on the cheapest cloudlet
 )
 VERTEX = struct(
@@ -57,11 +66,15 @@ VERTEX = struct(
     layer="i4",
     parent="i4",
     source="i4",  # the index of the source that enters here, or NONE
-    price="f8",  # of the link to the parent
+    link="i4",  # the one to the parent, or NONE
     # Worked out by `evaluate`:
+    inputs="i4",
+    price="f8",  # of that link, times the gain
     rate="f8",
     load="f8",  # MHz of the function on the edge to the parent
-    inputs="i4",
+    sent="f8",  # what its link carries: the rate times the gain
+    delay_below="f8",  # of the links from the slowest source to here; only with limits
+    delay_above="f8",  # of the links from here to `top`; only with limits
     top="i4",  # the root of this vertex's piece; 0 once it is attached to the destination
     # Worked out by `bound_join_costs`, for a stream that would join here:
     lower_bound="f8",  # on what the way to the root costs more
@@ -85,11 +98,12 @@ HEAP_ENTRY = struct(key="f8", item="i8")
 
 
 class Graph(NamedTuple):
-    """Node v's links are those from first[v] up to first[v + 1]."""
+    """Node v's links are those from first[v] up to first[v + 1]. Each leads one way."""
 
     first: Array
     head: Array
-    price: Array
+    price: Array  # the two directions may differ
+    links: Array  # LINK
 
 
 class App(NamedTuple):
@@ -101,8 +115,13 @@ class App(NamedTuple):
     aggregate: int
     lowest_rate: float
     highest_rate: float
-    penalty: float  # what overloading a cloudlet costs: infinite, except during local search
+    penalty: float  # what an overload costs: infinite, except during local search
     penalty_unit: float  # each so many MHz of overload cost the penalty once more
+    gains: Array  # for each layer
+    least_gain: float
+    limited: bool  # whether `limits` has anything to enforce
+    delay_budget: float  # the deadline less the functions' delays, which every source meets alike
+    delay_to_go: Array  # [layer, node]: see `limits.fill_delay_to_go`
 
 
 class Tree(NamedTuple):
@@ -112,4 +131,5 @@ class Tree(NamedTuple):
     size: Array  # one number
     order: Array  # every vertex, children first
     load: Array  # MHz on each node
+    link_load: Array  # the rate on each link; only with limits
     extra: Array  # scratch for each node, all zero between calls

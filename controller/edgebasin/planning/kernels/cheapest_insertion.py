@@ -1,13 +1,19 @@
-"""Cheapest insertion: attaching an orphan to the tree over links and through functions."""
+"""Cheapest insertion: attaching an orphan to the tree over links and through functions.
+
+Each place keeps only its cheapest way. A way goes on only while the quickest way from there would
+still meet the deadline, so keeping one loses cheap ways but never strands the orphan.
+"""
 
 from math import inf
 from typing import NamedTuple
 
 from edgebasin.planning.jit.compiler import inline, routine
 from edgebasin.planning.kernels.arrays import MIN, NONE, SUM, App, Array, Graph, Tree, struct
+from edgebasin.planning.kernels.cost import function_load, least_function_cost
 from edgebasin.planning.kernels.heap import pop, push
-from edgebasin.planning.kernels.moves import function_load, least_function_cost, transfer_cost
-from edgebasin.planning.kernels.paths import link_price
+from edgebasin.planning.kernels.limits import added_link_penalty, latest_departure
+from edgebasin.planning.kernels.moves import transfer_cost
+from edgebasin.planning.kernels.paths import find_link
 from edgebasin.planning.kernels.rng import scrambled
 from edgebasin.planning.kernels.trees import add_vertex, added_cost, bound_join_costs, join_cost
 
@@ -16,6 +22,7 @@ _FAVOURED_PRICE = 0.4  # the share of their price at which the favoured node's l
 PLACE = struct(  # a node in a layer; a field is valid if the stamp before it is the present one
     reached="i8",
     cost="f8",
+    delay="f8",  # of the links from the orphan's slowest source; only with limits
     previous="i4",  # NONE where the way starts
     start="i4",  # the orphan's vertex that the way starts from
     last_run="i4",  # the place where the way last ran a function
@@ -25,6 +32,7 @@ PLACE = struct(  # a node in a layer; a field is valid if the stamp before it is
 )
 PERTURBATION = struct(  # how this round departs from the cheapest choice
     noise="f8",  # link prices seem up to this much higher
+    haste="f8",  # links seem dearer by this much for each ms of their delay
     salt="i8",
     favoured_node="i8",  # this node's links seem cheaper, to try it as a branching point
     reroot="?",  # an orphan may leave from any of its vertices, not only its top
@@ -65,13 +73,16 @@ def _mark_targets(app: App, tree: Tree, work: Inserter, rate: float, root_rate: 
 
 
 @inline
-def _reach(work: Inserter, at: int, cost: float, previous: int, start: int, last_run: int) -> bool:
+def _reach(
+    work: Inserter, at: int, cost: float, delay: float, previous: int, start: int, last_run: int
+) -> bool:
     place = work.places[at]
     if place.reached == work.stamp[0] and (place.done or place.cost <= cost):
         return False
     place.reached = work.stamp[0]
     place.done = False
     place.cost = cost
+    place.delay = delay
     place.previous = previous
     place.start = start
     place.last_run = last_run
@@ -95,7 +106,8 @@ def _queue_starts(app: App, tree: Tree, work: Inserter, orphan: int, root_rate: 
             vertex.reroot_cost = tree.vertices[vertex.parent].reroot_cost
             vertex.reroot_cost += transfer_cost(reversed_rate - vertex.rate, vertex.price)
         at = vertex.layer * len(tree.load) + vertex.node
-        if _reach(work, at, vertex.reroot_cost, NONE, index, NONE):
+        delay = top.delay_below + vertex.delay_above  # at most, once rerooted
+        if _reach(work, at, vertex.reroot_cost, delay, NONE, index, NONE):
             lower_bound = (
                 transfer_cost(root_rate, work.routes[vertex.node].distance)
                 + work.cost_to_go[vertex.layer]
@@ -125,7 +137,9 @@ def _find_way(
     nodes, rate, perturbation = len(tree.load), tree.vertices[orphan].rate, work.perturbation[0]
     work.stamp[0] += 1
     # Where the stream pays for the whole way to the root, steer the search towards the root.
-    root_rate = rate if app.aggregate == SUM or tree.vertices[0].inputs == 0 else 0.0
+    root_rate = (
+        rate * app.least_gain if app.aggregate == SUM or tree.vertices[0].inputs == 0 else 0.0
+    )
     bound_join_costs(cloudlets, app, tree, rate)
     _mark_targets(app, tree, work, rate, root_rate)
     queued, best, target = _queue_starts(app, tree, work, orphan, root_rate), inf, NONE
@@ -137,10 +151,15 @@ def _find_way(
             continue
         place.done = True
         own_load = _load_on_way(app, work, nodes, at, rate)
+        sent, delay = rate * app.gains[layer], place.delay
         index = place.vertex if place.occupied == work.stamp[0] else NONE
         while index != NONE:
-            if place.cost + tree.vertices[index].lower_bound < best:
-                cost = place.cost + join_cost(cloudlets, app, tree, index, rate, 0.0)
+            vertex = tree.vertices[index]
+            is_late = app.limited and place.delay + vertex.delay_above > app.delay_budget
+            if place.cost + vertex.lower_bound < best and not is_late:
+                cost = place.cost + join_cost(graph, cloudlets, app, tree, index, rate, 0.0)
+                if perturbation.haste:
+                    cost += transfer_cost(sent, perturbation.haste * vertex.delay_above) / 2
                 if cost < best:
                     best, target = cost, index
             index = tree.vertices[index].next_here
@@ -151,11 +170,19 @@ def _find_way(
                 price *= 1 + perturbation.noise * scrambled(perturbation.salt + link)
             if perturbation.favoured_node == head or perturbation.favoured_node == node:
                 price *= _FAVOURED_PRICE
-            cost = place.cost + transfer_cost(rate, price)
+            cost = place.cost + transfer_cost(sent, price)
+            if app.limited:
+                if not place.delay <= latest_departure(graph, app, link, layer):
+                    continue
+                delay = place.delay + graph.links[link].delay
+                cost += transfer_cost(sent, perturbation.haste * graph.links[link].delay)
+                cost += added_link_penalty(graph, app, link, tree.link_load[link], sent)
             key = (
                 cost + transfer_cost(root_rate, work.routes[head].distance) + work.cost_to_go[layer]
             )
-            if key < best and _reach(work, at - node + head, cost, at, place.start, place.last_run):
+            if key < best and _reach(
+                work, at - node + head, cost, delay, at, place.start, place.last_run
+            ):
                 queued = push(work.heap, queued, key, at - node + head)
         if layer < len(app.chain):
             function = app.chain[layer]
@@ -168,20 +195,20 @@ def _find_way(
                     + transfer_cost(root_rate, work.routes[node].distance)
                     + work.cost_to_go[layer + 1]
                 )
-                if key < best and _reach(work, at + nodes, cost, at, place.start, at):
+                if key < best and _reach(work, at + nodes, cost, place.delay, at, place.start, at):
                     queued = push(work.heap, queued, key, at + nodes)
     return target
 
 
 @inline
-def _reroot(tree: Tree, new_top: int) -> None:
-    index, parent, price = new_top, NONE, 0.0
+def _reroot(graph: Graph, tree: Tree, new_top: int) -> None:
+    index, parent, link = new_top, NONE, NONE
     while index != NONE:
         vertex = tree.vertices[index]
-        above, above_price = vertex.parent, vertex.price
+        above, back = vertex.parent, NONE if vertex.link == NONE else graph.links[vertex.link].back
         vertex.parent = parent
-        vertex.price = price
-        index, parent, price = above, index, above_price
+        vertex.link = link
+        index, parent, link = above, index, back
 
 
 @inline
@@ -209,18 +236,18 @@ def insert_orphan(
     nodes = len(tree.load)
     place = work.places[tree.vertices[above].layer * nodes + tree.vertices[above].node]
     top = place.start
-    _reroot(tree, top)
+    _reroot(graph, tree, top)
     if place.previous == NONE:
         _fuse(tree, top, above)
     while place.previous != NONE:
         layer, node = divmod(place.previous, nodes)
         place, parent = work.places[place.previous], tree.vertices[above]
-        price = link_price(graph, node, parent.node) if layer == parent.layer else 0.0
+        link = find_link(graph, node, parent.node) if layer == parent.layer else NONE
         if place.previous == NONE:
             tree.vertices[top].parent = above
-            tree.vertices[top].price = price
+            tree.vertices[top].link = link
         elif tree.size[0] + len(app.sources) >= len(tree.vertices):
             return False
         else:
-            above = add_vertex(tree, node, layer, above, price)
+            above = add_vertex(tree, node, layer, above, link)
     return True

@@ -5,10 +5,11 @@ from math import exp, expm1, inf
 import numpy as np
 
 from edgebasin.planning.jit.compiler import inline, kernel
-from edgebasin.planning.kernels.arrays import App, Array, Struct
+from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, Struct
 
+RATE_ROUNDING = 1e-9  # as in model.cost
 CAPACITY_ROUNDING = 5e-8  # less than the validator allows, for the error in adding loads up
-_LEAST_PENALTY = 0.25  # the share of the penalty that even the slightest overload costs
+LEAST_PENALTY = 0.25  # the share of the penalty that even the slightest overload costs
 _SERIES_LIMIT = 0.02  # up to here six terms give exp(x) - 1
 
 
@@ -18,6 +19,25 @@ def _expm1(x: float) -> float:
         return expm1(x)
     # Exact to the last digit or two here, and several times faster than the library.
     return x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+
+
+@inline
+def instance_count(function: Struct, rate: float) -> float:
+    """The fewest instances whose throughput covers `rate`."""
+    return float(np.ceil(rate / function.throughput - RATE_ROUNDING))
+
+
+@inline
+def function_load(function: Struct, rate: float) -> float:
+    """The MHz that running `function` at `rate` takes."""
+    return instance_count(function, rate) * float(function.demand)
+
+
+@inline
+def least_function_cost(function: Struct, rate: float) -> float:
+    """The least that running `function` at `rate` costs anywhere."""
+    instances = instance_count(function, rate)
+    return instances * function.least_cost if instances > 0 else 0.0
 
 
 @inline
@@ -33,7 +53,7 @@ def penalised_cost(app: App, cloudlet: Struct, load: float) -> float:
     """Like `load_cost`, but an overload costs the application's penalty."""
     cost = load_cost(cloudlet, min(load, cloudlet.free))
     if load > cloudlet.free:
-        cost += app.penalty * (_LEAST_PENALTY + (load - cloudlet.free) / app.penalty_unit)
+        cost += app.penalty * (LEAST_PENALTY + (load - cloudlet.free) / app.penalty_unit)
     return cost
 
 
@@ -55,9 +75,13 @@ def price_cloudlets(cloudlets: Array, compute_price: float, balance_price: float
 
 
 @kernel
-def charge(cloudlets: Array, vertices: Array, sign: float, balance_price: float) -> None:
-    """Take a tree's MHz from the cloudlets, or with sign -1 give them back."""
+def charge(
+    graph: Graph, cloudlets: Array, vertices: Array, sign: float, balance_price: float
+) -> None:
+    """Take a tree's loads from the cloudlets and links, or with sign -1 give them back."""
     for vertex in vertices:
+        if vertex.link != NONE and graph.links[vertex.link].free < inf:
+            graph.links[vertex.link].free -= sign * vertex.sent
         if vertex.load > 0:
             cloudlets[vertex.node].used += sign * vertex.load
             _reprice(cloudlets[vertex.node], balance_price)

@@ -2,17 +2,20 @@
 
 The choices are those of the plain form, but lower bounds rule most candidates out unpriced, and a
 path that avoids the tree is searched for only when the cheapest path does not already avoid it.
+Paths leave out the links that have no room for the source, and a branch that breaks a limit is
+passed over.
 """
 
 from math import inf
 from typing import NamedTuple
 
 from edgebasin.planning.jit.compiler import inline, kernel, routine
-from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, Tree
-from edgebasin.planning.kernels.cost import load_cost
+from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, Struct, Tree
+from edgebasin.planning.kernels.cost import function_load, least_function_cost, load_cost
+from edgebasin.planning.kernels.limits import link_room
 from edgebasin.planning.kernels.lower_bounds import price_functions
-from edgebasin.planning.kernels.moves import function_load, least_function_cost, transfer_cost
-from edgebasin.planning.kernels.paths import find_routes, link_price
+from edgebasin.planning.kernels.moves import transfer_cost
+from edgebasin.planning.kernels.paths import find_link, find_routes
 from edgebasin.planning.kernels.trees import (
     add_vertex,
     bound_join_costs,
@@ -82,6 +85,23 @@ def _trace(routes: Array, start: int, path: Array) -> int:
 
 
 @routine
+def _branch_transfer(
+    graph: Graph, app: App, work: Greedy, target: Struct, length: int, rate: float
+) -> float:
+    """The transfer of the placed branch at each layer's gain; infinite if it breaks a limit."""
+    cost, above, layer = 0.0, target.node, target.layer
+    delay = target.delay_above if app.limited else 0.0
+    for position in range(length):
+        link, sent = find_link(graph, work.path[position], above), rate * app.gains[layer]
+        if app.limited and sent > link_room(graph, app, link):
+            return inf
+        cost += transfer_cost(sent, graph.price[link])
+        delay += graph.links[link].delay
+        above, layer = work.path[position], layer - work.counts[position]
+    return cost if delay <= app.delay_budget else inf
+
+
+@routine
 def _price_branch(
     graph: Graph,
     cloudlets: Array,
@@ -101,6 +121,8 @@ def _price_branch(
         work.path[0], work.counts[0] = origin, missed
         for layer in range(missed):
             own_load += function_load(app.chain[layer], rate)
+    elif routes[target].distance == inf:
+        return inf, 0
     else:
         node = target
         while node != origin and not routes[node].tied:
@@ -109,13 +131,17 @@ def _price_branch(
                 break
         if node != origin:
             routes = work.detour
-            find_routes(graph, origin, target, work.entry, routes, work.heap)
+            find_routes(graph, origin, target, rate, work.entry, routes, work.heap)
             if routes[target].distance == inf:
                 return inf, 0
         length = _trace(routes, routes[target].previous, work.path)
-        branch = transfer_cost(rate, routes[target].distance)
-        branch += _place(cloudlets, app, work, length, missed, rate)
-    return branch + join_cost(cloudlets, app, tree, work.entry[target], rate, own_load), length
+        branch = _place(cloudlets, app, work, length, missed, rate)
+        if branch < inf:
+            vertex = tree.vertices[work.entry[target]]
+            branch += _branch_transfer(graph, app, work, vertex, length, rate)
+    return branch + join_cost(
+        graph, cloudlets, app, tree, work.entry[target], rate, own_load
+    ), length
 
 
 @routine
@@ -126,9 +152,9 @@ def _add_branch(
     for position in range(length):
         node, above = work.path[position], tree.vertices[at]
         if node != above.node:
-            at = add_vertex(tree, node, above.layer, at, link_price(graph, node, above.node))
+            at = add_vertex(tree, node, above.layer, at, find_link(graph, node, above.node))
         for _ in range(work.counts[position]):
-            at = add_vertex(tree, node, tree.vertices[at].layer - 1, at, 0.0)
+            at = add_vertex(tree, node, tree.vertices[at].layer - 1, at, NONE)
         if work.entry[node] == NONE:
             work.entry[node] = at
             work.tree_nodes[tree_nodes] = node
@@ -169,7 +195,9 @@ def _bound_joins(
         vertex = tree.vertices[work.entry[node]]
         lower_bounds[position] = inf
         if distance < inf:
-            lower_bounds[position] = vertex.lower_bound + transfer_cost(rate, distance)
+            lower_bounds[position] = vertex.lower_bound + transfer_cost(
+                rate * app.least_gain, distance
+            )
             lower_bounds[position] += work.chain_bound[vertex.layer]
         if lower_bounds[position] < lower_bounds[lowest]:
             lowest = position
@@ -204,9 +232,11 @@ def grow(
         return inf
     root = reset_to_root(tree, app)
     tree_nodes = _add_branch(graph, tree, work, root, root, length, first)
-    cost = evaluate(cloudlets, app, tree)
+    cost = evaluate(graph, cloudlets, app, tree)
 
     for _ in range(sources - 1):
+        if cost == inf:
+            return inf
         lowest_bound, chosen, target = inf, NONE, NONE
         for source in range(sources):
             if work.waiting[source]:
@@ -235,5 +265,5 @@ def grow(
         _, length = _price_branch(graph, cloudlets, app, tree, work, routes[chosen], chosen, target)
         tree_nodes = _add_branch(graph, tree, work, tree_nodes, work.entry[target], length, chosen)
         work.waiting[chosen] = False
-        cost = evaluate(cloudlets, app, tree)
+        cost = evaluate(graph, cloudlets, app, tree)
     return cost

@@ -16,21 +16,20 @@ from edgebasin.planning.kernels.arrays import (
     Struct,
     Tree,
 )
+from edgebasin.planning.kernels.cost import function_load, instance_count
 from edgebasin.planning.kernels.heap import pop, push
 from edgebasin.planning.kernels.labels import Search
 from edgebasin.planning.kernels.lower_bounds import BoundTables, subset_cost_to_go
 from edgebasin.planning.kernels.moves import (
     cross_link,
     dominates,
-    function_load,
-    instance_count,
     may_cross_links,
     merge,
     run_functions,
     start_at_source,
     transfer_cost,
 )
-from edgebasin.planning.kernels.paths import link_price
+from edgebasin.planning.kernels.paths import find_link
 from edgebasin.planning.kernels.trees import add_vertex, reset_to_root
 
 FINISHED, PAUSED, FULL = range(3)
@@ -50,7 +49,8 @@ def _cost_to_go(app: App, tables: BoundTables, label: Struct) -> float:
     cost_to_go: float = tables.cost_to_go[label.layer, label.node]
     if app.aggregate == AVG:
         cost_to_go += transfer_cost(
-            label.rate - tables.link_rates[-1], tables.routes[label.node].distance
+            (label.rate - tables.link_rates[-1]) * app.least_gain,
+            tables.routes[label.node].distance,
         )
         for function in app.chain[label.layer :]:
             more = instance_count(function, label.rate) - instance_count(function, tables.rates[-1])
@@ -116,10 +116,12 @@ def _candidate_from(search: Search, index: int) -> Struct:
 
 @inline
 def _cross_links(graph: Graph, app: App, tables: BoundTables, search: Search, index: int) -> None:
-    label, candidate = search.labels[index], _candidate_from(search, index)
+    label = search.labels[index]
+    _candidate_from(search, index)
     for link in range(graph.first[label.node], graph.first[label.node + 1]):
-        cross_link(graph, candidate, label, link)
-        _insert(app, tables, search)
+        resource_entries = search.state[0].resource_entries
+        if not (cross_link(graph, app, search, label, link) and _insert(app, tables, search)):
+            search.state[0].resource_entries = resource_entries
     search.state[0].work += graph.first[label.node + 1] - graph.first[label.node]
 
 
@@ -139,7 +141,9 @@ def _run_functions(
 
 
 @inline
-def _merge(cloudlets: Array, app: App, tables: BoundTables, search: Search, index: int) -> None:
+def _merge(
+    graph: Graph, cloudlets: Array, app: App, tables: BoundTables, search: Search, index: int
+) -> None:
     """Merge with the permanent labels here. Where inputs count, they come one at a time."""
     state, label = search.state[0], search.labels[index]
     for several in range(2 if label.inputs == 1 else 1):
@@ -153,7 +157,7 @@ def _merge(cloudlets: Array, app: App, tables: BoundTables, search: Search, inde
             resource_entries = state.resource_entries
             candidate = _candidate_from(search, index)
             candidate.partner = partner_index
-            merge(cloudlets, app, tables.rates, search, label, partner)
+            merge(graph, cloudlets, app, tables.rates, search, label, partner)
             if not _insert(app, tables, search):
                 state.resource_entries = resource_entries
 
@@ -205,7 +209,7 @@ def continue_search(
         if not label.ran:
             _run_functions(cloudlets, app, tables, search, index)
         if label.subset != len(tables.rates) - 1:
-            _merge(cloudlets, app, tables, search, index)
+            _merge(graph, cloudlets, app, tables, search, index)
         if state.full:
             state.queued = push(heap, state.queued, key, index)
             return FULL
@@ -224,7 +228,7 @@ def _add_link(graph: Graph, app: App, tree: Tree, parent: int, node: int) -> int
         for index in range(parent + 1, tree.size[0]):
             if tree.vertices[index].parent == parent and tree.vertices[index].node == node:
                 return index
-    return add_vertex(tree, node, above.layer, parent, link_price(graph, above.node, node))
+    return add_vertex(tree, node, above.layer, parent, find_link(graph, node, above.node))
 
 
 @kernel
@@ -250,7 +254,7 @@ def build_best(graph: Graph, app: App, search: Search, tree: Tree, steps_on: Arr
         elif label.ran:
             steps_on[label.node] += 1
             for layer in range(label.layer - 1, origin.layer - 1, -1):
-                at = add_vertex(tree, label.node, layer, at, 0.0)
+                at = add_vertex(tree, label.node, layer, at, NONE)
         else:
             at = _add_link(graph, app, tree, at, origin.node)
         pending[size], pending[size + 1] = label.origin, at

@@ -1,8 +1,9 @@
 """What the exact search stores: labels, and the resource vectors that they carry.
 
 A *label* is a partly built tree that has merged a subset of the sources on a node in a layer. Its
-*resource vector* lists the MHz that it runs on each critical node, as a linked list whose tail it
-shares with the label that it extends. `moves` makes and compares labels.
+*resource vector* lists its load on each critical resource, as a linked list whose tail it shares
+with the label that it extends. The *resources* are numbered: the cloudlets, then the links. `moves`
+makes and compares labels.
 """
 
 from math import inf
@@ -13,17 +14,21 @@ import numpy as np
 from edgebasin.planning.jit.compiler import inline, routine
 from edgebasin.planning.kernels.arrays import (
     NONE,
+    App,
     Array,
+    Graph,
     struct,
 )
 from edgebasin.planning.kernels.cost import load_cost
+from edgebasin.planning.kernels.limits import link_room
 
 _ENTRY_WORK = 4  # storing an entry, against 1 for looking at a label
 
 LABEL = struct(
     cost="f8",
     rate="f8",
-    hosts="i8",  # a bit for each node in `resources`, modulo 64: it settles most comparisons
+    delay="f8",  # of the links from its slowest source; 0 without a deadline
+    hosts="i8",  # a bit for each index in `resources`, modulo 64: it settles most comparisons
     subset="i4",
     node="i4",
     layer="i4",
@@ -36,7 +41,7 @@ LABEL = struct(
     ran="?",  # it has just run functions, so more of them here belong to that same step
     dominated="?",
 )
-RESOURCE_ENTRY = struct(load="f8", node="i4", rest="i4")
+RESOURCE_ENTRY = struct(load="f8", index="i4", rest="i4")
 STATE = struct(
     cutoff="f8",  # only cheaper trees are of interest
     labels="i8",
@@ -58,15 +63,15 @@ class Search(NamedTuple):
     heap: Array
     buckets: Array  # a hash table of labels, by subset, node and layer
     permanent: Array  # [layer, node, has merged several inputs]: its last permanent label
-    critical: Array  # for each node: labels track their load on it
+    critical: Array  # for each resource: labels track their load on it
 
 
 @inline
-def load_on(resource_entries: Array, entry: int, node: int) -> float:
-    """The MHz on `node` in the resource vector that starts at `entry`."""
+def load_on(resource_entries: Array, entry: int, resource: int) -> float:
+    """The load on `resource` in the resource vector that starts at `entry`."""
     load = 0.0
     while entry != NONE:
-        if resource_entries[entry].node == node:
+        if resource_entries[entry].index == resource:
             load += resource_entries[entry].load
         entry = resource_entries[entry].rest
     return load
@@ -74,30 +79,46 @@ def load_on(resource_entries: Array, entry: int, node: int) -> float:
 
 @routine
 def is_lighter(resource_entries: Array, light: int, heavy: int) -> bool:
-    """Whether resource vector `light` has no more load than `heavy` on any node."""
+    """Whether resource vector `light` has no more load than `heavy` on any resource."""
     entry = light
     while entry != NONE:
-        node = resource_entries[entry].node
-        if load_on(resource_entries, light, node) > load_on(resource_entries, heavy, node):
+        resource = resource_entries[entry].index
+        if load_on(resource_entries, light, resource) > load_on(resource_entries, heavy, resource):
             return False
         entry = resource_entries[entry].rest
     return True
 
 
-@routine
-def add_load(cloudlets: Array, search: Search, node: int, load: float) -> float:
-    """Add a load to the candidate's resources; return its cost on top of what is there."""
+@inline
+def _add_entry(search: Search, resource: int, load: float) -> float:
+    """Add to the candidate's resources; return what was there, or infinity if the array is full."""
     state, candidate = search.state[0], search.labels[0]
     if state.resource_entries == len(search.resource_entries):
         state.full = True
         return inf
-    before = load_on(search.resource_entries, candidate.resources, node)
+    before = load_on(search.resource_entries, candidate.resources, resource)
     entry = search.resource_entries[state.resource_entries]
-    entry.node = node
+    entry.index = resource
     entry.load = load
     entry.rest = candidate.resources
     candidate.resources = state.resource_entries
-    candidate.hosts |= np.int64(load > 0) << (node & 63)
+    candidate.hosts |= np.int64(load > 0) << (resource & 63)
     state.resource_entries += 1
     state.work += _ENTRY_WORK
+    return before
+
+
+@routine
+def add_load(cloudlets: Array, search: Search, node: int, load: float) -> float:
+    """Add MHz to the candidate's resources; return their cost on top of what is there."""
+    before = _add_entry(search, node, load)
+    if before == inf:
+        return inf
     return load_cost(cloudlets[node], before + load) - load_cost(cloudlets[node], before)
+
+
+@routine
+def add_link_load(graph: Graph, app: App, search: Search, link: int, load: float) -> bool:
+    """Add a crossing to the candidate's resources; return whether it fits beside the others."""
+    before = _add_entry(search, len(graph.first) - 1 + link, load)
+    return before < inf and before + load <= link_room(graph, app, link)

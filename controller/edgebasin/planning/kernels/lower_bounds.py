@@ -4,7 +4,7 @@
 in layer l. `outside` is the same recurrence run backwards, the cost of finishing from there:
 
     D(all sources, destination, length of the chain) = 0
-    D(S, v, l) = min of  D(S, u, l) + r(S) * price(v, u)      over links (v, u)
+    D(S, v, l) = min of  D(S, u, l) + r(S) * gain(l) * price(v, u)      over links (v, u)
                          D(S, v, l + 1) + load_cost(v, MHz of function l at r(S))
                          D(S + A, v, l) + C(A, v, l)          over sets A of the other sources
 
@@ -13,6 +13,10 @@ in one instruction.
 
 With `depth` 1 only layer 0 is tabulated, and a function that runs before the last merge is priced
 as if on the cheapest cloudlet. That is nearly always tight. With depth = layers all are tabulated.
+Only those follow the layers' gains; depth 1 takes the least gain for all.
+
+Under limits, a subset is kept off a link that it would overfill alone, or over which even the
+quickest ways from its sources and on to the root would miss the deadline.
 """
 
 from math import inf
@@ -23,15 +27,19 @@ import numpy as np
 from edgebasin.planning.jit.compiler import inline, kernel, lower_across, lower_to_sum, routine
 from edgebasin.planning.jit.simd import LANES, MAX_ENTRY
 from edgebasin.planning.kernels.arrays import AVG, NONE, App, Array, Graph
-from edgebasin.planning.kernels.cost import load_cost
-from edgebasin.planning.kernels.moves import (
+from edgebasin.planning.kernels.cost import (
     RATE_ROUNDING,
     function_load,
     least_function_cost,
+    load_cost,
+)
+from edgebasin.planning.kernels.limits import latest_departure, link_room, may_cross
+from edgebasin.planning.kernels.moves import (
     merge_rates,
     transfer_cost,
 )
 
+_EARLIEST, _LATEST = -2, -1  # rows of `source_delays`
 _LARGEST_COST = 1e30  # finite in single precision
 _ROUND_DOWN = 1 - 3e-7  # more than three roundings to single precision can add
 
@@ -61,6 +69,12 @@ class Scratch(NamedTuple):
     block_rates: Array
     stale: Array  # for each node: its neighbours have not seen its latest cost
     link_costs: Array  # for each link
+    # Only with limits:
+    source_delays: Array  # [source, node]: the least delay; then the lowest and highest rows
+    subset_delays: Array  # [subset, node]: the highest among its sources; only with a deadline
+    block_delays: Array  # like `block`: those of each lane's subset
+    block_loads: Array  # what each lane sends at the least
+    block_costs: Array  # what each lane pays for the link at hand
 
 
 @inline
@@ -74,6 +88,11 @@ def subset_cost_to_go(tables: BoundTables, subset: int, layer: int, node: int) -
 @inline
 def _in_units(tables: BoundTables, cost: float) -> int:
     return int(min(cost / tables.unit, MAX_ENTRY))
+
+
+@inline
+def _gain(app: App, tables: BoundTables, layer: int) -> float:
+    return float(app.gains[layer]) if tables.depth > len(app.chain) else app.least_gain
 
 
 @routine
@@ -123,6 +142,7 @@ def _fill_cost_to_go(
 ) -> None:
     rate, last, nodes = tables.link_rates[-1], len(app.chain), _reachable(tables.routes)
     for layer in range(last, -1, -1):
+        sent = rate * app.gains[layer]
         cost_to_go, leaving = tables.cost_to_go[layer], work.leaving[layer]
         for node in range(len(cost_to_go)):
             cost_to_go[node] = leaving[node] = inf
@@ -143,8 +163,12 @@ def _fill_cost_to_go(
                 if work.stale[node]:
                     work.stale[node] = False
                     for link in range(graph.first[node], graph.first[node + 1]):
-                        neighbour = graph.head[link]
-                        cost = cost_to_go[node] + transfer_cost(rate, graph.price[link])
+                        neighbour, back = graph.head[link], graph.links[link].back
+                        if app.limited:
+                            delay = work.source_delays[_LATEST, neighbour]
+                            if not may_cross(graph, app, back, layer, tables.rates[-1], delay):
+                                continue
+                        cost = cost_to_go[node] + transfer_cost(sent, graph.price[back])
                         leaving[neighbour] = min(leaving[neighbour], cost)
                         if cost < cost_to_go[neighbour]:
                             cost_to_go[neighbour] = cost
@@ -200,7 +224,7 @@ def _fill_last_merge(app: App, tables: BoundTables, work: Scratch) -> None:
 def price_functions(cloudlets: Array, app: App, routes: Array) -> float:
     """Set each function's `least_cost`, and return an upper bound on any sensible tree's cost.
 
-    `routes` start at the destination or at a source.
+    `routes` start at the destination or at a source. Limits can force a dearer tree.
     """
     total_rate = total_load = 0.0
     for source in app.sources:
@@ -216,7 +240,10 @@ def price_functions(cloudlets: Array, app: App, routes: Array) -> float:
             dearest = max(dearest, load_cost(cloudlet, min(total_load, cloudlet.free)))
             for function in app.chain:
                 function.least_cost = min(function.least_cost, load_cost(cloudlet, function.demand))
-    return (2 * farthest * total_rate + dearest) * (len(app.chain) + 1)
+    highest_gain = 0.0
+    for gain in app.gains:
+        highest_gain = max(highest_gain, gain)
+    return (2 * farthest * total_rate * highest_gain + dearest) * (len(app.chain) + 1)
 
 
 @kernel
@@ -227,11 +254,43 @@ def start_tables(
     _fill_subset_rates(app, tables.rates)
     if app.aggregate == AVG:
         _average_rates(len(app.sources), tables, work.splits)
+    if app.delay_budget < inf:
+        _fill_subset_delays(app, work)
     _fill_cost_to_go(graph, cloudlets, app, tables, work)
     _fill_last_merge(app, tables, work)
-    for link in range(len(graph.price)):
-        link_cost = transfer_cost(app.highest_rate, graph.price[link]) / tables.unit
-        work.link_costs[link] = np.float32(min(link_cost * _ROUND_DOWN, _LARGEST_COST))
+
+
+@inline
+def _load_lane_limits(app: App, work: Scratch, lane: int, subset: int, load: float) -> None:
+    work.block_loads[lane] = load * _ROUND_DOWN
+    if app.delay_budget == inf:
+        return
+    delays = work.subset_delays[subset]
+    for node in range(len(delays)):
+        work.block_delays[node * LANES + lane] = delays[node]
+
+
+@routine
+def _fill_subset_delays(app: App, work: Scratch) -> None:
+    for source in range(len(app.sources)):
+        own = work.source_delays[source]
+        for rest in range(1 << source):
+            delays, others = work.subset_delays[1 << source | rest], work.subset_delays[rest]
+            for node in range(len(delays)):
+                delays[node] = max(others[node], np.float32(own[node] * _ROUND_DOWN))
+
+
+@inline
+def _price_lanes(
+    graph: Graph, app: App, work: Scratch, link: int, sender: int, latest: float
+) -> None:
+    """Fill `block_costs`, with the highest cost for the lanes that may not cross."""
+    room, link_cost = np.float32(link_room(graph, app, link)), work.link_costs[link]
+    delays = work.block_delays[sender * LANES :]
+    for lane in range(LANES):
+        allowed = (work.block_loads[lane] <= room) & (delays[lane] <= np.float32(latest))
+        cost = work.block_rates[lane] * link_cost
+        work.block_costs[lane] = cost if allowed else np.float32(MAX_ENTRY)
 
 
 @routine
@@ -240,17 +299,23 @@ def _relax_links(
     app: App,
     tables: BoundTables,
     work: Scratch,
-    table: Array,
-    start: int,
     subsets: Array,
+    layer: int,
+    outside: bool,
 ) -> None:
     """Let up to LANES subsets travel: Bellman-Ford, sweeping in turn to and from the root."""
     block, width, nodes = work.block, tables.width, _reachable(tables.routes)
+    table, start = tables.outside if outside else tables.inside, layer * len(tables.rates) * width
+    gain, heaviest = _gain(app, tables, layer), 0.0
+    delay_row = layer if tables.depth > len(app.chain) else len(app.chain) + 1
     if len(subsets) < LANES:
         for entry in range(len(block)):
             block[entry] = 0
     for lane in range(len(subsets)):
         work.block_rates[lane] = tables.link_rates[subsets[lane]] / app.highest_rate
+        if app.limited:
+            _load_lane_limits(app, work, lane, subsets[lane], tables.rates[subsets[lane]] * gain)
+            heaviest = max(heaviest, tables.rates[subsets[lane]] * gain)
         row = table[start + subsets[lane] * width :]
         for node in range(width):
             block[node * LANES + lane] = row[node]
@@ -264,9 +329,19 @@ def _relax_links(
             if work.stale[node]:
                 work.stale[node] = False
                 for link in range(graph.first[node], graph.first[node + 1]):
-                    head, link_cost = graph.head[link], work.link_costs[link]
+                    head, crossed = graph.head[link], graph.links[link].back if outside else link
+                    rates, link_cost = work.block_rates, work.link_costs[crossed]
+                    if app.limited:
+                        sender = head if outside else node
+                        latest = latest_departure(graph, app, crossed, delay_row)
+                        if not work.source_delays[_EARLIEST, sender] <= latest:
+                            continue
+                        is_narrow = heaviest > link_room(graph, app, crossed)
+                        if is_narrow or work.source_delays[_LATEST, sender] > latest:
+                            _price_lanes(graph, app, work, crossed, sender, latest)
+                            rates, link_cost = work.block_costs, np.float32(1)
                     fell = lower_across(
-                        block, head * LANES, block, node * LANES, work.block_rates, 0, link_cost
+                        block, head * LANES, block, node * LANES, rates, 0, link_cost
                     )
                     work.stale[head] |= fell
                     changed |= fell
@@ -317,5 +392,9 @@ def fill_rows(
             for node in range(0, width, LANES):
                 lower_to_sum(table, at + node, table, whole + node, inside, other + node)
             part = (part - 1) & choices
+    scale = app.highest_rate * _gain(app, tables, layer)
+    for link in range(len(graph.price)):
+        link_cost = transfer_cost(scale, graph.price[link]) / tables.unit
+        work.link_costs[link] = np.float32(min(link_cost * _ROUND_DOWN, _LARGEST_COST))
     for first in range(0, len(subsets), LANES):
-        _relax_links(graph, app, tables, work, table, start, subsets[first : first + LANES])
+        _relax_links(graph, app, tables, work, subsets[first : first + LANES], layer, outside)

@@ -11,34 +11,34 @@ Let C(S, v, l) be the least cost of merging the sources S on node v after l func
 their merged rate. The optimum is C(all sources, destination, length of the chain), where
 
     C({s}, node of s, 0) = 0
-    C(S, v, l) = min of  C(S, u, l) + r(S) * price(u, v)     over links (u, v)
+    C(S, v, l) = min of  C(S, u, l) + r(S) * gain(l) * price(u, v)     over links (u, v)
                          C(S, v, k) + load_cost(v, MHz of functions k to l - 1 at r(S))  over k < l
                          C(A, v, l) + C(S - A, v, l)         over the proper parts A of S
 
-This is the Dreyfus-Wagner recursion on a layered graph. It is a relaxation in two ways, which the
-labels repair. With avg, the rate depends on the tree's shape, so a label carries its own. And two
-steps on one cloudlet are priced as if each were alone, unless the node is *critical*.
+This is the Dreyfus-Wagner recursion on a layered graph. It is a relaxation in three ways, which the
+labels repair. With avg, the rate depends on the tree's shape, so a label carries its own. It knows
+no deadline, so a label carries the delay of its slowest source. And two steps on one cloudlet, or
+two crossings of one link, are each taken as if alone, unless that cloudlet or link is *critical*.
 
 The assumptions
 ---------------
 Break one, and the planner may call a plan optimal that is not.
 
 1. No move has a negative cost. Best-first order and the shortest paths rely on that.
-2. A subset's rate is the same in every layer: functions do not change it. `BoundTables.rates` has
-   no layer, and `merge` reads the merged rate from it.
+2. A function scales every rate alike, and merging commutes with scaling. So `BoundTables.rates` has
+   no layer, and `merge` reads the merged rate from it. A function's delay is the same anywhere.
 3. Cost never falls as a rate rises, nor does a merged rate. So a lower rate dominates, and the
    tables may price avg at the lowest rate of any shape.
 4. A cloudlet's cost is convex and 0 at no load, so loads priced apart never cost more than they do
    together. That makes the relaxation a lower bound, and lets a lighter resource vector dominate.
-5. Transfer is linear in the rate, and links have no limit. So merging saves `sum` no transfer
-   (`may_cross_links`), and the tables scale one cost for each link by each subset's rate.
-6. Only the cloudlets' load ties the branches of a tree together. Whatever else does must be in the
-   label and in `dominates`.
+5. Transfer and link load are linear in the rate, and a link's delay does not depend on its load. So
+   merging saves `sum` nothing on a link (`may_cross_links`), and the tables scale one cost for each
+   link by each subset's rate.
+6. Only the loads of cloudlets and links tie the branches of a tree together, and only delay ties a
+   stream to its past. Whatever else does must be in the label and in `dominates`.
 """
 
 from math import inf
-
-import numpy as np
 
 from edgebasin.planning.jit.compiler import inline
 from edgebasin.planning.kernels.arrays import (
@@ -53,9 +53,9 @@ from edgebasin.planning.kernels.arrays import (
     Struct,
 )
 from edgebasin.planning.kernels.cost import load_cost
-from edgebasin.planning.kernels.labels import Search, add_load, is_lighter, load_on
+from edgebasin.planning.kernels.labels import Search, add_link_load, add_load, is_lighter, load_on
+from edgebasin.planning.kernels.limits import may_cross
 
-RATE_ROUNDING = 1e-9  # as in model.cost
 _COMPARISON_WORK = 4  # comparing two resource vectors, against 1 for looking at a label
 
 
@@ -71,25 +71,6 @@ def total_transfer(vertices: Array) -> float:
 
 
 @inline
-def instance_count(function: Struct, rate: float) -> float:
-    """The fewest instances whose throughput covers `rate`."""
-    return float(np.ceil(rate / function.throughput - RATE_ROUNDING))
-
-
-@inline
-def function_load(function: Struct, rate: float) -> float:
-    """The MHz that running `function` at `rate` takes."""
-    return instance_count(function, rate) * float(function.demand)
-
-
-@inline
-def least_function_cost(function: Struct, rate: float) -> float:
-    """The least that running `function` at `rate` costs anywhere."""
-    instances = instance_count(function, rate)
-    return instances * function.least_cost if instances > 0 else 0.0
-
-
-@inline
 def merge_rates(aggregate: int, rate: float, other: float) -> float:
     """Two streams' merged rate. For avg it is their sum, which the caller divides."""
     if aggregate == MAX:
@@ -100,7 +81,7 @@ def merge_rates(aggregate: int, rate: float, other: float) -> float:
 @inline
 def start_at_source(app: App, label: Struct, source: int) -> None:
     """Make `label` the stream of one source, before any move."""
-    label.cost = 0.0
+    label.cost = label.delay = 0.0
     label.rate = app.sources[source].rate
     label.subset = 1 << source
     label.node = app.sources[source].node
@@ -117,10 +98,20 @@ def may_cross_links(app: App, label: Struct) -> bool:
 
 
 @inline
-def cross_link(graph: Graph, candidate: Struct, label: Struct, link: int) -> None:
-    """Make `candidate`, a copy of `label`, the same stream at the far end of `link`."""
+def cross_link(graph: Graph, app: App, search: Search, label: Struct, link: int) -> bool:
+    """Make the candidate, a copy of `label`, the same stream beyond `link`, if it may go there."""
+    candidate, sent = search.labels[0], label.rate * app.gains[label.layer]
     candidate.node = graph.head[link]
-    candidate.cost = label.cost + transfer_cost(label.rate, graph.price[link])
+    candidate.cost = label.cost + transfer_cost(sent, graph.price[link])
+    if not app.limited:
+        return True
+    if not may_cross(graph, app, link, label.layer, label.rate, label.delay):
+        return False
+    if app.delay_budget < inf:
+        candidate.delay = label.delay + graph.links[link].delay
+    candidate.resources, candidate.hosts = label.resources, label.hosts
+    is_critical = search.critical[len(graph.first) - 1 + link]
+    return not is_critical or add_link_load(graph, app, search, link, sent)
 
 
 @inline
@@ -138,15 +129,22 @@ def run_functions(
 
 @inline
 def merge(
-    cloudlets: Array, app: App, rates: Array, search: Search, label: Struct, partner: Struct
+    graph: Graph,
+    cloudlets: Array,
+    app: App,
+    rates: Array,
+    search: Search,
+    label: Struct,
+    partner: Struct,
 ) -> None:
     """Add `partner` to the candidate, a copy of `label`. `rates` has each subset's merged rate.
 
-    The partner's loads on critical nodes are priced again, on top of the candidate's.
+    The partner's critical loads are priced and checked again, on top of the candidate's.
     """
     candidate = search.labels[0]
     candidate.subset |= partner.subset
     candidate.cost += partner.cost
+    candidate.delay = max(label.delay, partner.delay)
     candidate.rate = rates[candidate.subset]
     if app.aggregate == AVG:
         candidate.inputs = label.inputs + partner.inputs
@@ -157,16 +155,23 @@ def merge(
     entry = partner.resources
     while entry != NONE and candidate.cost < inf:
         resource = search.resource_entries[entry]
-        entry, cloudlet = resource.rest, cloudlets[resource.node]
-        before = load_on(search.resource_entries, entry, resource.node)
+        entry, link = resource.rest, resource.index - len(cloudlets)
+        if link >= 0:
+            if not add_link_load(graph, app, search, link, resource.load):
+                candidate.cost = inf
+            continue
+        cloudlet = cloudlets[resource.index]
+        before = load_on(search.resource_entries, entry, resource.index)
         paid = load_cost(cloudlet, before + resource.load) - load_cost(cloudlet, before)
-        candidate.cost += add_load(cloudlets, search, resource.node, resource.load) - paid
+        candidate.cost += add_load(cloudlets, search, resource.index, resource.load) - paid
 
 
 @inline
 def dominates(search: Search, label: Struct, other: Struct) -> bool:
     """Whether `label` can do all that `other` can, in the same place, for no more."""
     if label.cost > other.cost or label.rate > other.rate or label.ran > other.ran:
+        return False
+    if label.delay > other.delay:
         return False
     if label.resources == other.resources or not search.state[0].proving:
         return True

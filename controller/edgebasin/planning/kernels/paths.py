@@ -11,11 +11,11 @@ _NODE_BITS = 32
 
 @kernel
 def find_routes(
-    graph: Graph, origin: int, target: int, stops: Array, routes: Array, heap: Array
+    graph: Graph, origin: int, target: int, rate: float, stops: Array, routes: Array, heap: Array
 ) -> None:
     """Dijkstra's algorithm, until `target` is reached. No path goes on from a node in `stops`.
 
-    Ties go to the path found first, as in NetworkX.
+    Links without room for `rate` are left out. Ties go to the path found first, as in NetworkX.
     """
     for route in routes:
         route.distance = inf
@@ -38,6 +38,8 @@ def find_routes(
         if stops[node] != NONE:
             continue
         for link in range(graph.first[node], graph.first[node + 1]):
+            if rate > 0 and rate > graph.links[link].free:
+                continue
             neighbour, further = graph.head[link], distance + graph.price[link]
             route = routes[neighbour]
             if further < route.distance:
@@ -51,9 +53,9 @@ def find_routes(
 
 
 @routine
-def link_price(graph: Graph, node: int, neighbour: int) -> float:
-    """The price between two nodes, which must be neighbours."""
-    link = graph.first[node]
+def find_link(graph: Graph, node: int, neighbour: int) -> int:
+    """The link from one node to another, which must be its neighbour."""
+    link: int = graph.first[node]
     while graph.head[link] != neighbour:
         link += 1
-    return float(graph.price[link])
+    return link

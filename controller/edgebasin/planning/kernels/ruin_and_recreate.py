@@ -31,6 +31,8 @@ _NOISE, _FAVOUR_NODE = 0.4, 0.6  # the perturbation of link prices; otherwise no
 
 _REROOT = 0.6  # the probability that a round may reroot its orphans
 _STRIP_FUNCTIONS = 0.2  # the probability that orphans lose their functions
+_HASTE = 0.5  # the probability that a round under a deadline prefers quick links
+_MOST_HASTE = 4  # then the mean delay counts up to this many times the mean price
 _PRIORITY_BASE = 3  # chance raises an orphan's priority by up to one part in this many
 _LINK_BITS = 20  # room for a link's index beside the round's salt
 
@@ -38,6 +40,7 @@ INCUMBENT = struct(
     cost="f8",  # of the current tree, penalties included
     best_cost="f8",
     best_size="i8",  # the vertices of `best` that are in use; 0 until a tree fits
+    may_overload="?",  # `best` may be a tree that pays penalties
 )
 
 
@@ -46,8 +49,8 @@ class LnsState(NamedTuple):
 
     current: Tree
     trial: Tree
-    best: Array  # VERTEX: the cheapest tree so far that overloads no cloudlet
-    incumbent: Array  # one PROGRESS
+    best: Array  # VERTEX: the cheapest tree so far that overloads nothing
+    incumbent: Array  # one INCUMBENT
     counter: Array  # the random numbers' state
     inserter: Inserter
 
@@ -135,8 +138,8 @@ def _copy_remains(tree: Tree, remains: Tree, strip_functions: bool) -> None:
         if strip_functions and top != 0 and parent != NONE and _runs_function(tree, position):
             copy = parent
         else:
-            price = 0.0 if parent == NONE else vertex.price
-            copy = add_vertex(remains, vertex.node, layer, parent, price)
+            link = NONE if parent == NONE else vertex.link
+            copy = add_vertex(remains, vertex.node, layer, parent, link)
             remains.vertices[copy].top = top
         if vertex.source != NONE:
             remains.vertices[copy].source = vertex.source
@@ -157,7 +160,7 @@ def _recreate(
     """Insert every orphan: in random order, by rate, or by distance. Returns the tree's cost."""
     ordering = uniform(counter)
     while True:
-        cost, orphan, highest = evaluate(cloudlets, app, tree), NONE, -inf
+        cost, orphan, highest = evaluate(graph, cloudlets, app, tree), NONE, -inf
         for index in range(1, tree.size[0]):
             vertex = tree.vertices[index]
             if vertex.parent == NONE:
@@ -177,16 +180,28 @@ def _recreate(
 
 
 @inline
-def _accept(cloudlets: Array, work: LnsState, cost: float) -> None:
+def _accept(graph: Graph, cloudlets: Array, app: App, work: LnsState, cost: float) -> None:
     trial, current, incumbent = work.trial, work.current, work.incumbent[0]
     incumbent.cost = cost
     current.size[0] = trial.size[0]
     for index in range(trial.size[0]):
         current.vertices[index] = trial.vertices[index]
         current.order[index] = trial.order[index]
-    if cost < incumbent.best_cost and not is_overloaded(cloudlets, trial):
+    if cost < incumbent.best_cost and (
+        incumbent.may_overload or not is_overloaded(graph, cloudlets, app, trial)
+    ):
         incumbent.best_cost = cost
         incumbent.best_size = export(trial, work.best)
+
+
+@inline
+def _price_of_delay(graph: Graph) -> float:
+    """The links' mean price over their mean delay."""
+    price = delay = 0.0
+    for link in range(len(graph.links)):
+        price += graph.price[link]
+        delay += graph.links[link].delay
+    return price / delay if delay > 0 else 0.0
 
 
 @kernel
@@ -199,14 +214,18 @@ def iterate(
         work.inserter.perturbation[0],
         work.incumbent[0],
     )
+    price_of_delay = _price_of_delay(graph) if app.delay_budget < inf else 0.0
     for _ in range(rounds):
+        perturbation.haste = 0.0
+        if price_of_delay and uniform(counter) < _HASTE:
+            perturbation.haste = price_of_delay * _MOST_HASTE * uniform(counter) ** 2
         perturbation.favoured_node = NONE
         perturbation.noise = 0.0
         perturbation.reroot = uniform(counter) < _REROOT
         if incumbent.cost == inf:
             reset_to_root(work.trial, app)
             for source in range(len(app.sources)):
-                orphan = add_vertex(work.trial, app.sources[source].node, 0, NONE, 0.0)
+                orphan = add_vertex(work.trial, app.sources[source].node, 0, NONE, NONE)
                 work.trial.vertices[orphan].source = source
         else:
             centre = _choose_ruin(graph, work.current, work.inserter, counter)
@@ -220,13 +239,13 @@ def iterate(
                 perturbation.favoured_node = graph.head[graph.first[centre] + below(counter, links)]
         cost = _recreate(graph, cloudlets, app, work.trial, work.inserter, counter)
         if cost < inf and cost <= incumbent.cost - temperature * log(1 - uniform(counter)):
-            _accept(cloudlets, work, cost)
+            _accept(graph, cloudlets, app, work, cost)
 
 
 @kernel
-def adopt(cloudlets: Array, app: App, work: LnsState, vertices: Array) -> None:
+def adopt(graph: Graph, cloudlets: Array, app: App, work: LnsState, vertices: Array) -> None:
     """Make a given tree the current one."""
     work.trial.size[0] = len(vertices)
     for index in range(len(vertices)):
         work.trial.vertices[index] = vertices[index]
-    _accept(cloudlets, work, evaluate(cloudlets, app, work.trial))
+    _accept(graph, cloudlets, app, work, evaluate(graph, cloudlets, app, work.trial))

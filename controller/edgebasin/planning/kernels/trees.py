@@ -3,13 +3,14 @@
 from math import inf
 
 from edgebasin.planning.jit.compiler import inline, kernel, routine
-from edgebasin.planning.kernels.arrays import AVG, NONE, App, Array, Struct, Tree
-from edgebasin.planning.kernels.cost import penalised_cost
-from edgebasin.planning.kernels.moves import function_load, merge_rates, transfer_cost
+from edgebasin.planning.kernels.arrays import AVG, NONE, App, Array, Graph, Struct, Tree
+from edgebasin.planning.kernels.cost import function_load, penalised_cost
+from edgebasin.planning.kernels.limits import added_link_penalty, link_penalty, link_room
+from edgebasin.planning.kernels.moves import merge_rates, transfer_cost
 
 
 @inline
-def add_vertex(tree: Tree, node: int, layer: int, parent: int, price: float) -> int:
+def add_vertex(tree: Tree, node: int, layer: int, parent: int, link: int) -> int:
     """Append a vertex with no source and return its index. The caller ensures there is room."""
     index: int = tree.size[0]
     tree.size[0] += 1
@@ -17,7 +18,7 @@ def add_vertex(tree: Tree, node: int, layer: int, parent: int, price: float) -> 
     vertex.node = node
     vertex.layer = layer
     vertex.parent = parent
-    vertex.price = price
+    vertex.link = link
     vertex.source = NONE
     return index
 
@@ -26,12 +27,42 @@ def add_vertex(tree: Tree, node: int, layer: int, parent: int, price: float) -> 
 def reset_to_root(tree: Tree, app: App) -> int:
     """Start again from the root alone, and return it."""
     tree.size[0] = 0
-    return add_vertex(tree, app.destination, len(app.chain), NONE, 0.0)
+    return add_vertex(tree, app.destination, len(app.chain), NONE, NONE)
+
+
+@routine
+def _evaluate_limits(graph: Graph, app: App, tree: Tree) -> float:
+    """Work out link loads and delays. Returns the links' penalties; infinite past the deadline."""
+    vertices, size, penalties = tree.vertices, tree.size[0], 0.0
+    for link in range(len(tree.link_load)):
+        tree.link_load[link] = 0.0
+    for index in range(size):
+        vertices[index].delay_below = 0.0
+    for position in range(size):
+        vertex = vertices[tree.order[position]]
+        vertex.delay_above = 0.0
+        if vertex.link != NONE:
+            vertex.delay_above = graph.links[vertex.link].delay
+            tree.link_load[vertex.link] += vertex.sent
+        if vertex.parent != NONE:
+            parent = vertices[vertex.parent]
+            parent.delay_below = max(parent.delay_below, vertex.delay_below + vertex.delay_above)
+    for position in range(size - 1, -1, -1):
+        vertex = vertices[tree.order[position]]
+        if vertex.parent != NONE:
+            vertex.delay_above += vertices[vertex.parent].delay_above
+        if vertex.sent > 0:
+            load = tree.link_load[vertex.link]
+            penalties += link_penalty(graph, app, vertex.link, load) * (vertex.sent / load)
+    return penalties if vertices[0].delay_below <= app.delay_budget else inf
 
 
 @kernel
-def evaluate(cloudlets: Array, app: App, tree: Tree) -> float:
-    """Work out the order, rates and loads of a tree and its orphans, and return their cost."""
+def evaluate(graph: Graph, cloudlets: Array, app: App, tree: Tree) -> float:
+    """Work out the order, rates and loads of a tree and its orphans, and return their cost.
+
+    Every tree that a planner keeps has passed here, where a broken limit costs the penalty.
+    """
     vertices, order, size = tree.vertices, tree.order, tree.size[0]
     for node in range(len(tree.load)):
         tree.load[node] = 0.0
@@ -40,7 +71,7 @@ def evaluate(cloudlets: Array, app: App, tree: Tree) -> float:
         vertex.pending_children = 0
         vertex.inputs = vertex.source != NONE
         vertex.rate = app.sources[vertex.source].rate if vertex.inputs else 0.0
-        vertex.load = 0.0
+        vertex.load = vertex.price = vertex.sent = 0.0
     for index in range(size):
         if vertices[index].parent != NONE:
             vertices[vertices[index].parent].pending_children += 1
@@ -63,6 +94,8 @@ def evaluate(cloudlets: Array, app: App, tree: Tree) -> float:
             parent.inputs += 1
             parent.pending_children -= 1
             if parent.layer == vertex.layer:
+                vertex.price = graph.price[vertex.link] * app.gains[vertex.layer]
+                vertex.sent = rate * app.gains[vertex.layer]
                 cost += transfer_cost(rate, vertex.price)
             else:
                 vertex.load = function_load(app.chain[vertex.layer], rate)
@@ -74,15 +107,17 @@ def evaluate(cloudlets: Array, app: App, tree: Tree) -> float:
         if vertex.load > 0:
             load = tree.load[vertex.node]
             cost += penalised_cost(app, cloudlets[vertex.node], load) * (vertex.load / load)
-    return cost
+    return cost + _evaluate_limits(graph, app, tree) if app.limited else cost
 
 
 @inline
-def is_overloaded(cloudlets: Array, tree: Tree) -> bool:
-    """Whether an evaluated tree takes more than is free on any cloudlet."""
+def is_overloaded(graph: Graph, cloudlets: Array, app: App, tree: Tree) -> bool:
+    """Whether an evaluated tree takes more than is free on any cloudlet or link."""
     for index in range(tree.size[0]):
-        node = tree.vertices[index].node
+        node, link = tree.vertices[index].node, tree.vertices[index].link
         if tree.load[node] > cloudlets[node].free:
+            return True
+        if app.limited and link != NONE and tree.link_load[link] > link_room(graph, app, link):
             return True
     return False
 
@@ -130,7 +165,7 @@ def bound_join_costs(cloudlets: Array, app: App, tree: Tree, rate: float) -> Non
 
 @routine
 def join_cost(
-    cloudlets: Array, app: App, tree: Tree, at: int, rate: float, own_load: float
+    graph: Graph, cloudlets: Array, app: App, tree: Tree, at: int, rate: float, own_load: float
 ) -> float:
     """What the way to the root costs more once a stream of `rate` joins vertex `at`.
 
@@ -145,6 +180,9 @@ def join_cost(
         parent, node = vertices[vertex.parent], vertex.node
         if parent.layer == vertex.layer:
             cost += transfer_cost(joined - vertex.rate, vertex.price)
+            if app.limited:
+                link, change = vertex.link, (joined - vertex.rate) * app.gains[vertex.layer]
+                cost += added_link_penalty(graph, app, link, tree.link_load[link], change)
         else:
             change = function_load(app.chain[vertex.layer], joined) - vertex.load
             if change != 0:

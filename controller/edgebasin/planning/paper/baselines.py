@@ -1,22 +1,26 @@
 """The paper's two baselines. Plain Python, so they need no compiled kernel."""
 
-import heapq
 import math
 import random
 from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 
+from edgebasin.model.connectivity import least_distances
 from edgebasin.model.cost import (
     RATE_ROUNDING,
+    Usage,
+    chain_gains,
     fits,
+    fits_link,
     function_load,
     imbalance,
     merged_rate,
     slice_usage,
 )
 from edgebasin.model.plans import Rejection, Slice, Step
-from edgebasin.model.problem import Application, Scenario
-from edgebasin.planning.rejections import reject
+from edgebasin.model.problem import Application, Direction, Link, Scenario
+from edgebasin.model.validation import broken_limit
+from edgebasin.planning.rejections import Rejections
 from edgebasin.planning.request import Answer, PlanContext
 
 
@@ -37,12 +41,40 @@ class _State:
         self.scenario = scenario
         self.rng = random.Random(seed)
         self.taken: dict[str, float] = {}
-        self._next_hops: dict[str, dict[str, str]] = {}
+        self.sent: dict[Direction, float] = {}
+        self._has_link_capacity = any(link.capacity is not None for link in scenario.network.links)
+        self._next_hops: dict[tuple[str, float], dict[str, str]] = {}
 
-    def path(self, start: str, end: str) -> list[str] | None:
-        if end not in self._next_hops:
-            self._next_hops[end] = _next_hops(self.scenario.network.neighbours, end)
-        next_hop, path = self._next_hops[end], [start]
+    def keeps_limits(self, application: Application, usage: Usage) -> bool:
+        links = self.scenario.network.directions
+        return not broken_limit(self.scenario, application, usage) and all(
+            fits_link(links[way], way[0], self.sent.get(way, 0.0) + rate)
+            for way, rate in usage.link_load.items()
+        )
+
+    def admit(self, usage: Usage) -> None:
+        for node, load in usage.load.items():
+            self.taken[node] = self.taken.get(node, 0.0) + load
+        if self._has_link_capacity:
+            self._next_hops.clear()
+            for way, rate in usage.link_load.items():
+                self.sent[way] = self.sent.get(way, 0.0) + rate
+
+    def path(self, start: str, end: str, rate: float) -> list[str] | None:
+        """The cheapest, over the links that have room for `rate`."""
+
+        def price(link: Link, sender: str) -> float:
+            if link.capacity is None:
+                return link.price
+            way = (sender, link.ends[link.ends[0] == sender])
+            has_room = fits_link(link, sender, self.sent.get(way, 0.0) + rate)
+            return link.price if has_room else math.inf
+
+        key = (end, rate if self._has_link_capacity else 0.0)
+        if key not in self._next_hops:
+            self._next_hops[key] = {end: end}
+            least_distances(self.scenario.network, {end: 0.0}, price, self._next_hops[key])
+        next_hop, path = self._next_hops[key], [start]
         if start not in next_hop:
             return None
         while path[-1] != end:
@@ -59,29 +91,15 @@ def _one_by_one(
     waiting = state.rng.sample(scenario.applications, len(scenario.applications))
     decisions: list[Slice | Rejection] = []
     for application in waiting:
-        steps = build(state, application)
-        if steps is None:
-            decisions.append(reject(scenario, application, state.taken))
+        planned = Slice(application.name, tuple(build(state, application) or ()))
+        usage = slice_usage(scenario, application, planned)
+        if planned.steps and state.keeps_limits(application, usage):
+            decisions.append(planned)
+            state.admit(usage)
         else:
-            admitted = Slice(application.name, tuple(steps))
-            decisions.append(admitted)
-            for node, load in slice_usage(scenario, application, admitted).load.items():
-                state.taken[node] = state.taken.get(node, 0.0) + load
+            decisions.append(Rejections(scenario, state.taken, state.sent).explain(application))
         context.report("Admitting", len(decisions), len(waiting))
     return Answer(decisions)
-
-
-def _next_hops(neighbours: Mapping[str, Mapping[str, float]], end: str) -> dict[str, str]:
-    """Dijkstra's algorithm; importing NetworkX for it would take longer than most plans."""
-    next_hop, distance, queue = {end: end}, {end: 0.0}, [(0.0, end)]
-    while queue:
-        reached, node = heapq.heappop(queue)
-        if reached == distance[node]:
-            for neighbour, price in neighbours[node].items():
-                if reached + price < distance.get(neighbour, math.inf):
-                    distance[neighbour], next_hop[neighbour] = reached + price, node
-                    heapq.heappush(queue, (reached + price, neighbour))
-    return next_hop
 
 
 def _unshared_steps(state: _State, application: Application) -> list[Step] | None:
@@ -89,11 +107,11 @@ def _unshared_steps(state: _State, application: Application) -> list[Step] | Non
     taken = dict(state.taken)
     steps = [Step(0, destination, None, (), destination in application.sources and not chain)]
     for source, rate in application.sources.items():
-        path = state.path(source, destination)
+        path = state.path(source, destination, rate)
         if path is None:
             return None
         path.reverse()
-        loads = [function_load(scenario.functions[name], rate) for name in reversed(chain)]
+        loads = _chain_loads(scenario, application, rate)[::-1]
         counts = _place_on_path(scenario, taken, path, loads)
         if counts is None:
             return None
@@ -137,10 +155,13 @@ def _consolidated_steps(state: _State, application: Application) -> list[Step] |
         node = nodes[name]
         return (node.used + state.taken.get(name, 0.0)) / node.capacity if node.capacity else 1.0
 
+    destination = application.destination
+    if any(state.path(source, destination, 0.0) is None for source in application.sources):
+        return None
     # Building a tree for every cloudlet that is too small would take minutes with many sources.
     least_load, tried = _least_consolidated_load(scenario, application), set[str]()
     for source in state.rng.sample(list(application.sources), len(application.sources)):
-        path = state.path(source, application.destination)
+        path = state.path(source, application.destination, application.sources[source])
         if path is None:
             return None
         for host in sorted((name for name in path if name not in tried), key=utilisation):
@@ -149,10 +170,11 @@ def _consolidated_steps(state: _State, application: Application) -> list[Step] |
                 continue
             steps = _tree_through(state, application, path[path.index(host) :])
             if steps is None:
-                return None
+                continue
             usage = slice_usage(scenario, application, Slice(application.name, tuple(steps)))
             load = usage.load.get(host, 0.0)
-            if not load or fits(nodes[host], state.taken.get(host, 0.0) + load):
+            has_room = not load or fits(nodes[host], state.taken.get(host, 0.0) + load)
+            if has_room and state.keeps_limits(application, usage):
                 return steps
     return None
 
@@ -161,7 +183,13 @@ def _least_consolidated_load(scenario: Scenario, application: Application) -> fl
     rates, aggregate = list(application.sources.values()), application.aggregate
     rate = merged_rate("min" if aggregate == "avg" else aggregate, rates)
     rate *= 1 - RATE_ROUNDING  # a tree adds the rates up in another order
-    return sum(function_load(scenario.functions[name], rate) for name in application.chain)
+    return sum(_chain_loads(scenario, application, rate))
+
+
+def _chain_loads(scenario: Scenario, application: Application, rate: float) -> list[float]:
+    functions = [scenario.functions[name] for name in application.chain]
+    stages = zip(functions, chain_gains(functions), strict=False)
+    return [function_load(function, rate * gain) for function, gain in stages]
 
 
 def _tree_through(state: _State, application: Application, to_root: list[str]) -> list[Step] | None:
@@ -176,14 +204,12 @@ def _tree_through(state: _State, application: Application, to_root: list[str]) -
             steps.append(Step(len(steps), node, parent))
     gathering = {host: len(steps) - 1}
     for source in sources:
-        path = state.path(source, host)
+        path = state.path(source, host, sources[source])
         if path is None:
             return None
-        for index in range(len(path) - 2, -1, -1):
+        joins = next(index for index, node in enumerate(path) if node in gathering)
+        for index in range(joins - 1, -1, -1):
             node = path[index]
-            if node not in gathering:
-                gathering[node] = len(steps)
-                steps.append(
-                    Step(len(steps), node, gathering[path[index + 1]], (), node in sources)
-                )
+            gathering[node] = len(steps)
+            steps.append(Step(len(steps), node, gathering[path[index + 1]], (), node in sources))
     return steps

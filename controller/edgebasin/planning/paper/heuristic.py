@@ -27,12 +27,13 @@ def paper(scenario: Scenario, context: PlanContext) -> Answer:
             )
     instance = Instance(scenario)
     admitted = Paper(instance, replace(context, stop_at=None)).plan_all()
+    rejections = instance.rejections()
     return Answer(
         [
             instance.slice(index, admitted[index])
             if index in admitted
-            else instance.rejection(index)
-            for index in range(len(instance.apps))
+            else rejections.explain(each)
+            for index, each in enumerate(scenario.applications)
         ]
     )
 
@@ -62,8 +63,8 @@ class Paper:
     def plan_one(self, app: App) -> Solution | None:
         """Algorithm 3: the cheapest of the trees that begin with each source in turn."""
         instance, tree, best = self._instance, self._instance.tree, None
-        for source, (node, _) in enumerate(app.sources.tolist()):
-            self._route_bytes[source] = instance.routes(node).view(np.uint8)
+        for source, (node, rate) in enumerate(app.sources.tolist()):
+            self._route_bytes[source] = instance.routes_with_room(node, rate).view(np.uint8)
         if not greedy.prepare(instance.cloudlets, app, self._routes):
             return None
         for first in range(len(app.sources)):

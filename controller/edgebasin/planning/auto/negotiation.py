@@ -1,0 +1,120 @@
+"""Admitting one more by negotiated congestion, as routers of integrated circuits do.
+
+A newcomer is let in although it overloads some resources. Applications on an overloaded resource
+are then planned again, one at a time, or give their place to one that is waiting. They pay a
+penalty for overloads, and a price that rises for as long as a resource stays overloaded, until
+those with another way take it. See McMurchie and Ebeling, "PathFinder", FPGA 1995.
+"""
+
+import random
+from collections.abc import Mapping
+
+import numpy as np
+
+from edgebasin.planning.auto.local_search import LocalSearch
+from edgebasin.planning.instance import Instance, Solution
+from edgebasin.planning.kernels.arrays import Array
+from edgebasin.planning.request import PlanContext
+
+_ROUNDS = 8  # of local search, for each tree
+_PENALTY = 0.3  # for an overload, against a reward of 1 an application
+_RISE, _DECAY = 0.015, 0.002  # of prices in one step: for a typical load, and as a share
+_OFFERS = 3  # waiting applications that are tried as the newcomer
+_RIVAL = 0.3  # the probability that a waiting application is tried in the place of another
+_BYSTANDER = 0.2  # the probability that a step moves any application, which may free a way
+_STEP_WORK = 10_000
+_HOPELESS = 1.5  # tolls beyond which an application takes the place of more than one
+
+
+class Negotiation:
+    """A search from `trees`, which fit. `alone` has each candidate's cheapest tree at `prices`."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        context: PlanContext,
+        trees: Mapping[int, Solution],
+        prices: Array,
+        alone: Mapping[int, Solution],
+    ) -> None:
+        self._instance, self._context = instance, context
+        self._local, self._rng = LocalSearch(instance, context), random.Random(context.seed)
+        self._tolls, self._alone = prices, alone
+        self._prices = self._tolls.copy()
+        self._idle, self._left = instance.idle(), instance.idle().priced(self._prices)
+        self._free = self._idle.free()  # negative where overloaded
+        self._trees: dict[int, Solution] = {}
+        self._last = dict(alone)  # each application's latest tree
+        self._loads: dict[int, tuple[Array, Array]] = {}
+        self._users: list[dict[int, None]] = [{} for _ in prices]  # an ordered set a resource
+        self._ranked = sorted(alone, key=lambda index: alone[index].cost)
+        for index, tree in trees.items():
+            self._enter(index, tree)
+        self._typical = np.full(len(prices), np.mean([app.highest_rate for app in instance.apps]))
+        self._typical[: instance.size] = np.mean([app.penalty_unit for app in instance.apps])
+
+    def run(self, target: int, work_limit: float) -> dict[int, Solution]:
+        """The most trees that fitted together, once they are `target` or the work is spent."""
+        instance, rng, start = self._instance, self._rng, self._instance.work
+        best, target = dict(self._trees), min(target, len(self._ranked))
+        while len(best) < target and instance.work < work_limit and not self._context.expired():
+            overloaded = np.flatnonzero(self._free < 0)
+            if not len(overloaded):
+                best = dict(self._trees)
+                if len(best) < target:
+                    offers = [self._replan(self._waiting()) for _ in range(_OFFERS)]
+                    self._enter(*min(offers, key=lambda offer: offer[1].cost))
+                continue
+            resource = overloaded[rng.randrange(len(overloaded))]
+            users = self._trees if rng.random() < _BYSTANDER else self._users[resource]
+            index = rng.choice(list(users))
+            rival = (
+                self._waiting()
+                if rng.random() < _RIVAL and len(self._trees) < len(self._ranked)
+                else None
+            )
+            self._leave(index)
+            offers = [self._replan(each) for each in (index, rival) if each is not None]
+            self._enter(*min(offers, key=lambda offer: offer[1].cost))
+            self._prices += _DECAY * (self._tolls - self._prices)
+            if self._free[resource] < 0:
+                self._prices[resource] += _RISE / self._typical[resource]
+            total = int(work_limit - start)
+            self._context.report("Making room for more", min(instance.work - start, total), total)
+        return best
+
+    def _waiting(self) -> int:
+        """One that is not admitted, most often one with low tolls."""
+        waiting = [index for index in self._ranked if index not in self._trees]
+        hopeful = max(sum(self._alone[index].cost < _HOPELESS for index in waiting), 1)
+        return waiting[int(self._rng.random() ** 2 * hopeful)]
+
+    def _replan(self, index: int) -> tuple[int, Solution]:
+        instance, (graph, cloudlets) = self._instance, self._left
+        left = np.maximum(self._free, 0.0)
+        cloudlets["free"], graph.links["free"] = left[: instance.size], left[instance.size :]
+        cloudlets["linear"] = self._prices[: instance.size]  # the links' prices are a view
+        instance.work += _STEP_WORK
+        self._last[index] = tree = self._local.negotiate(
+            self._idle,
+            self._left,
+            instance.apps[index],
+            self._last[index],
+            _PENALTY,
+            _ROUNDS,
+        )
+        return index, tree
+
+    def _enter(self, index: int, tree: Solution) -> None:
+        self._trees[index] = self._last[index] = tree
+        self._loads[index] = resources, loads = tree.loads(self._instance.size)
+        self._free[resources] -= loads
+        for resource in resources.tolist():
+            self._users[resource][index] = None
+
+    def _leave(self, index: int) -> None:
+        del self._trees[index]
+        resources, loads = self._loads.pop(index)
+        self._free[resources] += loads
+        for resource in resources.tolist():
+            del self._users[resource][index]

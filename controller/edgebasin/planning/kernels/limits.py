@@ -1,0 +1,88 @@
+"""Deadlines and link capacity, for every kernel. Nothing here is called unless `app.limited`.
+
+docs/constraints.md shows how to add a limit.
+"""
+
+from math import inf
+
+from edgebasin.planning.jit.compiler import inline, kernel
+from edgebasin.planning.kernels.arrays import App, Array, Graph
+from edgebasin.planning.kernels.cost import LEAST_PENALTY, function_load
+from edgebasin.planning.kernels.heap import pop, push
+
+
+@inline
+def link_room(graph: Graph, app: App, link: int) -> float:
+    """The rate that the application may send over `link`, in all its crossings together."""
+    return float(graph.links[link].free)
+
+
+@inline
+def latest_departure(graph: Graph, app: App, link: int, layer: int) -> float:
+    """The most delay with which a stream may enter `link` and still meet the deadline.
+
+    It is negative or NaN, and so fails `delay <= ...`, if no stream can finish from there.
+    """
+    return float(
+        app.delay_budget - app.delay_to_go[layer, graph.head[link]] - graph.links[link].delay
+    )
+
+
+@inline
+def may_cross(graph: Graph, app: App, link: int, layer: int, rate: float, delay: float) -> bool:
+    """Whether a stream that has taken `delay` so far fits on `link` alone, and can be in time."""
+    fits = rate * app.gains[layer] <= link_room(graph, app, link)
+    return bool(fits and delay <= latest_departure(graph, app, link, layer))
+
+
+@inline
+def link_penalty(graph: Graph, app: App, link: int, load: float) -> float:
+    """What it costs to have `load` on a link: nothing if it fits."""
+    excess = load - link_room(graph, app, link)
+    return app.penalty * (LEAST_PENALTY + excess / app.highest_rate) if excess > 0 else 0.0
+
+
+@inline
+def added_link_penalty(graph: Graph, app: App, link: int, load: float, change: float) -> float:
+    """The penalty for changing a load that the tree already has on a link."""
+    return link_penalty(graph, app, link, load + change) - link_penalty(graph, app, link, load)
+
+
+@kernel
+def fill_delay_to_go(graph: Graph, cloudlets: Array, app: App, heap: Array) -> None:
+    """The least delay from each layer and node to the root; infinite where no way has room.
+
+    Only links and cloudlets that take the slowest source count. The row after the last layer has
+    the least of all layers.
+    """
+    last, least = len(app.chain), app.delay_to_go[len(app.chain) + 1]
+    for layer in range(last, -1, -1):
+        delays, load, size = app.delay_to_go[layer], app.lowest_rate * app.gains[layer], 0
+        for node in range(len(delays)):
+            delays[node] = inf
+            if layer == last:
+                least[node] = inf
+                if node == app.destination:
+                    delays[node] = 0.0
+                    size = push(heap, size, 0.0, node)
+            elif function_load(app.chain[layer], app.lowest_rate) <= cloudlets[node].free:
+                delays[node] = app.delay_to_go[layer + 1, node]
+        for node in range(len(delays) if layer < last else 0):
+            # The layer above has settled most nodes: queue only those that improve a neighbour.
+            for link in range(graph.first[node], graph.first[node + 1]):
+                if delays[node] + graph.links[link].delay < delays[graph.head[link]]:
+                    size = push(heap, size, delays[node], node)
+                    break
+        while size:
+            delay, node = heap[0].key, heap[0].item
+            size = pop(heap, size)
+            if delay > delays[node]:
+                continue
+            for link in range(graph.first[node], graph.first[node + 1]):
+                sender, further = graph.head[link], delay + graph.links[link].delay
+                fits = load <= link_room(graph, app, graph.links[link].back)
+                if fits and further < delays[sender]:
+                    delays[sender] = further
+                    size = push(heap, size, further, sender)
+        for node in range(len(delays)):
+            least[node] = min(least[node], delays[node])
