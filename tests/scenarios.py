@@ -1,5 +1,7 @@
 """Short ways to write a scenario in a test."""
 
+from dataclasses import replace
+
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 
 FUNCTIONS = {
@@ -30,3 +32,7 @@ def scenario(links, *applications, cloudlets=None, bare="", functions=None, **ot
     return Scenario(
         network(links, cloudlets, bare), FUNCTIONS | (functions or {}), applications, **others
     )
+
+
+def tcp(*arguments, **options):
+    return replace(app(*arguments, **options), protocol="tcp")

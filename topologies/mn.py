@@ -9,6 +9,7 @@ runs the `edgebasin` command for the rest.
 
 import inspect
 import json
+import shlex
 import shutil
 import subprocess
 import sys
@@ -134,8 +135,8 @@ def streams_test(net: Any, *arguments: str) -> None:
 
 def do_streams(prompt: Any, line: str) -> None:
     """Run the scenario's sources, and report what the packets did.
-    Usage: streams [SECONDS] [--json]"""
-    run_streams(prompt.mn, *line.split())
+    Usage: streams [SECONDS] [--json] [--capture FOLDER]"""
+    run_streams(prompt.mn, *shlex.split(line))
 
 
 mininet.cli.CLI.do_streams = do_streams

@@ -183,3 +183,24 @@ def raw(lab, node):
     made.bind((lab.host(node).defaultIntf().name, 0))
     made.settimeout(10 * patience())
     return made
+
+
+def on(lab, node, *command, **options):
+    """Start a program on the node's host."""
+    with sandbox.network_of(lab.testbed.pid(node)):
+        return subprocess.Popen(list(map(str, command)), text=True, **options)
+
+
+def wait_for_port(lab, node, port):
+    def listening():
+        return on(
+            lab, node, "ss", "-Hltun", f"sport = {port}", stdout=subprocess.PIPE
+        ).communicate()[0]
+
+    wait_for(listening, f"a server on port {port}")
+
+
+def output(process):
+    text = process.communicate(timeout=60 * patience())[0]
+    assert process.returncode == 0, text
+    return text

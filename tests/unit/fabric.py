@@ -2,11 +2,12 @@
 
 import itertools
 from dataclasses import replace
+from typing import NamedTuple
 
 from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
-from edgebasin.cloudlet.addresses import STAGE_PORTS
+from edgebasin.cloudlet.addresses import STAGE_PORTS, Side, side_mac
 from edgebasin.control.discovery.cloudlets import admit
-from edgebasin.control.discovery.frames import IPV4, SERVICE_MAC, UDP
+from edgebasin.control.discovery.frames import IPV4, PROTOCOLS, SERVICE_MAC
 from edgebasin.control.discovery.stations import Cloudlet
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.view import View
@@ -18,8 +19,9 @@ from edgebasin.control.steering.base_rules import switch_rules
 from edgebasin.control.steering.deployment import deploy
 from edgebasin.control.steering.fast_reroute import egress_rules
 from edgebasin.control.steering.forwarding import FloodPorts, routes_to
-from edgebasin.control.steering.sink_acl import acl_rules
-from edgebasin.control.steering.slice_rules import SliceCompiler
+from edgebasin.control.steering.pinning import pin
+from edgebasin.control.steering.sink_acl import Service, acl_rules
+from edgebasin.control.steering.slice_rules import compiler_for
 from edgebasin.planning.api import plan
 
 HOST_PORT = 1
@@ -51,7 +53,7 @@ def deployments(scenario, view, algorithm="auto"):
     applications = tuple(each.application for each in served.values())
     scenario = replace(scenario, network=view.network, applications=applications)
     planned, ports = plan(scenario, algorithm), iter(STAGE_PORTS)
-    return [
+    bound = [
         deploy(
             scenario,
             replace(served[each.application].application, port=10_000 + generation),
@@ -66,14 +68,33 @@ def deployments(scenario, view, algorithm="auto"):
         )
         for generation, each in enumerate(planned.slices, start=1)
     ]
+    return [pin(each, None) if each.application.is_transparent else each for each in bound]
 
 
-def datagram(source, source_port, target_ip, target_port, **others):
+def packet(protocol, source, source_port, target_ip, target_port, **others):
     """From the host `source`, as if to the controller's MAC unless `eth_dst` is given."""
     addresses = {"ipv4_src": source.ip, "ipv4_dst": target_ip}
-    ports = {"udp_src": source_port, "udp_dst": target_port}
+    ports = {f"{protocol}_src": source_port, f"{protocol}_dst": target_port}
     link = {"eth_src": source.mac, "eth_dst": SERVICE_MAC, "eth_type": IPV4}
-    return {**link, "ip_proto": UDP, "ip_frag": 0, **addresses, **ports, **others}
+    return {**link, "ip_proto": PROTOCOLS[protocol], "ip_frag": 0, **addresses, **ports, **others}
+
+
+def datagram(*arguments, **others):
+    return packet("udp", *arguments, **others)
+
+
+class Passage(NamedTuple):
+    stage: object
+    wire: str
+    side: Side  # by which the packet came in
+    packet: dict
+
+
+class Journey(NamedTuple):
+    node: str | None  # None if it was dropped
+    packet: dict | None
+    passed: list[Passage]
+    crossed: list
 
 
 def _matches(value, wanted):
@@ -101,11 +122,11 @@ class Fabric:
         for station in view.stations.values():
             self._add(routes_to(station, view))
         for deployment in self.deployments:
-            compiler = SliceCompiler(deployment, SERVICE)
+            compiler = compiler_for(deployment, SERVICE)
             sink = view.hosts[deployment.application.destination]
             self._add([*compiler.body(), *compiler.entries()])
-            self._add(acl_rules([sink.at], deployment.port, flood_ports))
-            for hop in deployment.hops.values():
+            self._add(acl_rules([sink.at], Service.of(deployment.application), flood_ports))
+            for hop in deployment.used_hops:
                 self._add(egress_rules(hop, view.detour(hop), failed=False))
 
     def _add(self, placed):
@@ -175,3 +196,29 @@ class Fabric:
             passed.append(stage)
             packet = datagram(host, stage.port, SERVICE, stage.peer)
         return None, passed, crossed
+
+    def journeys(self, node, packet):
+        """Through inline instances too, as their patch panels would pass it: one for each copy."""
+        inline = {
+            (stage.node, wire, side_mac(stage.position, side)): (stage, wire, side)
+            for deployment in self.deployments
+            for stage in deployment.stages
+            for wire, side in itertools.product(stage.wires, Side)
+        }
+        under_way, ended = [Journey(node, packet, [], [])], []
+        for start, sent, passed, crossed in under_way:
+            assert len(passed) < 20, "a loop"
+            for node, copy in self.send(start, sent, crossed):
+                if found := inline.get((node, copy["eth_dst"], copy["eth_src"])):
+                    stage, wire, side = found
+                    out = copy | {"eth_src": wire, "eth_dst": side_mac(stage.position, side.other)}
+                    under_way.append(Journey(node, out, [*passed, Passage(*found, copy)], crossed))
+                else:
+                    ended.append(Journey(node, copy, passed, crossed))
+        return ended
+
+    def journey(self, node, packet):
+        """The same for unicast, which must come to a host's own MAC."""
+        (journey,) = self.journeys(node, packet) or [Journey(None, None, [], [])]
+        assert not journey.node or journey.packet["eth_dst"] == self.view.hosts[journey.node].mac
+        return journey

@@ -102,7 +102,7 @@ class Agent:
     def __init__(self, host, key, **description):
         """`key` is the host's name or a switch's datapath id."""
         self.host, self.orders, self.hints = host, {"stages": {}}, []
-        self.description = description
+        self.description = {"inline_programs": ["nftables", "placeholder"]} | description
         is_named = isinstance(key, str)
         self.channel = ControlChannel(
             *((host_key(KEY, key), key) if is_named else (agent_key(KEY, key),))

@@ -36,6 +36,8 @@ class ApplicationSummary(TypedDict):
     nodes: dict[str, str]
     deadline: float | None
     delay: float | None
+    protocol: str
+    transparent: bool
 
 
 class PlannedStep(TypedDict):
@@ -66,7 +68,10 @@ class SlicePlan(TypedDict):
 
 
 class RunningStage(TypedDict):
-    """The processes of one function or aggregator."""
+    """The processes of one function or aggregator.
+
+    In a transparent slice, `pins` gives each source's instance, counted from 0.
+    """
 
     step: int
     node: str
@@ -80,6 +85,7 @@ class RunningStage(TypedDict):
     restarts: int
     last_crash: str
     log: str
+    pins: dict[str, int]
 
 
 # "from" is a keyword. `expected` is above `planned` only after a merge on a switch with no agent.
@@ -89,13 +95,17 @@ SliceLink = TypedDict(
 
 
 class ApplicationDetail(ApplicationSummary):
-    """`send_to` gives each served source the address of its datagrams; `port` is their port."""
+    """`send_to` gives each served source the address of its datagrams; `port` is their port.
+
+    `warnings` name the instances that get more than their function's throughput.
+    """
 
     send_to: dict[str, str]
     plan: SlicePlan | None
     links: list[SliceLink]
     stages: list[RunningStage]
     rules: int
+    warnings: list[str]
 
 
 class ApplicationList(TypedDict):
@@ -145,13 +155,19 @@ LinkCount = TypedDict(
 )
 
 
-class SliceCounters(TypedDict):
-    """A slice's packet counts, as the switches hold them."""
+class DirectionCounters(TypedDict):
+    """The counts of one direction. Replies are not planned, so their `planned` is 0."""
 
-    generation: int | None
     sources: list[SourceCount]
     links: list[LinkCount]
     stages: list[StageCount]
+
+
+class SliceCounters(DirectionCounters):
+    """A slice's packet counts, as the switches hold them. A transparent one has `replies` too."""
+
+    generation: int | None
+    replies: DirectionCounters | None
 
 
 class TraceHop(TypedDict):
@@ -167,14 +183,20 @@ class TraceHop(TypedDict):
     handled: list[int] | None
 
 
-class Trace(TypedDict):
+class TracedWay(TypedDict):
     """`stops_at` is the place in `hops` of the first rule whose count stands still."""
 
-    application: str
-    source: str
     hops: list[TraceHop]
     stops_at: int | None
     verdict: str
+
+
+class Trace(TracedWay):
+    """The way from a source to the sink, and in a transparent slice that of its `replies`."""
+
+    application: str
+    source: str
+    replies: TracedWay | None
 
 
 class TopologyNode(TypedDict):

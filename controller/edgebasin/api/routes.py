@@ -231,9 +231,7 @@ def dry_run() -> dict[str, Any]:
                 raise InputError(
                     bodies.relocated(error.problems, "", f"applications[{index}]")
                 ) from None
-        programs = placement.own_programs(
-            (f for each in applications for f in each.chain), functions
-        )
+        programs = placement.needs(applications, functions)
         load = core.manager.load(without=(each.name for each in applications))
         scenario = replace(
             core.scheduler.scenario(applications, core.view, programs, load), functions=functions

@@ -10,6 +10,7 @@ from edgebasin.control.discovery.agents import StageStatus
 from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment
+from edgebasin.control.steering.pinning import overloads
 from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.model.cost import imbalance
 from edgebasin.model.plans import optimality_gap
@@ -59,6 +60,8 @@ def _summary(
         "chain": list(application.chain),
         "aggregate": application.aggregate,
         "port": slice.port,
+        "protocol": application.protocol,
+        "transparent": application.is_transparent,
         "state": slice.state,
         "reason": slice.reason,
         "generation": deployment.generation if deployment else None,
@@ -144,6 +147,7 @@ def _stages(core: Core, deployment: Deployment) -> list[responses.RunningStage]:
                 "restarts": status.restarts,
                 "last_crash": status.last_crash,
                 "log": status.log,
+                "pins": {deployment.source_name(node): at for node, at in stage.pins.items()},
             }
         )
     return stages
@@ -153,7 +157,15 @@ def detail(core: Core, slice: Lifecycle) -> responses.ApplicationDetail:
     """A slice's summary, with its plan, links and processes."""
     summary, deployment = _summary(core, slice, load_of(serving(core))), slice.serving
     if not deployment:
-        return {**summary, "send_to": {}, "plan": None, "links": [], "stages": [], "rules": 0}
+        return {
+            **summary,
+            "send_to": {},
+            "plan": None,
+            "links": [],
+            "stages": [],
+            "rules": 0,
+            "warnings": [],
+        }
     send_to = {
         deployment.source_name(node): loop_address(core.settings.service_address)
         if node == deployment.application.destination
@@ -167,21 +179,32 @@ def detail(core: Core, slice: Lifecycle) -> responses.ApplicationDetail:
         "links": _links(deployment),
         "stages": _stages(core, deployment),
         "rules": core.rollout.rule_count(deployment),
+        "warnings": list(overloads(deployment)),
     }
 
 
 def counters(deployment: Deployment, reading: CounterSample) -> responses.SliceCounters:
     """The sample's counts beside the planned rates."""
+    has_replies = deployment.application.is_transparent
+    return {
+        "generation": deployment.generation,
+        **_direction(deployment, reading, is_reply=False),
+        "replies": _direction(deployment, reading, is_reply=True) if has_replies else None,
+    }
 
+
+def _direction(
+    deployment: Deployment, reading: CounterSample, is_reply: bool
+) -> responses.DirectionCounters:
     def count(role: Role, place: int, planned: float) -> responses.Count:
-        cookie = Cookie(deployment.generation, role, place)
+        cookie = Cookie(deployment.generation, role.directed(is_reply), place)
+        planned = 0.0 if is_reply else planned
         rate = reading.rates.get(cookie)
         measured = None if rate is None else rate / deployment.scale
         return {"packets": reading.packets.get(cookie), "planned": planned, "measured": measured}
 
     rates = deployment.application.sources
     return {
-        "generation": deployment.generation,
         "sources": [
             {
                 "node": deployment.source_name(step.node),
@@ -193,8 +216,8 @@ def counters(deployment: Deployment, reading: CounterSample) -> responses.SliceC
         "links": [
             {
                 "step": link["step"],
-                "from": link["from"],
-                "to": link["to"],
+                "from": link["to"] if is_reply else link["from"],
+                "to": link["from"] if is_reply else link["to"],
                 **count(Role.ARRIVAL, link["step"], link["planned"]),
             }
             for link in _links(deployment)

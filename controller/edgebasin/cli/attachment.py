@@ -9,7 +9,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edgebasin.cli.control import Api
-from edgebasin.cli.emulation import AsJson, Duration, checked_duration, load_for_emulation
+from edgebasin.cli.emulation import (
+    AsJson,
+    Capture,
+    ClientCommand,
+    Duration,
+    ServerCommand,
+    checked_commands,
+    checked_duration,
+    load_for_emulation,
+    make_folder,
+    print_warning,
+)
 from edgebasin.errors import EdgebasinError
 
 if TYPE_CHECKING:
@@ -64,7 +75,9 @@ def _catalogue(path: Path) -> str:
     programs = load_scenario(path, open_network=True).catalogue
     if not programs:
         raise EdgebasinError(f"{path}: has neither a scenario's catalogue nor an agent's programs")
-    return catalogue_text({name: (each.command, each.directory) for name, each in programs.items()})
+    return catalogue_text(
+        {name: (each.command, each.directory, each.inline) for name, each in programs.items()}
+    )
 
 
 @commands.command()
@@ -175,11 +188,15 @@ def streams(
     as_json: AsJson = False,
     pid: Pid = None,
     api: Api = None,
+    capture: Capture = None,
+    client_command: ClientCommand = None,
+    server_command: ServerCommand = None,
 ) -> None:
     """Send test readings on a running Mininet, and report what the packets did. Needs root."""
     from edgebasin.api.client import Client
     from edgebasin.cli.emulation import report_printer
     from edgebasin.emulation.blueprint import Naming
+    from edgebasin.emulation.capture import capturing
     from edgebasin.emulation.measurement import Measurement
     from edgebasin.emulation.testbed import Testbed
 
@@ -192,8 +209,13 @@ def streams(
         from edgebasin.attachment.testbed import provision
 
         testbed, details = provision(_mininet(pid), client, scenario_path)
-    measurement = Measurement(testbed, details, length)
-    measurement.wait_until(length)
-    report_printer(as_json, [])(report := measurement.finish())
+    any_transparent = any(detail["transparent"] for detail in details)
+    programs = checked_commands(client_command, server_command, any_transparent)
+    make_folder("--capture", capture)
+    with capturing(testbed, details, capture, print_warning):
+        measurement = Measurement(testbed, details, length, commands=programs)
+        measurement.wait_until(length)
+        report = measurement.finish()
+    report_printer(as_json, [])(report)
     if not report["ok"]:
         raise typer.Exit(1)

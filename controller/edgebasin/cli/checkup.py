@@ -11,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
+from edgebasin.cloudlet import namespaces
 from edgebasin.emulation import machine, sandbox
 from edgebasin.errors import EdgebasinError
 from edgebasin.listening import listen
@@ -187,6 +188,9 @@ def _kernel() -> Iterator[Finding]:
         return
     yield Finding(Severity.OK, "Namespaces", "private networks and virtual cables work")
     yield _datapath()
+    if namespaces.obstacle():
+        detail = "transparent slices can have no functions without ip and nft"
+        yield Finding(Severity.NOTE, "Inline functions", detail, "sudo apt-get install nftables")
     for subject, discipline in (("Link delay", "netem"), ("Link bandwidth", "htb")):
         if machine.has_queueing(discipline):
             yield Finding(Severity.OK, subject, discipline)

@@ -19,6 +19,7 @@ from edgebasin.locations import DEMO
 if TYPE_CHECKING:
     import socket
 
+    from edgebasin.emulation.end_programs import Commands
     from edgebasin.model.problem import Scenario
 
 commands = typer.Typer()
@@ -71,13 +72,30 @@ Api = Annotated[
         show_default="8080, with --keep or --cli",
     ),
 ]
+Capture = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", help="Write pcap files of each source, function and sink here."),
+]
+ClientCommand = Annotated[
+    str | None,
+    typer.Option(
+        "--client",
+        metavar="COMMAND",
+        help="Run this on each source of a transparent slice, in place of the test stream.",
+    ),
+]
+ServerCommand = Annotated[
+    str | None,
+    typer.Option("--server", metavar="COMMAND", help="Run this on the destination, for --client."),
+]
 
 
 def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def _warn(text: str) -> None:
+def print_warning(text: str) -> None:
+    """On standard error."""
     _say(f"edgebasin: warning: {text}")
 
 
@@ -99,7 +117,7 @@ def report_printer(as_json: bool, warnings: list[str]) -> Callable[[dict[str, An
         from edgebasin.cli.report_text import describe_report
 
         for warning in report["warnings"]:
-            _warn(warning)
+            print_warning(warning)
         report["warnings"] = warnings + report["warnings"]
         print(json.dumps(report) if as_json else describe_report(report), flush=True)
 
@@ -117,6 +135,33 @@ def checked_duration(duration: float | None, last_fault: float | None = None) ->
     return duration
 
 
+def checked_commands(
+    client: str | None, server: str | None, any_transparent: bool
+) -> "Commands | None":
+    """The programs of `--client` and `--server`, if there are any. Raises EdgebasinError."""
+    from edgebasin.emulation.end_programs import Commands
+
+    if server and not client:
+        raise EdgebasinError(
+            "--server needs --client: the test streams talk only to their own sink"
+        )
+    if client and not any_transparent:
+        raise EdgebasinError(
+            "--client needs a transparent application: one with `protocol: tcp` or"
+            " `transparent: true`"
+        )
+    return Commands(client, server) if client else None
+
+
+def make_folder(option: str, folder: Path | None) -> None:
+    """Make the option's folder, if it was given. Raises EdgebasinError."""
+    try:
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise EdgebasinError(f"{option} {folder}: {error.strerror}") from None
+
+
 def _open_api(address: str | None) -> "socket.socket":
     from edgebasin.listening import listen
     from edgebasin.settings import DEFAULT_API, Settings
@@ -127,7 +172,7 @@ def _open_api(address: str | None) -> "socket.socket":
     except EdgebasinError as error:
         if address:
             raise
-        _warn(f"{str(error).partition('. Stop')[0]}; taking another")
+        print_warning(f"{str(error).partition('. Stop')[0]}; taking another")
         return listen(settings.api_host, 0, "the API", "give one with --api")
 
 
@@ -144,6 +189,9 @@ def emulate(
     size: Size = 0,
     logs: Logs = None,
     api: Api = None,
+    capture: Capture = None,
+    client: ClientCommand = None,
+    server: ServerCommand = None,
 ) -> None:
     """Run a scenario on Mininet, and report what the packets did. Needs root."""
     import shlex
@@ -156,7 +204,7 @@ def emulate(
 
     def warn(text: str) -> None:
         warnings.append(text)
-        _warn(text)
+        print_warning(text)
 
     scenario = load_for_emulation(scenario_path)
     check_algorithm(algorithm)
@@ -171,6 +219,9 @@ def emulate(
         )
     if scale is not None and not 0 < scale < math.inf:
         raise EdgebasinError("--scale must be a number above 0")
+    programs = checked_commands(
+        client, server, any(a.is_transparent for a in scenario.applications)
+    )
     parsed = tuple(parse_fault(text, scenario) for text in faults or ())
     last_fault = max((fault.second for fault in parsed), default=None)
     seconds = checked_duration(duration, last_fault)
@@ -179,11 +230,8 @@ def emulate(
     scale = preflight.choose_scale(scenario, scale, bool(parsed), warn)
     if duration is None and not parsed:
         seconds = preflight.choose_duration(scenario, scale)
-    if logs:
-        try:
-            logs.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise EdgebasinError(f"--logs {logs}: {error.strerror}") from None
+    make_folder("--logs", logs)
+    make_folder("--capture", capture)
     options = session.Options(
         scale=scale,
         duration=seconds,
@@ -194,6 +242,8 @@ def emulate(
         api=_open_api(api) if api or cli or keep else None,
         cli=cli,
         keep=keep,
+        capture=capture,
+        commands=programs,
     )
     audience = session.Output(_say, warn, report_printer(as_json, warnings))
     if not sandbox.run_isolated(lambda: session.emulate(scenario, options, audience), cli):
@@ -212,9 +262,10 @@ def demo(
     size: Size = 0,
     logs: Logs = None,
     api: Api = None,
+    capture: Capture = None,
 ) -> None:
     """Emulate four applications on the Abilene network. Needs root."""
-    emulate(DEMO, duration, algorithm, as_json, cli, keep, faults, scale, size, logs, api)
+    emulate(DEMO, duration, algorithm, as_json, cli, keep, faults, scale, size, logs, api, capture)
 
 
 @commands.command(hidden=True)
@@ -233,4 +284,4 @@ def blueprint(scenario_path: Annotated[Path | None, typer.Argument()] = None) ->
     # A controller that is running knows where its key is, whichever folder mn was started in.
     with contextlib.suppress(EdgebasinError):
         key = existing_key(Path(Client(timeout=5).get("/health")["state"]))
-    print(json.dumps(make_blueprint(scenario, path, state, state / "logs", _warn, key)))
+    print(json.dumps(make_blueprint(scenario, path, state, state / "logs", print_warning, key)))

@@ -32,16 +32,23 @@ def _facts(entry: Json) -> Iterator[tuple[str, str]]:
     if entry["delivered"]:
         at_sink, at_sources = rounded(aggregate["value"]), rounded(aggregate["true"])
         yield aggregate["kind"], f"{at_sink} at the sink, {at_sources} at the sources"
-        latency = entry["latency_ms"]
-        yield (
-            "latency",
-            f"mean {latency['mean']:.1f} ms, most {latency['max']:.1f} ms;"
-            f" longest gap {entry['max_gap_ms']:.0f} ms",
-        )
-        if latency["planned_max"] or latency["deadline"] is not None:
-            yield "delay", _delay(latency)
+        yield from _timing(entry)
     if entry["anomalies"]:
         yield "anomalies", f"{counted(entry['anomalies'], 'datagram')} flagged"
+
+
+def _timing(entry: Json) -> Iterator[tuple[str, str]]:
+    latency = entry["latency_ms"]
+    yield (
+        "latency",
+        f"mean {latency['mean']:.1f} ms, most {latency['max']:.1f} ms;"
+        f" longest gap {entry['max_gap_ms']:.0f} ms",
+    )
+    if latency["planned_max"] or latency["deadline"] is not None:
+        yield "delay", _delay(latency)
+
+
+def _processes(entry: Json) -> Iterator[tuple[str, str]]:
     for stage in entry["stages"]:
         place = f"{stage['function']} on {stage['node']}"
         if stage["instances"] > 1 and stage["handled"]:
@@ -56,12 +63,55 @@ def _facts(entry: Json) -> Iterator[tuple[str, str]]:
             )
 
 
+def _outcome(program: Json) -> str:
+    ending = "" if not program["status"] else f"exited with status {program['status']}"
+    return ": ".join(filter(None, [ending, program["output"]])) or "no output"
+
+
+def _two_way_facts(entry: Json) -> Iterator[tuple[str, str]]:
+    if "server" not in entry:
+        text = f"{entry['sent']} sent over {entry['protocol'].upper()}"
+        text += f", {entry['delivered']} delivered, {entry['answered']} answered"
+        text += f", {entry['dropped']} stopped on purpose" * bool(entry["dropped"])
+        yield "readings", text + (f", {entry['lost']} lost" if entry["lost"] > 0 else "")
+    for way in ("requests", "replies"):
+        for chain in entry[way]["chains"] or [{"packets": 0, "passed": ["the chain"]}]:
+            passed = " > ".join(chain["passed"]) or "no function"
+            yield way, f"{counted(chain['packets'], 'packet')} passed {passed}"
+        for drop in entry[way]["dropped_by"]:
+            yield way, f"{counted(drop['packets'], 'packet')} dropped by {drop['function']}"
+    for source in entry["sources"]:
+        if source["blocked"]:
+            yield "blocked", f"{source['name']}, by {source['filtered_by']}"
+        if source.get("program"):
+            yield "client", f"{source['name']}: {_outcome(source['program'])}"
+    if entry.get("server"):
+        yield "server", _outcome(entry["server"])
+    if entry["delivered"]:
+        yield from _timing(entry)
+
+
+def _two_way_links(links: list[Json]) -> str:
+    rows = [
+        (
+            f"{link['from']} <-> {link['to']}",
+            *map(rounded, (link["planned"], link["measured"])),
+            *map(str, (link["packets"], link["reply_packets"])),
+        )
+        for link in links
+    ]
+    return columns([("link", "planned", "measured", "requests", "replies"), *rows], "<>>>>", "  ")
+
+
 def _application(entry: Json, with_links: bool) -> Iterator[str]:
     yield f"{entry['name']}: {'ok' if entry['ok'] else 'NOT OK'}"
     yield from (f"  ! {problem}" for problem in entry["problems"])
-    if "chains" in entry:
-        yield columns(list(_facts(entry)), "<<", "  ")
-    if entry["links"] and with_links:
+    if "stages" in entry:
+        facts = _two_way_facts(entry) if "replies" in entry else _facts(entry)
+        yield columns([*facts, *_processes(entry)], "<<", "  ")
+    if entry["links"] and with_links and "replies" in entry:
+        yield _two_way_links(entry["links"])
+    elif entry["links"] and with_links:
         rows = [("link", "planned", "measured", "")]
         for link in entry["links"]:
             put_off = "merged further on: no agent here" * (link["expected"] != link["planned"])
@@ -86,8 +136,12 @@ def describe_report(report: Json) -> str:
     sent, delivered, violations = (
         sum(each[key] for each in applications) for key in ("sent", "delivered", "chain_violations")
     )
+    ways = [each[way] for each in applications for way in ("requests", "replies") if way in each]
+    totals = [f"{delivered} of {sent} readings delivered"] if sent or not ways else []
+    if ways:
+        totals.append(f"{counted(sum(way['delivered'] for way in ways), 'packet')} followed")
     lines.append(
-        f"{'OK' if report['ok'] else 'NOT OK'}: {delivered} of {sent} readings delivered, "
+        f"{'OK' if report['ok'] else 'NOT OK'}: {', '.join(totals)}, "
         f"{counted(violations, 'chain violation')}.\n"
         f"VNF processes: {report['processes']}. Slice rules: {report['rules']}. "
         f"Cost: {rounded(report['cost']['total'])} ({report['algorithm']})."

@@ -34,7 +34,9 @@ def _parts(detail: Json) -> Iterator[str]:
     yield (
         f"{detail['name']} is {detail['state']}{': ' * bool(detail['reason'])}{detail['reason']}\n"
         f"{detail['aggregate']} through {chain} to {detail['destination']},"
-        f" UDP port {detail['port']}"
+        f" {detail.get('protocol', 'udp').upper()} port {detail['port']}"
+        + ", transparent in both directions"
+        * detail.get("transparent", False)
     )
     if not (plan := detail["plan"]):
         return
@@ -67,6 +69,11 @@ def _parts(detail: Json) -> Iterator[str]:
         for s in detail["stages"]
     ]:
         yield columns([("function", "cloudlet", "running", "restarts", "output"), *stages], "<<>><")
+    for stage in detail["stages"]:
+        if stage.get("pins") and stage["instances"] > 1:
+            pins = ", ".join(f"{source} on {at + 1}" for source, at in stage["pins"].items())
+            yield f"Instances of {stage['function']} on {stage['node']}: {pins}"
+    yield from (f"Warning: {warning}" for warning in detail.get("warnings", ()))
 
 
 def describe_application(detail: Json) -> str:
@@ -126,7 +133,15 @@ def describe_topology(topology: Json) -> str:
 
 def describe_trace(trace: Json) -> str:
     """One source's way to the sink, a row for each hop with what was counted there."""
-    rows = [("node", "the stream", "packets", "instances (pid: handled)", "")]
+    if replies := trace.get("replies"):
+        name = trace["application"]
+        return f"{_way(name, trace, 'the stream')}\n\n{_way(name, replies, 'the reply')}"
+    way = _way(trace["application"], trace, "the stream")
+    return f"{way}\nAfter a merge, counts include other sources."
+
+
+def _way(application: str, trace: Json, subject: str) -> str:
+    rows = [("node", subject, "packets", "instances (pid: handled)", "")]
     for place, hop in enumerate(trace["hops"]):
         counts = hop["handled"] or ["?"] * len(hop["pids"])
         instances = ", ".join(
@@ -146,7 +161,4 @@ def describe_trace(trace: Json) -> str:
     with_rules = (
         f"{line}\n    {hop['rule']}" for line, hop in zip(lines, trace["hops"], strict=True)
     )
-    verdict = f"{trace['application']}: {trace['verdict']}."
-    return "\n".join(
-        (header, *with_rules, "", verdict, "After a merge, counts include other sources.")
-    )
+    return "\n".join((header, *with_rules, "", f"{application}: {trace['verdict']}."))

@@ -1,5 +1,6 @@
 """The addresses and ports that hosts and switches agree on."""
 
+from enum import IntEnum
 from ipaddress import IPv4Address
 
 # No host owns this address: the switches answer for it. It only has to be on the hosts' subnet.
@@ -22,3 +23,28 @@ MAX_DATAGRAM = 1472
 def loop_address(service_address: str) -> str:
     """Where a source on the destination's own host sends, so that its stream meets the switch."""
     return str(IPv4Address(service_address) - 1)
+
+
+class Side(IntEnum):
+    """The two interfaces of an inline function."""
+
+    LEFT = 0  # towards the sources
+    RIGHT = 1  # towards the destination
+
+    @property
+    def other(self) -> "Side":
+        """Where a frame that came in on this side should leave."""
+        return Side(1 - self)
+
+    @property
+    def interface(self) -> str:
+        """Its name in the function's network namespace."""
+        return self.name.lower()
+
+
+SIDE_PREFIX = "02:eb:02:"
+
+
+def side_mac(position: int, side: Side) -> str:
+    """Stands for all that lies on one side of the function at `position` in a chain."""
+    return SIDE_PREFIX + bytes([0, position, side]).hex(":")

@@ -9,11 +9,13 @@ import signal
 import socket
 import sys
 import time
+from collections.abc import Mapping
 from ipaddress import IPv4Address
 from pathlib import Path
 
+from edgebasin.cloudlet import inline_programs, namespaces
 from edgebasin.cloudlet.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
-from edgebasin.cloudlet.catalogue import load_catalogue
+from edgebasin.cloudlet.catalogue import Command, load_catalogue
 from edgebasin.cloudlet.control_channel import ControlChannel
 from edgebasin.cloudlet.interfaces import InterfaceSetup, interfaces
 from edgebasin.cloudlet.signed_messages import MAX_HOST_NAME, Message, digest, read_hint
@@ -30,6 +32,16 @@ _SILENCE = 3.0  # seconds without a first answer, after which the log says so
 _PROMPT_GAP = 0.02  # seconds between reports, however often it is prompted
 
 
+def _offer(catalogue: Mapping[str, Command]) -> Message:
+    """The programs that this cloudlet can run under each contract."""
+    inline = [name for name, command in catalogue.items() if command.inline]
+    offer: Message = {"programs": sorted(catalogue.keys() - inline)}
+    if obstacle := namespaces.obstacle():
+        log.warning("this cloudlet cannot run inline functions: %s", obstacle)
+        return offer | {"inline_obstacle": obstacle}
+    return offer | {"inline_programs": sorted([*inline_programs.BUILT_IN, *inline])}
+
+
 class Agent:
     """Reports to the controller, and runs the stages that it orders."""
 
@@ -42,7 +54,7 @@ class Agent:
     ) -> None:
         self._channel = channel
         self._supervisor = Supervisor(site)
-        self._description = description | {"programs": sorted(site.catalogue)}
+        self._description = description | _offer(site.catalogue)
         self._setup = setup
         self._controller = (site.service_address, AGENT_PORT)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -120,6 +132,8 @@ class Agent:
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as trial:
             trial.connect(self._controller)
             own = [each for each in present if trial.getsockname()[0] in each.addresses]
+        if own:
+            self._supervisor.follow(own[0].as_uplink)
         return {
             "addresses": [address for each in own for address in each.addresses],
             "other_macs": [each.mac for each in present if each not in own][:64],

@@ -16,13 +16,14 @@ class Command(NamedTuple):
 
     argv: list[str]
     directory: str
+    inline: bool = False  # it passes frames between two interfaces, and reads no socket
 
 
-def catalogue_text(programs: Mapping[str, tuple[Sequence[str], str]]) -> str:
-    """The file that `load_catalogue` reads, from each program's words and folder."""
+def catalogue_text(programs: Mapping[str, tuple[Sequence[str], str, bool]]) -> str:
+    """The file that `load_catalogue` reads, from what a `Command` holds for each program."""
     entries = {
-        name: {"command": list(argv), "directory": folder}
-        for name, (argv, folder) in programs.items()
+        name: {"command": list(argv), "directory": folder, "inline": inline}
+        for name, (argv, folder, inline) in programs.items()
     }
     return json.dumps({"version": VERSION, "programs": entries})
 
@@ -49,6 +50,6 @@ def load_catalogue(path: Path) -> dict[str, Command]:
     entries = read_programs(stated.get("programs"), path)
     home = path.resolve().parent
     return {
-        name: Command(entry["command"], str(home / entry["directory"]))
+        name: Command(entry["command"], str(home / entry["directory"]), entry["inline"])
         for name, entry in entries.items()
     }

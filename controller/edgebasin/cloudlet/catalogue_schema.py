@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from edgebasin.cloudlet import aggregator, programs
+from edgebasin.cloudlet import aggregator, inline_programs, programs
 from edgebasin.parsing.field_types import Field, ListOf, MapOf, OneOf, Reworded, Struct, Values
 from edgebasin.parsing.json_types import JsonValue
 from edgebasin.parsing.problems import Problems
@@ -16,10 +16,12 @@ class _Program(Struct):
     """One entry, whose first problem is reported at the program's name."""
 
     def convert(self, value: Any, place: Place, problems: Problems) -> Values:
-        if place[-1] in programs.BUILT_IN or place[-1] == aggregator.PROGRAM:
+        if place[-1] in (*programs.BUILT_IN, *inline_programs.BUILT_IN, aggregator.PROGRAM):
             raise ValueError("this name belongs to a built-in program")
         if not isinstance(value, dict) or not value.keys() <= self.fields.keys():
-            raise ValueError('must be an object with "command" and, optionally, "directory"')
+            raise ValueError(
+                'must be an object with "command" and, optionally, "directory" or "inline"'
+            )
         values = {}
         for name, field in self.fields.items():
             inner = Problems()
@@ -37,6 +39,7 @@ _PROGRAM = _Program(
     {
         "command": Field(_COMMAND, "a string or a list of strings", required=True),
         "directory": Field(_TEXT, "a string", default="."),
+        "inline": Field(JsonValue(bool), "true or false", default=False),
     }
 )
 _PROGRAMS = Reworded(MapOf(_TEXT, _PROGRAM, sys.maxsize), "must map names to programs")

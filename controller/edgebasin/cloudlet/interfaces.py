@@ -10,10 +10,18 @@ from typing import NamedTuple
 
 from edgebasin.cloudlet.addresses import loop_address
 
-_GET_FLAGS, _GET_MAC = 0x8913, 0x8927
+_GET_FLAGS, _GET_MTU, _GET_MAC = 0x8913, 0x8921, 0x8927
 _LOOPBACK, _RUNNING = 0x8, 0x40
 _NETLINK_HEADER, _ADDRESS_HEADER = struct.Struct("=IHHII"), struct.Struct("=BBBBI")
 _NEW_ADDRESS, _GET_ADDRESS, _DUMP, _LOCAL = 20, 22, 0x301, 2
+
+
+class Uplink(NamedTuple):
+    """The interface that leads to the switch. A new one of the same name has another number."""
+
+    name: str
+    number: int
+    mtu: int
 
 
 class Interface(NamedTuple):
@@ -23,6 +31,7 @@ class Interface(NamedTuple):
     mac: str
     running: bool  # up, and with a carrier
     addresses: list[str]  # IPv4
+    as_uplink: Uplink
 
 
 def _addresses() -> Iterator[tuple[int, str]]:
@@ -53,9 +62,12 @@ def interfaces() -> list[Interface]:
             request = struct.pack("40s", name.encode())
             flags = struct.unpack_from("H", fcntl.ioctl(handle, _GET_FLAGS, request), 16)[0]
             mac = fcntl.ioctl(handle, _GET_MAC, request)[18:24].hex(":")
+            mtu = struct.unpack_from("i", fcntl.ioctl(handle, _GET_MTU, request), 16)[0]
             own = [address for owner, address in addresses if owner == index]
             if not flags & _LOOPBACK:
-                found.append(Interface(name, mac, bool(flags & _RUNNING), own))
+                found.append(
+                    Interface(name, mac, bool(flags & _RUNNING), own, Uplink(name, index, mtu))
+                )
     return found
 
 

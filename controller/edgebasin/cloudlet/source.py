@@ -2,8 +2,8 @@
 
 import contextlib
 import random
-import socket
 import time
+from typing import Protocol
 
 from edgebasin.cloudlet.readings import Batch, Summary, application_tag
 
@@ -13,13 +13,23 @@ def microseconds() -> int:
     return time.time_ns() // 1000
 
 
+class Sender(Protocol):
+    """A connected UDP socket, or anything else that takes one reading at a time."""
+
+    def send(self, reading: bytes, /) -> object:
+        """Send it, or raise OSError."""
+
+    def close(self) -> None:
+        """Send no more."""
+
+
 class Source:
     """One stream. Its values are random, and the same in every run."""
 
     def __init__(
-        self, application: str, index: int, rate: float, sender: socket.socket, size: int = 0
+        self, application: str, index: int, rate: float, sender: Sender, size: int = 0
     ) -> None:
-        """`sender` is a connected UDP socket, and `rate` is in datagrams a second."""
+        """`rate` is in readings a second."""
         self.period = 1 / rate
         self.truth: Summary | None = None
         self._tag = application_tag(application)

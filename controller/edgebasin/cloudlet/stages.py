@@ -1,27 +1,23 @@
-"""A stage is one function, or one aggregator, of one slice: a socket and the processes on it.
+"""A stage is one function, or one aggregator, of one slice. This keeps its instances running.
 
-The agent owns the socket and every instance reads from it. So the kernel shares the stream among
-the instances, and datagrams wait in its queue while one starts or is restarted.
+How packets reach them is up to the two kinds of stage: `datagram_stage` and `inline_stage`.
 """
 
 import contextlib
 import json
 import logging
-import mmap
 import os
 import re
-import select
 import signal
-import socket
 import sys
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from edgebasin.cloudlet import aggregator, pacing, programs, vnf
 from edgebasin.cloudlet.catalogue import Command
-from edgebasin.cloudlet.shaping import Shaper
+from edgebasin.cloudlet.interfaces import Uplink
 from edgebasin.cloudlet.spawning import signal_group, spawn
 
 log = logging.getLogger(__name__)
@@ -30,8 +26,6 @@ MAX_INSTANCES = 256
 _FIRST_DELAY, _LONGEST_DELAY = 0.05, 30.0  # seconds before a restart
 _STEADY = 2.0  # seconds of running after which a crash counts as a new matter
 _MAX_LOG = 8 * 2**20
-_SO_RCVBUFFORCE = 33
-_QUEUE_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -44,7 +38,9 @@ class Site:
 
 
 @dataclass
-class _Instance:
+class Instance:
+    """One process of a stage, whether it is running or due to start."""
+
     pid: int | None = None
     started: float = 0.0
     due: float = 0.0
@@ -55,58 +51,48 @@ def _file_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text)[:48]
 
 
-class StageProcesses:
+class StageProcesses(ABC):
     """One stage's instances, which are restarted ever more slowly if they crash."""
 
-    def __init__(self, site: Site, port: int, order: Mapping[str, Any]) -> None:
-        """Bind the socket. Raises OSError or ValueError if the order cannot be carried out."""
+    def __init__(self, site: Site, order: Mapping[str, Any]) -> None:
+        """Raises OSError or ValueError if the order cannot be carried out."""
         self.order = order
         self._site = site
         self._name = f"{order['function']} of {order['application']}"
         if not 1 <= order["instances"] <= MAX_INSTANCES:
             raise ValueError(f"{order['instances']} instances; the limit is {MAX_INSTANCES}")
-        self._instances = [_Instance() for _ in range(order["instances"])]
-        self._handled = memoryview(mmap.mmap(-1, 8 * len(self._instances))).cast("Q")
-        self._body = self._choose_body()
+        self._instances = [Instance() for _ in range(order["instances"])]
         self._restarts = 0
         self._last_crash = ""
         names = (_file_name(order[part]) for part in ("application", "function"))
         self._log = site.logs / f"{'.'.join(names)}.log"
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        try:
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _QUEUE_BYTES)
-            with contextlib.suppress(PermissionError):
-                self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _QUEUE_BYTES)
-            self._socket.bind(("", port))
-            self._socket.connect((site.service_address, order["peer"]))
-        except OSError as error:
-            self._socket.close()
-            raise OSError(f"UDP port {port}: {error.strerror}") from None
 
-    def _choose_body(self) -> Callable[[int], object]:
-        program, options = self.order["program"], self.order["options"]
-        if program == aggregator.PROGRAM:
-            merger = aggregator.Aggregator(options["aggregate"], options["rate"])
-            return lambda index: pacing.serve(merger, lambda: self._count(index))
-        if program in programs.BUILT_IN:
-            handle = programs.handler(program, self.order["function"], options)
-            if shaping := self.order.get("shaping"):
-                shaper = Shaper(handle, **shaping)
-                return lambda index: pacing.serve(shaper, lambda: self._count(index))
-            return lambda index: self._serve(handle, index)
-        if program in self._site.catalogue:
-            return lambda index: self._execute(self._site.catalogue[program], index)
-        raise ValueError(f"program {program!r} is not in this cloudlet's catalogue")
+    @abstractmethod
+    def _input(self, index: int) -> int:
+        """The descriptor that the instance starts with as its standard input."""
 
-    def _count(self, index: int) -> None:
-        self._handled[index] += 1
+    @abstractmethod
+    def _run(self, index: int) -> object:
+        """Be that instance, in its own process."""
 
-    def _serve(self, handle: vnf.Handler, index: int) -> None:
-        def counted(datagram: bytes) -> bytes | None:
-            self._count(index)
-            return handle(datagram)
+    @abstractmethod
+    def _traffic(self) -> dict[str, Any]:
+        """The part of the report that depends on the kind of stage."""
 
-        vnf.serve(counted)
+    def adapt(self, order: Mapping[str, Any]) -> list[int] | None:
+        """Take a new order, and return the instances that it ends. None if it must start afresh."""
+        return [] if order == self.order else None
+
+    def follow(self, uplink: Uplink) -> None:  # noqa: B027
+        """The host reaches its switch by this interface, which may be a new one."""
+
+    def _command(self, inline: bool) -> Command:
+        command = self._site.catalogue.get(program := self.order["program"])
+        if not command:
+            raise ValueError(f"program {program!r} is not in this cloudlet's catalogue")
+        if command.inline != inline:
+            raise ValueError(f"program {program!r} is {'not ' * inline}inline on this cloudlet")
+        return command
 
     def _execute(self, command: Command, index: int) -> None:
         environment = os.environ | {
@@ -149,7 +135,7 @@ class StageProcesses:
     def _start(self, index: int) -> int:
         with self._log.open("ab") as output:
             name = f"eb:{_file_name(self.order['function'])}"
-            return spawn(lambda: self._body(index), name, self._socket.fileno(), output.fileno())
+            return spawn(lambda: self._run(index), name, self._input(index), output.fileno())
 
     def on_exit(self, pid: int, wait_status: int, now: float) -> None:
         """Note an instance's end, and schedule its restart."""
@@ -158,7 +144,7 @@ class StageProcesses:
         how = f"exited with status {code}" if code >= 0 else f"was killed by signal {-code}"
         self._crashed(next(each for each in self._instances if each.pid == pid), how, now)
 
-    def _crashed(self, instance: _Instance, how: str, now: float) -> None:
+    def _crashed(self, instance: Instance, how: str, now: float) -> None:
         if now - instance.started > _STEADY:
             instance.crashes_in_a_row = 0
         delay = min(_FIRST_DELAY * 2 ** min(instance.crashes_in_a_row, 16), _LONGEST_DELAY)
@@ -189,28 +175,21 @@ class StageProcesses:
 
     def status(self, now: float) -> dict[str, Any]:
         """The stage's part of the agent's report."""
-        queue = select.poll()
-        queue.register(self._socket, select.POLLIN)
         failing = any(
             each.crashes_in_a_row >= 3 and (not each.pid or now - each.started < _STEADY)
             for each in self._instances
         )
         return {
             "pids": self.pids,
-            # Only built-in programs count for themselves.
-            "handled": None
-            if self.order["program"] in self._site.catalogue
-            else list(self._handled),
             "restarts": self._restarts,
             "last_crash": self._last_crash,
             "failing": failing,
-            "backlog": bool(queue.poll(0)),
             "log": str(self._log),
+            **self._traffic(),
         }
 
     def stop(self) -> list[int]:
         """Ask the instances to end, and return their ids."""
-        self._socket.close()
         for pid in self.pids:
             signal_group(pid, signal.SIGTERM)
         return self.pids

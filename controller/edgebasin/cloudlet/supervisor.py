@@ -7,6 +7,9 @@ import signal
 from collections.abc import Mapping
 from typing import Any
 
+from edgebasin.cloudlet.datagram_stage import DatagramStage
+from edgebasin.cloudlet.inline_stage import InlineStage
+from edgebasin.cloudlet.interfaces import Uplink
 from edgebasin.cloudlet.spawning import signal_group
 from edgebasin.cloudlet.stages import Site, StageProcesses
 
@@ -25,20 +28,32 @@ class Supervisor:
         self._errors: dict[str, str] = {}
         self._ending: dict[int, float] = {}
         self._next_trim = 0.0
+        self._uplink: Uplink | None = None
 
     def apply(self, orders: Mapping[str, Mapping[str, Any]], now: float) -> None:
         """Stop the stages that are no longer ordered, and set up the new ones."""
-        for port in [
-            port for port, stage in self._stages.items() if stage.order != orders.get(port)
-        ]:
-            self._ending |= dict.fromkeys(self._stages.pop(port).stop(), now + self._PATIENCE)
+        for port, stage in list(self._stages.items()):
+            if port not in orders or (ended := stage.adapt(orders[port])) is None:
+                ended = self._stages.pop(port).stop()
+            self._ending |= dict.fromkeys(ended, now + self._PATIENCE)
         self._errors = {}
         for port in orders.keys() - self._stages.keys():
             try:
-                self._stages[port] = StageProcesses(self._site, int(port), orders[port])
+                self._stages[port] = self._set_up(int(port), orders[port])
             except (OSError, ValueError, KeyError, TypeError, ArithmeticError) as error:
                 self._errors[port] = str(error)
                 log.error("cannot start the stage on port %s: %s", port, error)
+
+    def _set_up(self, port: int, order: Mapping[str, Any]) -> StageProcesses:
+        if "wires" not in order:
+            return DatagramStage(self._site, port, order)
+        return InlineStage(self._site, order, self._uplink)
+
+    def follow(self, uplink: Uplink) -> None:
+        """Note the interface that leads to the switch. A host that moves may get a new one."""
+        self._uplink = uplink
+        for stage in self._stages.values():
+            stage.follow(uplink)
 
     def tend(self, now: float) -> bool:
         """Reap, restart and kill what is due. True if the controller should hear of it."""

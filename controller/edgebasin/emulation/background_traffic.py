@@ -8,7 +8,7 @@ from edgebasin.emulation.testbed import Testbed
 from edgebasin.emulation.traffic import Traffic
 from edgebasin.errors import EdgebasinError
 
-_STREAM_KEYS = ("name", "destination", "sources", "port", "send_to")
+_STREAM_KEYS = ("name", "destination", "sources", "port", "protocol", "transparent", "send_to")
 
 
 def keep_streaming(testbed: Testbed, size: int) -> None:

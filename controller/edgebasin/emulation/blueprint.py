@@ -68,7 +68,10 @@ def _shaping(links: list[Link], warn: Callable[[str], None]) -> list[dict[str, A
 
 
 def _write_catalogue(scenario: Scenario, path: Path) -> None:
-    programs = {name: (each.command, each.directory) for name, each in scenario.catalogue.items()}
+    programs = {
+        name: (each.command, each.directory, each.inline)
+        for name, each in scenario.catalogue.items()
+    }
     path.write_text(catalogue.catalogue_text(programs))
     catalogue.load_catalogue(path)  # one clear error now, not one in each agent's log
 
@@ -121,7 +124,7 @@ def make_blueprint(
             for node, dpid in network.dpids.items()
         ],
         "hosts": hosts,
-        "delay_line": [sys.executable, "-P", "-m", "edgebasin.emulation.delay_line"],
+        "delay_line": [sys.executable, "-P", "-m", "edgebasin.cloudlet.delay_line"],
         "links": [
             {"ends": [naming.switch(end) for end in link.ends], **shaping}
             for link, shaping in zip(links, _shaping(links, warn), strict=True)

@@ -5,12 +5,16 @@ import time
 from collections import Counter
 
 from edgebasin.api.client import Unreachable
+from edgebasin.cloudlet.addresses import loop_address
 from edgebasin.cloudlet.source import microseconds
 from edgebasin.control.steering.pipeline import Cookie
-from edgebasin.emulation import ovs
+from edgebasin.emulation import ovs, transparent_report
+from edgebasin.emulation.end_programs import Commands, EndPrograms
+from edgebasin.emulation.passages import Passages
 from edgebasin.emulation.report import Json, Window, judge
 from edgebasin.emulation.testbed import Detail, Testbed
 from edgebasin.emulation.traffic import Traffic
+from edgebasin.emulation.wiretap import Wiretap
 
 REPORT_VERSION = 1
 
@@ -19,18 +23,37 @@ class Measurement:
     """Starts at once. Whatever the caller does before `finish` happens to running streams."""
 
     def __init__(
-        self, testbed: Testbed, details: list[Detail], seconds: float = float("inf"), size: int = 0
+        self,
+        testbed: Testbed,
+        details: list[Detail],
+        seconds: float = float("inf"),
+        size: int = 0,
+        commands: Commands | None = None,
     ) -> None:
+        """With `commands`, those programs take the place of transparent slices' test streams."""
         self._testbed = testbed
         self.details = details
         self._health = testbed.client.get("/health")
         self._last_fault: int | None = None
         self._before = self._counts()
-        self.traffic = Traffic(testbed, details, self._health, size).start(seconds)
+        service = self._health["service_address"]
+        two_way = [detail for detail in details if detail["transparent"] and detail["send_to"]]
+        self._passages = Passages(two_way, loop_address(service))
+        self._wiretap = Wiretap(testbed, two_way, service, self._passages.see) if two_way else None
+        self._programs = EndPrograms(testbed, two_way, commands) if commands else None
+        streamed = [detail for detail in details if not (commands and detail["transparent"])]
+        self.traffic = Traffic(testbed, streamed, self._health, size).start(seconds)
+        if self._programs:
+            self._programs.start_clients(seconds, self._health["scale"])
         self._counting_since = self.traffic.started
 
     def _counts(self) -> Counter[Cookie]:
-        nodes = {link["to"] for detail in self.details for link in detail["links"]}
+        nodes = {
+            link[end]
+            for detail in self.details
+            for link in detail["links"]
+            for end in (("from", "to") if detail["transparent"] else ("to",))
+        }
         # At the Mininet prompt, a user may add switches that the scenario does not have.
         dpids = self._testbed.scenario.network.dpids
         return ovs.packet_counts({dpids[node] for node in nodes if node in dpids})
@@ -65,6 +88,9 @@ class Measurement:
         """Stop the sources, and return the report. `refresh` asks the controller once more."""
         traffic, scale = self.traffic, self._health["scale"]
         traffic.finish()
+        results = self._programs.finish() if self._programs else {}
+        missed = self._wiretap.close() if self._wiretap else 0
+        self._passages.settle()
         if refresh:
             self.refresh()
         seconds = max(traffic.stopped - self._counting_since, 1e-3)
@@ -76,10 +102,16 @@ class Measurement:
             traffic.stopped_at,
             self._last_fault,
         )
-        applications = [
-            judge(self._testbed.scenario, detail, traffic.streams.get(detail["name"]), window)
-            for detail in self.details
-        ]
+
+        def entry(detail: Detail) -> Json:
+            streams, programs = traffic.streams.get(detail["name"]), results.get(detail["name"])
+            if detail["transparent"] and (streams or programs):
+                evidence = transparent_report.Evidence(self._passages, missed, streams, programs)
+                return transparent_report.judge(self._testbed.scenario, detail, evidence, window)
+            return judge(self._testbed.scenario, detail, streams, window)
+
+        applications = list(map(entry, self.details))
+        overloads = [f"{d['name']}: {warning}" for d in self.details for warning in d["warnings"]]
         stages = [stage for detail in self.details for stage in detail["stages"]]
         behind = f"the sources fell {traffic.lag:.1f} s behind; try a lower --scale"
         return {
@@ -94,6 +126,10 @@ class Measurement:
             "aggregators": sum(s["kind"] == "aggregator" for s in stages),
             "rules": sum(detail["rules"] for detail in self.details),
             "cost": self._health["cost"],
-            "warnings": [*self._health["warnings"], *([behind] if traffic.lag > 1 else [])],
+            "warnings": [
+                *self._health["warnings"],
+                *overloads,
+                *([behind] if traffic.lag > 1 else []),
+            ],
             "applications": applications,
         }

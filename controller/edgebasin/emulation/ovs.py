@@ -86,5 +86,6 @@ def packet_counts(dpids: Collection[int]) -> Counter[Cookie]:
     with ThreadPoolExecutor(8) as pool:
         for dump in pool.map(lambda switch: ofctl("dump-flows", switch), present):
             for cookie, packets in _FLOW.findall(dump):
-                counts[Cookie.unpack(int(cookie, 16))] += int(packets)
+                cookies = Cookie.unpack(int(cookie, 16)).counts_towards
+                counts.update(dict.fromkeys(cookies, int(packets)))
     return counts

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+from edgebasin.cloudlet.inline_programs import NFTABLES
 from edgebasin.cloudlet.programs import BUILT_IN
 from edgebasin.control.slices.registry import application_problems, function_problems
 from edgebasin.emulation import machine
@@ -32,8 +33,8 @@ _SHORTEST_RUN, _LONGEST_RUN = 5, 20  # seconds
 def problems(scenario: Scenario) -> Iterator[Problem]:
     """What the scenario format allows, but the emulation cannot run."""
     yield from function_problems(scenario.functions)
-    yield from application_problems(scenario.applications, scenario.functions)
-    programs = [*BUILT_IN, *scenario.catalogue]
+    yield from application_problems(scenario.applications, scenario.functions, scenario.catalogue)
+    programs = [*BUILT_IN, NFTABLES, *scenario.catalogue]
     used = {name for application in scenario.applications for name in application.chain}
     for name, function in scenario.functions.items():
         if name in used and function.program not in programs:
@@ -89,9 +90,14 @@ def work(scenario: Scenario) -> float:
     for application in scenario.applications:
         hops = hops_from(scenario.network, [application.destination])
         visits = _PROCESS_VISIT * (len(application.chain) + 2)
-        total += max(chain_gains(scenario.functions[name] for name in application.chain)) * sum(
-            rate * (hops.get(node, 0) * crossing + visits)
-            for node, rate in application.sources.items()
+        ways = 2 if application.is_transparent else 1
+        total += (
+            ways
+            * max(chain_gains(scenario.functions[name] for name in application.chain))
+            * sum(
+                rate * (hops.get(node, 0) * crossing + visits)
+                for node, rate in application.sources.items()
+            )
         )
     return total
 

@@ -13,6 +13,7 @@ from edgebasin.model.problem import Scenario
 
 Json = dict[str, Any]
 
+DESCRIPTION = ("name", "state", "reason", "chain", "port", "protocol", "transparent")
 RATE_TOLERANCE = 0.1
 _STRAY_PACKETS = 2  # one at each edge of the window, for the sources and for each aggregator
 
@@ -74,7 +75,7 @@ def _aggregate(streams: Streams) -> Json:
     }
 
 
-def _links(detail: Detail, window: Window) -> list[Json]:
+def links(detail: Detail, window: Window) -> list[Json]:
     """A slice may cross a link more than once; each direction of a link has one entry."""
     links: dict[tuple[str, str], Json] = {}
     for crossing in detail["links"]:
@@ -119,7 +120,12 @@ def _longest_gap(streams: Streams, window: Window) -> float:
     return max(gaps) / 1000
 
 
-def _stalled(streams: Streams, window: Window, last_fault: int) -> list[str]:
+def timing(detail: Detail, streams: Streams, window: Window) -> Json:
+    """How long the readings took, and the longest that the sink waited for one."""
+    return {"latency_ms": _latency(detail, streams), "max_gap_ms": _longest_gap(streams, window)}
+
+
+def stalled(streams: Streams, window: Window, last_fault: int) -> list[str]:
     """The sources of which nothing sent near the end of the run has arrived."""
     slowest = max(source.period for source in streams.sources.values())
     under_way = 1 + 2 * slowest + (streams.detail["delay"] or 0) / 1000
@@ -145,8 +151,8 @@ def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window)
     if entry["lost"] < 0:
         yield f"{-entry['lost']} readings arrived twice"
     if window.last_fault is not None:
-        if stalled := _stalled(streams, window, window.last_fault):
-            yield f"the streams from {', '.join(stalled)} did not resume"
+        if names := stalled(streams, window, window.last_fault):
+            yield f"the streams from {', '.join(names)} did not resume"
         return
     if entry["state"] != "active":
         yield f"the slice is {entry['state']}: {entry['reason']}"
@@ -177,7 +183,7 @@ def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window)
 
 def judge(scenario: Scenario, detail: Detail, streams: Streams | None, window: Window) -> Json:
     """One application's entry in the report. `detail` is its latest description."""
-    entry = {key: detail[key] for key in ("name", "state", "reason", "chain", "port")}
+    entry = {key: detail[key] for key in DESCRIPTION}
     if not streams:
         nothing = dict.fromkeys(("sent", "delivered", "dropped", "lost", "chain_violations"), 0)
         problem = f"the slice is {detail['state']}: {detail['reason']}"
@@ -198,9 +204,8 @@ def judge(scenario: Scenario, detail: Detail, streams: Streams | None, window: W
         ],
         "anomalies": sink.flagged,
         "aggregate": _aggregate(streams),
-        "latency_ms": _latency(detail, streams),
-        "max_gap_ms": _longest_gap(streams, window),
-        "links": _links(detail, window),
+        **timing(detail, streams, window),
+        "links": links(detail, window),
         "stages": detail["stages"],
         "plan": detail["plan"],
     }

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edgebasin.emulation import background_traffic, preflight
+from edgebasin.emulation.capture import capturing
+from edgebasin.emulation.end_programs import Commands
 from edgebasin.emulation.faults import Fault, inject
 from edgebasin.emulation.lab import Lab
 from edgebasin.emulation.measurement import Measurement
@@ -34,6 +36,8 @@ class Options:
     api: socket.socket | None = None
     cli: bool = False
     keep: bool = False
+    capture: Path | None = None
+    commands: Commands | None = None
 
 
 class Output(NamedTuple):
@@ -55,7 +59,7 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
         api=options.api,
         warn=output.warn,
     )
-    datapath = "kernel" if lab.blueprint["datapath"] == "kernel" else "userspace"
+    datapath = _datapath(lab)
     switches = len(scenario.network.nodes)
     say(f"Building {switches} switch{'es' * (switches != 1)} on Open vSwitch's {datapath} datapath")
     testbed = lab.start()
@@ -80,10 +84,19 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
         host, port = options.api.getsockname()[:2]
         say(f"Dashboard and API: http://{f'[{host}]' if ':' in host else host}:{port}/")
 
-    ok = True
-    if not options.cli or options.faults:
+    with capturing(testbed, details, options.capture, output.warn):
+        ok = _run(lab, testbed, details, options, output)
+    lab.stop_controller()  # or its log would close with the network's collapse
+    return ok
+
+
+def _run(
+    lab: Lab, testbed: Testbed, details: list[Detail], options: Options, output: Output
+) -> bool:
+    ok, say = True, output.say
+    if not options.cli or options.faults or options.commands:
         say(f"Sending for {options.duration:g} s at {options.scale:g} packets/s a unit of rate")
-        report = _measure(lab, testbed, details, options, say) | {"datapath": datapath}
+        report = _measure(lab, testbed, details, options, say) | {"datapath": _datapath(lab)}
         output.show(report)
         ok = report["ok"]
     try:
@@ -98,14 +111,17 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
         if "Traceback" in (log := lab.controller_log()):
             start = log.index("Traceback")
             output.warn(f"the controller met an internal error:\n{log[start : start + 2000]}")
-    lab.stop_controller()  # or its log would close with the network's collapse
     return ok
+
+
+def _datapath(lab: Lab) -> str:
+    return "kernel" if lab.blueprint["datapath"] == "kernel" else "userspace"
 
 
 def _measure(
     lab: Lab, testbed: Testbed, details: list[Detail], options: Options, say: Callable[[str], None]
 ) -> Json:
-    measurement = Measurement(testbed, details, options.duration, options.size)
+    measurement = Measurement(testbed, details, options.duration, options.size, options.commands)
     for fault in sorted(options.faults, key=lambda fault: fault.second):
         measurement.wait_until(fault.second)
         if fault.kind == "vnf-kill" and lab.controller:

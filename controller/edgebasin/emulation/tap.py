@@ -4,8 +4,12 @@ Built-in functions mark what they pass. This is the evidence for those that do n
 filter drops on purpose.
 """
 
+import contextlib
 import socket
+import struct
 from collections import Counter
+from collections.abc import Iterator
+from typing import Any
 
 from edgebasin.cloudlet import readings
 from edgebasin.cloudlet.addresses import FIRST_FUNCTION_PEER_PORT
@@ -13,11 +17,29 @@ from edgebasin.control.discovery import frames
 
 _ALL_PROTOCOLS = socket.htons(0x0003)
 _SO_RCVBUFFORCE = 33
+_SO_TIMESTAMP = 29  # the kernel's time of arrival, which a busy reader does not distort
+_TIMEVAL = struct.Struct("@ll")
 
 
 def enlarge_queue(receiver: socket.socket) -> None:
     """Let the socket hold a burst that its reader is too busy for."""
     receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 16 * 2**20)
+
+
+def stamped(receiver: socket.socket) -> socket.socket:
+    """The socket, made ready for `arrivals`."""
+    receiver.setblocking(False)
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
+    return receiver
+
+
+def arrivals(receiver: socket.socket) -> Iterator[tuple[bytes, Any, int]]:
+    """Some of what waits on the socket, each with its sender and its time in microseconds."""
+    with contextlib.suppress(OSError):
+        for _ in range(64):
+            data, notes, _, sender = receiver.recvmsg(2**17, socket.CMSG_SPACE(_TIMEVAL.size))
+            seconds, micros = _TIMEVAL.unpack(notes[0][2])
+            yield data, sender, seconds * 10**6 + micros
 
 
 def open_tap() -> socket.socket:

@@ -1,29 +1,27 @@
-"""Running sources and sinks. Each is an ordinary UDP socket on its host; one thread has all."""
+"""Running sources and sinks. Each is an ordinary socket on its host; one thread has all."""
 
 import contextlib
 import heapq
 import selectors
 import socket
-import struct
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from edgebasin.cloudlet.inline_programs import NFTABLES
 from edgebasin.cloudlet.programs import BUILT_IN, DROPPING
 from edgebasin.cloudlet.readings import application_tag
 from edgebasin.cloudlet.shaping import LONGEST_WAIT
 from edgebasin.cloudlet.sink import Sink
-from edgebasin.cloudlet.source import Source, microseconds
-from edgebasin.emulation import machine, sandbox, tap
+from edgebasin.cloudlet.source import Sender, Source, microseconds
+from edgebasin.emulation import connections, machine, sandbox, tap
 from edgebasin.emulation.testbed import Detail, Testbed
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.cost import chain_gains
 from edgebasin.model.problem import Scenario
 
-_SO_TIMESTAMP = 29  # the kernel's time of arrival, which a busy reader does not distort
-_TIMEVAL = struct.Struct("@ll")
 _QUIET = 2.0  # seconds without an arrival, after which nothing more is coming
 
 
@@ -35,7 +33,7 @@ def marks(scenario: Scenario, function: str) -> bool:
 def drops(scenario: Scenario, function: str) -> bool:
     """Whether the function discards readings on purpose."""
     program = scenario.functions[function].program if function in scenario.functions else ""
-    return program in DROPPING or (
+    return program in (*DROPPING, NFTABLES) or (
         program in scenario.catalogue and scenario.catalogue[program].drops
     )
 
@@ -49,6 +47,7 @@ class Streams:
     sink: Sink
     dropping: list[int]  # positions in the chain
     tally: tap.Tally
+    clients: dict[str, connections.Client] = field(default_factory=dict)  # if it is transparent
 
     @property
     def tag(self) -> str:
@@ -68,6 +67,12 @@ class Streams:
     def dropped(self) -> int:
         """Readings that were discarded on purpose."""
         return sum(map(self.dropped_at, self.dropping))
+
+    @property
+    def completed(self) -> int:
+        """Readings that were delivered, and in a transparent slice answered too."""
+        answers = sum(client.answers for client in self.clients.values())
+        return answers if self.clients else self.sink.delivered
 
 
 class Traffic:
@@ -96,7 +101,8 @@ class Traffic:
             self._close_sockets()
             raise
         scenario = testbed.scenario
-        chains = (name for each in self.streams.values() for name in each.detail["chain"])
+        one_way = (each.detail for each in self.streams.values() if not each.clients)
+        chains = (name for detail in one_way for name in detail["chain"])
         if any(drops(scenario, name) or not marks(scenario, name) for name in chains):
             nodes = (node.id for node in scenario.network.nodes if node.capacity)
             for pid in {testbed.pids[node] for node in nodes if node in testbed.pids}:
@@ -104,38 +110,53 @@ class Traffic:
                     self._watch(tap.open_tap(), lambda frame, _: self._tally.see(frame))
 
     def _watch(self, receiver: socket.socket, take: Callable[[bytes, int], None]) -> None:
-        receiver.setblocking(False)
-        receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
-        self._selector.register(receiver, selectors.EVENT_READ, take)
+        def on_ready() -> None:
+            for data, _, arrived in tap.arrivals(receiver):
+                take(data, arrived)
 
-    def _open(self, detail: Detail, scale: float, size: int) -> Streams:
-        name, port = detail["name"], detail["port"]
-        sink, listener = (
-            Sink(name, detail["aggregate"]),
-            sandbox.udp_socket(self._testbed.pid(detail["destination"])),
-        )
-        self._watch(listener, sink.receive)
-        tap.enlarge_queue(listener)
+        self._selector.register(tap.stamped(receiver), selectors.EVENT_READ, on_ready)
+
+    def _listen(self, detail: Detail, sink: Sink) -> None:
+        pid, protocol = self._testbed.pid(detail["destination"]), detail["protocol"]
         try:
-            listener.bind(("", port))
+            if detail["transparent"]:
+                connections.Server(self._selector, pid, protocol, detail["port"], sink.receive)
+            else:
+                self._watch(listener := sandbox.udp_socket(pid), sink.receive)
+                tap.enlarge_queue(listener)
+                listener.bind(("", detail["port"]))
         except OSError as error:
             raise EdgebasinError(
-                f"the sink of {name} needs UDP port {port} on {detail['destination']}:"
-                f" {error.strerror}"
+                f"the sink of {detail['name']} needs {protocol.upper()} port {detail['port']}"
+                f" on {detail['destination']}: {error.strerror}"
             ) from None
-        sources = {}
+
+    def _connect(self, detail: Detail, node: str) -> Sender:
+        is_served = node in detail["send_to"]
+        pid = self._testbed.pid(node if is_served else detail["destination"])
+        if is_served and detail["transparent"]:
+            server = (detail["send_to"][node], detail["port"])
+            return connections.Client(self._selector, pid, detail["protocol"], server)
+        sender = sandbox.udp_socket(pid)
+        sender.setblocking(False)
+        # A source that is not served sends nowhere, and all its readings are missed.
+        with contextlib.suppress(KeyError, OSError):
+            sender.connect((detail["send_to"][node], detail["port"]))
+        return sender
+
+    def _open(self, detail: Detail, scale: float, size: int) -> Streams:
+        name, scenario = detail["name"], self._testbed.scenario
+        streams = Streams(detail, {}, Sink(name, detail["aggregate"]), [], self._tally)
+        self._listen(detail, streams.sink)
+        scale /= connections.packets_a_reading(detail["protocol"], size)
         for index, (node, rate) in enumerate(detail["sources"].items()):
-            is_served = node in detail["send_to"]
-            pid = self._testbed.pid(node if is_served else detail["destination"])
-            sender = sandbox.udp_socket(pid)
-            sender.setblocking(False)
-            # A source that is not served sends nowhere, and all its readings are missed.
-            with contextlib.suppress(KeyError, OSError):
-                sender.connect((detail["send_to"][node], port))
-            sources[node] = Source(name, index, rate * scale, sender, size)
-        scenario = self._testbed.scenario
-        dropping = [place for place, each in enumerate(detail["chain"]) if drops(scenario, each)]
-        return Streams(detail, sources, sink, dropping, self._tally)
+            sender = self._connect(detail, node)
+            streams.sources[node] = Source(name, index, rate * scale, sender, size)
+            if isinstance(sender, connections.Client):
+                streams.clients[node] = sender
+        if not detail["transparent"]:
+            streams.dropping = [at for at, f in enumerate(detail["chain"]) if drops(scenario, f)]
+        return streams
 
     def start(self, seconds: float = float("inf")) -> "Traffic":
         """Send for that long, or until `finish`."""
@@ -165,15 +186,7 @@ class Traffic:
             for key, _ in self._selector.select(
                 min(queue[0][0] - time.monotonic(), 0.02) if more else 0.02
             ):
-                self._receive(key)
-
-    def _receive(self, key: selectors.SelectorKey) -> None:
-        assert isinstance(key.fileobj, socket.socket)
-        with contextlib.suppress(OSError):
-            for _ in range(64):
-                datagram, notes, _, _ = key.fileobj.recvmsg(65535, socket.CMSG_SPACE(_TIMEVAL.size))
-                seconds, micros = _TIMEVAL.unpack(notes[0][2])
-                key.data(datagram, seconds * 10**6 + micros)
+                key.data()
 
     def finish(self) -> None:
         """Stop the sources, wait for what is on its way, and close."""
@@ -185,9 +198,7 @@ class Traffic:
         quiet = (_QUIET + min(max(held, default=0), 30)) * machine.patience()
         progress, since = None, time.monotonic()
         while time.monotonic() - since < quiet:
-            counts = [
-                (each.sink.delivered, each.dropped, each.sent) for each in self.streams.values()
-            ]
+            counts = [(each.completed, each.dropped, each.sent) for each in self.streams.values()]
             if counts != progress:
                 progress, since = counts, time.monotonic()
             # A reading inside a filter looks dropped, so that count needs a moment to be sure.

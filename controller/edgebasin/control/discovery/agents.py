@@ -32,7 +32,8 @@ class StageStatus(BaseModel):
     """What an agent says of one stage."""
 
     pids: list[int] = []
-    handled: list[int] | None = None  # datagrams, for each instance
+    handled: list[int] | None = None  # datagrams or frames, for each instance
+    starting: bool = False  # an inline instance is still setting up its interfaces
     restarts: int = 0
     last_crash: _Text = ""
     failing: bool = False  # it crashes again and again
@@ -49,6 +50,8 @@ class _Report(BaseModel):
     capacity: _Megahertz | None = None
     used: _Megahertz = 0.0
     programs: tuple[_Name, ...] = ()
+    inline_programs: tuple[_Name, ...] = ()
+    inline_obstacle: _Text = ""
     addresses: tuple[IPv4Address, ...] = ()
     other_macs: Annotated[tuple[_Name, ...], Field(max_length=64)] = ()
     holding: _Text = ""
@@ -104,6 +107,8 @@ class Agents:
     def order(self, station: int, port: int, stage: Message | None) -> None:
         """Have the cloudlet run `stage` on `port`, or nothing."""
         orders = self._orders.setdefault(station, {})
+        if orders.get(port) == stage:
+            return
         if stage:
             orders[port] = stage
         else:
@@ -262,6 +267,8 @@ class Agents:
             key_id if isinstance(key_id, int) else None,
             (packet.source_ip, *map(str, report.addresses)),
             report.other_macs,
+            inline_programs=report.inline_programs,
+            inline_obstacle=report.inline_obstacle,
         )
         known = stations.by_id.get(known_id)
         station = cloudlets.admit(

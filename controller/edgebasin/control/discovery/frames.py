@@ -5,16 +5,19 @@ import struct
 from socket import inet_aton, inet_ntoa
 from typing import NamedTuple
 
+from edgebasin.cloudlet.addresses import SIDE_PREFIX
+
 IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
 VLAN_TAGS = (0x8100, 0x88A8)
 PROBE = 0x88B5  # IEEE's EtherType for local experiments, so that LLDP tools are not confused
 TCP, UDP = 6, 17
+PROTOCOLS = {"tcp": TCP, "udp": UDP}
 ARP_REQUEST, ARP_REPLY = 1, 2
 
 SERVICE_MAC = "02:eb:00:00:00:01"
 # No frame comes from this address, so a learning bridge between two switches passes every probe.
 _PROBE_TARGET = "02:eb:00:00:00:03"
-_OWN_PREFIXES = ("02:eb:00:", "02:eb:01:")  # the addresses above, and the labels of hosts
+_OWN_PREFIXES = ("02:eb:00:", "02:eb:01:", SIDE_PREFIX)  # those above, hosts' labels, and sides
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 
 _ETHERNET = struct.Struct("!6s6sH")
@@ -69,6 +72,7 @@ class Header(NamedTuple):
     target_mac: str
     protocol: int = 0  # above IPv4 or IPv6
     target_port: int = 0  # of TCP or UDP; a later fragment has none
+    source_port: int = 0
 
 
 def is_multicast(mac: str) -> bool:
@@ -138,12 +142,11 @@ def header(frame: bytes) -> Header | None:
         target, source, _ = _ETHERNET.unpack_from(frame)
         ether_type, body = _untagged(frame)
         protocol, start = _transport(ether_type, body)
-        port = (
-            struct.unpack_from("!H", body, start + 2)[0] if start and protocol in (TCP, UDP) else 0
-        )
+        has_ports = start and protocol in (TCP, UDP)
+        source_port, target_port = struct.unpack_from("!HH", body, start) if has_ports else (0, 0)
     except (struct.error, IndexError):
         return None
-    return Header(source.hex(":"), target.hex(":"), protocol, port)
+    return Header(source.hex(":"), target.hex(":"), protocol, target_port, source_port)
 
 
 def _transport(ether_type: int, body: bytes) -> tuple[int, int]:

@@ -34,6 +34,8 @@ class Cloudlet:
     addresses: tuple[str, ...] = ()  # of the interface that it reports through
     other_macs: tuple[str, ...] = ()  # of the host's other interfaces
     alive: bool = True  # it was reporting when its port was last up
+    inline_programs: tuple[str, ...] = ()  # the built-in ones too, since they need root
+    inline_obstacle: str = ""  # why it has none
 
 
 @dataclass(frozen=True)

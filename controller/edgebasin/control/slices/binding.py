@@ -7,10 +7,10 @@ from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Decision
 from edgebasin.control.steering.deployment import deploy
+from edgebasin.control.steering.pinning import pin
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.cost import slice_usage, usage_cost
 from edgebasin.model.plans import Slice
-from edgebasin.parsing.messages import listing
 
 
 def bind(
@@ -29,36 +29,29 @@ def bind(
     if decision.error:
         return t.Failed(f"planning failed: {decision.error}", epoch)
     if not decision.planned:
-        return t.Rejected(_rejection(decision, view), decision.epoch)
+        shortage = placement.shortage(placement.needs([application], scenario.functions), view)
+        return t.Rejected(shortage or decision.rejection, decision.epoch)
     plan, planned = decision.planned
     usage = slice_usage(scenario, application, planned)
     if not (_can_carry(planned, view) and load.has_room(usage, slice.serving, view.network)):
         return t.PlanOutdated()
     cost = plan.cost if len(plan.slices) == 1 else usage_cost(scenario, [usage])
     try:
-        return t.Planned(
-            deploy(
-                scenario,
-                application,
-                planned,
-                view,
-                servable.endpoints,
-                generation=rollout.new_generation(),
-                algorithm=plan.algorithm,
-                scale=scale,
-                planned_cost=cost.total,
-                free_port=rollout.port_allocator(view),
-            )
+        deployment = deploy(
+            scenario,
+            application,
+            planned,
+            view,
+            servable.endpoints,
+            generation=rollout.new_generation(),
+            algorithm=plan.algorithm,
+            scale=scale,
+            planned_cost=cost.total,
+            free_port=rollout.port_allocator(view),
         )
     except EdgebasinError as error:
         return t.Failed(str(error), epoch)
-
-
-def _rejection(decision: Decision, view: View) -> str:
-    programs = placement.own_programs(decision.application.chain, decision.job.scenario.functions)
-    if programs and not any(programs.issubset(c.programs) for c in view.cloudlets.values()):
-        return f"no cloudlet has {listing(sorted(programs), 'and')} in its catalogue"
-    return decision.rejection
+    return t.Planned(pin(deployment, slice.serving) if application.is_transparent else deployment)
 
 
 def _can_carry(planned: Slice, view: View) -> bool:

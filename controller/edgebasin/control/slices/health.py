@@ -64,6 +64,9 @@ def servable(application: Application, view: View, suggest: bool = False) -> Ser
         {node: name for node, name in names.items() if node != name},
         (*addresses, *station.former[:1]),
     )
+    if application.is_transparent:  # no address is rewritten, so a former one leads nowhere
+        own = {node: view.stations[view.hosts[node].station].addresses for node in sources}
+        endpoints = replace(endpoints, sink_addresses=tuple(addresses), source_addresses=own)
     return Servable(served, endpoints, "; ".join(absences), undiscovered)
 
 
@@ -111,8 +114,11 @@ def _troubles(deployment: Deployment, view: View, rollout: Rollout) -> Iterator[
 
 
 def leaving_checksums_unfilled(deployment: Deployment, view: View) -> list[str]:
-    """The sources and cloudlets of the slice whose packets no receiver accepts."""
-    senders = dict.fromkeys([*deployment.application.sources, *(s.node for s in deployment.stages)])
+    """The hosts that send in the slice, and whose packets no receiver accepts."""
+    application, others = deployment.application, [stage.node for stage in deployment.stages]
+    if application.is_transparent:
+        others = [application.destination]
+    senders = dict.fromkeys([*application.sources, *others])
     stations = ((node, view.stations.get(deployment.hosts[node].station)) for node in senders)
     return [node for node, station in stations if station and station.fills_checksums is False]
 

@@ -2,11 +2,22 @@
 
 import pickle
 import socket
-from dataclasses import dataclass
-from typing import Any, BinaryIO
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO, NamedTuple
 
 from edgebasin.model.plans import Plan, Slice
 from edgebasin.model.problem import Scenario
+
+
+class Anchor(NamedTuple):
+    """A running function that should stay where it is."""
+
+    stage: int
+    node: str  # empty if its host is gone
+
+
+Anchors = Mapping[str, tuple[Anchor, ...]]  # each source's, in the order of the chain
 
 
 @dataclass(frozen=True)
@@ -20,6 +31,7 @@ class Job:
     # If given, the applications' present slices, whose load is in the network's `used`. Each is
     # then planned again alone, and only clearly cheaper plans come back.
     improve: tuple[Slice, ...] = ()
+    anchors: Mapping[str, Anchors] = field(default_factory=dict)  # of transparent applications
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from typing import Any
 
 from edgebasin.control.slices import transitions as t
 from edgebasin.control.slices.transitions import Command, Phase, State
+from edgebasin.control.steering import pinning
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.problem import Application
 from edgebasin.parsing.messages import counted
@@ -73,8 +74,13 @@ class Lifecycle:
 
     @property
     def is_settled(self) -> bool:
-        """Whether it serves in full, and so may move to a cheaper plan."""
+        """Whether it serves in full."""
         return self.phase is Phase.SERVING and self.state == "active"
+
+    @property
+    def may_improve(self) -> bool:
+        """Whether it may move to a cheaper plan. A transparent slice has state to lose."""
+        return self.is_settled and not self.application.is_transparent
 
     def handle(self, event: t.Event, now: float) -> list[Command]:
         """Take the event, and return what must be done about it, in order."""
@@ -177,8 +183,14 @@ class Lifecycle:
     def _on_switched(self, event: t.Confirmed, now: float) -> _Commands:
         old, new = self.outgoing, self.serving
         self.phase, self.outgoing = Phase.UNCHECKED, None
+        known = set(pinning.overloads(old)) if old else set()
+        for overload in pinning.overloads(new) if new else ():
+            if overload not in known:
+                yield t.Log("warning", f"slice {self.name}: {overload}")
         if old and new:
             yield t.Drain(old)
+            for loss in pinning.lost_state(old, new):
+                yield t.Log("warning", f"slice {self.name}: {loss}")
             if (old.load, old.link_load) != (new.load, new.link_load):
                 yield t.RetryOthers()
 

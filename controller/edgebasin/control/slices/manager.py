@@ -164,7 +164,7 @@ class Manager:
             slice, present = decision.slice, decision.job.improve
             # A repair or a change does not wait for an improvement, and so overtakes it.
             if present and not (
-                slice.is_settled and slice.serving and slice.serving.slice in present
+                slice.may_improve and slice.serving and slice.serving.slice in present
             ):
                 continue
             if self.slices.get(slice.name) is slice:
@@ -191,7 +191,7 @@ class Manager:
         self._suspects = set()
         suggest = len(self.slices) < _MOST_FOR_SUGGESTIONS and not self._scheduler.holds_down(now)
         for slice in self._ordered(names):
-            self._rollout.follow_hosts(slice.application, slice.port, view)
+            self._rollout.follow_hosts(slice.wanted, view)
             result = health.check(
                 slice,
                 view,

@@ -3,13 +3,14 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from edgebasin.cloudlet import aggregator, programs
+from edgebasin.cloudlet import aggregator, inline_programs, programs
 from edgebasin.cloudlet.addresses import APPLICATION_PORTS, STAGE_PORTS
 from edgebasin.cloudlet.stages import MAX_INSTANCES
+from edgebasin.control.slices import contracts
 from edgebasin.control.slices.store import Store
 from edgebasin.errors import EdgebasinError, InputError, Problem
 from edgebasin.model.cost import instance_count
-from edgebasin.model.problem import Application, Function
+from edgebasin.model.problem import Application, Function, Program
 from edgebasin.parsing.messages import listing, quote, unknown
 
 MAX_APPLICATIONS = 5000
@@ -29,15 +30,19 @@ def function_problems(functions: Mapping[str, Function]) -> Iterator[Problem]:
             yield Problem(f"functions.{name}.ratio", f"is more than the limit of {MAX_RATIO}")
         if function.program == aggregator.PROGRAM:
             yield Problem(f"functions.{name}.program", "this name is reserved")
-        elif function.program in programs.BUILT_IN:
-            try:
+        try:
+            if function.program == inline_programs.NFTABLES:
+                inline_programs.rule_set(function.options)
+            elif function.program in programs.BUILT_IN:
                 programs.handler(function.program, name, function.options)
-            except ValueError as error:
-                yield Problem(f"functions.{name}.options", str(error))
+        except ValueError as error:
+            yield Problem(f"functions.{name}.options", str(error))
 
 
 def application_problems(
-    applications: Sequence[Application], functions: Mapping[str, Function]
+    applications: Sequence[Application],
+    functions: Mapping[str, Function],
+    catalogue: Mapping[str, Program] | None = None,
 ) -> Iterator[Problem]:
     """What the scenario format allows, but a running controller cannot do."""
     names = set()
@@ -56,6 +61,8 @@ def application_problems(
             if name not in functions:
                 yield Problem(field, unknown("function", name, functions))
                 continue
+            if refusal := contracts.refusal(application, functions[name], catalogue or {}):
+                yield Problem(field, refusal)
             if (needed := instance_count(functions[name], peak)) > MAX_INSTANCES:
                 yield Problem(
                     field,
@@ -84,6 +91,13 @@ class Registry:
         problems = [
             *function_problems(functions),
             *application_problems(applications, {**self.functions, **functions}),
+        ]
+        given = {application.name for application in applications}
+        problems += [
+            Problem(f"functions.{name}", f"it is in the chain of {quote(user.name)}, and {refusal}")
+            for user, _ in (self.requests.values() if functions else ())
+            for name in functions.keys() & set(() if user.name in given else user.chain)
+            if (refusal := contracts.refusal(user, functions[name], {}))
         ]
         if problems:
             raise InputError(problems[:100])

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from edgebasin.cloudlet.addresses import STAGE_PORTS
 from edgebasin.control.discovery.agents import Agents, StageStatus
@@ -12,8 +12,8 @@ from edgebasin.control.slices.store import Transaction
 from edgebasin.control.steering.deployment import Deployment, Stage
 from edgebasin.control.steering.fast_reroute import FastReroute
 from edgebasin.control.steering.pipeline import GENERATIONS
-from edgebasin.control.steering.sink_acl import SinkAcls, possible_sinks, ways_to
-from edgebasin.control.steering.slice_rules import SliceCompiler
+from edgebasin.control.steering.sink_acl import Service, SinkAcls, possible_sinks, ways_to
+from edgebasin.control.steering.slice_rules import compiler_for
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application
 
@@ -55,6 +55,7 @@ class Rollout:
         self._service = service_address
         self.generation = generation
         self.installed: dict[int, Deployment] = {}
+        self._stages: dict[tuple[int, int], dict[int, Stage]] = {}  # by station, port, generation
         self._serving: dict[str, _Serving] = {}
         self._refusals_seen = 0
         self._draining: list[_Draining] = []
@@ -87,21 +88,29 @@ class Rollout:
     def install(self, deployment: Deployment, view: View) -> None:
         """Build it, with no stream let in yet."""
         self.installed[deployment.generation] = deployment
-        self._reroute.acquire(deployment.hops.values(), view)
-        self._reconciler.want(_body(deployment), SliceCompiler(deployment, self._service).body())
-        for stage in deployment.stages:
-            self._agents.order(
-                deployment.hosts[stage.node].station, stage.port, stage.order(deployment.name)
-            )
+        self._reroute.acquire(deployment.used_hops, view)
+        self._reconciler.want(_body(deployment), compiler_for(deployment, self._service).body())
+        self._order_stages(deployment, wanted=True)
 
     def remove(self, deployment: Deployment) -> None:
         """Take out its rules and stop its processes, at once."""
         del self.installed[deployment.generation]
         self._unsaved[deployment.generation] = None
         self._reconciler.want(_body(deployment), ())
-        self._reroute.release(deployment.hops.values())
+        self._reroute.release(deployment.used_hops)
+        self._order_stages(deployment, wanted=False)
+
+    def _order_stages(self, deployment: Deployment, wanted: bool) -> None:
+        """An inline stage may be in several generations, and runs the instances of them all."""
         for stage in deployment.stages:
-            self._agents.order(deployment.hosts[stage.node].station, stage.port, None)
+            place = (deployment.hosts[stage.node].station, stage.port)
+            users = self._stages.pop(place, {})
+            users.pop(deployment.generation, None)
+            if users := {deployment.generation: stage, **users} if wanted else users:
+                self._stages[place], stage = users, users[max(users)]
+                wires = tuple(dict.fromkeys(w for s in (stage, *users.values()) for w in s.wires))
+                stage = replace(stage, wires=wires, instances=len(wires) or stage.instances)
+            self._agents.order(*place, stage.order(deployment.name) if users else None)
 
     def switch_over(self, name: str, deployment: Deployment | None, view: View) -> None:
         """Send the application's streams into `deployment`, or nowhere."""
@@ -116,14 +125,14 @@ class Rollout:
         self._serving[name] = _Serving(deployment, doubts, confirmed)
 
     def _want_entries(self, deployment: Deployment, doubts: tuple[set[str], set[str]]) -> None:
-        entries = SliceCompiler(deployment, self._service).entries(*doubts)
+        entries = compiler_for(deployment, self._service).entries(*doubts)
         self._reconciler.want(("entries", deployment.name), entries)
 
     def has_switched_over(self, name: str) -> bool:
         """Whether the switches have confirmed the application's last `switch_over`."""
         return self._serving[name].confirmed()
 
-    def follow_hosts(self, application: Application, port: int, view: View) -> None:
+    def follow_hosts(self, application: Application, view: View) -> None:
         """Keep the sink's ACL and the sources' entries where those hosts are, with no new plan."""
         sinks = possible_sinks(application.destination, view)
         if serving := self._serving.get(application.name):
@@ -133,7 +142,7 @@ class Rollout:
             if serving.doubts != (doubts := _doubts(deployment, view)):
                 serving.doubts = doubts
                 self._want_entries(deployment, doubts)
-        self._acls.protect(application.name, port, ways_to(sinks, view))
+        self._acls.protect(application.name, Service.of(application), ways_to(sinks, view))
 
     def release_sink(self, name: str) -> None:
         """The application is gone, so its port is an ordinary one again."""
@@ -183,12 +192,13 @@ class Rollout:
             yield stage, self._agents.status(deployment.hosts[stage.node].station, stage.port)
 
     def _owners(self, deployment: Deployment) -> list[Hashable]:
-        return [_body(deployment), *map(FastReroute.owner, deployment.hops.values())]
+        return [_body(deployment), *map(FastReroute.owner, deployment.used_hops)]
 
     def is_ready(self, deployment: Deployment) -> bool:
         """Whether the agents have started its processes, and the switches confirmed its rules."""
         started = (
-            status and (status.pids or status.restarts) for _, status in self.statuses(deployment)
+            status and (status.pids or status.restarts) and not status.starting
+            for _, status in self.statuses(deployment)
         )
         return all(started) and all(map(self._reconciler.confirmed, self._owners(deployment)))
 

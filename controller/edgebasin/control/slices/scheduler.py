@@ -14,6 +14,7 @@ from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.worker_pool import Done, Workers
+from edgebasin.control.steering.pinning import continues
 from edgebasin.model.plans import Plan, Slice
 from edgebasin.model.problem import Application, Prices, Scenario
 
@@ -73,7 +74,7 @@ class Scheduler:
         self,
         applications: Sequence[Application],
         view: View,
-        programs: frozenset[str],
+        programs: frozenset[placement.Need],
         load: Load,
     ) -> Scenario:
         """The planning problem for these applications, on the network with `load` taken."""
@@ -100,7 +101,7 @@ class Scheduler:
         if now >= max(self._next_improvement, self._last_discovery + IMPROVE_AFTER):
             self._next_improvement = now + IMPROVE_AFTER
             dated = [s for s in serving() if self._considered.get(s, 0) != self._discoveries]
-            start([each for each in dated if each.is_settled], improve=True)
+            start([each for each in dated if each.may_improve], improve=True)
         return started
 
     def _start(
@@ -115,9 +116,7 @@ class Scheduler:
         # The load is only known once earlier decisions have been acted on.
         if not slices or not self._workers.can_take(urgent) or (self.decisions and not urgent):
             return []
-        needs = [
-            placement.own_programs(s.application.chain, self._registry.functions) for s in slices
-        ]
+        needs = [placement.needs([s.application], self._registry.functions) for s in slices]
         batch = {
             each: each.servable
             for each, programs in zip(slices, needs, strict=True)
@@ -130,6 +129,11 @@ class Scheduler:
             REPAIR_TIME_LIMIT if urgent else TIME_LIMIT,
             urgent,
             tuple(each.serving.slice for each in batch if improve and each.serving),
+            {
+                each.name: placement.anchors(old, view)
+                for each, new in batch.items()
+                if (old := each.serving) and new.chain and continues(old.application, new)
+            },
         )
         # A repair is planned in a hurry, so it gets a second look.
         self._considered.update(dict.fromkeys(batch, -1 if urgent else self._discoveries))

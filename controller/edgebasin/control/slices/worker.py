@@ -13,6 +13,7 @@ from edgebasin.cloudlet.spawning import die_with_parent
 from edgebasin.control.slices import jobs
 from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.control.slices.load import Load
+from edgebasin.control.slices.rerouting import reroute
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.cost import plan_cost, slice_usage
 from edgebasin.model.plans import Plan
@@ -34,14 +35,27 @@ def _improvements(job: Job) -> Iterator[Plan]:
             yield plan
 
 
+def _plans(job: Job) -> Iterator[Plan]:
+    """Those that can keep their functions come first, so that no other takes their room."""
+    scenario, others = job.scenario, []
+    for application in job.scenario.applications:
+        alone, anchors = replace(scenario, applications=(application,)), job.anchors
+        if application.name in anchors and (plan := reroute(alone, anchors[application.name])):
+            load = Load([slice_usage(alone, application, plan.slices[0])])
+            scenario = replace(scenario, network=load.on(scenario.network))
+            yield plan
+        else:
+            others.append(application)
+    if others or not job.anchors:
+        scenario = replace(scenario, applications=tuple(others))
+        yield api.plan(scenario, job.algorithm, time_limit=job.time_limit)
+
+
 def carry_out(job: Job) -> JobResult:
     """Plan the job. Whatever goes wrong comes back as the result's error."""
     started = time.monotonic()
     try:
-        if job.improve:
-            plans = tuple(_improvements(job))
-        else:
-            plans = (api.plan(job.scenario, job.algorithm, time_limit=job.time_limit),)
+        plans = tuple(_improvements(job) if job.improve else _plans(job))
     except EdgebasinError as error:
         return JobResult(error=str(error))
     except Exception as error:  # a plug-in's fault must not end the worker

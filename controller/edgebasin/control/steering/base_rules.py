@@ -1,6 +1,7 @@
 """The rules that a switch needs whatever the slices and the routes are."""
 
 from collections.abc import Iterator
+from itertools import product
 
 from edgebasin.cloudlet.addresses import AGENT_PORT, loop_address
 from edgebasin.control.discovery import frames
@@ -52,6 +53,8 @@ def _fixed_rules(service_address: str) -> Iterator[Rule]:
     yield punt(Table.PORTS, Priority.SPECIAL, match(eth_type=ARP), Reason.MISS)
     for tag in frames.VLAN_TAGS:  # a switch sees through one tag, and a second would hide a port
         yield Flow(Table.PORTS, Priority.SPECIAL, match(eth_type=tag))
+    # What an inline function sends outside its slice must not pass for a host's.
+    yield Flow(Table.PORTS, Priority.GUARD, match(eth_dst=pipeline.ANY_SIDE))
     yield punt(Table.PORTS, Priority.UNKNOWN_ADDRESS, match(eth_type=IPV4), Reason.MISS)
     yield punt(Table.PORTS, Priority.FALLBACK, (), Reason.MISS)
 
@@ -71,8 +74,9 @@ def _fixed_rules(service_address: str) -> Iterator[Rule]:
 
     # If the switch is ever set to hide a first fragment's port, none may slip past an ACL.
     for table in (Table.DELIVER, Table.FLOOD):
-        for family in (IPV4, frames.IPV6):
-            hidden = match(eth_type=family, ip_proto=UDP, udp_dst=0, ip_frag=FIRST_FRAGMENT)
+        for family, (name, number) in product((IPV4, frames.IPV6), frames.PROTOCOLS.items()):
+            port = {f"{name}_dst": 0}
+            hidden = match(eth_type=family, ip_proto=number, ip_frag=FIRST_FRAGMENT, **port)
             yield Flow(table, Priority.FIRST, hidden)
 
     yield Meter(pipeline.FLOOD_METER, _SWITCH_FLOOD_RATE, _SWITCH_FLOOD_RATE)

@@ -90,7 +90,7 @@ class Counters:
         def ask(dpid: int) -> None:
             def note(flows: list[tuple[int, int]]) -> None:
                 for cookie, count in flows:
-                    packets[Cookie.unpack(cookie)] += count
+                    packets.update(dict.fromkeys(Cookie.unpack(cookie).counts_towards, count))
                 awaited.remove(dpid)
                 if not awaited:
                     finish()

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from edgebasin.cloudlet import aggregator, backlog, programs, shaping
 from edgebasin.cloudlet.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
@@ -18,7 +18,10 @@ from edgebasin.model.problem import Application, Direction, Function, Option, Sc
 
 @dataclass(frozen=True)
 class Stage:
-    """The processes behind one UDP port of a cloudlet: a function's instances or an aggregator."""
+    """A function's instances, or an aggregator, behind one UDP port of a cloudlet.
+
+    An inline stage has `wires` instead of a socket, and its port only names it.
+    """
 
     step: int
     node: str
@@ -30,6 +33,17 @@ class Stage:
     instances: int
     rate: float | None = None  # that it is planned to send; if None, its step's
     shaping: Mapping[str, Option] = field(default_factory=dict)  # see cloudlet.shaping
+    wires: tuple[str, ...] = ()  # each inline instance's MAC
+    pins: Mapping[str, int] = field(default_factory=dict)  # each source's place in `wires`
+
+    @property
+    def position(self) -> int:
+        """The function's place in the chain, from 0."""
+        return self.peer - FIRST_FUNCTION_PEER_PORT
+
+    def wire_of(self, source: str) -> str:
+        """The MAC of the inline instance that the source is pinned to."""
+        return self.wires[self.pins[source]]
 
     @property
     def is_aggregator(self) -> bool:
@@ -38,6 +52,7 @@ class Stage:
 
     def order(self, application: str) -> dict[str, Any]:
         """What its agent is told to run."""
+        extras = {"shaping": dict(self.shaping), "wires": list(self.wires)}
         return {
             "application": application,
             "function": self.function,
@@ -45,7 +60,14 @@ class Stage:
             "options": dict(self.options),
             "instances": self.instances,
             "peer": self.peer,
-        } | ({"shaping": dict(self.shaping)} if self.shaping else {})
+        } | {key: value for key, value in extras.items() if value}
+
+
+class Leg(NamedTuple):
+    """One part of a source's way: a link, or else a stage."""
+
+    is_link: bool
+    place: int  # the step that sends over the link, or the stage's place in `Deployment.stages`
 
 
 @dataclass(frozen=True)
@@ -55,6 +77,8 @@ class Endpoints:
     names: Mapping[str, str] = field(default_factory=dict)  # of sources, where not the node's own
     # What sources may send to. The sink gets the stream at the first; the last may be a former one.
     sink_addresses: tuple[str, ...] = ()
+    # In a transparent slice, all that each source may send from, and so get replies at.
+    source_addresses: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -114,6 +138,31 @@ class Deployment:
         while (parent := steps[-1].parent) is not None:
             steps.append(self.steps[parent])
         return steps
+
+    @cached_property
+    def first_steps(self) -> Mapping[str, Step]:
+        """The step at which each source enters."""
+        return {step.node: step for step in self.steps if step.source}
+
+    @cached_property
+    def source_numbers(self) -> Mapping[str, int]:
+        """Each source's number in its rules' cookies; 0 where sources share their rules."""
+        own = self.application.is_transparent
+        return {node: number * own for number, node in enumerate(self.application.sources, 1)}
+
+    def legs(self, source: str) -> list[Leg]:
+        """The stages and links from the source to the sink."""
+        legs = []
+        for step in self.way(self.first_steps[source]):
+            legs += [Leg(False, place) for place in self.stages_by_step[step.id]]
+            legs += [Leg(True, step.id)] * (step.id in self.hops)
+        return legs
+
+    @property
+    def used_hops(self) -> list[Hop]:
+        """Its hops, and those of its replies."""
+        back = (Hop(hop.head, hop.tail) for hop in self.hops.values())
+        return [*self.hops.values(), *(back if self.application.is_transparent else ())]
 
     @cached_property
     def link_load(self) -> Mapping[Direction, float]:

@@ -5,6 +5,7 @@
            │                         └─ broadcast ───────▶ FLOOD
            ├─ from a host ──▶ HOSTS ─┬─ a source's or a VNF's stream ─▶ as for a slice's label
            │                         └─ anything else ─▶ ROUTES ─▶ a link, DELIVER or FLOOD
+           ├─ from an inline function ─▶ as for a slice's label
            └─ ARP, probes, agents, and hosts not yet known ─▶ PUNT
 
 Only LINKS reads labels, and no unicast destination that a host chose gets there, so a forged label
@@ -15,6 +16,7 @@ import hashlib
 from enum import IntEnum
 from typing import NamedTuple
 
+from edgebasin.cloudlet.addresses import SIDE_PREFIX
 from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.openflow.rules import Action, Flow, Match
 
@@ -41,8 +43,11 @@ class Priority(IntEnum):
     ROUTER = 6
     SPOOFED = 8
     NORMAL = 10
+    HAIRPIN = 15
     SPECIAL = 20
+    GUARD = 24  # stops a transparent slice's packets, unless one of its own rules has taken them
     ABOVE_DETOURS = 25
+    ABOVE_GUARD = 27
     FIRST = 30
 
 
@@ -67,6 +72,7 @@ def punt(
 
 MULTICAST = ("01:00:00:00:00:00", "01:00:00:00:00:00")
 ANY_HOST_LABEL = ("02:eb:01:00:00:00", "ff:ff:ff:00:00:00")
+ANY_SIDE = (f"{SIDE_PREFIX}00:00:00", "ff:ff:ff:00:00:00")
 GENERATIONS = 2**24
 
 
@@ -77,6 +83,16 @@ def _mac(prefix: int, value: int) -> str:
 def step_label(generation: int, step: int) -> str:
     """The destination MAC of a stream on the link from `step` to its parent."""
     return _mac(0x06, generation << 16 | step)
+
+
+def reply_label(generation: int, step: int) -> str:
+    """The destination MAC of a reply on the link to `step` from its parent."""
+    return _mac(0x0E, generation << 16 | step)
+
+
+def wire_label(generation: int, number: int) -> str:
+    """The MAC of an inline instance, by the generation that started it."""
+    return _mac(0x12, generation << 16 | number)
 
 
 def detour_label(path: tuple[Hop, ...]) -> str:
@@ -115,6 +131,13 @@ class Role(IntEnum):
     ENTRY = 1  # takes a source's stream in; indexed by step
     ARRIVAL = 2  # takes a step's stream off the link to its parent; indexed by step
     RETURN = 3  # takes a stream back from a stage; indexed by stage
+    REPLY_ENTRY = 4  # the same three for the replies of a transparent slice
+    REPLY_ARRIVAL = 5
+    REPLY_RETURN = 6
+
+    def directed(self, is_reply: bool) -> "Role":
+        """This role of a request's flow, or its counterpart for a reply."""
+        return Role[f"REPLY_{self.name}"] if is_reply else self
 
 
 class Cookie(NamedTuple):
@@ -123,15 +146,21 @@ class Cookie(NamedTuple):
     generation: int
     role: int
     place: int
+    source: int = 0  # from 1, in a transparent slice; 0 stands for all together
 
     def pack(self) -> int:
         """The 64 bits that the switch holds."""
-        return self.generation << 32 | self.role << 24 | self.place
+        return self.generation << 40 | self.source << 28 | self.role << 24 | self.place
 
     @staticmethod
     def unpack(cookie: int) -> "Cookie":
         """The inverse of `pack`."""
-        return Cookie(cookie >> 32, cookie >> 24 & 0xFF, cookie & 0xFFFFFF)
+        return Cookie(cookie >> 40, cookie >> 24 & 0xF, cookie & 0xFFFFFF, cookie >> 28 & 0xFFF)
+
+    @property
+    def counts_towards(self) -> set["Cookie"]:
+        """Itself, and the total of all sources at its place."""
+        return {self, self._replace(source=0)}
 
 
-GENERATION_MASK = 0xFFFFFFFF << 32
+GENERATION_MASK = 0xFFFFFF << 40

@@ -1,7 +1,5 @@
 """The rules of one slice, in two parts for make-before-break: its body, then its entries."""
 
-import math
-from collections import Counter
 from collections.abc import Container, Iterator
 
 from edgebasin.cloudlet.addresses import SINK_PEER_PORT, loop_address
@@ -11,7 +9,6 @@ from edgebasin.control.openflow.rules import (
     CONTROLLER,
     IN_PORT,
     Flow,
-    Meter,
     Placed,
     assign,
     match,
@@ -24,14 +21,11 @@ from edgebasin.control.steering.pipeline import (
     Priority,
     Role,
     Table,
-    source_meter,
     step_label,
 )
+from edgebasin.control.steering.policing import meters
+from edgebasin.control.steering.transparent_rules import TransparentCompiler
 from edgebasin.model.plans import Step
-
-RATE_ALLOWANCE = 1.1  # a source is policed above this multiple of its declared rate
-BURST_SECONDS = 2
-_MAX_METER = 2**31 - 1
 
 
 class SliceCompiler:
@@ -79,17 +73,13 @@ class SliceCompiler:
         """
         deployment = self._deployment
         sink = deployment.hosts[deployment.application.destination]
-        steps = {step.node: step for step in deployment.steps if step.source}
-        on_switch: Counter[int] = Counter()
-        for node, planned in deployment.application.sources.items():
-            host, step = deployment.hosts[node], steps[node]
-            meter_id = source_meter(deployment.port, on_switch[host.at.dpid])
-            on_switch[host.at.dpid] += 1
+        policed = meters(deployment)
+        for node in deployment.application.sources:
             if node in absent:
                 continue
-            packets = planned * deployment.scale
-            rate = math.ceil(min(packets * RATE_ALLOWANCE + 1, _MAX_METER / BURST_SECONDS))
-            yield host.at.dpid, Meter(meter_id, rate, max(20, rate * BURST_SECONDS))
+            host, step = deployment.hosts[node], deployment.first_steps[node]
+            meter_id = policed[node].id
+            yield host.at.dpid, policed[node]
             addresses = deployment.endpoints.sink_addresses if host != sink else ()
             for ip in addresses:
                 yield host.at.dpid, arp_answer(host.at.port, host.mac, host.ip, ip, sink.mac)
@@ -142,3 +132,9 @@ class SliceCompiler:
         )
         port = IN_PORT if ("in_port", host.at.port) in flow.match else host.at.port
         return flow._replace(actions=(*addresses, output(port)))
+
+
+def compiler_for(deployment: Deployment, service: str) -> SliceCompiler | TransparentCompiler:
+    """The compiler of the deployment's kind of slice, for that service address."""
+    kind = TransparentCompiler if deployment.application.is_transparent else SliceCompiler
+    return kind(deployment, service)

@@ -80,7 +80,7 @@ class SlowPath:
             case Reason.SAMPLE if packet:
                 self._note_checksum(self._stations.by_mac.get(header.source_mac), packet)
             case Reason.BLOCKED | Reason.UNSTEERED:
-                self._warn(header, packet)
+                self._warn(at, header, packet)
             case Reason.ROUTED if packet:
                 self._note_routing(header, packet)
             case Reason.FLOODED:
@@ -168,26 +168,33 @@ class SlowPath:
         now: float,
         route: bool = True,
     ) -> None:
-        if header.target_mac == frames.SERVICE_MAC:
-            self._warn(header, packet)
+        acls = self._acls
+        if header.target_mac == frames.SERVICE_MAC or acls.is_reply(header, at):
+            self._warn(at, header, packet)
+            return
+        # The ACLs may have yet to follow a change, such as a sink's arrival on this port.
+        is_stale = view.version != self._topology.version
+        is_known = (sender := self._stations.by_mac.get(header.source_mac)) and sender.addresses
+        if (is_stale or not is_known) and acls.is_reply(header):
             return
         target = self._stations.by_mac.get(header.target_mac)
         if target and target.at and self._topology.is_up(target.at):
             if packet and not target.addresses:
                 # Until it has owned to an address, it may be a sink that an ACL has yet to find.
                 self._tracker.ask([target.at], [packet.target_ip])
-                if self._is_for_a_sink(header):
+                if acls.is_request(header):
                     return
             elif route:
                 self._forwarding.route(target, view)
             if packet and packet.target_ip not in target.addresses:
                 self._note_routing(header, packet)
-            if self._acls.guards(target.at, header):
-                self._warn(header, packet)
-                if header.protocol == frames.UDP:
-                    return
-            elif view.version != self._topology.version and self._is_for_a_sink(header):
-                return  # the ACLs have yet to follow a change, which may be this host's arrival
+            if acls.is_request(header, target.at):
+                self._warn(at, header, packet)
+                return
+            if is_stale and acls.is_request(header):
+                return
+            if acls.is_unsteered(header, target.at):
+                self._warn(at, header, packet)
             if target.at != at and view.share_a_component(at, target.at):
                 self._send(target.at, frame)
         elif not header.target_mac.startswith("01:80:c2:00:00:0"):
@@ -198,10 +205,6 @@ class SlowPath:
                 if packet and not frames.is_multicast(header.target_mac):
                     self._tracker.ask(ports, [packet.target_ip])  # it may only ever listen
 
-    def _is_for_a_sink(self, header: Header) -> bool:
-        is_udp = header.protocol == frames.UDP
-        return is_udp and self._acls.application_on(header.target_port) is not None
-
     def _may_flood(self, at: PortId, copies: int, now: float) -> bool:
         allowance, then = self._allowances.get(at, (_COPIES_AT_ONCE, now))
         allowance = min(allowance + (now - then) * _COPIES_A_SECOND, _COPIES_AT_ONCE)
@@ -211,7 +214,7 @@ class SlowPath:
 
     def _flood(self, ports: Iterable[PortId], frame: bytes, header: Header, now: float) -> None:
         # A sink may be behind any port that has no known host, so its port is never flooded.
-        if self._is_for_a_sink(header):
+        if self._acls.is_request(header):
             return
         _remember(self._flooded, hash(frame), now)
         for at in ports:
@@ -221,26 +224,37 @@ class SlowPath:
         if switch := self._switches.get(at.dpid):
             switch.send_frames([(at.port, frame)])
 
-    def _warn(self, header: Header, packet: Packet | None) -> None:
-        """Say why a frame for an application's port does not pass its chain."""
-        name = self._acls.application_on(header.target_port)
+    def _warn(self, at: PortId, header: Header, packet: Packet | None) -> None:
+        """Say why a frame to or from an application's port does not pass its chain."""
+        is_reply = self._acls.is_reply(header, at)
+        number = header.source_port if is_reply else header.target_port
+        name = self._acls.application_on(number)
         sender = self._stations.by_mac.get(header.source_mac)
         if name is None or not sender:
             return
-        who, port = self._topology.title(sender), f"port {header.target_port} of application {name}"
-        if header.protocol == frames.TCP:
-            message = f"TCP from {who} to {port} is not steered: the slice carries UDP only"
+        who, port = self._topology.title(sender), f"port {number} of application {name}"
+        protocol = "TCP" if header.protocol == frames.TCP else "UDP"
+        if not (is_reply or self._acls.is_request(header)):
+            other = "UDP" if protocol == "TCP" else "TCP"
+            message = (
+                f"{protocol} from {who} to {port} is not steered: the slice carries {other} only"
+            )
         elif packet and packet.fragment:
             message = (
-                f"dropped a fragmented UDP datagram from {who} to {port}:"
-                f" datagrams may hold {MAX_DATAGRAM} bytes at most"
+                f"dropped a fragmented {protocol} datagram from {who} {'on' if is_reply else 'to'}"
+                f" {port}: datagrams may hold {MAX_DATAGRAM} bytes at most"
+            )
+        elif is_reply:
+            message = (
+                f"dropped {protocol} from {port} on {who}: it may answer only the sources that the"
+                " slice serves, which `edgebasin status` shows"
             )
         else:
             message = (
-                f"dropped UDP from {who} to {port}, which only the slice may reach."
+                f"dropped {protocol} from {who} to {port}, which only the slice may reach."
                 " `edgebasin status` shows the sources that it serves, and where they should send"
             )
-        kind = (header.protocol, bool(packet and packet.fragment))
+        kind = (header.protocol, is_reply, bool(packet and packet.fragment))
         self._alarms.report((name, sender.id, kind), message, name)
 
 

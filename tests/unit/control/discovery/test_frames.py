@@ -34,7 +34,7 @@ def test_a_reply_goes_back_with_a_right_checksum(mac, near, far, near_port, far_
     frame = frames.reply_frame(Packet(mac, far, near, 17, False, far_port, near_port), payload)
     reply = Packet(frames.SERVICE_MAC, near, far, 17, False, near_port, far_port, payload)
     assert frames.parse(frame, b"") == reply
-    assert frames.header(frame) == (frames.SERVICE_MAC, mac, 17, far_port)
+    assert frames.header(frame) == (frames.SERVICE_MAC, mac, 17, far_port, near_port)
     assert sum(int.from_bytes(frame[i : i + 2]) for i in range(14, 34, 2)) % 0xFFFF == 0
     assert all(frames.parse(frame[:cut], b"") is None for cut in range(len(frame)))
 

@@ -5,22 +5,36 @@ const SHOW_AFTER = 1.8; // seconds
 const STILL_AFTER = { seconds: 3, packets: 6 };
 const JUDGE_AFTER = { seconds: 6, packets: 40 };
 const TOLERANCE = 0.2;
+const IDLE = ["low", "no packets"];
 
 export class Meter {
   #started = null;
   #lastChange = new Map();
 
-  /** Returns `{live, verdict}` for each link, by step, and for each source, by node. */
+  /**
+   * Returns `{live, verdict}` for each link, by step, and for each source, by node.
+   * A transparent slice has the rate of its `replies` too, and its clients may well be idle.
+   */
   read(counters, detail, scale) {
     const now = performance.now() / 1000;
     // After a pause the controller, too, starts measuring afresh.
     if (counters.sources.every((count) => count.measured === null)) this.#started = now;
     this.#started ??= now;
     const expected = new Map(detail.links.map((link) => [link.step, link.expected]));
-    const judge = (key, count, rate) => this.#judge(key, count, rate, scale, now);
+    const read = (kind, keyName, rateOf) => {
+      const readings = counters[kind].map((count, at) => {
+        const [key, back] = [count[keyName], counters.replies?.[kind][at]];
+        const judge = (way, each) => this.#judge(`${way} ${key}`, each, rateOf(count), scale, now);
+        const { live, verdict } = judge(kind, count);
+        if (!back) return [key, { live, verdict }];
+        const replies = judge(`replies of ${kind}`, back).live;
+        return [key, { live, replies, verdict: !IDLE.includes(verdict) && verdict }];
+      });
+      return new Map(readings);
+    };
     return {
-      links: new Map(counters.links.map((c) => [c.step, judge(c.step, c, expected.get(c.step))])),
-      sources: new Map(counters.sources.map((c) => [c.node, judge(c.node, c, c.planned)])),
+      links: read("links", "step", (count) => expected.get(count.step)),
+      sources: read("sources", "node", (count) => count.planned),
     };
   }
 

@@ -3,6 +3,13 @@
 import { isAddressable } from "../api.js";
 import { sentence } from "../format.js";
 
+/** The kinds of traffic that the form offers, and the keys that ask for each. */
+export const TRAFFIC = {
+  UDP: {},
+  "two-way UDP": { transparent: true, aggregate: "sum" },
+  TCP: { protocol: "tcp", aggregate: "sum" },
+};
+
 let rows = 0;
 export const sourceRow = (rate = "1") => ({ key: ++rows, node: "", rate });
 export const functionRow = (name) => ({ key: ++rows, name });
@@ -12,6 +19,7 @@ export const emptyDraft = () => ({
   destination: "",
   sources: [sourceRow()],
   chain: [],
+  traffic: "UDP",
   aggregate: "sum",
   port: "",
   deadline: "",
@@ -47,6 +55,7 @@ export function readDraft(draft, takenNames) {
     sources: Object.fromEntries(sources),
     chain: draft.chain.map((row) => row.name),
     aggregate: draft.aggregate,
+    ...TRAFFIC[draft.traffic],
     ...(port && { port: Number(port) }),
     ...(deadline !== null && { deadline }),
   };

@@ -4,7 +4,7 @@ import { amount } from "../format.js";
 import { html } from "../html.js";
 import { Icon } from "../icons.js";
 import { Segments } from "../panels/parts.js";
-import { functionRow, sourceRow } from "./draft.js";
+import { functionRow, sourceRow, TRAFFIC } from "./draft.js";
 
 const AGGREGATES = ["sum", "avg", "max", "min"];
 const NODE = { list: "nodes", placeholder: "Node" };
@@ -95,7 +95,7 @@ export function Fields(form) {
       ${text(form, "name", "Name")}
       <div class="pair">
         ${text(form, "destination", "Destination", NODE)}
-        ${text(form, "port", "UDP port", { inputmode: "numeric", placeholder: "any" })}
+        ${text(form, "port", "Port", { inputmode: "numeric", placeholder: "any" })}
       </div>
       <fieldset>
         <legend>Sources and their rates</legend>
@@ -103,8 +103,13 @@ export function Fields(form) {
         ${adder("sources", "Add a source", addSource)}
       </fieldset>
       <fieldset><legend>Chain, in order</legend>${functions && chain(form)}</fieldset>
-      <${Segments} legend="Aggregate" choices=${AGGREGATES} value=${draft.aggregate}
-        onChange=${(aggregate) => editor.set("aggregate", aggregate)} />
+      <${Segments} legend="Traffic" choices=${Object.keys(TRAFFIC)} value=${draft.traffic}
+        onChange=${(traffic) => editor.set("traffic", traffic)} />
+      ${
+        !TRAFFIC[draft.traffic].aggregate &&
+        html`<${Segments} legend="Aggregate" choices=${AGGREGATES} value=${draft.aggregate}
+          onChange=${(aggregate) => editor.set("aggregate", aggregate)} />`
+      }
       ${text(form, "deadline", "Deadline in ms", { inputmode: "decimal", placeholder: "none" })}
       <datalist id="nodes">
         ${nodes.map(({ id, label }) => html`<option value=${id}>${label}</option>`)}

@@ -28,8 +28,9 @@ const TOOLS = [
   ["0", "fit", "Fit"],
 ];
 
-function describe({ sources, aggregate, chain, destination }, nameOf) {
-  const start = `${aggregate} of ${counted(Object.keys(sources).length, "source")}`;
+function describe({ sources, aggregate, chain, destination, protocol, transparent }, nameOf) {
+  const kind = transparent ? `two-way ${protocol.toUpperCase()} from` : `${aggregate} of`;
+  const start = `${kind} ${counted(Object.keys(sources).length, "source")}`;
   return [start, ...chain, nameOf(destination)].join(" → ");
 }
 

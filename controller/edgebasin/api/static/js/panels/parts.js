@@ -88,27 +88,29 @@ export const Limits = ({ title, rows }) => html`
 export const milliseconds = (delay, deadline) =>
   deadline == null ? `${amount(delay)} ms` : `${amount(delay)} of ${amount(deadline)} ms`;
 
-/** A table of `{key, name, planned, live, verdict}`, of which only the first few show at first. */
+/** A table of `{key, name, planned, live, replies, verdict}`. Only the first few show at first. */
 export class Rates extends Component {
-  render({ title, noun, rows, most }, { expanded }) {
+  render({ title, noun, rows, most, twoWay }, { expanded }) {
     const shown = expanded ? rows : rows.slice(0, most);
     return html`
       <table class="rates" aria-label=${title}>
         <thead>
           <tr>
             <th scope="col"><h3>${title}</h3></th>
+            ${twoWay && html`<th scope="col" class="number">Replies</th>`}
             <th scope="col" class="number">Live</th>
             <th scope="col" class="number">Planned</th>
           </tr>
         </thead>
         <tbody>
           ${shown.map(
-            ({ key, name, planned, live, verdict }) => html`
+            ({ key, name, planned, live, replies, verdict }) => html`
             <tr key=${key}>
               <th scope="row">
                 ${name}
                 ${verdict && html` <span class="flag"><${Icon} name="warning" />${verdict}</span>`}
               </th>
+              ${twoWay && html`<td class="number">${liveRate(replies)}</td>`}
               <td class="number live">${liveRate(live)}</td>
               <td class="number planned">${amount(planned)}</td>
             </tr>`,

@@ -1,10 +1,10 @@
 // The details of one application: cost, VNFs, and the rates of its links and sources.
 
-import { amount, counted } from "../format.js";
+import { amount, counted, sentence } from "../format.js";
 import { html } from "../html.js";
 import { Icon } from "../icons.js";
 import { Stream } from "../map/legend.js";
-import { Cost, Limits, milliseconds, Rates } from "./parts.js";
+import { Cost, Limits, milliseconds, Notice, Rates } from "./parts.js";
 
 const ROWS_SHOWN = 40;
 const DELAYS_SHOWN = 5;
@@ -69,14 +69,15 @@ const delayRows = ({ plan, delay, deadline }, nameOf) =>
       text: milliseconds(own, deadline),
     }));
 
-function sendingNotes({ send_to, destination, port, nodes }, nameOf) {
+function sendingNotes({ send_to, destination, port, nodes, protocol, transparent }, nameOf) {
   const addresses = Object.entries(send_to ?? {});
   const isLocal = ([name]) => nodes[name] === nodes[destination];
   const remote = addresses.find((entry) => !isLocal(entry));
   const local = addresses.find(isLocal);
   return [
-    remote && `Sources send UDP to ${remote[1]}:${port}.`,
+    remote && `Sources send ${protocol.toUpperCase()} to ${remote[1]}:${port}.`,
     local && `The source on ${nameOf(destination)} sends to ${local[1]}:${port}.`,
+    transparent && "Replies pass the same instances in the opposite order.",
   ];
 }
 
@@ -101,14 +102,22 @@ export function SlicePanel({ application, slice, network: { nameOf, byId }, scal
       (application.delay > 0 || application.deadline !== null) &&
       html`<section><${Limits} title=${delayTitle} rows=${delayRows(application, nameOf)} /></section>`
     }
-    ${stages?.length > 0 && html`<section><${Processes} stages=${stages} nameOf=${nameOf} /></section>`}
+    ${
+      stages?.length > 0 &&
+      html`
+      <section>
+        <${Processes} stages=${stages} nameOf=${nameOf} />
+        ${application.warnings.map((text) => html`<${Notice} tone="warning">${sentence(text)}<//>`)}
+      </section>`
+    }
     ${
       links?.length > 0 &&
       html`
-      <section><${Rates} title="Links" noun="link" rows=${links} most=${ROWS_SHOWN} /></section>`
+      <section><${Rates} title="Links" noun="link" rows=${links} most=${ROWS_SHOWN}
+        twoWay=${application.transparent} /></section>`
     }
     <section>
-      <${Rates} title="Sources" noun="source" most=${ROWS_SHOWN}
+      <${Rates} title="Sources" noun="source" most=${ROWS_SHOWN} twoWay=${application.transparent}
         rows=${sourceRows(application, slice?.rates, nameOf)} />
       <p class="note">
         ${sendingNotes(application, nameOf).map((text) => text && html`${text}<br />`)}

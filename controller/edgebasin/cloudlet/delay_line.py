@@ -1,7 +1,8 @@
-"""Link delays for a kernel without netem: one process holds every delayed link's frames.
+"""Delays frames between pairs of interfaces, in user space.
 
-Such a link is two cables, with this process between their inner ends. Each line on its standard
-input adds one, as "INTERFACE INTERFACE MILLISECONDS". It ends when that input does.
+The inline placeholder does this for its function's delay. Run as a module, it stands in for netem
+on an emulation's links: each is then two cables, with this process between their inner ends. Each
+line on its standard input adds one, as "INTERFACE INTERFACE MILLISECONDS".
 """
 
 import contextlib
@@ -42,14 +43,18 @@ class DelayLine:
         self._order = itertools.count()
         self._unread = b""
 
+    def add(self, first: str, second: str, milliseconds: float) -> None:
+        """Pass frames between the two interfaces, in both directions."""
+        a, b = _open(first), _open(second)
+        for receiver, sender in ((a, b), (b, a)):
+            self._sides[receiver.fileno()] = _Side(receiver, sender, milliseconds / 1000)
+            self._poller.register(receiver, select.EPOLLIN)
+
     def _read_links(self) -> bool:
         text = os.read(0, 65536)
         *lines, self._unread = (self._unread + text).split(b"\n")
         for first, second, milliseconds in (line.decode().split() for line in lines):
-            a, b = _open(first), _open(second)
-            for receiver, sender in ((a, b), (b, a)):
-                self._sides[receiver.fileno()] = _Side(receiver, sender, float(milliseconds) / 1000)
-                self._poller.register(receiver, select.EPOLLIN)
+            self.add(first, second, float(milliseconds))
         return bool(text)
 
     def _receive(self, side: _Side) -> None:
@@ -60,9 +65,10 @@ class DelayLine:
                     due = time.monotonic() + side.delay
                     heapq.heappush(self._held, (due, next(self._order), side.sender, frame))
 
-    def run(self) -> None:
-        """Until standard input ends."""
-        self._poller.register(0, select.EPOLLIN)
+    def run(self, reads_links: bool = False) -> None:
+        """For ever; or with `reads_links`, until standard input ends."""
+        if reads_links:
+            self._poller.register(0, select.EPOLLIN)
         while True:
             wait = max(0.0, self._held[0][0] - time.monotonic()) if self._held else None
             # epoll's own time-out is in whole milliseconds, which would add up over a path.
@@ -81,4 +87,4 @@ class DelayLine:
 if __name__ == "__main__":
     with contextlib.suppress(PermissionError):
         os.nice(-10)  # a wire is never kept waiting by the hosts
-    DelayLine().run()
+    DelayLine().run(reads_links=True)

@@ -1,0 +1,79 @@
+"""A stage whose instances read datagrams from one UDP socket.
+
+The agent owns the socket and every instance reads from it. So the kernel shares the stream among
+the instances, and datagrams wait in its queue while one starts or is restarted.
+"""
+
+import contextlib
+import mmap
+import select
+import socket
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from edgebasin.cloudlet import aggregator, pacing, programs, vnf
+from edgebasin.cloudlet.shaping import Shaper
+from edgebasin.cloudlet.stages import Site, StageProcesses
+
+_SO_RCVBUFFORCE = 33
+_QUEUE_BYTES = 2**20
+
+
+class DatagramStage(StageProcesses):
+    """The socket is connected to the service address, so an instance knows no next hop."""
+
+    def __init__(self, site: Site, port: int, order: Mapping[str, Any]) -> None:
+        super().__init__(site, order)
+        self._handled = memoryview(mmap.mmap(-1, 8 * len(self._instances))).cast("Q")
+        self._body = self._choose_body()
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _QUEUE_BYTES)
+            with contextlib.suppress(PermissionError):
+                self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _QUEUE_BYTES)
+            self._socket.bind(("", port))
+            self._socket.connect((site.service_address, order["peer"]))
+        except OSError as error:
+            self._socket.close()
+            raise OSError(f"UDP port {port}: {error.strerror}") from None
+
+    def _choose_body(self) -> Callable[[int], object]:
+        program, options = self.order["program"], self.order["options"]
+        if program == aggregator.PROGRAM:
+            merger = aggregator.Aggregator(options["aggregate"], options["rate"])
+            return lambda index: pacing.serve(merger, lambda: self._count(index))
+        if program in programs.BUILT_IN:
+            handle = programs.handler(program, self.order["function"], options)
+            if shaping := self.order.get("shaping"):
+                shaper = Shaper(handle, **shaping)
+                return lambda index: pacing.serve(shaper, lambda: self._count(index))
+            return lambda index: self._serve(handle, index)
+        command = self._command(inline=False)
+        return lambda index: self._execute(command, index)
+
+    def _count(self, index: int) -> None:
+        self._handled[index] += 1
+
+    def _serve(self, handle: vnf.Handler, index: int) -> None:
+        def counted(datagram: bytes) -> bytes | None:
+            self._count(index)
+            return handle(datagram)
+
+        vnf.serve(counted)
+
+    def _input(self, index: int) -> int:
+        return self._socket.fileno()
+
+    def _run(self, index: int) -> object:
+        return self._body(index)
+
+    def _traffic(self) -> dict[str, Any]:
+        queue = select.poll()
+        queue.register(self._socket, select.POLLIN)
+        counts = self.order["program"] not in self._site.catalogue  # only built-in programs do
+        return {"handled": list(self._handled) if counts else None, "backlog": bool(queue.poll(0))}
+
+    def stop(self) -> list[int]:
+        """Close the socket too."""
+        self._socket.close()
+        return super().stop()

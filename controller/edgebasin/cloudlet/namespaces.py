@@ -1,0 +1,108 @@
+"""Network namespaces without a name. One lasts as long as a descriptor or a process holds it."""
+
+import contextlib
+import ctypes
+import os
+import shutil
+import subprocess
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+_NEW_MOUNTS, _NEW_NETWORK = 0x00020000, 0x40000000
+_RECURSIVELY_SLAVE = 0x4000 | 0x80000
+_NEEDED_CAPABILITIES = 1 << 12 | 1 << 13 | 1 << 21  # NET_ADMIN, NET_RAW and SYS_ADMIN
+_TOOLS = {"ip": "iproute2", "nft": "nftables"}
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _find(tool: str) -> str | None:
+    return shutil.which(tool, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/sbin"]))
+
+
+def obstacle() -> str:
+    """Why this process cannot run inline functions; empty if it can."""
+    status = Path("/proc/self/status").read_text()
+    if ~int(status.partition("CapEff:")[2].split()[0], 16) & _NEEDED_CAPABILITIES:
+        return "its agent lacks the privilege to make network namespaces; run it as root"
+    missing = [package for tool, package in _TOOLS.items() if not _find(tool)]
+    return f"install {' and '.join(missing)} there, and restart its agent" if missing else ""
+
+
+def current() -> int:
+    """A new descriptor of the namespace that this thread is in."""
+    return os.open("/proc/thread-self/ns/net", os.O_RDONLY)
+
+
+def _checked(result: int, what: str) -> None:
+    if result:
+        raise OSError(f"cannot {what} a network namespace: {os.strerror(ctypes.get_errno())}")
+
+
+def enter(namespace: int) -> None:
+    """Move this thread into the namespace."""
+    _checked(_libc.setns(namespace, _NEW_NETWORK), "enter")
+
+
+@contextlib.contextmanager
+def inside(namespace: int | None) -> Iterator[None]:
+    """Run the block in the namespace, or with None in a new one."""
+    home = current()
+    try:
+        if namespace is None:
+            _checked(_libc.unshare(_NEW_NETWORK), "make")
+        else:
+            enter(namespace)
+        yield
+    finally:
+        enter(home)
+        os.close(home)
+
+
+def create() -> int:
+    """The descriptor of a new namespace, whose interfaces will send nothing by themselves."""
+    with inside(None):
+        with contextlib.suppress(FileNotFoundError):
+            configure("ipv6/conf/default/disable_ipv6", 1)
+        configure("ipv4/ip_forward", 0)  # a new namespace inherits it
+        return current()
+
+
+def configure(setting: str, value: int) -> None:
+    """Change one of this namespace's settings under /proc/sys/net."""
+    Path("/proc/sys/net", setting).write_text(str(value))
+
+
+def show_in_sysfs() -> None:
+    """Give this process a /sys that lists this namespace's interfaces, where that is allowed."""
+    if not (_libc.unshare(_NEW_MOUNTS) or _libc.mount(None, b"/", None, _RECURSIVELY_SLAVE, None)):
+        _libc.mount(b"sysfs", b"/sys", b"sysfs", 0, None)
+
+
+def _run(tool: str, options: Sequence[str], script: str, shared: Sequence[int] = ()) -> None:
+    done = subprocess.run(
+        [_find(tool) or tool, *options],
+        input=script.encode(),
+        capture_output=True,
+        pass_fds=shared,
+        check=False,
+    )
+    if done.returncode:
+        # nft follows its message with the line at fault.
+        lines = done.stderr.decode(errors="replace").splitlines()[:2]
+        words = " at: ".join(line.rpartition("Error: ")[2].strip() for line in lines)
+        raise OSError(f"{tool}: {words[:250]}")
+
+
+def ip(commands: Sequence[str], *shared: int) -> None:
+    """Run `ip` commands, which may name the `shared` namespaces by `path`. Raises OSError."""
+    _run("ip", ["-batch", "-"], "".join(f"{command}\n" for command in commands), shared)
+
+
+def path(namespace: int) -> str:
+    """What `ip` may call a namespace that it is given."""
+    return f"/proc/self/fd/{namespace}"
+
+
+def nft(rule_set: str) -> None:
+    """Load a rule set into this namespace, all or nothing. Raises OSError."""
+    _run("nft", ["-f", "-"], rule_set + "\n")

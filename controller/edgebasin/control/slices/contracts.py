@@ -1,0 +1,39 @@
+"""Which programs can be in which chain: a transparent slice needs inline ones, and only it does."""
+
+from collections.abc import Mapping
+
+from edgebasin.cloudlet import inline_programs, programs
+from edgebasin.model.problem import PLACEHOLDER, Application, Function, Program
+from edgebasin.parsing.messages import quote
+
+
+def mismatch(program: str, transparent: bool) -> str:
+    """Why a program of the other contract cannot be in such a slice."""
+    if transparent:
+        return (
+            f"program {quote(program)} reads datagrams from a socket, which loses their addresses"
+            " and has no way back. A transparent slice needs inline programs"
+        )
+    return (
+        f"program {quote(program)} is inline, so it needs a transparent slice: give the"
+        " application `transparent: true` or `protocol: tcp`"
+    )
+
+
+def refusal(
+    application: Application, function: Function, catalogue: Mapping[str, Program]
+) -> str | None:
+    """Why the function cannot be in the application's chain, as far as `catalogue` shows."""
+    program, transparent = function.program, application.is_transparent
+    if program == PLACEHOLDER:
+        if transparent and function.ratio != 1:
+            return (
+                f"the placeholder cannot give a ratio of {function.ratio:g} in a transparent slice:"
+                " dropping or inventing packets would break its connections"
+            )
+        return None
+    if program in (*programs.BUILT_IN, *inline_programs.BUILT_IN):
+        is_inline = program in inline_programs.BUILT_IN
+    else:
+        is_inline = catalogue[program].inline if program in catalogue else transparent
+    return None if is_inline == transparent else mismatch(program, transparent)

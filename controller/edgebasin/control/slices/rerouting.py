@@ -1,0 +1,119 @@
+"""Planning a transparent slice again around the functions that it has, so they keep their state.
+
+Streams that only join gain nothing by meeting, so with the functions fixed, the cheapest tree is
+the cheapest path from each to the next.
+"""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+
+import networkx
+
+from edgebasin.control.slices.jobs import Anchor, Anchors
+from edgebasin.model.cost import chain_gains, fits_link
+from edgebasin.model.plans import Plan, Slice, Step
+from edgebasin.model.problem import Scenario
+from edgebasin.model.validation import InvalidPlan, checked_cost
+
+ALGORITHM = "rerouting"
+_CANDIDATES = 12  # cloudlets that are tried in place of a lost one
+_SINK = -1
+
+
+class _Router:
+    """Shortest paths by one of a link's figures, over the links that have room for `rate`."""
+
+    def __init__(self, scenario: Scenario, weight: str, rate: float) -> None:
+        self._application = scenario.applications[0]
+        against = networkx.DiGraph()  # searched from the target, so each edge is reversed
+        against.add_nodes_from(scenario.network.by_id)
+        against.add_edges_from(
+            (b, a, {"weight": getattr(link, weight) or 0.0})
+            for (a, b), link in scenario.network.directions.items()
+            if fits_link(link, a, rate)
+        )
+        self._towards = cache(lambda target: networkx.single_source_dijkstra(against, target))
+
+    def distance(self, node: str, target: str) -> float:
+        return float(self._towards(target)[0].get(node, float("inf")))
+
+    def tree(self, anchors: Anchors) -> Slice | None:
+        """None if some anchor is out of reach."""
+        application, steps = self._application, dict[tuple[int, str], Step]()
+        sink = Anchor(_SINK, application.destination)
+        steps[sink] = Step(0, sink.node, None)
+
+        def inlet(node: str, target: Anchor) -> tuple[int, str]:
+            """Make the steps from `node` to the target's, and return the key of the first."""
+            parent = steps[target].id
+            for each in self._towards(target.node)[1][node][1:]:
+                parent = steps.setdefault((target.stage, each), Step(len(steps), each, parent)).id
+            return target.stage, node
+
+        for source in application.sources:
+            target = sink
+            stops = [source, *(each.node for each in anchors[source]), sink.node]
+            if any(self.distance(*ends) == float("inf") for ends in pairwise(stops)):
+                return None
+            for anchor, name in reversed(
+                list(zip(anchors[source], application.chain, strict=True))
+            ):
+                if anchor not in steps:
+                    # A step that runs a function may send straight to the next node.
+                    path = self._towards(target.node)[1][anchor.node]
+                    parent = steps[inlet(path[max(0, len(path) - 2)], target)].id
+                    steps[anchor] = Step(len(steps), anchor.node, parent, (name,))
+                target = anchor
+            first = inlet(source, target)
+            steps[first] = replace(steps[first], source=True)
+        return Slice(application.name, tuple(steps.values()))
+
+
+def _choices(scenario: Scenario, anchors: Anchors, router: _Router) -> Iterator[Anchors]:
+    """The anchors, with those of new sources added and each way of replacing the lost ones."""
+    application, nodes = scenario.applications[0], scenario.network.by_id
+    wanted = {anchor.node for way in anchors.values() for anchor in way}
+    alive = {
+        node
+        for node in wanted
+        if node in nodes
+        and nodes[node].capacity
+        and router.distance(node, application.destination) < float("inf")
+    }
+    if not alive:
+        return
+    near = sorted(
+        (node.id for node in nodes.values() if node.capacity),
+        key=lambda node: sum(router.distance(node, to) for to in (*alive, application.destination)),
+    )
+    for substitute in near[: 1 if alive == wanted else _CANDIDATES]:
+        ways: Mapping[str, tuple[Anchor, ...]] = {
+            source: tuple(a if a.node in alive else a._replace(node=substitute) for a in way)
+            for source, way in anchors.items()
+        }
+        yield {
+            source: ways.get(source)
+            or min(ways.values(), key=lambda way: router.distance(source, way[0].node))
+            for source in application.sources
+        }
+
+
+def reroute(scenario: Scenario, anchors: Anchors) -> Plan | None:
+    """A valid plan for the one application that moves no function whose cloudlet is still there.
+
+    None if no function can stay, or if no such plan is found.
+    """
+    (application,) = scenario.applications
+    gains = chain_gains(scenario.functions[name] for name in application.chain)
+    peak = max(gains) * sum(application.sources.values())
+    for weight, rate in (("price", 0.0), ("price", peak), ("delay", 0.0), ("delay", peak)):
+        router, plans = _Router(scenario, weight, rate), []
+        for tree in filter(None, map(router.tree, _choices(scenario, anchors, router))):
+            with contextlib.suppress(InvalidPlan):
+                plans.append(Plan(ALGORITHM, checked_cost(scenario, [tree], ()), (tree,)))
+        if plans:
+            return min(plans, key=lambda plan: plan.cost.total)
+    return None
