@@ -19,8 +19,10 @@ from edgebasin.model.cost import (
 )
 from edgebasin.model.plans import Rejection
 from edgebasin.model.problem import Application, Direction, Link, Network, Scenario
+from edgebasin.parsing.messages import counted, listing
 
-_MOST_NAMED = 5  # sources in one reason
+_MOST_NAMED = 5  # sources or links in one reason
+_CUT_UNITS = 2**40
 _MOST_TRACED = 4  # the fastest sources, whose ways are followed one by one
 
 
@@ -34,7 +36,8 @@ class Rejections:
         link_load: Mapping[Direction, float] | None = None,
     ) -> None:
         self._scenario, self._load, self._link_load = scenario, load or {}, link_load or {}
-        self._is_shared = any(self._load.values()) or any(self._link_load.values())
+        is_shared = any(self._load.values()) or any(self._link_load.values())
+        self._beside = " beside the admitted applications" if is_shared else ""
 
     @cached_property
     def _network(self) -> Network:
@@ -46,10 +49,14 @@ class Rejections:
 
     def explain(self, application: Application) -> Rejection:
         """The cause if there is a plain one, and otherwise what the planner did not find."""
-        return Rejection(application.name, self.cause(application) or self._not_found(application))
+        reason = self._plain_cause(application) or self._not_found(application)
+        return Rejection(application.name, reason)
 
     def cause(self, application: Application) -> str | None:
-        """A reason that rules every tree out, if a simple one does."""
+        """A reason that rules every tree out, if a plain one does or the links' least cut."""
+        return self._plain_cause(application) or self._cut_cause(application)
+
+    def _plain_cause(self, application: Application) -> str | None:
         destination = application.destination
         component = hops_from(self._network, [destination])
         cut_off = [source for source in application.sources if source not in component]
@@ -72,9 +79,7 @@ class Rejections:
                 "free MHz"
             )
         limits = "the cloudlets and links" if self._has_link_capacity else "the cloudlets"
-        reason = f"found no tree that fits {limits}"
-        if self._is_shared:
-            reason += " beside the admitted applications"
+        reason = f"found no tree that fits {limits}{self._beside}"
         if application.deadline is not None:
             reason += f" and meets the deadline of {application.deadline:g} ms"
         return reason
@@ -124,8 +129,9 @@ class Rejections:
             least = delays.get(slowest, math.inf) + in_functions
             if least < math.inf and not meets_deadline(application, least):
                 share = f" ({in_functions:g} of them in functions)" if in_functions else ""
+                how = f"{way}{way and self._beside}{share}"
                 return (
-                    f"source {slowest!r} needs {least:.10g} ms at the least{way}{share}, "
+                    f"source {slowest!r} needs {least:.10g} ms at the least{how}, "
                     f"and the deadline is {application.deadline:.10g}"
                 )
         return None
@@ -151,23 +157,43 @@ class Rejections:
                 beyond = hops_from(network, [source], avoiding=reaching)
                 cut = [(a, b) for a in beyond for b in network.neighbours[a] if b in reaching]
                 a, b = max(cut, key=lambda way: network.directions[way].free_from(way[0]))
+                free = network.directions[a, b].free_from(a)
                 return (
-                    f"not enough link capacity: source {source!r} sends {sent:.10g} at the least, "
+                    f"not enough link capacity: source {source!r} sends {sent:.6g} at the least, "
                     f"and every way to {destination!r} has a narrower link; the widest of those, "
-                    f"from {a!r} to {b!r}, has {network.directions[a, b].free_from(a):.6g} free"
-                )
-        if application.aggregate == "sum":
-            sent = gain * sum(rate for source, rate in rates.items() if source != destination)
-            inputs = [
-                (network.directions[a, destination], a) for a in network.neighbours[destination]
-            ]
-            free = sum(link.free_from(sender) for link, sender in inputs)
-            if sent > (free + len(inputs) * CAPACITY_ROUNDING):
-                return (
-                    f"not enough link capacity: the sources send {sent:.10g} at the least, and the "
-                    f"links into {destination!r} have {free:.6g} free in all"
+                    f"from {a!r} to {b!r}, has {free:.6g} free{self._beside}"
                 )
         return None
+
+    def _cut_cause(self, application: Application) -> str | None:
+        """Streams of sum add up on the links out of any set of nodes: look at the least cut."""
+        if application.aggregate != "sum" or not self._has_link_capacity:
+            return None
+        import networkx as nx
+
+        gain = min(self._gains(application))
+        # Whole numbers, as a flow in floats may end at the wrong cut.
+        unit = gain * sum(application.sources.values()) / _CUT_UNITS
+        if not unit > 0:
+            return None
+        links, graph, start = self._network.directions, nx.DiGraph(), object()
+        graph.add_node(application.destination)
+        for (a, b), link in links.items():
+            graph.add_edge(a, b, capacity=round(min(link.free_from(a) / unit, 2 * _CUT_UNITS)))
+        for source, rate in application.sources.items():
+            graph.add_edge(start, source, capacity=round(rate * gain / unit))
+        _, (behind, _) = nx.minimum_cut(graph, start, application.destination)
+        cut = [(a, b) for a, b in links if a in behind and b not in behind]
+        senders = [source for source in application.sources if source in behind]
+        sent = gain * sum(application.sources[source] for source in senders)
+        free = sum(links[a, b].free_from(a) for a, b in cut)
+        if sent <= free + len(cut) * CAPACITY_ROUNDING:
+            return None
+        named = listing([f"from {a!r} to {b!r}" for a, b in cut], "and", most=_MOST_NAMED)
+        return (
+            f"not enough link capacity: {counted(len(senders), 'source')} must send {sent:.10g} at "
+            f"the least over {counted(len(cut), 'link')} with {free:.6g} free in all ({named})"
+        )
 
     def _nodes_that_reach(self, destination: str, rate: float) -> dict[str, float]:
         return least_distances(

@@ -32,6 +32,10 @@ class PlanContext:
         if self.progress is not None:
             self.progress(phase, done, total)
 
+    def report_work(self, phase: str, done: float, allowed: float) -> None:
+        """Like `report`, in percent, since units of work mean nothing to the caller."""
+        self.report(f"{phase}, percent", int(100 * done / allowed) if done < allowed else 100, 100)
+
 
 @dataclass(frozen=True)
 class Answer:

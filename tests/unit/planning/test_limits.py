@@ -22,7 +22,7 @@ from edgebasin import (
     plan,
     to_graph,
 )
-from edgebasin.planning.auto import batch, lower_bound_tables, planner, solver
+from edgebasin.planning.auto import batch, column_generation, lower_bound_tables, planner, solver
 from edgebasin.planning.rejections import Rejections
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from tests.unit.planning.instances import AGGREGATES, awkward_scenario, with_awkward_limits
@@ -132,6 +132,21 @@ def test_crowded_links_admit_close_to_the_bound(monkeypatch):
     assert plan(scenario, time_limit=0).admission_bound >= made.admission_bound
 
 
+def test_the_smoothed_master_admits_nearly_as_many_and_its_bound_holds(monkeypatch):
+    """It otherwise serves only batches that are too large for a test."""
+    monkeypatch.setattr(batch, "_WORK_FOR_EACH", 1_500_000)
+    parameters = Parameters("random:12", applications=40, sources=(2, 3), link_capacity=(15, 40))
+    scenario = generate_scenario(parameters, 1)
+    exact = plan(scenario)
+    monkeypatch.setattr(column_generation, "_MOST_SIMPLEX_SIZE", 0)
+    rough = plan(scenario)
+    assert len(exact.slices) - 2 <= len(rough.slices) <= exact.admission_bound < 40
+    assert len(exact.slices) <= rough.admission_bound <= exact.admission_bound + 2
+    for seed in range(15):
+        tiny = limited(seed, (3, 4), applications=5, sources=2, chain=1, aggregates=["sum", "max"])
+        assert plan(tiny).admission_bound >= milp_most_admitted(tiny), seed
+
+
 def test_a_scarce_link_goes_to_the_application_that_gains_most():
     links = (Link(("a", "c"), 1, capacity=5), Link(("a", "b"), 5), Link(("b", "c"), 5))
     rates = {"first": 3, "second": 5}
@@ -189,7 +204,10 @@ def two_ways(sources, deadline=None, chain=(), quick=None, slow=None, cloudlet="
         ),
         (two_ways({"a": 3}, 30, quick=2), "needs 40 ms at the least over the links that have room"),
         (two_ways({"a": 3}, quick=2, slow=2.5), "those, from 'c' to 'd', has 2.5 free"),
-        (two_ways({"a": 3, "e": 3}, quick=4, slow=1), "the links into 'd' have 5 free in all"),
+        (
+            two_ways({"a": 3, "e": 3}, quick=4, slow=1),
+            "must send 6 at the least over 2 links with 5 free",
+        ),
         (
             two_ways({"a": 3, "e": 3}, 30, quick=4),
             "no plan exists within the deadline of 30 ms, as the quick ways lack capacity; "

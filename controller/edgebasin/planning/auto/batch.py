@@ -20,7 +20,7 @@ from edgebasin.planning.request import Answer, PlanContext
 
 # The work allowed for admitting under limits: for each application, up to the spare work, and
 # again for each application and node.
-_WORK_FOR_EACH, _SPARE_WORK, _WORK_FOR_A_NODE = 20_000_000, 700_000_000, 3_500
+_WORK_FOR_EACH, _SPARE_WORK, _WORK_FOR_A_NODE = 7_000_000, 700_000_000, 3_500
 # Lowering the cost then gets a share of as much again: less if admitting has had its turn.
 _COST_SHARE, _CROWDED_COST_SHARE = 0.7, 0.2
 _COST_WORK_FOR_EACH = 35_000_000  # instead, without limits; only large applications reach it

@@ -90,8 +90,7 @@ class ColumnGeneration:
                 self.tolls, self._estimate = tolls, estimate
             if not self._is_exact and not self._solve():
                 return
-            total = math.ceil(work_limit - start)
-            self._context.report(phase, min(instance.work - start, total), total)
+            self._context.report_work(phase, instance.work - start, work_limit - start)
 
     def admission_bound(self, work_limit: float) -> int:
         """A proven limit on how many fit. One round of exact pricing is always taken."""

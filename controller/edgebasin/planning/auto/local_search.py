@@ -63,6 +63,7 @@ class LocalSearch:
     ) -> Solution:
         """Improve a tree, which pays `penalty` to overload what is `left` of `idle`."""
         self.prepare(left, app, idle, penalty)
+        app.chain["least_cost"] = 0.0  # as a cloudlet without room may be the cheapest
         ruin_and_recreate.adopt(*left, self._as_arrays, self._work, solution.vertices)
         return self.descend(rounds) or solution
 

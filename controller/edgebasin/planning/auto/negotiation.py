@@ -17,8 +17,12 @@ from edgebasin.planning.kernels.arrays import Array
 from edgebasin.planning.request import PlanContext
 
 _ROUNDS = 8  # of local search, for each tree
-_PENALTY = 0.3  # for an overload, against a reward of 1 an application
-_RISE, _DECAY = 0.015, 0.002  # of prices in one step: for a typical load, and as a share
+_PENALTY = 0.1  # for an overload, against a reward of 1 an application
+_OVERLOAD_UNIT = 0.3  # each such share of an instance too many costs the penalty once more
+# What a typical load pays more after a step that leaves a link or a cloudlet overloaded. Cloudlets
+# stand in for each other, so a higher price would only push the overload to the next one.
+_LINK_RISE, _CLOUDLET_RISE = 0.006, 0.0006
+_DECAY = 0.002  # the share of all rises that each step takes back
 _OFFERS = 3  # waiting applications that are tried as the newcomer
 _RIVAL = 0.3  # the probability that a waiting application is tried in the place of another
 _BYSTANDER = 0.2  # the probability that a step moves any application, which may free a way
@@ -50,8 +54,10 @@ class Negotiation:
         self._ranked = sorted(alone, key=lambda index: alone[index].cost)
         for index, tree in trees.items():
             self._enter(index, tree)
-        self._typical = np.full(len(prices), np.mean([app.highest_rate for app in instance.apps]))
-        self._typical[: instance.size] = np.mean([app.penalty_unit for app in instance.apps])
+        rate = np.mean([app.highest_rate for app in instance.apps])
+        demand = np.mean([app.penalty_unit for app in instance.apps])
+        self._rises = np.full(len(prices), _LINK_RISE / rate)
+        self._rises[: instance.size] = _CLOUDLET_RISE / demand
 
     def run(self, target: int, work_limit: float) -> dict[int, Solution]:
         """The most trees that fitted together, once they are `target` or the work is spent."""
@@ -78,9 +84,8 @@ class Negotiation:
             self._enter(*min(offers, key=lambda offer: offer[1].cost))
             self._prices += _DECAY * (self._tolls - self._prices)
             if self._free[resource] < 0:
-                self._prices[resource] += _RISE / self._typical[resource]
-            total = int(work_limit - start)
-            self._context.report("Making room for more", min(instance.work - start, total), total)
+                self._prices[resource] += self._rises[resource]
+            self._context.report_work("Making room", instance.work - start, work_limit - start)
         return best
 
     def _waiting(self) -> int:
@@ -95,10 +100,11 @@ class Negotiation:
         cloudlets["free"], graph.links["free"] = left[: instance.size], left[instance.size :]
         cloudlets["linear"] = self._prices[: instance.size]  # the links' prices are a view
         instance.work += _STEP_WORK
+        app = instance.apps[index]
         self._last[index] = tree = self._local.negotiate(
             self._idle,
             self._left,
-            instance.apps[index],
+            app._replace(penalty_unit=_OVERLOAD_UNIT * app.penalty_unit),
             self._last[index],
             _PENALTY,
             _ROUNDS,

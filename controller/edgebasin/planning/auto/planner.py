@@ -12,6 +12,7 @@ from edgebasin.planning.auto.solver import THOROUGH, USUAL, Effort, Solver
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.paper.baselines import consolidated, unshared
 from edgebasin.planning.paper.heuristic import AFFORDABLE_SOURCES, Paper
+from edgebasin.planning.rejections import Rejections
 from edgebasin.planning.request import Answer, PlanContext
 
 
@@ -34,9 +35,13 @@ def _plan(scenario: Scenario, context: PlanContext, effort: Effort) -> Answer:
 
 def _plan_alone(instance: Instance, context: PlanContext, effort: Effort) -> Answer:
     [app], scenario = instance.apps, instance.scenario
-    if not instance.is_connected(app):
-        return Answer([instance.rejections().explain(scenario.applications[0])], None, 0)
-    solver = Solver(instance, context)
+    [application], solver = scenario.applications, Solver(instance, context)
+    # A search would take long to prove what a look at the cuts shows.
+    is_doubtful = not instance.is_connected(app) or (
+        app.limited and not solver.find_any(app, effort, exactly=False)
+    )
+    if is_doubtful and (cause := Rejections(scenario).cause(application)):
+        return Answer([Rejection(application.name, cause)], None, 0)
     result = solver.solve(app, effort)
     trees = [result.best]
     rivals: list[Slice | Rejection] = []

@@ -31,7 +31,7 @@ _DEEP_TABLES = 3  # work allowed for each layer beyond the first, in tables
 _BATCH_SOLVES = 4  # a batch plans each application about this often
 _LEAST_BATCH_SEARCH, _LEAST_BATCH_AVERAGE, _LEAST_BATCH_ROUNDS = 200_000, 25_000, 10
 _LAST_RESORT_ROUNDS = 10  # for each source, when the greedy tree breaks a limit
-_LIMITED_EFFORT = 5  # limits leave wider gaps to close, so they get this many times the work
+_LIMITED_EFFORT = 3  # limits leave wider gaps to close, so they get this many times the work
 _HEURISTIC_WEIGHT = 0.7  # lower finds the optimum more surely, and more slowly
 
 

@@ -35,6 +35,7 @@ PERTURBATION = struct(  # how this round departs from the cheapest choice
     haste="f8",  # links seem dearer by this much for each ms of their delay
     salt="i8",
     favoured_node="i8",  # this node's links seem cheaper, to try it as a branching point
+    overfill="?",  # even a full cloudlet may take a function, at the penalty
     reroot="?",  # an orphan may leave from any of its vertices, not only its top
 )
 
@@ -187,7 +188,8 @@ def _find_way(
         if layer < len(app.chain):
             function = app.chain[layer]
             load = function_load(function, rate)
-            if min(load, function.demand) <= cloudlets[node].free:
+            room = cloudlets[node].capacity if perturbation.overfill else cloudlets[node].free
+            if min(load, function.demand) <= room:
                 before = tree.load[node] + own_load
                 cost = place.cost + added_cost(app, cloudlets[node], before, load)
                 key = (

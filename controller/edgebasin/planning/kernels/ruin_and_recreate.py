@@ -214,6 +214,7 @@ def iterate(
         work.inserter.perturbation[0],
         work.incumbent[0],
     )
+    perturbation.overfill = incumbent.may_overload
     price_of_delay = _price_of_delay(graph) if app.delay_budget < inf else 0.0
     for _ in range(rounds):
         perturbation.haste = 0.0
