@@ -5,6 +5,7 @@ import re
 import socket
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 
 import pytest
@@ -12,6 +13,13 @@ from mininet.topo import LinearTopo
 
 from edgebasin.api.client import application_path
 from edgebasin.cli.status_text import describe_trace
+from edgebasin.cloudlet import namespaces
+from edgebasin.cloudlet.addresses import FIRST_FUNCTION_PEER_PORT, Side, side_mac
+from edgebasin.cloudlet.catalogue import Command
+from edgebasin.cloudlet.interfaces import interfaces
+from edgebasin.cloudlet.stages import Site
+from edgebasin.cloudlet.supervisor import Supervisor
+from edgebasin.control.steering.deployment import Stage
 from edgebasin.emulation import machine, ovs, sandbox
 from edgebasin.emulation.machine import patience, wait_for
 from edgebasin.model.problem import Function
@@ -155,6 +163,9 @@ def test_the_report_and_trace_show_a_blocked_source_a_crash_and_a_bypass_in_one_
     assert pier["broken"] == "Connection refused"  # the firewall's own reset came back
     assert "a connection from 10.0.0.2" in (lab.logs / "h3/meters.logger.log").read_text()
 
+    trace = lab.client.get(application_path("meters", "/trace", source="pier"))
+    assert "never passes firewall" in trace["verdict"]
+
     measurement = start_streams(lab)
     trace = lab.client.get(application_path("meters", "/trace", source="park"))
     assert (trace["stops_at"], trace["replies"]["stops_at"]) == (None, None)
@@ -237,6 +248,37 @@ def test_on_a_users_mininet_a_connection_outlives_the_move_of_its_firewalls_host
     accepted.sendall(b"still here")
     assert client.recv(99) == b"still here"
     assert mininets.wait_for_slice("web")["stages"][0]["pids"] == stage["pids"]
+
+
+def test_a_function_gets_whole_frames_from_hosts_that_leave_offload_on(tmp_path):
+    """As on the kernel datapath. With no switch, the two ends take the sides' MAC addresses."""
+    machine.run("ip", "link", "add", "near", "up", "type", "veth", "peer", "name", "far")
+    machine.run("ip", "link", "set", "far", "up")
+    wire, ends = "12:00:00:01:00:00", []
+    for side in Side:
+        own, other = (f"10.0.0.{each + 1}" for each in (side, side.other))
+        place = f"address {side_mac(0, side)} netns {namespaces.path(home := namespaces.create())}"
+        namespaces.ip([f"link add link far name end {place} up type macvlan mode private"], home)
+        with namespaces.inside(home):
+            namespaces.ip([f"addr add {own}/8 dev end", f"neigh add {other} lladdr {wire} dev end"])
+            ends.append(socket.socket())
+    program = Command(["python3", "wire.py"], str(EXAMPLES), inline=True)
+    supervisor = Supervisor(Site("", {"wire": program}, tmp_path))
+    supervisor.follow(next(each for each in interfaces() if each.name == "near").as_uplink)
+    stage = Stage(0, "", 1, FIRST_FUNCTION_PEER_PORT, "logger", "wire", {}, 1, wires=(wire,))
+    supervisor.apply({"1": stage.order("one")}, 0)
+    supervisor.tend(0)
+    wait_for(lambda: not supervisor.status(0)["1"]["starting"], "the function")
+
+    (client, server), data = ends, random.Random(1).randbytes(10**6)
+    server.bind(("", 80))
+    server.listen()
+    client.settimeout(20 * patience())
+    client.connect(("10.0.0.2", 80))
+    threading.Thread(target=client.sendall, args=(data,), daemon=True).start()
+    (accepted := server.accept()[0]).settimeout(20 * patience())
+    assert accepted.makefile("rb").read(len(data)) == data
+    assert supervisor.status(0)["1"]["handled"][0] > len(data) / 1500
 
 
 def test_an_agent_without_the_privilege_says_so():

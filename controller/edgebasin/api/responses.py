@@ -184,7 +184,10 @@ class TraceHop(TypedDict):
 
 
 class TracedWay(TypedDict):
-    """`stops_at` is the place in `hops` of the first rule whose count stands still."""
+    """`stops_at` is the place in `hops` of the first rule whose count stands still.
+
+    For an idle source of a transparent slice, it is the first that has counted nothing.
+    """
 
     hops: list[TraceHop]
     stops_at: int | None

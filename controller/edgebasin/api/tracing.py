@@ -82,11 +82,16 @@ def trace(
                 }
             )
         stops_at = next((place for place, hop in enumerate(hops) if not hop["moving"]), None)
+        # A client may be idle, or have given up. Its own counts so far still say how it fared.
+        is_idle = bool(number and stops_at == 0 and hops[0]["packets"])
+        if is_idle:
+            stops_at = next((place for place, hop in enumerate(hops) if not hop["packets"]), None)
         reached = hops if stops_at is None else hops[: stops_at + 1]
         if faulty := [hop["node"] for hop in reached if hop["node"] in unfilled]:
             verdict = f"the stream is lost: {unfilled_checksums(deployment.source_name(faulty[0]))}"
         else:
             verdict = _verdict(deployment, name, hops, stops_at, is_reply)
+            verdict += ", by the counts so far; nothing was sent just now" * is_idle
         return {"hops": hops, "stops_at": stops_at, "verdict": verdict}
 
     replies = follow(is_reply=True) if deployment.application.is_transparent else None

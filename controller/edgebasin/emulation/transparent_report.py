@@ -41,7 +41,9 @@ def _direction(chain: list[str], counts: list[Direction]) -> Json:
     }
 
 
-def _source(scenario: Scenario, detail: Detail, name: str, evidence: Evidence) -> Json:
+def _source(
+    scenario: Scenario, detail: Detail, name: str, evidence: Evidence, window: Window
+) -> Json:
     chain = detail["chain"]
     ways = {
         way: [c for owner, c in evidence.passages.of(detail["name"], is_reply) if owner == name]
@@ -58,7 +60,10 @@ def _source(scenario: Scenario, detail: Detail, name: str, evidence: Evidence) -
             for position in range(len(chain))
         ],
     }
-    entry["blocked"] = bool(entry["filtered_by"]) and not (entry["requests"] and entry["replies"])
+    entry["blocked"] = any(
+        not entry[way] and any(drops(scenario, chain[p]) for each in counts for p in each.dropped)
+        for way, counts in ways.items()
+    )
     if evidence.programs:
         entry["program"] = evidence.programs["clients"].get(name)
     if streams := evidence.streams:
@@ -72,7 +77,9 @@ def _source(scenario: Scenario, detail: Detail, name: str, evidence: Evidence) -
         if detail["protocol"] == "udp":  # over TCP, one dropped packet may hold up all the rest
             dropped = (each.dropped.items() for each in ways["requests"])
             missing = sum(n for items in dropped for p, n in items if drops(scenario, chain[p]))
-        entry["dropped"] = missing if entry["filtered_by"] else 0
+        # After a fault, a firewall may drop a connection only because it has forgotten it.
+        is_meant = entry["blocked"] or (entry["filtered_by"] and window.last_fault is None)
+        entry["dropped"] = missing if is_meant else 0
     return entry
 
 
@@ -169,7 +176,7 @@ def judge(scenario: Scenario, detail: Detail, evidence: Evidence, window: Window
     for way, is_reply in _WAYS.items():
         counts = [each for _, each in evidence.passages.of(detail["name"], is_reply)]
         entry[way] = _direction(detail["chain"], counts)
-    sources = [_source(scenario, detail, name, evidence) for name in detail["sources"]]
+    sources = [_source(scenario, detail, name, evidence, window) for name in detail["sources"]]
     for key in ("sent", "delivered", "dropped", "answered"):
         entry[key] = sum(source.get(key, 0) for source in sources)
     entry |= {

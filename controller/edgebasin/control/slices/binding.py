@@ -51,7 +51,11 @@ def bind(
         )
     except EdgebasinError as error:
         return t.Failed(str(error), epoch)
-    return t.Planned(pin(deployment, slice.serving) if application.is_transparent else deployment)
+    if application.is_transparent:
+        asked = {each.id for each in map(view.station, slice.application.sources) if each}
+        served = {deployment.hosts[node].station for node in application.sources}
+        deployment = pin(deployment, slice.serving, absent=asked - served)
+    return t.Planned(deployment)
 
 
 def _can_carry(planned: Slice, view: View) -> bool:

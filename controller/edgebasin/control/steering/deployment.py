@@ -35,6 +35,7 @@ class Stage:
     shaping: Mapping[str, Option] = field(default_factory=dict)  # see cloudlet.shaping
     wires: tuple[str, ...] = ()  # each inline instance's MAC
     pins: Mapping[str, int] = field(default_factory=dict)  # each source's place in `wires`
+    reserved: Mapping[int, str] = field(default_factory=dict)  # wires of absent sources' stations
 
     @property
     def position(self) -> int:

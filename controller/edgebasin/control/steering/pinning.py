@@ -5,8 +5,8 @@ deployment takes over those of the old one that are still in the right place, wi
 """
 
 import itertools
-from collections import Counter
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 
 from edgebasin.control.steering.deployment import Deployment, Stage
@@ -35,7 +35,8 @@ def _rates_into(deployment: Deployment) -> list[dict[str, float]]:
 
 def _by_station(deployment: Deployment, stage: Stage) -> dict[int, str]:
     """The stage's wire for each source, whose node may have another name in the next plan."""
-    return {deployment.hosts[source].station: stage.wire_of(source) for source in stage.pins}
+    present = {deployment.hosts[source].station: stage.wire_of(source) for source in stage.pins}
+    return {**stage.reserved, **present}
 
 
 def _identity(deployment: Deployment, stage: Stage) -> object:
@@ -60,7 +61,7 @@ def _kept_pins(
     wires, function = _by_station(old, before), new.functions[before.function]
     was = {old.hosts[source].station: rate for source, rate in old.application.sources.items()}
     stations = {source: new.hosts[source].station for source in rates}
-    grown = {s for s in rates if new.application.sources[s] > was.get(stations[s], 0)}
+    grown = {s for s in rates if new.application.sources[s] > was.get(stations[s], math.inf)}
     kept, loads = {}, dict.fromkeys(before.wires, 0.0)
     for source in sorted(rates, key=grown.__contains__):
         if wire := wires.get(stations[source]):
@@ -75,30 +76,45 @@ def _fits(function: Function, rate: float) -> bool:
     return instance_count(function, rate) <= 1
 
 
-def pin(new: Deployment, old: Deployment | None) -> Deployment:
-    """The transparent deployment with its instances named, and each source pinned to them."""
+def _take_over(
+    new: Deployment, stage: Stage, rates: Mapping[str, float], old: Deployment, free: list[Stage]
+) -> tuple[Stage, dict[str, str]] | None:
+    """Remove the stage's predecessor from `free`, and return it with the pins that stay."""
+    alike = [each for each in free if _identity(old, each) == _identity(new, stage)]
+    if not alike:
+        return None
+    choices = [(each, _kept_pins(new, rates, old, each)) for each in alike]
+    best = max(choices, key=lambda choice: len(choice[1]))
+    free.remove(best[0])
+    return best
+
+
+def pin(new: Deployment, old: Deployment | None, absent: Container[int] = ()) -> Deployment:
+    """The transparent deployment with its instances named, and each source pinned to them.
+
+    `absent` has the stations of sources that cannot be served now. Their instances wait for them.
+    """
     fresh = (wire_label(new.generation, number) for number in itertools.count())
     free = list(old.stages) if old and continues(old.application, new.application) else []
-    stages, load = [], Counter(new.load)
+    stages, load = [], dict(new.load)
     for stage, rates in zip(new.stages, _rates_into(new), strict=True):
         function = new.functions[stage.function]
         is_delayed = function.delay and function.program == PLACEHOLDER
         stage = replace(stage, shaping={"delay": function.delay} if is_delayed else {})
         kept: dict[str, str] = {}
-        idle: list[str] = []
-        alike = [each for each in free if old and _identity(old, each) == _identity(new, stage)]
-        if old and alike:
-            before = max(alike, key=lambda each: len(_kept_pins(new, rates, old, each)))
-            free.remove(before)
-            kept, idle = _kept_pins(new, rates, old, before), list(before.wires)
-            stage = replace(stage, port=before.port)
-        busy = [wire for wire in idle if wire in kept.values()]
-        spare = itertools.chain((wire for wire in idle if wire not in busy), fresh)
+        if old and (found := _take_over(new, stage, rates, old, free)):
+            before, kept = found
+            reserved = {s: wire for s, wire in _by_station(old, before).items() if s in absent}
+            stage = replace(stage, port=before.port, wires=before.wires, reserved=reserved)
+        taken = {*kept.values(), *stage.reserved.values()}
+        busy = [wire for wire in stage.wires if wire in taken]
+        spare = itertools.chain((wire for wire in stage.wires if wire not in taken), fresh)
         wires = [*busy, *itertools.islice(spare, max(0, stage.instances - len(busy)))]
-        load[stage.node] += (len(wires) - stage.instances) * function.demand  # type: ignore[assignment]
+        if extra := len(wires) - stage.instances:
+            load[stage.node] = load.get(stage.node, 0.0) + extra * function.demand
         pins = _spread(rates, wires, kept)
         stages.append(replace(stage, instances=len(wires), wires=tuple(wires), pins=pins))
-    return replace(new, stages=tuple(stages), load=dict(load))
+    return replace(new, stages=tuple(stages), load=load)
 
 
 def overloads(deployment: Deployment) -> Iterator[str]:

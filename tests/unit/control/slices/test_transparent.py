@@ -118,13 +118,17 @@ def test_changing_one_function_restarts_only_that_one(tmp_path):
     assert said(network, "ids was restarted on b, and has lost its state")
 
 
-def test_a_source_that_moves_keeps_its_instances(tmp_path):
-    network = serving(tmp_path, tcp({"a": 3, "e": 3}))
-    wires = ordered_wires(network)
-    network.move(network.hosts[4], "c")
-    network.run(3).settle()
-    assert len(instances(network)) == 2
-    assert ordered_wires(network) == wires
+def test_a_source_that_is_away_for_a_while_finds_its_instance_again(tmp_path):
+    network = serving(tmp_path, tcp({"a": 3, "e": 3}, "slow"))
+    before, wires = sorted(instances(network).values()), ordered_wires(network)
+    network.unplug(host := network.hosts[4])
+    assert len(instances(network.run(3).settle())) == 1
+    network.start()
+    assert ordered_wires(network.settle().run(3)) == wires
+    host.at = network.add_host("c", "10.0.0.99").at
+    network.hosts.pop()
+    assert sorted(instances(network.run(3).settle()).values()) == before
+    assert not said(network, "lost its state")
 
 
 def test_the_log_says_when_one_source_is_more_than_an_instance_handles(tmp_path):

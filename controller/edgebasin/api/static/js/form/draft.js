@@ -6,8 +6,8 @@ import { sentence } from "../format.js";
 /** The kinds of traffic that the form offers, and the keys that ask for each. */
 export const TRAFFIC = {
   UDP: {},
-  "two-way UDP": { transparent: true, aggregate: "sum" },
-  TCP: { protocol: "tcp", aggregate: "sum" },
+  "2-way UDP": { protocol: "udp", transparent: true, aggregate: "sum" },
+  TCP: { protocol: "tcp", transparent: true, aggregate: "sum" },
 };
 
 let rows = 0;
