@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from operator import mul
+from typing import TypeVar
 
 from edgebasin.model.plans import Cost, Slice, Step
 from edgebasin.model.problem import (
@@ -22,6 +23,8 @@ from edgebasin.model.problem import (
 RATE_ROUNDING = 1e-9  # a rate this close to a multiple of the throughput needs no extra instance
 CAPACITY_ROUNDING = 1e-7  # MHz, or rate
 DELAY_ROUNDING = 1e-9  # ms
+
+_Key = TypeVar("_Key")
 
 
 @dataclass(frozen=True)
@@ -159,20 +162,20 @@ def plan_usages(scenario: Scenario, slices: Iterable[Slice]) -> list[Usage]:
 
 def total_load(usages: Iterable[Usage]) -> dict[str, float]:
     """The MHz that the slices together take on each node."""
-    load: dict[str, float] = {}
-    for usage in usages:
-        for node, mhz in usage.load.items():
-            load[node] = load.get(node, 0.0) + mhz
-    return load
+    return _added(usage.load for usage in usages)
 
 
 def total_link_load(usages: Iterable[Usage]) -> dict[Direction, float]:
     """The rate that the slices together send in each direction of each link that they cross."""
-    load: dict[Direction, float] = {}
-    for usage in usages:
-        for direction, rate in usage.link_load.items():
-            load[direction] = load.get(direction, 0.0) + rate
-    return load
+    return _added(usage.link_load for usage in usages)
+
+
+def _added(loads: Iterable[Mapping[_Key, float]]) -> dict[_Key, float]:
+    total: dict[_Key, float] = {}
+    for load in loads:
+        for key, amount in load.items():
+            total[key] = total.get(key, 0.0) + amount
+    return total
 
 
 def link_utilisations(

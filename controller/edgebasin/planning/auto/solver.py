@@ -43,6 +43,7 @@ class Effort:
     average: int  # work to prove a tree for avg, whose bounds are weak
     rounds: int  # of local search, for each source
     batch: float  # scales the work that a batch may spend beyond planning each application once
+    shapes: bool = False  # whether a lone plan for avg is worth `average_bound`; a batch always is
     share: float = 1.0  # of the effort that one application alone would get
 
     def shared_by(self, applications: int) -> "Effort":
@@ -58,7 +59,7 @@ class Effort:
 
 
 USUAL = Effort(search=60_000_000, average=150_000, rounds=250, batch=1)
-THOROUGH = Effort(search=600_000_000, average=300_000_000, rounds=2500, batch=10)
+THOROUGH = Effort(search=600_000_000, average=300_000_000, rounds=2500, batch=10, shapes=True)
 
 
 class SolveResult(NamedTuple):
@@ -142,7 +143,7 @@ class Solver:
                 search.run(_EXTRA_EFFORT * effort.average)
             if not search.best:
                 self._close_gap(search, app, effort)
-            if len(app.sources) > _FEW_SOURCES:
+            if len(app.sources) > _FEW_SOURCES and effort.shapes:
                 search.bound_shapes()
         else:
             search = self._search(substrate, app, best)

@@ -282,13 +282,12 @@ def _fill_subset_delays(app: App, work: Scratch) -> None:
 
 @inline
 def _price_lanes(
-    graph: Graph, app: App, work: Scratch, link: int, sender: int, latest: float
+    work: Scratch, link_cost: np.float32, sender: int, room: float, latest: float
 ) -> None:
     """Fill `block_costs`, with the highest cost for the lanes that may not cross."""
-    room, link_cost = np.float32(link_room(graph, app, link)), work.link_costs[link]
-    delays = work.block_delays[sender * LANES :]
+    delays, most, last = work.block_delays[sender * LANES :], np.float32(room), np.float32(latest)
     for lane in range(LANES):
-        allowed = (work.block_loads[lane] <= room) & (delays[lane] <= np.float32(latest))
+        allowed = (work.block_loads[lane] <= most) & (delays[lane] <= last)
         cost = work.block_rates[lane] * link_cost
         work.block_costs[lane] = cost if allowed else np.float32(MAX_ENTRY)
 
@@ -329,16 +328,19 @@ def _relax_links(
             if work.stale[node]:
                 work.stale[node] = False
                 for link in range(graph.first[node], graph.first[node + 1]):
-                    head, crossed = graph.head[link], graph.links[link].back if outside else link
-                    rates, link_cost = work.block_rates, work.link_costs[crossed]
+                    head, link_cost = graph.head[link], work.link_costs[link]
+                    rates = work.block_rates
                     if app.limited:
                         sender = head if outside else node
+                        crossed = graph.links[link].back if outside else link
                         latest = latest_departure(graph, app, crossed, delay_row)
                         if not work.source_delays[_EARLIEST, sender] <= latest:
                             continue
                         is_narrow = heaviest > link_room(graph, app, crossed)
                         if is_narrow or work.source_delays[_LATEST, sender] > latest:
-                            _price_lanes(graph, app, work, crossed, sender, latest)
+                            _price_lanes(
+                                work, link_cost, sender, link_room(graph, app, crossed), latest
+                            )
                             rates, link_cost = work.block_costs, np.float32(1)
                     fell = lower_across(
                         block, head * LANES, block, node * LANES, rates, 0, link_cost
@@ -394,7 +396,8 @@ def fill_rows(
             part = (part - 1) & choices
     scale = app.highest_rate * _gain(app, tables, layer)
     for link in range(len(graph.price)):
-        link_cost = transfer_cost(scale, graph.price[link]) / tables.unit
+        crossed = graph.links[link].back if outside else link  # outside rows spread upstream
+        link_cost = transfer_cost(scale, graph.price[crossed]) / tables.unit
         work.link_costs[link] = np.float32(min(link_cost * _ROUND_DOWN, _LARGEST_COST))
     for first in range(0, len(subsets), LANES):
         _relax_links(graph, app, tables, work, subsets[first : first + LANES], layer, outside)
