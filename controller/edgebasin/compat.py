@@ -1,4 +1,4 @@
-"""What Ryu 4.34 needs to start on a current eventlet, and to serve TLS.
+"""What Ryu 4.34 needs to start on a current eventlet, and the repairs of it and of OS-Ken.
 
 `ryu-manager` imports `ryu.app.wsgi` before any application, so the repair has to be in place when
 the interpreter starts. `python -m edgebasin.compat` arranges that for its virtual environment.
@@ -80,6 +80,23 @@ def report_tls_failures(server: "Any") -> None:
         self.handle = guarded
 
     server.__init__ = build_quietly
+
+
+def end_closed_connections(datapath: "Any") -> None:
+    """OS-Ken 4 cannot kill a thread, so its `Datapath` waits for ever on the one that sends.
+
+    Until something is sent, it neither reports the switch as gone nor frees the threads.
+    """
+    receive = datapath._recv_loop
+
+    def receive_and_close(self: "Any") -> None:
+        try:
+            receive(self)
+        finally:
+            self.close()
+            self.send(b"", close_socket=True)
+
+    datapath._recv_loop = receive_and_close
 
 
 def _repair_at_every_start() -> None:

@@ -128,6 +128,23 @@ def test_a_source_above_its_rate_is_policed():
     assert int(dropped[0]) > 200
 
 
+def test_a_rejected_source_that_keeps_sending_costs_its_cloudlet_nothing():
+    rejected = app("rejected", "c", {"b": 5}, "huge")
+    functions = {"huge": Function(10**6, 100)}
+    lab = running(
+        scenario("a-b b-c", app("one", "c", {"a": 5}), rejected, functions=functions, cloudlets="b")
+    )
+    detail, source = lab.testbed.detail("rejected"), udp(lab, "b")
+    assert detail["state"] == "rejected"
+    measurement = start_streams(lab, details=[lab.testbed.detail("one")])
+    for tick in range(300):  # 1,000 packets a second, for longer than a lost agent takes to show
+        for target in ["10.0.0.3"] * 8 + ["10.255.255.253", f"10.0.9.{tick % 250 + 1}"]:
+            source.sendto(b"21.5", (target, detail["port"]))
+        measurement.wait_until(tick / 100)
+    assert_lossless(measurement.finish()["applications"][0])
+    assert " is lost" not in lab.controller_log()
+
+
 def test_rubbish_stops_no_process_and_a_flood_of_it_is_limited():
     functions = {"odd": Function(50, 100, "anomaly")}
     lab = running(

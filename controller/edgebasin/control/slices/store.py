@@ -76,6 +76,8 @@ class Store:
             raise StoreError(f"{error.filename}: {error.strerror}") from None
         try:
             self._database = sqlite3.connect(path, check_same_thread=False)
+            # By default the journal's removal is not synced, so a power cut could undo a commit.
+            self._database.execute("PRAGMA synchronous = EXTRA")
             if not path.exists() or not path.stat().st_size:
                 self._database.executescript(_SCHEMA)
             version = self._check()

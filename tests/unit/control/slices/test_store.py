@@ -122,3 +122,9 @@ def test_a_batch_is_taken_whole_or_not_at_all(tmp_path):
         assert (registry.functions, registry.requests) == ({}, {})
     with closing(Store(tmp_path / "db")) as store:
         assert (store.stored.functions, store.stored.applications) == ({}, [])
+
+
+def test_a_commit_is_synced_down_to_the_journals_removal(tmp_path):
+    extra = 3
+    store = Store(tmp_path / "controller.db")
+    assert store._database.execute("PRAGMA synchronous").fetchone() == (extra,)
