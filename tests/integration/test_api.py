@@ -226,7 +226,7 @@ def test_counters_trace_and_metrics_follow_the_packets():
 
     (stuck,) = lab.testbed.detail("one")["stages"][1]["pids"]
     os.kill(stuck, signal.SIGSTOP)
-    ovs.packet_counts(())  # lets the counts of before arrive
+    ovs.update_counts()
     (marked,) = [n for n in edgebasin("trace", "one", "a").stdout.splitlines() if "STOPS" in n]
     assert "passes ids" in marked
     assert f"{stuck}:" in marked

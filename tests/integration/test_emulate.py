@@ -49,6 +49,28 @@ def test_streams_resume_after_each_kind_of_fault():
     assert report["applications"][0]["max_gap_ms"] > 0
 
 
+def test_a_report_without_a_controller_has_the_tree_that_was_in_use(tmp_path):
+    path = written(tmp_path, scenario("a-b:0.1 b-c:0.1 a-x:1 x-c:1", app("one", "c", {"a": 5}, "")))
+
+    def links(*faults):
+        done = edgebasin(
+            "emulate", path, "--json", "--duration=7", *(f"--fault={f}" for f in faults)
+        )
+        report = json.loads(done.stdout)
+        assert report["ok"]
+        assert "the controller did not answer at the end" in report["warnings"][-1]
+        return {
+            (link["from"], link["to"]): (link["measured"] > 0, link["detoured"] > 0)
+            for link in report["applications"][0]["links"]
+        }
+
+    direct, by_detour = (True, False), (False, True)
+    repaired = links("link-down:a,b@0.2", "controller-kill@4")
+    assert repaired == {("a", "x"): direct, ("x", "c"): direct}
+    detoured = links("controller-kill@0.2", "link-down:a,b@0.5")
+    assert detoured == {("a", "b"): by_detour, ("b", "c"): direct}
+
+
 def test_a_stream_that_does_not_resume_is_not_ok():
     done = edgebasin("emulate", CAMERAS, "--duration=3", "--fault=switch-down:park@0.5")
     assert done.returncode == 1

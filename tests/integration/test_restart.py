@@ -1,12 +1,15 @@
 """The controller's own death, and what it makes of the network afterwards."""
 
+import operator
 import re
 import signal
+import socket
 from pathlib import Path
 
 import pytest
 
 from edgebasin.api.client import application_path
+from edgebasin.cli.report_text import describe_report
 from edgebasin.emulation import ovs
 from edgebasin.emulation.machine import wait_for
 from tests.integration.labs import (
@@ -93,3 +96,35 @@ def test_sigterm_stops_it_cleanly_and_leaves_the_streams_flowing(framework):
     assert "Traceback" not in lab.controller_log()
     wait_for_flow(measurement)
     assert_lossless(measurement.finish(refresh=False)["applications"][0])
+
+
+def test_the_report_says_unknown_of_a_slice_that_changed_unseen():
+    lab = running(scenario(MESH, app("one", "c", {"a": 5})))
+    unseen = start_streams(lab)
+    fault(lab, "link-down:a,b")
+    wait_for_slice(lab, "one", condition=lambda detail: ("a", "b") not in links_of(detail))
+    wait_until_settled(lab)
+    lab.stop_controller()
+    unseen.note_fault()
+    wait_for_flow(unseen)
+    report = unseen.finish()
+    (entry,) = report["applications"]
+    assert (entry["ok"], entry["state"]) == (True, "unknown")
+    assert (entry["links"], entry["plan"], entry["latency_ms"]["planned"]) == ([], None, None)
+    assert "unknown: the switches no longer hold the slice" in describe_report(report)
+
+
+@pytest.mark.parametrize("framework", ["ryu", "os-ken"])
+def test_closed_connections_leave_no_threads_or_sockets_behind(framework):
+    lab = running(scenario("a-b", app("one", "b", {"a": 5})), framework=framework)
+
+    def held():
+        return [
+            len([*Path(f"/proc/{lab.controller.pid}", kind).iterdir()]) for kind in ("task", "fd")
+        ]
+
+    before = held()
+    for _ in range(20):
+        with socket.create_connection(("127.0.0.1", 6653), timeout=10) as connection:
+            assert connection.recv(8)  # the controller's hello
+    wait_for(lambda: all(map(operator.le, held(), before)), lambda: f"{held()} to be {before}")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edgebasin.cloudlet import namespaces
-from edgebasin.emulation import machine, sandbox
+from edgebasin.emulation import kernel_limits, machine, sandbox
 from edgebasin.errors import EdgebasinError
 from edgebasin.listening import listen
 from edgebasin.planning.jit import kernel_cache
@@ -58,6 +58,7 @@ def examine() -> Iterator[Finding]:
     yield (programs := _programs())
     if programs.severity is Severity.OK:
         yield from _kernel()
+        yield from _kernel_limits()
         yield _system_switch()
 
 
@@ -210,6 +211,14 @@ def _datapath() -> Finding:
         )
         return Finding(Severity.LACK, "Datapath", detail, remedy)
     return Finding(Severity.OK, "Datapath", "userspace, as this kernel has no openvswitch module")
+
+
+def _kernel_limits() -> list[Finding]:
+    run = "1,000 applications on 250 nodes"
+    return [
+        Finding(Severity.NOTE, "Kernel limits", f"{run} need {lack}", lack.remedy)
+        for lack in kernel_limits.shortfalls(kernel_limits.LARGEST_OF_THE_PAPER)
+    ] or [Finding(Severity.OK, "Kernel limits", f"high enough for {run}")]
 
 
 def _system_switch() -> Finding:

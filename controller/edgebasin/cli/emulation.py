@@ -196,7 +196,7 @@ def emulate(
     """Run a scenario on Mininet, and report what the packets did. Needs root."""
     import shlex
 
-    from edgebasin.emulation import machine, preflight, sandbox, session
+    from edgebasin.emulation import kernel_limits, machine, preflight, sandbox, session
     from edgebasin.emulation.faults import parse_fault
     from edgebasin.planning.api import check_algorithm
 
@@ -227,6 +227,7 @@ def emulate(
     seconds = checked_duration(duration, last_fault)
     machine.check_machine(shlex.join(sys.argv))
     preflight.check_memory(scenario, machine.available_memory())
+    preflight.check_kernel(kernel_limits.RunSize.of(scenario, preflight.likely_processes(scenario)))
     scale = preflight.choose_scale(scenario, scale, bool(parsed), warn)
     if duration is None and not parsed:
         seconds = preflight.choose_duration(scenario, scale)

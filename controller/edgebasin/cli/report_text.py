@@ -44,7 +44,7 @@ def _timing(entry: Json) -> Iterator[tuple[str, str]]:
         f"mean {latency['mean']:.1f} ms, most {latency['max']:.1f} ms;"
         f" longest gap {entry['max_gap_ms']:.0f} ms",
     )
-    if latency["planned_max"] or latency["deadline"] is not None:
+    if entry["plan"] and (latency["planned_max"] or latency["deadline"] is not None):
         yield "delay", _delay(latency)
 
 
@@ -97,10 +97,24 @@ def _two_way_links(links: list[Json]) -> str:
             f"{link['from']} <-> {link['to']}",
             *map(rounded, (link["planned"], link["measured"])),
             *map(str, (link["packets"], link["reply_packets"])),
+            _detour(link),
         )
         for link in links
     ]
-    return columns([("link", "planned", "measured", "requests", "replies"), *rows], "<>>>>", "  ")
+    return columns(
+        [("link", "planned", "measured", "requests", "replies", ""), *rows], "<>>>><", "  "
+    )
+
+
+def _unknowns(entry: Json) -> Iterator[tuple[str, str]]:
+    if "plan" in entry["unknown"]:
+        yield "links", f"unknown: {entry['reason']}"
+    elif entry["unknown"]:
+        yield "links", "unknown: the slice or its links changed while packets were counted"
+
+
+def _detour(link: Json) -> str:
+    return f"cut; {rounded(link['detoured'])} took its detour" if link["detoured"] else ""
 
 
 def _application(entry: Json, with_links: bool) -> Iterator[str]:
@@ -108,19 +122,19 @@ def _application(entry: Json, with_links: bool) -> Iterator[str]:
     yield from (f"  ! {problem}" for problem in entry["problems"])
     if "stages" in entry:
         facts = _two_way_facts(entry) if "replies" in entry else _facts(entry)
-        yield columns([*facts, *_processes(entry)], "<<", "  ")
+        yield columns([*facts, *_processes(entry), *_unknowns(entry)], "<<", "  ")
     if entry["links"] and with_links and "replies" in entry:
         yield _two_way_links(entry["links"])
     elif entry["links"] and with_links:
         rows = [("link", "planned", "measured", "")]
         for link in entry["links"]:
-            put_off = "merged further on: no agent here" * (link["expected"] != link["planned"])
+            remark = "merged further on: no agent here" * (link["expected"] != link["planned"])
             rows.append(
                 (
                     f"{link['from']} -> {link['to']}",
                     rounded(link["planned"]),
                     rounded(link["measured"]),
-                    put_off,
+                    _detour(link) or remark,
                 )
             )
         yield columns(rows, "<>><", "  ")

@@ -1,8 +1,8 @@
 """A sensor: sends readings at a steady rate, and remembers what it sent."""
 
-import contextlib
 import random
 import time
+from collections import Counter
 from typing import Protocol
 
 from edgebasin.cloudlet.readings import Batch, Summary, application_tag
@@ -32,6 +32,7 @@ class Source:
         """`rate` is in readings a second."""
         self.period = 1 / rate
         self.truth: Summary | None = None
+        self.refusals: Counter[int] = Counter()  # readings that the host did not send, by errno
         self._tag = application_tag(application)
         self._index = index
         self._socket = sender
@@ -46,9 +47,10 @@ class Source:
         value, now = round(self._random.gauss(self._level, 3), 2), microseconds()
         reading = Summary(self._index, 1, value, value, value, now, now)
         self.truth = self.truth.merged(reading) if self.truth else reading
-        # What a broken network refuses still counts as sent, and so as lost.
-        with contextlib.suppress(OSError):
+        try:
             self._socket.send(Batch(self._tag, value, [reading]).encode(self._size))
+        except OSError as error:  # it still counts as sent, and so as lost
+            self.refusals[error.errno or 0] += 1
 
     def close(self) -> None:
         """Close the socket."""

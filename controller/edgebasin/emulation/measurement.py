@@ -1,17 +1,15 @@
 """One run of the sources, from the first reading to the report."""
 
-import contextlib
 import time
-from collections import Counter
 
 from edgebasin.api.client import Unreachable
 from edgebasin.cloudlet.addresses import loop_address
 from edgebasin.cloudlet.source import microseconds
-from edgebasin.control.steering.pipeline import Cookie
-from edgebasin.emulation import ovs, transparent_report
+from edgebasin.emulation import transparent_report
 from edgebasin.emulation.end_programs import Commands, EndPrograms
 from edgebasin.emulation.passages import Passages
-from edgebasin.emulation.report import Json, Window, judge
+from edgebasin.emulation.readout import Readout, Window, read_switches
+from edgebasin.emulation.report import Json, judge
 from edgebasin.emulation.testbed import Detail, Testbed
 from edgebasin.emulation.traffic import Traffic
 from edgebasin.emulation.wiretap import Wiretap
@@ -34,8 +32,10 @@ class Measurement:
         self._testbed = testbed
         self.details = details
         self._health = testbed.client.get("/health")
+        self._links = testbed.client.get("/topology")["links"]
+        self._described = time.monotonic()  # when the controller last answered
         self._last_fault: int | None = None
-        self._before = self._counts()
+        self._before = self._read_switches()
         service = self._health["service_address"]
         two_way = [detail for detail in details if detail["transparent"] and detail["send_to"]]
         self._passages = Passages(two_way, loop_address(service))
@@ -47,16 +47,8 @@ class Measurement:
             self._programs.start_clients(seconds, self._health["scale"])
         self._counting_since = self.traffic.started
 
-    def _counts(self) -> Counter[Cookie]:
-        nodes = {
-            link[end]
-            for detail in self.details
-            for link in detail["links"]
-            for end in (("from", "to") if detail["transparent"] else ("to",))
-        }
-        # At the Mininet prompt, a user may add switches that the scenario does not have.
-        dpids = self._testbed.scenario.network.dpids
-        return ovs.packet_counts({dpids[node] for node in nodes if node in dpids})
+    def _read_switches(self) -> Readout:
+        return read_switches(self.details, self._links, self._testbed.scenario.network.dpids)
 
     @property
     def elapsed(self) -> float:
@@ -71,18 +63,22 @@ class Measurement:
         """From now on, the question is whether the streams resume."""
         self._last_fault = microseconds()
 
-    def refresh(self) -> None:
-        """Learn the slices' present shape, if there is a controller to ask."""
-        with contextlib.suppress(Unreachable):
+    def refresh(self) -> bool:
+        """Learn the slices' present shape. False if there is no controller to ask."""
+        try:
             self.details = [self._testbed.detail(detail["name"]) for detail in self.details]
             self._health = self._testbed.client.get("/health")
+            self._links = self._testbed.client.get("/topology")["links"]
+        except Unreachable:
+            return False
+        self._described = time.monotonic()
+        return True
 
     def restart_counting(self) -> None:
         """Measure link rates from now on, in the slices as they are now."""
         self.refresh()
-        started = time.monotonic()
-        self._before = self._counts()
-        self._counting_since = (started + time.monotonic()) / 2
+        self._before = self._read_switches()
+        self._counting_since = self._before.time
 
     def finish(self, refresh: bool = True) -> Json:
         """Stop the sources, and return the report. `refresh` asks the controller once more."""
@@ -91,11 +87,11 @@ class Measurement:
         results = self._programs.finish() if self._programs else {}
         missed = self._wiretap.close() if self._wiretap else 0
         self._passages.settle()
-        if refresh:
-            self.refresh()
+        is_fresh = refresh and self.refresh()
         seconds = max(traffic.stopped - self._counting_since, 1e-3)
         window = Window(
-            self._counts() - self._before,
+            self._before,
+            self._read_switches(),
             seconds,
             scale,
             traffic.started_at,
@@ -110,10 +106,18 @@ class Measurement:
                 return transparent_report.judge(self._testbed.scenario, detail, evidence, window)
             return judge(self._testbed.scenario, detail, streams, window)
 
-        applications = list(map(entry, self.details))
+        applications = list(map(entry, map(window.borne_out, self.details)))
         overloads = [f"{d['name']}: {warning}" for d in self.details for warning in d["warnings"]]
         stages = [stage for detail in self.details for stage in detail["stages"]]
-        behind = f"the sources fell {traffic.lag:.1f} s behind; try a lower --scale"
+        warnings = [*self._health["warnings"], *overloads]
+        if traffic.lag > 1:
+            warnings.append(f"the sources fell {traffic.lag:.1f} s behind; try a lower --scale")
+        if not is_fresh:
+            warnings.append(
+                "the controller did not answer at the end, so cost, rules and processes are those"
+                f" of second {max(0.0, self._described - traffic.started):.1f}. Readings and link"
+                " rates come from the hosts and switches"
+            )
         return {
             "version": REPORT_VERSION,
             "ok": all(application["ok"] for application in applications),
@@ -126,10 +130,6 @@ class Measurement:
             "aggregators": sum(s["kind"] == "aggregator" for s in stages),
             "rules": sum(detail["rules"] for detail in self.details),
             "cost": self._health["cost"],
-            "warnings": [
-                *self._health["warnings"],
-                *overloads,
-                *([behind] if traffic.lag > 1 else []),
-            ],
+            "warnings": warnings,
             "applications": applications,
         }

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.steering.pipeline import Cookie
 from edgebasin.emulation import machine
 
@@ -76,11 +77,29 @@ def bridges() -> list[Bridge]:
     ]
 
 
-def packet_counts(dpids: Collection[int]) -> Counter[Cookie]:
-    """The packets that each slice's rules have matched, on those of the switches that exist."""
-    # Counts reach the flow tables only when a revalidator has been round the datapath.
+def live_ports() -> set[PortId]:
+    """The ports of all switches that have a carrier."""
+    states = _table("Interface", "name", "ofport", "link_state")
+    numbers = {name: number for name, number, state in states if state == "up"}
+    return {
+        PortId(bridge.dpid, numbers[name])
+        for bridge in bridges()
+        for name in bridge.ports
+        if bridge.dpid and isinstance(numbers.get(name), int)
+    }
+
+
+def update_counts() -> None:
+    """Counts reach the flow tables only when a revalidator has been round the datapath."""
     for _ in range(2):
         machine.run("ovs-appctl", "revalidator/wait")
+
+
+def packet_counts(dpids: Collection[int]) -> Counter[Cookie]:
+    """The packets that each slice's rules have matched, on those of the switches that exist.
+
+    Every rule that is there has an entry, even if it is 0.
+    """
     present = [bridge.name for bridge in bridges() if bridge.dpid in dpids]
     counts: Counter[Cookie] = Counter()
     with ThreadPoolExecutor(8) as pool:

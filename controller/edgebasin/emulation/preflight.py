@@ -8,7 +8,7 @@ from typing import Any
 from edgebasin.cloudlet.inline_programs import NFTABLES
 from edgebasin.cloudlet.programs import BUILT_IN
 from edgebasin.control.slices.registry import application_problems, function_problems
-from edgebasin.emulation import machine
+from edgebasin.emulation import kernel_limits, machine
 from edgebasin.errors import EdgebasinError, Problem
 from edgebasin.model.connectivity import hops_from
 from edgebasin.model.cost import chain_gains, instance_count
@@ -61,8 +61,8 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
                 yield Problem(f"{place}.sources", f"source {quote(source)} has no host")
 
 
-def check_memory(scenario: Scenario, available: int) -> None:
-    """Each VNF instance is a process. This counts the fewest that a plan is likely to have."""
+def likely_processes(scenario: Scenario) -> int:
+    """The fewest VNF instances and aggregators that a plan is likely to have."""
     processes = 0
     for application in scenario.applications:
         rates = application.sources.values()
@@ -72,6 +72,20 @@ def check_memory(scenario: Scenario, available: int) -> None:
             processes += instance_count(function, merged)
             merged *= function.ratio
         processes += 0 if application.aggregate == "sum" else len(rates) // 2
+    return processes
+
+
+def check_kernel(size: kernel_limits.RunSize) -> None:
+    """Raise EdgebasinError if the run would pass one of the kernel's limits."""
+    if lacks := list(kernel_limits.shortfalls(size)):
+        raise EdgebasinError(
+            "\n".join(f"this scenario needs {lack}. Try: {lack.remedy}" for lack in lacks)
+        )
+
+
+def check_memory(scenario: Scenario, available: int) -> None:
+    """Raise EdgebasinError if the nodes and a process for each instance need more bytes."""
+    processes = likely_processes(scenario)
     needed = processes * _PROCESS_BYTES + len(scenario.network.nodes) * _NODE_BYTES
     if needed > available:
         raise EdgebasinError(
@@ -100,6 +114,17 @@ def work(scenario: Scenario) -> float:
             )
         )
     return total
+
+
+def slice_work(detail: Mapping[str, Any]) -> float:
+    """As `work`, for one application as the API describes it."""
+    visits = _PROCESS_VISIT * (len(detail["chain"]) + 2) * sum(detail["sources"].values())
+    return float(visits + sum(link["expected"] for link in detail["links"]))
+
+
+def budget(scenario: Scenario) -> float:
+    """The link crossings a second that an emulation of this network is sure to carry."""
+    return BUDGET / machine.patience()
 
 
 def bandwidth_warnings(
@@ -141,7 +166,7 @@ def choose_scale(
     asked = asked or scenario.scale
     if not rates:
         return asked or DEFAULT_SCALE
-    most = _rounded_down(BUDGET / machine.patience() / work(scenario))
+    most = _rounded_down(budget(scenario) / work(scenario))
     if asked:
         if asked > most:
             warn(

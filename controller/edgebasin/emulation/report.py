@@ -1,11 +1,15 @@
 """Judging an application by what its packets did."""
 
+import errno
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+import os
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
 
 from edgebasin.cloudlet import readings
 from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.emulation.readout import Window
 from edgebasin.emulation.testbed import Detail
 from edgebasin.emulation.traffic import Streams, marks
 from edgebasin.model.cost import chain_gains
@@ -13,20 +17,9 @@ from edgebasin.model.problem import Scenario
 
 Json = dict[str, Any]
 
-DESCRIPTION = ("name", "state", "reason", "chain", "port", "protocol", "transparent")
+DESCRIPTION = ("name", "state", "reason", "chain", "port", "protocol", "transparent", "unknown")
 RATE_TOLERANCE = 0.1
 _STRAY_PACKETS = 2  # one at each edge of the window, for the sources and for each aggregator
-
-
-class Window(NamedTuple):
-    """What the switches counted, and when. Times are in microseconds, on the readings' clock."""
-
-    packets: Mapping[Cookie, int]
-    seconds: float
-    scale: float
-    start: int
-    end: int
-    last_fault: int | None
 
 
 def _chains(scenario: Scenario, streams: Streams) -> tuple[list[Json], int]:
@@ -80,15 +73,35 @@ def links(detail: Detail, window: Window) -> list[Json]:
     links: dict[tuple[str, str], Json] = {}
     for crossing in detail["links"]:
         ends = {"from": crossing["from"], "to": crossing["to"]}
-        blank = ends | {"planned": 0.0, "expected": 0.0, "measured": 0.0, "packets": 0}
-        link = links.setdefault((crossing["from"], crossing["to"]), blank)
+        blank = ends | {"planned": 0.0, "expected": 0.0, "measured": 0.0, "detoured": 0.0}
+        link = links.setdefault((crossing["from"], crossing["to"]), blank | {"packets": 0})
         link["planned"] += crossing["planned"]
         link["expected"] += crossing["expected"]
-        link["packets"] += window.packets.get(
-            Cookie(detail["generation"], Role.ARRIVAL, crossing["step"]), 0
-        )
+        arrived = window.packets(Cookie(detail["generation"], Role.ARRIVAL, crossing["step"]))
+        # What reached the far end of a cut link came by its detour.
+        if (crossing["from"], crossing["to"]) in window.after.cut:
+            link["detoured"] += arrived / window.seconds / window.scale
+        else:
+            link["packets"] += arrived
         link["measured"] = link["packets"] / window.seconds / window.scale
     return list(links.values())
+
+
+def state_problems(entry: Json) -> Iterator[str]:
+    """What is wrong with a slice that no fault was meant to disturb."""
+    if entry["unknown"]:
+        yield "the slice or its links changed during the run, so its link rates are unknown"
+    elif entry["state"] != "active":
+        yield f"the slice is {entry['state']}: {entry['reason']}"
+
+
+def _refusals(streams: Streams) -> Iterator[str]:
+    counts = sum((source.refusals for source in streams.sources.values()), Counter[int]())
+    for number, count in counts.items():
+        cause = os.strerror(number)
+        if number in (errno.ENOBUFS, errno.EINVAL):
+            cause += ". The kernel's ARP table may be full; see `edgebasin doctor`"
+        yield f"the sources' hosts refused to send {count} readings: {cause}"
 
 
 def _latency(detail: Detail, streams: Streams) -> Json:
@@ -103,7 +116,7 @@ def _latency(detail: Detail, streams: Streams) -> Json:
         "mean": sink.latency_total / 1000 / max(1, sink.delivered),
         "max": sink.latency_max / 1000,
         "waiting": sink.waiting_total / 1000 / max(1, sink.delivered),
-        "planned": planned / max(1, sink.delivered),
+        "planned": planned / max(1, sink.delivered) if detail["plan"] else None,
     }
     limits = {"planned_max": detail["delay"], "deadline": detail["deadline"]}
     return (measured if sink.delivered else dict.fromkeys(measured)) | limits
@@ -154,12 +167,12 @@ def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window)
         if names := stalled(streams, window, window.last_fault):
             yield f"the streams from {', '.join(names)} did not resume"
         return
-    if entry["state"] != "active":
-        yield f"the slice is {entry['state']}: {entry['reason']}"
+    yield from state_problems(entry)
     if not entry["sent"]:
         yield "no reading was due in so short a run; raise --duration or --scale"
     if entry["lost"] > 0:
         yield f"{entry['lost']} of {entry['sent']} readings were lost"
+        yield from _refusals(streams)
     elif not (entry["dropped"] or entry["lost"] or entry["aggregate"]["exact"]):
         yield "the readings that arrived do not add up to those that were sent"
     functions = (scenario.functions.get(name) for name in entry["chain"])

@@ -101,7 +101,9 @@ def _run(
         ok = report["ok"]
     try:
         if options.keep:
-            background_traffic.keep_streaming(testbed, options.size)
+            budget = preflight.budget(scenario) / options.scale
+            allowances = background_traffic.Allowances(details, budget, output.warn)
+            background_traffic.keep_streaming(testbed, allowances, options.size)
         if options.cli:
             _prompt(lab, options.keep)
         elif options.keep:
@@ -124,7 +126,7 @@ def _measure(
     measurement = Measurement(testbed, details, options.duration, options.size, options.commands)
     for fault in sorted(options.faults, key=lambda fault: fault.second):
         measurement.wait_until(fault.second)
-        if fault.kind == "vnf-kill" and lab.controller:
+        if fault.kind in ("vnf-kill", "controller-kill"):
             measurement.refresh()
         measurement.note_fault()
         inject(fault, lab, measurement.details)
@@ -133,9 +135,7 @@ def _measure(
         measurement.wait_until(options.duration - _RATE_WINDOW)
         measurement.restart_counting()
     measurement.wait_until(options.duration)
-    return measurement.finish(refresh=not options.faults) | {
-        "faults": list(map(str, options.faults))
-    }
+    return measurement.finish() | {"faults": list(map(str, options.faults))}
 
 
 def _prompt(lab: Lab, streaming: bool) -> None:

@@ -8,7 +8,8 @@ from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.emulation import report
 from edgebasin.emulation.end_programs import GRACE
 from edgebasin.emulation.passages import Direction, Passages
-from edgebasin.emulation.report import Json, Window
+from edgebasin.emulation.readout import Window
+from edgebasin.emulation.report import Json
 from edgebasin.emulation.testbed import Detail
 from edgebasin.emulation.traffic import Streams, drops
 from edgebasin.model.problem import Scenario
@@ -99,7 +100,8 @@ def _links(detail: Detail, sources: list[Json], window: Window) -> list[Json]:
     for crossing in detail["links"]:
         link, step_id = links[crossing["from"], crossing["to"]], crossing["step"]
         cookie = Cookie(detail["generation"], Role.REPLY_ARRIVAL, step_id)
-        link["reply_packets"] += window.packets.get(cookie, 0)
+        if (crossing["to"], crossing["from"]) not in window.after.cut:
+            link["reply_packets"] += window.packets(cookie)
         for way in _WAYS:
             link["due"][way] += due[step_id, way]
     return list(links.values())
@@ -187,8 +189,8 @@ def judge(scenario: Scenario, detail: Detail, evidence: Evidence, window: Window
         "max_gap_ms": None,
     }
     problems = list(_packet_problems(entry, evidence, window))
-    if entry["state"] != "active" and window.last_fault is None:
-        problems.append(f"the slice is {entry['state']}: {entry['reason']}")
+    if window.last_fault is None:
+        problems += report.state_problems(entry)
     if streams := evidence.streams:
         entry |= report.timing(detail, streams, window)
         problems += _stream_problems(entry, streams, window)
