@@ -9,12 +9,19 @@ from dataclasses import replace
 
 import pytest
 
+from edgebasin.model.problem import Function
 from edgebasin.scenario.writing import scenario_to_json
 from tests.integration.labs import (
     assert_clean,
+    by_name,
     edgebasin,
+    fault,
+    links_of,
+    measure,
     running,
     udp,
+    wait_for_log,
+    wait_for_slice,
 )
 from tests.scenarios import app, scenario
 
@@ -51,6 +58,48 @@ def megabits_a_second(lab, origin, target, datagrams=80, in_flight=4):
     # The median, since the shaper lets a burst of 15 kB through at first and after any stall.
     gap = statistics.median(b - a for a, b in itertools.pairwise(arrivals[20:]))
     return (PAYLOAD + HEADERS) * 8 / 1e6 / gap
+
+
+def test_a_deadline_turns_a_stream_onto_a_dearer_quicker_way_and_the_packets_take_that_long():
+    """With netem where the kernel has it, and else in user space."""
+    functions = {"slow": Function(50, 100, delay=4), "thin": Function(50, 100, ratio=0.25)}
+    functions["echo"] = Function(50, 100, ratio=3, delay=2)
+    plain = scenario(
+        "a-b:0.1 b-d:0.1 a-c:1 c-d:1",
+        app("cheap", "d", {"a": 4}, "slow"),
+        replace(app("quick", "d", {"a": 4}, "slow"), deadline=20),
+        app("shaped", "d", {"a": 6, "b": 2}, "thin echo", "avg"),
+        app("grown", "d", {"a": 2, "b": 3}, "echo"),
+        functions=functions,
+    )
+    links = (
+        replace(k, delay=ms) for k, ms in zip(plain.network.links, (30, 40, 5, 6), strict=True)
+    )
+    lab = running(replace(plain, network=replace(plain.network, links=tuple(links))))
+    assert links_of(lab.testbed.detail("cheap")) == {("a", "b"), ("b", "d")}
+    assert links_of(lab.testbed.detail("quick")) == {("a", "c"), ("c", "d")}
+    assert_clean(report := measure(lab, 2))
+    cheap, quick, shaped = (
+        by_name(report)[name]["latency_ms"] for name in ("cheap", "quick", "shaped")
+    )
+    assert (cheap["planned"], quick["planned"], quick["deadline"]) == (74, 15, 20)
+    # How close it comes depends on the machine's load, and is a benchmark's matter.
+    assert quick["planned"] <= quick["mean"] < cheap["mean"]
+    assert cheap["planned"] <= cheap["mean"]
+    assert shaped["mean"] - shaped["waiting"] >= shaped["planned"]
+    assert (quick["waiting"], shaped["waiting"] > 0) == (0, True)
+
+    for kind, words in (
+        ("link-down", "its port went down"),
+        ("link-blackhole", "probes no longer"),
+    ):
+        fault(lab, f"{kind}:a,c")
+        wait_for_log(lab, f"link a - c is down: {words}")
+        wait_for_slice(
+            lab, "quick", "degraded", lambda detail: "deadline is 20" in detail["reason"]
+        )
+        fault(lab, "link-up:a,c")
+        wait_for_slice(lab, "quick")
 
 
 def test_a_kernel_that_cannot_shape_links_gets_a_warning_and_still_delays_them(tmp_path):

@@ -60,6 +60,9 @@ class Switch:
                 self.rules[change.rule.key] = change.rule
         self._answer(done, refusals)
 
+    def read_received(self, port, done):
+        self._answer(done, 0)
+
     def read_port_counts(self, done):
         self._answer(done, {})
 

@@ -229,7 +229,7 @@ class Core:
         self.manager.turn(self.view, now)
         self._look_for_endpoints(now)
         if not self._connections.expected:
-            self.rollout.tick(now, self.liveness.round)
+            self.rollout.tick(now, self.liveness.round, self.liveness.cycle)
         self.counters.tick(now)
         # Stored first: after a crash, the database knows every slice that a source may be in.
         news = self._saved != (self.topology.version, len(self._forwarding.routed))

@@ -13,7 +13,7 @@ from edgebasin.cloudlet.signed_messages import BadSignature, Message, Verifier, 
 from edgebasin.control.discovery import cloudlets, frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
 from edgebasin.control.discovery.frames import Packet, reply_frame
-from edgebasin.control.discovery.liveness import FrameSender, Liveness
+from edgebasin.control.discovery.liveness import MISSES, FrameSender, Liveness
 from edgebasin.control.discovery.stations import Cloudlet, Station
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.openflow.ports import PortId
@@ -101,6 +101,8 @@ class Agents:
         self._orders: dict[int, dict[int, Message]] = {}
         self._digests: dict[int, tuple[Message, str]] = {}
         self._unsent: set[int] = set()
+        self._unconfirmed: dict[int, int] = {}  # the round in which the orders were last sent
+        self._round = 0
         self._statuses: dict[int, dict[int, StageStatus]] = {}
         self.changed_applications: set[str] = set()  # of whose stages there is news
 
@@ -131,8 +133,16 @@ class Agents:
             nonce = self._sessions.pop(station).nonce  # its agent may have become a new station
             if self._stations.get(nonce) == station:
                 del self._stations[nonce]
+        if self._round != self._liveness.round:
+            # Reports are seconds apart in a large network, and a lost datagram should cost less.
+            self._round, late = self._liveness.round, self._unconfirmed
+            for station in {*self._liveness.overdue_agents, *late} & self._sessions.keys():
+                if late.get(station, 0) < self._round - 1:
+                    self._hint(self._sessions[station].at, self._sessions[station].request, "")
+            self._unconfirmed = {k: sent for k, sent in late.items() if self._round < sent + MISSES}
         for station in self._unsent & self._sessions.keys():
             self._send(self._sessions[station], {"orders": self._full_orders(station)})
+            self._unconfirmed[station] = self._round
         self._unsent.clear()
 
     def prompt(self, at: PortId, mac: str, ip: str) -> None:
@@ -249,6 +259,7 @@ class Agents:
             self._topology.stations.update(station, fills_checksums=filled)
         self._liveness.on_agent_report(station.id)
         if report.holding == self._digest(station.id):
+            self._unconfirmed.pop(station.id, None)
             self._take_statuses(station, report.stages)
         else:
             self._unsent.add(station.id)

@@ -3,22 +3,29 @@
 Time is counted in rounds, not seconds. A round ends only once most switches have answered, and a
 link or an agent misses it only if its own switches answered. So a busy controller or a slow
 machine stretches the rounds instead of inventing failures.
+
+In a large network a switch has its turn only every few rounds, so that the load stays level. Once
+something near it is overdue, it is asked in every round.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Protocol
 
 from edgebasin.control.discovery.frames import Probe, probe_frame
+from edgebasin.control.discovery.lateness import Lateness
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.openflow.ports import PortId
 
-BASE_INTERVAL = 0.4  # seconds a round
-SWITCHES_AN_INTERVAL = 64  # larger networks get longer rounds, so the load stays level
+ROUND = 0.4  # seconds, at the least
+SMALL_NETWORK = 64  # switches, up to which each is asked in every round
+_SWITCHES_A_ROUND = 20  # in a larger one
 MISSES = 4
-_SUSPICIOUS = 3  # misses at which the fault may yet turn out to be a missing rule
-_LONGEST_ROUND = 10  # intervals to wait for a majority of switches
+_SUSPICIOUS = 2  # misses at which the fault may yet turn out to be a missing rule
+_LONGEST_ROUND = 10  # times the shortest, to wait for a majority of a small network's switches
+_CONGESTED_ROUNDS = 150  # for which other traffic on a link makes up for its probes
 
 
 class FrameSender(Protocol):
@@ -31,8 +38,25 @@ class FrameSender(Protocol):
     ) -> None:
         """Send each frame out of its port; `done` follows once the switch has seen them."""
 
+    def read_received(self, port: int, done: Callable[[int], None]) -> None:
+        """`done` gets the number of packets that have come in at the port."""
+
     def close(self) -> None:
         """Drop the connection."""
+
+
+class _Silence:
+    """One direction of a link, from when a probe is sent until one arrives."""
+
+    def __init__(self) -> None:
+        self.rounds = 0  # in which both switches answered
+        self.misses = 0  # the same, since anything last came in at the far end
+        self._received: int | None = None
+
+    def note_received(self, packets: int) -> None:
+        if self._received not in (None, packets) and self.rounds < _CONGESTED_ROUNDS:
+            self.misses = 0
+        self._received = packets
 
 
 class Liveness:
@@ -50,56 +74,74 @@ class Liveness:
         self._topology = topology
         self._switches = switches
         self._secret = secret
-        self._base_interval = BASE_INTERVAL * patience
+        self._on_suspicion = on_suspicion
+        self.shortest_round = ROUND * patience
         self.round = 0
+        self.overdue_agents: list[int] = []  # by station, as of the last round
         self._round_started = float("-inf")
         self._asked: dict[int, int] = {}  # dpid: its message count when the round began
         self._answered: set[int] = set()
-        self._answered_before: set[int] = set()
+        self._unanswered: set[int] = set()  # in the last round
+        self._doubted: set[int] = set()  # to be asked in the next round, whoever's turn it is
         self._crossings: dict[PortId, tuple[PortId, int]] = {}  # where probes came in, and when
-        self._link_misses: Counter[PortId] = Counter()
+        self._silences: dict[PortId, _Silence] = {}
+        self._newest_probes: dict[PortId, int] = {}
         self._switch_misses: Counter[int] = Counter()
-        self._agent_misses: Counter[int] = Counter()
-        self._on_suspicion = on_suspicion
+        self._agent_silences: Counter[int] = Counter()  # rounds since the last report
+        self._lateness = Lateness()
+
+    @property
+    def cycle(self) -> int:
+        """The rounds in which every switch has its turn, and every agent reports."""
+        switches = len(self._topology.switches)
+        return 1 if switches <= SMALL_NETWORK else math.ceil(switches / _SWITCHES_A_ROUND)
 
     @property
     def interval(self) -> float:
-        """The shortest length of a round, in seconds."""
-        return self._base_interval * max(
-            1, math.ceil(len(self._topology.switches) / SWITCHES_AN_INTERVAL)
-        )
+        """The shortest length of a cycle, in seconds."""
+        return self.shortest_round * self.cycle
+
+    @property
+    def _slowness(self) -> int:
+        """One daemon usually runs all the switches, and its answers slow with their number."""
+        return max(1, math.ceil(len(self._topology.switches) / SMALL_NETWORK))
 
     def tick(self, now: float) -> None:
         """End the round and begin the next, if that is due."""
-        age = (now - self._round_started) / self.interval
+        age = (now - self._round_started) / self.shortest_round
         majority = 2 * len(self._answered) >= len(self._asked)
-        if age >= _LONGEST_ROUND or (age >= 1 and majority):
-            self._count_misses()
+        if age >= 1 and (majority or age >= _LONGEST_ROUND * self._slowness):
+            self._unanswered = self._asked.keys() - self._answered
+            allowed = MISSES + self._lateness.allowance(self.round)
+            self._judge_switches(allowed)
+            self._judge_links(allowed)
+            self._judge_agents(allowed)
             self._begin_round(now)
 
     def has_answered(self, dpid: int) -> bool:
-        """Whether the switch answered in the last round, so that silence behind it counts."""
-        return dpid in self._answered_before
+        """Whether the switch is keeping up, so that silence behind it counts."""
+        return dpid in self._switches and dpid not in self._unanswered
 
     def _begin_round(self, now: float) -> None:
         self.round += 1
         self._round_started = now
-        self._asked = {dpid: switch.heard for dpid, switch in self._switches.items()}
-        self._answered_before, self._answered = self._answered, set()
-        for dpid, switch in self._switches.items():
-            host_ports = self._topology.host_ports(dpid)
-            ports = (at for at in self._topology.live_ports(dpid) if at not in host_ports)
-            switch.send_frames(self._frames(ports), self._on_answer(dpid, self._answered))
-
-    @staticmethod
-    def _on_answer(dpid: int, answered: set[int]) -> Callable[[], None]:
-        return lambda: answered.add(dpid)
+        topology, cycle = self._topology, self.cycle
+        due = {*sorted(self._switches)[self.round % cycle :: cycle], *self._unanswered}
+        due, self._doubted = (due | self._doubted) & self._switches.keys(), set()
+        self._asked = {dpid: self._switches[dpid].heard for dpid in due}
+        self._answered = set()
+        for dpid in due:
+            host_ports = topology.host_ports(dpid)
+            ports = [at for at in topology.live_ports(dpid) if at not in host_ports]
+            for at in filter(topology.is_link, ports):
+                self._silences.setdefault(at, _Silence())
+            self._switches[dpid].send_frames(self._frames(ports), partial(self._answered.add, dpid))
 
     def _frames(self, ports: Iterable[PortId]) -> list[tuple[int, bytes]]:
         return [(at.port, probe_frame(self._secret, Probe(*at, self.round))) for at in ports]
 
     def probe_now(self, dpid: int) -> None:
-        """Look at the switch's ports that have no working link, without waiting for the round."""
+        """Look at the switch's ports that have no working link, without waiting for its turn."""
         topology, host_ports = self._topology, self._topology.host_ports(dpid)
         ports = (
             at
@@ -107,36 +149,60 @@ class Liveness:
             if at not in host_ports and not topology.is_link(at)
         )
         self._switches[dpid].send_frames(self._frames(ports))
+        self._doubted.add(dpid)
 
-    def _count_misses(self) -> None:
-        topology = self._topology
+    def _judge_switches(self, allowed: int) -> None:
         for dpid, heard in self._asked.items():
             switch = self._switches.get(dpid)
             silent = switch is not None and switch.heard == heard
             self._switch_misses[dpid] = self._switch_misses[dpid] + 1 if silent else 0
-            if switch and self._switch_misses[dpid] >= MISSES:
+            if switch and self._switch_misses[dpid] >= allowed:
                 del self._switch_misses[dpid]
-                topology.lose_switch(dpid, "it has stopped answering")
+                self._topology.lose_switch(dpid, "it has stopped answering")
                 switch.close()
-        for tail, head in list(topology.peers.items()):
-            if tail.dpid in self._answered and head.dpid in self._answered:
-                self._link_misses[tail] += 1
-                if self._link_misses[tail] == _SUSPICIOUS and tail not in topology.down:
-                    self._on_suspicion(head.dpid)
-                elif self._link_misses[tail] > MISSES:
-                    topology.fail_link(tail, "probes no longer cross it")
+
+    def _judge_links(self, allowed: int) -> None:
+        topology = self._topology
+        for tail, silence in list(self._silences.items()):
+            if not topology.is_link(tail):
+                del self._silences[tail]
+                continue
+            head = topology.peers[tail]
+            if {tail.dpid, head.dpid} <= self._switches.keys():
+                self._doubted |= {tail.dpid, head.dpid}
+                if {tail.dpid, head.dpid} <= self._answered:
+                    self._count_miss(tail, head, silence, allowed)
+
+    def _count_miss(self, tail: PortId, head: PortId, silence: _Silence, allowed: int) -> None:
+        silence.rounds += 1
+        silence.misses += 1
+        if silence.misses >= allowed:
+            self._topology.fail_link(tail, "probes no longer cross it")
+            return
+        if silence.misses == _SUSPICIOUS or silence.rounds == _SUSPICIOUS:
+            self._on_suspicion(head.dpid)
+        # A link that is full delays and drops probes, but still delivers something.
+        self._switches[head.dpid].read_received(head.port, silence.note_received)
+
+    def _judge_agents(self, allowed: int) -> None:
+        topology, cycle = self._topology, self.cycle
+        self.overdue_agents = []
         for station in list(topology.stations.by_id.values()):
             at = station.at
-            if station.has_agent and at and at.dpid in self._answered and topology.is_up(at):
-                self._agent_misses[station.id] += 1
-                if self._agent_misses[station.id] == _SUSPICIOUS:
+            if station.has_agent and at and self.has_answered(at.dpid) and topology.is_up(at):
+                self._agent_silences[station.id] += 1
+                if (misses := self._agent_silences[station.id] - cycle) > 0:
+                    self._doubted.add(at.dpid)
+                    self.overdue_agents.append(station.id)
+                if misses == _SUSPICIOUS:
                     self._on_suspicion(at.dpid)
-                elif self._agent_misses[station.id] > MISSES:
+                elif misses >= allowed:
+                    del self._agent_silences[station.id]
                     topology.lose_cloudlet(station, "its agent has stopped reporting")
 
     def on_agent_report(self, station: int) -> None:
         """The station's agent is alive."""
-        del self._agent_misses[station]
+        self._lateness.note(station, self._agent_silences.pop(station, 0) - self.cycle, self.round)
 
     def on_port_change(self, at: PortId) -> None:
         """Forget the probes that crossed the port's link."""
@@ -148,28 +214,29 @@ class Liveness:
     def on_probe(self, probe: Probe, head: PortId) -> None:
         """A genuine probe has come in at `head`."""
         topology, tail = self._topology, PortId(probe.dpid, probe.port)
-        if probe.round <= self.round - MISSES or tail.dpid == head.dpid:
-            return
-        if not (topology.is_up(tail) and topology.is_up(head)):
+        if tail.dpid == head.dpid or not (topology.is_up(tail) and topology.is_up(head)):
             return
         known = topology.peers.get(tail) == head
         if known and tail not in topology.down:
-            self._link_misses[tail] = 0
+            if probe.round > self._newest_probes.get(tail, -1):  # however late, but only once
+                self._newest_probes[tail] = probe.round
+                self._silences.pop(tail, None)
+                self._lateness.note(min(tail, head), self.round - probe.round, self.round)
             return
+        expired = self.round - MISSES * self._slowness
         # A host can repeat a genuine probe, or pass it to another host. It cannot be a link.
-        if not known and (
-            any(
-                end in topology.host_ports(end.dpid) or topology.is_link(end)
-                for end in (tail, head)
-            )
-        ):
+        is_taken = (
+            end in topology.host_ports(end.dpid) or topology.is_link(end) for end in (tail, head)
+        )
+        if probe.round <= expired or (not known and any(is_taken)):
             return
         fresh = self._crossings.get(tail) != (head, probe.round)
         self._crossings[tail] = (head, probe.round)
         back, when = self._crossings.get(head, (None, 0))
-        if back == tail and when > self.round - MISSES:
-            del self._crossings[tail], self._crossings[head]
-            self._link_misses[tail] = self._link_misses[head] = 0
+        if back == tail and when > expired:
+            for end in (tail, head):
+                del self._crossings[end]
+                self._silences.pop(end, None)
             topology.confirm_link(tail, head)
         elif fresh and head.dpid in self._switches:
             self._switches[head.dpid].send_frames(self._frames([head]))

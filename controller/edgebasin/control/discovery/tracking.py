@@ -222,7 +222,9 @@ class HostTracker:
                     self._stations.update(station, routes_for=station.routes_for or ())
 
     def _verify_addresses(self) -> None:
-        for station in filter(None, map(self._stations.by_id.get, self.watched)):
+        cycle = self._liveness.cycle
+        due = (number for number in self.watched if number % cycle == self._round % cycle)
+        for station in filter(None, map(self._stations.by_id.get, due)):
             for address in () if station.has_agent else station.addresses:
                 self.verify(address)
         for ip in list(self._misses):

@@ -176,6 +176,11 @@ class Connection:
         request = parser.OFPFlowStatsRequest(self.datapath, cookie=cookie, cookie_mask=mask)
         self._ask([request], lambda flows: done([(f.cookie, f.packet_count) for f in flows]))
 
+    def read_received(self, port: int, done: Callable[[int], None]) -> None:
+        """`done` gets the number of packets that have come in at the port."""
+        request = parser.OFPPortStatsRequest(self.datapath, 0, port)
+        self._ask([request], lambda ports: done(sum(p.rx_packets for p in ports)))
+
     def read_port_counts(self, done: Callable[[dict[int, int]], None]) -> None:
         """`done` gets the packets that each port has sent."""
         request = parser.OFPPortStatsRequest(self.datapath, 0, ofp.OFPP_ANY)

@@ -18,7 +18,7 @@ from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application
 
 _DRAIN_SECONDS = 1.0  # for what is on the wire; aggregators add the time that they may hold
-_DRAIN_ROUNDS = 3  # of liveness, which stretch when the network is slow
+_DRAIN_ROUNDS = 2  # besides a cycle of reports; they stretch when the network is slow
 _LONGEST_DRAIN = 60.0
 
 
@@ -163,19 +163,19 @@ class Rollout:
             _Draining(deployment, self._reconciler.mark(deployment.dpids.values()))
         )
 
-    def tick(self, now: float, liveness_round: int) -> None:
-        """Remove the draining deployments that have become empty."""
+    def tick(self, now: float, liveness_round: int, cycle: int) -> None:
+        """Remove the draining deployments that have become empty. Agents report once a `cycle`."""
         for draining in list(self._draining):
             if not draining.since:
                 draining.since = (now, liveness_round) if draining.shut() else None
-            elif self._is_empty(
-                draining.deployment, now - draining.since[0], liveness_round - draining.since[1]
+            elif liveness_round - draining.since[1] >= cycle + _DRAIN_ROUNDS and self._is_empty(
+                draining.deployment, now - draining.since[0]
             ):
                 self._draining.remove(draining)
                 self.remove(draining.deployment)
 
-    def _is_empty(self, deployment: Deployment, seconds: float, rounds: int) -> bool:
-        if rounds < _DRAIN_ROUNDS or seconds < _DRAIN_SECONDS:
+    def _is_empty(self, deployment: Deployment, seconds: float) -> bool:
+        if seconds < _DRAIN_SECONDS:
             return False
         backlog = any(s and s.backlog and not s.failing for _, s in self.statuses(deployment))
         waited = seconds >= _DRAIN_SECONDS + deployment.longest_hold()

@@ -2,7 +2,7 @@ import pytest
 
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.frames import Probe
-from edgebasin.control.discovery.liveness import MISSES, Liveness
+from edgebasin.control.discovery.liveness import MISSES, SMALL_NETWORK, Liveness
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.ports import PortId
 from tests.scenarios import network
@@ -10,10 +10,11 @@ from tests.unit.fabric import discovered
 
 
 class Wires:
-    """Three switches in a row, whose probes cross unless a port is deaf or a switch is mute."""
+    """Switches whose probes cross, after `delay` rounds, unless a port is deaf or a switch mute."""
 
-    def __init__(self):
-        self.topology = discovered(network("a-b b-c"))
+    def __init__(self, links="a-b b-c"):
+        self.topology = discovered(network(links))
+        self.delay, self.under_way, self.probes, self.busy = 0, [], 0, set()
         self.cables, self.deaf, self.mute, self.now = dict(self.topology.peers), set(), set(), 0.0
         self.missing_rules = set()
         self.switches = {dpid: Switch(self, dpid) for dpid in self.topology.switches}
@@ -23,11 +24,17 @@ class Wires:
         mended = {at for at in self.missing_rules if at.dpid == dpid}
         self.deaf -= mended
 
-    def rounds(self, count, agents=(1, 2, 3)):
+    def rounds(self, count, agents=None):
         for _ in range(count):
-            self.now += self.liveness.interval + 1e-6
+            self.now += self.liveness.shortest_round + 1e-6
             self.liveness.tick(self.now)
-            for dpid in agents:
+            waiting, self.under_way = self.under_way, []
+            for due, probe, head in waiting:
+                if due <= self.liveness.round:
+                    self.liveness.on_probe(probe, head)
+                else:
+                    self.under_way.append((due, probe, head))
+            for dpid in self.switches if agents is None else agents:
                 self.liveness.on_agent_report(dpid)
         return View(self.topology)
 
@@ -40,12 +47,17 @@ class Switch:
         if self.dpid in self.wires.mute:
             return
         for port, frame in list(outgoing):
+            self.wires.probes += 1
             head = self.wires.cables.get(PortId(self.dpid, port))
             if head and head not in self.wires.deaf and head.dpid not in self.wires.mute:
-                self.wires.liveness.on_probe(frames.parse(frame, b""), head)
+                due = self.wires.liveness.round + self.wires.delay
+                self.wires.under_way.append((due, frames.parse(frame, b""), head))
         if done:
             self.heard += 1
             done()
+
+    def read_received(self, port, done):
+        done(self.wires.probes if PortId(self.dpid, port) in self.wires.busy else 0)
 
     def close(self):
         del self.wires.switches[self.dpid]
@@ -98,3 +110,50 @@ def test_probes_that_hosts_pass_to_each_other_make_no_link(wires):
         wires.liveness.on_probe(Probe(*tail, wires.liveness.round), head)
         wires.liveness.on_probe(Probe(*head, wires.liveness.round), tail)
     assert wires.topology.version == version
+
+
+def ring(size):
+    return Wires(" ".join(f"n{i}-n{(i + 1) % size}" for i in range(size)))
+
+
+def test_a_full_link_that_drops_its_probes_is_not_a_failed_one(wires):
+    wires.deaf.add(PortId(2, 2))
+    wires.busy.add(PortId(2, 2))
+    assert ("a", "b") in wires.rounds(100).hops
+    wires.busy.clear()
+    assert ("a", "b") not in wires.rounds(MISSES + 2).hops
+
+
+def test_other_traffic_does_not_keep_a_link_alive_for_ever(wires):
+    wires.deaf.add(PortId(2, 2))
+    wires.busy.add(PortId(2, 2))
+    assert ("a", "b") not in wires.rounds(200).hops
+
+
+def test_a_machine_that_grows_slow_invents_no_failure_and_still_finds_a_real_one():
+    wires = ring(8)
+    version = wires.rounds(1).version
+    for wires.delay in (2, 9, 30):
+        assert wires.rounds(60).version == version
+    wires.deaf.add(next(iter(wires.cables)))
+    wires.rounds(100)
+    assert len(wires.topology.down) == 2
+
+
+def test_agents_that_are_all_late_are_waited_for():
+    wires = ring(8)
+    version = wires.rounds(1).version
+    for pause in (3, 9, 30):
+        wires.rounds(pause, agents=())
+        assert wires.rounds(1).version == version
+
+
+def test_a_large_network_costs_no_more_probes_and_finds_a_failure_within_a_cycle():
+    small, large = ring(SMALL_NETWORK), ring(250)
+    cycle = large.liveness.cycle
+    for wires in (small, large):
+        wires.rounds(2 * cycle)
+    assert 0 < large.probes < small.probes
+    large.deaf.add(next(iter(large.cables)))
+    view = large.rounds(cycle + MISSES + 1, agents=range(2, 251))
+    assert (len(large.topology.down), len(view.cloudlets)) == (2, 249)
