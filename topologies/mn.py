@@ -26,6 +26,7 @@ class CloudletHost(mininet.node.Host):
     """A host that runs an agent."""
 
     agent: "subprocess.Popen[bytes] | None" = None
+    starts_agent = True  # False in a subclass whose owner chooses the moment
 
     def config(self, **params: Any) -> Any:
         """Set up the interface, and start the agent."""
@@ -34,7 +35,8 @@ class CloudletHost(mininet.node.Host):
         self.cmd("ethtool -K", self.defaultIntf(), "tx off")
         # Or hundreds of hosts would greet each other in IPv6, which no slice uses.
         self.cmd("echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6")
-        self.start_agent()
+        if self.starts_agent:
+            self.start_agent()
         return result
 
     def popen(self, *args: Any, **options: Any) -> Any:
@@ -84,14 +86,14 @@ class HeldLink(mininet.link.TCLink):
 class ScenarioTopo(mininet.topo.Topo):
     """The switches, hosts and links of a scenario."""
 
-    def build(self, blueprint: dict[str, Any]) -> None:
+    def build(self, blueprint: dict[str, Any], host_class: type = CloudletHost) -> None:
         """`blueprint` comes from `edgebasin.emulation.blueprint`."""
         self.blueprint = blueprint
         for switch in blueprint["switches"]:
             options = {"datapath": blueprint["datapath"], "protocols": "OpenFlow13"}
             self.addSwitch(cls=mininet.node.OVSSwitch, **options, **switch)
         for host in blueprint["hosts"]:
-            self.addHost(cls=CloudletHost, **host)
+            self.addHost(cls=host_class, **host)
             self.addLink(host["name"], host["switch"])
         for link in blueprint["links"]:
             shaped = {"cls": mininet.link.TCLink, **link["shaping"]} if link["shaping"] else {}

@@ -19,6 +19,11 @@ def die_with_parent() -> None:
     _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
 
 
+def name_process(name: str) -> None:
+    """Set what `ps` and `top` call this process. The kernel keeps 15 bytes."""
+    _libc.prctl(_PR_SET_NAME, name.encode()[:15], 0, 0, 0)
+
+
 def signal_group(pid: int, number: int) -> None:
     """Signal a child and whatever it started, if they are still there."""
     with contextlib.suppress(ProcessLookupError, PermissionError):
@@ -42,7 +47,7 @@ def spawn(body: Callable[[], object], name: str, stream_fd: int, log_fd: int) ->
         if os.getppid() == parent:
             # Not a session: Linux would give each one the CPU share of the whole switch daemon.
             os.setpgid(0, 0)
-            _libc.prctl(_PR_SET_NAME, name.encode()[:15], 0, 0, 0)
+            name_process(name)
             signal.set_wakeup_fd(-1)
             for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGPIPE):
                 signal.signal(number, signal.SIG_DFL)

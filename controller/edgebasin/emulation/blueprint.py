@@ -14,6 +14,7 @@ from edgebasin.keyfile import network_key
 from edgebasin.model.problem import Link, Network, Scenario
 
 MAX_SWITCHES = 500
+AGENT_COMMAND = (sys.executable, "-P", "-m", "edgebasin.cloudlet.agent")
 _FASTEST = 1000  # Mbit/s; Mininet shapes nothing above this
 
 
@@ -100,7 +101,7 @@ def make_blueprint(
         key_file.write_text(agent_key(key, network.dpids[node.id]).hex())
         own_logs.mkdir(parents=True, exist_ok=True)
         agent = [
-            *(sys.executable, "-P", "-m", "edgebasin.cloudlet.agent"),
+            *AGENT_COMMAND,
             *(f"--key-file={key_file}", f"--name={node.id}", f"--logs={own_logs}"),
             *(f"--capacity={node.capacity}", f"--used={node.used}"),
             f"--catalogue={agents / 'catalogue.json'}",

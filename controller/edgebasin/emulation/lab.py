@@ -23,9 +23,11 @@ from mininet.node import RemoteController
 
 from edgebasin import compat
 from edgebasin.api.client import Client, Unreachable
+from edgebasin.control.discovery.liveness import SMALL_NETWORK
 from edgebasin.control.openflow import framework
 from edgebasin.emulation import machine, ovs
-from edgebasin.emulation.blueprint import Naming, distinct_links, make_blueprint
+from edgebasin.emulation.blueprint import AGENT_COMMAND, Naming, distinct_links, make_blueprint
+from edgebasin.emulation.fork_server import ForkServer
 from edgebasin.emulation.sandbox import SCRATCH
 from edgebasin.emulation.testbed import Testbed
 from edgebasin.errors import EdgebasinError
@@ -41,6 +43,16 @@ MN_CUSTOM = runpy.run_path(str(TOPOLOGIES / "mn.py"))
 class _Controller(RemoteController):
     def checkListening(self) -> None:
         """It starts while Mininet builds, and the switches retry."""
+
+
+class _Host(MN_CUSTOM["CloudletHost"]):  # type: ignore[misc]
+    starts_agent = False
+    fork_server: ForkServer
+
+    def start_agent(self) -> None:
+        """Fork it, with the arguments of the blueprint's command."""
+        arguments = self.params["agent"][len(AGENT_COMMAND) :]
+        self.agent = self.fork_server.start_agent(self.pid, arguments, self.params["agent_log"])
 
 
 def controller_command(arguments: Sequence[str] = ()) -> list[str]:
@@ -90,12 +102,22 @@ class Lab:
         self.client = Client()
         self.net: Any = None
 
-    def start(self) -> Testbed:
-        """Start everything, and wait until the controller has discovered the network."""
-        ovs.start_private(SCRATCH / "ovs", self.logs)
+    def start(self, say: Callable[[str], None] | None = None) -> Testbed:
+        """Start everything, and wait until the controller has discovered the network.
+
+        `say` hears how a large network is getting on.
+        """
+        ovs.start_database(SCRATCH / "ovs", self.logs)
         self.start_controller()
-        self.start_network()
-        self.wait_for_discovery()
+        self._build_network()
+        if say and len(self.net.switches) > SMALL_NETWORK:
+            say("The hosts and cables are in place; starting the switches")
+        ovs.start_switch_daemon(self.logs)
+        self._start_switches()
+        # Until the switches have their rules, reports would only get in the controller's way.
+        self.wait_for_discovery(("switches", "links"), say)
+        self._start_agents()
+        self.wait_for_discovery(say=say)
         return self.testbed
 
     def start_controller(
@@ -122,13 +144,26 @@ class Lab:
         return controller.wait(30 * machine.patience())
 
     def start_network(self) -> None:
-        """Build and start the Mininet network, with its agents."""
+        """Build and start the Mininet network, with its agents, on a running Open vSwitch."""
+        self._build_network()
+        self._start_switches()
+        self._start_agents()
+
+    def _build_network(self) -> None:
+        _Host.fork_server = ForkServer()
         mininet.log.setLogLevel("error")
         Mininet.inited = True  # or it would raise limits of the whole machine, for good
         controller = _Controller("c0", ip="127.0.0.1", port=6653)
-        self.net = Mininet(MN_CUSTOM["ScenarioTopo"](self.blueprint), controller=controller)
+        self.net = Mininet(MN_CUSTOM["ScenarioTopo"](self.blueprint, _Host), controller=controller)
+
+    def _start_agents(self) -> None:
+        for host in self.net.hosts:
+            host.start_agent()
+
+    def _start_switches(self) -> None:
         self.net.start()
-        if (patience := machine.patience()) > 1:  # a switch drops a controller that is 5 s silent
+        # A switch drops a controller that is 5 s silent.
+        if (patience := machine.patience()) > 1:
             probe = f"inactivity_probe={round(5000 * patience)}"
             changes = (("--", "set", "controller", s.name, probe) for s in self.net.switches)
             machine.run("ovs-vsctl", *(word for change in changes for word in change))
@@ -152,14 +187,19 @@ class Lab:
             return dict(self.client.get("/health"))
         return {}
 
-    def wait_for_discovery(self) -> None:
-        """Until the controller has every switch, link and cloudlet."""
+    def wait_for_discovery(
+        self,
+        kinds: Sequence[str] = ("switches", "links", "cloudlets"),
+        say: Callable[[str], None] | None = None,
+    ) -> None:
+        """Until the controller has all that there are of these kinds."""
         network = self.scenario.network
-        wanted = {
+        totals = {
             "switches": len(network.nodes),
             "links": len(distinct_links(network)),
             "cloudlets": sum(node.host for node in network.nodes),
         }
+        wanted = {kind: totals[kind] for kind in kinds}
 
         def progress() -> str:
             health = self.health()
@@ -168,8 +208,10 @@ class Lab:
             )
             return f"the controller to discover the network (it has {found})"
 
-        limit = 40 + len(network.nodes)
-        machine.wait_for(lambda: wanted.items() <= self.health().items(), progress, limit, 0.1)
+        limit, every = 40 + len(network.nodes), 0.05 + len(network.nodes) / 500
+        machine.wait_for(
+            lambda: wanted.items() <= self.health().items(), progress, limit, every, say
+        )
 
     def host(self, node: str) -> Any:
         """The node's Mininet host."""

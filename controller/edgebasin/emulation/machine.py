@@ -25,6 +25,7 @@ PROGRAMS = {
     "ethtool": "ethtool",
     "setpriv": "util-linux",
 }
+_PROGRESS_EVERY = 10.0  # seconds
 _TITLES = {"openvswitch-switch": "Open vSwitch", "mininet": "Mininet"}
 
 
@@ -81,11 +82,15 @@ def wait_for(
     what: str | Callable[[], str],
     seconds: float = 30,
     every: float = 0.05,
+    say: Callable[[str], None] | None = None,
 ) -> _T:
-    """Poll until `condition` gives something true, and return that."""
+    """Poll until `condition` gives something true, and return that. `say` hears of a long wait."""
     limit = seconds * patience()
-    deadline = time.monotonic() + limit
+    deadline, next_word = time.monotonic() + limit, time.monotonic() + _PROGRESS_EVERY
     while not (result := condition()):
+        if say and time.monotonic() > next_word:
+            say(f"Waiting for {what if isinstance(what, str) else what()}")
+            next_word = time.monotonic() + _PROGRESS_EVERY
         if time.monotonic() > deadline:
             awaited = what if isinstance(what, str) else what()
             raise EdgebasinError(

@@ -32,6 +32,12 @@ def start_daemon(command: list[str], log: Path, **options: object) -> "subproces
 
 def start_private(folder: Path, logs: Path) -> None:
     """Start the daemons, and point this process's ovs-* commands at them."""
+    start_database(folder, logs)
+    start_switch_daemon(logs)
+
+
+def start_database(folder: Path, logs: Path) -> None:
+    """The first half of `start_private`, which is all that Mininet needs to build a network."""
     folder.mkdir()
     os.environ.update(
         dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"), str(folder))
@@ -43,7 +49,11 @@ def start_private(folder: Path, logs: Path) -> None:
     )
     machine.wait_for(address.exists, "ovsdb-server", every=0.01)
     machine.run("ovs-vsctl", "--retry", "--no-wait", "init")
-    start_daemon(["ovs-vswitchd", f"unix:{address}", "--pidfile"], logs / "ovs.log")
+
+
+def start_switch_daemon(logs: Path) -> None:
+    """The second half. Once it runs, each new interface makes it look at them all again."""
+    start_daemon(["ovs-vswitchd", "--pidfile"], logs / "ovs.log")
 
 
 def ofctl(command: str, switch: str, *arguments: str) -> str:

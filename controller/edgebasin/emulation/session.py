@@ -62,7 +62,7 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
     datapath = _datapath(lab)
     switches = len(scenario.network.nodes)
     say(f"Building {switches} switch{'es' * (switches != 1)} on Open vSwitch's {datapath} datapath")
-    testbed = lab.start()
+    testbed = lab.start(say)
     health = lab.health()
     say(
         f"The controller found {counted(health['links'], 'link')}"
@@ -70,7 +70,7 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
     )
     if not kernels_compiled():
         say("Compiling the planner; this happens once")
-    details = testbed.provision()
+    details = testbed.provision(say)
     active = sum(detail["state"] == "active" for detail in details)
     say(
         f"{active} of {counted(len(details), 'slice')} active"
@@ -101,7 +101,7 @@ def _run(
         ok = report["ok"]
     try:
         if options.keep:
-            budget = preflight.budget(scenario) / options.scale
+            budget = preflight.budget(lab.scenario) / options.scale
             allowances = background_traffic.Allowances(details, budget, output.warn)
             background_traffic.keep_streaming(testbed, allowances, options.size)
         if options.cli:

@@ -1,13 +1,14 @@
 """A running network as the measurements see it, whether we built it or the user did."""
 
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from edgebasin.api.client import Client, application_path
 from edgebasin.emulation import machine
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Scenario
+from edgebasin.parsing.messages import counted
 from edgebasin.scenario.writing import batch_to_json
 
 Detail = dict[str, Any]  # an application, as the API describes it
@@ -42,15 +43,17 @@ class Testbed:
         """The same for all the scenario's applications."""
         return [self.detail(application.name) for application in self.scenario.applications]
 
-    def provision(self) -> list[Detail]:
+    def provision(self, say: Callable[[str], None] | None = None) -> list[Detail]:
         """Ask for the scenario's applications, and wait until each is served or cannot be."""
         self.client.first_answer("/health", _DISCOVERY_SECONDS * machine.patience())
         self.client.request("POST", "/apply", batch_to_json(self.scenario))
-        wait_for_slices(self.client, {each.name for each in self.scenario.applications})
+        wait_for_slices(self.client, {each.name for each in self.scenario.applications}, say)
         return self.details()
 
 
-def wait_for_slices(client: Client, names: Collection[str]) -> None:
+def wait_for_slices(
+    client: Client, names: Collection[str], say: Callable[[str], None] | None = None
+) -> None:
     """Until none is on its way, other than those that wait for a host which is not coming."""
     late: list[Detail] = []
     changed, seen = time.monotonic(), None
@@ -68,7 +71,7 @@ def wait_for_slices(client: Client, names: Collection[str]) -> None:
 
     def progress() -> str:
         shown = (f"{each['name']} ({each['reason'] or each['state']})" for each in late[:3])
-        return f"the slices of {', '.join(shown)}"
+        return f"{len(late)} of {counted(len(names), 'slice')}, such as {', '.join(shown)}"
 
     limit = _PROVISIONING_SECONDS + len(names) / 5
-    machine.wait_for(done, progress, limit, 0.05 + len(names) / 1000)
+    machine.wait_for(done, progress, limit, 0.05 + len(names) / 1000, say)
