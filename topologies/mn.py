@@ -60,16 +60,16 @@ class CloudletHost(mininet.node.Host):
 
 
 class HeldLink(mininet.link.TCLink):
-    """A link with a delay on a kernel without netem: two cables, and a process between them."""
+    """A link that is shaped in user space: two cables, and a process between them."""
 
     line: "subprocess.Popen[str] | None" = None  # one for all links; it ends when Mininet does
 
-    def __init__(self, *args: Any, held_ms: float, command: list[str], **options: Any) -> None:
+    def __init__(self, *args: Any, held: list[float], command: list[str], **options: Any) -> None:
         super().__init__(*args, txo=False, **options)  # the process sees frames as a wire would
         HeldLink.line = HeldLink.line or subprocess.Popen(
             command, stdin=subprocess.PIPE, text=True, start_new_session=True
         )
-        print(f"{self.intf1}d {self.intf2}d {held_ms}", file=HeldLink.line.stdin, flush=True)
+        print(f"{self.intf1}d {self.intf2}d", *held, file=HeldLink.line.stdin, flush=True)
 
     def makeIntfPair(
         self, name1: str, name2: str, mac1: str, mac2: str, *_: Any, **__: Any
@@ -97,9 +97,8 @@ class ScenarioTopo(mininet.topo.Topo):
             self.addLink(host["name"], host["switch"])
         for link in blueprint["links"]:
             shaped = {"cls": mininet.link.TCLink, **link["shaping"]} if link["shaping"] else {}
-            if link["held_ms"]:
-                held = {"held_ms": link["held_ms"], "command": blueprint["delay_line"]}
-                shaped |= {"cls": HeldLink, **held}
+            if link["held"]:
+                shaped = {"cls": HeldLink, "held": link["held"], "command": blueprint["delay_line"]}
             self.addLink(*link["ends"], **shaped)
 
 

@@ -1,12 +1,10 @@
 """Every integration test runs in namespaces of its own, so none can disturb the machine or another.
 
 The test's body runs in a forked process there. Without root, Mininet or Open vSwitch the tests
-fail, and so does any test that leaves a traceback in the controller's log. The only skip is the
-`needs_queueing` mark, for a kernel without htb.
+fail, and so does any test that leaves a traceback in the controller's log. None is ever skipped.
 """
 
 import inspect
-import os
 
 import pytest
 
@@ -14,9 +12,6 @@ from edgebasin.emulation import machine, sandbox
 
 
 def pytest_itemcollected(item):
-    for mark in item.iter_markers("needs_queueing"):
-        if os.geteuid() == 0 and not machine.has_queueing(*mark.args):
-            item.add_marker(pytest.mark.skip(f"this kernel has no {mark.args[0]}"))
     seconds = float(item.config.getini("timeout")) * machine.patience()
     item.add_marker(pytest.mark.timeout(seconds))
 

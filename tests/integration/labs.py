@@ -30,10 +30,10 @@ def edgebasin(*arguments, **options):
     return done
 
 
-def running(scenario, algorithm="auto", framework="ryu", scale=SCALE):
+def running(scenario, algorithm="auto", framework="ryu", scale=SCALE, **options):
     """A lab in which the scenario's applications are served, or cannot be."""
     os.environ["EDGEBASIN_FRAMEWORK"] = framework
-    lab = Lab(scenario, scale, algorithm=algorithm)
+    lab = Lab(scenario, scale, algorithm=algorithm, **options)
     lab.start().provision()
     assert lab.health()["framework"] == framework
     return lab

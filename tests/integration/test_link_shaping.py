@@ -9,17 +9,21 @@ from dataclasses import replace
 
 import pytest
 
+from edgebasin.emulation.machine import wait_for
 from edgebasin.model.problem import Function
 from edgebasin.scenario.writing import scenario_to_json
 from tests.integration.labs import (
     assert_clean,
+    assert_lossless,
     by_name,
     edgebasin,
     fault,
     links_of,
     measure,
     running,
+    start_streams,
     udp,
+    wait_for_flow,
     wait_for_log,
     wait_for_slice,
 )
@@ -102,7 +106,7 @@ def test_a_deadline_turns_a_stream_onto_a_dearer_quicker_way_and_the_packets_tak
         wait_for_slice(lab, "quick")
 
 
-def test_a_kernel_that_cannot_shape_links_gets_a_warning_and_still_delays_them(tmp_path):
+def test_a_kernel_that_cannot_shape_links_still_has_them_shaped(tmp_path):
     (tmp_path / "tc").symlink_to("/bin/false")
     shaped = with_first_link_shaped(app("one", "b", {"a": 2}, ""), delay=DELAY, bandwidth=0.01)
     report, said = emulate(
@@ -110,12 +114,23 @@ def test_a_kernel_that_cannot_shape_links_gets_a_warning_and_still_delays_them(t
     )
     assert_clean(report)
     assert report["applications"][0]["latency_ms"]["mean"] >= DELAY
-    for warning in ("no htb, so the links' bandwidths are left out", "and its bandwidth is 0.01"):
-        assert warning in said
-        assert warning in str(report["warnings"])
+    assert report["applications"][0]["latency_ms"]["max"] > 1000  # they queue for the link
+    assert "and its bandwidth is 0.01" in said
+    assert "and its bandwidth is 0.01" in str(report["warnings"])
 
 
-@pytest.mark.needs_queueing("htb")
+def test_a_full_link_harms_no_slice_on_other_links_and_does_not_pass_for_a_failed_one():
+    heavy, elsewhere = app("heavy", "b", {"a": 60}, ""), app("elsewhere", "c", {"b": 5})
+    lab = running(with_first_link_shaped(heavy, elsewhere, bandwidth=0.1))
+    measurement = start_streams(lab)
+    streams = measurement.traffic.streams
+    wait_for(lambda: streams["heavy"].sent - streams["heavy"].sink.delivered > 1500, "a full queue")
+    wait_for_flow(measurement, "elsewhere", more=50)
+    assert " is down" not in lab.controller_log()
+    fault(lab, "link-down:a,b")  # or the queue would take a quarter of a minute to drain
+    assert_lossless(by_name(measurement.finish())["elsewhere"])
+
+
 def test_a_link_carries_its_bandwidth_and_no_more():
     shaped = with_first_link_shaped(app("light", "b", {"a": 1}, ""), bandwidth=BANDWIDTH)
     lab = running(shaped)

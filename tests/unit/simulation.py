@@ -6,7 +6,8 @@ from collections import deque
 from edgebasin.cloudlet.addresses import AGENT_PORT
 from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
 from edgebasin.cloudlet.control_channel import ControlChannel
-from edgebasin.cloudlet.signed_messages import agent_key, digest, host_key, read_hint
+from edgebasin.cloudlet.orders import Orders
+from edgebasin.cloudlet.signed_messages import agent_key, host_key, read_hint
 from edgebasin.control.core import Core
 from edgebasin.control.discovery import frames
 from edgebasin.control.openflow.ports import Port, PortId
@@ -104,7 +105,7 @@ class Agent:
 
     def __init__(self, host, key, **description):
         """`key` is the host's name or a switch's datapath id."""
-        self.host, self.orders, self.hints = host, {"stages": {}}, []
+        self.host, self.orders, self.hints, self.holding = host, Orders(), [], ""
         self.description = {"inline_programs": ["nftables", "placeholder"]} | description
         is_named = isinstance(key, str)
         self.channel = ControlChannel(
@@ -112,19 +113,20 @@ class Agent:
         )
 
     def report(self):
-        stages = {port: {"pids": [int(port)]} for port in self.orders["stages"]}
+        stages = {port: {"pids": [port]} for port in self.orders.by_port}
+        held = {"holding": self.holding, "lacking": self.orders.lacking, "stages": stages}
         # A reply to this packet is one from the host to the controller.
         back = frames.Packet(frames.SERVICE_MAC, SERVICE, self.host.ip, 17, False, AGENT_PORT, 9)
-        for datagram in self.channel.report(
-            self.description | {"holding": digest(self.orders), "stages": stages}
-        ):
+        for datagram in self.channel.report(self.description | held):
             self.host.send(frames.reply_frame(back, datagram), Reason.CONTROL)
 
     def hear(self, datagram):
         if hint := read_hint(datagram):
             self.hints.append(hint)
         elif (message := self.channel.receive(datagram)) or hint == "":
-            self.orders = (message or {}).get("orders", self.orders)
+            if orders := (message or {}).get("orders"):
+                self.orders.receive(orders.pop("stages"))
+                self.holding = self.orders.digest(orders)
             self.report()
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from edgebasin import __version__
 from edgebasin.api import responses
-from edgebasin.api.slice_views import cost_of, load_of, serving
+from edgebasin.api.slice_views import cost_of, serving
 from edgebasin.control.core import Core
 from edgebasin.control.discovery.stations import Station
 from edgebasin.control.discovery.topology import Hop
@@ -103,7 +103,7 @@ def _links(core: Core) -> list[responses.TopologyLink]:
 
 def topology(core: Core) -> responses.TopologyAnswer:
     """The discovered network, with loads and rates."""
-    load = load_of(serving(core))
+    load = core.manager.serving_load.load
     return {
         "version": core.topology.version,
         "nodes": _nodes(core, load),
@@ -141,7 +141,7 @@ def health(core: Core) -> responses.Health:
         "cloudlets": len(core.view.cloudlets),
         "slices": slices,
         "rules": core.reconciler.total_rules,
-        "cost": cost_of(core, deployments, load_of(deployments)),
+        "cost": cost_of(core, deployments),
         "warnings": core.alarms.current(),
         "service_address": core.settings.service_address,
         "state": str(core.settings.state.resolve()),

@@ -81,6 +81,7 @@ class RunningStage(TypedDict):
     instances: int
     port: int
     pids: list[int]
+    shared: bool
     handled: list[int] | None
     restarts: int
     last_crash: str

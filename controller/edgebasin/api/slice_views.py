@@ -1,7 +1,7 @@
 """Slices, as the API shows them. These run on the controller's loop."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from edgebasin.api import responses
 from edgebasin.cloudlet.addresses import loop_address
@@ -21,19 +21,12 @@ def serving(core: Core) -> list[Deployment]:
     return [slice.serving for slice in core.manager.slices.values() if slice.serving]
 
 
-def load_of(deployments: Sequence[Deployment]) -> Counter[str]:
-    """The MHz that they take on each node."""
-    load: Counter[str] = Counter()
-    for deployment in deployments:
-        load.update(deployment.load)
-    return load
-
-
-def cost_of(
-    core: Core, deployments: Sequence[Deployment], load: Mapping[str, float]
-) -> responses.CostByPart:
+def cost_of(core: Core, deployments: Sequence[Deployment]) -> responses.CostByPart:
     """Each cloudlet's balance cost is shared out by MHz, so that slices add up to the whole."""
-    prices, own, nodes = core.scheduler.prices, load_of(deployments), core.view.network.by_id
+    prices, nodes = core.scheduler.prices, core.view.network.by_id
+    load, own = core.manager.serving_load.load, Counter[str]()
+    for deployment in deployments:
+        own.update(deployment.load)
     compute = prices.compute * sum(own.values())
     transfer = sum(deployment.transfer for deployment in deployments)
     balance = prices.balance * sum(
@@ -49,9 +42,7 @@ def cost_of(
     }
 
 
-def _summary(
-    core: Core, slice: Lifecycle, load: Mapping[str, float]
-) -> responses.ApplicationSummary:
+def _summary(core: Core, slice: Lifecycle) -> responses.ApplicationSummary:
     application, deployment = slice.application, slice.serving
     return {
         "name": application.name,
@@ -65,7 +56,7 @@ def _summary(
         "state": slice.state,
         "reason": slice.reason,
         "generation": deployment.generation if deployment else None,
-        "cost": cost_of(core, [deployment], load) if deployment else None,
+        "cost": cost_of(core, [deployment]) if deployment else None,
         "deadline": application.deadline,
         "delay": max(deployment.delays.values(), default=0.0) if deployment else None,
         "nodes": {
@@ -83,8 +74,7 @@ def _summary(
 
 def summaries(core: Core, slices: Sequence[Lifecycle]) -> responses.ApplicationList:
     """Each slice's request, state and cost."""
-    load = load_of(serving(core))
-    return {"applications": [_summary(core, slice, load) for slice in slices]}
+    return {"applications": [_summary(core, slice) for slice in slices]}
 
 
 def plan(deployment: Deployment) -> responses.SlicePlan:
@@ -143,6 +133,7 @@ def _stages(core: Core, deployment: Deployment) -> list[responses.RunningStage]:
                 "instances": stage.instances,
                 "port": stage.port,
                 "pids": status.pids,
+                "shared": status.shared,
                 "handled": status.handled,
                 "restarts": status.restarts,
                 "last_crash": status.last_crash,
@@ -155,7 +146,7 @@ def _stages(core: Core, deployment: Deployment) -> list[responses.RunningStage]:
 
 def detail(core: Core, slice: Lifecycle) -> responses.ApplicationDetail:
     """A slice's summary, with its plan, links and processes."""
-    summary, deployment = _summary(core, slice, load_of(serving(core))), slice.serving
+    summary, deployment = _summary(core, slice), slice.serving
     if not deployment:
         return {
             **summary,

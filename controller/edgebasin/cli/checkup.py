@@ -192,12 +192,15 @@ def _kernel() -> Iterator[Finding]:
     if namespaces.obstacle():
         detail = "transparent slices can have no functions without ip and nft"
         yield Finding(Severity.NOTE, "Inline functions", detail, "sudo apt-get install nftables")
-    for subject, discipline in (("Link delay", "netem"), ("Link bandwidth", "htb")):
-        if machine.has_queueing(discipline):
+    for subject, discipline, is_used in (
+        ("Link delay", "netem", True),
+        ("Link bandwidth", "htb", machine.has_kernel_datapath()),
+    ):
+        if is_used and machine.has_queueing(discipline):
             yield Finding(Severity.OK, subject, discipline)
         else:
-            instead = "does that in user space" if discipline == "netem" else "leaves it out"
-            detail = f"this kernel has no {discipline}, so the emulation {instead}"
+            lacking = discipline if is_used else "openvswitch module"
+            detail = f"this kernel has no {lacking}, so the emulation does that in user space"
             yield Finding(Severity.NOTE, subject, detail, _USE_THE_VM)
 
 

@@ -1,6 +1,7 @@
 """The commands that run a scenario on Mininet."""
 
 import contextlib
+import enum
 import json
 import math
 import os
@@ -90,6 +91,22 @@ ServerCommand = Annotated[
 ]
 
 
+class Processes(enum.StrEnum):
+    """Whether each instance of a built-in program has a process of its own."""
+
+    OWN = "own"
+    SHARED = "shared"
+
+
+ProcessesOption = Annotated[
+    Processes | None,
+    typer.Option(
+        help="A process for each instance of a built-in program, or one for each cloudlet.",
+        show_default="own, if that fits",
+    ),
+]
+
+
 def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
@@ -176,6 +193,18 @@ def _open_api(address: str | None) -> "socket.socket":
         return listen(settings.api_host, 0, "the API", "give one with --api")
 
 
+def _check_room(scenario: "Scenario", processes: Processes | None) -> bool:
+    """Raise EdgebasinError if it cannot fit. Returns whether built-in programs share a process."""
+    from edgebasin.emulation import kernel_limits, machine, preflight
+
+    free = machine.available_memory()
+    shared = processes is Processes.SHARED if processes else preflight.must_share(scenario, free)
+    preflight.check_memory(scenario, free, shared)
+    needed = preflight.likely_processes(scenario, shared)
+    preflight.check_kernel(kernel_limits.RunSize.of(scenario, needed))
+    return shared
+
+
 @commands.command()
 def emulate(
     scenario_path: ScenarioPath,
@@ -192,11 +221,12 @@ def emulate(
     capture: Capture = None,
     client: ClientCommand = None,
     server: ServerCommand = None,
+    processes: ProcessesOption = None,
 ) -> None:
     """Run a scenario on Mininet, and report what the packets did. Needs root."""
     import shlex
 
-    from edgebasin.emulation import kernel_limits, machine, preflight, sandbox, session
+    from edgebasin.emulation import machine, preflight, sandbox, session
     from edgebasin.emulation.faults import parse_fault
     from edgebasin.planning.api import check_algorithm
 
@@ -226,8 +256,7 @@ def emulate(
     last_fault = max((fault.second for fault in parsed), default=None)
     seconds = checked_duration(duration, last_fault)
     machine.check_machine(shlex.join(sys.argv))
-    preflight.check_memory(scenario, machine.available_memory())
-    preflight.check_kernel(kernel_limits.RunSize.of(scenario, preflight.likely_processes(scenario)))
+    shared = _check_room(scenario, processes)
     scale = preflight.choose_scale(scenario, scale, bool(parsed), warn)
     if duration is None and not parsed:
         seconds = preflight.choose_duration(scenario, scale)
@@ -243,6 +272,7 @@ def emulate(
         api=_open_api(api) if api or cli or keep else None,
         cli=cli,
         keep=keep,
+        shared_process=shared,
         capture=capture,
         commands=programs,
     )
@@ -285,4 +315,5 @@ def blueprint(scenario_path: Annotated[Path | None, typer.Argument()] = None) ->
     # A controller that is running knows where its key is, whichever folder mn was started in.
     with contextlib.suppress(EdgebasinError):
         key = existing_key(Path(Client(timeout=5).get("/health")["state"]))
-    print(json.dumps(make_blueprint(scenario, path, state, state / "logs", print_warning, key)))
+    shared = _check_room(scenario, None)
+    print(json.dumps(make_blueprint(scenario, path, state, state / "logs", key, shared)))

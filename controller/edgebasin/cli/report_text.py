@@ -51,7 +51,7 @@ def _timing(entry: Json) -> Iterator[tuple[str, str]]:
 def _processes(entry: Json) -> Iterator[tuple[str, str]]:
     for stage in entry["stages"]:
         place = f"{stage['function']} on {stage['node']}"
-        if stage["instances"] > 1 and stage["handled"]:
+        if len(stage["handled"] or ()) > 1:
             yield (
                 "shared",
                 f"{place}: its instances handled {', '.join(map(str, stage['handled']))}",
@@ -160,6 +160,11 @@ def describe_report(report: Json) -> str:
         f"VNF processes: {report['processes']}. Slice rules: {report['rules']}. "
         f"Cost: {rounded(report['cost']['total'])} ({report['algorithm']})."
     )
+    if report["shared_processes"]:
+        lines.append(
+            f"The built-in programs on each cloudlet shared one process;"
+            f" the plan has {counted(report['instances'], 'instance')}."
+        )
     lines.append(
         f"Rates are in the scenario's unit, at {report['scale']:g} packets/s for each unit."
     )

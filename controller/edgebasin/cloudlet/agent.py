@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import logging
 import os
+import resource
 import select
 import signal
 import socket
@@ -18,7 +19,8 @@ from edgebasin.cloudlet.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
 from edgebasin.cloudlet.catalogue import Command, load_catalogue
 from edgebasin.cloudlet.control_channel import ControlChannel
 from edgebasin.cloudlet.interfaces import InterfaceSetup, interfaces
-from edgebasin.cloudlet.signed_messages import MAX_HOST_NAME, Message, digest, read_hint
+from edgebasin.cloudlet.orders import Orders
+from edgebasin.cloudlet.signed_messages import MAX_HOST_NAME, Message, TooLong, read_hint
 from edgebasin.cloudlet.stages import Site
 from edgebasin.cloudlet.supervisor import Supervisor
 from edgebasin.errors import EdgebasinError
@@ -30,6 +32,10 @@ PROBLEM = "problem: "  # starts each line of the log that says why the agent is 
 _FIRST_INTERVAL = 0.5  # seconds between reports, until the controller says otherwise
 _SILENCE = 3.0  # seconds without a first answer, after which the log says so
 _PROMPT_GAP = 0.02  # seconds between reports, however often it is prompted
+# Within what the switch lets through to the controller, however often programs crash.
+_DATAGRAMS_A_SECOND, _BURST, _LONGEST_REPORT = 80, 150, 24
+_DETAILS = ("log", "last_crash", "handled")
+_OPEN_FILES = 16_384  # a socket for each stage, and several for each inline instance
 
 
 def _offer(catalogue: Mapping[str, Command]) -> Message:
@@ -59,8 +65,11 @@ class Agent:
         self._controller = (site.service_address, AGENT_PORT)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)
         self._interval = _FIRST_INTERVAL
+        self._orders = Orders()
         self._holding = ""
+        self._quiet_until = 0.0
         self._problem = ""
         self._started = self._reported = self._next_report = time.monotonic()
 
@@ -81,7 +90,10 @@ class Agent:
                     signals.recv(4096)
                 news = self._socket in ready and self._listen()
                 now = time.monotonic()
-                if self._supervisor.tend(now) or news or now >= self._next_report:
+                if self._supervisor.tend(now) or news:
+                    self._next_report = now
+                self._next_report = max(self._next_report, self._quiet_until)
+                if now >= self._next_report:
                     self._report(now)
                     self._supervisor.trim_logs(now)
                     self._reported, self._next_report = now, now + self._interval
@@ -110,8 +122,11 @@ class Agent:
             case {"orders": {"stages": dict(stages), "interval": float(interval)} as orders}:
                 if self._problem or not self._holding:
                     log.info(ACCEPTED)
-                self._holding, self._interval, self._problem = digest(orders), interval, ""
-                self._supervisor.apply(stages, time.monotonic())
+                self._orders.receive(stages)
+                settings = {key: value for key, value in orders.items() if key != "stages"}
+                self._holding = self._orders.digest(settings)
+                self._interval, self._problem = interval, ""
+                self._supervisor.apply(self._orders.by_port, time.monotonic())
                 if orders.get("fill_checksums"):
                     self._fill_checksums()
         return message is not None
@@ -139,13 +154,29 @@ class Agent:
             "other_macs": [each.mac for each in present if each not in own][:64],
         }
 
+    def _compose_report(self, now: float) -> list[bytes]:
+        """Without the details that are only shown to users, if it would be too long with them."""
+        held = {"holding": self._holding, "lacking": self._orders.lacking}
+        report, stages = (
+            self._description | self._describe_host() | held,
+            self._supervisor.status(now),
+        )
+        with contextlib.suppress(TooLong):
+            if len(whole := self._channel.report(report | {"stages": stages})) <= _LONGEST_REPORT:
+                return whole
+        brief = {
+            port: {key: value for key, value in status.items() if key not in _DETAILS}
+            for port, status in stages.items()
+        }
+        return self._channel.report(report | {"stages": brief})
+
     def _report(self, now: float) -> None:
-        status = {"holding": self._holding, "stages": self._supervisor.status(now)}
         problem = "no controller answers. Is this host's switch connected to one?"
         try:
-            for datagram in self._channel.report(
-                self._description | self._describe_host() | status
-            ):
+            datagrams = self._compose_report(now)
+            paid_from = max(self._quiet_until, now - _BURST / _DATAGRAMS_A_SECOND)
+            self._quiet_until = paid_from + len(datagrams) / _DATAGRAMS_A_SECOND
+            for datagram in datagrams:
                 self._socket.sendto(datagram, self._controller)
         except OSError as error:  # no route yet, or the link is down: try again later
             problem = (
@@ -187,6 +218,11 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
         help="keep routes to the service addresses on this interface, and turn off its checksum"
         " offload if the switch needs that; needs root",
     )
+    add(
+        "--shared-process",
+        action="store_true",
+        help="run all built-in programs in one process, to save memory",
+    )
     add("--exit-with", type=int, metavar="PID", help="end when this process does")
     return parser.parse_args(argv)
 
@@ -198,6 +234,14 @@ def _read_key(path: Path) -> tuple[bytes, str]:
         if len(key := bytes.fromhex(digits)) == 32 and len(host.encode()) <= MAX_HOST_NAME:
             return key, host
     raise EdgebasinError(f"{path}: not a key; make one with `edgebasin agent-key DPID`")
+
+
+def _allow_open_files() -> None:
+    """The usual limit is 1,024. Only root may go above the hard one."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in (min(hard, _OPEN_FILES), _OPEN_FILES):
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), max(hard, wanted)))
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -213,7 +257,13 @@ def main(argv: list[str] | None = None) -> None:
         sys.exit(f"edgebasin-agent: {error}")
     except OSError as error:
         sys.exit(f"edgebasin-agent: {error.filename or '--exit-with'}: {error.strerror}")
-    site = Site(str(arguments.service_address), catalogue, arguments.logs.resolve())
+    site = Site(
+        str(arguments.service_address),
+        catalogue,
+        arguments.logs.resolve(),
+        arguments.shared_process,
+    )
+    _allow_open_files()
     description = {"name": arguments.name, "capacity": arguments.capacity, "used": arguments.used}
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     log.info("agent %d is calling the controller at %s", os.getpid(), site.service_address)

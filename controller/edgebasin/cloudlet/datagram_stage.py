@@ -19,6 +19,20 @@ _SO_RCVBUFFORCE = 33
 _QUEUE_BYTES = 2**20
 
 
+def is_built_in(order: Mapping[str, Any]) -> bool:
+    """Whether the order is for an aggregator or a built-in function."""
+    return order["program"] in (aggregator.PROGRAM, *programs.BUILT_IN)
+
+
+def built_in_program(order: Mapping[str, Any]) -> pacing.Paced:
+    """Raises ValueError if the order's options are wrong."""
+    program, options = order["program"], order["options"]
+    if program == aggregator.PROGRAM:
+        return aggregator.Aggregator(options["aggregate"], options["rate"])
+    handle = programs.handler(program, order["function"], options)
+    return Shaper(handle, **order["shaping"]) if order.get("shaping") else pacing.Immediate(handle)
+
+
 class DatagramStage(StageProcesses):
     """The socket is connected to the service address, so an instance knows no next hop."""
 
@@ -38,18 +52,13 @@ class DatagramStage(StageProcesses):
             raise OSError(f"UDP port {port}: {error.strerror}") from None
 
     def _choose_body(self) -> Callable[[int], object]:
-        program, options = self.order["program"], self.order["options"]
-        if program == aggregator.PROGRAM:
-            merger = aggregator.Aggregator(options["aggregate"], options["rate"])
-            return lambda index: pacing.serve(merger, lambda: self._count(index))
-        if program in programs.BUILT_IN:
-            handle = programs.handler(program, self.order["function"], options)
-            if shaping := self.order.get("shaping"):
-                shaper = Shaper(handle, **shaping)
-                return lambda index: pacing.serve(shaper, lambda: self._count(index))
-            return lambda index: self._serve(handle, index)
-        command = self._command(inline=False)
-        return lambda index: self._execute(command, index)
+        if not is_built_in(self.order):
+            command = self._command(inline=False)
+            return lambda index: self._execute(command, index)
+        program = built_in_program(self.order)
+        if isinstance(program, pacing.Immediate):  # a blocking read wakes one instance, not all
+            return lambda index: self._serve(program.handle, index)
+        return lambda index: pacing.serve(program, lambda: self._count(index))
 
     def _count(self, index: int) -> None:
         self._handled[index] += 1

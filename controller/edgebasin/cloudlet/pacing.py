@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import NoReturn, Protocol
 
-from edgebasin.cloudlet.vnf import forward
+from edgebasin.cloudlet.vnf import Handler, forward
 
 
 class Paced(Protocol):
@@ -21,6 +21,25 @@ class Paced(Protocol):
 
     def release(self, now: float) -> bytes:
         """The next datagram. Call it when `wait` says 0."""
+
+
+class Immediate:
+    """A plain function, which holds nothing back."""
+
+    def __init__(self, handle: Handler) -> None:
+        self.handle = handle
+
+    def take(self, datagram: bytes, now: float) -> bytes | None:
+        """Run it."""
+        return self.handle(datagram)
+
+    def wait(self, now: float) -> float | None:
+        """Nothing is ever due."""
+        return None
+
+    def release(self, now: float) -> bytes:
+        """Never called."""
+        raise AssertionError("nothing is held")
 
 
 def serve(program: Paced, on_datagram: Callable[[], None]) -> NoReturn:

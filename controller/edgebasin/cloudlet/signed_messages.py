@@ -15,7 +15,7 @@ _HEADER = struct.Struct("!4sQBB")  # magic and version, message id, piece, piece
 _MAGIC, _NAMED, _HINT = b"EBA1", b"EBN1", b"EBH1"
 MAX_HOST_NAME = 100  # bytes, which fit in a datagram beside a piece
 _TAG = 16
-_PIECE = 1300
+_PIECE, _MOST_PIECES = 1300, 255
 
 
 def agent_key(network_key: bytes, dpid: int) -> bytes:
@@ -64,11 +64,18 @@ def _tag(key: bytes, direction: Direction, content: bytes) -> bytes:
     return hmac.digest(key, direction + content, "sha256")[:_TAG]
 
 
+class TooLong(Exception):
+    """No receiver could put the message together."""
+
+
 def sign(key: bytes, direction: Direction, message: Message) -> list[bytes]:
-    """The message as datagrams, each with its own signature."""
-    body = zlib.compress(json.dumps(message, separators=(",", ":")).encode(), 1)
+    """The message as datagrams, each with its own signature. Raises TooLong."""
+    text = json.dumps(message, separators=(",", ":")).encode()
+    body = zlib.compress(text, 1)
     identity = int.from_bytes(hashlib.sha256(body).digest()[:8])
     pieces = [body[start : start + _PIECE] for start in range(0, len(body), _PIECE)]
+    if len(pieces) > _MOST_PIECES or len(text) > MAX_MESSAGE:
+        raise TooLong
     contents = (
         _HEADER.pack(_MAGIC, identity, index, len(pieces)) + piece
         for index, piece in enumerate(pieces)

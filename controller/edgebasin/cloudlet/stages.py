@@ -35,6 +35,7 @@ class Site:
     service_address: str
     catalogue: Mapping[str, Command]
     logs: Path
+    shares_process: bool = False  # whether the built-in programs all run in one
 
 
 @dataclass

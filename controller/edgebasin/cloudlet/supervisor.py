@@ -7,13 +7,16 @@ import signal
 from collections.abc import Mapping
 from typing import Any
 
-from edgebasin.cloudlet.datagram_stage import DatagramStage
+from edgebasin.cloudlet.datagram_stage import DatagramStage, is_built_in
 from edgebasin.cloudlet.inline_stage import InlineStage
 from edgebasin.cloudlet.interfaces import Uplink
+from edgebasin.cloudlet.shared_process import SharedProcess, SharedStage
 from edgebasin.cloudlet.spawning import signal_group
 from edgebasin.cloudlet.stages import Site, StageProcesses
 
 log = logging.getLogger(__name__)
+
+_LONGEST_ERROR = 300  # characters; an error may quote a user's options
 
 
 class Supervisor:
@@ -24,13 +27,14 @@ class Supervisor:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._stages: dict[str, StageProcesses] = {}
-        self._errors: dict[str, str] = {}
+        self._stages: dict[int, StageProcesses] = {}
+        self._shared = SharedProcess(site)
+        self._errors: dict[int, str] = {}
         self._ending: dict[int, float] = {}
         self._next_trim = 0.0
         self._uplink: Uplink | None = None
 
-    def apply(self, orders: Mapping[str, Mapping[str, Any]], now: float) -> None:
+    def apply(self, orders: Mapping[int, Mapping[str, Any]], now: float) -> None:
         """Stop the stages that are no longer ordered, and set up the new ones."""
         for port, stage in list(self._stages.items()):
             if port not in orders or (ended := stage.adapt(orders[port])) is None:
@@ -39,15 +43,21 @@ class Supervisor:
         self._errors = {}
         for port in orders.keys() - self._stages.keys():
             try:
-                self._stages[port] = self._set_up(int(port), orders[port])
+                self._stages[port] = self._set_up(port, orders[port])
             except (OSError, ValueError, KeyError, TypeError, ArithmeticError) as error:
-                self._errors[port] = str(error)
+                self._errors[port] = str(error)[:_LONGEST_ERROR]
                 log.error("cannot start the stage on port %s: %s", port, error)
 
     def _set_up(self, port: int, order: Mapping[str, Any]) -> StageProcesses:
-        if "wires" not in order:
-            return DatagramStage(self._site, port, order)
-        return InlineStage(self._site, order, self._uplink)
+        if "wires" in order:
+            return InlineStage(self._site, order, self._uplink)
+        if self._site.shares_process and is_built_in(order):
+            return SharedStage(self._site, port, order, self._shared)
+        return DatagramStage(self._site, port, order)
+
+    @property
+    def _all(self) -> list[StageProcesses]:
+        return [*self._stages.values(), self._shared]
 
     def follow(self, uplink: Uplink) -> None:
         """Note the interface that leads to the switch. A host that moves may get a new one."""
@@ -65,23 +75,23 @@ class Supervisor:
         for pid, deadline in self._ending.items():
             if now >= deadline:
                 signal_group(pid, signal.SIGKILL)
-        for stage in self._stages.values():
+        for stage in self._all:
             changed |= stage.start_due(now)
         return changed
 
     def _on_exit(self, pid: int, wait_status: int, now: float) -> None:
         if self._ending.pop(pid, None) is not None:
             signal_group(pid, signal.SIGKILL)
-        for stage in self._stages.values():
+        for stage in self._all:
             if pid in stage.pids:
                 stage.on_exit(pid, wait_status, now)
 
     def next_start(self) -> float:
         """When `tend` next has an instance to start."""
-        starts = (stage.next_start() for stage in self._stages.values())
+        starts = (stage.next_start() for stage in self._all)
         return min((start for start in starts if start is not None), default=float("inf"))
 
-    def status(self, now: float) -> dict[str, dict[str, Any]]:
+    def status(self, now: float) -> dict[int, dict[str, Any]]:
         """Each stage's report, or why it could not be set up."""
         running = {port: stage.status(now) for port, stage in self._stages.items()}
         return running | {port: {"error": error} for port, error in self._errors.items()}
@@ -90,5 +100,5 @@ class Supervisor:
         """Keep the programs' logs within their limit."""
         if now >= self._next_trim:
             self._next_trim = now + self._TRIM_EVERY
-            for stage in self._stages.values():
+            for stage in self._all:
                 stage.trim_log()

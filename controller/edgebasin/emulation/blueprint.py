@@ -1,7 +1,7 @@
 """What Mininet is to build for a scenario. Names and addresses come from a node's place alone."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
@@ -52,20 +52,20 @@ def distinct_links(network: Network) -> list[Link]:
     return [link for way, link in network.directions.items() if way == link.ends]
 
 
-def _shaping(links: list[Link], warn: Callable[[str], None]) -> list[dict[str, Any]]:
-    """Each link's options for Mininet, and the delay that has to be made in user space."""
-    rates = any(link.bandwidth for link in links)
+def shaping(links: Sequence[Link]) -> list[dict[str, Any]]:
+    """Each link's options for Mininet; or, as "held", its delay and bandwidth for `delay_line`."""
+    rates = [link.bandwidth if (link.bandwidth or 0) <= _FASTEST else None for link in links]
     netem = any(link.delay for link in links) and machine.has_queueing("netem")
-    if rates and not (rates := machine.has_queueing("htb")):
-        warn("this kernel has no htb, so the links' bandwidths are left out")
-    return [
-        {
-            "shaping": ({"delay": f"{link.delay:f}ms"} if netem and link.delay else {})
-            | ({"bw": link.bandwidth} if rates and 0 < (link.bandwidth or 0) <= _FASTEST else {}),
-            "held_ms": None if netem else link.delay,
-        }
-        for link in links
-    ]
+    # Switches in user space send through one socket, which one full htb queue would block for all.
+    htb = any(rates) and machine.has_kernel_datapath() and machine.has_queueing("htb")
+
+    def shape(delay: float | None, rate: float | None) -> dict[str, Any]:
+        if (delay and not netem) or (rate and not htb):
+            return {"shaping": {}, "held": [delay or 0, rate or 0]}
+        options = ({"delay": f"{delay:f}ms"} if delay else {}) | ({"bw": rate} if rate else {})
+        return {"shaping": options, "held": None}
+
+    return [shape(link.delay, rate) for link, rate in zip(links, rates, strict=True)]
 
 
 def _write_catalogue(scenario: Scenario, path: Path) -> None:
@@ -82,8 +82,8 @@ def make_blueprint(
     path: Path,
     state: Path,
     logs: Path,
-    warn: Callable[[str], None],
     key: bytes | None = None,
+    shared_process: bool = False,
 ) -> dict[str, Any]:
     """Also writes the agents' keys and catalogue under `state`, whose own key is the default."""
     network, key = scenario.network, key or network_key(state)
@@ -105,6 +105,7 @@ def make_blueprint(
             *(f"--key-file={key_file}", f"--name={node.id}", f"--logs={own_logs}"),
             *(f"--capacity={node.capacity}", f"--used={node.used}"),
             f"--catalogue={agents / 'catalogue.json'}",
+            *["--shared-process"] * shared_process,
         ]
         hosts.append(
             {
@@ -127,7 +128,7 @@ def make_blueprint(
         "hosts": hosts,
         "delay_line": [sys.executable, "-P", "-m", "edgebasin.cloudlet.delay_line"],
         "links": [
-            {"ends": [naming.switch(end) for end in link.ends], **shaping}
-            for link, shaping in zip(links, _shaping(links, warn), strict=True)
+            {"ends": [naming.switch(end) for end in link.ends], **shape}
+            for link, shape in zip(links, shaping(links), strict=True)
         ],
     }

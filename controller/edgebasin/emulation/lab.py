@@ -38,6 +38,7 @@ from edgebasin.settings import DEFAULT_API
 
 # The very file that stock `mn --custom` takes, so both ways build the same network.
 MN_CUSTOM = runpy.run_path(str(TOPOLOGIES / "mn.py"))
+_CloudletHost: Any = MN_CUSTOM["CloudletHost"]
 
 
 class _Controller(RemoteController):
@@ -45,7 +46,7 @@ class _Controller(RemoteController):
         """It starts while Mininet builds, and the switches retry."""
 
 
-class _Host(MN_CUSTOM["CloudletHost"]):  # type: ignore[misc]
+class _Host(_CloudletHost):  # type: ignore[misc]
     starts_agent = False
     fork_server: ForkServer
 
@@ -74,7 +75,7 @@ class Lab:
         algorithm: str = "auto",
         logs: Path | None = None,
         api: socket.socket | None = None,
-        warn: Callable[[str], None] = lambda text: None,
+        shared_process: bool = False,
     ) -> None:
         """`api` is a socket from outside the sandbox on which the controller should also serve."""
         self.scenario = scenario
@@ -88,7 +89,9 @@ class Lab:
         whole.write_text(json.dumps(scenario_to_json(scenario)))
         # The applications follow by the API once the whole network has been discovered.
         described.write_text(json.dumps(scenario_to_json(replace(scenario, applications=()))))
-        self.blueprint = make_blueprint(scenario, whole, self.state, self.logs, warn)
+        self.blueprint = make_blueprint(
+            scenario, whole, self.state, self.logs, None, shared_process
+        )
         # So that `sh edgebasin status` works at the Mininet prompt.
         os.environ["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
         os.environ.pop("EDGEBASIN_SERVICE_ADDRESS", None)

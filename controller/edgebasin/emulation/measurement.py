@@ -109,6 +109,8 @@ class Measurement:
         applications = list(map(entry, map(window.borne_out, self.details)))
         overloads = [f"{d['name']}: {warning}" for d in self.details for warning in d["warnings"]]
         stages = [stage for detail in self.details for stage in detail["stages"]]
+        functions = [stage for stage in stages if stage["kind"] == "function"]
+        sharing = {stage["node"] for stage in stages if stage["shared"]}
         warnings = [*self._health["warnings"], *overloads]
         if traffic.lag > 1:
             warnings.append(f"the sources fell {traffic.lag:.1f} s behind; try a lower --scale")
@@ -126,7 +128,9 @@ class Measurement:
             "scale": scale,
             "duration": traffic.stopped - traffic.started,
             "switches": self._health["switches"],
-            "processes": sum(s["instances"] for s in stages if s["kind"] == "function"),
+            "processes": len(sharing) + sum(s["instances"] for s in functions if not s["shared"]),
+            "instances": sum(stage["instances"] for stage in functions),
+            "shared_processes": len(sharing),
             "aggregators": sum(s["kind"] == "aggregator" for s in stages),
             "rules": sum(detail["rules"] for detail in self.details),
             "cost": self._health["cost"],

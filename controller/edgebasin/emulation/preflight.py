@@ -9,10 +9,11 @@ from edgebasin.cloudlet.inline_programs import NFTABLES
 from edgebasin.cloudlet.programs import BUILT_IN
 from edgebasin.control.slices.registry import application_problems, function_problems
 from edgebasin.emulation import kernel_limits, machine
+from edgebasin.emulation.blueprint import shaping
 from edgebasin.errors import EdgebasinError, Problem
 from edgebasin.model.connectivity import hops_from
 from edgebasin.model.cost import chain_gains, instance_count
-from edgebasin.model.problem import Network, Scenario
+from edgebasin.model.problem import Application, Network, Scenario
 from edgebasin.parsing.messages import quote, unknown
 from edgebasin.settings import DEFAULT_SCALE
 
@@ -20,7 +21,8 @@ from edgebasin.settings import DEFAULT_SCALE
 # to spare. A visit to a process counts as several.
 BUDGET = 40_000
 _PROCESS_VISIT = 3
-_PROCESS_BYTES, _NODE_BYTES = 2 * 2**20, 12 * 2**20
+_PROCESS_BYTES, _NODE_BYTES = 2 * 2**20, 8 * 2**20
+_MOST_BYTES = 5 * 2**30  # above which built-in programs share a process, however much is free
 MAX_DELAY = 1000  # ms, of one link
 _HELD_CROSSING = 3  # the cost of a crossing that is delayed in user space
 _READING_BYTES, _HEADER_BYTES = 130, 42  # about, unless padded; Ethernet, IPv4 and UDP
@@ -61,10 +63,12 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
                 yield Problem(f"{place}.sources", f"source {quote(source)} has no host")
 
 
-def likely_processes(scenario: Scenario) -> int:
-    """The fewest VNF instances and aggregators that a plan is likely to have."""
-    processes = 0
+def likely_processes(scenario: Scenario, shared: bool = False) -> int:
+    """The fewest that a plan's VNFs and aggregators are likely to need."""
+    processes = len(scenario.network.nodes) if shared else 0
     for application in scenario.applications:
+        if shared and _can_share(scenario, application):
+            continue
         rates = application.sources.values()
         merged = sum(rates) if application.aggregate == "sum" else min(rates)
         functions = (scenario.functions[name] for name in application.chain)
@@ -83,23 +87,35 @@ def check_kernel(size: kernel_limits.RunSize) -> None:
         )
 
 
-def check_memory(scenario: Scenario, available: int) -> None:
-    """Raise EdgebasinError if the nodes and a process for each instance need more bytes."""
-    processes = likely_processes(scenario)
-    needed = processes * _PROCESS_BYTES + len(scenario.network.nodes) * _NODE_BYTES
-    if needed > available:
+def _can_share(scenario: Scenario, application: Application) -> bool:
+    programs = (scenario.functions[name].program for name in application.chain)
+    return not application.is_transparent and all(program in BUILT_IN for program in programs)
+
+
+def _bytes_needed(scenario: Scenario, shared: bool) -> int:
+    processes = likely_processes(scenario, shared)
+    return processes * _PROCESS_BYTES + len(scenario.network.nodes) * _NODE_BYTES
+
+
+def must_share(scenario: Scenario, available: int) -> bool:
+    """Whether a process for each instance would take too much memory."""
+    return _bytes_needed(scenario, shared=False) > min(_MOST_BYTES, available)
+
+
+def check_memory(scenario: Scenario, available: int, shared: bool = False) -> None:
+    """Raise EdgebasinError if the nodes and the processes need more bytes than are available."""
+    if (needed := _bytes_needed(scenario, shared)) > available:
         raise EdgebasinError(
-            f"this scenario needs about {processes:,} processes and {needed / 2**30:.1f} GiB of"
-            f" memory, and {available / 2**30:.1f} GiB is free. Emulate fewer applications"
+            f"this scenario needs about {likely_processes(scenario, shared):,} processes and"
+            f" {needed / 2**30:.1f} GiB of memory, and {available / 2**30:.1f} GiB is free."
+            f" {'Emulate fewer applications' if shared else 'Try --processes shared'}"
         )
 
 
 def work(scenario: Scenario) -> float:
     """Link crossings a second at a scale of 1, if no streams were to merge."""
     total = 0.0
-    is_held = any(link.delay for link in scenario.network.links) and not machine.has_queueing(
-        "netem"
-    )
+    is_held = any(each["held"] for each in shaping(scenario.network.links))
     crossing = _HELD_CROSSING if is_held else 1
     for application in scenario.applications:
         hops = hops_from(scenario.network, [application.destination])

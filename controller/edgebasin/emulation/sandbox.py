@@ -29,6 +29,7 @@ _T = TypeVar("_T")
 SCRATCH = Path("/run/edgebasin")
 _NEW_MOUNTS, _NEW_PIDS, _NEW_NETWORK = 0x00020000, 0x20000000, 0x40000000
 _RECURSIVELY_PRIVATE = 0x4000 | 0x40000
+_LONGEST_WAIT = 3.0  # seconds, for all that is inside to have ended
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -106,7 +107,9 @@ def _keep(function: Callable[[], object], results: int, caller: int) -> None:
         if os.waitpid(init, os.WNOHANG)[0]:  # else it only stopped or continued
             return
     os.kill(init, signal.SIGKILL)
-    os.waitpid(init, 0)
+    # Thousands of ports take the kernel half a minute to close, and it needs no help with that.
+    if signal.sigtimedwait({signal.SIGCHLD}, _LONGEST_WAIT):
+        os.waitpid(init, 0)
 
 
 def _be_init(function: Callable[[], object], results: int, keeper: int) -> None:

@@ -36,6 +36,7 @@ class Options:
     api: socket.socket | None = None
     cli: bool = False
     keep: bool = False
+    shared_process: bool = False
     capture: Path | None = None
     commands: Commands | None = None
 
@@ -57,7 +58,7 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
         algorithm=options.algorithm,
         logs=options.logs,
         api=options.api,
-        warn=output.warn,
+        shared_process=options.shared_process,
     )
     datapath = _datapath(lab)
     switches = len(scenario.network.nodes)

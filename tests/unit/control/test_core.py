@@ -64,9 +64,7 @@ def test_a_cloudlet_out_of_stage_ports_fails_one_slice_until_some_are_free(tmp_p
     stages = [
         stage for each in network.core.manager.slices.values() for stage in each.serving.stages
     ]
-    assert sorted(map(int, network.hosts[1].agent.orders["stages"])) == sorted(
-        s.port for s in stages
-    )
+    assert sorted(network.hosts[1].agent.orders.by_port) == sorted(s.port for s in stages)
     assert len(stages) == 4
 
 

@@ -1,6 +1,7 @@
 """The controller's side of its conversation with the agents (see `cloudlet.control_channel`)."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
@@ -9,7 +10,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, ValidationError
 
 from edgebasin.cloudlet import signed_messages
-from edgebasin.cloudlet.signed_messages import BadSignature, Message, Verifier, digest, sign
+from edgebasin.cloudlet.orders import Orders, options_problem
+from edgebasin.cloudlet.signed_messages import BadSignature, Message, Verifier, sign
 from edgebasin.control.discovery import cloudlets, frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
 from edgebasin.control.discovery.frames import Packet, reply_frame
@@ -34,6 +36,7 @@ class StageStatus(BaseModel):
     pids: list[int] = []
     handled: list[int] | None = None  # datagrams or frames, for each instance
     starting: bool = False  # an inline instance is still setting up its interfaces
+    shared: bool = False  # its one process runs the cloudlet's other built-in programs too
     restarts: int = 0
     last_crash: _Text = ""
     failing: bool = False  # it crashes again and again
@@ -55,6 +58,7 @@ class _Report(BaseModel):
     addresses: tuple[IPv4Address, ...] = ()
     other_macs: Annotated[tuple[_Name, ...], Field(max_length=64)] = ()
     holding: _Text = ""
+    lacking: list[int] = []
     stages: dict[int, StageStatus] = {}
 
 
@@ -98,8 +102,8 @@ class Agents:
         self._candidates: dict[tuple[PortId, str], _Session] = {}  # challenged, not yet proved
         self._sessions: dict[int, _Session] = {}
         self._stations: dict[str, int] = {}  # by the nonce of each session
-        self._orders: dict[int, dict[int, Message]] = {}
-        self._digests: dict[int, tuple[Message, str]] = {}
+        self._orders: defaultdict[int, Orders] = defaultdict(Orders)
+        self._unsendable: dict[tuple[int, int], StageStatus] = {}
         self._unsent: set[int] = set()
         self._unconfirmed: dict[int, int] = {}  # the round in which the orders were last sent
         self._round = 0
@@ -108,24 +112,24 @@ class Agents:
 
     def order(self, station: int, port: int, stage: Message | None) -> None:
         """Have the cloudlet run `stage` on `port`, or nothing."""
-        orders = self._orders.setdefault(station, {})
-        if orders.get(port) == stage:
+        orders = self._orders[station]
+        self._unsendable.pop((station, port), None)
+        if orders.by_port.get(port) == stage:
             return
-        if stage:
-            orders[port] = stage
-        else:
-            orders.pop(port, None)
         self._statuses.get(station, {}).pop(port, None)
-        self._digests.pop(station, None)
-        self._unsent.add(station)
+        if stage and (problem := options_problem(stage["options"])):  # as an old database may have
+            self._unsendable[station, port] = StageStatus(error=f"its options {problem}")
+        else:
+            orders.set(port, stage)
+            self._unsent.add(station)
 
     def ordered_ports(self, station: int) -> Mapping[int, Message]:
         """The cloudlet's orders, by UDP port."""
-        return self._orders.get(station, {})
+        return self._orders[station].by_port
 
     def status(self, station: int, port: int) -> StageStatus | None:
         """What the agent said of the stage after it had the order."""
-        return self._statuses.get(station, {}).get(port)
+        return self._statuses.get(station, {}).get(port) or self._unsendable.get((station, port))
 
     def flush(self) -> None:
         """Send their orders to the agents that do not hold the newest."""
@@ -141,7 +145,8 @@ class Agents:
                     self._hint(self._sessions[station].at, self._sessions[station].request, "")
             self._unconfirmed = {k: sent for k, sent in late.items() if self._round < sent + MISSES}
         for station in self._unsent & self._sessions.keys():
-            self._send(self._sessions[station], {"orders": self._full_orders(station)})
+            orders = {"stages": self._orders[station].message(), **self._settings(station)}
+            self._send(self._sessions[station], {"orders": orders})
             self._unconfirmed[station] = self._round
         self._unsent.clear()
 
@@ -159,15 +164,8 @@ class Agents:
             {"fill_checksums": True} if unfilled else {}
         )
 
-    def _full_orders(self, station: int) -> dict[str, Any]:
-        stages = {str(port): stage for port, stage in self.ordered_ports(station).items()}
-        return {"stages": stages, **self._settings(station)}
-
     def _digest(self, station: int) -> str:
-        settings = self._settings(station)
-        if station not in self._digests or self._digests[station][0] != settings:
-            self._digests[station] = (settings, digest(self._full_orders(station)))
-        return self._digests[station][1]
+        return self._orders[station].digest(self._settings(station))
 
     def _transmit(self, at: PortId, request: Packet, datagrams: list[bytes]) -> None:
         if switch := self._switches.get(at.dpid):
@@ -258,6 +256,7 @@ class Agents:
                 warn_of_checksums(self._alarms, self._topology, station, filled)
             self._topology.stations.update(station, fills_checksums=filled)
         self._liveness.on_agent_report(station.id)
+        self._orders[station.id].lacking = report.lacking
         if report.holding == self._digest(station.id):
             self._unconfirmed.pop(station.id, None)
             self._take_statuses(station, report.stages)

@@ -2,10 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from edgebasin.model.cost import fits, fits_link, loaded_network
 from edgebasin.model.problem import Direction, Network
+
+_K = TypeVar("_K")
+_ROUNDING = 1e-7  # what may be left of a sum once all its parts have gone
 
 
 class Loading(Protocol):
@@ -18,6 +21,13 @@ class Loading(Protocol):
     @property
     def link_load(self) -> Mapping[Direction, float]:
         """Rate by direction."""
+
+
+def _subtract(totals: Counter[_K], part: Mapping[_K, float]) -> None:
+    totals.subtract(part)
+    for key in part:
+        if abs(totals[key]) < _ROUNDING:
+            del totals[key]
 
 
 class Load:
@@ -34,10 +44,13 @@ class Load:
         self.load.update(part.load)
         self.link_load.update(part.link_load)
 
-    def remove(self, part: Loading) -> None:
-        """Count one fewer."""
-        self.load.subtract(part.load)
-        self.link_load.subtract(part.link_load)
+    def replace(self, old: Loading | None, new: Loading | None) -> None:
+        """Count `new` in place of `old`."""
+        if old:
+            _subtract(self.load, old.load)
+            _subtract(self.link_load, old.link_load)
+        if new:
+            self.add(new)
 
     def on(self, network: Network) -> Network:
         """The network with this load taken. A cloudlet that has shrunk under it is merely full."""

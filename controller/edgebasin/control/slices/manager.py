@@ -47,6 +47,8 @@ class Manager:
         self._by_phase: dict[Phase, set[str]] = {phase: set() for phase in Phase}
         self._by_phase[Phase.UNCHECKED].update(self.slices)
         self._suspects: set[str] = set()  # due for a health check, whatever their phase
+        self._load = Load()  # of each slice's newest deployment
+        self.serving_load = Load()
 
     def restore(
         self, deployments: Iterable[tuple[Deployment, bool]], view: View, now: float
@@ -91,8 +93,10 @@ class Manager:
 
     def load(self, without: Iterable[str] = ()) -> Load:
         """What the slices take of cloudlets and links."""
-        others = self.slices.keys() - set(without)
-        return Load(filter(None, (self.slices[name].newest for name in others)))
+        load = Load([self._load])
+        for name in self.slices.keys() & set(without):
+            load.replace(self.slices[name].newest, None)
+        return load
 
     def is_busy(self, now: float) -> bool:
         """Whether another turn would do something at once."""
@@ -128,7 +132,14 @@ class Manager:
 
     def _send(self, slice: Lifecycle, event: t.Event, view: View, now: float) -> None:
         self._by_phase[slice.phase].discard(slice.name)
+        newest, serving = slice.newest, slice.serving
         commands = slice.handle(event, now)
+        for load, old, new in (
+            (self._load, newest, slice.newest),
+            (self.serving_load, serving, slice.serving),
+        ):
+            if old is not new:
+                load.replace(old, new)
         self._by_phase[slice.phase].add(slice.name)
         for command in commands:
             match command:
@@ -156,7 +167,6 @@ class Manager:
         return sum(now < each.entered + _SLOW_INSTALL for each in under_way) < _INSTALLS_AT_ONCE
 
     def _take_decisions(self, view: View, now: float) -> None:
-        load = self.load() if self._can_install(now) else Load()
         for _ in range(_DECISIONS_A_TURN):
             if not self._can_install(now):
                 return
@@ -168,10 +178,8 @@ class Manager:
             ):
                 continue
             if self.slices.get(slice.name) is slice:
-                event = bind(decision, view, load, self._rollout, self.scale, self._scheduler.epoch)
-                if isinstance(event, t.Planned):
-                    load.remove(slice.serving or Load())
-                    load.add(event.deployment)
+                epoch = self._scheduler.epoch
+                event = bind(decision, view, self._load, self._rollout, self.scale, epoch)
                 self._send(slice, event, view, now)
 
     def _progress(self, slice: Lifecycle) -> t.Event:

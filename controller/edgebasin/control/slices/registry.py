@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from edgebasin.cloudlet import aggregator, inline_programs, programs
 from edgebasin.cloudlet.addresses import APPLICATION_PORTS, STAGE_PORTS
+from edgebasin.cloudlet.orders import options_problem
 from edgebasin.cloudlet.stages import MAX_INSTANCES
 from edgebasin.control.slices import contracts
 from edgebasin.control.slices.store import Store
@@ -30,6 +31,9 @@ def function_problems(functions: Mapping[str, Function]) -> Iterator[Problem]:
             yield Problem(f"functions.{name}.ratio", f"is more than the limit of {MAX_RATIO}")
         if function.program == aggregator.PROGRAM:
             yield Problem(f"functions.{name}.program", "this name is reserved")
+        if problem := options_problem(function.options):
+            yield Problem(f"functions.{name}.options", problem)
+            continue
         try:
             if function.program == inline_programs.NFTABLES:
                 inline_programs.rule_set(function.options)

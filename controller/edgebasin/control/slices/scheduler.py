@@ -20,6 +20,7 @@ from edgebasin.model.problem import Application, Prices, Scenario
 
 REPAIR_TIME_LIMIT = 0.5  # seconds; a better plan is looked for afterwards
 TIME_LIMIT = 20.0
+_FEW_REQUESTS = 10
 MAX_PREVIEWS = 8  # waiting at once
 HOLD_DOWN = 0.6  # seconds without a discovery before a first plan is made
 _LONGEST_HOLD_DOWN = 10.0
@@ -54,6 +55,7 @@ class Scheduler:
         self.epoch = 0  # goes up whenever a rejected application might now fit
         self.decisions: deque[Decision] = deque()
         self.previews: deque[tuple[Job, Done]] = deque()
+        self._improving = False
         self._discoveries = -1
         self._last_discovery = self._hold_down_began = self._next_improvement = 0.0
         # The count of discoveries that each slice's plan has considered.
@@ -95,9 +97,10 @@ class Scheduler:
         if self.previews and self._workers.can_take(urgent=False):
             self._workers.submit(*self.previews.popleft())
         hold = self.holds_down(now) and now - self._hold_down_began < _LONGEST_HOLD_DOWN
-        started += start(
-            [each for each in queued if each.broken_since is None and (each.serving or not hold)]
-        )
+        requests = [s for s in queued if s.broken_since is None and (s.serving or not hold)]
+        # A few requests take the repairs' worker, rather than wait for a long improvement.
+        is_improving = self._improving or (self.decisions and self.decisions[0].job.improve)
+        started += start(requests, urgent=bool(is_improving) and len(requests) <= _FEW_REQUESTS)
         if now >= max(self._next_improvement, self._last_discovery + IMPROVE_AFTER):
             self._next_improvement = now + IMPROVE_AFTER
             dated = [s for s in serving() if self._considered.get(s, 0) != self._discoveries]
@@ -137,12 +140,14 @@ class Scheduler:
         )
         # A repair is planned in a hurry, so it gets a second look.
         self._considered.update(dict.fromkeys(batch, -1 if urgent else self._discoveries))
+        self._improving |= bool(job.improve)
         self._workers.submit(job, partial(self._deliver, batch, job, self.epoch))
         return list(batch)
 
     def _deliver(
         self, batch: Mapping[Lifecycle, Application], job: Job, epoch: int, result: JobResult
     ) -> None:
+        self._improving &= not job.improve
         if not result.error:
             self._timings.planning.observe(result.seconds)
         planned = {each.application: (plan, each) for plan in result.plans for each in plan.slices}

@@ -26,7 +26,7 @@ STAND_IN = "consolidated"  # needs no compiled kernel
 def _improvements(job: Job) -> Iterator[Plan]:
     network = job.scenario.network
     for application, present in zip(job.scenario.applications, job.improve, strict=True):
-        (relief := Load()).remove(slice_usage(job.scenario, application, present))
+        (relief := Load()).replace(slice_usage(job.scenario, application, present), None)
         without = relief.on(network)
         alone = replace(job.scenario, network=without, applications=(application,))
         plan = api.plan(alone, job.algorithm, time_limit=job.time_limit / len(job.improve))

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from edgebasin.cloudlet.control_channel import ControlChannel
+from edgebasin.cloudlet.orders import MAX_OPTIONS, Orders
 from edgebasin.cloudlet.signed_messages import BadSignature, Verifier, agent_key, digest, sign
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.agents import Agents
@@ -58,17 +59,48 @@ def converse(controller, channel, status):
     return up, down, messages[-1]
 
 
-def test_an_agent_gets_its_orders_however_large_and_is_believed_once_it_holds_them():
-    controller, channel, rng = Controller(), ControlChannel(agent_key(KEY, 1)), random.Random(1)
-    order = {"application": "one", "options": {"text": rng.randbytes(5000).hex()}}
+def test_an_agent_gets_its_orders_and_is_believed_once_it_holds_them():
+    controller, channel = Controller(), ControlChannel(agent_key(KEY, 1))
+    order = {"application": "one", "options": {"limit": 5}}
     controller.agents.order(1, 61000, order)
     status = {"stages": {"61000": {"pids": [7]}}}
-    _, down, message = converse(controller, channel, status)
+    _, _, message = converse(controller, channel, status)
     assert message["orders"]["stages"] == {"61000": order}
-    assert max(map(len, down)) <= 1472
     assert (controller.cloudlets(), controller.agents.status(1, 61000)) == ([1], None)
+    # Agents of the first release take the digest of the message as it is.
     assert controller.hear(channel.report(status | {"holding": digest(message["orders"])})) == []
     assert controller.agents.status(1, 61000).pids == [7]
+
+
+@pytest.mark.parametrize(("count", "size"), [(12, MAX_OPTIONS - 20), (2268, 400), (300, 3000)])
+def test_orders_of_any_size_arrive_in_spite_of_losses(count, size):
+    controller, channel, rng = Controller(), ControlChannel(agent_key(KEY, 1)), random.Random(1)
+    wanted = {
+        61000 + n: {"application": f"app{n}", "options": {"text": rng.randbytes(size // 2).hex()}}
+        for n in range(count)
+    }
+    for port, order in wanted.items():
+        controller.agents.order(1, port, order)
+    held, status = Orders(), {}
+    for _ in range(100):
+        if not (answers := controller.hear(channel.report(status))):
+            break
+        assert len(answers) < 120
+        assert max(map(len, answers)) <= 1472
+        lost = rng.random() < 0.2 and rng.choice(answers)
+        for message in filter(None, (channel.receive(each) for each in answers if each != lost)):
+            if orders := message.get("orders"):
+                held.receive(orders.pop("stages"))
+                status = {"holding": held.digest(orders), "lacking": held.lacking}
+    assert (held.by_port, answers) == (wanted, [])
+
+
+def test_options_that_no_program_could_be_given_fail_their_own_stage_only():
+    controller, channel = Controller(), ControlChannel(agent_key(KEY, 1))
+    controller.agents.order(1, 61000, {"options": {"text": "x" * 225_000}})
+    controller.agents.order(1, 61001, small := {"options": {}})
+    assert converse(controller, channel, {})[2]["orders"]["stages"] == {"61001": small}
+    assert "the limit is 131,000" in controller.agents.status(1, 61000).error
 
 
 def test_a_recording_is_of_no_use_later_or_elsewhere():

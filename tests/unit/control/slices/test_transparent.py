@@ -45,7 +45,7 @@ def ordered_wires(network):
         order
         for host in network.hosts
         if host.agent
-        for order in host.agent.orders["stages"].values()
+        for order in host.agent.orders.by_port.values()
     )
     return {wire for order in orders for wire in order["wires"]}
 
