@@ -211,9 +211,7 @@ def test_a_switch_links_and_a_cloudlet_added_while_running_are_used():
     network = replace(
         before.network, nodes=(*before.network.nodes, Node("new")), links=(Link(("a", "new")),)
     )
-    blueprint = make_blueprint(
-        replace(before, network=network), lab.state, lab.state, lab.logs, print
-    )
+    blueprint = make_blueprint(replace(before, network=network), lab.state, lab.state, lab.logs)
     switch = lab.net.addSwitch(
         datapath=blueprint["datapath"], protocols="OpenFlow13", **blueprint["switches"][-1]
     )

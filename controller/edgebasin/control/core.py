@@ -92,7 +92,7 @@ class Core:
             topology, switches, self._tracker, self._forwarding, acls, alarms, service
         )
         self.rollout = Rollout(
-            reconciler, self._reroute, acls, self.agents, service, notes.generation
+            reconciler, self._reroute, acls, self.agents, switches, service, notes.generation
         )
         self.registry = registry = Registry(store)
         self._workers = workers(self.loop.post)

@@ -155,6 +155,8 @@ class Agents:
         station = self._topology.stations.by_address.get(ip)
         session = self._sessions.get(station.id) if station else None
         if session and (session.at, session.request.source_mac) != (at, mac):
+            answer = frames.unasked_answer(mac, ip, session.request.target_ip, frames.SERVICE_MAC)
+            self._switches[at.dpid].send_frames([(at.port, answer)])
             self._hint(at, session.request._replace(source_mac=mac, source_ip=ip), "")
 
     def _settings(self, station: int) -> Message:

@@ -112,6 +112,14 @@ def arp_frame(arp: Arp, target_mac: str) -> bytes:
     )
 
 
+def unasked_answer(host_mac: str, host_ip: str, ip: str, mac: str) -> bytes:
+    """Tells a host that `ip` is at `mac`.
+
+    A host that has been unplugged asked while nobody could hear, and waits a second to ask again.
+    """
+    return arp_frame(Arp(ARP_REPLY, mac, ip, host_ip), host_mac)
+
+
 def reply_frame(request: Packet, payload: bytes) -> bytes:
     """A UDP datagram back to where `request` came from."""
     udp = _UDP.pack(request.target_port, request.source_port, _UDP.size + len(payload), 0)

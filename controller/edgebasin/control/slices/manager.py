@@ -189,6 +189,8 @@ class Manager:
         if deployment and slice.phase is Phase.SWITCHING:
             done = rollout.has_switched_over(slice.name)
             refusal = rollout.refusal(deployment, serving=True) if done else None
+            if done and not refusal:
+                rollout.wake_sources(deployment)
         elif deployment and slice.phase in _AWAITING_CONFIRMATION:
             done = rollout.is_ready(deployment)
             refusal = rollout.refusal(deployment, serving=False) if slice.incoming else None

@@ -1,11 +1,13 @@
 """Putting deployments into the switches and cloudlets, and taking them out without loss."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from edgebasin.cloudlet.addresses import STAGE_PORTS
 from edgebasin.control.discovery.agents import Agents, StageStatus
+from edgebasin.control.discovery.frames import unasked_answer
+from edgebasin.control.discovery.liveness import FrameSender
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.reconciler import Reconciler
 from edgebasin.control.slices.store import Transaction
@@ -45,6 +47,7 @@ class Rollout:
         reroute: FastReroute,
         acls: SinkAcls,
         agents: Agents,
+        switches: Mapping[int, FrameSender],
         service_address: str,
         generation: int,
     ) -> None:
@@ -52,6 +55,7 @@ class Rollout:
         self._reroute = reroute
         self._acls = acls
         self._agents = agents
+        self._switches = switches
         self._service = service_address
         self.generation = generation
         self.installed: dict[int, Deployment] = {}
@@ -131,6 +135,16 @@ class Rollout:
     def has_switched_over(self, name: str) -> bool:
         """Whether the switches have confirmed the application's last `switch_over`."""
         return self._serving[name].confirmed()
+
+    def wake_sources(self, deployment: Deployment) -> None:
+        """Answer the ARP requests that the sources may have sent before their rules were there."""
+        sink = deployment.hosts[deployment.application.destination]
+        for host in {deployment.hosts[node] for node in deployment.application.sources} - {sink}:
+            if switch := self._switches.get(host.at.dpid):
+                switch.send_frames(
+                    (host.at.port, unasked_answer(host.mac, host.ip, ip, sink.mac))
+                    for ip in deployment.endpoints.sink_addresses
+                )
 
     def follow_hosts(self, application: Application, view: View) -> None:
         """Keep the sink's ACL and the sources' entries where those hosts are, with no new plan."""
