@@ -46,7 +46,7 @@ class _Controller(RemoteController):
         """It starts while Mininet builds, and the switches retry."""
 
 
-class _Host(_CloudletHost):  # type: ignore[misc]
+class _Host(_CloudletHost):
     starts_agent = False
     fork_server: ForkServer
 
