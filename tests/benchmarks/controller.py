@@ -8,19 +8,20 @@ import os
 import random
 import signal
 import statistics
+import subprocess
 import sys
 import time
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from edgebasin.api.client import application_path
 from edgebasin.emulation import machine, preflight, sandbox
 from edgebasin.emulation.machine import wait_for
-from edgebasin.planning.api import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.writing import batch_to_json, scenario_to_json
 from tests.integration.labs import (
+    EDGEBASIN,
     ROOT,
     edgebasin,
     fault,
@@ -220,48 +221,100 @@ def false_alarms(lab):
 
 
 def idle():
-    """Two quiet minutes at 200 switches, then a dry run of 1,000 applications."""
-    scenario = generated(200, 1000)
+    """A quiet minute at 250 switches, then a dry run of 1,000 applications."""
+    scenario = generated(250, 1000)
     lab = running(replace(scenario, applications=scenario.applications[:1]))
+    wait_until_settled(lab)
     before = cpu_seconds(lab.controller.pid)
-    time.sleep(120)
-    share = (cpu_seconds(lab.controller.pid) - before) / 120
-    print(f"idle, 200 switches: {false_alarms(lab)} false alarms, {share:.0%} of a core")
+    time.sleep(60)
+    share = (cpu_seconds(lab.controller.pid) - before) / 60
+    print(f"idle: {false_alarms(lab)} false alarms, {share:.0%} of a core (target 10%)", flush=True)
     started = time.monotonic()
     planned = lab.client.request("POST", "/dry-run", batch_to_json(scenario))
     seconds, count = time.monotonic() - started, len(planned["slices"])
     print(f"planning {count} slices in {seconds:.1f} s: {false_alarms(lab)} false alarms")
 
 
-def thousand(switches=100, applications=1000):
-    """1,000 applications in one request, until barriers have confirmed them all."""
+def install(switches, applications):
+    """A lab with that many slices from one request, and the seconds that they took."""
     scenario = generated(switches, applications)
-    preflight.check_memory(scenario, machine.available_memory())
-    plan(replace(scenario, applications=scenario.applications[:1]))
-    started = time.monotonic()
-    admitted = len(plan(scenario).slices)
-    planning = time.monotonic() - started
-    lab = running(replace(scenario, applications=()))
+    lab = running(replace(scenario, applications=()), shared_process=True)
     wait_until_settled(lab)
     lab.scenario, started = scenario, time.monotonic()
     lab.client.request("POST", "/apply", batch_to_json(scenario))
-    wait_for(lambda: lab.health()["slices"]["active"] >= admitted, lambda: lab.health(), 600, 0.25)
-    seconds, health = time.monotonic() - started, lab.health()
-    stages = [stage for detail in lab.testbed.details() for stage in detail["stages"]]
-    print(
-        f"{admitted} slices on {switches} switches: {seconds:.1f} s, {seconds / planning:.1f} times"
-        f" planning alone ({planning:.1f} s); {health['rules']} rules,"
-        f" {sum(len(stage['pids']) for stage in stages)} processes,"
-        f" {false_alarms(lab)} false alarms"
+    wait_for(
+        lambda: lab.health()["slices"]["active"] == applications, lambda: lab.health(), 600, 0.5
     )
+    return lab, time.monotonic() - started
+
+
+def thousand(switches=100):
+    """Installing 100 and 1,000 slices; then one more request, and a cut of the busiest link."""
+    hundred = sandbox.run_isolated(lambda: install(switches, 100)[1])
+    lab, seconds = install(switches, 1000)
+    print(
+        f"1,000 slices on {switches} switches: {seconds:.1f} s, {seconds / hundred:.1f} times"
+        f" as long as 100 (target 12); {lab.health()['rules']} rules,"
+        f" {false_alarms(lab)} false alarms",
+        flush=True,
+    )
+    times = []
+    for number, application in enumerate(lab.scenario.applications[:5]):
+        wait_until_settled(lab)
+        started = time.monotonic()
+        put(lab, replace(application, name=f"late{number}"))
+        wait_for_slice(lab, f"late{number}")
+        times.append(1000 * (time.monotonic() - started))
+    show("a further request is served", times, "1,000 ms")
+
+    users = Counter(frozenset(way) for each in lab.testbed.details() for way in links_of(each))
+    ends, crossings = users.most_common(1)[0]
+
+    def load():
+        (link,) = (k for k in lab.client.get("/topology")["links"] if set(k["ends"]) == ends)
+        return sum(link["planned"])
+
     started = time.monotonic()
-    lab.client.request("DELETE", application_path("app1"))
-    print(f"a request is then answered in {1000 * (time.monotonic() - started):.0f} ms")
+    fault(lab, f"link-down:{','.join(ends)}")
+    wait_for(lambda: not load(), "the slices to leave the link", 120, 0.25)
+    seconds = time.monotonic() - started
+    print(f"{crossings} crossings of a cut link moved in {seconds:.1f} s (target 10)")
+
+
+def largest():
+    """The paper's largest experiment as a whole command, and a tenth of it."""
+    for applications, target in ((100, "60 s"), (1000, "300 s and 6 GiB")):
+        path = sandbox.SCRATCH / "largest.json"
+        path.write_text(json.dumps(scenario_to_json(generated(250, applications))))
+        free, started = [machine.available_memory()], time.monotonic()
+        with (sandbox.SCRATCH / "report.json").open("w+") as output:
+            process = subprocess.Popen([EDGEBASIN, "emulate", path, "--json"], stdout=output)
+            while process.poll() is None:
+                free.append(machine.available_memory())
+                time.sleep(0.5)
+            output.seek(0)
+            print(
+                f"250 switches, {applications} applications: {time.monotonic() - started:.0f} s,"
+                f" {(free[0] - min(free)) / 2**30:.1f} GiB (target {target}),"
+                f" {outcome(json.load(output))}",
+                flush=True,
+            )
 
 
 BENCHMARKS = {
     each.__name__: each
-    for each in (whole_runs, budget, first_reading, cut, mend, move, latency, idle, thousand)
+    for each in (
+        whole_runs,
+        budget,
+        first_reading,
+        cut,
+        mend,
+        move,
+        latency,
+        idle,
+        thousand,
+        largest,
+    )
 }
 
 if __name__ == "__main__":

@@ -57,7 +57,9 @@ def by_name(report):
 def assert_lossless(entry):
     assert entry["sent"] == entry["delivered"] > 0, entry["problems"]
     assert entry["chain_violations"] == 0
-    assert entry["aggregate"]["exact"]
+    assert (
+        entry["answered"] == entry["sent"] if entry["transparent"] else entry["aggregate"]["exact"]
+    )
 
 
 def assert_clean(report):

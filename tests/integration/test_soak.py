@@ -1,11 +1,15 @@
-"""Random faults and requests, after which rules and processes must equal the plans exactly."""
+"""Random faults, moves, requests and rubbish. Then rules and processes must equal the plans."""
 
+import contextlib
 import os
 import random
+import re
 from collections import Counter
 from dataclasses import replace
 
 from edgebasin.api.client import application_path
+from edgebasin.cloudlet.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
+from edgebasin.control.discovery import frames
 from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.emulation.machine import wait_for
 from tests.integration.labs import (
@@ -14,9 +18,11 @@ from tests.integration.labs import (
     fault,
     measure,
     put,
+    raw,
     running,
     start_streams,
     switch_contents,
+    udp,
     vnf_pids,
     wait_for_flow,
     wait_until_settled,
@@ -24,6 +30,7 @@ from tests.integration.labs import (
 from tests.scenarios import app, scenario
 
 SEED, STEPS = (int(os.environ.get(f"SOAK_{name}", n)) for name, n in (("SEED", 1), ("STEPS", 60)))
+FRAMEWORK = os.environ.get("SOAK_FRAMEWORK", "ryu")
 NODES = "abcdefgh"
 LINKS = "a-b b-c c-d d-e e-f f-g g-h h-a a-e b-g c-f d-h"
 MENDING = {
@@ -37,26 +44,47 @@ MENDING = {
 def random_application(rng, name):
     sources = {node: rng.randint(2, 6) for node in rng.sample(NODES, rng.randint(1, 4))}
     chain = " ".join(rng.choices(["firewall", "ids", "slow"], k=rng.randint(0, 3)))
-    return app(name, rng.choice(NODES), sources, chain, rng.choice(["sum", "avg", "max", "min"]))
+    drawn = app(name, rng.choice(NODES), sources, chain, rng.choice(["sum", "avg", "max", "min"]))
+    if rng.random() < 0.25:
+        sources.pop(drawn.destination, None)
+        if sources:
+            protocol = rng.choice(["tcp", "udp"])
+            return replace(
+                drawn, sources=sources, aggregate="sum", transparent=True, protocol=protocol
+            )
+    return drawn
+
+
+def misbehave(lab, rng):
+    """A burst from one host: to slices' ports, to the controller, to nobody, and rubbish."""
+    node = rng.choice(NODES)
+    targets = [(lab.naming.ip(other), 10000 + rng.randrange(8)) for other in NODES]
+    targets += [(DEFAULT_SERVICE_ADDRESS, AGENT_PORT), ("10.0.7.7", 9)]
+    with udp(lab, node) as sender, raw(lab, node) as cable:
+        sender.setblocking(False)
+        for _ in range(300):
+            with contextlib.suppress(OSError):  # its switch may be down
+                sender.sendto(rng.randbytes(rng.randrange(200)), rng.choice(targets))
+                kind = rng.choice([frames.PROBE, frames.ARP, frames.IPV4, 0x1234])
+                own = bytes.fromhex(lab.naming.mac(node).replace(":", ""))
+                cable.send(rng.randbytes(6) + own + kind.to_bytes(2) + rng.randbytes(46))
 
 
 def planned_cookies(detail):
-    """What the plan calls for, by switch: a way in, a rule after each link and each process."""
+    """What a one-way plan calls for: a way in, a rule after each link and each process."""
     generation, steps = detail["generation"], detail["plan"]["steps"]
     for step in (step for step in steps if step["source"]):
-        ways_in = 1 if step["node"] == detail["destination"] else 2
-        yield from [(step["node"], Cookie(generation, Role.ENTRY, step["id"]))] * ways_in
+        ways_in = 1 if step["node"] == detail["nodes"][detail["destination"]] else 2
+        yield from [Cookie(generation, Role.ENTRY, step["id"])] * ways_in
     for link in detail["links"]:
-        yield link["to"], Cookie(generation, Role.ARRIVAL, link["step"])
-    for place, stage in enumerate(detail["stages"]):
-        yield stage["node"], Cookie(generation, Role.RETURN, place)
+        yield Cookie(generation, Role.ARRIVAL, link["step"])
+    for place in range(len(detail["stages"])):
+        yield Cookie(generation, Role.RETURN, place)
 
 
 def test_soak():
     rng = random.Random(SEED)
-    lab = running(scenario(LINKS))
-    wait_until_settled(lab)
-    empty = switch_contents(lab)
+    lab = running(scenario(LINKS), framework=FRAMEWORK)
     wanted = {"steady": app("steady", "a", {"c": 5, "f": 5}, aggregate="avg")}
     lab.scenario = replace(lab.scenario, applications=tuple(wanted.values()))
     lab.testbed.provision()
@@ -76,7 +104,11 @@ def test_soak():
             lab.stop_controller()
             lab.start_controller()
             wait_for(lab.health, "the controller to start")
-        elif roll < 0.8 and len(broken) < 3:
+        elif roll < 0.6:
+            misbehave(lab, rng)
+        elif roll < 0.65 and not any(mend.startswith("switch") for mend in broken):
+            fault(lab, f"move:{rng.choice(NODES)},{rng.choice(NODES)}")
+        elif roll < 0.85 and len(broken) < 3:
             kind = rng.choice(list(MENDING))
             link = rng.choice(LINKS.split()).replace("-", ",")
             target = link if kind.startswith("link") else rng.choice(NODES)
@@ -101,10 +133,14 @@ def test_soak():
             (d["name"], d["state"], d["reason"]) for d in details if d["state"] != "active"
         ]:
             return late
-        rules = Counter(cookie for detail in details for cookie in planned_cookies(detail))
+        two_way = {detail["generation"] for detail in details if detail["transparent"]}
+        one_way = (detail for detail in details if not detail["transparent"])
+        rules = Counter(cookie for detail in one_way for cookie in planned_cookies(detail))
         stages = [stage for detail in details for stage in detail["stages"]]
         pids = {pid for stage in stages for pid in stage["pids"]}
-        held, running_now = cookies(lab), vnf_pids(lab)
+        everywhere = (cookie for _, cookie in cookies(lab).elements())
+        held = Counter(cookie for cookie in everywhere if cookie.generation not in two_way)
+        running_now = vnf_pids(lab)
         short = [stage for stage in stages if len(stage["pids"]) != stage["instances"]]
         return [*(rules - held), *(held - rules), *(pids ^ running_now), *short]
 
@@ -115,7 +151,15 @@ def test_soak():
     assert steady["chain_violations"] == 0
     assert steady["delivered"] <= steady["sent"]
     assert_clean(measure(lab))
+
+    def left():
+        """Of slices: their flows, detours, sinks' ACLs, and sources' meters (the even ids)."""
+        rules = (rule for held in switch_contents(lab).values() for rule in held)
+        of_slices = r"cookie=0x[1-9a-f]|group|tp_(dst|src)=100\d\d|dl_src=0a:|meter=\d*[02468]\b"
+        return [*vnf_pids(lab), *(rule for rule in rules if re.search(of_slices, rule))]
+
+    assert left()
     for name in wanted:
         lab.client.request("DELETE", application_path(name))
-    wait_for(lambda: switch_contents(lab) == empty and not vnf_pids(lab), "nothing to be left")
+    wait_for(lambda: not left(), lambda: f"nothing to be left, not {left()}")
     assert "Traceback" not in lab.controller_log()

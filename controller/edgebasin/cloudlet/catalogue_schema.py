@@ -16,7 +16,10 @@ class _Program(Struct):
     """One entry, whose first problem is reported at the program's name."""
 
     def convert(self, value: Any, place: Place, problems: Problems) -> Values:
-        if place[-1] in (*programs.BUILT_IN, *inline_programs.BUILT_IN, aggregator.PROGRAM):
+        # Each contract has its own names, so a newer inline one takes nothing from an old file.
+        is_inline = isinstance(value, dict) and value.get("inline") is True
+        taken = (*programs.BUILT_IN, aggregator.PROGRAM, *inline_programs.BUILT_IN * is_inline)
+        if place[-1] in taken:
             raise ValueError("this name belongs to a built-in program")
         if not isinstance(value, dict) or not value.keys() <= self.fields.keys():
             raise ValueError(

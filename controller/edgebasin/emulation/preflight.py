@@ -20,6 +20,7 @@ from edgebasin.settings import DEFAULT_SCALE
 # Link crossings a second that two cores carry without loss on the userspace datapath, with room
 # to spare. A visit to a process counts as several.
 BUDGET = 40_000
+_FEW_PORTS = 450  # beyond which the budget shrinks, as each packet costs time for every port
 _PROCESS_VISIT = 3
 _PROCESS_BYTES, _NODE_BYTES = 2 * 2**20, 8 * 2**20
 _MOST_BYTES = 5 * 2**30  # above which built-in programs share a process, however much is free
@@ -140,7 +141,8 @@ def slice_work(detail: Mapping[str, Any]) -> float:
 
 def budget(scenario: Scenario) -> float:
     """The link crossings a second that an emulation of this network is sure to carry."""
-    return BUDGET / machine.patience()
+    ports = 2 * len(scenario.network.links) + len(scenario.network.nodes)
+    return BUDGET * min(1, _FEW_PORTS / max(1, ports)) / machine.patience()
 
 
 def bandwidth_warnings(

@@ -183,9 +183,12 @@ def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window)
         if stage["kind"] == "aggregator" or min(gains) < 1
     )
     strays = _STRAY_PACKETS * (1 + rounding) * max(gains) / window.seconds / window.scale
+    # An aggregator sends for as long as readings come, which is longer or shorter if they are late.
+    late = (sink.latency_total - sink.waiting_total) / 10**6 / max(1, sink.delivered)
+    tolerance = RATE_TOLERANCE + (late / window.seconds if rounding else 0)
     for link in entry["links"]:
         error = link["measured"] - link["expected"]
-        allowed = max(RATE_TOLERANCE * link["expected"], strays)
+        allowed = max(tolerance * link["expected"], strays)
         # What a filter drops is rightly missing from the links after it.
         if error > allowed or (-error > allowed and not entry["dropped"]):
             yield (

@@ -33,9 +33,9 @@ def marks(scenario: Scenario, function: str) -> bool:
 def drops(scenario: Scenario, function: str) -> bool:
     """Whether the function discards readings on purpose."""
     program = scenario.functions[function].program if function in scenario.functions else ""
-    return program in (*DROPPING, NFTABLES) or (
-        program in scenario.catalogue and scenario.catalogue[program].drops
-    )
+    if program in scenario.catalogue:
+        return scenario.catalogue[program].drops
+    return program in (*DROPPING, NFTABLES)
 
 
 @dataclass

@@ -59,3 +59,12 @@ def test_what_runs_on_a_host_needs_only_the_standard_library():
         "print(*{m.split('.')[0] for m in sys.modules.keys() - before} - sys.stdlib_module_names)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "edgebasin\n"
+
+
+def test_a_catalogue_of_the_first_release_may_have_its_own_nftables(tmp_path):
+    path = tmp_path / "catalogue.json"
+    path.write_text('{"version": 1, "programs": {"nftables": {"command": "mine"}}}')
+    assert load_catalogue(path)["nftables"].argv == ["mine"]
+    path.write_text('{"programs": {"nftables": {"command": "mine", "inline": true}}}')
+    with pytest.raises(EdgebasinError, match="belongs to a built-in program"):
+        load_catalogue(path)

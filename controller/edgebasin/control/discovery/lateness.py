@@ -1,27 +1,27 @@
-"""How much longer to wait before calling something dead, while the living are late too."""
+"""How late probes and reports have been, of those that did arrive."""
 
+import heapq
 from collections.abc import Hashable
 
-_LATE = 2  # rounds; less is ordinary jitter
 _WITNESSES = 3  # so that one slow link or agent does not delay the repair of all
-_REMEMBERED = 50  # rounds
-_FACTOR, _MOST = 4, 50
+_REMEMBERED = 20.0  # seconds
 
 
 class Lateness:
-    """The rounds by which probes and reports have been late, of those that did arrive."""
+    """Nothing should be called dead for being as late as the living are."""
 
-    def __init__(self) -> None:
-        self._late: dict[Hashable, tuple[int, int]] = {}  # by how much, and when
+    def __init__(self, usual: float) -> None:
+        """A delay of up to `usual` seconds is not worth noting."""
+        self._usual = usual
+        self._late: dict[Hashable, tuple[float, float]] = {}  # by how much, and when
 
-    def note(self, witness: Hashable, rounds: int, now: int) -> None:
-        """In round `now`, a link or an agent was heard from that many rounds late."""
-        if rounds >= _LATE:
-            self._late[witness] = max(self._late.get(witness, (0, 0)), (rounds, now))
+    def note(self, witness: Hashable, seconds: float, now: float) -> None:
+        """A link or an agent has been heard from, that many seconds late."""
+        if seconds > self._usual:
+            self._late[witness] = max(self._late.get(witness, (0.0, 0.0)), (seconds, now))
 
-    def allowance(self, now: int) -> int:
-        """The further rounds of silence to put up with."""
+    def seconds(self, now: float) -> float:
+        """The longest delay that several have had lately, and at least the usual one."""
         self._late = {key: late for key, late in self._late.items() if now - late[1] < _REMEMBERED}
-        if len(self._late) < _WITNESSES:
-            return 0
-        return min(_MOST, _FACTOR * sorted(self._late.values())[-_WITNESSES][0])
+        worst = heapq.nlargest(_WITNESSES, self._late.values())
+        return worst[-1][0] if len(worst) == _WITNESSES else self._usual

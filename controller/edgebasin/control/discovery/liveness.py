@@ -1,8 +1,9 @@
 """Finding links, and noticing what has gone silent.
 
 Time is counted in rounds, not seconds. A round ends only once most switches have answered, and a
-link or an agent misses it only if its own switches answered. So a busy controller or a slow
-machine stretches the rounds instead of inventing failures.
+link or an agent misses it only if its own switches answered. A round also lasts as long as
+other probes and reports have been late. So a busy controller or a slow machine stretches the rounds
+instead of inventing failures.
 
 In a large network a switch has its turn only every few rounds, so that the load stays level. Once
 something near it is overdue, it is asked in every round.
@@ -24,7 +25,7 @@ SMALL_NETWORK = 64  # switches, up to which each is asked in every round
 _SWITCHES_A_ROUND = 20  # in a larger one
 MISSES = 4
 _SUSPICIOUS = 2  # misses at which the fault may yet turn out to be a missing rule
-_LONGEST_ROUND = 10  # times the shortest, to wait for a majority of a small network's switches
+_LONGEST_ROUND = 10  # times the shortest, in a small network
 _CONGESTED_ROUNDS = 150  # for which other traffic on a link makes up for its probes
 
 
@@ -78,7 +79,8 @@ class Liveness:
         self.shortest_round = ROUND * patience
         self.round = 0
         self.overdue_agents: list[int] = []  # by station, as of the last round
-        self._round_started = float("-inf")
+        self._now = 0.0
+        self._round_starts: dict[int, float] = {}
         self._asked: dict[int, int] = {}  # dpid: its message count when the round began
         self._answered: set[int] = set()
         self._unanswered: set[int] = set()  # in the last round
@@ -88,7 +90,8 @@ class Liveness:
         self._newest_probes: dict[PortId, int] = {}
         self._switch_misses: Counter[int] = Counter()
         self._agent_silences: Counter[int] = Counter()  # rounds since the last report
-        self._lateness = Lateness()
+        self._reported: dict[int, float] = {}
+        self._lateness = Lateness(self.shortest_round)
 
     @property
     def cycle(self) -> int:
@@ -108,14 +111,16 @@ class Liveness:
 
     def tick(self, now: float) -> None:
         """End the round and begin the next, if that is due."""
-        age = (now - self._round_started) / self.shortest_round
+        self._now, age = now, now - self._round_starts.get(self.round, -math.inf)
+        if age < self.shortest_round:
+            return
         majority = 2 * len(self._answered) >= len(self._asked)
-        if age >= 1 and (majority or age >= _LONGEST_ROUND * self._slowness):
+        longest = self.shortest_round * _LONGEST_ROUND * self._slowness
+        if age >= longest or (majority and age >= self._lateness.seconds(now)):
             self._unanswered = self._asked.keys() - self._answered
-            allowed = MISSES + self._lateness.allowance(self.round)
-            self._judge_switches(allowed)
-            self._judge_links(allowed)
-            self._judge_agents(allowed)
+            self._judge_switches()
+            self._judge_links()
+            self._judge_agents()
             self._begin_round(now)
 
     def has_answered(self, dpid: int) -> bool:
@@ -124,7 +129,8 @@ class Liveness:
 
     def _begin_round(self, now: float) -> None:
         self.round += 1
-        self._round_started = now
+        self._round_starts[self.round] = now
+        self._round_starts.pop(self.round - _CONGESTED_ROUNDS, None)
         topology, cycle = self._topology, self.cycle
         due = {*sorted(self._switches)[self.round % cycle :: cycle], *self._unanswered}
         due, self._doubted = (due | self._doubted) & self._switches.keys(), set()
@@ -151,17 +157,17 @@ class Liveness:
         self._switches[dpid].send_frames(self._frames(ports))
         self._doubted.add(dpid)
 
-    def _judge_switches(self, allowed: int) -> None:
+    def _judge_switches(self) -> None:
         for dpid, heard in self._asked.items():
             switch = self._switches.get(dpid)
             silent = switch is not None and switch.heard == heard
             self._switch_misses[dpid] = self._switch_misses[dpid] + 1 if silent else 0
-            if switch and self._switch_misses[dpid] >= allowed:
+            if switch and self._switch_misses[dpid] >= MISSES:
                 del self._switch_misses[dpid]
                 self._topology.lose_switch(dpid, "it has stopped answering")
                 switch.close()
 
-    def _judge_links(self, allowed: int) -> None:
+    def _judge_links(self) -> None:
         topology = self._topology
         for tail, silence in list(self._silences.items()):
             if not topology.is_link(tail):
@@ -171,20 +177,20 @@ class Liveness:
             if {tail.dpid, head.dpid} <= self._switches.keys():
                 self._doubted |= {tail.dpid, head.dpid}
                 if {tail.dpid, head.dpid} <= self._answered:
-                    self._count_miss(tail, head, silence, allowed)
+                    self._count_miss(tail, head, silence)
 
-    def _count_miss(self, tail: PortId, head: PortId, silence: _Silence, allowed: int) -> None:
+    def _count_miss(self, tail: PortId, head: PortId, silence: _Silence) -> None:
         silence.rounds += 1
         silence.misses += 1
-        if silence.misses >= allowed:
+        if silence.misses >= MISSES:
             self._topology.fail_link(tail, "probes no longer cross it")
             return
-        if silence.misses == _SUSPICIOUS or silence.rounds == _SUSPICIOUS:
+        if silence.misses == _SUSPICIOUS or silence.rounds == _CONGESTED_ROUNDS // 10:
             self._on_suspicion(head.dpid)
         # A link that is full delays and drops probes, but still delivers something.
         self._switches[head.dpid].read_received(head.port, silence.note_received)
 
-    def _judge_agents(self, allowed: int) -> None:
+    def _judge_agents(self) -> None:
         topology, cycle = self._topology, self.cycle
         self.overdue_agents = []
         for station in list(topology.stations.by_id.values()):
@@ -196,13 +202,17 @@ class Liveness:
                     self.overdue_agents.append(station.id)
                 if misses == _SUSPICIOUS:
                     self._on_suspicion(at.dpid)
-                elif misses >= allowed:
+                elif misses >= MISSES:
                     del self._agent_silences[station.id]
+                    self._reported.pop(station.id, None)
                     topology.lose_cloudlet(station, "its agent has stopped reporting")
 
     def on_agent_report(self, station: int) -> None:
         """The station's agent is alive."""
-        self._lateness.note(station, self._agent_silences.pop(station, 0) - self.cycle, self.round)
+        if self._agent_silences.pop(station, 0) and station in self._reported:
+            late = self._now - self._reported[station] - self.interval
+            self._lateness.note(station, late, self._now)
+        self._reported[station] = self._now
 
     def on_port_change(self, at: PortId) -> None:
         """Forget the probes that crossed the port's link."""
@@ -221,7 +231,8 @@ class Liveness:
             if probe.round > self._newest_probes.get(tail, -1):  # however late, but only once
                 self._newest_probes[tail] = probe.round
                 self._silences.pop(tail, None)
-                self._lateness.note(min(tail, head), self.round - probe.round, self.round)
+                late = self._now - self._round_starts.get(probe.round, self._now)
+                self._lateness.note(min(tail, head), late, self._now)
             return
         expired = self.round - MISSES * self._slowness
         # A host can repeat a genuine probe, or pass it to another host. It cannot be a link.

@@ -14,6 +14,7 @@ from edgebasin.parsing.messages import counted
 
 AUDIT_RULES_A_SECOND = 400  # the pace of re-reading switches in turn
 AUDIT_OVERHEAD = 40  # what one reading costs besides its rules, in rules
+_AUDITED_AT_FULL_PACE = 50  # switches; with more, probes and reports need the time
 _SHORTEST_AUDIT_CYCLE = 2.0  # seconds
 _LLDP = ("eth_type", 0x88CC)
 
@@ -200,7 +201,8 @@ class Reconciler:
             dpid = min(connected)[1]
             self.read_again(dpid)
             size = AUDIT_OVERHEAD + len(self._ledgers[dpid].held)
-            self._next_audit = now + size / self._audit_pace
+            slower = max(1, len(connected) / _AUDITED_AT_FULL_PACE)
+            self._next_audit = now + slower * size / self._audit_pace
 
     def _read(self, dpid: int, ledger: _Ledger, connection: RuleHolder) -> None:
         def done(rules: list[Rule]) -> None:

@@ -21,9 +21,12 @@ def mismatch(program: str, transparent: bool) -> str:
 
 
 def refusal(
-    application: Application, function: Function, catalogue: Mapping[str, Program]
+    application: Application, function: Function, catalogue: Mapping[str, Program] | None = None
 ) -> str | None:
-    """Why the function cannot be in the application's chain, as far as `catalogue` shows."""
+    """Why the function cannot be in the application's chain, as far as is known.
+
+    The controller has no `catalogue`. A cloudlet's may hold a datagram program called nftables.
+    """
     program, transparent = function.program, application.is_transparent
     if program == PLACEHOLDER:
         if transparent and function.ratio != 1:
@@ -32,8 +35,18 @@ def refusal(
                 " dropping or inventing packets would break its connections"
             )
         return None
-    if program in (*programs.BUILT_IN, *inline_programs.BUILT_IN):
-        is_inline = program in inline_programs.BUILT_IN
+    if program == inline_programs.NFTABLES and transparent:
+        try:
+            inline_programs.rule_set(function.options)
+        except ValueError as error:
+            return str(error)
+        return None
+    if program in programs.BUILT_IN:
+        is_inline = False
+    elif catalogue is None:
+        is_inline = transparent
+    elif program in catalogue:
+        is_inline = catalogue[program].inline
     else:
-        is_inline = catalogue[program].inline if program in catalogue else transparent
+        is_inline = transparent or program in inline_programs.BUILT_IN
     return None if is_inline == transparent else mismatch(program, transparent)

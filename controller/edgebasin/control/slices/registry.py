@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from edgebasin.cloudlet import aggregator, inline_programs, programs
+from edgebasin.cloudlet import aggregator, programs
 from edgebasin.cloudlet.addresses import APPLICATION_PORTS, STAGE_PORTS
 from edgebasin.cloudlet.orders import options_problem
 from edgebasin.cloudlet.stages import MAX_INSTANCES
@@ -35,9 +35,7 @@ def function_problems(functions: Mapping[str, Function]) -> Iterator[Problem]:
             yield Problem(f"functions.{name}.options", problem)
             continue
         try:
-            if function.program == inline_programs.NFTABLES:
-                inline_programs.rule_set(function.options)
-            elif function.program in programs.BUILT_IN:
+            if function.program in programs.BUILT_IN:
                 programs.handler(function.program, name, function.options)
         except ValueError as error:
             yield Problem(f"functions.{name}.options", str(error))
@@ -65,7 +63,7 @@ def application_problems(
             if name not in functions:
                 yield Problem(field, unknown("function", name, functions))
                 continue
-            if refusal := contracts.refusal(application, functions[name], catalogue or {}):
+            if refusal := contracts.refusal(application, functions[name], catalogue):
                 yield Problem(field, refusal)
             if (needed := instance_count(functions[name], peak)) > MAX_INSTANCES:
                 yield Problem(
@@ -101,7 +99,7 @@ class Registry:
             Problem(f"functions.{name}", f"it is in the chain of {quote(user.name)}, and {refusal}")
             for user, _ in (self.requests.values() if functions else ())
             for name in functions.keys() & set(() if user.name in given else user.chain)
-            if (refusal := contracts.refusal(user, functions[name], {}))
+            if (refusal := contracts.refusal(user, functions[name]))
         ]
         if problems:
             raise InputError(problems[:100])

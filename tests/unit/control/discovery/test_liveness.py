@@ -10,7 +10,7 @@ from tests.unit.fabric import discovered
 
 
 class Wires:
-    """Switches whose probes cross, after `delay` rounds, unless a port is deaf or a switch mute."""
+    """Switches whose probes cross in `delay` seconds, unless a port is deaf or a switch mute."""
 
     def __init__(self, links="a-b b-c"):
         self.topology = discovered(network(links))
@@ -30,7 +30,7 @@ class Wires:
             self.liveness.tick(self.now)
             waiting, self.under_way = self.under_way, []
             for due, probe, head in waiting:
-                if due <= self.liveness.round:
+                if due <= self.now + 1e-3:
                     self.liveness.on_probe(probe, head)
                 else:
                     self.under_way.append((due, probe, head))
@@ -50,7 +50,7 @@ class Switch:
             self.wires.probes += 1
             head = self.wires.cables.get(PortId(self.dpid, port))
             if head and head not in self.wires.deaf and head.dpid not in self.wires.mute:
-                due = self.wires.liveness.round + self.wires.delay
+                due = self.wires.now + self.wires.delay
                 self.wires.under_way.append((due, frames.parse(frame, b""), head))
         if done:
             self.heard += 1
@@ -133,17 +133,17 @@ def test_other_traffic_does_not_keep_a_link_alive_for_ever(wires):
 def test_a_machine_that_grows_slow_invents_no_failure_and_still_finds_a_real_one():
     wires = ring(8)
     version = wires.rounds(1).version
-    for wires.delay in (2, 9, 30):
+    for wires.delay in (1, 3, 9):
         assert wires.rounds(60).version == version
     wires.deaf.add(next(iter(wires.cables)))
-    wires.rounds(100)
+    wires.rounds(200)
     assert len(wires.topology.down) == 2
 
 
 def test_agents_that_are_all_late_are_waited_for():
     wires = ring(8)
     version = wires.rounds(1).version
-    for pause in (3, 9, 30):
+    for pause in (3, 7, 20):
         wires.rounds(pause, agents=())
         assert wires.rounds(1).version == version
 

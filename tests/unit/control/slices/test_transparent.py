@@ -9,6 +9,7 @@ from edgebasin.control.discovery import frames
 from edgebasin.control.slices import placement
 from edgebasin.control.slices.rerouting import reroute
 from edgebasin.control.steering.pipeline import Reason
+from edgebasin.emulation.preflight import problems
 from edgebasin.errors import InputError
 from edgebasin.model.problem import Function, Network, Scenario
 from edgebasin.model.validation import validate
@@ -156,7 +157,6 @@ def test_rerouting_is_valid_moves_no_function_and_costs_no_more(seed):
     ("function", "transparent", "words"),
     [
         (Function(1, 1, "filter"), True, "'filter' reads datagrams .* needs inline programs"),
-        (Function(1, 1, "nftables"), False, "'nftables' is inline, so it needs a transparent"),
         (Function(1, 1, ratio=0.5), True, "placeholder cannot give a ratio of 0.5"),
         (Function(1, 1, "nftables", {"rule": ""}), True, "no option 'rule'"),
         (Function(1, 1, "nftables", {"rules": 'include "/x"'}), True, "the word include"),
@@ -220,3 +220,14 @@ def test_the_controller_passes_on_neither_direction_even_when_the_sink_has_just_
     ports = {(each.source_port, each.target_port) for each in heard if each.protocol == frames.TCP}
     assert ports == {(22, 40_000), (40_000, 22)}
     assert said(network, "dropped TCP from port 1883 of application one on d: it may answer only")
+
+
+def test_a_one_way_chain_can_have_nftables_only_from_a_cloudlets_own_catalogue(tmp_path):
+    functions = {"ids": Function(1, 100, "nftables", {"its": "own option"})}
+    wanted = scenario("a-d", app("one", "d", {"a": 1}, "ids"), functions=functions)
+    assert "'nftables' is inline, so it needs a transparent" in str(list(problems(wanted)))
+    network = Simulation(wanted, tmp_path).settle()
+    assert network.slice("one").state == "rejected"
+    assert "'nftables' is inline, so it needs a transparent" in network.slice("one").reason
+    network.hosts[0].agent.description["programs"] = ["nftables"]
+    network.run(until=lambda: network.slice("one").state == "active")
