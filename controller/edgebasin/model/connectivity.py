@@ -14,7 +14,7 @@ def hops_from(network: Network, starts: list[str], avoiding: Container[str] = ()
     queue = deque(starts)
     while queue:
         here = queue.popleft()
-        for there in network.neighbours[here]:
+        for there in network.links_from[here]:
             if there not in hops and there not in avoiding:
                 hops[there] = hops[here] + 1
                 queue.append(there)
@@ -33,13 +33,13 @@ def least_distances(
     Dijkstra's algorithm; importing NetworkX for it would take longer than most plans.
     """
     distance, queue = dict(ends), sorted((value, node) for node, value in ends.items())
-    links = network.directions
+    links = network.links_from
     while queue:
         reached, node = heapq.heappop(queue)
         if reached == distance[node]:
-            for sender in network.neighbours[node]:
-                further = reached + length(links[sender, node], sender)
-                if further < distance.get(sender, math.inf):
+            for sender, link in links[node].items():
+                known = distance.get(sender, math.inf)
+                if known > reached and (further := reached + length(link, sender)) < known:
                     distance[sender] = further
                     heapq.heappush(queue, (further, sender))
                     if next_hops is not None:

@@ -115,9 +115,13 @@ def slice_usage(scenario: Scenario, application: Application, slice: Slice) -> U
     the links), `delays` (ms by source) and `delay` (the highest of them). The slice must be a valid
     tree, which is not checked; it need not keep any limit.
     """
-    links, order = scenario.network.directions, root_first(slice.steps)
-    node_of = {step.id: step.node for step in order}
-    inputs: defaultdict[int, list[float]] = defaultdict(list)
+    return tree_usage(scenario, application, root_first(slice.steps))
+
+
+def tree_usage(scenario: Scenario, application: Application, order: Sequence[Step]) -> Usage:
+    """The `slice_usage` of steps that are already in the order of `root_first`."""
+    links, node_of = scenario.network.links_from, {step.id: step.node for step in order}
+    inputs: dict[int, list[float]] = {step: [] for step in node_of}
     rates: dict[int, float] = {}
     instances: dict[int, tuple[int, ...]] = {}
     function_rates: dict[int, tuple[float, ...]] = {}
@@ -126,31 +130,36 @@ def slice_usage(scenario: Scenario, application: Application, slice: Slice) -> U
     delay_of: dict[int, float] = {}  # step id: from its inputs to its parent's, then to the root
     transfer = 0.0
     for step in reversed(order):
-        arriving = inputs[step.id]
+        number, node, parent = step.id, step.node, step.parent
+        arriving = inputs[number]
         if step.source:
-            arriving.append(application.sources[step.node])
+            arriving.append(application.sources[node])
         rate = arriving[0] if len(arriving) == 1 else merged_rate(application.aggregate, arriving)
-        counts, passing, delay = [], [rate], 0.0
+        counts: tuple[int, ...] = ()
+        passing: tuple[float, ...] = (rate,)
+        delay = 0.0
         for name in step.functions:
             function = scenario.functions[name]
-            counts.append(instance_count(function, rate))
-            load[step.node] = load.get(step.node, 0.0) + counts[-1] * function.demand
+            counts += (instance_count(function, rate),)
+            load[node] = load.get(node, 0.0) + counts[-1] * function.demand
             rate *= function.ratio
-            passing.append(rate)
+            passing += (rate,)
             delay += function.delay
-        rates[step.id], instances[step.id] = rate, tuple(counts)
-        function_rates[step.id] = tuple(passing)
-        if step.parent is not None:
-            inputs[step.parent].append(rate)
-            if link := links.get(direction := (step.node, node_of[step.parent])):
+        rates[number], instances[number], function_rates[number] = rate, counts, passing
+        if parent is not None:
+            inputs[parent].append(rate)
+            direction = (node, node_of[parent])
+            if node in links and (link := links[node].get(direction[1])):
                 transfer += rate * link.price
                 link_load[direction] = link_load.get(direction, 0.0) + rate
                 delay += link.delay or 0.0
-        delay_of[step.id] = delay
+        delay_of[number] = delay
+    delays: dict[str, float] = {}
     for step in order:
         if step.parent is not None:
             delay_of[step.id] += delay_of[step.parent]
-    delays = {step.node: delay_of[step.id] for step in order if step.source}
+        if step.source:
+            delays[step.node] = delay_of[step.id]
     return Usage(rates, instances, load, transfer, function_rates, link_load, delays)
 
 

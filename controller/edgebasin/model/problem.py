@@ -63,8 +63,8 @@ class Link:
 class Network:
     """Nodes and the links between them. It need not be connected.
 
-    `by_id`, `neighbours`, `directions` and `dpids` are worked out on first use; treat them as
-    read-only.
+    `by_id`, `links_from`, `neighbours`, `directions` and `dpids` are worked out on first use; treat
+    them as read-only.
     """
 
     nodes: tuple[Node, ...] = ()
@@ -76,14 +76,23 @@ class Network:
         return {node.id: node for node in self.nodes}
 
     @cached_property
-    def neighbours(self) -> Mapping[str, Mapping[str, float]]:
-        """For each node, the price of its cheapest link to each neighbour."""
-        prices: dict[str, dict[str, float]] = {node.id: {} for node in self.nodes}
+    def links_from(self) -> Mapping[str, Mapping[str, Link]]:
+        """For each node, the link that a stream takes to each neighbour: the first cheapest."""
+        links: dict[str, dict[str, Link]] = {node.id: {} for node in self.nodes}
         for link in self.links:
             a, b = link.ends
-            if a != b:
-                prices[a][b] = prices[b][a] = min(link.price, prices[a].get(b, link.price))
-        return prices
+            from_a = links[a]
+            if (b not in from_a or link.price < from_a[b].price) and a != b:
+                from_a[b] = links[b][a] = link
+        return links
+
+    @cached_property
+    def neighbours(self) -> Mapping[str, Mapping[str, float]]:
+        """For each node, the price of its cheapest link to each neighbour."""
+        return {
+            node: {neighbour: link.price for neighbour, link in links.items()}
+            for node, links in self.links_from.items()
+        }
 
     @cached_property
     def directions(self) -> Mapping[Direction, Link]:

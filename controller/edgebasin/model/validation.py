@@ -15,6 +15,7 @@ from edgebasin.model.cost import (
     slice_usage,
     total_link_load,
     total_load,
+    tree_usage,
     usage_cost,
 )
 from edgebasin.model.plans import Cost, Plan, Rejection, Slice, Step
@@ -97,10 +98,11 @@ def checked_cost(
 
     usages = []
     for each in slices:
-        _check_slice(scenario, applications[each.application], each)
-        usages.append(slice_usage(scenario, applications[each.application], each))
-        if problem := broken_limit(scenario, applications[each.application], usages[-1]):
-            _fail(applications[each.application], problem)
+        application = applications[each.application]
+        order = _check_slice(scenario, application, each)
+        usages.append(tree_usage(scenario, application, order))
+        if problem := broken_limit(scenario, application, usages[-1]):
+            _fail(application, problem)
     _check_capacities(scenario, usages)
     return usage_cost(scenario, usages)
 
@@ -123,8 +125,8 @@ def _check_capacities(scenario: Scenario, usages: Sequence[Usage]) -> None:
                 f"and {max(node.capacity - node.used, 0):.10g} are free"
             )
     for (sender, receiver), rate in total_link_load(usages).items():
-        link = scenario.network.directions[sender, receiver]
-        if not fits_link(link, sender, rate):
+        link = scenario.network.links_from[sender][receiver]
+        if link.capacity is not None and not fits_link(link, sender, rate):
             raise InvalidPlan(
                 f"the link from {sender!r} to {receiver!r} is over capacity: the plan sends "
                 f"{rate:.10g}, and {link.free_from(sender):.10g} is free"
@@ -136,11 +138,12 @@ def _fail(application: Application, problem: str, step: Step | None = None) -> N
     raise InvalidPlan(f"application {application.name!r}{place}: {problem}")
 
 
-def _check_slice(scenario: Scenario, application: Application, slice: Slice) -> None:
+def _check_slice(scenario: Scenario, application: Application, slice: Slice) -> list[Step]:
     order = _check_tree(application, slice.steps)
     _check_sources(application, order)
     _check_links(scenario, application, order)
     _check_chain(application, order)
+    return order
 
 
 def _check_tree(application: Application, steps: Sequence[Step]) -> list[Step]:
@@ -180,7 +183,7 @@ def _check_sources(application: Application, steps: Iterable[Step]) -> None:
 
 
 def _check_links(scenario: Scenario, application: Application, order: Iterable[Step]) -> None:
-    neighbours = scenario.network.neighbours
+    neighbours = scenario.network.links_from
     node_of: dict[int, str] = {}
     for step in order:
         node_of[step.id] = step.node

@@ -43,6 +43,11 @@ class Solution:
         """The part of the cost that other applications cannot change."""
         return total_transfer(self.vertices)
 
+    @cached_property
+    def hosts(self) -> frozenset[int]:
+        """The nodes on whose cloudlets it takes MHz."""
+        return frozenset(self.vertices["node"][self.vertices["load"] != 0].tolist())
+
     def loads(self, nodes: int) -> tuple[Array, Array]:
         """The resources that it loads, and by how much: cloudlets, then links from `nodes` on."""
         vertices = self.vertices
@@ -81,21 +86,22 @@ class Instance:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.work = 0  # what all searches on it have taken, in units of some ten nanoseconds
-        nodes, neighbours = scenario.network.nodes, scenario.network.neighbours.values()
+        nodes, neighbours = scenario.network.nodes, scenario.network.links_from.values()
         self.names = [node.id for node in nodes]
         self.size = len(nodes)
         self.index = index = dict(zip(self.names, range(self.size), strict=True))
-        first = np.array([0, *accumulate(map(len, neighbours))], np.int64)
-        head = np.fromiter(map(index.__getitem__, _flatten(neighbours)), np.int64)
-        price = np.fromiter(_flatten(prices.values() for prices in neighbours), np.float64)
-        self.tail = np.repeat(np.arange(self.size), np.diff(first))
+        first = np.fromiter(accumulate(map(len, neighbours), initial=0), np.int64)
+        links = [link for each in neighbours for link in each.values()]
+        head = np.fromiter(map(index.__getitem__, _flatten(neighbours)), np.int64, len(links))
+        price = np.fromiter([link.price for link in links], np.float64, len(links))
+        self.tail = np.arange(self.size).repeat(first[1:] - first[:-1])
         self.graph = Graph(first, head, price, self._link_limits(head))
         self._idle_links = self.graph.links["free"].copy()
-        self.has_link_capacity = bool((self._idle_links < math.inf).any())
+        self.has_link_capacity = bool(np.count_nonzero(self._idle_links < math.inf))
         self.cloudlets = np.zeros(self.size, arrays.CLOUDLET)
-        self.cloudlets["capacity"] = [node.capacity for node in nodes]
+        self.cloudlets["capacity"] = np.fromiter([node.capacity for node in nodes], np.float64)
         self.substrate = Substrate(self.graph, self.cloudlets)
-        self._used_by_others = np.array([node.used for node in nodes], np.float64)
+        self._used_by_others = np.fromiter([node.used for node in nodes], np.float64)
         self.release_all()
         self.most_layers = max((len(each.chain) for each in scenario.applications), default=0) + 1
         self._delay_to_go = np.zeros((self.most_layers + 1, self.size))
@@ -110,15 +116,15 @@ class Instance:
     @cached_property
     def link_numbers(self) -> dict[Direction, int]:
         """Each of the graph's links under the names of its two nodes, in the graph's order."""
-        neighbours = self.scenario.network.neighbours
+        neighbours = self.scenario.network.links_from
         return dict(zip(((a, b) for a in neighbours for b in neighbours[a]), count()))
 
     def _link_limits(self, head: Array) -> Array:
         links, network = np.zeros(len(head), arrays.LINK), self.scenario.network
-        there, back = self.tail * self.size + head, head * self.size + self.tail
-        links["back"][there.argsort()] = back.argsort()
+        pairs = (np.minimum(self.tail, head) * self.size + np.maximum(self.tail, head)).argsort()
+        links["back"][pairs[::2]], links["back"][pairs[1::2]] = pairs[1::2], pairs[::2]
         links["free"] = math.inf
-        if any(link.capacity is not None for link in network.links):
+        if [link for link in network.links if link.capacity is not None]:
             free = [network.directions[each].free_from(each[0]) for each in self.link_numbers]
             links["free"] = np.array(free) + cost.CAPACITY_ROUNDING
         if any(each.deadline is not None for each in self.scenario.applications):
@@ -261,7 +267,8 @@ class Instance:
     def slice(self, index: int, solution: Solution, lower_bound: float | None = None) -> Slice:
         """Fold each run of functions that nothing joins into one step."""
         application = self.scenario.applications[index]
-        vertices = solution.vertices[["node", "layer", "parent", "source", "inputs"]].tolist()
+        fields = ("node", "layer", "parent", "source", "inputs")
+        vertices = list(zip(*(solution.vertices[each].tolist() for each in fields), strict=True))
         step_of: list[int] = []
         heads: list[tuple[int, int | None, int]] = []  # each step's node, parent and last layer
         entries: list[tuple[int, bool]] = []  # its first layer, and whether a source enters
@@ -274,10 +281,11 @@ class Instance:
                 step_of.append(len(heads))
                 heads.append((node, None if parent == NONE else step_of[parent], layer_above))
                 entries.append((layer, source != NONE))
-        steps = tuple(
-            Step(number, self.names[node], parent, tuple(application.chain[first:last]), source)
+        names, functions = self.names, tuple(application.chain)
+        steps = [
+            Step(number, names[node], parent, functions[first:last], source)
             for number, ((node, parent, last), (first, source)) in enumerate(
                 zip(heads, entries, strict=True)
             )
-        )
-        return Slice(application.name, steps, lower_bound)
+        ]
+        return Slice(application.name, tuple(steps), lower_bound)

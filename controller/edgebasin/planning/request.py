@@ -25,7 +25,7 @@ class PlanContext:
 
     def expired(self) -> bool:
         """Whether to stop improving and return the best so far."""
-        return self.time_left() == 0
+        return self.stop_at is not None and self.time_left() == 0
 
     def report(self, phase: str, done: int, total: int) -> None:
         """Tell the caller of progress, if it asked to be told."""

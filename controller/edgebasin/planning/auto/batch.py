@@ -4,8 +4,6 @@ import math
 import random
 from collections.abc import Callable, Iterable, Mapping
 
-import numpy as np
-
 from edgebasin.model.plans import Rejection, Slice
 from edgebasin.planning.auto.admission import pack_applications, packing_bound
 from edgebasin.planning.auto.admitted import Admitted
@@ -216,8 +214,8 @@ class Batch:
 
     def _choose_group(self, rng: random.Random) -> list[int]:
         sample = rng.sample(list(self._admitted.trees), min(len(self._admitted), _GROUP_SAMPLE))
-        hosts = _hosts(self._admitted.trees[sample[0]])
-        sample.sort(key=lambda index: hosts.isdisjoint(_hosts(self._admitted.trees[index])))
+        hosts = self._admitted.trees[sample[0]].hosts
+        sample.sort(key=lambda index: hosts.isdisjoint(self._admitted.trees[index].hosts))
         return sample[: rng.randint(1, _LARGEST_GROUP)]
 
     def _try_order(self, group: Iterable[int], order: Iterable[int]) -> None:
@@ -270,7 +268,3 @@ class Batch:
 
 def _highest(*bounds: float | None) -> float | None:
     return max((bound for bound in bounds if bound is not None), default=None)
-
-
-def _hosts(solution: Solution) -> set[int]:
-    return set(solution.vertices["node"][np.flatnonzero(solution.vertices["load"])].tolist())

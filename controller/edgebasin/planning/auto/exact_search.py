@@ -108,9 +108,9 @@ class ExactSearch:
             if state["proving"]:
                 frontier = self._search.heap[0]["key"] if state["queued"] else math.inf
                 self.lower_bound = max(self.lower_bound, float(min(frontier, state["cutoff"])))
-            stacked = self._take_best()
+            steps_on = self._take_best()
             if status == label_setting.FINISHED and self.unproven:
-                self._next_round(stacked)
+                self._next_round(None if steps_on is None else self._misjudged(steps_on))
             elif status != label_setting.FINISHED and self._needs_deep_tables(work_limit):
                 self._tables = self._fill_tables(len(self._as_arrays.chain) + 1)
                 self._start_round(bool(state["proving"]))
@@ -160,7 +160,8 @@ class ExactSearch:
         if not proving:
             critical = np.ones_like(critical)
             critical[self._instance.size :] = self._may_overfill()
-        self._search = self._search._replace(critical=critical)
+        if critical is not self._search.critical:
+            self._search = self._search._replace(critical=critical)
         self._search.permanent.fill(NONE)
         label_setting.start_search(self._as_arrays, self._search, self._cutoff(), proving)
         label_setting.index_labels(self._search)
@@ -189,7 +190,7 @@ class ExactSearch:
         self._start_round(proving=not heuristic)
 
     def _take_best(self) -> Array | None:
-        """Price the search's best tree in full; return the resources that it misjudged."""
+        """Price the search's best tree in full; return how many of its steps work on each node."""
         instance, tree, graph = self._instance, self._instance.tree, self._substrate.graph
         if self._state["best"] == NONE:
             return None
@@ -199,7 +200,12 @@ class ExactSearch:
         cost = evaluate(*self._substrate, self._as_arrays, tree)
         if cost < (self.best.cost if self.best else math.inf):
             self.best = Solution.copy_of(tree.vertices, tree.size[0], cost)
-        return np.concatenate((steps_on > 1, tree.link_load > graph.links["free"]))
+        return steps_on
+
+    def _misjudged(self, steps_on: Array) -> Array:
+        """The resources that the tree just taken uses more than once, or overfills."""
+        overfilled = self._instance.tree.link_load > self._substrate.graph.links["free"]
+        return np.concatenate((steps_on > 1, overfilled))
 
     def _grow(self) -> None:
         search = self._search

@@ -31,7 +31,7 @@ class LocalSearch:
     def __init__(self, instance: Instance, context: PlanContext) -> None:
         self._instance, self._context = instance, context
         self._current, self._trial = instance.new_tree(), instance.new_tree()
-        self._best = np.empty_like(self._trial.vertices)
+        self._best = np.empty(len(self._trial.vertices), arrays.VERTEX)
         self._incumbent = np.zeros(1, ruin_and_recreate.INCUMBENT)
         self._counter = np.array([context.seed % _SEEDS << 32], np.int64)
         self._inserter = cheapest_insertion.Inserter(

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def table_work(instance: Instance, app: App) -> int:
 def first_depth(instance: Instance, app: App) -> int:
     """One layer stands for all, unless their gains differ and there is room for a table each."""
     layers = len(app.gains)
-    differ = app.least_gain < 1 or app.gains.max() > 1
+    differ = app.least_gain < 1 or max(app.gains.tolist()) > 1
     return layers if differ and layers * table_entries(instance, app) <= MOST_ENTRIES else 1
 
 
@@ -48,6 +49,7 @@ def fill_tables(
     nodes, width, sources = instance.size, _width(instance), len(app.sources)
     layers, subsets = len(app.chain) + 1, 1 << sources
     rates = np.zeros(subsets)
+    inside, outside, block = _aligned(depth * subsets * width, width * LANES)
     tables = BoundTables(
         depth=depth,
         width=width,
@@ -58,13 +60,13 @@ def fill_tables(
         link_rates=np.zeros(subsets) if app.aggregate == AVG else rates,
         cost_to_go=np.empty((layers, nodes)),
         shift=np.empty((layers, subsets)),
-        inside=_aligned(depth * subsets * width),
-        outside=_aligned(depth * subsets * width),
+        inside=inside,
+        outside=outside,
     )
     scratch = Scratch(
         leaving=np.empty((layers, nodes)),
         splits=np.empty((subsets if app.aggregate == AVG else 0, sources + 1)),
-        block=_aligned(width * LANES),
+        block=block,
         block_rates=np.zeros(LANES, np.float32),
         stale=np.empty(nodes, np.bool_),
         link_costs=np.empty(len(instance.graph.price), np.float32),
@@ -76,12 +78,11 @@ def fill_tables(
     )
     start_tables(*substrate, app, tables, scratch)
     at_once = math.ceil(_MERGES_PER_CLOCK_CHECK / (subsets * width * LANES)) * LANES
-    inward = [(layer, rows) for layer in range(depth) for rows in _batches(sources, at_once)]
-    for outside, order in ((False, inward), (True, inward[::-1])):
-        for layer, rows in order:
+    for is_outside, order in ((False, range(depth)), (True, range(depth)[::-1])):
+        for layer, rows in product(order, _batches(sources, at_once, is_outside)):
             if context.expired():
                 return None
-            fill_rows(*substrate, app, tables, scratch, rows, layer, outside)
+            fill_rows(*substrate, app, tables, scratch, rows, layer, is_outside)
     return tables
 
 
@@ -98,21 +99,18 @@ def _width(instance: Instance) -> int:
     return -(-instance.size // LANES) * LANES
 
 
-def _aligned(length: int) -> Array:
-    """Whole numbers that start on a cache line."""
-    room = np.empty(length + 16, np.int32)
-    start = -room.ctypes.data % 64 // 4
-    return room[start : start + length]
+def _aligned(length: int, block: int) -> tuple[Array, Array, Array]:
+    """Two tables of `length` whole numbers and a `block`, which all start on a cache line."""
+    room = np.empty(2 * length + block + 16, np.int32)
+    room = room[-room.ctypes.data % 64 // 4 :]
+    return room[:length], room[length : 2 * length], room[2 * length : 2 * length + block]
 
 
 @cache
-def _batches(sources: int, at_once: int) -> list[Array]:
-    """The proper subsets from small to large, in batches that each hold one size."""
-    by_size: list[list[int]] = [[] for _ in range(sources + 1)]
-    for subset in range(1 << sources):
-        by_size[subset.bit_count()].append(subset)
+def _batches(sources: int, at_once: int, descending: bool) -> list[Array]:
+    """The proper subsets in the order of their sizes, in batches."""
+    subsets = sorted(range(1, (1 << sources) - 1), key=int.bit_count, reverse=descending)
     return [
         np.array(subsets[first : first + at_once], np.int64)
-        for subsets in by_size[1:-1]
         for first in range(0, len(subsets), at_once)
     ]

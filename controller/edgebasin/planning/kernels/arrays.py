@@ -61,7 +61,7 @@ FUNCTION = struct(
     throughput="f8",  # over the gain of the layer that it receives
     least_cost="f8",  # of one instance, on the cheapest cloudlet
 )
-VERTEX = struct(
+VERTEX = struct(  # in this order it needs no padding, and takes 128 bytes
     node="i4",
     layer="i4",
     parent="i4",
@@ -76,17 +76,17 @@ VERTEX = struct(
     delay_below="f8",  # of the links from the slowest source to here; only with limits
     delay_above="f8",  # of the links from here to `top`; only with limits
     top="i4",  # the root of this vertex's piece; 0 once it is attached to the destination
-    # Worked out by `bound_join_costs`, for a stream that would join here:
-    lower_bound="f8",  # on what the way to the root costs more
-    slope="f8",  # avg only: what a unit more of rate costs from here to the root
-    saving="f8",  # avg only: the most that smaller functions on that way can save
     # Scratch, each valid only within the step that is named:
-    reroot_cost="f8",  # insertion: a guess at the cost of making this the orphan's top
     next_here="i4",  # insertion: the next attached vertex on this node and layer, or NONE
     pending_children="i4",  # `evaluate`: children not yet evaluated; NONE once this one is
     fate="i4",  # ruin: KEEP, DETACH or REMOVE
     kept_inputs="i4",  # ruin: the inputs that survive
     copy_index="i4",  # copying a tree: this vertex's index in the copy, or NONE
+    reroot_cost="f8",  # insertion: a guess at the cost of making this the orphan's top
+    # Worked out by `bound_join_costs`, for a stream that would join here:
+    lower_bound="f8",  # on what the way to the root costs more
+    slope="f8",  # avg only: what a unit more of rate costs from here to the root
+    saving="f8",  # avg only: the most that smaller functions on that way can save
 )
 ROUTE = struct(  # one for each node: its cheapest path from one origin
     distance="f8",

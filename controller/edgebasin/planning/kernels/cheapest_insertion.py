@@ -7,6 +7,8 @@ still meet the deadline, so keeping one loses cheap ways but never strands the o
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from edgebasin.planning.jit.compiler import inline, routine
 from edgebasin.planning.kernels.arrays import MIN, NONE, SUM, App, Array, Graph, Tree, struct
 from edgebasin.planning.kernels.cost import function_load, least_function_cost
@@ -52,6 +54,13 @@ class Inserter(NamedTuple):
 
 
 @inline
+def _layer_and_node(at: int, nodes: int) -> tuple[int, int]:
+    """Unsigned division is quicker than `divmod`, which must mind the signs."""
+    layer = int(np.int64(np.uint32(at) // np.uint32(nodes)))
+    return layer, at - layer * nodes
+
+
+@inline
 def _mark_targets(app: App, tree: Tree, work: Inserter, rate: float, root_rate: float) -> None:
     nodes, cost_to_go = len(tree.load), work.cost_to_go
     for layer in range(len(app.chain) + 1):
@@ -74,11 +83,16 @@ def _mark_targets(app: App, tree: Tree, work: Inserter, rate: float, root_rate: 
 
 
 @inline
+def _is_done(work: Inserter, at: int) -> bool:
+    return bool((work.places[at].reached == work.stamp[0]) & work.places[at].done)
+
+
+@inline
 def _reach(
     work: Inserter, at: int, cost: float, delay: float, previous: int, start: int, last_run: int
 ) -> bool:
     place = work.places[at]
-    if place.reached == work.stamp[0] and (place.done or place.cost <= cost):
+    if (place.reached == work.stamp[0]) & (place.done | (place.cost <= cost)):  # one branch
         return False
     place.reached = work.stamp[0]
     place.done = False
@@ -120,17 +134,18 @@ def _queue_starts(app: App, tree: Tree, work: Inserter, orphan: int, root_rate: 
 
 
 @inline
-def _load_on_way(app: App, work: Inserter, nodes: int, at: int, rate: float) -> float:
-    """The MHz that the way to a place already runs on that place's node."""
-    load, run = 0.0, work.places[at].last_run
+def _load_on_way(app: App, work: Inserter, nodes: int, node: int, run: int, rate: float) -> float:
+    """The MHz that a way already runs on `node`, if it last ran a function at place `run`."""
+    load = 0.0
     while run != NONE:
-        if run % nodes == at % nodes:
-            load += function_load(app.chain[run // nodes], rate)
+        layer, host = _layer_and_node(run, nodes)
+        if host == node:
+            load += function_load(app.chain[layer], rate)
         run = work.places[run].last_run
     return load
 
 
-@routine
+@inline
 def _find_way(
     graph: Graph, cloudlets: Array, app: App, tree: Tree, work: Inserter, orphan: int
 ) -> int:
@@ -147,11 +162,11 @@ def _find_way(
     while queued and work.heap[0].key < best:
         at = work.heap[0].item
         queued = pop(work.heap, queued)
-        place, (layer, node) = work.places[at], divmod(at, nodes)
+        place = work.places[at]
         if place.done:
             continue
         place.done = True
-        own_load = _load_on_way(app, work, nodes, at, rate)
+        layer, node = _layer_and_node(at, nodes)
         sent, delay = rate * app.gains[layer], place.delay
         index = place.vertex if place.occupied == work.stamp[0] else NONE
         while index != NONE:
@@ -165,39 +180,42 @@ def _find_way(
                     best, target = cost, index
             index = tree.vertices[index].next_here
 
+        # Read once: the compiler must assume that each write to an array may change these.
+        so_far, start, last_run = place.cost, place.start, place.last_run
+        cost_to_go, noise, favoured = (
+            work.cost_to_go[layer],
+            perturbation.noise,
+            perturbation.favoured_node,
+        )
         for link in range(graph.first[node], graph.first[node + 1]):
             head, price = graph.head[link], graph.price[link]
-            if perturbation.noise:
-                price *= 1 + perturbation.noise * scrambled(perturbation.salt + link)
-            if perturbation.favoured_node == head or perturbation.favoured_node == node:
+            if noise:
+                price *= 1 + noise * scrambled(perturbation.salt + link)
+            if (favoured == head) | (favoured == node):
                 price *= _FAVOURED_PRICE
-            cost = place.cost + transfer_cost(sent, price)
+            cost = so_far + transfer_cost(sent, price)
             if app.limited:
                 if not place.delay <= latest_departure(graph, app, link, layer):
                     continue
                 delay = place.delay + graph.links[link].delay
                 cost += transfer_cost(sent, perturbation.haste * graph.links[link].delay)
                 cost += added_link_penalty(graph, app, link, tree.link_load[link], sent)
-            key = (
-                cost + transfer_cost(root_rate, work.routes[head].distance) + work.cost_to_go[layer]
-            )
-            if key < best and _reach(
-                work, at - node + head, cost, delay, at, place.start, place.last_run
-            ):
+            key = cost + transfer_cost(root_rate, work.routes[head].distance) + cost_to_go
+            if key < best and _reach(work, at - node + head, cost, delay, at, start, last_run):
                 queued = push(work.heap, queued, key, at - node + head)
-        if layer < len(app.chain):
+        if layer < len(app.chain) and not _is_done(work, at + nodes):
             function = app.chain[layer]
             load = function_load(function, rate)
             room = cloudlets[node].capacity if perturbation.overfill else cloudlets[node].free
             if min(load, function.demand) <= room:
-                before = tree.load[node] + own_load
+                before = tree.load[node] + _load_on_way(app, work, nodes, node, last_run, rate)
                 cost = place.cost + added_cost(app, cloudlets[node], before, load)
                 key = (
                     cost
                     + transfer_cost(root_rate, work.routes[node].distance)
                     + work.cost_to_go[layer + 1]
                 )
-                if key < best and _reach(work, at + nodes, cost, place.delay, at, place.start, at):
+                if key < best and _reach(work, at + nodes, cost, place.delay, at, start, at):
                     queued = push(work.heap, queued, key, at + nodes)
     return target
 
@@ -242,7 +260,7 @@ def insert_orphan(
     if place.previous == NONE:
         _fuse(tree, top, above)
     while place.previous != NONE:
-        layer, node = divmod(place.previous, nodes)
+        layer, node = _layer_and_node(place.previous, nodes)
         place, parent = work.places[place.previous], tree.vertices[above]
         link = find_link(graph, node, parent.node) if layer == parent.layer else NONE
         if place.previous == NONE:

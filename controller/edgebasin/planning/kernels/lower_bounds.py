@@ -292,32 +292,19 @@ def _price_lanes(
         work.block_costs[lane] = cost if allowed else np.float32(MAX_ENTRY)
 
 
-@routine
-def _relax_links(
+@inline
+def _sweep(
     graph: Graph,
     app: App,
     tables: BoundTables,
     work: Scratch,
-    subsets: Array,
-    layer: int,
+    delay_row: int,
+    heaviest: float,
     outside: bool,
+    limited: bool,
 ) -> None:
-    """Let up to LANES subsets travel: Bellman-Ford, sweeping in turn to and from the root."""
-    block, width, nodes = work.block, tables.width, _reachable(tables.routes)
-    table, start = tables.outside if outside else tables.inside, layer * len(tables.rates) * width
-    gain, heaviest = _gain(app, tables, layer), 0.0
-    delay_row = layer if tables.depth > len(app.chain) else len(app.chain) + 1
-    if len(subsets) < LANES:
-        for entry in range(len(block)):
-            block[entry] = 0
-    for lane in range(len(subsets)):
-        work.block_rates[lane] = tables.link_rates[subsets[lane]] / app.highest_rate
-        if app.limited:
-            _load_lane_limits(app, work, lane, subsets[lane], tables.rates[subsets[lane]] * gain)
-            heaviest = max(heaviest, tables.rates[subsets[lane]] * gain)
-        row = table[start + subsets[lane] * width :]
-        for node in range(width):
-            block[node * LANES + lane] = row[node]
+    """Bellman-Ford on `block`, sweeping in turn to and from the root."""
+    block, nodes = work.block, _reachable(tables.routes)
     for node in range(len(work.stale)):
         work.stale[node] = True
     changed, outwards = True, False
@@ -330,7 +317,7 @@ def _relax_links(
                 for link in range(graph.first[node], graph.first[node + 1]):
                     head, link_cost = graph.head[link], work.link_costs[link]
                     rates = work.block_rates
-                    if app.limited:
+                    if limited:
                         sender = head if outside else node
                         crossed = graph.links[link].back if outside else link
                         latest = latest_departure(graph, app, crossed, delay_row)
@@ -348,14 +335,46 @@ def _relax_links(
                     work.stale[head] |= fell
                     changed |= fell
         outwards = not outwards
+
+
+@routine
+def _relax_links(
+    graph: Graph,
+    app: App,
+    tables: BoundTables,
+    work: Scratch,
+    subsets: Array,
+    layer: int,
+    outside: bool,
+) -> None:
+    """Let up to LANES subsets travel over the links."""
+    block, width = work.block, tables.width
+    table, start = tables.outside if outside else tables.inside, layer * len(tables.rates) * width
+    gain, heaviest = _gain(app, tables, layer), 0.0
+    delay_row = layer if tables.depth > len(app.chain) else len(app.chain) + 1
+    if len(subsets) < LANES:
+        for entry in range(len(block)):
+            block[entry] = 0
+    for lane in range(len(subsets)):
+        work.block_rates[lane] = tables.link_rates[subsets[lane]] / app.highest_rate
+        if app.limited:
+            _load_lane_limits(app, work, lane, subsets[lane], tables.rates[subsets[lane]] * gain)
+            heaviest = max(heaviest, tables.rates[subsets[lane]] * gain)
+        row = table[start + subsets[lane] * width :]
+        for node in range(width):
+            block[node * LANES + lane] = row[node]
+    if app.limited:  # a constant in each call, so that the innermost loop need not test it
+        _sweep(graph, app, tables, work, delay_row, heaviest, outside, True)
+    else:
+        _sweep(graph, app, tables, work, delay_row, heaviest, outside, False)
     for lane in range(len(subsets)):
         row = table[start + subsets[lane] * width :]
         for node in range(width):
             row[node] = block[node * LANES + lane]
 
 
-@kernel
-def fill_rows(
+@inline
+def _fill_rows_of_one_size(
     graph: Graph,
     cloudlets: Array,
     app: App,
@@ -365,11 +384,6 @@ def fill_rows(
     layer: int,
     outside: bool,
 ) -> None:
-    """Fill the rows of some subsets of one size.
-
-    Inside rows need smaller subsets and the layer before; outside rows need all inside rows,
-    larger subsets and the layer after.
-    """
     table, inside, width = tables.outside if outside else tables.inside, tables.inside, tables.width
     stride, everyone = len(tables.rates) * width, len(tables.rates) - 1
     start, known_layer = layer * stride, layer + 1 if outside else layer - 1
@@ -394,10 +408,41 @@ def fill_rows(
             for node in range(0, width, LANES):
                 lower_to_sum(table, at + node, table, whole + node, inside, other + node)
             part = (part - 1) & choices
+    for first in range(0, len(subsets), LANES):
+        _relax_links(graph, app, tables, work, subsets[first : first + LANES], layer, outside)
+
+
+@inline
+def _size(subset: int) -> int:
+    size = 0
+    while subset:
+        subset, size = subset & (subset - 1), size + 1
+    return size
+
+
+@kernel
+def fill_rows(
+    graph: Graph,
+    cloudlets: Array,
+    app: App,
+    tables: BoundTables,
+    work: Scratch,
+    subsets: Array,
+    layer: int,
+    outside: bool,
+) -> None:
+    """Fill the rows of some subsets, which come in the order of their sizes.
+
+    Inside rows need smaller subsets and the layer before; outside rows need all inside rows,
+    larger subsets and the layer after.
+    """
     scale = app.highest_rate * _gain(app, tables, layer)
     for link in range(len(graph.price)):
         crossed = graph.links[link].back if outside else link  # outside rows spread upstream
         link_cost = transfer_cost(scale, graph.price[crossed]) / tables.unit
         work.link_costs[link] = np.float32(min(link_cost * _ROUND_DOWN, _LARGEST_COST))
-    for first in range(0, len(subsets), LANES):
-        _relax_links(graph, app, tables, work, subsets[first : first + LANES], layer, outside)
+    first = 0
+    for end in range(1, len(subsets) + 1):
+        if end == len(subsets) or _size(subsets[end]) != _size(subsets[first]):
+            alike, first = subsets[first:end], end
+            _fill_rows_of_one_size(graph, cloudlets, app, tables, work, alike, layer, outside)

@@ -94,8 +94,8 @@ def evaluate(graph: Graph, cloudlets: Array, app: App, tree: Tree) -> float:
             parent.inputs += 1
             parent.pending_children -= 1
             if parent.layer == vertex.layer:
-                vertex.price = graph.price[vertex.link] * app.gains[vertex.layer]
-                vertex.sent = rate * app.gains[vertex.layer]
+                gain = app.gains[vertex.layer]
+                vertex.price, vertex.sent = graph.price[vertex.link] * gain, rate * gain
                 cost += transfer_cost(rate, vertex.price)
             else:
                 vertex.load = function_load(app.chain[vertex.layer], rate)
@@ -130,7 +130,7 @@ def added_cost(app: App, cloudlet: Struct, load: float, change: float) -> float:
     return penalised_cost(app, cloudlet, load + change) - penalised_cost(app, cloudlet, load)
 
 
-@routine
+@inline
 def bound_join_costs(cloudlets: Array, app: App, tree: Tree, rate: float) -> None:
     """Give each attached vertex a lower bound on its `join_cost`, all in one pass."""
     vertices = tree.vertices
@@ -163,7 +163,7 @@ def bound_join_costs(cloudlets: Array, app: App, tree: Tree, rate: float) -> Non
             )
 
 
-@routine
+@inline
 def join_cost(
     graph: Graph, cloudlets: Array, app: App, tree: Tree, at: int, rate: float, own_load: float
 ) -> float:

@@ -46,10 +46,10 @@ class _State:
         self._next_hops: dict[tuple[str, float], dict[str, str]] = {}
 
     def keeps_limits(self, application: Application, usage: Usage) -> bool:
-        links = self.scenario.network.directions
+        links = self.scenario.network.links_from
         return not broken_limit(self.scenario, application, usage) and all(
-            fits_link(links[way], way[0], self.sent.get(way, 0.0) + rate)
-            for way, rate in usage.link_load.items()
+            fits_link(links[a][b], a, self.sent.get((a, b), 0.0) + rate)
+            for (a, b), rate in usage.link_load.items()
         )
 
     def admit(self, usage: Usage) -> None:
