@@ -1,6 +1,7 @@
 """Deadlines, link capacity and changing rates, and batches that must not fall off a cliff.
 
-Run by hand: python -m tests.benchmarks.planner_limits [single] [crowded] [large] [averages]
+Run by hand: python -m tests.benchmarks.planner_limits [PART ...]
+The parts are single, tight, crowded, large and averages.
 """
 
 import sys
@@ -28,13 +29,24 @@ CROWDS = {
 LARGE = {"applications": 1000, "ratio": (0.25, 1.5), **DEADLINE, "slack": (1.1, 2)}
 
 
-def single(instances=60):
+def single():
+    return singles(MIXES, 60)
+
+
+def tight():
+    """Cloudlets that hold only a few instances each."""
+    return singles(
+        {"all three, small cloudlets": MIXES["all three"] | {"capacity": (100, 400)}}, 30
+    )
+
+
+def singles(mixes, instances):
     headings(
         "limits", "median", "mean", "worst", "planned", "proven impossible", "undecided",
         "within 0.2%", "worst gap",
     )  # fmt: skip
     medians, is_exact = [], True
-    for name, changes in MIXES.items():
+    for name, changes in mixes.items():
         scenarios = [
             drawn(seed, aggregate=("sum", "max", "min")[seed % 3], **changes)
             for seed in range(instances)
@@ -49,7 +61,8 @@ def single(instances=60):
         )  # fmt: skip
         medians.append(median(seconds))
         is_exact &= near + impossible == instances
-    return {"a median of 50 ms": max(medians) <= 0.05, "all within 0.2% of a bound": is_exact}
+    rows = ", ".join(mixes)
+    return {f"a median of 50 ms: {rows}": max(medians) <= 0.05, f"within 0.2%: {rows}": is_exact}
 
 
 def batch_row(name, scenario):
@@ -104,7 +117,7 @@ def averages():
 def main(*chosen):
     warm_up()
     targets = {}
-    for part in (single, crowded, large, averages):
+    for part in (single, tight, crowded, large, averages):
         if not chosen or part.__name__ in chosen:
             targets |= part()
     return verdict(targets)

@@ -13,6 +13,7 @@ import numpy as np
 from edgebasin.planning.auto.average_bound import average_bound
 from edgebasin.planning.auto.lower_bound_tables import (
     MOST_ENTRIES,
+    aligned_bytes,
     fill_tables,
     first_depth,
     table_entries,
@@ -238,6 +239,6 @@ def _cost_limit(substrate: Substrate, app: App) -> float:
 
 
 def _enlarged(array: Array) -> Array:
-    larger = np.empty(len(array) * 2, array.dtype)
-    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
-    return larger
+    larger = aligned_bytes(2 * array.nbytes)
+    larger[: array.nbytes] = array.view(np.uint8)
+    return larger.view(array.dtype)

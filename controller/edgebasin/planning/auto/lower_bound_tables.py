@@ -14,6 +14,7 @@ from edgebasin.planning.request import PlanContext
 
 MOST_ENTRIES = 50_000_000  # in each of two tables, of four bytes each
 _MERGES_PER_WORK = 30  # entries merged in the time of one unit of work
+_CACHE_LINE = 64  # bytes
 _HEADROOM = 1.01  # keeps the upper bound itself below the largest entry
 _MERGES_PER_CLOCK_CHECK = 100_000_000  # the work between two looks at the clock
 
@@ -49,7 +50,8 @@ def fill_tables(
     nodes, width, sources = instance.size, _width(instance), len(app.sources)
     layers, subsets = len(app.chain) + 1, 1 << sources
     rates = np.zeros(subsets)
-    inside, outside, block = _aligned(depth * subsets * width, width * LANES)
+    entries = depth * subsets * width  # whole vectors, so each part below is aligned too
+    room = aligned_bytes(4 * (2 * entries + width * LANES)).view(np.int32)
     tables = BoundTables(
         depth=depth,
         width=width,
@@ -60,13 +62,13 @@ def fill_tables(
         link_rates=np.zeros(subsets) if app.aggregate == AVG else rates,
         cost_to_go=np.empty((layers, nodes)),
         shift=np.empty((layers, subsets)),
-        inside=inside,
-        outside=outside,
+        inside=room[:entries],
+        outside=room[entries : 2 * entries],
     )
     scratch = Scratch(
         leaving=np.empty((layers, nodes)),
         splits=np.empty((subsets if app.aggregate == AVG else 0, sources + 1)),
-        block=block,
+        block=room[2 * entries :],
         block_rates=np.zeros(LANES, np.float32),
         stale=np.empty(nodes, np.bool_),
         link_costs=np.empty(len(instance.graph.price), np.float32),
@@ -99,11 +101,11 @@ def _width(instance: Instance) -> int:
     return -(-instance.size // LANES) * LANES
 
 
-def _aligned(length: int, block: int) -> tuple[Array, Array, Array]:
-    """Two tables of `length` whole numbers and a `block`, which all start on a cache line."""
-    room = np.empty(2 * length + block + 16, np.int32)
-    room = room[-room.ctypes.data % 64 // 4 :]
-    return room[:length], room[length : 2 * length], room[2 * length : 2 * length + block]
+def aligned_bytes(size: int) -> Array:
+    """Memory that starts on a cache line."""
+    room = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE
+    return room[start : start + size]
 
 
 @cache

@@ -15,9 +15,10 @@ from edgebasin.planning.auto.lower_bound_tables import MOST_ENTRIES, table_entri
 from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels.arrays import AVG, MAX, MIN, SUM, App, Array
 from edgebasin.planning.kernels.cost import RATE_ROUNDING
+from edgebasin.planning.kernels.labels import MOST_FUNCTIONS
 from edgebasin.planning.request import PlanContext
 
-ALWAYS_EXACT, NEVER_EXACT = 12, 17  # sources
+ALWAYS_EXACT, NEVER_EXACT = 12, 17  # sources; a label's `subset` has 16 bits
 _FEW_SOURCES = 8  # up to here the search for avg leaves local search little to find
 _FIRST_TRY = 50_000  # work, which is enough for most applications
 _SLIGHT_GAP, _SMALL_GAP = 2e-4, 1.5e-3  # unproven shares of the cost that deserve less work:
@@ -169,6 +170,8 @@ class Solver:
 
     def _is_small(self, app: App, effort: Effort) -> bool:
         if len(app.sources) >= NEVER_EXACT or table_entries(self._instance, app) > MOST_ENTRIES:
+            return False
+        if len(app.chain) > MOST_FUNCTIONS:
             return False
         affordable = app.aggregate != AVG and table_work(self._instance, app) <= effort.search
         return len(app.sources) <= ALWAYS_EXACT or affordable

@@ -36,7 +36,7 @@ def struct(**fields: str) -> np.dtype[np.void]:
 def _attribute(name: str) -> property:
     def read(element: Struct) -> Any:
         value = element[name]
-        return np.int64(value) if isinstance(value, np.int32) else value  # as Numba computes
+        return np.int64(value) if isinstance(value, np.integer) else value  # as Numba computes
 
     return property(read, lambda element, value: element.__setitem__(name, value))
 

@@ -24,22 +24,24 @@ from edgebasin.planning.kernels.limits import link_room
 
 _ENTRY_WORK = 4  # storing an entry, against 1 for looking at a label
 
-LABEL = struct(
+MOST_FUNCTIONS = 2**15 - 1  # what `layer` can count
+
+LABEL = struct(  # 64 bytes, or one cache line: a long search mostly waits for memory
     cost="f8",
     rate="f8",
     delay="f8",  # of the links from its slowest source; 0 without a deadline
     hosts="i8",  # a bit for each index in `resources`, modulo 64: it settles most comparisons
-    subset="i4",
     node="i4",
-    layer="i4",
-    inputs="i4",  # streams merged by the open step: all for avg, up to 2 for sum, else 1
+    subset="u2",
+    layer="i2",
+    inputs="i1",  # streams merged by the open step: all for avg, up to 2 for sum, else 1
+    ran="?",  # it has just run functions, so more of them here belong to that same step
+    dominated="?",
     origin="i4",  # the label that this one extends; NONE for a source
     partner="i4",  # the second label of a merge
     resources="i4",  # the first entry of its resource vector, or NONE
     next_in_bucket="i4",
     next_permanent="i4",
-    ran="?",  # it has just run functions, so more of them here belong to that same step
-    dominated="?",
 )
 RESOURCE_ENTRY = struct(load="f8", index="i4", rest="i4")
 STATE = struct(

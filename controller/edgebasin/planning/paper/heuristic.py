@@ -27,15 +27,9 @@ def paper(scenario: Scenario, context: PlanContext) -> Answer:
             )
     instance = Instance(scenario)
     admitted = Paper(instance, replace(context, stop_at=None)).plan_all()
-    rejections = instance.rejections()
-    return Answer(
-        [
-            instance.slice(index, admitted[index])
-            if index in admitted
-            else rejections.explain(each)
-            for index, each in enumerate(scenario.applications)
-        ]
-    )
+    slices = [instance.slice(index, solution) for index, solution in admitted.items()]
+    left = [each for index, each in enumerate(scenario.applications) if index not in admitted]
+    return Answer([*slices, *(map(instance.rejections().explain, left) if left else ())])
 
 
 class Paper:
