@@ -31,6 +31,21 @@ Degree = Annotated[str | None, _value("The mean degree of a random network.", "3
 Busy = Annotated[str | None, _span("The share of each cloudlet that is taken already.", "0")]
 Delay = Annotated[str | None, _span("Each link's ms, or 'distance' to go by coordinates.", "none")]
 LinkCapacity = Annotated[str | None, _span("The most rate in each direction of a link.", "none")]
+Format = Annotated[
+    str | None, _value("The file's format, such as edgelist or adjlist.", "by content", "NAME")
+]
+Attributes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--attribute",
+        metavar="OURS=THEIRS",
+        help="Read one of the file's attributes as ours, such as delay=LinkDelay,"
+        " link_capacity=bw/1000 or 'capacity=cpu*2400'. May be repeated.",
+    ),
+]
+Neighbours = Annotated[
+    str | None, _value("Link each site in a table of coordinates to its N nearest.", "none")
+]
 
 
 @commands.command()
@@ -49,10 +64,14 @@ def network(
     price: Annotated[str | None, _span("Each link's price.", "0.2")] = None,
     delay: Delay = None,
     link_capacity: LinkCapacity = None,
+    format: Format = None,
+    attributes: Attributes = None,
+    neighbours: Neighbours = None,
 ) -> None:
-    """Read or generate a network, and say what was merged or dropped."""
+    """Read or generate a network, and say what was ignored, merged or assumed."""
     from edgebasin.networks import generators, topohub
-    from edgebasin.networks.partial import Ranges
+    from edgebasin.scenario.generating import Parameters
+    from edgebasin.scenario.loading import log_notes
     from edgebasin.scenario.network_sources import find
     from edgebasin.scenario.writing import json_text, network_to_json
 
@@ -69,10 +88,16 @@ def network(
         price=price,
         delay=delay,
         link_capacity=link_capacity,
+        format=format,
+        attributes=attributes,
+        neighbours=neighbours,
     )
-    partial = find(name, seed=seed, degree=options.pop("degree", None))
-    partial.forget(Ranges(**options))
-    filled = partial.fill(Ranges(**options), seed)
+    asked = Parameters(name, **options)
+    partial = find(name, Path(), seed, asked.degree, asked.read_options)
+    partial.forget(asked.ranges)
+    filled = partial.fill(asked.ranges, seed)
+    if as_json:
+        log_notes(f"{name}: {note}" for note in partial.all_notes())
     print(json_text(network_to_json(filled)) if as_json else _summary(name, partial, filled))
 
 
@@ -105,16 +130,21 @@ def generate(
     function_delay: Annotated[str | None, _span("Each function's ms.", "0")] = None,
     deadline: Annotated[str | None, _span("Each application's deadline in ms.", "none")] = None,
     slack: Annotated[str | None, _span("Or each deadline over the least delay.", "none")] = None,
+    format: Format = None,
+    attributes: Attributes = None,
+    neighbours: Neighbours = None,
 ) -> None:
     """Write a random scenario, by default with the paper's parameters."""
     written = dict(locals())
 
     from edgebasin.cli.plan_text import warn_of_deadlines
     from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, generate_scenario
+    from edgebasin.scenario.loading import log_notes
     from edgebasin.scenario.writing import json_text, scenario_to_json, scenario_to_yaml
 
     options = _parameters(**{key: written[key] for key in PARAMETER_FIELDS if key != "network"})
     scenario = generate_scenario(Parameters(network, **options), seed)
+    log_notes(scenario.notes)
     warn_of_deadlines(scenario)
     if as_json or (output and output.suffix.lower() == ".json"):
         text = json_text(scenario_to_json(scenario)) + "\n"
@@ -141,14 +171,21 @@ def schema() -> None:
     print(json.dumps(json_schema(), indent=2))
 
 
-def _parameters(**written: str | None) -> dict[str, Any]:
+def _parameters(**written: str | list[str] | None) -> dict[str, Any]:
     """Options are checked by the same rules as the keys of an experiment."""
     from edgebasin.parsing.problems import Problems
+    from edgebasin.parsing.values import ParsedMapping
     from edgebasin.scenario.generating import PARAMETER_FIELDS
 
     problems, values = Problems(), {}
     for key, text in written.items():
-        if text is not None:
+        if isinstance(text, list):
+            pairs = [(ours, theirs) for ours, _, theirs in (each.partition("=") for each in text)]
+            if not all(theirs for _, theirs in pairs):
+                raise EdgebasinError("--attribute: expected OURS=THEIRS, such as capacity=cpu")
+            mapping = ParsedMapping.of(pairs)
+            values[key] = PARAMETER_FIELDS[key].type.read(mapping, ("--attribute",), problems)
+        elif text is not None:
             ends = re.split(r"(?<=\d)\s*(?:-|\.\.|:)\s*", text)
             value = ends if len(ends) == 2 else text
             option = f"--{key.replace('_', '-')}"
@@ -181,5 +218,5 @@ def _summary(name: str, partial: "PartialNetwork", network: "Network") -> str:
     if widths := [link.capacity for link in links if link.capacity is not None]:
         rows["link limit"] = f"a rate of {spread(widths)}, on {counted(len(widths), 'link')}"
     lines = [f"{name}: {partial.origin}", *(f"  {key:<11} {text}" for key, text in rows.items())]
-    notes = partial.notes or ["nothing was merged or dropped"]
+    notes = partial.all_notes() or ["nothing was ignored, merged or dropped"]
     return "\n".join([*lines, *(f"  {'note':<11} {note}" for note in notes)])

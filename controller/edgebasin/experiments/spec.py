@@ -31,6 +31,7 @@ from edgebasin.scenario.generating import (
     check_size,
     generate_scenario,
 )
+from edgebasin.scenario.loading import log_notes
 from edgebasin.scenario.network_sources import find, locate
 
 log = logging.getLogger(__name__)
@@ -53,6 +54,7 @@ _SPEC = Struct(
                 {
                     name: Field(ListOf(key.type, _MOST_VALUES, 1), key.description)
                     for name, key in _PARAMETERS.items()
+                    if name != "attributes"
                 },
                 hints={"nodes": "size", "sizes": "size"},
             ),
@@ -160,7 +162,7 @@ class _Resolver:
 
     def __init__(self, folder: Path, sweep: Values, problems: Problems) -> None:
         self._folder, self._sweep, self._faults = folder, sweep, problems
-        self._digests: dict[tuple[str, float | None], str] = {}
+        self._digests: dict[object, str] = {}
         self._reported: set[str] = set()
         self._checked: set[object] = set()
 
@@ -171,11 +173,11 @@ class _Resolver:
             name = str(file)
         elif "size" in values and is_generator(name) and ":" not in name:
             name = f"{name}:{values['size']}"
-        key = name, values.get("degree")
-        if key not in self._digests:
-            self._digests[key] = self._read(name, key[1], values)
         stated = {key: value for key, value in values.items() if key in PARAMETER_FIELDS}
         parameters = Parameters(**stated | {"network": name})
+        key = name, parameters.degree, parameters.read_options
+        if key not in self._digests:
+            self._digests[key] = self._read(parameters, values)
         try:
             check_size(parameters)
         except EdgebasinError as error:
@@ -194,7 +196,10 @@ class _Resolver:
             return
         self._checked.add(case)
         deadline = (1.0, 1.0) if is_timed else None
-        sample = Parameters(parameters.network, delay=parameters.delay, deadline=deadline)
+        reading = vars(parameters.read_options)
+        sample = Parameters(
+            parameters.network, delay=parameters.delay, deadline=deadline, **reading
+        )
         try:
             scenario = generate_scenario(sample)
         except EdgebasinError as error:
@@ -204,11 +209,16 @@ class _Resolver:
             message = "deadlines are set, but no link of %s has a delay; set the parameter 'delay'"
             log.warning(message, quote(parameters.network))
 
-    def _read(self, name: str, degree: float | None, values: Values) -> str:
+    def _read(self, parameters: Parameters, values: Values) -> str:
+        name, options = parameters.network, parameters.read_options
         try:
             if "size" in values and not name.endswith(f":{values['size']}"):
                 raise EdgebasinError(f"{quote(values['network'])} has a size of its own already")
-            return digest(repr(find(name, self._folder, degree=degree)).encode())
+            partial = find(name, self._folder, 0, parameters.degree, options)
+            content = digest(repr((partial.nodes, partial.links)).encode())
+            partial.forget(parameters.ranges)
+            log_notes(f"{name}: {note}" for note in partial.all_notes())
+            return content
         except EdgebasinError as error:
             self._report(error, values, ("network", "size", "degree"))
             return ""

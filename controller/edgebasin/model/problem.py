@@ -184,7 +184,8 @@ class Scenario:
     """All that a planner is given: a network, functions by name, applications and prices.
 
     Make one with `load_scenario`, with `from_graph`, or directly. It is checked when it is planned,
-    not when it is made. Only the emulation reads `catalogue` and `scale`.
+    not when it is made. Only the emulation reads `catalogue` and `scale`. `notes` say what
+    was ignored, merged or assumed in reading the network's file.
     """
 
     network: Network = field(default_factory=Network)
@@ -193,3 +194,4 @@ class Scenario:
     prices: Prices = field(default_factory=Prices)
     catalogue: Mapping[str, Program] = field(default_factory=dict)
     scale: float | None = None  # packets a second for each unit of rate
+    notes: tuple[str, ...] = field(default=(), compare=False)

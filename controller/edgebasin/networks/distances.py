@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import mean
 
 from edgebasin.errors import EdgebasinError
@@ -16,6 +16,11 @@ _FIBRE = 200.0  # km a millisecond: light in glass
 _EARTH_RADIUS = 6371.0  # km
 
 
+def on_earth(positions: Iterable[Point]) -> bool:
+    """Whether all of them could be longitude and latitude, and so are taken to be."""
+    return all(abs(x) <= 360 and abs(y) <= 90 for x, y in positions)
+
+
 def delays_from_distance(
     positions: Mapping[str, Point], links: Sequence[tuple[str, str]]
 ) -> list[float]:
@@ -24,8 +29,7 @@ def delays_from_distance(
     Positions are longitude and latitude if all of them could be, and otherwise kilometres. A link
     with an end that has no position gets the mean of the others.
     """
-    on_earth = all(abs(x) <= 360 and abs(y) <= 90 for x, y in positions.values())
-    distance = _great_circle if on_earth else math.dist
+    distance = _great_circle if on_earth(positions.values()) else math.dist
     known = {
         (a, b): distance(positions[a], positions[b]) / _FIBRE
         for a, b in links

@@ -1,13 +1,24 @@
 """A network with only the values that its origin states, and the filling in of the rest."""
 
 import random
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from edgebasin.model.problem import DEFAULT_CAPACITY, DEFAULT_LINK_PRICE, Link, Network, Node
 from edgebasin.networks.distances import delays_from_distance
+from edgebasin.parsing.messages import some
 
 Range = tuple[float, float]
+
+# For each of Ranges' fields: what it is of, that one's key, and what one gets that has no value.
+_SETTINGS = {
+    "capacity": ("node", "capacity", "the default capacity"),
+    "busy": ("node", "used", None),
+    "price": ("link", "price", "the default price"),
+    "delay": ("link", "delay", "no delay"),
+    "link_capacity": ("link", "capacity", "unlimited capacity"),
+}
 
 
 @dataclass(frozen=True)
@@ -30,18 +41,39 @@ class PartialNetwork:
     aliases: dict[str, str] = field(default_factory=dict)  # a file's own id: the node's id
     origin: str = ""  # such as "GraphML"
     notes: list[str] = field(default_factory=list)  # what was merged, dropped or assumed
+    stated: set[str] = field(default_factory=set)  # the Ranges that a file has some values for
+
+    def mark_stated(self) -> None:
+        """Remember which kinds of value there are now, to say later what became of them."""
+        self.stated = {
+            setting
+            for setting, (kind, key, _) in _SETTINGS.items()
+            if any(key in each for each in self._all(kind))
+        }
 
     def forget(self, ranges: Ranges) -> None:
         """Drop the stated values that `ranges` is to replace."""
-        for node in self.nodes.values():
-            if ranges.capacity:
-                node.pop("capacity", None)
-            if ranges.busy:
-                node.pop("used", None)
-        replaced = {"price": ranges.price, "delay": ranges.delay, "capacity": ranges.link_capacity}
-        for key in filter(replaced.get, replaced):
-            for link in self.links:
-                link.pop(key, None)
+        for setting, (kind, key, _) in _SETTINGS.items():
+            if getattr(ranges, setting):
+                for each in self._all(kind):
+                    each.pop(key, None)
+                if setting in self.stated:
+                    self.stated.remove(setting)
+                    self.notes.append(f"the setting {setting!r} replaces the {kind}s' own {key}")
+
+    def all_notes(self) -> list[str]:
+        """The notes, and one for each value that a file states for some and others still lack."""
+        notes = list(self.notes)
+        for setting, (kind, key, default) in _SETTINGS.items():
+            if default and setting in self.stated:
+                names = self.nodes if kind == "node" else map(_link_name, self.links)
+                pairs = zip(names, self._all(kind), strict=True)
+                if bare := [name for name, each in pairs if key not in each]:
+                    notes.append(f"gave {default} to {some(bare, kind)}, though others state one")
+        return notes
+
+    def _all(self, kind: str) -> Iterable[dict[str, Any]]:
+        return self.nodes.values() if kind == "node" else self.links
 
     def fill(self, ranges: Ranges, seed: int = 0) -> Network:
         """Every node and link takes its draw, so that changing one leaves the others alone."""
@@ -72,6 +104,10 @@ class PartialNetwork:
                 draws = _Draws(span, 0.0, f"link {key} {seed}")
                 limits[key] = [draws.take() for _ in self.links]
         return limits
+
+
+def _link_name(link: dict[str, Any]) -> str:
+    return " - ".join(link["ends"])
 
 
 def draw(generator: random.Random, span: Range, digits: int = 4) -> float:

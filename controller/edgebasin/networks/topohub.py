@@ -7,8 +7,13 @@ import topohub
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.networks.partial import PartialNetwork
+from edgebasin.networks.read_options import AS_WRITTEN, ReadOptions
+from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.networks.readers.nodelink import read_node_link
 from edgebasin.parsing.messages import listing, nearest, quote
+
+# TopoHub works these out for every network; none is a resource that the network states.
+_COMPUTED = {"dist", *(f"ecmp_{w}.{m}" for w in ("fwd", "bwd") for m in ("uni", "deg", "org"))}
 
 
 @cache
@@ -35,13 +40,15 @@ def suggestion(name: str) -> str:
     return f"did you mean {keys[match]!r}?" if match else "'edgebasin network --list' shows them"
 
 
-def from_topohub(name: str) -> PartialNetwork:
+def from_topohub(name: str, options: ReadOptions = AS_WRITTEN) -> PartialNetwork:
     """The one network that `name` matches. Raises EdgebasinError for none or several."""
     found = matches(name)
     if not found:
         raise EdgebasinError(f"unknown TopoHub network {quote(name)}; {suggestion(name)}")
     if len(found) > 1:
         raise EdgebasinError(f"{quote(name)} is ambiguous: say {listing(map(quote, found))}")
-    builder = read_node_link(topohub.get(found[0]), found[0])
+    builder = NetworkBuilder(found[0], options)
+    builder.link_attributes.unlisted |= _COMPUTED
+    read_node_link(topohub.get(found[0]), builder)
     builder.origin = f"TopoHub {found[0]}"
     return builder.finish()

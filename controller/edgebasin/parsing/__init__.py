@@ -3,7 +3,8 @@
     bytes -> text (`decoding`) -> lists and mappings (`documents`, `json_decoding`)
           -> checked values (`field_types`, `scalar_types`, `json_types`)
 
-A format is declared as a tree of field types. Reading notes each problem in a `Problems` and goes
-on, so that the user hears of them all at once. Nothing here knows the model. PyYAML is imported
-only when it is needed, because cloudlet agents use this package with the standard library alone.
+`tables` splits text into rows of cells instead. A format is declared as a tree of field types.
+Reading notes each problem in a `Problems` and goes on, so that the user hears of them all at once.
+Nothing here knows the model. PyYAML is imported only when it is needed, because cloudlet agents use
+this package with the standard library alone.
 """

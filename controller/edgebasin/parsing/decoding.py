@@ -1,8 +1,10 @@
 """The one place that turns a user's file into text."""
 
 import codecs
+import io
 import logging
 import re
+from importlib import import_module
 from pathlib import Path
 
 from edgebasin.errors import InputError, Problem
@@ -22,12 +24,19 @@ _DECLARATION = re.compile(
     rb"""\A\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)|^#[^\r\n]*?coding[:=][ \t]*([\w.-]+)""",
     re.IGNORECASE | re.MULTILINE,
 )
+_LIMIT = f"{MAX_FILE_BYTES // 2**20} MiB, which holds for a compressed file once it is expanded"
 _STRAYS = re.compile("[\udc80-\udcff]+")
-_ARCHIVES = {
-    b"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Office file; save it as CSV or plain text",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"{\\rtf": "rich text; save it as plain text",
+_COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2"}  # each is a module's name
+_NOT_TEXT = {
+    rb"PK\x03\x04": "a ZIP archive or a workbook; unpack it, or save the sheet as CSV",
+    rb"\xd0\xcf\x11\xe0": "an Office file; save it as CSV or plain text",
+    rb"\{\\rtf": "rich text; save it as plain text",
+    rb"(?s).{257}ustar[ \0]{2}|.{257}ustar\x0000": "a tar archive; unpack it, and name one file",
+    rb"\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "compressed with xz, zstd or 7-Zip; unpack it first",
+    rb"\x80[\x02-\x05]": "a Python pickle, which could run code; write it as GraphML or CSV",
+    rb"\x93NUMPY|MATLAB \d": "a NumPy or MATLAB matrix; write its links as CSV",
+    rb"%PDF-|\x89PNG|\xff\xd8\xff": "a PDF or a picture, not a text file",
+    **dict.fromkeys(_COMPRESSIONS, "compressed twice; unpack it first"),
 }
 
 
@@ -36,16 +45,38 @@ def read_text(path: str | Path) -> str:
 
     A byte-order mark decides, then valid UTF-8, then an XML declaration or a comment such as
     `# encoding: cp1250`. Failing those the file is read as Windows-1252, with a warning.
+    A file compressed with gzip or bzip2 is expanded first.
     """
+    data = _read_bytes(path)
+    if len(data) > MAX_FILE_BYTES:
+        raise refusal(path, f"is larger than the limit of {_LIMIT}")
+    return _as_text(data, path)
+
+
+def _read_bytes(path: str | Path) -> bytes:
+    """The content, expanded if it is compressed, up to one byte more than the limit."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise refusal(path, f"cannot be read: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise refusal(path, f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-    for magic, what in _ARCHIVES.items():
-        if data.startswith(magic):
+    for magic, name in _COMPRESSIONS.items():
+        if re.match(magic, data):
+            import zlib
+
+            try:
+                with import_module(name).open(io.BytesIO(data)) as file:
+                    return bytes(file.read(MAX_FILE_BYTES + 1))
+            except (OSError, EOFError, zlib.error) as error:
+                if len(data) > MAX_FILE_BYTES:  # the cut was ours
+                    raise refusal(path, f"is larger than the limit of {_LIMIT}") from None
+                raise refusal(path, f"is a damaged {name} file: {error}") from None
+    return data
+
+
+def _as_text(data: bytes, path: str | Path) -> str:
+    for magic, what in _NOT_TEXT.items():
+        if re.match(magic, data):
             raise refusal(path, f"is {what}")
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:

@@ -46,7 +46,7 @@ def parse_document(text: str, path: str | Path) -> Any:
     except JsonDepthError:
         raise refusal(path, TOO_DEEP) from None
     except JsonSyntaxError as error:
-        if Path(path).suffix.lower() == ".json":
+        if ".json" in Path(str(path).lower()).suffixes:
             raise refusal(path, error.describe(), error.line) from None
     return _parse_yaml(text, path)
 

@@ -1,10 +1,12 @@
 """How large an input may be. Anything beyond is refused before work is spent on it."""
 
-MAX_FILE_BYTES = 32 * 2**20
+MAX_FILE_BYTES = 32 * 2**20  # of a file, and of what a compressed one expands to
 MAX_DEPTH = 32  # of nested lists, mappings or elements
 MAX_VALUES = 2_000_000  # in one YAML document, with each alias counted as all that it stands for
 MAX_NODES = 50_000
 MAX_LINKS = 200_000
+MAX_SITES = 20_000  # to link by distance, which compares every pair
+MAX_GRAPH6 = 250_000  # characters, each of which may stand for six links
 MAX_FUNCTIONS = 10_000
 MAX_APPLICATIONS = 50_000
 MAX_SOURCES = 10_000  # of one application

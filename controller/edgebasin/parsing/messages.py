@@ -23,13 +23,18 @@ def listing(words: Iterable[str], last: str = "or", most: int = 12) -> str:
     return f"{', '.join(first)} {last} {final}" if first else final
 
 
-def nearest(word: str, choices: Iterable[str]) -> str | None:
+def some(names: list[str], noun: str) -> str:
+    """Such as "2 nodes (a and b)", with only the first few of many."""
+    return f"{counted(len(names), noun)} ({listing(names, 'and', most=4)})"
+
+
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The choice that `word` is most likely a misspelling or the beginning of."""
     import difflib  # only an error needs it
 
     folded = {canonical(choice).casefold(): choice for choice in choices}
     wanted = canonical(word).casefold()[:100]
-    close = difflib.get_close_matches(wanted, folded, n=1)
+    close = difflib.get_close_matches(wanted, folded, n=1, cutoff=cutoff)
     close = close or [name for name in folded if len(wanted) > 2 and name.startswith(wanted)]
     return folded[close[0]] if close else None
 

@@ -12,6 +12,11 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ _'\u2019,.])\d{3}(?:\1\d{3})*(?:(?!\
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 
 
+def is_plain_number(text: str) -> bool:
+    """Whether `text` is a number as programs write one, such as `-1.5e3`."""
+    return bool(_PLAIN.fullmatch(text))
+
+
 def parse_number(text: str, decimal: str | None = None) -> float:
     """Read `1e3`, `6,5`, `40 000` or `1,234.5`; raise ValueError with a message otherwise.
 

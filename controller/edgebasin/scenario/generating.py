@@ -12,6 +12,7 @@ from edgebasin.model.connectivity import components, least_distances
 from edgebasin.model.problem import Aggregate, Application, Function, Network, Prices, Scenario
 from edgebasin.model.schema import AGGREGATE
 from edgebasin.networks.partial import PartialNetwork, Range, Ranges, draw
+from edgebasin.networks.read_options import Attribute, ReadOptions
 from edgebasin.parsing import limits
 from edgebasin.parsing.field_types import Field
 from edgebasin.parsing.scalar_types import AMOUNT, POSITIVE, Integer, Number, NumberRange
@@ -50,6 +51,20 @@ class Parameters:
     function_delay: Range | None = None
     deadline: Range | None = None
     slack: Range | None = None  # instead of `deadline`: as a multiple of the least delay
+    # How to read the network, if it is a file.
+    format: str | None = None
+    attributes: tuple[Attribute, ...] = ()
+    neighbours: int | None = None
+
+    @property
+    def ranges(self) -> Ranges:
+        """The parameters that replace the network's own values."""
+        return Ranges(**{key: getattr(self, key) for key in vars(Ranges())})
+
+    @property
+    def read_options(self) -> ReadOptions:
+        """The parameters that say how to read the network's file."""
+        return ReadOptions(self.format, self.attributes, self.neighbours)
 
 
 PARAMETER_FIELDS = {
@@ -75,6 +90,7 @@ PARAMETER_FIELDS = {
     "function_delay": Field(NumberRange(AMOUNT), "Each function's milliseconds."),
     "deadline": Field(NumberRange(AMOUNT), "Each application's deadline, in milliseconds."),
     "slack": Field(NumberRange(POSITIVE), "Each deadline, over the application's least delay."),
+    **schema.READ_FIELDS,
 }
 
 
@@ -88,7 +104,7 @@ def generate_scenario(
     """
     parameters = parameters or Parameters()
     check_size(parameters)
-    partial = find(parameters.network, folder, seed, parameters.degree)
+    partial = find(parameters.network, folder, seed, parameters.degree, parameters.read_options)
     network = _priced(partial, parameters, seed)
     generator = random.Random(f"functions {seed}")
     functions = {
@@ -109,7 +125,9 @@ def generate_scenario(
         for index in range(parameters.applications)
     )
     prices = Prices(parameters.compute, parameters.balance)
-    return _with_deadlines(Scenario(network, functions, applications, prices), parameters, seed)
+    notes = tuple(f"{parameters.network}: {note}" for note in partial.all_notes())
+    scenario = Scenario(network, functions, applications, prices, notes=notes)
+    return _with_deadlines(scenario, parameters, seed)
 
 
 def _with_deadlines(scenario: Scenario, parameters: Parameters, seed: int) -> Scenario:
@@ -132,7 +150,7 @@ def _with_deadlines(scenario: Scenario, parameters: Parameters, seed: int) -> Sc
 
 
 def _priced(partial: PartialNetwork, parameters: Parameters, seed: int) -> Network:
-    ranges = Ranges(**{key: getattr(parameters, key) for key in vars(Ranges())})
+    ranges = parameters.ranges
     partial.forget(ranges)
     capacity, price = parameters.capacity or PAPER_CAPACITY, parameters.price or PAPER_PRICE
     return partial.fill(replace(ranges, capacity=capacity, price=price), seed)

@@ -1,7 +1,8 @@
 """Loading a scenario file."""
 
+import logging
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from edgebasin.scenario.applications import (
     resolve_names,
 )
 from edgebasin.scenario.network_section import build_network
+
+log = logging.getLogger(__name__)
 
 
 def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
@@ -41,7 +44,9 @@ def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
     Returns
     -------
     Scenario
-        With every default filled in, and every node named by its id rather than its label.
+        With every default filled in, and every node named by its id rather than its label. Its
+        `notes` say what was ignored, merged or assumed in a network file; each is also logged as
+        a warning.
 
     Raises
     ------
@@ -60,7 +65,15 @@ def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
         raise refusal(path, "is empty")
     if not isinstance(data, dict):
         raise refusal(path, "is not a scenario: expected the keys network, functions, applications")
-    return _build(data, Path(path).parent, Problems(path, text), open_network)
+    scenario = _build(data, Path(path).parent, Problems(path, text), open_network)
+    log_notes(scenario.notes)
+    return scenario
+
+
+def log_notes(notes: Iterable[str]) -> None:
+    """Show a reader's notes: on standard error in a command, and in the controller's log."""
+    for note in notes:
+        log.warning("%s", note)
 
 
 def scenario_from_json(data: object, folder: str | Path = ".") -> Scenario:
@@ -73,12 +86,13 @@ def scenario_from_json(data: object, folder: str | Path = ".") -> Scenario:
 
 def _build(data: object, folder: Path, problems: Problems, open_network: bool) -> Scenario:
     fields = schema.SCENARIO.read(data, (), problems) or {}
+    notes: list[str] = []
     if (section := fields.get("network", {})) is None:
         network, nodes = Network(), Names("node", (), open_ended=True)
     else:
         # Without a network, a problem so far is most likely its misspelt key.
         lenient = open_network or (not section and len(problems) > 0)
-        network, nodes = build_network(section, folder, problems, lenient)
+        network, nodes, notes = build_network(section, folder, problems, lenient)
     functions = FUNCTIONS.build(fields.get("functions") or {})
     kinds = Names("function", functions, open_ended=not functions and len(problems) > 0)
     applications = _applications(
@@ -93,6 +107,7 @@ def _build(data: object, folder: Path, problems: Problems, open_network: bool) -
         prices=PRICES.build(fields.get("prices")),
         catalogue=catalogue,
         scale=fields.get("scale"),
+        notes=tuple(notes),
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Network
 from edgebasin.networks.partial import PartialNetwork, Ranges
+from edgebasin.networks.read_options import ReadOptions
 from edgebasin.parsing.field_types import Values, given
 from edgebasin.parsing.limits import MAX_NODES
 from edgebasin.parsing.messages import listing, quote
@@ -25,8 +26,8 @@ _LINKS: Place = ("network", "links")
 
 def build_network(
     section: Values | str, folder: Path, problems: Problems, open_ended: bool = False
-) -> tuple[Network, Names]:
-    """The network that `section` describes, and the names that its nodes go by.
+) -> tuple[Network, Names, list[str]]:
+    """The network that `section` describes, the names that its nodes go by, and its notes.
 
     Where the nodes could not be read, every name is let through: one problem, one message.
     """
@@ -40,8 +41,9 @@ def build_network(
         problems.add(("network", "degree"), "only a generator takes a degree")
     if len(origins) > 1:
         problems.add(("network", origins[1]), f"give only one of {listing(origins, 'and')}")
+    options = ReadOptions(**given({key: fields.get(key) for key in vars(ReadOptions())}))
     if origins:
-        partial = _fetch(origins[0], fields, folder, problems)
+        partial = _fetch(origins[0], fields, options, folder, problems)
         if partial is not None:
             partial.forget(ranges)
             _adjust(partial, nodes, links, problems)
@@ -49,15 +51,17 @@ def build_network(
         partial = None
     else:
         partial = _listed(nodes, links, problems)
+        _link_listed(partial, options, ranges, problems)
     if partial is None:
-        return Network(), Names("node", (), open_ended=True)
+        return Network(), Names("node", (), open_ended=True), []
     try:
         network = partial.fill(ranges, seed)
     except EdgebasinError as error:
         problems.add(("network", "delay"), str(error))
         network = partial.fill(replace(ranges, delay=None), seed)
     _check_nodes(network, nodes, _names(partial, True), problems)
-    return network, _names(partial, open_ended)
+    prefix = f"{fields[origins[0]]}: " if origins else ""
+    return network, _names(partial, open_ended), [prefix + note for note in partial.all_notes()]
 
 
 def _entries(fields: Values, key: str, short_key: str) -> dict[int, Values]:
@@ -78,22 +82,23 @@ def _names(partial: PartialNetwork, open_ended: bool = False) -> Names:
     return Names("node", partial.nodes, labels, partial.aliases, open_ended)
 
 
-def _fetch(origin: str, fields: Values, folder: Path, problems: Problems) -> PartialNetwork | None:
+def _fetch(
+    origin: str, fields: Values, options: ReadOptions, folder: Path, problems: Problems
+) -> PartialNetwork | None:
     # Imported here, since a scenario that lists its own nodes needs no reader.
-    from edgebasin.networks import generators, topohub
     from edgebasin.scenario import network_sources
 
     name, seed = fields[origin], fields.get("seed") or 0
-    if name is None:
+    if name is None or any(fields.get(key, "") is None for key in vars(options)):
         return None
     place = ("network",) if origin == "name" else ("network", origin)
     try:
         if origin == "file":
-            return network_sources.from_file(name, folder)
+            return network_sources.from_file(name, folder, options)
         if origin == "topohub":
-            return topohub.from_topohub(name)
+            return network_sources.from_topohub(name, options)
         if origin == "generator":
-            return generators.generate(name, seed, fields.get("degree"))
+            return network_sources.from_generator(name, seed, fields.get("degree"), options)
         return network_sources.find(name, folder)
     except EdgebasinError as error:
         for line in str(error).splitlines():
@@ -122,6 +127,22 @@ def _listed(
         elif ends_found:
             partial.links.append(link | {"ends": ends_found})
     return partial
+
+
+def _link_listed(
+    partial: PartialNetwork, options: ReadOptions, ranges: Ranges, problems: Problems
+) -> None:
+    for key in ("format", "attributes"):
+        if getattr(options, key):
+            problems.add(("network", key), "says how to read a file, and there is none")
+    if options.neighbours and not problems:
+        from edgebasin.networks.sites import link_neighbours  # NumPy is slow to import
+
+        try:
+            link_neighbours(partial, options.neighbours)
+        except EdgebasinError as error:
+            problems.add(("network", "neighbours"), str(error))
+        partial.forget(Ranges(delay=ranges.delay))
 
 
 def _adjust(

@@ -3,20 +3,23 @@
 # ruff: noqa: PTH111, PTH113 - unlike pathlib, os.path raises nothing for a name that is no path
 
 from contextvars import ContextVar
+from dataclasses import replace
 from os.path import expanduser, isfile, lexists, realpath
 from pathlib import Path
-from typing import Any
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Network
 from edgebasin.networks import generators, topohub
 from edgebasin.networks.partial import PartialNetwork
-from edgebasin.networks.readers.formats import recognise
+from edgebasin.networks.read_options import AS_WRITTEN, COLUMN_TARGETS, ReadOptions
+from edgebasin.networks.readers.builder import NetworkBuilder
+from edgebasin.networks.readers.foreign import refuse_known_document
+from edgebasin.networks.readers.formats import reader_for
 from edgebasin.networks.readers.nodelink import read_node_link
 from edgebasin.parsing.decoding import read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.limits import MAX_DEPTH
-from edgebasin.parsing.messages import quote
+from edgebasin.parsing.messages import nearest, quote
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.text import keyword
 from edgebasin.scenario import schema
@@ -27,40 +30,86 @@ _reading: ContextVar[tuple[str, ...]] = ContextVar("reading", default=())
 
 
 def find(
-    name: str, folder: Path = Path(), seed: int = 0, degree: float | None = None
+    name: str,
+    folder: Path = Path(),
+    seed: int = 0,
+    degree: float | None = None,
+    options: ReadOptions = AS_WRITTEN,
 ) -> PartialNetwork:
     """The network that `name` stands for: a file if there is one, a generator, or TopoHub's."""
     path = _path(name, folder)
     if generators.is_generator(name) and not isfile(path):
-        return generators.generate(name, seed, degree)
+        return from_generator(name, seed, degree, options)
     if degree is not None:
         raise EdgebasinError(f"only a generator takes a degree, and {quote(name)} is none")
     if topohub.matches(name) and not isfile(path):
-        return topohub.from_topohub(name)
+        return from_topohub(name, options)
     if lexists(path) or path.suffix:
-        return from_file(name, folder)
-    if ":" in name:
+        return from_file(name, folder, options)
+    if ":" in name or nearest(name, generators.DEFAULT_SIZES, cutoff=0.8):
         return generators.generate(name)
     raise EdgebasinError(
         f"{quote(name)} is no file, generator or TopoHub network; {topohub.suggestion(name)}"
     )
 
 
-def from_file(name: str, folder: Path = Path()) -> PartialNetwork:
-    """The network in a file of any known format, which its content shows, or in a scenario."""
+def from_generator(
+    name: str, seed: int, degree: float | None, options: ReadOptions
+) -> PartialNetwork:
+    """A generated network, for which no way of reading may be asked."""
+    if options != AS_WRITTEN:
+        raise EdgebasinError("format, attributes and neighbours are for a file, not a generator")
+    return generators.generate(name, seed, degree)
+
+
+def from_topohub(name: str, options: ReadOptions) -> PartialNetwork:
+    """One of TopoHub's networks, whose attributes may be mapped like a file's."""
+    if options.format or options.neighbours:
+        raise EdgebasinError("format and neighbours are for a file, not a TopoHub network")
+    return topohub.from_topohub(name, options)
+
+
+def from_file(
+    name: str, folder: Path = Path(), options: ReadOptions = AS_WRITTEN
+) -> PartialNetwork:
+    """The network in a file of any known format, or in a scenario."""
     path = _path(name, folder)
+    partial = _read(path, options)
+    for target in (each.target for each in options.attributes if each.target in COLUMN_TARGETS):
+        if partial.origin not in COLUMN_TARGETS[target]:
+            message = f"only a table has a column to map to {target}"
+            raise refusal(path, f"{message} (read as {partial.origin})")
+    if options.neighbours:
+        from edgebasin.networks.sites import link_neighbours  # NumPy is slow to import
+
+        try:
+            link_neighbours(partial, options.neighbours)
+        except EdgebasinError as error:
+            raise refusal(path, str(error)) from None
+    return partial
+
+
+def _read(path: Path, options: ReadOptions) -> PartialNetwork:
     text = read_text(path)
     if not text.strip():
         raise refusal(path, "is empty")
-    if reader := recognise(text):
-        return reader(text, path).finish()
+    builder = NetworkBuilder(path, options)
+    if reader := reader_for(text, path, options.format):
+        reader(text, builder)
+        return builder.finish()
     data = parse_document(text, path)
-    if not isinstance(data, dict):
-        raise refusal(path, "expected a mapping with the keys 'nodes' and 'links'")
-    parts = {keyword(key): value for key, value in data.items()}
-    if "network" not in parts and not _is_ours(parts):
-        return read_node_link(data, path).finish()
-    return _from_scenario(parts.get("network", data), "network" in parts, text, path)
+    parts = {keyword(key): value for key, value in data.items()} if isinstance(data, dict) else {}
+    if not options.format and not parts.keys() & {"nodes", "network"}:
+        refuse_known_document(data if parts else {}, path)
+    section = parts.get("network", data)
+    if options.format != "scenario" and (
+        options.format or not _is_ours(section, "network" in parts)
+    ):
+        read_node_link(section, builder)
+        return builder.finish()
+    if options.attributes:
+        raise refusal(path, "is in Edgebasin's own format, which has no attributes to map")
+    return _from_scenario(section, "network" in parts, text, path)
 
 
 def locate(name: str, folder: Path) -> Path | None:
@@ -74,10 +123,15 @@ def _path(name: str, folder: Path) -> Path:
     return path if lexists(path) else folder / expanduser(name.replace("\\", "/"))
 
 
-def _is_ours(parts: dict[str, Any]) -> bool:
-    """Whether this is a scenario's `network` object rather than node-link JSON."""
+def _is_ours(section: object, is_nested: bool) -> bool:
+    """Whether this is a scenario's `network` rather than node-link JSON, or neither."""
+    if not isinstance(section, dict):
+        return is_nested
+    parts = {keyword(key): value for key, value in section.items()}
+    if not is_nested and not parts.keys() & {"nodes", "links", "file", "topohub", "generator"}:
+        return False
     links = parts.get("links", [])
-    if not isinstance(links, list) or parts.keys() & {"edges", "graph", "directed"}:
+    if not isinstance(links, list) or parts.keys() & {"edges", "graph", "directed", "adjacency"}:
         return False
     return not links or not isinstance(links[0], dict) or "ends" in map(keyword, links[0])
 
@@ -90,13 +144,13 @@ def _from_scenario(section: object, nested: bool, text: str, path: Path) -> Part
     token = _reading.set((*outer, realpath(path)))
     try:
         fields = schema.NETWORK.read(section, ("network",), problems)
-        network, _ = build_network(fields or {}, path.parent, problems)
+        network, _, notes = build_network(fields or {}, path.parent, problems)
     finally:
         _reading.reset(token)
     problems.raise_any()
     if not network.nodes:
         raise refusal(path, "lists no nodes")
-    return _as_partial(network)
+    return replace(_as_partial(network), notes=notes)
 
 
 def _as_partial(network: Network) -> PartialNetwork:

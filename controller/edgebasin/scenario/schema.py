@@ -1,9 +1,12 @@
 """The scenario file's own keys, around the model's, for both the loader and the JSON Schema."""
 
+import re
 from typing import Any
 
 from edgebasin.model.problem import Program
 from edgebasin.model.schema import APPLICATION, ENDS, FUNCTIONS, LINK, NODE, PRICES
+from edgebasin.networks import read_options
+from edgebasin.networks.read_options import Attribute
 from edgebasin.parsing import limits
 from edgebasin.parsing.field_types import (
     Field,
@@ -14,6 +17,7 @@ from edgebasin.parsing.field_types import (
     Schema,
     Struct,
     expected,
+    given,
 )
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.scalar_types import (
@@ -21,6 +25,7 @@ from edgebasin.parsing.scalar_types import (
     NAME,
     POSITIVE,
     Boolean,
+    Choice,
     Integer,
     Number,
     NumberRange,
@@ -60,6 +65,66 @@ class _Delay(NumberRange):
         return {"anyOf": [*super().schema()["anyOf"], {"const": "distance"}]}
 
 
+class _Attribute(FieldType):
+    """One of a file's attributes: `cpu`, `cpu*1000`, `delay/1000`, `none`, or a mapping."""
+
+    _FACTOR = Number(1e-12)
+    _FULL = Struct(
+        {
+            "name": Field(NAME, "The attribute, as the file names it.", required=True),
+            "factor": Field(_FACTOR, "What to multiply it by, for its unit."),
+        },
+        hints={"from": "name", "attribute": "name", "scale": "factor", "unit": "factor"},
+    )
+
+    def convert(self, value: Any, place: Place, problems: Problems) -> tuple[str | None, float]:
+        if isinstance(value, dict):
+            fields = self._FULL.convert(value, place, problems)
+            return fields.get("name"), fields.get("factor") or 1.0
+        text = NAME.convert(value, place, problems)
+        if scaled := re.fullmatch(r"(.+?) *([*/]) *([-+.\d][-+.,_\deE]*)", text):
+            number = self._FACTOR.convert(scaled[3], place, problems)
+            return scaled[1], number if scaled[2] == "*" else 1 / number
+        return None if text.lower() == "none" else text, 1.0
+
+    def schema(self) -> Schema:
+        return {"anyOf": [NAME.schema(), self._FULL.schema()]}
+
+
+class _Attributes(FieldType):
+    """Which of a file's attributes is each of ours."""
+
+    _KEYS = Struct(
+        {
+            target: Field(_Attribute(), f"The attribute that is each {owner} {target}.")
+            for owner, targets in (
+                ("node's", read_options.NODE_TARGETS),
+                ("link's", read_options.LINK_TARGETS),
+                ("table row's", read_options.COLUMN_TARGETS),
+            )
+            for target in targets
+        },
+        hints={"longitude": "x", "latitude": "y", "latency": "delay", "node_capacity": "capacity"},
+    )
+
+    def convert(self, value: Any, place: Place, problems: Problems) -> tuple[Attribute, ...]:
+        found = given(self._KEYS.convert(value, place, problems))
+        if ("x" in found) != ("y" in found):
+            raise ValueError("map both x and y, or neither")
+        return tuple(Attribute(target, *source) for target, source in found.items())
+
+    def schema(self) -> Schema:
+        return self._KEYS.schema()
+
+
+READ_FIELDS = {
+    "format": Field(
+        Choice("format", read_options.FORMATS, {"csv": "edgelist", "sparse6": "graph6"}),
+        "The file's format, where its content leaves that open.",
+    ),
+    "attributes": Field(_Attributes(), "Which of the file's attributes is each of ours."),
+    "neighbours": Field(Integer(1, 20), "Link each site to so many of the nearest."),
+}
 DELAY = _Delay(AMOUNT)
 PATH = Text("a file or a name", limits.MAX_TEXT)
 SEED = Integer(0, 2**63 - 1)
@@ -80,6 +145,7 @@ NETWORK = OneOf(
             "file": Field(PATH, "A network file, relative to this one."),
             "topohub": Field(NAME, "A TopoHub network, such as topozoo/Abilene."),
             "generator": Field(NAME, "A generator and its size, such as waxman:50 or grid:4x5."),
+            **READ_FIELDS,
             "degree": Field(DEGREE, "The mean degree, for random, waxman and transit-stub."),
             "seed": Field(SEED, "Seeds the generator and the ranges."),
             "capacity": Field(NumberRange(AMOUNT), "Each cloudlet's MHz: a number or [low, high]."),
@@ -92,7 +158,8 @@ NETWORK = OneOf(
                 NumberRange(AMOUNT), "Each link's capacity: a number or [low, high]."
             ),
         },
-        hints={"edges": "links", "switches": "nodes", "cloudlets": "nodes", "path": "file"},
+        hints={"edges": "links", "switches": "nodes", "cloudlets": "nodes", "path": "file"}
+        | {"map": "attributes", "mapping": "attributes", "nearest": "neighbours"},
     ),
 )
 _PROGRAM = Struct(

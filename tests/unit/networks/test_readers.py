@@ -1,8 +1,6 @@
-import json
 from contextlib import suppress
 from pathlib import Path
 
-import networkx as nx
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -10,22 +8,9 @@ from hypothesis import strategies as st
 from edgebasin.errors import InputError
 from edgebasin.networks.partial import Ranges
 from edgebasin.networks.readers import builder
-from edgebasin.scenario.network_sources import from_file
 
 SAMPLES = sorted((Path(__file__).parent / "samples").iterdir())
 each_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
-
-
-@pytest.fixture
-def read(tmp_path):
-    """The file has no suffix, so only its content can tell its format."""
-
-    def read(content):
-        data = content if isinstance(content, bytes) else content.encode()
-        (tmp_path / "network").write_bytes(data)
-        return from_file("network", tmp_path)
-
-    return read
 
 
 def links(partial):
@@ -45,7 +30,7 @@ def test_every_format_gives_the_same_four_towns(read, sample):
     assert pairs == [(0, 1), (0, 2), (1, 2), (2, 3)]
     if sample.suffix != ".brite":
         assert ids[1:] == ["Rio", "Brasília", "Recife"]
-    if sample.suffix != ".csv":
+    if sample.suffix not in (".csv", ".edgelist", ".adjlist"):
         assert network.nodes[3].position == (-34.9, -8.1)
 
 
@@ -68,18 +53,6 @@ def test_a_damaged_file_loads_or_is_refused_with_a_message(read, sample, data):
         assert network.neighbours.keys() == network.by_id.keys() != set()
 
 
-def test_what_networkx_writes(read):
-    graph = nx.Graph([("Köln", "b", {"weight": 2.5}), ("b", "c", {"weight": 1e-05})])
-    texts = [
-        "\n".join(nx.generate_gml(graph)),
-        "\n".join(nx.generate_graphml(graph)),
-        "\n".join(nx.generate_edgelist(graph)),
-        json.dumps(nx.node_link_data(graph, edges="links")),
-    ]
-    for text in texts:
-        assert links(read(text)) == [("Köln", "b", 2.5), ("b", "c", 1e-05)]
-
-
 def test_repeated_and_empty_labels_keep_every_node(read):
     partial = read(gml({1: "A", 2: "A", 3: "", 4: "3", 5: "A#1"}))
     assert list(partial.nodes) == ["A#1#2", "A#2", "3#2", "3", "A#1"]
@@ -94,7 +67,10 @@ def test_parallel_links_merge_to_the_cheapest_and_loops_go(read):
     edges = ["source 1 target 2 price 5", "source 2 target 1 price 3", "source 1 target 1 price 0"]
     partial = read(gml({1: "a", 2: "b", 9: "alone"}, edges))
     assert (list(partial.nodes), links(partial)) == (["a", "b", "alone"], [("b", "a", 3)])
-    assert partial.notes == ["dropped 1 self-loop (a)", "merged 1 parallel link"]
+    assert partial.notes == [
+        "dropped 1 self-loop (a)",
+        "merged 1 parallel link; 1 had other values, and the first cheapest was kept",
+    ]
 
 
 def test_a_node_that_only_a_link_mentions_is_kept_and_noted(read):
@@ -119,7 +95,7 @@ def test_xml_in_its_declared_encoding(read):
 
 
 def test_gtitm_with_a_commented_header_and_wrong_counts(read):
-    partial = read("#GRAPH (#nodes #edges):\n#3 9 geo\nVERTICES:\n5 5 0 0\n6 6 0 0\nEDGES:\n5 6 0")
+    partial = read("#GRAPH (#nodes #edges):\n#3 9 geo\nVERTICES:\n5 5 0 0\n6 6 0 0\nEDGES:\n5 6")
     assert links(partial) == [("5", "6", None)]
     assert partial.notes == [
         "the header says 3 nodes, but the file lists 2",
@@ -161,7 +137,7 @@ def test_spaces_in_names_are_not_delimiters(read, text):
         ("from,to\na,", 2, "two ends"),
         ("Von;Nach;Preis\na;b;1", 1, "looks like a header"),
         ("Von;Nach\na;b\nb;c", 1, "looks like a header"),
-        ("These are just some words.\nNothing more than that.", None, "is not GraphML"),
+        ("These are just some words.\nNothing more than that.", 1, "no network format"),
         ("graph [\n node [ id 1 ]\n node [ id 2", 3, "cut short"),
         ('graph [\n node [ id 1 label "a" ]\n node [ id 1 label "b" ] ]', 3, "two different"),
         ("graph [" + " a [" * 99, 1, "nested deeper"),

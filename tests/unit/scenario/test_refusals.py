@@ -47,9 +47,9 @@ def test_a_scenario_is_refused(tmp_path, content, words):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("[1]", "expected a mapping with the keys 'nodes' and 'links'"),
+        ("[1]", "holds no network: it lists no links"),
         ('{"nodes": []}', "lists no nodes"),
-        ('{"nodes": [], "edges": 3}', "expected a list 'nodes' and a list 'edges'"),
+        ('{"nodes": [], "edges": 3}', "a list 'nodes' and a list 'edges'"),
         ('{"nodes": [{"id": ""}], "edges": []}', "a node has no id"),
         ("source,target,price,price\na,b,1,2", "two columns are called 'price'"),
     ],

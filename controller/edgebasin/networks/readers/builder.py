@@ -2,41 +2,39 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 from zlib import crc32
 
 from edgebasin.errors import InputError, Problem
-from edgebasin.model import schema
+from edgebasin.model.schema import COORDINATE
+from edgebasin.networks import read_options
 from edgebasin.networks.partial import PartialNetwork
-from edgebasin.parsing.decoding import refusal
+from edgebasin.networks.read_options import ReadOptions
+from edgebasin.networks.readers.attributes import AttributePicker, Attributes
 from edgebasin.parsing.limits import MAX_LINKS, MAX_NAME, MAX_NODES, MAX_PROBLEMS
-from edgebasin.parsing.messages import counted, listing, quote
-from edgebasin.parsing.problems import Problems
-from edgebasin.parsing.text import canonical, is_printable, keyword, trim
-
-Attributes = Mapping[str, Any]
-
-_LABELS = ("label", "name")
-_AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
-# A file's attributes may state any declared key, but these are found in other ways or not at all.
-_NOT_ATTRIBUTES = ("id", "label", "position", "dpid", "host", "ends")
-# Other tools give a link's capacity in units of their own, which must not limit the planner.
-_NOT_LINK_ATTRIBUTES = (*_NOT_ATTRIBUTES, "capacity", "used")
-_NODE_KEYS, _LINK_KEYS = (
-    {key: field.type for key, field in struct.fields.items() if key not in ignored}
-    for struct, ignored in ((schema.NODE, _NOT_ATTRIBUTES), (schema.LINK, _NOT_LINK_ATTRIBUTES))
-)
-_OTHER_PRICES = ("cost", "weight")
+from edgebasin.parsing.messages import counted, quote, some
+from edgebasin.parsing.text import canonical, is_printable, trim
 
 
 class NetworkBuilder:
     """Readers add nodes and links under the file's own ids, with whatever attributes they have."""
 
-    def __init__(self, path: str | Path, origin: str) -> None:
-        self.path, self.origin = path, origin
+    def __init__(self, path: str | Path, options: ReadOptions) -> None:
+        self.path, self.options = path, options
+        self.origin = ""  # the format, once a reader knows it
         self.notes: list[str] = []
+        self.names_by_id = False  # and not by label
+        of_nodes, of_links = (
+            {targets[each.target]: each for each in options.attributes if each.target in targets}
+            for targets in (read_options.NODE_TARGETS, read_options.LINK_TARGETS)
+        )
+        node_types = {**read_options.NODE_TYPES, "label": None, "x": COORDINATE, "y": COORDINATE}
+        self.node_attributes = AttributePicker("node", node_types, of_nodes)
+        self.link_attributes = AttributePicker("link", read_options.LINK_TYPES, of_links)
+        # Other tools give a link's capacity in units of their own, which must not limit a plan.
+        self.link_attributes.assume("capacity")
         self._nodes: dict[str, dict[str, Any]] = {}
         self._links: list[tuple[str, str, dict[str, Any]]] = []
         self._problems: list[Problem] = []
@@ -44,21 +42,29 @@ class NetworkBuilder:
 
     def add_problem(self, message: str, line: int | None = None, field: str = "") -> None:
         """Note what is wrong with the file. `finish` raises all that was noted."""
-        self._problems.append(Problem(field, message, line))
+        self._problems.append(self._problem(message, line, field))
         if len(self._problems) >= MAX_PROBLEMS:
             raise InputError(self._problems, str(self.path))
 
+    def refusal(self, message: str, line: int | None = None) -> InputError:
+        """The error for a problem that ends the reading."""
+        return InputError([self._problem(message, line, "")], str(self.path))
+
+    def _problem(self, message: str, line: int | None, field: str) -> Problem:
+        return Problem(
+            field, f"{message} (read as {self.origin})" if self.origin else message, line
+        )
+
     def add_node(self, id: object, attributes: Attributes, line: int | None = None) -> None:
-        """Add a node with its known attributes. An identical repeat is merged."""
-        if not (name := _clean(id)):
+        """Add a node with all its attributes but the id. An identical repeat is merged."""
+        if not (name := clean_name(id)):
             self.add_problem("a node has no id", line)
             return
-        found = _lowered(attributes)
-        node = self._values(found, _NODE_KEYS, line, f"node {name}")
-        if label := next(filter(None, (_clean(found.get(key)) for key in _LABELS)), ""):
+        node, problems = self.node_attributes.pick(attributes)
+        for problem in problems:
+            self.add_problem(problem, line, f"node {name}")
+        if label := clean_name(node.pop("label", None)):
             node["label"] = label
-        if position := _position(found):
-            node["position"] = position
         if name not in self._nodes:
             self._nodes[name] = node
         elif self._nodes[name] == node:
@@ -67,22 +73,40 @@ class NetworkBuilder:
             self.add_problem(f"two different nodes have the id {quote(name)}", line)
         self._check_size(line)
 
+    def add_unlisted_nodes(self, numbers: range) -> None:
+        """Add the nodes that a file only counts, if it lists too few."""
+        for name in map(str, numbers if len(self._nodes) < len(numbers) else ()):
+            self._nodes.setdefault(name, {})
+            self._check_size(None)
+
     def add_link(
         self, a: object, b: object, attributes: Attributes, line: int | None = None
     ) -> None:
-        """Add a link. Its ends need not be declared, and a cost or weight may serve as price."""
-        first, second = _clean(a), _clean(b)
+        """Add a link with all its attributes but the ends, which need not be declared."""
+        first, second = clean_name(a), clean_name(b)
         if not first or not second:
             self.add_problem("a link lacks one of its two ends", line)
             return
-        found = _lowered(attributes)
-        other = next((key for key in _OTHER_PRICES if key in found), None)
-        if other and "price" not in found:
-            found["price"] = found[other]
-            self._note_once(f"took each link's {other} as its price")
-        link = self._values(found, _LINK_KEYS, line, f"link {first} - {second}")
+        link, problems = self.link_attributes.pick(attributes)
+        for problem in problems:
+            self.add_problem(problem, line, f"link {first} - {second}")
         self._links.append((first, second, link))
         self._check_size(line)
+
+    def drop_groups(self, ids: Iterable[object]) -> None:
+        """Remove the nodes that are only boxes around others, unless a link ends at one."""
+        ends = {end for a, b, _ in self._links for end in (a, b)}
+        groups = dict.fromkeys(name for name in map(clean_name, ids) if name in self._nodes)
+        if kept := [self._nodes[name].get("label", name) for name in groups if name in ends]:
+            self.notes.append(f"kept {some(kept, 'group')} as a node, since links end there")
+        if gone := [self._nodes.pop(n).get("label", n) for n in groups if n not in ends]:
+            self.notes.append(f"dropped {some(gone, 'group')}, and kept the nodes inside")
+
+    def forget_placeholder_positions(self) -> None:
+        """For formats that must give coordinates, and write (0, 0) where they know none."""
+        at_origin = [node for node in self._nodes.values() if node.get("position") == (0, 0)]
+        for node in at_origin if len(at_origin) > 1 else ():
+            del node["position"]
 
     def expect(self, what: str, stated: int) -> None:
         """Note a header's count of "nodes" or "links" where the file holds another."""
@@ -92,16 +116,18 @@ class NetworkBuilder:
 
     def finish(self) -> PartialNetwork:
         """Keep every node, name each by its label if that is unique, and merge parallel links."""
+        if not (self._problems or self._nodes or self._links):
+            raise self.refusal("lists no nodes or links")
+        for picker in () if self._problems else (self.node_attributes, self.link_attributes):
+            for message in picker.missing():
+                self.add_problem(message)
         if self._problems:
             raise InputError(self._problems, str(self.path))
         self._add_undeclared_nodes()
-        if not self._nodes:
-            raise refusal(self.path, f"lists no nodes or links (read as {self.origin})")
         if self._repeated:
-            self.notes.append(f"merged {_some(self._repeated, 'node')} listed twice")
-        unpriced = sum("price" not in link for _, _, link in self._links)
-        if 0 < unpriced < len(self._links):
-            self.notes.append(f"gave the default price to {counted(unpriced, 'link')} without one")
+            self.notes.append(f"merged {some(self._repeated, 'node')} listed twice")
+        if len(self._nodes) > 1 and not (self._links or self.options.neighbours):
+            self.notes.append("lists no links")
         ids = self._ids()
         nodes = {}
         for name, node in self._nodes.items():
@@ -109,41 +135,32 @@ class NetworkBuilder:
                 del node["label"]
             nodes[ids[name]] = node
         aliases = {name: id for name, id in ids.items() if name != id}
-        return PartialNetwork(nodes, self._distinct_links(ids), aliases, self.origin, self.notes)
-
-    def _values(
-        self, found: Attributes, types: Mapping[str, Any], line: int | None, field: str
-    ) -> dict[str, Any]:
-        values = {}
-        for key in types.keys() & found.keys():
-            try:
-                values[key] = types[key].convert(found[key], (), Problems())
-            except ValueError as error:
-                if key in ("delay", "bandwidth"):  # other tools use these names with units
-                    self._note_once(f"ignored a {key} that is not a plain, positive number")
-                else:
-                    self.add_problem(f"{key}: {error}", line, field)
-        return values
-
-    def _note_once(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
+        links = self._distinct_links(ids)
+        spellings = Counter(map(str.casefold, nodes))
+        if twins := [id for id in nodes if spellings[id.casefold()] > 1]:
+            self.notes.append(f"kept apart {some(twins, 'node')} that differ only in letter case")
+        notes = [*self.notes, *self.node_attributes.notes(), *self.link_attributes.notes()]
+        partial = PartialNetwork(nodes, links, aliases, self.origin, notes)
+        partial.mark_stated()
+        return partial
 
     def _check_size(self, line: int | None) -> None:
         if len(self._nodes) > MAX_NODES:
-            raise refusal(self.path, f"has more than the limit of {MAX_NODES:,} nodes", line)
+            raise self.refusal(f"has more than the limit of {MAX_NODES:,} nodes", line)
         if len(self._links) > MAX_LINKS:
-            raise refusal(self.path, f"has more than the limit of {MAX_LINKS:,} links", line)
+            raise self.refusal(f"has more than the limit of {MAX_LINKS:,} links", line)
 
     def _add_undeclared_nodes(self) -> None:
         ends = dict.fromkeys(end for a, b, _ in self._links for end in (a, b))
         missing = [end for end in ends if end not in self._nodes]
         if missing and self._nodes:
-            self.notes.append(f"added {_some(missing, 'node')} that only links mention")
+            self.notes.append(f"added {some(missing, 'node')} that only links mention")
         self._nodes.update({end: {} for end in missing})
         self._check_size(None)
 
     def _ids(self) -> dict[str, str]:
+        if self.names_by_id:
+            return {name: name for name in self._nodes}
         labels = {name: node["label"] for name, node in self._nodes.items() if "label" in node}
         uses = Counter(map(canonical, labels.values()))
         ids = {name: label for name, label in labels.items() if uses[canonical(label)] == 1}
@@ -157,57 +174,43 @@ class NetworkBuilder:
             taken.add(canonical(id))
             ids[name] = id
         if shared := [ids[name] for name in labels if ids[name] != labels[name]]:
-            self.notes.append(f"told apart {_some(shared, 'node')} that share a label")
+            self.notes.append(f"told apart {some(shared, 'node')} that share a label")
         if labels and (bare := [ids[name] for name in self._nodes if name not in labels]):
-            self.notes.append(f"named {_some(bare, 'node')} by id, for want of a label")
+            self.notes.append(f"named {some(bare, 'node')} by id, for want of a label")
         return ids
 
     def _distinct_links(self, ids: Mapping[str, str]) -> list[dict[str, Any]]:
         links: dict[frozenset[str], dict[str, Any]] = {}
-        loops = []
+        loops, differing = [], 0
         for a, b, link in self._links:
             if a == b:
                 loops.append(ids[a])
                 continue
             kept = links.get(pair := frozenset((a, b)))
+            differing += kept is not None and kept != {"ends": kept["ends"], **link}
             if kept is None or link.get("price", float("inf")) < kept.get("price", float("inf")):
                 links[pair] = {"ends": (ids[a], ids[b]), **link}
         if loops:
-            self.notes.append(f"dropped {_some(loops, 'self-loop')}")
+            self.notes.append(f"dropped {some(loops, 'self-loop')}")
         if parallel := len(self._links) - len(loops) - len(links):
-            self.notes.append(f"merged {counted(parallel, 'parallel link')}")
+            kept_which = f"; {differing:,} had other values, and the first cheapest was kept"
+            self.notes.append(
+                f"merged {counted(parallel, 'parallel link')}{kept_which if differing else ''}"
+            )
         return list(links.values())
 
 
-def _some(names: list[str], noun: str) -> str:
-    return f"{counted(len(names), noun)} ({listing(names, 'and', most=4)})"
+Reader = Callable[[str, NetworkBuilder], None]  # adds what a file's text holds
 
 
-def _lowered(attributes: Attributes) -> dict[str, Any]:
-    return {keyword(key): value for key, value in attributes.items() if value not in (None, "")}
-
-
-def _clean(value: object) -> str:
+def clean_name(value: object) -> str:
     """A name on one line, of a length that a scenario can hold."""
     if value is None or isinstance(value, dict):
         return ""
-    text = ",".join(map(_clean, value)) if isinstance(value, list) else trim(str(value))
+    text = ",".join(map(clean_name, value)) if isinstance(value, list) else trim(str(value))
     if not is_printable(text):
         text = "".join(c if is_printable(c) else " " for c in text)
     text = " ".join(unicodedata.normalize("NFC", text).split())
     if len(text) > MAX_NAME:
         text = f"{text[: MAX_NAME - 12]}...{crc32(text.encode()):08x}"
     return text
-
-
-def _position(found: Attributes) -> tuple[float, float] | None:
-    pairs = [found.get("position"), found.get("pos")]
-    pairs += [[found[x], found[y]] for x, y in _AXES if x in found and y in found]
-    for pair in pairs:
-        if isinstance(pair, list | tuple) and len(pair) >= 2:
-            try:
-                x, y = (schema.COORDINATE.convert(value, (), Problems()) for value in pair[:2])
-            except ValueError:
-                continue  # coordinates only serve pictures
-            return x, y
-    return None

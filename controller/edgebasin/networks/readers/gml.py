@@ -13,35 +13,47 @@ from edgebasin.parsing.messages import quote
 Entry = tuple[str, Any, int]  # key, text or a list of entries, line
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]"\n]|[^\s\[\]"]+')
+_OWN_KEYS = ("id", "label", "source", "target", "pos", "isgroup")
 _ENTITY = re.compile(r"&#?\w{1,32};")
 
 
-def read_gml(text: str, path: str | Path) -> NetworkBuilder:
+def read_gml(text: str, builder: NetworkBuilder) -> None:
     """Read the first graph of a GML file. A node without an id goes by its label."""
-    builder = NetworkBuilder(path, "GML")
-    graphs = _blocks(_parse(text, path), "graph")
+    builder.origin = "GML"
+    builder.link_attributes.unlisted |= {"id", "key"}
+    graphs = _blocks(_parse(text, builder.path), "graph")
     if len(graphs) > 1:
         builder.notes.append(f"read only the first of {len(graphs)} graphs")
     for graph, _ in graphs[:1]:
+        groups = []
         for entries, line in _blocks(graph, "node"):
             node = _attributes(entries)
-            builder.add_node(node.get("id", node.get("label")), node, line)
+            id = node.pop("id", node.get("label"))
+            groups += [id] if node.pop("isgroup", "0") != "0" else []  # yEd's boxes
+            builder.add_node(id, node, line)
         for entries, line in _blocks(graph, "edge"):
             link = _attributes(entries)
-            builder.add_link(link.get("source"), link.get("target"), link, line)
-    return builder
+            builder.add_link(link.pop("source", None), link.pop("target", None), link, line)
+        builder.drop_groups(groups)
 
 
 def _blocks(entries: list[Entry], key: str) -> list[tuple[list[Entry], int]]:
-    return [(value, line) for name, value, line in entries if name == key and type(value) is list]
+    found = ((value, line) for name, value, line in entries if name.lower() == key)
+    return [(value, line) for value, line in found if type(value) is list]
 
 
 def _attributes(entries: list[Entry]) -> dict[str, Any]:
     graphics = [entry for block, _ in _blocks(entries, "graphics") for entry in block]
-    found: dict[str, Any] = {key: value for key, value, _ in graphics if key in ("x", "y")}
-    found |= {key: value for key, value, _ in entries if isinstance(value, str)}
-    # NetworkX writes a pair as one key, twice.
-    return found | {"pos": [value for key, value, _ in entries if key == "pos"]}
+    found = {key.lower(): value for key, value, _ in graphics if key.lower() in ("x", "y")}
+    for written, value, _ in entries:
+        key = written.lower() if written.lower() in _OWN_KEYS else written
+        if key == "pos" and isinstance(value, str):  # NetworkX writes a pair as one key, twice
+            found[key] = [*(found[key] if type(found.get(key)) is list else ()), value]
+        elif isinstance(value, str):
+            found[key] = value
+        elif not key.lower().endswith("graphics"):
+            found.setdefault(key, _attributes(value))
+    return found
 
 
 def _parse(text: str, path: str | Path) -> list[Entry]:
@@ -75,7 +87,7 @@ def _parse(text: str, path: str | Path) -> list[Entry]:
         elif token[0] in '[]"':
             raise refusal(path, f"not valid GML: expected a key, not {quote(token)}", line)
         else:
-            key = token.lower()
+            key = token
     if len(stack) > 1:
         message = "not valid GML: this '[' is never closed; is the file cut short?"
         raise refusal(path, message, stack[-1][1])

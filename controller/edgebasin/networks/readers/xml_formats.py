@@ -1,57 +1,51 @@
-"""The two XML formats: GraphML and SNDlib's."""
+"""The XML formats: GraphML, GEXF and SNDlib's.
+
+NetworkX's readers are not used: they expand entities, give no line numbers, and refuse a graph
+with both directed and undirected edges, as Gephi writes it.
+"""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from html.entities import name2codepoint
-from pathlib import Path
-from xml.parsers import expat
 
 from edgebasin.networks.readers.builder import NetworkBuilder
-from edgebasin.parsing.decoding import refusal
-from edgebasin.parsing.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
+from edgebasin.networks.readers.foreign import AS_CSV
+from edgebasin.networks.readers.text_formats import SNDLIB_LINK
 from edgebasin.parsing.messages import counted
+from edgebasin.parsing.xml_tree import Element, parse_xml
 
-_AMPERSAND = re.compile(r"<!\[CDATA\[.*?(?:\]\]>|\Z)|&(#?\w{1,32};)?", re.DOTALL)
-_DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*>")
+XML_START = re.compile(r"\s*<(\?xml|!|[\w:]+(>\s*<|\s+[\w:]+\s*=))", re.IGNORECASE)
 
-
-@dataclass(slots=True)
-class _Element:
-    tag: str  # in lower case, without its namespace
-    attributes: dict[str, str]
-    line: int
-    pieces: list[str] = field(default_factory=list)
-    children: list["_Element"] = field(default_factory=list)
-
-    @property
-    def text(self) -> str:
-        return "".join(self.pieces).strip()
-
-    def all(self, tag: str) -> Iterator["_Element"]:
-        """Every element of that name below this one."""
-        for child in self.children:
-            if child.tag == tag:
-                yield child
-            if child.children:
-                yield from child.all(tag)
-
-    def texts(self) -> dict[str, str]:
-        return {child.tag: child.text for child in self.children}
+_OTHERS = {
+    "html": "a web page; if it shows a network file, download the raw file",
+    "svg": f"an SVG picture; {AS_CSV}",
+    "mxfile": f"a draw.io diagram; {AS_CSV}",
+    "rspec": f"a GENI RSpec; {AS_CSV}",
+    "topology": f"an FNSS topology or the like; {AS_CSV}",
+    "kml": "a KML map; write its points as CSV: id,latitude,longitude",
+}
 
 
-def read_xml(text: str, path: str | Path) -> NetworkBuilder:
-    """Read GraphML or SNDlib's XML, whichever the root element shows it to be."""
-    root = _parse(text, path)
-    if root.tag == "graphml":
-        return _read_graphml(root, NetworkBuilder(path, "GraphML"))
-    if root.tag == "network":
-        return _read_sndlib(root, NetworkBuilder(path, "SNDlib XML"))
-    message = f"is XML, but neither GraphML nor an SNDlib network: its root is <{root.tag[:40]}>"
-    raise refusal(path, message, root.line)
+def read_xml(text: str, builder: NetworkBuilder) -> None:
+    """Read the format that the root element shows."""
+    is_page = re.match(r"\s*<(!doctype )?html", text, re.IGNORECASE)  # few are valid XML
+    root = Element("html", {}, 1) if is_page else parse_xml(text, builder.path)
+    readers = {"graphml": _read_graphml, "gexf": _read_gexf, "network": _read_sndlib}
+    if root.tag not in readers:
+        what = _OTHERS.get(root.tag, f"XML with the root <{root.tag[:40]}>; {AS_CSV}")
+        raise builder.refusal(f"is neither GraphML, GEXF nor SNDlib, but {what}", root.line)
+    readers[root.tag](root, builder)
 
 
-def _read_graphml(root: _Element, builder: NetworkBuilder) -> NetworkBuilder:
+def _first_graph(root: Element, builder: NetworkBuilder) -> Element:
+    graphs = root.own("graph")
+    if len(graphs) > 1:
+        builder.notes.append(f"read only the first of {len(graphs)} graphs")
+    return graphs[0] if graphs else Element("graph", {}, root.line)
+
+
+def _read_graphml(root: Element, builder: NetworkBuilder) -> None:
+    builder.origin = "GraphML"
+    builder.node_attributes.unlisted.add("id")
+    builder.link_attributes.unlisted |= {"id", "key"}
     names: dict[str, str] = {}
     defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
     for key in root.all("key"):
@@ -61,78 +55,87 @@ def _read_graphml(root: _Element, builder: NetworkBuilder) -> NetworkBuilder:
             if key.attributes.get("for", "all") in (kind, "all") and "default" in key.texts():
                 values[name] = key.texts()["default"]
 
-    def data(element: _Element) -> dict[str, str]:
+    def data(element: Element) -> dict[str, str]:
         found = dict(defaults[element.tag])
-        for child in (child for child in element.children if child.tag == "data"):
+        for child in element.own("data"):
             key = child.attributes.get("key", "")
             found[names.get(key, key)] = child.text
-            for label in child.all("nodelabel"):  # yEd's own markup
+            for label in child.all(f"{element.tag}label"):  # yEd's own markup
                 found.setdefault("label", label.text)
             for box in child.all("geometry"):
                 found |= {axis: box.attributes.get(axis, "") for axis in "xy"}
         return found
 
-    graphs = [child for child in root.children if child.tag == "graph"]
-    if len(graphs) > 1:
-        builder.notes.append(f"read only the first of {len(graphs)} graphs")
-    for graph in graphs[:1]:
-        for node in graph.all("node"):
-            builder.add_node(node.attributes.get("id"), data(node), node.line)
-        for edge in graph.all("edge"):
-            ends = edge.attributes.get("source"), edge.attributes.get("target")
-            builder.add_link(*ends, data(edge), edge.line)
-        if hyperedges := len(list(graph.all("hyperedge"))):
-            builder.notes.append(f"dropped {counted(hyperedges, 'hyperedge')}")
-    return builder
+    graph = _first_graph(root, builder)
+    for node in graph.all("node"):
+        builder.add_node(node.attributes.get("id"), data(node), node.line)
+    for edge in graph.all("edge"):
+        ends = edge.attributes.get("source"), edge.attributes.get("target")
+        builder.add_link(*ends, data(edge), edge.line)
+    builder.drop_groups(
+        node.attributes.get("id") for node in graph.all("node") if node.own("graph")
+    )
+    if hyperedges := len(list(graph.all("hyperedge"))):
+        builder.notes.append(f"dropped {counted(hyperedges, 'hyperedge')}")
 
 
-def _read_sndlib(root: _Element, builder: NetworkBuilder) -> NetworkBuilder:
+def _read_gexf(root: Element, builder: NetworkBuilder) -> None:
+    builder.origin = "GEXF"
+    builder.link_attributes.unlisted.add("networkx_key")
+    graph = _first_graph(root, builder)
+    names: dict[tuple[str, str], str] = {}
+    defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+    for declared in graph.own("attributes"):
+        kind = declared.attributes.get("class", "node")
+        for each in declared.own("attribute"):
+            id = each.attributes.get("id", "")
+            names[kind, id] = name = each.attributes.get("title", id)
+            if kind in defaults and "default" in each.texts():
+                defaults[kind][name] = each.texts()["default"]
+
+    # Gephi leaves out each weight that is 1; NetworkX, those that a graph does not have.
+    is_networkx = any("networkx" in each.text.lower() for each in root.all("creator"))
+    if len({"weight" in edge.attributes for edge in graph.all("edge")}) == 2 and not is_networkx:
+        defaults["edge"].setdefault("weight", "1")
+        builder.notes.append("gave GEXF's default weight of 1 to the links that state none")
+
+    def data(element: Element) -> dict[str, str]:
+        own = element.attributes
+        found = defaults[element.tag] | {key: own[key] for key in ("label", "weight") if key in own}
+        for place in element.own("position"):
+            found |= {axis: place.attributes.get(axis, "") for axis in "xy"}
+        for value in (value for values in element.own("attvalues") for value in values.children):
+            key = value.attributes.get("for", value.attributes.get("id", ""))
+            found[names.get((element.tag, key), key)] = value.attributes.get("value", "")
+        return found
+
+    nodes = list(graph.all("node"))
+    for node in nodes:
+        builder.add_node(node.attributes.get("id"), data(node), node.line)
+    for edge in graph.all("edge"):
+        ends = edge.attributes.get("source"), edge.attributes.get("target")
+        builder.add_link(*ends, data(edge), edge.line)
+    groups = [node.attributes.get("id") for node in nodes if node.own("nodes")]
+    builder.drop_groups([*groups, *(node.attributes.get("pid") for node in nodes)])
+    if graph.attributes.get("mode") == "dynamic":
+        builder.notes.append("ignored time: took every node and link, each with its last values")
+
+
+def _read_sndlib(root: Element, builder: NetworkBuilder) -> None:
+    builder.origin = "SNDlib XML"
     for node in (node for nodes in root.all("nodes") for node in nodes.all("node")):
         place = next((place.texts() for place in node.all("coordinates")), {})
-        builder.add_node(node.attributes.get("id"), place, node.line)
+        builder.add_node(node.attributes.get("id"), node.texts() | place, node.line)
     for link in (link for links in root.all("links") for link in links.all("link")):
-        builder.add_link(link.texts().get("source"), link.texts().get("target"), {}, link.line)
-    return builder
-
-
-def _parse(text: str, path: str | Path) -> _Element:
-    parser = expat.ParserCreate()
-    parser.buffer_text = True
-    stack = [_Element("", {}, 0)]
-    elements = 0
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal elements
-        line = parser.CurrentLineNumber
-        if len(stack) > MAX_DEPTH:
-            raise refusal(path, TOO_DEEP, line)
-        if (elements := elements + 1) > MAX_VALUES:
-            raise refusal(path, f"holds more than the limit of {MAX_VALUES:,} elements", line)
-        lowered = {name.lower(): value for name, value in attributes.items()}
-        element = _Element(tag.rpartition(":")[2].lower(), lowered, line)
-        stack[-1].children.append(element)
-        stack.append(element)
-
-    def refuse_entity(*_: object) -> None:
-        message = "declares an XML entity; none are allowed, so write its text in place"
-        raise refusal(path, message, parser.CurrentLineNumber)
-
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _: stack.pop()
-    parser.CharacterDataHandler = lambda piece: stack[-1].pieces.append(piece)
-    parser.EntityDeclHandler = refuse_entity
-    try:
-        # The text is decoded already, so the declaration has no more to say.
-        parser.Parse(_AMPERSAND.sub(_mend, _DECLARATION.sub(r"\1", text)), True)
-    except expat.ExpatError as error:
-        message = f"not valid XML at column {error.offset + 1}: {expat.ErrorString(error.code)}"
-        raise refusal(path, message, error.lineno) from None
-    return stack[0].children[0]
-
-
-def _mend(match: re.Match[str]) -> str:
-    """Escape a bare `&`, and turn HTML's named entities into numbered ones."""
-    name = (match[1] or "").removesuffix(";")
-    if match[0].startswith("<") or name.startswith("#") or name == "apos":
-        return match[0]
-    return f"&#{name2codepoint[name]};" if name in name2codepoint else "&amp;" + match[0][1:]
+        own = link.texts()
+        installed, module = (
+            next((each.texts() for each in link.all(tag)), {})
+            for tag in ("preinstalledmodule", "addmodule")
+        )
+        values = (
+            *map(installed.get, ("capacity", "cost")),
+            *map(own.get, ("routingcost", "setupcost")),
+            *map(module.get, ("capacity", "cost")),
+        )
+        found = dict(zip(SNDLIB_LINK, values, strict=True))
+        builder.add_link(own.get("source"), own.get("target"), found, link.line)
