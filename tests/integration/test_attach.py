@@ -106,14 +106,19 @@ def test_a_script_with_its_own_names_and_subnet(tmp_path):
         expect(seen.page.get_by_role("alert")).to_contain_text("dropped UDP from rack1")
 
 
-def test_a_host_that_the_script_moves_keeps_its_slice():
+def test_a_host_that_the_script_moves_keeps_its_slice(tmp_path):
     start_controller()
     prompt = script("mobility.py")
     succeeds("attach", "--capacity=car=0", "--capacity=depot=0")
     succeeds("apply", ROOT / "topologies/mobility.yaml")
     prompt.type("move car ap3")
     wait_for_slice("telemetry", condition=lambda detail: len(detail["links"]) == 1)
-    assert_clean(streams())
+    (tmp_path / "speed.csv").write_text("speed\n50\n")
+    content = (ROOT / "topologies/mobility.yaml").read_text()
+    (path := tmp_path / "s.yaml").write_text(content + "replay: {telemetry: {car: speed.csv}}\n")
+    assert_clean(report := streams(path))
+    [entry] = report["applications"]
+    assert entry["aggregate"]["value"] == 50 * entry["sent"]
 
 
 def test_attach_can_be_repeated_narrowed_and_undone_and_shows_no_key(tmp_path):

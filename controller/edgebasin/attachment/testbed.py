@@ -6,8 +6,9 @@ from pathlib import Path
 from edgebasin.api.client import Client
 from edgebasin.api.discovered import discovered_scenario
 from edgebasin.attachment.mininets import Mininet
+from edgebasin.emulation.preflight import recording_problems
 from edgebasin.emulation.testbed import Detail, Testbed, wait_for_slices
-from edgebasin.errors import EdgebasinError
+from edgebasin.errors import EdgebasinError, InputError
 from edgebasin.model.problem import Scenario
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.writing import batch_to_json
@@ -16,6 +17,8 @@ from edgebasin.scenario.writing import batch_to_json
 def provision(mininet: Mininet, client: Client, path: Path | None) -> tuple[Testbed, list[Detail]]:
     """Wait for the slices of the file's applications, or of all that the controller has."""
     stated = load_scenario(path, open_network=True) if path else Scenario()
+    if problems := list(recording_problems(stated)):
+        raise InputError(problems, str(path))
     listed = client.request("POST", "/apply", batch_to_json(stated)) if path else None
     names = [each["name"] for each in (listed or client.get("/applications"))["applications"]]
     if not names:
@@ -31,6 +34,17 @@ def provision(mininet: Mininet, client: Client, path: Path | None) -> tuple[Test
         if host["mac"] in by_mac
         for name in (host["id"], *host["names"])
     }
-    scenario = replace(discovered_scenario(client), catalogue=stated.catalogue)
-    testbed = Testbed(scenario, pids | mininet.hosts, client)
-    return testbed, [testbed.detail(name) for name in names]
+    testbed = Testbed(discovered_scenario(client), pids | mininet.hosts, client)
+    details = [testbed.detail(name) for name in names]
+    # The controller may have turned a label into an id, but it keeps the sources' order.
+    sources = {detail["name"]: detail["sources"] for detail in details}
+    replay = {
+        each.name: {
+            known: stated.replay[each.name][written]
+            for written, known in zip(each.sources, sources[each.name], strict=False)
+            if written in stated.replay.get(each.name, ())
+        }
+        for each in stated.applications
+    }
+    testbed.scenario = replace(testbed.scenario, catalogue=stated.catalogue, replay=replay)
+    return testbed, details

@@ -1,6 +1,7 @@
 """An emulation's report, for people."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from edgebasin.cli.columns import columns
@@ -35,6 +36,14 @@ def _facts(entry: Json) -> Iterator[tuple[str, str]]:
         yield from _timing(entry)
     if entry["anomalies"]:
         yield "anomalies", f"{counted(entry['anomalies'], 'datagram')} flagged"
+
+
+def _replays(entry: Json) -> Iterator[tuple[str, str]]:
+    for each in entry.get("replayed", ()):
+        column = "" if each["column"] is None else f", column {each['column']}"
+        text = f"{each['source']} sent {each['sent']} from {Path(each['file']).name}{column}"
+        again = "; it started over" * (each["sent"] > each["values"])
+        yield "replay", f"{text}, which has {counted(each['values'], 'value')}{again}"
 
 
 def _timing(entry: Json) -> Iterator[tuple[str, str]]:
@@ -122,7 +131,7 @@ def _application(entry: Json, with_links: bool) -> Iterator[str]:
     yield from (f"  ! {problem}" for problem in entry["problems"])
     if "stages" in entry:
         facts = _two_way_facts(entry) if "replies" in entry else _facts(entry)
-        yield columns([*facts, *_processes(entry), *_unknowns(entry)], "<<", "  ")
+        yield columns([*_replays(entry), *facts, *_processes(entry), *_unknowns(entry)], "<<", "  ")
     if entry["links"] and with_links and "replies" in entry:
         yield _two_way_links(entry["links"])
     elif entry["links"] and with_links:

@@ -3,6 +3,7 @@
 import random
 import time
 from collections import Counter
+from collections.abc import Sequence
 from typing import Protocol
 
 from edgebasin.cloudlet.readings import Batch, Summary, application_tag
@@ -24,12 +25,19 @@ class Sender(Protocol):
 
 
 class Source:
-    """One stream. Its values are random, and the same in every run."""
+    """One stream. Its values are recorded ones or else random, and the same in every run."""
 
     def __init__(
-        self, application: str, index: int, rate: float, sender: Sender, size: int = 0
+        self,
+        application: str,
+        index: int,
+        rate: float,
+        sender: Sender,
+        size: int = 0,
+        recorded: Sequence[float] = (),
     ) -> None:
-        """`rate` is in readings a second."""
+        """`rate` is in readings a second. After the last of `recorded` comes the first again."""
+        self.recorded = recorded
         self.period = 1 / rate
         self.truth: Summary | None = None
         self.refusals: Counter[int] = Counter()  # readings that the host did not send, by errno
@@ -44,13 +52,18 @@ class Source:
 
     def send(self) -> None:
         """Send the next reading."""
-        value, now = round(self._random.gauss(self._level, 3), 2), microseconds()
+        value, now = self._next_value(), microseconds()
         reading = Summary(self._index, 1, value, value, value, now, now)
         self.truth = self.truth.merged(reading) if self.truth else reading
         try:
             self._socket.send(Batch(self._tag, value, [reading]).encode(self._size))
         except OSError as error:  # it still counts as sent, and so as lost
             self.refusals[error.errno or 0] += 1
+
+    def _next_value(self) -> float:
+        if self.recorded:
+            return self.recorded[(self.truth.readings if self.truth else 0) % len(self.recorded)]
+        return round(self._random.gauss(self._level, 3), 2)
 
     def close(self) -> None:
         """Close the socket."""

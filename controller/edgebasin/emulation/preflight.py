@@ -15,6 +15,7 @@ from edgebasin.model.connectivity import hops_from
 from edgebasin.model.cost import chain_gains, instance_count
 from edgebasin.model.problem import Application, Network, Scenario
 from edgebasin.parsing.messages import quote, unknown
+from edgebasin.scenario.recordings import recorded_values
 from edgebasin.settings import DEFAULT_SCALE
 
 # Link crossings a second that two cores carry without loss on the userspace datapath, with room
@@ -44,6 +45,7 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(
                 f"functions.{name}.program", unknown("program", function.program, programs)
             )
+    yield from recording_problems(scenario)
     network = scenario.network
     for index, link in enumerate(network.links):
         if (link.delay or 0) > MAX_DELAY:
@@ -62,6 +64,16 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
                 yield Problem(f"{place}.sources", message)
             elif not network.by_id[source].host:
                 yield Problem(f"{place}.sources", f"source {quote(source)} has no host")
+
+
+def recording_problems(scenario: Scenario) -> Iterator[Problem]:
+    """Read every recording, so that one that is wrong shows before anything has started."""
+    for application, recordings in scenario.replay.items():
+        for source, recording in recordings.items():
+            try:
+                recorded_values(recording)
+            except EdgebasinError as error:
+                yield Problem(f"replay.{application}.{source}", str(error))
 
 
 def likely_processes(scenario: Scenario, shared: bool = False) -> int:

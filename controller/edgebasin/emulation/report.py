@@ -68,6 +68,17 @@ def _aggregate(streams: Streams) -> Json:
     }
 
 
+def replayed(scenario: Scenario, streams: Streams) -> list[Json]:
+    """For each source that replayed a recording: which, its length, and how many it sent."""
+    recordings = scenario.replay.get(streams.detail["name"], {})
+    return [
+        {"source": node, **vars(recordings[node]), "values": len(source.recorded)}
+        | {"sent": source.truth.readings if source.truth else 0}
+        for node, source in streams.sources.items()
+        if source.recorded
+    ]
+
+
 def links(detail: Detail, window: Window) -> list[Json]:
     """A slice may cross a link more than once; each direction of a link has one entry."""
     links: dict[tuple[str, str], Json] = {}
@@ -220,6 +231,7 @@ def judge(scenario: Scenario, detail: Detail, streams: Streams | None, window: W
         ],
         "anomalies": sink.flagged,
         "aggregate": _aggregate(streams),
+        "replayed": replayed(scenario, streams),
         **timing(detail, streams, window),
         "links": links(detail, window),
         "stages": detail["stages"],

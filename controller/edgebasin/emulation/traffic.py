@@ -21,6 +21,7 @@ from edgebasin.emulation.testbed import Detail, Testbed
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.cost import chain_gains
 from edgebasin.model.problem import Scenario
+from edgebasin.scenario.recordings import recorded_values
 
 _QUIET = 2.0  # seconds without an arrival, after which nothing more is coming
 
@@ -151,7 +152,9 @@ class Traffic:
         scale /= connections.packets_a_reading(detail["protocol"], size)
         for index, (node, rate) in enumerate(detail["sources"].items()):
             sender = self._connect(detail, node)
-            streams.sources[node] = Source(name, index, rate * scale, sender, size)
+            recording = scenario.replay.get(name, {}).get(node)
+            recorded = recorded_values(recording) if recording else ()
+            streams.sources[node] = Source(name, index, rate * scale, sender, size, recorded)
             if isinstance(sender, connections.Client):
                 streams.clients[node] = sender
         if not detail["transparent"]:

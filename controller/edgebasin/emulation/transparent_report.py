@@ -193,6 +193,7 @@ def judge(scenario: Scenario, detail: Detail, evidence: Evidence, window: Window
         problems += report.state_problems(entry)
     if streams := evidence.streams:
         entry |= report.timing(detail, streams, window)
+        entry["replayed"] = report.replayed(scenario, streams)
         problems += _stream_problems(entry, streams, window)
     if evidence.programs:
         entry["server"] = evidence.programs["server"]

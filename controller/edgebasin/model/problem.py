@@ -180,12 +180,21 @@ class Program:
 
 
 @dataclass(frozen=True)
+class Recording:
+    """A column of a CSV file, whose values an emulated source sends in place of random ones."""
+
+    file: str
+    column: str | int | None = None  # its name, or its number from 1; None for the only one
+
+
+@dataclass(frozen=True)
 class Scenario:
     """All that a planner is given: a network, functions by name, applications and prices.
 
     Make one with `load_scenario`, with `from_graph`, or directly. It is checked when it is planned,
-    not when it is made. Only the emulation reads `catalogue` and `scale`. `notes` say what
-    was ignored, merged or assumed in reading the network's file.
+    not when it is made. Only the emulation reads `catalogue`, `scale` and `replay`, which has
+    recordings by application and source. `notes` say what was ignored, merged or assumed in
+    reading the network's file.
     """
 
     network: Network = field(default_factory=Network)
@@ -194,4 +203,5 @@ class Scenario:
     prices: Prices = field(default_factory=Prices)
     catalogue: Mapping[str, Program] = field(default_factory=dict)
     scale: float | None = None  # packets a second for each unit of rate
+    replay: Mapping[str, Mapping[str, Recording]] = field(default_factory=dict)
     notes: tuple[str, ...] = field(default=(), compare=False)

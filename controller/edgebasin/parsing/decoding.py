@@ -5,6 +5,7 @@ import io
 import logging
 import re
 from importlib import import_module
+from os.path import expanduser, lexists
 from pathlib import Path
 
 from edgebasin.errors import InputError, Problem
@@ -40,6 +41,13 @@ _NOT_TEXT = {
 }
 
 
+def find_path(name: str, folder: Path) -> Path:
+    """The path that a file in `folder` means by `name`, which may have `~` or Windows' slashes."""
+    # Unlike pathlib, os.path raises nothing for a name that is no path.
+    path, slashed = (folder / expanduser(n) for n in (name, name.replace("\\", "/")))  # noqa: PTH111
+    return path if lexists(path) else slashed
+
+
 def read_text(path: str | Path) -> str:
     """The text of a file in any usual encoding, with "\\n" for every kind of line end.
 
@@ -51,6 +59,16 @@ def read_text(path: str | Path) -> str:
     if len(data) > MAX_FILE_BYTES:
         raise refusal(path, f"is larger than the limit of {_LIMIT}")
     return _as_text(data, path)
+
+
+def read_start(path: str | Path) -> tuple[str, bool]:
+    """As `read_text`, but a file beyond the limit gives its first lines, and True to say so."""
+    data = _read_bytes(path)
+    if len(data) <= MAX_FILE_BYTES:
+        return _as_text(data, path), False
+    end = max(data.rfind(b"\n", 0, -4), data.rfind(b"\r", 0, -4)) + 1
+    unit = {"utf-16": 2, "utf-32": 4}.get((_marked_encoding(data) or "")[:6], 1)
+    return _as_text(data[: end + -end % unit], path).rpartition("\n")[0], True
 
 
 def _read_bytes(path: str | Path) -> bytes:

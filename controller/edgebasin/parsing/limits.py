@@ -7,6 +7,7 @@ MAX_NODES = 50_000
 MAX_LINKS = 200_000
 MAX_SITES = 20_000  # to link by distance, which compares every pair
 MAX_GRAPH6 = 250_000  # characters, each of which may stand for six links
+MAX_READINGS = 100_000  # rows of a recording; any further ones are left out
 MAX_FUNCTIONS = 10_000
 MAX_APPLICATIONS = 50_000
 MAX_SOURCES = 10_000  # of one application

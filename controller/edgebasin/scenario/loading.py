@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from edgebasin.model.problem import Function, Network, Program, Scenario
+from edgebasin.model.problem import Function, Network, Program, Recording, Scenario
 from edgebasin.model.schema import FUNCTIONS, PRICES
-from edgebasin.parsing.decoding import read_text, refusal
+from edgebasin.parsing.decoding import find_path, read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.field_types import Values, given
 from edgebasin.parsing.messages import quote
@@ -99,6 +99,7 @@ def _build(data: object, folder: Path, problems: Problems, open_network: bool) -
         fields.get("applications") or [], nodes, kinds, functions, problems
     )
     catalogue = _catalogue(fields.get("catalogue") or {}, folder, problems)
+    replay = _replay(fields.get("replay") or {}, applications, nodes, folder, problems)
     problems.raise_any()
     return Scenario(
         network=network,
@@ -107,6 +108,7 @@ def _build(data: object, folder: Path, problems: Problems, open_network: bool) -
         prices=PRICES.build(fields.get("prices")),
         catalogue=catalogue,
         scale=fields.get("scale"),
+        replay=replay,
         notes=tuple(notes),
     )
 
@@ -133,6 +135,30 @@ def _applications(
                 problems.add((*place, key), f"applications[{other}] has the {key} {shown} already")
         applications.append(fields)
     return applications
+
+
+def _replay(
+    entries: Values, applications: list[Values], nodes: Names, folder: Path, problems: Problems
+) -> dict[str, dict[str, Recording]]:
+    """Only the names are checked. The files are opened by whatever sends the readings."""
+    sources = {each["name"]: each["sources"] for each in applications if each["name"]}
+    known = Names("application", sources)
+    replay: dict[str, dict[str, Recording]] = {}
+    for written, recordings in entries.items():
+        if (name := known.resolve(written, ("replay", written), problems)) is None:
+            continue
+        for source, entry in given(recordings).items():
+            place = ("replay", written, source)
+            fields = given(entry if isinstance(entry, dict) else {"file": entry})
+            node = nodes.resolve(source, place, problems)
+            if node is not None and node not in sources[name]:
+                problems.add(place, f"{quote(name)} has no source {quote(node)}")
+            elif node in replay.get(name, {}):
+                problems.add(place, "is given twice")
+            elif node is not None and "file" in fields:
+                file = str(find_path(fields["file"], folder).absolute())
+                replay.setdefault(name, {})[node] = Recording(file, fields.get("column"))
+    return replay
 
 
 def _catalogue(

@@ -1,10 +1,10 @@
 """Where a network comes from: a file, TopoHub or a generator."""
 
-# ruff: noqa: PTH111, PTH113 - unlike pathlib, os.path raises nothing for a name that is no path
+# ruff: noqa: PTH113 - unlike pathlib, os.path raises nothing for a name that is no path
 
 from contextvars import ContextVar
 from dataclasses import replace
-from os.path import expanduser, isfile, lexists, realpath
+from os.path import isfile, lexists, realpath
 from pathlib import Path
 
 from edgebasin.errors import EdgebasinError
@@ -16,7 +16,7 @@ from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.networks.readers.foreign import refuse_known_document
 from edgebasin.networks.readers.formats import reader_for
 from edgebasin.networks.readers.nodelink import read_node_link
-from edgebasin.parsing.decoding import read_text, refusal
+from edgebasin.parsing.decoding import find_path, read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.limits import MAX_DEPTH
 from edgebasin.parsing.messages import nearest, quote
@@ -37,7 +37,7 @@ def find(
     options: ReadOptions = AS_WRITTEN,
 ) -> PartialNetwork:
     """The network that `name` stands for: a file if there is one, a generator, or TopoHub's."""
-    path = _path(name, folder)
+    path = find_path(name, folder)
     if generators.is_generator(name) and not isfile(path):
         return from_generator(name, seed, degree, options)
     if degree is not None:
@@ -73,7 +73,7 @@ def from_file(
     name: str, folder: Path = Path(), options: ReadOptions = AS_WRITTEN
 ) -> PartialNetwork:
     """The network in a file of any known format, or in a scenario."""
-    path = _path(name, folder)
+    path = find_path(name, folder)
     partial = _read(path, options)
     for target in (each.target for each in options.attributes if each.target in COLUMN_TARGETS):
         if partial.origin not in COLUMN_TARGETS[target]:
@@ -114,13 +114,8 @@ def _read(path: Path, options: ReadOptions) -> PartialNetwork:
 
 def locate(name: str, folder: Path) -> Path | None:
     """The file that `name` stands for, if there is one."""
-    path = _path(name, folder)
+    path = find_path(name, folder)
     return path if isfile(path) else None
-
-
-def _path(name: str, folder: Path) -> Path:
-    path = folder / expanduser(name)
-    return path if lexists(path) else folder / expanduser(name.replace("\\", "/"))
 
 
 def _is_ours(section: object, is_nested: bool) -> bool:

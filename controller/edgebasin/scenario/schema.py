@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from edgebasin.model.problem import Program
+from edgebasin.model.problem import Program, Recording
 from edgebasin.model.schema import APPLICATION, ENDS, FUNCTIONS, LINK, NODE, PRICES
 from edgebasin.networks import read_options
 from edgebasin.networks.read_options import Attribute
@@ -34,7 +34,7 @@ from edgebasin.parsing.scalar_types import (
     Version,
 )
 from edgebasin.parsing.text import keyword
-from edgebasin.parsing.values import Place
+from edgebasin.parsing.values import Place, PlainScalar
 
 VERSION = 1
 
@@ -63,6 +63,19 @@ class _Delay(NumberRange):
 
     def schema(self) -> Schema:
         return {"anyOf": [*super().schema()["anyOf"], {"const": "distance"}]}
+
+
+class _Column(FieldType):
+    """A column's name, or, without quotes, its number."""
+
+    _NUMBER = Integer(1, 100_000)
+
+    def convert(self, value: Any, place: Place, problems: Problems) -> str | int:
+        is_number = isinstance(value, int | PlainScalar) and str(value).lstrip("-").isdecimal()
+        return (self._NUMBER if is_number else NAME).convert(value, place, problems)
+
+    def schema(self) -> Schema:
+        return {"anyOf": [{"type": "string"}, self._NUMBER.schema()]}
 
 
 class _Attribute(FieldType):
@@ -176,6 +189,19 @@ _PROGRAM = Struct(
     Program,
 )
 CATALOGUE = MapOf(NAME, _PROGRAM, limits.MAX_FUNCTIONS)
+_RECORDING = Struct(
+    {
+        "file": Field(PATH, "A CSV file, relative to this one.", required=True),
+        "column": Field(_Column(), "Its name in the header, or its number from 1."),
+    },
+    Recording,
+    hints={"path": "file", "csv": "file"},
+)
+REPLAY = MapOf(
+    NAME,
+    MapOf(NAME, OneOf(scalar=PATH, mapping=_RECORDING), limits.MAX_SOURCES),
+    limits.MAX_APPLICATIONS,
+)
 SCENARIO = Struct(
     {
         "version": Field(Version(VERSION, VERSION), "The version of this format."),
@@ -185,9 +211,11 @@ SCENARIO = Struct(
         "prices": Field(PRICES, "What computing and imbalance cost."),
         "catalogue": Field(CATALOGUE, "Your own VNF programs, by name."),
         "scale": Field(POSITIVE, "Packets a second for each unit of rate, in the emulation."),
+        "replay": Field(REPLAY, "What emulated sources send, by application and source."),
         "$schema": Field(PATH, "The JSON Schema, for editors."),
     },
-    hints={"apps": "applications", "vnfs": "functions", "topology": "network"},
+    hints={"apps": "applications", "vnfs": "functions", "topology": "network"}
+    | dict.fromkeys(("readings", "traces", "recordings"), "replay"),
     homes=dict.fromkeys(("nodes", "links"), "network"),
 )
 

@@ -10,11 +10,11 @@ from edgebasin.model.problem import Application, Function, Network, Scenario
 from edgebasin.model.schema import APPLICATION, FUNCTION, FUNCTIONS, LINK, NODE, PRICES
 from edgebasin.parsing.field_types import given
 from edgebasin.parsing.scalar_types import POSITIVE
-from edgebasin.scenario.schema import CATALOGUE, VERSION
+from edgebasin.scenario.schema import CATALOGUE, REPLAY, VERSION
 
 Json = dict[str, Any]
 
-_SECTIONS = ("functions", "catalogue", "network", "applications")
+_SECTIONS = ("functions", "catalogue", "network", "applications", "replay")
 
 
 def application_to_json(application: Application) -> Json:
@@ -36,7 +36,9 @@ def network_to_json(network: Network) -> Json:
 
 
 def scenario_to_json(scenario: Scenario) -> Json:
-    """The whole scenario, needing no other file: the inverse of `scenario_from_json`."""
+    """The whole scenario, needing no file but recordings: the inverse of `scenario_from_json`."""
+    names = (application.name for application in scenario.applications)
+    replay = {name: scenario.replay[name] for name in names if name in scenario.replay}
     return given(
         {
             "version": VERSION,
@@ -46,6 +48,7 @@ def scenario_to_json(scenario: Scenario) -> Json:
             "functions": FUNCTIONS.write(scenario.functions),
             "network": network_to_json(scenario.network),
             "applications": list(map(APPLICATION.write, scenario.applications)),
+            "replay": REPLAY.write(replay) or None,
         }
     )
 
@@ -76,7 +79,7 @@ def scenario_to_yaml(scenario: Scenario) -> str:
     def lines() -> Iterator[str]:
         for key, value in scenario_to_json(scenario).items():
             yield f"{key}:" if value and key in _SECTIONS else f"{key}: {flow(value)}"
-            if key in ("functions", "catalogue"):
+            if key in ("functions", "catalogue", "replay"):
                 yield from (f"  {flow(name)}: {flow(item)}" for name, item in value.items())
             elif key == "network":
                 for part, items in value.items():
