@@ -212,9 +212,9 @@ class _Resolver:
     def _read(self, parameters: Parameters, values: Values) -> str:
         name, options = parameters.network, parameters.read_options
         try:
+            partial = find(name, self._folder, 0, parameters.degree, options)
             if "size" in values and not name.endswith(f":{values['size']}"):
                 raise EdgebasinError(f"{quote(values['network'])} has a size of its own already")
-            partial = find(name, self._folder, 0, parameters.degree, options)
             content = digest(repr((partial.nodes, partial.links)).encode())
             partial.forget(parameters.ranges)
             log_notes(f"{name}: {note}" for note in partial.all_notes())

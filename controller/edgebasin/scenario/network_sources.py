@@ -2,6 +2,7 @@
 
 # ruff: noqa: PTH113 - unlike pathlib, os.path raises nothing for a name that is no path
 
+import unicodedata
 from contextvars import ContextVar
 from dataclasses import replace
 from os.path import isfile, lexists, realpath
@@ -95,7 +96,7 @@ def _read(path: Path, options: ReadOptions) -> PartialNetwork:
         raise refusal(path, "is empty")
     builder = NetworkBuilder(path, options)
     if reader := reader_for(text, path, options.format):
-        reader(text, builder)
+        reader(unicodedata.normalize("NFC", text), builder)  # so that equal names compare equal
         return builder.finish()
     data = parse_document(text, path)
     parts = {keyword(key): value for key, value in data.items()} if isinstance(data, dict) else {}

@@ -30,6 +30,8 @@ from edgebasin.parsing.text import canonical
 log = logging.getLogger(__name__)
 
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
+_TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}  # a spreadsheet's last row
+_DECIMAL = re.compile(r"-?\d+[.,]\d+")
 _DECIMALS = 6  # as the sums in a reading have, which must agree between source and sink
 
 
@@ -42,9 +44,13 @@ def recorded_values(recording: Recording) -> tuple[float, ...]:
     text, is_cut = read_start(path)
     table = split_table(text, path, _header_test(wanted), MAX_READINGS + SAMPLE + 1)
     index, rows = _find_column(table, recording)
+    if rows and rows[-1][1][0].lower().rstrip(":") in _TOTALS:
+        log.warning("%s:%d: skipped the row %s", path, rows[-1][0], quote(rows[-1][1][0]))
+        rows = rows[:-1]
     is_cut, rows = is_cut or len(rows) > MAX_READINGS, rows[:MAX_READINGS]
     cells = column(rows, index)
-    mark, values, gaps = decimal_mark(cells), [], []
+    numbers = (cell for _, row in rows[:SAMPLE] for cell in row if _DECIMAL.fullmatch(cell))
+    mark, values, gaps = decimal_mark(cells) or decimal_mark(numbers), [], []
     for (line, _), cell in zip(rows, cells, strict=True):
         if cell.lower() in _MISSING:
             gaps.append(line)

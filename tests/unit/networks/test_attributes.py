@@ -173,6 +173,6 @@ def test_an_experiment_maps_and_gives_each_note_once(file, caplog):
     trials = load_spec(path).trials
     assert len({trial.run.key() for trial in trials}) == len(trials)
     assert sum("resources.ram" in message for message in caplog.messages) == 1
-    path.write_text('{"parameters": {"network": "waxmann"}}')
+    path.write_text('{"parameters": {"network": "waxmann"}, "sweep": {"size": [10]}}')
     with pytest.raises(InputError, match="unknown generator 'waxmann'; did you mean 'waxman'"):
         load_spec(path)

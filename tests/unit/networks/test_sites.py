@@ -43,6 +43,11 @@ def test_a_site_keeps_its_label_and_resources(read):
     assert "attribute 'owner'" in partial.notes[0]
 
 
+def test_the_coordinates_show_the_decimal_mark(read):
+    partial = read("id;lat;lon;capacity\na;1,5;2,5;4.000\n", neighbours=1)
+    assert partial.nodes["a"]["capacity"] == 4000
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -56,9 +56,18 @@ def test_columns_as_loggers_and_spreadsheets_save_them(values, text, column, cap
     assert not caplog.messages
 
 
+def test_other_columns_show_the_decimal_mark(values):
+    assert values("temp;hPa\n21,5;1.013\n", "hPa") == (1013,)
+
+
 def test_gaps_are_skipped_and_said(values, caplog):
     assert values("t,v\n1,5\n2,\n3,NaN\n4,6\n", "v") == (5, 6)
     assert caplog.messages[0].endswith("t.csv:3: skipped 2 rows with no value in column 'v'")
+
+
+def test_a_total_is_no_reading(values, caplog):
+    assert values("t,v\n1,5\n2,6\nTotal,11\n", "v") == (5, 6)
+    assert ":4: skipped the row 'Total'" in caplog.text
 
 
 def test_rounding_that_matters_is_said(values, caplog):

@@ -69,6 +69,9 @@ def records(
     """Each row's line, cells and attributes. Numbers are read by their column's decimal mark."""
     named = {index: name for index, name in enumerate(header) if name and index not in skipped}
     marks = {i: decimal_mark(column(rows, i)) for i in named if picker.is_number(named[i])}
+    if picker is builder.node_attributes:  # the coordinates settle a capacity such as 4.000
+        usual = decimal_mark(cell for index in marks for cell in column(rows, index))
+        marks = {index: mark or usual for index, mark in marks.items()}
     for line, cells in rows:
         if len(cells) > len(header):
             builder.add_problem(too_wide(cells, len(header)), line)

@@ -43,10 +43,11 @@ def read_table(text: str, builder: NetworkBuilder) -> None:
     line, header = table.rows[table.header]
     rows = [row for row in table.rows[table.header + 1 :] if row[1] != header]
     _skip_title(table.rows[: table.header], builder)
-    if twice := [
-        name for name, uses in Counter(map(str.lower, header)).items() if name and uses > 1
-    ]:
-        raise builder.refusal(f"two columns are called {quote(twice[0])}; rename one", line)
+    uses, keys = Counter(map(str.lower, header)), ends(header) or axes(header) or ()
+    pickers = builder.node_attributes, builder.link_attributes
+    for index, name in enumerate(header):
+        if uses[name.lower()] > 1 and (index in keys or any(p.is_number(name) for p in pickers)):
+            raise builder.refusal(f"two columns are called {quote(name)}; rename one", line)
     if pair := ends(header):
         is_vague = plain(header[pair[0]]) in ("start", "head")  # of intervals and much else too
         is_told = options.format or options.mapped("source")
