@@ -193,7 +193,8 @@ def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window)
         for stage in entry["stages"]
         if stage["kind"] == "aggregator" or min(gains) < 1
     )
-    strays = _STRAY_PACKETS * (1 + rounding) * max(gains) / window.seconds / window.scale
+    packets = max(_STRAY_PACKETS, len(streams.sources)) + _STRAY_PACKETS * rounding
+    strays = packets * max(gains) / window.seconds / window.scale
     # An aggregator sends for as long as readings come, which is longer or shorter if they are late.
     late = (sink.latency_total - sink.waiting_total) / 10**6 / max(1, sink.delivered)
     tolerance = RATE_TOLERANCE + (late / window.seconds if rounding else 0)

@@ -74,7 +74,7 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
     details = testbed.provision(say)
     active = sum(detail["state"] == "active" for detail in details)
     say(
-        f"{active} of {counted(len(details), 'slice')} active"
+        f"{active:,} of {counted(len(details), 'slice')} active"
         f" after {time.monotonic() - started:.1f} s"
     )
     for warning in preflight.bandwidth_warnings(

@@ -71,7 +71,7 @@ def wait_for_slices(
 
     def progress() -> str:
         shown = (f"{each['name']} ({each['reason'] or each['state']})" for each in late[:3])
-        return f"{len(late)} of {counted(len(names), 'slice')}, such as {', '.join(shown)}"
+        return f"{len(late):,} of {counted(len(names), 'slice')}, such as {', '.join(shown)}"
 
     limit = _PROVISIONING_SECONDS + len(names) / 5
     machine.wait_for(done, progress, limit, 0.05 + len(names) / 1000, say)
