@@ -97,6 +97,7 @@ class Measurement:
             traffic.started_at,
             traffic.stopped_at,
             self._last_fault,
+            traffic.lag,
         )
 
         def entry(detail: Detail) -> Json:

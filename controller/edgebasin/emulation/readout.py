@@ -51,6 +51,7 @@ class Window(NamedTuple):
     start: int
     end: int
     last_fault: int | None
+    lag: float  # seconds by which the sources fell behind, at the most
 
     def packets(self, cookie: Cookie) -> int:
         """How many the flows with that cookie matched."""

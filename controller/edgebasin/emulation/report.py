@@ -197,7 +197,7 @@ def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window)
     strays = packets * max(gains) / window.seconds / window.scale
     # An aggregator sends for as long as readings come, which is longer or shorter if they are late.
     late = (sink.latency_total - sink.waiting_total) / 10**6 / max(1, sink.delivered)
-    tolerance = RATE_TOLERANCE + (late / window.seconds if rounding else 0)
+    tolerance = RATE_TOLERANCE + ((late + window.lag) / window.seconds if rounding else 0)
     for link in entry["links"]:
         error = link["measured"] - link["expected"]
         allowed = max(tolerance * link["expected"], strays)

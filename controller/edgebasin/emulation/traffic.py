@@ -2,6 +2,7 @@
 
 import contextlib
 import heapq
+import os
 import selectors
 import socket
 import threading
@@ -170,6 +171,8 @@ class Traffic:
         return self
 
     def _run(self) -> None:
+        with contextlib.suppress(PermissionError):  # sensors keep time, whatever else is running
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), -10)
         sources = [source for each in self.streams.values() for source in each.sources.values()]
         queue = [(self.started + source.phase, place) for place, source in enumerate(sources)]
         heapq.heapify(queue)
