@@ -79,7 +79,7 @@ class DatagramStage(StageProcesses):
     def _traffic(self) -> dict[str, Any]:
         queue = select.poll()
         queue.register(self._socket, select.POLLIN)
-        counts = self.order["program"] not in self._site.catalogue  # only built-in programs do
+        counts = is_built_in(self.order)  # no other program counts its datagrams
         return {"handled": list(self._handled) if counts else None, "backlog": bool(queue.poll(0))}
 
     def stop(self) -> list[int]:

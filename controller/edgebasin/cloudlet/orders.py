@@ -56,10 +56,8 @@ class Orders:
     def message(self) -> Message:
         """Those that are lacking come first, smallest first; then the newest."""
         lacking = sorted(self._sizes.keys() & self.lacking, key=self._sizes.__getitem__)
-        chosen, room = (
-            set(lacking[:1]),
-            _MESSAGE_BYTES - sum(map(self._sizes.__getitem__, lacking[:1])),
-        )
+        chosen = set(lacking[:1])
+        room = _MESSAGE_BYTES - sum(self._sizes[port] for port in chosen)
         for port in (*lacking, *reversed(self.by_port)):
             if port not in chosen and self._sizes[port] <= room:
                 chosen.add(port)
