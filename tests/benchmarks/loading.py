@@ -13,7 +13,8 @@ import networkx as nx
 
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.loading import load_scenario
-from edgebasin.scenario.writing import json_text, scenario_to_json, scenario_to_yaml
+from edgebasin.scenario.saving import scenario_text
+from edgebasin.scenario.writing import json_text, scenario_to_json
 
 SMALL, LARGE, WORST_RATIO = 1000, 10_000, 2.0
 
@@ -50,7 +51,7 @@ def write_scenarios(size, folder):
             ")",
         ],
     }
-    texts = {"JSON": json_text(scenario_to_json(scenario)), "YAML": scenario_to_yaml(scenario)}
+    texts = {"JSON": json_text(scenario_to_json(scenario)), "YAML": scenario_text(scenario)}
     for name, lines in networks.items():
         (folder / f"{name}.{size}").write_text("\n".join(lines))
         texts[name] = f"network: {name}.{size}"

@@ -180,9 +180,9 @@ def status(
     client.print_warnings()
     if picture:
         from edgebasin.api.discovered import running_plan
-        from edgebasin.plotting.drawing import draw_plan
+        from edgebasin.plotting.drawing import draw_unchecked
 
-        draw_plan(*running_plan(client, [each["name"] for each in listed]), picture)
+        draw_unchecked(*running_plan(client, [each["name"] for each in listed]), picture)
 
 
 @commands.command()

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from os.path import realpath
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -140,25 +141,18 @@ def generate(
     from edgebasin.cli.plan_text import warn_of_deadlines
     from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, generate_scenario
     from edgebasin.scenario.loading import log_notes
-    from edgebasin.scenario.writing import json_text, scenario_to_json, scenario_to_yaml
+    from edgebasin.scenario.saving import save_scenario, scenario_text
 
     options = _parameters(**{key: written[key] for key in PARAMETER_FIELDS if key != "network"})
     scenario = generate_scenario(Parameters(network, **options), seed)
     log_notes(scenario.notes)
     warn_of_deadlines(scenario)
-    if as_json or (output and output.suffix.lower() == ".json"):
-        text = json_text(scenario_to_json(scenario)) + "\n"
-    else:
-        text = scenario_to_yaml(scenario)
     if output is None:
-        sys.stdout.write(text)
-        return
-    try:
-        if output.resolve() == Path(network).resolve():
-            raise EdgebasinError(f"{output} is the network's own file; choose another output")
-        output.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise EdgebasinError(f"{output}: cannot be written: {error.strerror}") from None
+        sys.stdout.write(scenario_text(scenario, "json" if as_json else "yaml"))
+    elif realpath(output) == realpath(network):
+        raise EdgebasinError(f"{output} is the network's own file; choose another output")
+    else:
+        save_scenario(scenario, output, "json" if as_json else None)
 
 
 @commands.command()

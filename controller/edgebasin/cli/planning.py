@@ -54,9 +54,9 @@ def plan(
         made = api.plan(scenario, algorithm, seed=seed, time_limit=time_limit, progress=progress)
     print(json.dumps(plan_to_json(scenario, made)) if as_json else describe_plan(scenario, made))
     if picture:
-        from edgebasin.plotting.drawing import draw_plan
+        from edgebasin.plotting.drawing import draw
 
-        draw_plan(scenario, made, picture)
+        draw(scenario, made, picture)
 
 
 @commands.command()
@@ -99,9 +99,9 @@ def compare(
     else:
         print(describe_comparison(scenario, entries))
     if picture and (plans := [entry.plan for entry in entries if entry.plan]):
-        from edgebasin.plotting.drawing import draw_comparison
+        from edgebasin.plotting.drawing import draw
 
-        draw_comparison(scenario, plans, picture)
+        draw(scenario, plans, picture)
     if errors := [entry.error for entry in entries if entry.error]:
         raise EdgebasinError("\n".join(errors))
 
@@ -139,7 +139,7 @@ def _prepare(path: Path, algorithms: Sequence[str], picture: Path | None) -> "Sc
     from edgebasin.scenario.loading import load_scenario
 
     if picture:
-        from edgebasin.plotting.drawing import check_picture_path
+        from edgebasin.plotting.picture import check_picture_path
 
         check_picture_path(picture)
     with redirect_stdout(sys.stderr):  # a plug-in may print when it is imported

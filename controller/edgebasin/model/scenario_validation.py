@@ -28,11 +28,16 @@ _WORDING = {
 }
 
 
-def check_scenario(scenario: Scenario) -> None:
-    """Raise InputError with what makes `scenario` impossible to plan."""
+def check_is_scenario(scenario: object) -> None:
+    """Raise InputError for something else, such as the name of a scenario's file."""
     if not isinstance(scenario, Scenario):
         message = f"expected a Scenario, found {type(scenario).__name__}"
         raise InputError([Problem("", f"{message}; use load_scenario or from_graph to make one")])
+
+
+def check_scenario(scenario: Scenario) -> None:
+    """Raise InputError with what makes `scenario` impossible to plan."""
+    check_is_scenario(scenario)
     for find in (_problems, _overflows):  # the second relies on sound values
         if problems := list(islice(find(scenario), _MOST_PROBLEMS)):
             raise InputError(problems)

@@ -1,37 +1,71 @@
 """Pictures of plans, as SVG, PNG or PDF. Matplotlib is imported only to draw."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Scenario
+from edgebasin.model.scenario_validation import check_scenario
+from edgebasin.model.validation import checked_cost
+from edgebasin.plotting.picture import Picture, check_picture_path
 
 
-def check_picture_path(path: str | Path) -> None:
-    """Refuse a path that no picture could be written to, before any time goes into planning."""
-    path = Path(path)
-    if path.suffix.lower() not in (".svg", ".png", ".pdf"):
-        raise EdgebasinError(f"{path}: a picture's name must end in .svg, .png or .pdf")
-    if not path.parent.is_dir():
-        raise EdgebasinError(f"{path}: there is no folder {path.parent}")
-    if path.is_dir():
-        raise EdgebasinError(f"{path}: is a folder")
+def draw(
+    scenario: Scenario, plans: Plan | Iterable[Plan], path: str | Path | None = None
+) -> Picture:
+    """Draw a plan on its network, or several plans side by side above their costs.
+
+    One plan shows each application's tree; with more than six, the load of them all and the first
+    three trees. Several plans show their trees if there is one application, and else their loads.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What was planned.
+    plans : Plan, or an iterable of them such as a Comparison
+        Plans for that scenario.
+    path : str or Path, optional
+        A file to write, whose name ends in .svg, .png or .pdf.
+
+    Returns
+    -------
+    Picture
+        A notebook shows it. It has `save(path)`, `to_bytes(format)` and Matplotlib's `figure`.
+
+    Raises
+    ------
+    EdgebasinError
+        If there is no plan, a plan is not one for this scenario, or the file cannot be written.
+
+    Examples
+    --------
+    >>> draw(scenario, plan(scenario), "plan.pdf")
+    >>> svg = draw(scenario, compare(scenario)).to_bytes("svg")
+    """
+    check_scenario(scenario)
+    if path is not None:
+        check_picture_path(path)
+    listed = list(plans) if isinstance(plans, Iterable) else [plans]
+    if not listed:
+        raise EdgebasinError("there is no plan to draw")
+    for plan in listed:
+        if not isinstance(plan, Plan):
+            raise EdgebasinError(f"expected a Plan to draw, found {type(plan).__name__}")
+        checked_cost(scenario, plan.slices, plan.rejected)
+    return draw_unchecked(scenario, plans if isinstance(plans, Plan) else listed, path)
 
 
-def draw_plan(scenario: Scenario, plan: Plan, path: str | Path) -> None:
-    """Each application's tree; for more than six, the load of them all and the first trees."""
-    from edgebasin.plotting.figures import plan_figure
+def draw_unchecked(
+    scenario: Scenario, plans: Plan | list[Plan], path: str | Path | None = None
+) -> Picture:
+    """As `draw`, for what a controller runs, which may break the model while it is repaired."""
+    from edgebasin.plotting.figures import comparison_figure, plan_figure
 
-    check_picture_path(path)
-    plan_figure(scenario, plan, Path(path))
-
-
-def draw_comparison(scenario: Scenario, plans: Sequence[Plan], path: str | Path) -> None:
-    """The plans side by side on one scale, above their costs."""
-    from edgebasin.plotting.figures import comparison_figure
-
-    check_picture_path(path)
-    if not plans:
-        raise EdgebasinError(f"{path}: there is no plan to draw")
-    comparison_figure(scenario, plans, Path(path))
+    if isinstance(plans, Plan):
+        picture = Picture(plan_figure(scenario, plans))
+    else:
+        picture = Picture(comparison_figure(scenario, plans))
+    if path is not None:
+        picture.save(path)
+    return picture

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -89,14 +88,14 @@ def _covered(network: Network, slice: Slice) -> Network:
     return Network(tuple(nodes), tuple(map(Link, hops)))
 
 
-def plan_figure(scenario: Scenario, plan: Plan, path: Path) -> None:
-    """Write a map of each slice; for many slices, the total load and the first three."""
+def plan_figure(scenario: Scenario, plan: Plan) -> Figure:
+    """A map of each slice; for many slices, the total load and the first three."""
     applications = {application.name: application for application in scenario.applications}
     overview = not 0 < len(plan.slices) <= _MOST_TREES
     shown = plan.slices[:3] if overview else plan.slices
     grid = _Grid(scenario, overview + len(shown), shown)
     bottom = _EDGE + grid.height + _LEGEND
-    with style.figure(bottom + _LINE + _EDGE / 2, path) as figure:
+    with style.figure(bottom + _LINE + _EDGE / 2) as figure:
         legend: maps.Legend = {}
         if overview:
             load = maps.total_load(scenario, plan)
@@ -111,16 +110,17 @@ def plan_figure(scenario: Scenario, plan: Plan, path: Path) -> None:
             legend |= maps.draw_tree(canvas, scenario, application, slice)
         _legend(figure, legend, bottom)
         _text(figure, WIDTH / 2, bottom + 0.11, _caption(plan), size=7, color=MUTED, ha="center")
+    return figure
 
 
-def comparison_figure(scenario: Scenario, plans: Sequence[Plan], path: Path) -> None:
-    """Write a map for each plan, above bars of their costs."""
+def comparison_figure(scenario: Scenario, plans: Sequence[Plan]) -> Figure:
+    """A map for each plan, above bars of their costs."""
     alone = len(scenario.applications) == 1
     grid = _Grid(scenario, len(plans), [each for plan in plans if alone for each in plan.slices])
     bottom = _EDGE + grid.height + _LEGEND
     bars = 0.2 * len(plans) + 0.1
     loads = [maps.total_load(scenario, plan) for plan in plans]
-    with style.figure(bottom + bars + 0.6, path) as figure:
+    with style.figure(bottom + bars + 0.6) as figure:
         legend: maps.Legend = {}
         for index, (plan, load) in enumerate(zip(plans, loads, strict=True)):
             detail = (
@@ -136,6 +136,7 @@ def comparison_figure(scenario: Scenario, plans: Sequence[Plan], path: Path) -> 
                 legend |= maps.draw_tree(canvas, scenario, scenario.applications[0], tree)
         _legend(figure, legend, bottom)
         _cost_bars(_axes(figure, 1.1, bottom + 0.3, WIDTH - 1.3, bars), plans)
+    return figure
 
 
 def _cost_bars(axes: Axes, plans: Sequence[Plan]) -> None:

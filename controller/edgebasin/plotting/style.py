@@ -1,6 +1,8 @@
 """What every figure shares: type, colours, and saving."""
 
+import io
 import logging
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +12,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from edgebasin.errors import EdgebasinError
+from edgebasin.plotting.picture import Picture
 
 log = logging.getLogger(__name__)
 
@@ -47,24 +49,35 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "edgebasin",
 }
-_UNDATED: dict[str, Any] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_drawing = threading.RLock()  # Matplotlib's settings are the whole process's
+
+
+@contextmanager
+def _house_style() -> Iterator[list[warnings.WarningMessage]]:
+    with _drawing, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught
 
 
 @contextmanager
 def figure(height: float, *paths: Path, width: float = WIDTH, **options: Any) -> Iterator[Figure]:
     """A figure in the house style, written to each of `paths` at the end of the block."""
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with _house_style():
         drawn = Figure(figsize=(width, height), facecolor="white", **options)
         yield drawn
-        for path in paths:
-            try:
-                drawn.savefig(path, dpi=240, metadata=_UNDATED.get(path.suffix.lower()))
-            except OSError as error:
-                raise EdgebasinError(f"{path}: cannot be written: {error.strerror}") from None
-    lacking = any("missing from" in str(warning.message) for warning in caught)
-    if lacking and any(path.suffix.lower() != ".svg" for path in paths):
-        log.warning("%s: the font lacks some characters of the names; SVG keeps them", paths[0])
+    for path in paths:
+        Picture(drawn).save(path)
+
+
+def render(drawn: Figure, format: str, dpi: float) -> bytes:
+    """The figure as a file's content, with no date in it."""
+    content = io.BytesIO()
+    with _house_style() as caught:
+        drawn.savefig(content, format=format, dpi=dpi, metadata=_UNDATED.get(format))
+    if format != "svg" and any("missing from" in str(warning.message) for warning in caught):
+        log.warning("the font lacks some characters of the names; SVG keeps them")
+    return content.getvalue()
 
 
 def short(text: str, most: int = 28) -> str:

@@ -3,9 +3,11 @@
 import logging
 import shlex
 from collections.abc import Iterable, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Function, Network, Program, Recording, Scenario
 from edgebasin.model.schema import FUNCTIONS, PRICES
 from edgebasin.parsing.decoding import find_path, read_text, refusal
@@ -14,6 +16,7 @@ from edgebasin.parsing.field_types import Values, given
 from edgebasin.parsing.messages import quote
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
+from edgebasin.parsing.python_values import as_document
 from edgebasin.scenario import schema
 from edgebasin.scenario.applications import (
     build_application,
@@ -25,8 +28,8 @@ from edgebasin.scenario.network_section import build_network
 log = logging.getLogger(__name__)
 
 
-def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
-    """Read a scenario from a YAML or JSON file, and check all of it.
+def load_scenario(path: str | Path | Mapping[str, Any], open_network: bool = False) -> Scenario:
+    """Read a scenario from a YAML or JSON file, or from a dict, and check all of it.
 
     The file may be in UTF-8, UTF-16, UTF-32 or a code page. Its network is listed in place, or
     comes from another file, TopoHub or a generator. Whatever is drawn at random follows the
@@ -35,8 +38,10 @@ def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
 
     Parameters
     ----------
-    path : str or Path
-        The file. Paths inside it are relative to its folder.
+    path : str, Path or dict
+        The file; paths inside it are relative to its folder. Or a dict with a file's keys, whose
+        paths are relative to the working directory. It may hold tuples, NumPy's numbers, and
+        objects such as an `Application`.
     open_network : bool
         If true, applications may name nodes that the file does not list, as they may for a
         controller that discovers the network itself.
@@ -58,16 +63,27 @@ def load_scenario(path: str | Path, open_network: bool = False) -> Scenario:
     --------
     >>> scenario = load_scenario("topologies/examples/cameras.yaml")
     >>> result = plan(scenario)
+    >>> meters = {"destination": "Denver", "sources": {"Seattle": 4, "Houston": 6}}
+    >>> scenario = load_scenario({"network": "topozoo/Abilene", "applications": [meters]})
     """
+    if isinstance(path, str | PathLike):
+        scenario = _from_file(path, open_network)
+    elif isinstance(path, Mapping):
+        scenario = scenario_from_json(as_document(path), open_network=open_network)
+    else:
+        raise EdgebasinError(f"expected a file's name or a dict, found {type(path).__name__}")
+    log_notes(scenario.notes)
+    return scenario
+
+
+def _from_file(path: str | Path, open_network: bool) -> Scenario:
     text = read_text(path)
     data = parse_document(text, path)
     if data is None:
         raise refusal(path, "is empty")
     if not isinstance(data, dict):
         raise refusal(path, "is not a scenario: expected the keys network, functions, applications")
-    scenario = _build(data, Path(path).parent, Problems(path, text), open_network)
-    log_notes(scenario.notes)
-    return scenario
+    return _build(data, Path(path).parent, Problems(path, text), open_network)
 
 
 def log_notes(notes: Iterable[str]) -> None:
@@ -76,12 +92,14 @@ def log_notes(notes: Iterable[str]) -> None:
         log.warning("%s", note)
 
 
-def scenario_from_json(data: object, folder: str | Path = ".") -> Scenario:
+def scenario_from_json(
+    data: object, folder: str | Path = ".", open_network: bool = False
+) -> Scenario:
     """As `load_scenario`, for decoded JSON: the inverse of `scenario_to_json`.
 
     Paths in it are relative to `folder`.
     """
-    return _build(data, Path(folder), Problems(), open_network=False)
+    return _build(data, Path(folder), Problems(), open_network)
 
 
 def _build(data: object, folder: Path, problems: Problems, open_network: bool) -> Scenario:

@@ -59,8 +59,8 @@ def batch_to_json(scenario: Scenario) -> Json:
     return {key: written[key] for key in ("functions", "applications")}
 
 
-def scenario_to_yaml(scenario: Scenario) -> str:
-    """YAML with one line for each function, node and link."""
+def yaml_text(document: Json) -> str:
+    """What `scenario_to_json` gives, as YAML with one line for each function, node and link."""
     import yaml
 
     class Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
@@ -77,7 +77,7 @@ def scenario_to_yaml(scenario: Scenario) -> str:
         return str(yaml.dump([value], None, Dumper, allow_unicode=literal, **layout)).strip()[1:-1]
 
     def lines() -> Iterator[str]:
-        for key, value in scenario_to_json(scenario).items():
+        for key, value in document.items():
             yield f"{key}:" if value and key in _SECTIONS else f"{key}: {flow(value)}"
             if key in ("functions", "catalogue", "replay"):
                 yield from (f"  {flow(name)}: {flow(item)}" for name, item in value.items())

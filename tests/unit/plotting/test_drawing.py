@@ -6,7 +6,8 @@ import pytest
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 from edgebasin.planning.api import plan
-from edgebasin.plotting.drawing import check_picture_path, draw_comparison, draw_plan
+from edgebasin.plotting.drawing import draw
+from edgebasin.plotting.picture import check_picture_path
 from edgebasin.scenario.generating import Parameters, generate_scenario
 
 ODD = '<b>&"$\\x{$'
@@ -26,7 +27,7 @@ def texts(path):
 
 
 def test_a_picture_shows_names_rates_and_instances_as_text(tmp_path):
-    draw_plan(SCENARIO, plan(SCENARIO, "consolidated"), tmp_path / "p.svg")
+    draw(SCENARIO, plan(SCENARIO, "consolidated"), tmp_path / "p.svg")
     expected = {"_cameras", ODD, "4", "6.5", "10.5", f"ids {TIMES}3", "after the chain"}
     assert texts(tmp_path / "p.svg") >= expected
 
@@ -35,22 +36,34 @@ def test_a_picture_shows_names_rates_and_instances_as_text(tmp_path):
 def test_formats_come_out_the_same_each_time(tmp_path, name, magic):
     written = set()
     for _ in range(2):
-        draw_plan(SCENARIO, plan(SCENARIO, "consolidated"), tmp_path / name)
+        draw(SCENARIO, plan(SCENARIO, "consolidated"), tmp_path / name)
         written.add((tmp_path / name).read_bytes())
     [data] = written
     assert data.startswith(magic)
     assert b"/Type3" not in data
 
 
+def test_a_picture_gives_the_bytes_of_its_file(tmp_path):
+    picture = draw(SCENARIO, [plan(SCENARIO, "consolidated")], tmp_path / "p.svg")
+    assert picture.to_bytes("svg") == (tmp_path / "p.svg").read_bytes()
+
+
+def test_only_plans_of_the_scenario_are_drawn():
+    other = plan(replace(SCENARIO, applications=()), "consolidated")
+    for plans, cause in ((other, "_cameras"), ([], "no plan"), ("p.svg", "expected a Plan")):
+        with pytest.raises(EdgebasinError, match=cause):
+            draw(SCENARIO, plans)
+
+
 def test_many_applications_get_an_overview(tmp_path):
     scenario = generate_scenario(Parameters("random:250", applications=40))
-    draw_plan(scenario, plan(scenario, "consolidated"), tmp_path / "p.svg")
+    draw(scenario, plan(scenario, "consolidated"), tmp_path / "p.svg")
     assert texts(tmp_path / "p.svg") >= {"40 applications together", "app3"}
 
 
 def test_a_comparison_names_each_plan_and_its_rejections(tmp_path):
     huge = replace(SCENARIO, functions={"ids": Function(1e6, 4)})
-    draw_comparison(huge, [plan(huge, "unshared"), plan(huge, "consolidated")], tmp_path / "c.svg")
+    draw(huge, [plan(huge, "unshared"), plan(huge, "consolidated")], tmp_path / "c.svg")
     assert texts(tmp_path / "c.svg") >= {"unshared", "consolidated", "0 · 1 rejected"}
 
 
@@ -58,7 +71,7 @@ def test_a_comparison_names_each_plan_and_its_rejections(tmp_path):
 def test_next_to_nothing_can_be_drawn(tmp_path, nodes):
     applications = tuple(Application("x", node.id, {node.id: 1}) for node in nodes)
     scenario = Scenario(Network(nodes), {}, applications)
-    draw_plan(scenario, plan(scenario, "unshared"), tmp_path / "p.svg")
+    draw(scenario, plan(scenario, "unshared"), tmp_path / "p.svg")
     assert any(text.startswith("unshared: cost 0") for text in texts(tmp_path / "p.svg"))
 
 
@@ -74,6 +87,6 @@ def test_a_tree_that_its_map_would_crowd_is_drawn_alone(tmp_path, distance, on_t
     nodes = tuple(Node(id, position=place) for id, place in places.items())
     network = Network(nodes, (Link(("a", "b")), Link(("b", "unused"))))
     scenario = Scenario(network, {}, (Application("x", "b", {"a": 1}),))
-    draw_plan(scenario, plan(scenario, "unshared"), tmp_path / "p.svg")
+    draw(scenario, plan(scenario, "unshared"), tmp_path / "p.svg")
     assert texts(tmp_path / "p.svg") >= {"a", "b"}
     assert ("unused" in texts(tmp_path / "p.svg")) == on_the_map

@@ -14,7 +14,8 @@ from edgebasin.model.problem import Recording
 from edgebasin.parsing import decoding
 from edgebasin.scenario import recordings
 from edgebasin.scenario.loading import load_scenario, scenario_from_json
-from edgebasin.scenario.writing import batch_to_json, scenario_to_yaml
+from edgebasin.scenario.saving import scenario_text
+from edgebasin.scenario.writing import batch_to_json
 
 APPLICATION = {"name": "heat", "destination": "b", "sources": {"a": 1}}
 
@@ -126,7 +127,7 @@ def test_a_source_starts_over_at_the_end():
 def test_a_replay_is_written_out_again(tmp_path):
     scenario = with_replay({"heat": {"a": {"file": "t.csv", "column": "101"}}}, tmp_path)
     assert scenario.replay == {"heat": {"a": Recording(str(tmp_path / "t.csv"), "101")}}
-    (tmp_path / "s.yaml").write_text(scenario_to_yaml(scenario))
+    (tmp_path / "s.yaml").write_text(scenario_text(scenario))
     assert load_scenario(tmp_path / "s.yaml") == scenario
 
 

@@ -13,13 +13,13 @@ from edgebasin.model.problem import Application, Function, Link, Network, Node, 
 from edgebasin.parsing.text import trim
 from edgebasin.scenario.applications import parse_application, parse_functions, resolve_application
 from edgebasin.scenario.loading import load_scenario, scenario_from_json
+from edgebasin.scenario.saving import scenario_text
 from edgebasin.scenario.schema import json_schema
 from edgebasin.scenario.writing import (
     application_to_json,
     function_to_json,
     json_text,
     scenario_to_json,
-    scenario_to_yaml,
 )
 
 ROOT = Path(__file__).parents[3]
@@ -59,7 +59,7 @@ def scenarios(draw):
 def test_what_is_written_loads_back_and_meets_the_schema(tmp_path, scenario):
     data = scenario_to_json(scenario)
     jsonschema.Draft202012Validator(json_schema()).validate(data)
-    for name, text in (("s.json", json_text(data)), ("s.yaml", scenario_to_yaml(scenario))):
+    for name, text in (("s.json", json_text(data)), ("s.yaml", scenario_text(scenario))):
         (tmp_path / name).write_text(text, encoding="utf-8")
         assert load_scenario(tmp_path / name) == scenario
     [application] = scenario.applications

@@ -1,0 +1,59 @@
+"""A scenario as the text of a file, and as a file."""
+
+from pathlib import Path
+from typing import Literal
+
+from edgebasin.errors import EdgebasinError, InputError
+from edgebasin.model.problem import Scenario
+from edgebasin.model.scenario_validation import check_is_scenario
+from edgebasin.parsing.python_values import as_document
+from edgebasin.scenario.loading import scenario_from_json
+from edgebasin.scenario.writing import json_text, scenario_to_json, yaml_text
+
+
+def scenario_text(scenario: Scenario, format: Literal["yaml", "json"] = "yaml") -> str:
+    """What `save_scenario` writes. Raises EdgebasinError if that could not be loaded again."""
+    check_is_scenario(scenario)
+    if format not in ("yaml", "json"):
+        raise EdgebasinError(f"a scenario is written as yaml or json, not {format!r}")
+    try:
+        document = as_document(scenario_to_json(scenario))
+        scenario_from_json(document, open_network=True)
+    except InputError as error:
+        raise InputError(error.problems, "the scenario cannot be saved") from None
+    return json_text(document) + "\n" if format == "json" else yaml_text(document)
+
+
+def save_scenario(
+    scenario: Scenario, path: str | Path, format: Literal["yaml", "json"] | None = None
+) -> None:
+    """Write a scenario to a file that `load_scenario` and every command read back as it was.
+
+    Every node and link is listed, so the file needs no network file, generator or seed.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Loaded, generated or built in code.
+    path : str or Path
+        The file, which is replaced if it exists.
+    format : "yaml" or "json", optional
+        By default JSON if the name ends in .json, and otherwise YAML.
+
+    Raises
+    ------
+    EdgebasinError
+        If the file cannot be written, or the scenario breaks a limit of the file format. In that
+        case an existing file is left as it was.
+
+    Examples
+    --------
+    >>> save_scenario(generate("topozoo/Abilene", applications=3), "abilene.yaml")
+    """
+    check_is_scenario(scenario)
+    path = Path(path)
+    text = scenario_text(scenario, format or ("json" if path.suffix.lower() == ".json" else "yaml"))
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise EdgebasinError(f"{path}: cannot be written: {error.strerror}") from None
