@@ -4,12 +4,14 @@ import random
 import re
 import shlex
 import socket
+import struct
 import subprocess
 import urllib.request
 
 from mininet.link import Intf
 from mininet.topo import LinearTopo
 
+from edgebasin.control.discovery import frames
 from edgebasin.control.steering.base_rules import FLOOD_BURST
 from edgebasin.emulation import machine, ovs, sandbox
 from edgebasin.emulation.machine import wait_for
@@ -26,6 +28,7 @@ from tests.integration.mininets import (
     serve,
     start,
     start_controller,
+    succeeds,
     udp,
     wait_for_log,
     wait_for_slice,
@@ -100,6 +103,58 @@ def test_static_arp_fragments_ttl_broadcast_and_ipv6_on_a_loop_with_a_learning_b
         socket.create_connection(("10.0.0.3", 5683), timeout=20).sendall(b"another service")
     assert server.accept()[0].recv(100) == b"another service"
     wait_for_log("TCP from 10.0.0.1 to port 5683 of application one is not steered")
+
+
+def test_no_address_of_a_plain_sinks_second_interface_leads_round_the_chain():
+    start_controller()
+    net = network()
+    s1, s2 = net.addSwitch("s1"), net.addSwitch("s2")
+    source, sink, beside = (net.addHost(name) for name in ("source", "sink", "beside"))
+    for ends in ((source, s1), (sink, s2), (beside, s2), (s1, s2)):
+        net.addLink(*ends)
+    net.addLink(sink, s1, params1={"ip": "172.16.0.2/24"})
+    start(net, links=1)
+    source.cmd("ip address add 172.16.0.1/24 dev source-eth0")
+    source.cmd("ip address add fd00::1/64 dev source-eth0 nodad")
+    sink.cmd("ip address add fd00::2/64 dev sink-eth1 nodad")
+    assert pings(sink, "10.0.0.1")
+    succeeds("attach", "beside")
+    api.request("PUT", "/functions/gate", {"program": "filter", "options": {"max": 50}})
+    serve("one", "10.0.0.2", {"10.0.0.1": 50}, ["gate"], port=5683)
+    listener, other = (udp(sink, port, socket.AF_INET6) for port in (5683, 4000))
+    sender, sender6 = udp(source), udp(source, family=socket.AF_INET6)
+    for mark in (b"first", b"again"):
+        for each, address in (
+            (sender, "172.16.0.2"),
+            (sender, "172.16.0.255"),
+            (sender6, "fd00::2"),
+        ):
+            each.sendto(b"99", (address, 5683))  # which the filter would drop
+            keep_sending(each, (address, 4000), other, mark + address.encode())
+    assert keep_sending(sender, ("10.0.0.2", 5683), listener, b"1") == {b"1"}
+    wait_for_log("may be another interface of the sink 10.0.0.2")
+    keep_sending(sender, ("10.0.0.3", 5683), udp(beside, 5683), b"another host's service")
+
+    # IPv6 addresses are not checked, but none gets past the ACL or passes for an IPv4 one.
+    def forge(address, port):
+        with sandbox.network_of(source.pid):
+            raw = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
+        ends = b"".join(socket.inet_pton(socket.AF_INET6, each) for each in (address, "fd00::2"))
+        checksum = -(int.from_bytes(ends) + 17 + 8 + 9 + port + 8) % 0xFFFF
+        packet = struct.pack("!IHBB32s4H", 6 << 28, 8, 17, 64, ends, 9, port, 8, checksum or 0xFFFF)
+        mac = bytes.fromhex(sink.MAC("sink-eth1").replace(":", ""))
+        raw.sendto(packet, ("source-eth0", frames.IPV6, 0, 0, mac))
+
+    received(other)
+    for address in ("::ffff:10.0.0.3", "fd00::99"):
+        for port in (5683, 4000):
+            forge(address, port)
+    assert (
+        next(peer for data, peer in iter(lambda: other.recvfrom(99), None) if not data)[0]
+        == "fd00::99"
+    )
+    assert b"" not in received(listener)
+    assert "behind the controller's back" not in LOG.read_text()
 
 
 def test_dhcp_a_gateway_and_a_router_between_two_subnets_of_one_network(tmp_path):

@@ -73,6 +73,7 @@ class Host:
 
     def __init__(self, simulation, at, ip, mac):
         self.simulation, self.at, self.ip, self.mac, self.agent = simulation, at, ip, mac, None
+        self.other_interfaces = []  # for whose addresses it answers too, as Linux does
         self.received = []  # what the controller has passed on to it
 
     def send(self, frame, reason):
@@ -87,9 +88,10 @@ class Host:
 
     def hear(self, frame):
         match frames.parse(frame, b""):
-            case frames.Arp(frames.ARP_REQUEST, mac, ip, self.ip) if mac != self.mac:
-                answer = frames.Arp(frames.ARP_REPLY, self.mac, self.ip, ip)
-                self.send(frames.arp_frame(answer, mac), Reason.CONTROL)
+            case frames.Arp(frames.ARP_REQUEST, mac, ip, asked) if mac != self.mac:
+                if asked in (each.ip for each in (self, *self.other_interfaces)):
+                    answer = frames.Arp(frames.ARP_REPLY, self.mac, asked, ip)
+                    self.send(frames.arp_frame(answer, mac), Reason.CONTROL)
             case frames.Packet(payload=datagram) if self.agent:
                 self.agent.hear(datagram)
             case frames.Packet(payload=datagram):

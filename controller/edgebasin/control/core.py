@@ -10,6 +10,7 @@ from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.connections import Connections
 from edgebasin.control.discovery.liveness import Liveness
+from edgebasin.control.discovery.multihoming import Multihoming
 from edgebasin.control.discovery.search import HostSearch
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.tracking import HostTracker
@@ -84,6 +85,7 @@ class Core:
         reserved = (service, loop_address(service))
         self._tracker = HostTracker(topology, switches, self.liveness, events, alarms, reserved)
         self._search = HostSearch(topology, self._tracker)
+        self._multihoming = Multihoming(topology, self._tracker, self.liveness, events)
         self.counters = Counters(switches, slower)
         self._reroute = FastReroute(topology, reconciler)
         self._forwarding = Forwarding(topology, reconciler, service, notes.routed)
@@ -204,6 +206,8 @@ class Core:
                 self.liveness.on_probe(parsed, at)
             case frames.Packet() if reason is Reason.CONTROL:
                 self.agents.on_datagram(at, parsed)
+            case frames.Arp() if self._multihoming.takes(at, parsed):
+                pass
             case _ if self._followed and frame[12:14] != frames.PROBE.to_bytes(2):
                 self._slow_path.on_frame(at, frame, parsed, reason, self._followed, self.clock())
                 if isinstance(parsed, frames.Arp):
@@ -223,6 +227,7 @@ class Core:
         self._connections.tick(now)
         self.liveness.tick(now)
         self._tracker.tick()
+        self._multihoming.tick()
         if self._followed is not self.view:
             self._follow_network()
         self._workers.tick(now)
@@ -247,9 +252,11 @@ class Core:
 
     def _look_for_endpoints(self, now: float) -> None:
         if self._endpoints_stale:
-            applications = (each for each, _ in self.registry.requests.values())
+            applications = [each for each, _ in self.registry.requests.values()]
             names = {name for each in applications for name in (each.destination, *each.sources)}
             self._search.want(sorted(names), self.view, now)
+            sinks = (self.view.station(each.destination) for each in applications)
+            self._multihoming.want({sink.id for sink in sinks if sink})
             self._endpoints_stale = False
         self._search.tick(now)
 

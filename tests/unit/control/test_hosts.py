@@ -7,7 +7,7 @@ import pytest
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.stations import MAX_STATIONS_A_PORT
 from edgebasin.control.openflow.rules import Flow
-from edgebasin.control.steering.pipeline import Table
+from edgebasin.control.steering.pipeline import Reason, Table
 from tests.scenarios import app, scenario
 from tests.unit.simulation import Agent, Simulation, Switch
 
@@ -76,6 +76,57 @@ def test_two_interfaces_of_one_cloudlet_are_no_rivals_and_both_lead_to_its_sink(
         host.announce()
     assert network.run(0.2).core.alarms.current() == []
     assert protected_ports(network) == {first.at, second.at}
+
+
+def test_a_sink_named_by_its_cloudlets_second_address_is_guarded_on_both_ports(network):
+    first, second = network.add_host("a", "10.0.0.50"), network.add_host("c", "10.0.0.51")
+    first.agent = Agent(first, "twin", other_macs=[second.mac])
+    serve(network.run(1), second.ip, "b")
+    assert protected_ports(network) == {first.at, second.at}
+
+
+@pytest.mark.parametrize("is_late", [False, True])
+def test_a_plain_sinks_second_interface_is_never_a_way_round_the_chain(network, is_late):
+    source, sink = network.add_host("a", "10.0.0.50"), network.add_host("c", "10.0.0.77")
+    second, bystander = network.add_host("a", "10.0.0.78"), network.add_host("c", "10.0.0.79")
+    second.other_interfaces = [sink]
+    for host in (source, sink) if is_late else (source, sink, second, bystander):
+        host.announce()
+    serve(network.run(0.1), sink.ip, source.ip)
+    for _ in range(40):
+        for host in (second, bystander):
+            host.announce()
+            source.send_udp(host, 5683, b"direct")
+        source.send_udp(second, 4000, b"ordinary")
+        network.run(0.05)
+    assert (set(second.received), set(bystander.received)) == ({b"ordinary"}, {b"direct"})
+    assert protected_ports(network) == {sink.at, second.at}
+    assert sum("another interface of the sink 10.0.0.77" in line for line in network.log) == 1
+
+    def stays_guarded():
+        assert {sink.at, second.at} <= protected_ports(network)
+        return network.now > end
+
+    sink.ip, end = "10.0.0.103", network.now + 15
+    network.run(16, until=stays_guarded).start()
+    assert protected_ports(network.run(3)) == {sink.at, second.at}
+
+
+def test_a_lie_about_interfaces_closes_only_the_liars_port_and_only_while_it_lasts(network):
+    sink, liar, victim = (network.add_host("c", f"10.0.0.{last}") for last in (77, 78, 79))
+    for host in (sink, liar, victim):
+        host.announce()
+    network.run(0.1)
+    liar.other_interfaces, sink.other_interfaces = [sink, victim], [victim]
+    before = serve(network, sink.ip, "b").hosts
+    for mac in (victim.mac, liar.mac):  # first as if from the victim
+        liar.mac = mac
+        answer = frames.Arp(frames.ARP_REPLY, mac, sink.ip, "0.0.0.0")
+        liar.send(frames.arp_frame(answer, frames.SERVICE_MAC), Reason.CONTROL)
+    assert protected_ports(network.run(3)) == {sink.at, liar.at}
+    assert network.slice("one").serving.hosts == before
+    liar.other_interfaces = []
+    network.run(15, until=lambda: protected_ports(network) == {sink.at})
 
 
 def test_each_host_of_a_switch_is_a_source_and_one_host_cannot_be_two(network):

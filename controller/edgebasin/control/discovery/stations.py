@@ -50,6 +50,8 @@ class Station:
     cloudlet: Cloudlet | None = None
     routes_for: tuple[str, ...] | None = None  # a router: other hosts' addresses that it forwards
     fills_checksums: bool | None = None  # False: it leaves them to a device that never does
+    answers_for: tuple[int, ...] = ()  # the sinks of which it seems to be another interface
+    is_unchecked: bool = False  # it is new, and may yet turn out to be such an interface
 
     @property
     def has_agent(self) -> bool:

@@ -165,7 +165,8 @@ class HostTracker:
                 self._alarms.report(
                     (claim.at, holder.id),
                     f"the host on {self._topology.place(claim.at)} uses the {what}, which "
-                    f"{self._topology.title(holder)} has; ignoring it. Give each host its own",
+                    f"{self._topology.title(holder)} has; ignoring it. Give each host its own;"
+                    " if these are two interfaces of one host, attach that host",
                 )
 
     def verify(self, ip: str) -> None:

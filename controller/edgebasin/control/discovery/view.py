@@ -7,6 +7,7 @@ key made for its own name.
 
 from collections import deque
 from dataclasses import replace
+from functools import cached_property
 
 from edgebasin.control.discovery.stations import Cloudlet, Host, Station
 from edgebasin.control.discovery.topology import Hop, Topology
@@ -96,6 +97,29 @@ class View:
         """The node of the host that a user means, if that host is working."""
         node = self.nodes.get(station.id) if (station := self.station(name)) else None
         return node if node in self.hosts else None
+
+    def other_interfaces(self, sink: Station) -> list[Station]:
+        """The stations that are, or may be, interfaces of the same host as the sink."""
+        found = [
+            each for each in self._suspects if each.is_unchecked or sink.id in each.answers_for
+        ]
+        for host in (
+            each
+            for each in self._multihomed
+            if each.id == sink.id or each.shares_a_host_with(sink.mac)
+        ):
+            found += (
+                s for s in self.stations.values() if s is host or host.shares_a_host_with(s.mac)
+            )
+        return found
+
+    @cached_property
+    def _suspects(self) -> list[Station]:
+        return [each for each in self.stations.values() if each.is_unchecked or each.answers_for]
+
+    @cached_property
+    def _multihomed(self) -> list[Station]:
+        return [s for s in self.stations.values() if s.cloudlet and s.cloudlet.other_macs]
 
     @property
     def known_names(self) -> list[str]:

@@ -32,6 +32,7 @@ FLOOD_RATE, FLOOD_BURST = 100, 200  # broadcast and multicast from a host's port
 _SWITCH_FLOOD_RATE = 1000  # of all ports together; it ends any loop while the tree changes
 _NOTICE_RATE = 20
 _LINK_LOCAL = ("01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0")  # STP, LLDP and the like
+_IPV4_MAPPED = ("::ffff:0.0.0.0", "ffff:ffff:ffff:ffff:ffff:ffff::")
 
 
 def switch_rules(topology: Topology, dpid: int, service_address: str) -> Iterator[Rule]:
@@ -55,6 +56,8 @@ def _fixed_rules(service_address: str) -> Iterator[Rule]:
         yield Flow(Table.PORTS, Priority.SPECIAL, match(eth_type=tag))
     # What an inline function sends outside its slice must not pass for a host's.
     yield Flow(Table.PORTS, Priority.GUARD, match(eth_dst=pipeline.ANY_SIDE))
+    # A socket for both families would take this source for the IPv4 address that it spells.
+    yield Flow(Table.PORTS, Priority.SPOOFED, match(eth_type=frames.IPV6, ipv6_src=_IPV4_MAPPED))
     yield punt(Table.PORTS, Priority.UNKNOWN_ADDRESS, match(eth_type=IPV4), Reason.MISS)
     yield punt(Table.PORTS, Priority.FALLBACK, (), Reason.MISS)
 

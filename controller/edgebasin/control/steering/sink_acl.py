@@ -20,10 +20,8 @@ from edgebasin.model.problem import Application
 
 
 def ways_to(sinks: Iterable[Station], view: View) -> frozenset[PortId]:
-    """The ports of the sinks, and of the other interfaces that their agents report."""
-    stations = list(sinks)
-    if macs := {mac for each in stations if each.cloudlet for mac in each.cloudlet.other_macs}:
-        stations += (each for each in view.stations.values() if each.mac in macs)
+    """The ports of the sinks, and of whatever may be another interface of theirs."""
+    stations = [each for sink in sinks for each in (sink, *view.other_interfaces(sink))]
     return frozenset(each.at for each in stations if each.at)
 
 
