@@ -2,17 +2,21 @@
 
     sudo mn --custom topologies/mn.py --topo edgebasin,SCENARIO --controller remote
 
-At the prompt, `streams` runs the scenario's sources and reports what the packets did; so does
-`--test streams`. The system's `mn` cannot import Edgebasin, so this file needs only Mininet, and
-runs the `edgebasin` command for the rest.
+At the prompt, nodes go by the scenario's names too: `link park square down`, `park ping pier`.
+`streams` runs the scenario's sources and reports what the packets did; so does `--test streams`.
+The system's `mn` cannot import Edgebasin, so this file needs only Mininet, and runs the `edgebasin`
+command for the rest.
 """
 
+import cmd
 import inspect
 import json
+import re
 import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -140,6 +144,46 @@ def do_streams(prompt: Any, line: str) -> None:
     run_streams(prompt.mn, *shlex.split(line))
 
 
+def translated(line: str, names: dict[str, dict[str, str]], is_taken: Callable[[str], bool]) -> str:
+    """A line for the prompt, with Mininet's names in place of the scenario's nodes.
+
+    `is_taken` tells the words that Mininet knows already, which keep their meaning.
+    """
+    parts = re.split(r"""((?:"[^"]*"|'[^']*'|\S)+)""", line)  # words at the odd places
+    words = parts[1::2]
+    command, *_ = words or [""]
+
+    def name(word: str, kind: str) -> str:
+        bare = word[1:-1] if word[0] == word[-1] and word[0] in "\"'" else word
+        return names[bare][kind] if bare in names and not is_taken(word) else word
+
+    if command in ("link", "switch"):  # up to the closing up, down, start or stop
+        words[1:-1] = [name(word, "switch") for word in words[1:-1]]
+    elif command in ("iperf", "iperfudp", "xterm", "gterm", "x"):
+        hosts = slice(1 + (command == "iperfudp"), 2 if command == "x" else None)
+        words[hosts] = [name(word, "host") for word in words[hosts]]
+    elif command == "noecho":
+        return "noecho" + translated("".join(parts[2:]), names, is_taken)
+    elif command and (re.fullmatch(r"[hs]\d+", command) or name(command, "host") != command):
+        # A program follows. Of its arguments, a number is a number even if a node is called so.
+        words[0] = name(command, "host")
+        words[2:] = [word if word.isdigit() else name(word, "host") for word in words[2:]]
+    parts[1::2] = words
+    return "".join(parts)
+
+
+def onecmd(prompt: Any, line: str) -> Any:
+    """Run a line at the prompt, in which nodes may go by the scenario's names."""
+    names = getattr(prompt.mn.topo, "blueprint", {}).get("names", {})
+    first = line.split()[:1]
+
+    def is_taken(word: str) -> bool:
+        return word in prompt.mn or ([word] == first and hasattr(prompt, f"do_{word}"))
+
+    return cmd.Cmd.onecmd(prompt, translated(line, names, is_taken))
+
+
 mininet.cli.CLI.do_streams = do_streams
+mininet.cli.CLI.onecmd = onecmd
 topos = {"edgebasin": scenario_topo}
 tests = {"streams": streams_test}

@@ -12,15 +12,27 @@ if TYPE_CHECKING:
 
 
 class _EventletRepair:
-    """An import hook that finds nothing: it only acts just before Ryu needs the missing name."""
+    """An import hook that finds nothing: it only acts at the moments when Ryu needs a repair."""
 
-    @staticmethod
-    def find_spec(name: str, path: object = None, target: object = None) -> None:
+    _rlock: "Any" = None
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
         if name == "ryu.lib.hub":
+            import threading
             import warnings
 
+            self._rlock = threading.RLock
             # Ryu's users cannot act on eventlet's advice to use something else.
             warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")
+        elif name == "ryu.cfg" and self._rlock:
+            import threading
+
+            # ryu-manager has just patched all but threads, and will patch those later. Eventlet
+            # swaps RLock on each call. So the second would look for locks of the wrong type, leave
+            # the real ones such as logging's as they are, and say that some "were not greened".
+            patcher = sys.modules.get("eventlet.patcher")
+            if patcher and not patcher.is_monkey_patched("thread"):
+                vars(threading)["RLock"] = self._rlock
         elif name == "ryu.app.wsgi":
             import eventlet.wsgi
 

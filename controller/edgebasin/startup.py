@@ -9,7 +9,7 @@ import ssl
 import threading
 from typing import Any
 
-from edgebasin import __version__, compat
+from edgebasin import compat
 from edgebasin.api.server import serve
 from edgebasin.control.core import Core
 from edgebasin.control.openflow import framework
@@ -22,6 +22,7 @@ from edgebasin.parsing.messages import listing
 from edgebasin.planning.api import check_algorithm, kernels_compiled
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.settings import OPENFLOW_PORTS, Settings
+from edgebasin.version import __version__
 
 
 def start(options: Any) -> Core:

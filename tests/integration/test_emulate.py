@@ -9,11 +9,13 @@ from pathlib import Path
 
 import pytest
 
+from edgebasin import EdgebasinError, emulate, load_scenario, plan
 from edgebasin.api.client import Client
 from edgebasin.emulation import machine
 from edgebasin.emulation.machine import wait_for
 from edgebasin.scenario.writing import scenario_to_json
 from tests.integration.labs import EDGEBASIN, ROOT, assert_clean, edgebasin
+from tests.integration.mininets import Terminal
 from tests.scenarios import app, scenario
 
 CAMERAS = ROOT / "topologies/examples/cameras.yaml"
@@ -150,6 +152,46 @@ def test_each_thing_that_is_missing_or_wrong_gets_one_clear_message(tmp_path):
     as_nobody += ["--ambient-caps=+dac_read_search", EDGEBASIN, "demo"]
     done = subprocess.run(as_nobody, capture_output=True, text=True, check=False)
     assert done.stderr == f"edgebasin: Mininet needs root. Try: sudo {EDGEBASIN} demo\n"
+
+
+def test_the_prompt_knows_the_scenarios_names(tmp_path):
+    network = {"links": [["New York", "Denver"]]}
+    prompt = Terminal(EDGEBASIN, "emulate", written(tmp_path, {"network": network}), "--cli")
+    assert "from 10.0.0.2" in prompt.type("New_York ping -c 1 -w 20 Denver")
+    prompt.type('link "New York" Denver down')
+    assert " 0 received" in prompt.type("Denver ping -c 1 -W 0.3 New_York")
+    prompt.exit()
+
+
+def test_python_emulates_with_a_plug_in_and_stays_as_it_was(tmp_path):
+    (tmp_path / "beside.py").write_text("from edgebasin import plan")
+    (tmp_path / "mine.py").write_text(
+        "import beside\ndef relay(scenario, to):\n    return beside.plan(scenario, to)"
+    )
+
+    def state():
+        namespaces = {each.name: each.readlink() for each in Path("/proc/self/ns").iterdir()}
+        files = sorted(os.listdir("/proc/self/fd"))  # noqa: PTH208
+        return namespaces, files, dict(os.environ), signal.getsignal(signal.SIGINT), footprint()
+
+    def interrupt(line):
+        if line.startswith("Sending"):
+            raise KeyboardInterrupt
+
+    cameras, before = load_scenario(CAMERAS), state()
+    report = emulate(cameras, f"{tmp_path}/mine.py:relay,to=unshared", duration=1)
+    assert_clean(report)
+    assert report["cost"]["total"] == pytest.approx(plan(cameras, "unshared").cost.total)
+    [row] = report.rows()
+    assert row["sent"] == row["delivered"] > 0
+    assert f"OK: {row['sent']} of {row['sent']} readings delivered" in str(report)
+    assert {link["to"] for link in report.link_rows()} >= {"control"}
+    assert state() == before
+    with pytest.raises(KeyboardInterrupt):
+        emulate(cameras, duration=100, progress=interrupt)
+    assert state() == before
+    with pytest.raises(EdgebasinError, match="no link between"):
+        emulate(cameras, faults=["link-down:park,control@1"])
 
 
 def test_too_high_a_rate_is_warned_of_and_scaled_down(tmp_path):

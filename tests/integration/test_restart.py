@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from edgebasin.api.client import application_path
-from edgebasin.cli.report_text import describe_report
 from edgebasin.emulation import ovs
 from edgebasin.emulation.machine import wait_for
+from edgebasin.emulation.report_text import describe_report
 from tests.integration.labs import (
     assert_lossless,
     fault,

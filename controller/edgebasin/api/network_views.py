@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from typing import Literal
 
-from edgebasin import __version__
 from edgebasin.api import responses
 from edgebasin.api.slice_views import cost_of, serving
 from edgebasin.control.core import Core
@@ -14,6 +13,7 @@ from edgebasin.control.openflow import framework
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.slices.transitions import STATES
 from edgebasin.model.problem import Link, Network, Node
+from edgebasin.version import __version__
 
 
 def _cloudlet_state(

@@ -5,11 +5,11 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from edgebasin import __version__
 from edgebasin.api import responses
 from edgebasin.api.bodies import BATCH
 from edgebasin.api.routes import OPERATIONS, Operation
 from edgebasin.model.schema import APPLICATION, FUNCTION
+from edgebasin.version import __version__
 
 Json = dict[str, Any]
 _REFERENCE = "#/components/schemas/{model}"

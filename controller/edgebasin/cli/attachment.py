@@ -15,11 +15,14 @@ from edgebasin.cli.emulation import (
     ClientCommand,
     Duration,
     ServerCommand,
+    print_report,
+    print_warning,
+)
+from edgebasin.emulation.request import (
     checked_commands,
     checked_duration,
     load_for_emulation,
     make_folder,
-    print_warning,
 )
 from edgebasin.errors import EdgebasinError
 
@@ -131,8 +134,8 @@ def attach(
 
 
 def _describe(mininet: "Mininet", results: list["HostResult"]) -> str:
-    from edgebasin.cli.columns import columns
     from edgebasin.parsing.messages import counted, listing
+    from edgebasin.results.columns import columns
 
     rows = [("host", "address", "switch", "MHz", "agent")]
     reasons: dict[str, list[str]] = {}
@@ -194,7 +197,6 @@ def streams(
 ) -> None:
     """Send test readings on a running Mininet, and report what the packets did. Needs root."""
     from edgebasin.api.client import Client
-    from edgebasin.cli.emulation import report_printer
     from edgebasin.emulation.blueprint import Naming
     from edgebasin.emulation.capture import capturing
     from edgebasin.emulation.measurement import Measurement
@@ -216,6 +218,8 @@ def streams(
         measurement = Measurement(testbed, details, length, commands=programs)
         measurement.wait_until(length)
         report = measurement.finish()
-    report_printer(as_json, [])(report)
+    for warning in report["warnings"]:
+        print_warning(warning)
+    print_report(report, as_json)
     if not report["ok"]:
         raise typer.Exit(1)

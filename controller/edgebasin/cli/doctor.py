@@ -2,8 +2,8 @@
 
 import typer
 
-from edgebasin.cli.columns import columns
 from edgebasin.parsing.messages import counted
+from edgebasin.results.columns import columns
 
 commands = typer.Typer()
 

@@ -37,11 +37,18 @@ def experiment(
         ),
     ],
     scenario: Annotated[
-        Path | None, typer.Argument(help="For wire: the scenario.", show_default="the demo")
+        Path | None,
+        typer.Argument(metavar="SCENARIO", help="For wire: the scenario.", show_default="the demo"),
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="The results' folder.", show_default="results/NAME"),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FOLDER",
+            help="The results' folder.",
+            show_default="results/NAME",
+        ),
     ] = None,
     workers: Annotated[int | None, _count("Runs side by side.", "one a core", 1024)] = None,
     scheduler: Annotated[
@@ -59,6 +66,14 @@ def experiment(
     duration: Annotated[
         float | None, typer.Option(min=0, metavar="S", help="For wire: seconds of traffic.")
     ] = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="For a sweep: the algorithm to set the others against.",
+            show_default="the file's, or auto",
+        ),
+    ] = None,
 ) -> None:
     """Run an experiment, and write CSV, figures and a report. Run it again to resume."""
     from edgebasin.experiments.runner import ExecutionOptions
@@ -66,13 +81,11 @@ def experiment(
     stated = {
         "SCENARIO": scenario, "--workers": workers, "--scheduler": scheduler, "--fresh": fresh,
         "--quick": quick, "--seeds": seeds, "--batch-seeds": batch_seeds,
-        "--applications": applications, "--duration": duration,
+        "--applications": applications, "--duration": duration, "--reference": reference,
     }  # fmt: skip
     for option, value in stated.items():
-        if value and option not in _OPTIONS.get(what, _RUNNING):
+        if value and option not in _OPTIONS.get(what, _RUNNING | {"--reference"}):
             raise EdgebasinError(f"{option} does not apply to the experiment {what}")
-    if workers and scheduler:
-        raise EdgebasinError("--workers is for this machine; with --scheduler the cluster decides")
     folder = output or Path("results", Path(what).stem + ("-quick" if quick else ""))
     extent = {"seeds": seeds, "batch_seeds": batch_seeds or seeds, "applications": applications}
     try:
@@ -81,7 +94,7 @@ def experiment(
         elif what == "paper":
             rows = _paper(quick, extent, ExecutionOptions(folder, workers, scheduler, fresh))
         else:
-            rows = _sweep(what, ExecutionOptions(folder, workers, scheduler, fresh))
+            rows = _sweep(what, reference, ExecutionOptions(folder, workers, scheduler, fresh))
     except KeyboardInterrupt:
         kept = "" if what == "wire" else "; finished runs are kept, and the same command resumes"
         print(f"edgebasin: interrupted{kept}", file=sys.stderr)
@@ -113,11 +126,11 @@ def _paper(
     return run_paper(Extent(**asdict(QUICK if quick else Extent()) | changes), execution)
 
 
-def _sweep(name: str, execution: "ExecutionOptions") -> list["Row"]:
-    from edgebasin.experiments.spec import load_spec
-    from edgebasin.experiments.sweep import run_sweep
+def _sweep(name: str, reference: str | None, execution: "ExecutionOptions") -> list["Row"]:
+    from edgebasin.experiments import sweep
     from edgebasin.parsing.messages import unknown
 
     if not Path(name).suffix and not Path(name).exists():
         raise EdgebasinError(unknown("experiment", name, ["paper", "wire", "a YAML file"]))
-    return run_sweep(load_spec(Path(name)), execution)
+    options = dict(vars(execution))
+    return sweep.experiment(name, options.pop("folder"), reference=reference, **options).rows()

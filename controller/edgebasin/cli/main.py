@@ -7,11 +7,13 @@ from typing import Annotated
 
 import typer
 
-from edgebasin import __version__
 from edgebasin.cli import attachment, control, doctor, emulation, experiments, networks, planning
+from edgebasin.cli.usage import Commands
 from edgebasin.errors import EdgebasinError
+from edgebasin.version import __version__
 
 app = typer.Typer(
+    cls=Commands,
     help="Plan, steer and prove multi-source IoT service chains.",
     no_args_is_help=True,
     add_completion=False,

@@ -2,13 +2,16 @@
 
 import re
 import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os.path import realpath
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from edgebasin.errors import EdgebasinError
+from edgebasin.errors import EdgebasinError, InputError
 
 if TYPE_CHECKING:
     from edgebasin.model.problem import Network
@@ -27,7 +30,7 @@ def _value(about: str, default: str, metavar: str = "N") -> Any:
     return typer.Option(help=about, metavar=metavar, show_default=default)
 
 
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Degree = Annotated[str | None, _value("The mean degree of a random network.", "3.5")]
 Busy = Annotated[str | None, _span("The share of each cloudlet that is taken already.", "0")]
 Delay = Annotated[str | None, _span("Each link's ms, or 'distance' to go by coordinates.", "none")]
@@ -71,7 +74,7 @@ def network(
 ) -> None:
     """Read or generate a network, and say what was ignored, merged or assumed."""
     from edgebasin.networks import generators, topohub
-    from edgebasin.scenario.generating import Parameters
+    from edgebasin.scenario.generating import read_parameters
     from edgebasin.scenario.loading import log_notes
     from edgebasin.scenario.network_sources import find
     from edgebasin.scenario.writing import json_text, network_to_json
@@ -93,7 +96,8 @@ def network(
         attributes=attributes,
         neighbours=neighbours,
     )
-    asked = Parameters(name, **options)
+    with _problems_as_options():
+        asked = read_parameters(name, options)
     partial = find(name, Path(), seed, asked.degree, asked.read_options)
     partial.forget(asked.ranges)
     filled = partial.fill(asked.ranges, seed)
@@ -107,7 +111,8 @@ def generate(
     network: Annotated[str, typer.Argument(help=_NETWORK, metavar="FILE_OR_NAME")] = "random:100",
     seed: Seed = 0,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write to this .yaml or .json file.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write to this .yaml or .json file."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Write JSON, not YAML.")] = False,
     applications: Annotated[str | None, _value("How many applications.", "1")] = None,
@@ -138,15 +143,13 @@ def generate(
     """Write a random scenario, by default with the paper's parameters."""
     written = dict(locals())
 
-    from edgebasin.cli.plan_text import warn_of_deadlines
-    from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, generate_scenario
-    from edgebasin.scenario.loading import log_notes
+    from edgebasin.scenario import generating
     from edgebasin.scenario.saving import save_scenario, scenario_text
 
-    options = _parameters(**{key: written[key] for key in PARAMETER_FIELDS if key != "network"})
-    scenario = generate_scenario(Parameters(network, **options), seed)
-    log_notes(scenario.notes)
-    warn_of_deadlines(scenario)
+    keys = [key for key in generating.PARAMETER_FIELDS if key != "network"]
+    options = _parameters(**{key: written[key] for key in keys})
+    with _problems_as_options():
+        scenario = generating.generate(network, seed=seed, **options)
     if output is None:
         sys.stdout.write(scenario_text(scenario, "json" if as_json else "yaml"))
     elif realpath(output) == realpath(network):
@@ -166,26 +169,37 @@ def schema() -> None:
 
 
 def _parameters(**written: str | list[str] | None) -> dict[str, Any]:
-    """Options are checked by the same rules as the keys of an experiment."""
-    from edgebasin.parsing.problems import Problems
-    from edgebasin.parsing.values import ParsedMapping
-    from edgebasin.scenario.generating import PARAMETER_FIELDS
-
-    problems, values = Problems(), {}
+    """The options that were given, as Python or an experiment's file would give them."""
+    values: dict[str, Any] = {}
     for key, text in written.items():
         if isinstance(text, list):
             pairs = [(ours, theirs) for ours, _, theirs in (each.partition("=") for each in text)]
             if not all(theirs for _, theirs in pairs):
                 raise EdgebasinError("--attribute: expected OURS=THEIRS, such as capacity=cpu")
-            mapping = ParsedMapping.of(pairs)
-            values[key] = PARAMETER_FIELDS[key].type.read(mapping, ("--attribute",), problems)
+            values[key] = dict(pairs)
+            if twice := [ours for ours, count in Counter(a for a, _ in pairs).items() if count > 1]:
+                raise EdgebasinError(f"--attribute.{twice[0]}: is given twice")
         elif text is not None:
             ends = re.split(r"(?<=\d)\s*(?:-|\.\.|:)\s*", text)
-            value = ends if len(ends) == 2 else text
-            option = f"--{key.replace('_', '-')}"
-            values[key] = PARAMETER_FIELDS[key].type.read(value, (option,), problems)
-    problems.raise_any()
+            values[key] = ends if len(ends) == 2 else text
     return values
+
+
+@contextmanager
+def _problems_as_options() -> Iterator[None]:
+    """Call a parameter by its option. An error with an origin is about a file."""
+
+    def option(field: str) -> str:
+        key, *inside = re.split(r"(?=[.\[])", field, maxsplit=1)
+        return "".join(["--", key.replace("_", "-").replace("attributes", "attribute"), *inside])
+
+    try:
+        yield
+    except InputError as error:
+        if error.origin:
+            raise
+        problems = (each._replace(field=option(each.field)) for each in error.problems)
+        raise InputError(problems) from None
 
 
 def _summary(name: str, partial: "PartialNetwork", network: "Network") -> str:

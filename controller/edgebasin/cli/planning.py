@@ -3,7 +3,6 @@
 import gc
 import json
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A YAML or JSON file.")]
-Seed = Annotated[int, typer.Option(help="The same input and seed give the same plan.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same input and seed give the same plan.")]
 TimeLimit = Annotated[
     float | None,
     typer.Option(min=0, metavar="SECONDS", help="Stop improving then, and take the best plan."),
@@ -26,7 +25,7 @@ TimeLimit = Annotated[
 Picture = Annotated[
     Path | None, typer.Option("--draw", metavar="FILE", help="Draw it too: .svg, .png or .pdf.")
 ]
-_OWN = "an installed plug-in, or module:function"
+_OWN = "an installed plug-in, or your own as FILE.py:FUNCTION,PARAMETER=VALUE"
 
 
 @commands.command()
@@ -45,18 +44,15 @@ def plan(
 ) -> None:
     """Plan a scenario's applications, and print their trees and the cost."""
     from edgebasin.cli.plan_progress import shown_progress
-    from edgebasin.cli.plan_text import describe_plan
-    from edgebasin.planning import api
+    from edgebasin.results import plans
     from edgebasin.scenario.plan_format import plan_to_json
 
     scenario = _prepare(scenario_path, [algorithm], picture)
     with shown_progress() as progress:
-        made = api.plan(scenario, algorithm, seed=seed, time_limit=time_limit, progress=progress)
-    print(json.dumps(plan_to_json(scenario, made)) if as_json else describe_plan(scenario, made))
+        made = plans.plan(scenario, algorithm, seed=seed, time_limit=time_limit, progress=progress)
+    print(json.dumps(plan_to_json(scenario, made)) if as_json else made)
     if picture:
-        from edgebasin.plotting.drawing import draw
-
-        draw(scenario, made, picture)
+        made.draw(picture)
 
 
 @commands.command()
@@ -73,37 +69,51 @@ def compare(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     picture: Picture = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Set the costs against this algorithm's.", show_default="the best"
+        ),
+    ] = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option("--label", metavar="NAME=TEXT", help="Call an algorithm TEXT. Repeatable."),
+    ] = None,
 ) -> None:
     """Plan a scenario with every algorithm, and put the results side by side."""
-    from edgebasin.cli.comparison import Entry, comparison_to_json, describe_comparison
     from edgebasin.cli.plan_progress import shown_progress
-    from edgebasin.planning import api
-    from edgebasin.planning.algorithms import algorithm_names
+    from edgebasin.planning.algorithms import usual_algorithms
+    from edgebasin.results import comparison
 
     if only and not named:
         raise EdgebasinError("--only needs at least one --algorithm")
-    usual = [] if only else [name for name in algorithm_names() if name != "thorough"]
-    names = list(dict.fromkeys([*usual, *(named or ())]))
+    usual = [] if only else usual_algorithms()
+    chosen = _labelled(list(dict.fromkeys([*usual, *(named or ())])), labels or ())
     scenario = _prepare(scenario_path, [*usual[:1], *(named or ())], picture)
-    entries = []
-    for name in names:
-        started = time.perf_counter()
-        try:
-            with shown_progress() as report:
-                made = api.plan(scenario, name, seed=seed, time_limit=time_limit, progress=report)
-            entries.append(Entry(name, made, time.perf_counter() - started))
-        except EdgebasinError as error:
-            entries.append(Entry(name, None, time.perf_counter() - started, str(error)))
-    if as_json:
-        print(json.dumps(comparison_to_json(scenario, entries)))
-    else:
-        print(describe_comparison(scenario, entries))
-    if picture and (plans := [entry.plan for entry in entries if entry.plan]):
-        from edgebasin.plotting.drawing import draw
+    with shown_progress() as report:
+        found = comparison.compare(
+            scenario, chosen, reference=reference, seed=seed, time_limit=time_limit, progress=report
+        )
+    print(json.dumps(found.to_json()) if as_json else found)
+    if picture and len(found):
+        found.draw(picture)
+    if found.failed:
+        raise EdgebasinError("\n".join(found.failed.values()))
 
-        draw(scenario, plans, picture)
-    if errors := [entry.error for entry in entries if entry.error]:
-        raise EdgebasinError("\n".join(errors))
+
+def _labelled(names: Sequence[str], labels: Sequence[str]) -> dict[str, str]:
+    """The algorithms under what they are to be called. A name may hold = itself."""
+    from edgebasin.parsing.messages import listing
+
+    shown = {name: name for name in names}
+    for label in labels:
+        name = max((each for each in names if label.startswith(f"{each}=")), key=len, default="")
+        if not name or not label[len(name) + 1 :].strip():
+            raise EdgebasinError(f"--label {label}: expected NAME=TEXT, for {listing(names)}")
+        shown[name] = label[len(name) + 1 :]
+    if len(set(shown.values())) < len(shown):
+        raise EdgebasinError("--label: two algorithms would be called the same")
+    return {text: name for name, text in shown.items()}
 
 
 @commands.command()
@@ -116,8 +126,8 @@ def check(
 ) -> None:
     """Check that a plan made elsewhere obeys the model and states its true cost."""
     from edgebasin.cli.plan_files import checked_plan
-    from edgebasin.cli.plan_text import summarise_plan, warn_of_deadlines
-    from edgebasin.scenario.loading import load_scenario
+    from edgebasin.results.plan_text import summarise_plan
+    from edgebasin.scenario.loading import load_scenario, warn_of_deadlines
     from edgebasin.scenario.plan_format import plan_to_json
 
     scenario = load_scenario(scenario_path)
@@ -133,10 +143,8 @@ def _prepare(path: Path, algorithms: Sequence[str], picture: Path | None) -> "Sc
     """Find every problem in the input first, and only then spend time on the kernels."""
     from contextlib import redirect_stdout
 
-    from edgebasin.cli.plan_text import warn_of_deadlines
     from edgebasin.planning import api
-    from edgebasin.planning.algorithms import COMPILED
-    from edgebasin.scenario.loading import load_scenario
+    from edgebasin.scenario.loading import load_scenario, warn_of_deadlines
 
     if picture:
         from edgebasin.plotting.picture import check_picture_path
@@ -147,9 +155,6 @@ def _prepare(path: Path, algorithms: Sequence[str], picture: Path | None) -> "Sc
             api.check_algorithm(name)
     scenario = load_scenario(path)
     warn_of_deadlines(scenario)
-    if COMPILED.intersection(algorithms):
-        if not api.kernels_compiled():
-            print(api.COMPILING_NOTICE, file=sys.stderr)
-        api.warm_up()
-        gc.freeze()  # or Python would look through all of Numba's objects again, last at exit
+    api.warm_up_for(algorithms)
+    gc.freeze()  # or Python would look through all of Numba's objects again, last at exit
     return scenario

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from edgebasin.cli.columns import columns
-from edgebasin.cli.numbers import rounded
+from edgebasin.results.columns import columns
+from edgebasin.results.numbers import rounded
 
 Json = dict[str, Any]
 

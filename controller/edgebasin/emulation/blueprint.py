@@ -1,6 +1,7 @@
 """What Mininet is to build for a scenario. Names and addresses come from a node's place alone."""
 
 import sys
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -22,7 +23,24 @@ class Naming:
     """Node i, counted from 1, is switch si with host hi at 10.0.0.i."""
 
     def __init__(self, network: Network) -> None:
+        self._nodes = network.nodes
         self._numbers = {node.id: number for number, node in enumerate(network.nodes, start=1)}
+
+    def for_prompt(self) -> dict[str, dict[str, str]]:
+        """The switch and host of each node, under its id and any label that only it has.
+
+        Spaces in a name may also be written as underscores. Without a host, both are the switch.
+        """
+        labels = Counter(node.label for node in self._nodes)
+        named = [(n.label, n) for n in self._nodes if n.label and labels[n.label] == 1]
+        named += [(node.id, node) for node in self._nodes]
+        return {
+            name: {
+                "switch": self.switch(n.id),
+                "host": (self.host if n.host else self.switch)(n.id),
+            }
+            for name, n in [*((name.replace(" ", "_"), n) for name, n in named), *named]
+        }
 
     def switch(self, node: str) -> str:
         """The Mininet name of the node's switch."""
@@ -126,6 +144,7 @@ def make_blueprint(
             for node, dpid in network.dpids.items()
         ],
         "hosts": hosts,
+        "names": naming.for_prompt(),
         "delay_line": [sys.executable, "-P", "-m", "edgebasin.cloudlet.delay_line"],
         "links": [
             {"ends": [naming.switch(end) for end in link.ends], **shape}

@@ -147,8 +147,10 @@ def _prompt(lab: Lab, streaming: bool) -> None:
         host = f"{lab.naming.host(node.id):5} {lab.naming.ip(node.id):12}" if node.host else ""
         print(f"  {lab.naming.switch(node.id):5} {host:18} {node.id}")
     first = "sh edgebasin trace APPLICATION SOURCE" if streaming else "streams"
+    ends = next((link.ends for link in lab.scenario.network.links), None)
+    cut = f"link {' '.join(end.replace(' ', '_') for end in ends)} down; " if ends else ""
     print(
-        f"Try: {first}; sh edgebasin status; pingall; link s1 s2 down; exit. Logs: {lab.logs}",
+        f"Try: {first}; sh edgebasin status; pingall; {cut}exit. Logs: {lab.logs}",
         flush=True,
     )
     mininet.log.setLogLevel("output")

@@ -6,9 +6,9 @@ from contextlib import suppress
 from uuid import uuid4
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.experiments.results import RunResult, failure
 from edgebasin.experiments.runs import Run, code_digest
 from edgebasin.experiments.workers import Finished, dismiss, perform
+from edgebasin.results.measures import RunResult, failure
 
 log = logging.getLogger(__name__)
 

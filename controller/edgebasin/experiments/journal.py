@@ -8,7 +8,7 @@ from types import TracebackType
 from typing import Self
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.experiments.results import RunResult
+from edgebasin.results.measures import RunResult
 
 VERSION = 1
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from edgebasin.experiments import charts, tables
+from edgebasin.experiments.estimates import add_gaps, select
+from edgebasin.experiments.panels import TITLES
 from edgebasin.experiments.paper_report import BASE, HEAVY, write_report
 from edgebasin.experiments.runner import ExecutionOptions, Row, Trial, run_trials, write_manifest
 from edgebasin.experiments.runs import ALGORITHMS, Run
-from edgebasin.experiments.tables import grouped, select
-from edgebasin.model.plans import optimality_gap
 from edgebasin.parsing.messages import counted
 from edgebasin.plotting import style
 from edgebasin.scenario.generating import Parameters
@@ -44,13 +44,15 @@ _FIGURES = (
     _Figure(9, "balance", "balance coefficient", "β", (1000, 2000, 3000)),
 )
 _LABELS = ("figure", "applications", "size", "parameter", "value", "rates", "algorithm")
+_PANELS = ("cost", "gap", "cpu_seconds")
 _SHADES = ((style.ORANGE, "v"), (style.GREEN, "o"), (style.BLUE, "s"))
 
 
 def run_paper(extent: Extent, execution: ExecutionOptions) -> list[Row]:
     """Run the paper's evaluation, and write its tables, figures and manifest."""
     rows = run_trials(list(trials(extent)), execution)
-    tables.write_results(execution.folder, rows, _LABELS)
+    add_gaps(rows, _LABELS[:-1])
+    tables.write_results(execution.folder, rows, _LABELS[:-1], "paper")
     write_manifest(
         execution.folder,
         experiment="paper",
@@ -58,7 +60,7 @@ def run_paper(extent: Extent, execution: ExecutionOptions) -> list[Row]:
         seeds=sorted({row["seed"] for row in rows}),
         parameters=asdict(Parameters()),
     )
-    drawn = _with_gap(select(rows, rates=BASE))
+    drawn = select(rows, rates=BASE)
     for batch in (0, 1):
         _draw_algorithms(select(drawn, figure=3 + batch), execution.folder)
         for figure in _FIGURES:
@@ -98,58 +100,45 @@ def _point(base: Parameters, size: int, seed: int, batch: int, rates: int) -> It
                 yield trial(figure.number, figure.parameter, value, Run(varied, seed, algorithm))
 
 
-def _with_gap(rows: list[Row]) -> list[Row]:
-    """Each cost against the bound that `auto` proved on the same scenario, if all was admitted."""
-    result = []
-    for group in grouped(rows, ["figure", "size", "value", "seed"]).values():
-        [auto] = select(group, algorithm="auto")
-        for row in group:
-            comparable = (
-                auto.get("lower_bound") and auto["acceptance"] == row.get("acceptance") == 1
-            )
-            result.append(
-                row
-                | {"gap": optimality_gap(row["cost"], auto["lower_bound"]) if comparable else None}
-            )
-    return result
-
-
 def _draw_algorithms(rows: list[Row], folder: Path) -> None:
+    along = charts.Abscissa((row["size"] for row in rows), len(ALGORITHMS))
     with style.figure(2.7, *_files(rows, folder), layout="constrained") as fig:
         panels = fig.subplots(1, 3)
-        for axes, measure in zip(panels, ("cost", "gap", "cpu_seconds"), strict=True):
-            for name, look in charts.looks(ALGORITHMS).items():
-                if (measure, name) != ("gap", "unshared"):  # it would flatten the others
-                    charts.curve(axes, select(rows, algorithm=name), "size", measure, name, look)
-            _finish(axes, rows, measure)
-        bounds = select(rows, algorithm="auto")
-        charts.curve(panels[0], bounds, "size", "lower_bound", "lower bound", charts.BOUND)
+        bounds = charts.means(select(rows, algorithm="auto"), "size", "lower_bound")
+        for axes, measure in zip(panels, _PANELS, strict=True):
+            for index, (name, look) in enumerate(charts.looks(ALGORITHMS).items()):
+                points = charts.means(select(rows, algorithm=name), "size", measure)
+                charts.curve(axes, along, index, points, name, look)
+            charts.dress(axes, measure, TITLES[measure])
+            along.dress(axes, "nodes")
+        charts.curve(panels[0], along, None, bounds, "lower bound", charts.BOUND)
         charts.legend(fig, panels)
         fig.suptitle(_heading(rows, "the algorithms"), size=8.5, weight="bold")
 
 
 def _draw_parameter(rows: list[Row], figure: _Figure, folder: Path) -> None:
+    curves = [
+        (name, value, {"color": colour, "marker": marker} | line)
+        for value, (colour, marker) in zip(figure.values, _SHADES, strict=True)
+        for name, line in (("paper", {}), ("auto", {"ls": "--", "mfc": "white"}))
+    ]
+    along = charts.Abscissa((row["size"] for row in rows), len(curves))
     with style.figure(3.0, *_files(rows, folder), layout="constrained") as fig:
         panels = fig.subplots(1, 3)
-        for axes, measure in zip(panels, ("cost", "gap", "cpu_seconds"), strict=True):
-            for value, (colour, marker) in zip(figure.values, _SHADES, strict=True):
-                for name, line in (("paper", {}), ("auto", {"ls": "--", "mfc": "white"})):
-                    own = select(rows, algorithm=name, value=value)
-                    label = f"{name}, {figure.symbol} = {value}"
-                    look = {"color": colour, "marker": marker} | line
-                    charts.curve(axes, own, "size", measure, label, look)
-            _finish(axes, rows, measure, from_zero=measure != "cost")
+        for axes, measure in zip(panels, _PANELS, strict=True):
+            for index, (name, value, look) in enumerate(curves):
+                points = charts.means(select(rows, algorithm=name, value=value), "size", measure)
+                charts.curve(axes, along, index, points, f"{name}, {figure.symbol} = {value}", look)
+            charts.dress(axes, measure, TITLES[measure], from_zero=measure != "cost")
+            along.dress(axes, "nodes")
         for value in figure.values:
-            bounds = select(rows, algorithm="auto", value=value)
-            charts.curve(panels[0], bounds, "size", "lower_bound", "lower bound", charts.BOUND)
+            bounds = charts.means(
+                select(rows, algorithm="auto", value=value), "size", "lower_bound"
+            )
+            charts.curve(panels[0], along, None, bounds, "lower bound", charts.BOUND)
         charts.legend(fig, [*panels[1:], panels[0]], columns=4)
         heading = _heading(rows, f"the {figure.topic} {figure.symbol}")
         fig.suptitle(heading, size=8.5, weight="bold")
-
-
-def _finish(axes: Any, rows: list[Row], measure: str, from_zero: bool = True) -> None:
-    charts.dress(axes, "nodes", measure, from_zero)
-    axes.set_xticks(sorted({row["size"] for row in rows}))
 
 
 def _files(rows: list[Row], folder: Path) -> list[Path]:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edgebasin.experiments import tables
+from edgebasin.experiments.estimates import estimate, grouped, paired, select
 from edgebasin.experiments.runner import Row
 from edgebasin.experiments.statistics import Estimate, ratio
-from edgebasin.experiments.tables import estimate, grouped, markdown, select, shown
-from edgebasin.model.plans import optimality_gap
+from edgebasin.experiments.tables import markdown, shown
 from edgebasin.parsing.messages import counted, listing
 from edgebasin.plotting.style import amount
 
@@ -107,15 +107,14 @@ def _costs(rows: list[Row]) -> str:
         rows, ["figure", "applications", "algorithm"]
     ).items():
         paper = select(rows, figure=figure, algorithm="paper")
-        pairs = [(a.get("cost"), b.get("cost")) for a, b in zip(group, paper, strict=True)]
-        whole = [(a, b) for a, b in pairs if a and b]
-        against = ratio([a for a, _ in whole], [b for _, b in whole]) if whole else None
-        cost, bound, time = (estimate(group, key) for key in ("cost", "lower_bound", "cpu_seconds"))
-        gap = f"{optimality_gap(cost.value, bound.value):.2%}" if cost and bound else "-"
-        of_paper = "-" if name == "paper" else shown(against, percent=True)
-        lines.append((count, name, shown(cost), of_paper, gap, amount(time.value) if time else "-"))
-    header = ["applications", "algorithm", "cost", "of paper's", "above bound", "CPU seconds"]
-    return markdown(header, lines)
+        against = None if name == "paper" else paired(group, paper, "cost")
+        cost, gap, time = (estimate(group, key) for key in ("cost", "gap", "cpu_seconds"))
+        of_paper = shown(against.ratio if against else None, percent=True)
+        outcomes = f"{against.wins}/{against.ties}/{against.losses}" if against else "-"
+        seconds = amount(time.value) if time else "-"
+        lines.append((count, name, shown(cost), of_paper, outcomes, shown(gap, True), seconds))
+    header = ["applications", "algorithm", "cost", "of paper's", "wins/ties/losses"]
+    return markdown([*header, "above bound", "CPU seconds"], lines)
 
 
 def _rejections(rows: list[Row]) -> list[str]:
@@ -135,9 +134,9 @@ def _mean(rows: list[Row], measure: str) -> float:
 
 def _agrees(claim: Claim, rows: list[Row]) -> bool | None:
     ours = measured(claim, rows)
-    if ours is None or ours.margin is None:
+    if ours is None or ours.low is None or ours.high is None:
         return None
-    return abs(ours.value - claim.printed) <= ours.margin
+    return ours.low <= claim.printed <= ours.high
 
 
 def _agreement(rows: list[Row]) -> str:

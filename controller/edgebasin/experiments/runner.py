@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -15,15 +16,17 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from edgebasin import __version__
+from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.cluster import run_on_cluster
 from edgebasin.experiments.journal import VERSION, Journal
 from edgebasin.experiments.runs import Run, code_digest
 from edgebasin.experiments.workers import run_here
 from edgebasin.planning import api
-from edgebasin.planning.algorithms import COMPILED
+from edgebasin.version import __version__
 
 Row = dict[str, Any]
+
+_SECONDS_BETWEEN_LINES = 5.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,14 @@ class ExecutionOptions:
     scheduler: str | None = None
     fresh: bool = False  # run again what the journal holds already
 
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise EdgebasinError(f"--workers must be 1 or more, not {self.workers}")
+        if self.workers and self.scheduler:
+            raise EdgebasinError(
+                "--workers is for this machine; with --scheduler the cluster decides"
+            )
+
 
 def run_trials(trials: Sequence[Trial], execution: ExecutionOptions) -> list[Row]:
     """One row for each trial, in their order."""
@@ -54,7 +65,11 @@ def run_trials(trials: Sequence[Trial], execution: ExecutionOptions) -> list[Row
         if waiting:
             _carry_out(waiting, keys, journal, execution)
     results = journal.results
-    return [trial.labels | {"seed": trial.run.seed} | results[keys[trial.run]] for trial in trials]
+    return [
+        {"applications": run.parameters.applications, **labels, "seed": run.seed}
+        | results[keys[run]]
+        for labels, run in ((trial.labels, trial.run) for trial in trials)
+    ]
 
 
 def _carry_out(
@@ -63,21 +78,23 @@ def _carry_out(
     if execution.scheduler:
         finished = run_on_cluster(waiting, execution.scheduler)
     else:
-        if any(run.algorithm in COMPILED for run in waiting) and not api.kernels_compiled():
-            say(api.COMPILING_NOTICE)
-            api.warm_up()
+        if not api.kernels_compiled():  # once here, and not in every worker
+            api.warm_up_for(run.algorithm for run in waiting)
         finished = run_here(waiting, execution.workers or len(os.sched_getaffinity(0)))
-    console, total = Console(stderr=True), len(keys)
+    console, total = Console(stderr=True, force_jupyter=False), len(keys)
     bar = Progress(
         "runs", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True),
         console=console, disable=not console.is_terminal, speed_estimate_period=900,
     )  # fmt: skip
+    said = time.monotonic()
     with closing(finished), bar:
         task = bar.add_task("", total=total, completed=total - len(waiting))
         for done, (run, result) in enumerate(finished, total - len(waiting) + 1):
             journal.append(keys[run], result)
             bar.advance(task)
-            if bar.disable and 20 * done // total > 20 * (done - 1) // total:
+            is_step = 20 * done // total > 20 * (done - 1) // total
+            if bar.disable and is_step and time.monotonic() - said > _SECONDS_BETWEEN_LINES:
+                said = time.monotonic()
                 say(f"{done:,} of {total:,} runs")
 
 

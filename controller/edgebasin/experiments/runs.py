@@ -11,9 +11,9 @@ from typing import Any
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.arrivals import Arrivals, simulate
-from edgebasin.experiments.results import RunResult, failure, measure
 from edgebasin.planning import api
 from edgebasin.planning.algorithms import COMPILED
+from edgebasin.results.measures import RunResult, failure, measure
 from edgebasin.scenario import generating
 from edgebasin.scenario.generating import Parameters, generate_scenario
 
@@ -51,7 +51,8 @@ def code_digest() -> str:
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
     files += [
         Path(generating.__file__),
-        *map(Path(__file__).with_name, ("arrivals.py", "results.py")),
+        package / "experiments" / "arrivals.py",
+        package / "results" / "measures.py",
     ]
     return digest(*(file.read_bytes() for file in files))
 

@@ -1,28 +1,34 @@
 """A user's own experiment, as a file describes it."""
 
 import itertools
+import json
 import logging
 import math
-import sys
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.arrivals import Arrivals
+from edgebasin.experiments.panels import FIGURE, PANELS, TITLES, FigureOptions
 from edgebasin.experiments.runner import Trial
 from edgebasin.experiments.runs import ALGORITHMS, Run, digest
+from edgebasin.experiments.spec_algorithms import (
+    find_algorithms,
+    local_name,
+    with_names_for_functions,
+)
 from edgebasin.model.warnings import deadline_warnings
 from edgebasin.networks.generators import is_generator
 from edgebasin.parsing.decoding import read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.field_types import Field, ListOf, OneOf, Struct, Values, given
-from edgebasin.parsing.messages import quote
+from edgebasin.parsing.messages import quote, unknown
 from edgebasin.parsing.problems import Problems
-from edgebasin.parsing.scalar_types import NAME, POSITIVE, Integer, Number, Version
-from edgebasin.parsing.values import Place
-from edgebasin.planning import api, plugins
+from edgebasin.parsing.python_values import as_document
+from edgebasin.parsing.scalar_types import NAME, POSITIVE, Integer, Number, Scalar, Version
 from edgebasin.planning.algorithms import BUILT_IN
 from edgebasin.scenario import schema
 from edgebasin.scenario.generating import (
@@ -45,31 +51,44 @@ _PARAMETERS = PARAMETER_FIELDS | {
     "holding_time": Field(POSITIVE, "How long an application stays, on average."),
 }
 _SECONDS = Number(0.001, 1e6)
-_SPEC = Struct(
-    {
-        "version": Field(Version(1, 1), "The version of this format."),
-        "parameters": Field(Struct(_PARAMETERS), "What every run has in common."),
-        "sweep": Field(
-            Struct(
-                {
-                    name: Field(ListOf(key.type, _MOST_VALUES, 1), key.description)
-                    for name, key in _PARAMETERS.items()
-                    if name != "attributes"
-                },
-                hints={"nodes": "size", "sizes": "size"},
+PLUGIN_PREFIX = "algorithm."  # before a parameter that is the plug-ins', not the scenario's
+_PLUGIN_KEY = re.compile(re.escape(PLUGIN_PREFIX) + r"[^\W\d]\w*")
+
+
+def _format(data: object) -> Struct:
+    """The file's keys, with whichever parameters of plug-ins it names."""
+    sections = (
+        [each for each in data.values() if isinstance(each, dict)] if isinstance(data, dict) else []
+    )
+    named = (key for section in sections for key in section if _PLUGIN_KEY.fullmatch(key))
+    parameters = _PARAMETERS | dict.fromkeys(named, Field(Scalar()))
+    lists = {
+        name: Field(ListOf(key.type, _MOST_VALUES, 1), key.description)
+        for name, key in parameters.items()
+        if name != "attributes"
+    }
+    return Struct(
+        {
+            "version": Field(Version(1, 1), "The version of this format."),
+            "parameters": Field(Struct(parameters), "What every run has in common."),
+            "sweep": Field(
+                Struct(lists, hints={"nodes": "size", "sizes": "size"}),
+                "The values to try, in every combination.",
             ),
-            "The values to try, in every combination.",
-        ),
-        "seeds": Field(
-            OneOf(scalar=Integer(1, 100_000), sequence=ListOf(schema.SEED, 100_000, 1)),
-            "How many seeds, from 0 up, or a list of them.",
-        ),
-        "algorithms": Field(ListOf(schema.PATH, 100, 1), "Built-in names and plug-ins."),
-        "time_limit": Field(_SECONDS, "Seconds, handed to each algorithm."),
-        "timeout": Field(_SECONDS, "Seconds after which a run is ended and has failed."),
-    },
-    homes=dict.fromkeys(_PARAMETERS, "parameters") | {"networks": "sweep", "sizes": "sweep"},
-)
+            "seeds": Field(
+                OneOf(scalar=Integer(1, 100_000), sequence=ListOf(schema.SEED, 100_000, 1)),
+                "How many seeds, from 0 up, or a list of them.",
+            ),
+            "algorithms": Field(ListOf(schema.PATH, 100, 1), "Built-in names and plug-ins."),
+            "reference": Field(schema.PATH, "The algorithm that the others are set against."),
+            "figure": Field(FIGURE, "The figures' size, panels and labels."),
+            "time_limit": Field(_SECONDS, "Seconds, handed to each algorithm."),
+            "timeout": Field(_SECONDS, "Seconds after which a run is ended and has failed."),
+        },
+        homes=dict.fromkeys(_PARAMETERS, "parameters")
+        | dict.fromkeys(FIGURE.fields, "figure")
+        | {"networks": "sweep", "sizes": "sweep"},
+    )
 
 
 @dataclass(frozen=True)
@@ -82,27 +101,35 @@ class Spec:
     seeds: tuple[int, ...]
     algorithms: tuple[str, ...]
     trials: tuple[Trial, ...]
+    reference: str
+    figure: FigureOptions
 
 
-def load_spec(path: Path) -> Spec:
+def load_spec(
+    source: Path | Mapping[str, Any], reference: str | Callable[..., object] | None = None
+) -> Spec:
     """Read and check an experiment, down to its networks and plug-ins, before anything runs."""
-    text = read_text(path)
-    if (data := parse_document(text, path)) is None:
-        raise refusal(path, "is empty")
-    problems, folder = Problems(path, text), path.absolute().parent
-    fields = given(_SPEC.read(data, (), problems))
+    if isinstance(source, Path):
+        text = read_text(source)
+        if (data := parse_document(text, source)) is None:
+            raise refusal(source, "is empty")
+        name, problems, folder = source.stem, Problems(source, text), source.absolute().parent
+    else:
+        data = as_document(with_names_for_functions(source))
+        text = json.dumps(data, default=repr)
+        name, problems, folder = "sweep", Problems(), Path.cwd()
+    fields = given(_format(data).read(data, (), problems))
     fixed, sweep = given(fields.get("parameters")), given(fields.get("sweep"))
     seeds = fields.get("seeds", 10)
     seeds = range(seeds) if isinstance(seeds, int) else seeds
-    names = [
-        name.lower() if name and name.lower() in BUILT_IN else name
-        for name in fields.get("algorithms", ALGORITHMS)
-    ]
-    algorithms = {
-        name: _algorithm(name, folder, ("algorithms", index), problems)
-        for index, name in enumerate(names)
-        if name is not None
+    names = list(map(_usual_spelling, fields.get("algorithms", ALGORITHMS)))
+    handed = {
+        key.removeprefix(PLUGIN_PREFIX): (section, key)
+        for section, keys in (("parameters", fixed), ("sweep", sweep))
+        for key in keys
+        if key.startswith(PLUGIN_PREFIX)
     }
+    algorithms = find_algorithms(names, handed, folder, problems)
     _check_lists(fixed, sweep, {"seeds": seeds, "algorithms": names}, problems)
     count = math.prod(map(len, sweep.values())) * len(seeds) * len(names)
     if count > MAX_RUNS:
@@ -111,17 +138,35 @@ def load_spec(path: Path) -> Spec:
     resolver = _Resolver(folder, sweep, problems)
     points = [(point, resolver.resolve(fixed | point)) for point in _points(sweep)]
     problems.raise_any()
-    limits = fields.get("time_limit"), fields.get("timeout")
-    trials = (
-        Trial(
-            {key: _label(value) for key, value in point.items()} | {"algorithm": name},
-            Run(parameters, seed, target, _arrivals(fixed | point), *limits, files + code),
-        )
-        for seed in seeds
-        for point, (parameters, files) in points
-        for name, (target, code) in algorithms.items()
-    )
-    return Spec(path.stem, text, tuple(sweep), tuple(seeds), tuple(names), tuple(trials))
+    figure = FIGURE.build(fields.get("figure"))
+    _check_labels(figure, names, sweep, problems)
+    chosen = _usual_spelling(fields.get("reference", "auto" if "auto" in names else names[0]))
+    if chosen not in names:
+        problems.add(("reference",), unknown("algorithm", chosen, names))
+    problems.raise_any()
+    if reference and (chosen := _usual_spelling(local_name(reference))) not in names:
+        raise EdgebasinError(unknown("reference", chosen, names))
+    limits, trials = (fields.get("time_limit"), fields.get("timeout")), []
+    for seed, (point, (parameters, files)) in itertools.product(seeds, points):
+        values, labels = fixed | point, {key: _label(key, each) for key, each in point.items()}
+        for algorithm in algorithms:
+            target = algorithm.target({key: values[PLUGIN_PREFIX + key] for key in handed})
+            run = Run(parameters, seed, target, _arrivals(values), *limits, files + algorithm.code)
+            trials.append(Trial(labels | {"algorithm": algorithm.name}, run))
+    return Spec(name, text, tuple(sweep), tuple(seeds), tuple(names), tuple(trials), chosen, figure)
+
+
+def _usual_spelling(name: Any) -> Any:
+    return name.lower() if name and name.lower() in BUILT_IN else name
+
+
+def _check_labels(
+    figure: FigureOptions, algorithms: list[str], sweep: Values, problems: Problems
+) -> None:
+    values = (str(_label(key, value)) for key, each in sweep.items() for value in each)
+    known = dict.fromkeys([*algorithms, *sweep, *values, *PANELS, *TITLES, "bound", "time"])
+    for name in (each for each in figure.labels if each not in known):
+        problems.add(("figure", "labels", name), unknown("name", name, known))
 
 
 def _check_lists(fixed: Values, sweep: Values, others: Values, problems: Problems) -> None:
@@ -144,10 +189,14 @@ def _points(sweep: Values) -> Iterator[Values]:
             yield dict(zip(sweep, values, strict=True))
 
 
-def _label(value: Any) -> object:
+def _label(key: str, value: Any) -> object:
+    if key.startswith(PLUGIN_PREFIX):
+        return str(value).lower() if isinstance(value, bool) else value
     if isinstance(value, tuple):
-        return _label(value[0]) if value[0] == value[1] else "{:g}-{:g}".format(*value)
-    whole = value.is_integer() if isinstance(value, float) else str(value).isdecimal()
+        return _label(key, value[0]) if value[0] == value[1] else "{:g}-{:g}".format(*value)
+    whole = (
+        value.is_integer() if isinstance(value, float) else re.fullmatch(r"\d{1,18}", str(value))
+    )
     return int(value) if whole else value
 
 
@@ -230,23 +279,3 @@ class _Resolver:
             if line not in self._reported:
                 self._reported.add(line)
                 self._faults.add(("sweep" if key in self._sweep else "parameters", key), line)
-
-
-def _algorithm(name: str, folder: Path, place: Place, problems: Problems) -> tuple[str, str]:
-    """The name to load it by from any folder, and a digest of a plug-in's code."""
-    if name in BUILT_IN:
-        return name, ""
-    module, _, function = name.rpartition(":")
-    for beside in (folder / module, folder / f"{module}.py", Path(f"{module}.py").absolute()):
-        if beside.suffix == ".py" and locate(str(beside), folder):
-            name, module = f"{beside}:{function}", str(beside)
-            break
-    try:
-        api.check_algorithm(name)
-    except EdgebasinError as error:
-        problems.add(place, str(error))
-        return name, ""
-    if not module.endswith(".py"):
-        loaded = sys.modules.get(module or plugins.installed()[name].module)
-        module = getattr(loaded, "__file__", None) or ""
-    return name, digest(Path(module).read_bytes()) if module else ""

@@ -2,57 +2,32 @@
 
 import csv
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
-from edgebasin.experiments.results import MEASURES
+from edgebasin.experiments import estimates
+from edgebasin.experiments.estimates import grouped, select
 from edgebasin.experiments.runner import Row
-from edgebasin.experiments.statistics import Estimate, mean
+from edgebasin.experiments.statistics import Estimate
 from edgebasin.plotting.style import amount
+from edgebasin.results.measures import MEASURES
+
+# An underscore inside a word is no markup, and the report is read in a terminal too.
+_MARKUP = re.compile(r"[\\|<*`\[&~$#]|(?<![^\W_])_|_(?![^\W_])")
 
 
-def grouped(rows: Iterable[Row], columns: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
-    """The rows by their values in `columns`, in the order of first appearance."""
-    groups = defaultdict(list)
-    for row in rows:
-        groups[tuple(row[column] for column in columns)].append(row)
-    return dict(groups)
+def run_columns(labels: Sequence[str]) -> list[str]:
+    """Those of runs.csv."""
+    return list(dict.fromkeys([*labels, "seed", "status", "nodes", *MEASURES, "error"]))
 
 
-def select(rows: Iterable[Row], **wanted: object) -> list[Row]:
-    """The rows that have all the given values."""
-    return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
-
-
-def estimate(rows: Iterable[Row], measure: str) -> Estimate | None:
-    """The mean over the rows that have the measure; a failed run has none."""
-    values = [row[measure] for row in rows if row.get(measure) is not None]
-    return mean(values) if values else None
-
-
-def write_results(folder: Path, rows: Sequence[Row], labels: Sequence[str]) -> None:
-    """runs.csv has a row for each run, and summary.csv one for each point and measure."""
-    columns = [*labels, "seed", "status", "nodes", *MEASURES, "error"]
-    write_csv(folder / "runs.csv", list(dict.fromkeys(columns)), rows)
-    summary = []
-    for point, group in grouped(rows, labels).items():
-        for measure in MEASURES:
-            if found := estimate(group, measure):
-                value, margin = found
-                summary.append(
-                    dict(zip(labels, point, strict=True))
-                    | {
-                        "measure": measure,
-                        "runs": sum(row.get(measure) is not None for row in group),
-                        "mean": value,
-                        "ci95_low": None if margin is None else value - margin,
-                        "ci95_high": None if margin is None else value + margin,
-                    }
-                )
-    columns = [*labels, "measure", "runs", "mean", "ci95_low", "ci95_high"]
-    write_csv(folder / "summary.csv", columns, summary)
+def write_results(folder: Path, rows: Sequence[Row], point: Sequence[str], reference: str) -> None:
+    """Write runs.csv, summary.csv and paired.csv. The columns in `point` tell scenarios apart."""
+    labels = [*point, "algorithm"]
+    write_csv(folder / "runs.csv", run_columns(labels), rows)
+    summary, paired = [*labels, *estimates.SUMMARY_COLUMNS], [*labels, *estimates.PAIRED_COLUMNS]
+    write_csv(folder / "summary.csv", summary, estimates.summary_rows(rows, labels))
+    write_csv(folder / "paired.csv", paired, estimates.paired_rows(rows, point, reference))
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
@@ -71,28 +46,44 @@ def _cell(value: object) -> object:
     return value
 
 
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def escaped(text: str) -> str:
+    """A user's text as one line of Markdown that shows just that text."""
+    line = "".join(each if each.isprintable() else " " for each in text)
+    return _MARKUP.sub(r"\\\g<0>", line)
+
+
+def markdown(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     """A table that reads well in a terminal too."""
-    table = [[re.sub(r"([\\|<*`\[])", r"\\\1", str(c)) for c in row] for row in [header, *rows]]
+    table = [[escaped(str(cell)) for cell in row] for row in [header, *rows]]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     table.insert(1, ["-" * width for width in widths])
     lines = (" | ".join(map(str.ljust, row, widths)) for row in table)
     return "\n".join(f"| {line} |" for line in lines)
 
 
-def shown(found: Estimate | None, percent: bool = False) -> str:
-    """An estimate as "value ± margin", or "-" if there is none."""
+def shown(found: Estimate | None, percent: bool = False, signed: bool = False) -> str:
+    """An estimate as "value (low to high)", or "-" if there is none."""
     if found is None:
         return "-"
-    value, margin = found
-    if percent:
-        return f"{value:.1%}" + ("" if margin is None else f" ± {100 * margin:.1f}")
-    return amount(value) + ("" if margin is None else f" ± {amount(float(f'{margin:.2g}'))}")
+    is_fine = percent and 0 < max(abs(each or 0) for each in found) < 0.01
+
+    def number(value: float) -> str:
+        text = f"{100 * value:z.{1 + is_fine}f}" if percent else amount(value)
+        return f"+{text}" if signed and value > 0 else text
+
+    value, low, high = found
+    interval = "" if low is None or high is None else f" ({number(low)} to {number(high)})"
+    return number(value) + ((" points" if signed else "%") if percent else "") + interval
+
+
+def failed_runs(rows: Iterable[Row]) -> list[Sequence[object]]:
+    """A table of the algorithms that failed, with its headings; empty if none did."""
+    groups = grouped(select(rows, status="failed"), ["algorithm"])
+    lines = [(name, len(group), group[0]["error"]) for (name,), group in groups.items()]
+    return [("algorithm", "runs", "first error"), *lines] if lines else []
 
 
 def failures(rows: Iterable[Row]) -> str:
     """A Markdown section on the failed runs; empty if there are none."""
-    groups = grouped(select(rows, status="failed"), ["algorithm"])
-    lines = [(name, len(group), group[0]["error"]) for (name,), group in groups.items()]
-    table = markdown(["algorithm", "runs", "first error"], lines)
-    return f"\n## Failed runs\n\n{table}\n" if lines else ""
+    table = failed_runs(rows)
+    return f"\n## Failed runs\n\n{markdown(table[0], table[1:])}\n" if table else ""

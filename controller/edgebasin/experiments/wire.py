@@ -1,18 +1,20 @@
 """Model against wire: one scenario emulated under each algorithm."""
 
 import json
-import subprocess
+import shlex
 import sys
 from pathlib import Path
 from typing import Any
 
+from edgebasin.emulation import machine
+from edgebasin.emulation.from_python import emulate
+from edgebasin.emulation.request import load_for_emulation
 from edgebasin.errors import EdgebasinError
 from edgebasin.experiments import charts, tables
+from edgebasin.experiments.estimates import select
 from edgebasin.experiments.runner import Row, say, write_manifest
 from edgebasin.experiments.runs import ALGORITHMS
-from edgebasin.experiments.tables import select
 from edgebasin.plotting import style
-from edgebasin.scenario.loading import load_scenario
 
 _TOTALS = (
     "algorithm",
@@ -29,25 +31,22 @@ _LINKS = ("algorithm", "application", "from", "to", "planned", "measured")
 
 def run_wire(scenario: Path, folder: Path, duration: float | None = None) -> list[Row]:
     """The emulations take turns, since side by side they would disturb each other's rates."""
-    load_scenario(scenario)
+    loaded = load_for_emulation(scenario)
+    machine.check_machine(shlex.join(sys.argv))
     folder.mkdir(parents=True, exist_ok=True)
     totals: list[Row] = []
     links: list[Row] = []
     for number, algorithm in enumerate(ALGORITHMS, 1):
         say(f"emulating with {algorithm} ({number} of {len(ALGORITHMS)})")
         try:
-            report = _emulate(scenario, algorithm, duration, folder / "logs" / algorithm)
+            report = emulate(loaded, algorithm, duration=duration, logs=folder / "logs" / algorithm)
         except EdgebasinError as error:
-            if number == 1:  # no root, say: the others would fare no better
+            if number == 1:  # the others would fare no better
                 raise
             totals.append({"algorithm": algorithm, "status": "failed", "error": str(error)})
             continue
         (folder / f"{algorithm}.json").write_text(json.dumps(report, indent=2), encoding="utf-8")
-        own = [
-            link | {"algorithm": algorithm, "application": application["name"]}
-            for application in report["applications"]
-            for link in application["links"]
-        ]
+        own = report.link_rows()
         links += own
         totals.append(_total(algorithm, report, own))
     tables.write_csv(folder / "runs.csv", _TOTALS, totals)
@@ -56,23 +55,6 @@ def run_wire(scenario: Path, folder: Path, duration: float | None = None) -> lis
     _draw([row for row in totals if "rules" in row], links, charts.files(folder, "wire"))
     (folder / "report.md").write_text(_report(totals), encoding="utf-8")
     return totals
-
-
-def _emulate(scenario: Path, algorithm: str, duration: float | None, logs: Path) -> dict[str, Any]:
-    command = [sys.executable, "-P", "-m", "edgebasin", "emulate", str(scenario.absolute())]
-    command += ["--algorithm", algorithm, "--json", "--logs", str(logs)]
-    command += [] if duration is None else ["--duration", str(duration)]
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
-    try:
-        report: dict[str, Any] = json.loads(done.stdout)
-    except ValueError:
-        lines = done.stderr.splitlines()
-        said = [
-            line.removeprefix("edgebasin: ") for line in lines if line.startswith("edgebasin: ")
-        ]
-        message = "\n".join(said or lines[-3:]) or f"the emulation ended with {done.returncode}"
-        raise EdgebasinError(message) from None
-    return report
 
 
 def _total(algorithm: str, report: dict[str, Any], links: list[Row]) -> Row:

@@ -17,8 +17,8 @@ from multiprocessing.connection import Connection
 from uuid import uuid4
 
 from edgebasin.errors import EdgebasinError
-from edgebasin.experiments.results import RunResult, failure
 from edgebasin.experiments.runs import Run, execute, prepare
+from edgebasin.results.measures import RunResult, failure
 
 Finished = Generator[tuple[Run, RunResult], None, None]
 

@@ -1,6 +1,10 @@
 """Scenarios from NetworkX graphs, and networks as such graphs."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+import json
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +21,10 @@ from edgebasin.model.problem import (
     Scenario,
 )
 from edgebasin.model.scenario_validation import check_scenario
+
+# The graph attribute that marks what `to_graph` made. It lists the links, since a graph forgets
+# their order, by which planners break ties. It is text, which every file format can hold.
+_LINK_ORDER = "edgebasin_links"
 
 
 def from_graph(
@@ -36,7 +44,9 @@ def from_graph(
     `prices` defaults to `Prices()`. `capacity` and `price` each name an attribute that every node
     or edge must have, or give one number for all. A node's attribute `used`, if it has one, is the
     MHz already taken. `delay` (ms) and `link_capacity` are read only on request: each names an
-    attribute that an edge may lack, or gives one number for all.
+    attribute that an edge may lack, or gives one number for all. A node's `label` and
+    `position` (or `pos`) are kept for pictures. Of a graph that `to_graph` made, every attribute is
+    read without asking.
 
     Raises EdgebasinError if the graph is directed, an attribute is missing or no number, or the
     scenario is not valid.
@@ -47,8 +57,23 @@ def from_graph(
         edges = graph.edges(data=True)
         if isinstance(choice, str) and edges and not any(choice in data for _, _, data in edges):
             raise EdgebasinError(f"{option}={choice!r}, but no edge has that attribute")
+    is_ours = _LINK_ORDER in graph.graph
+    if is_ours:
+        delay = "delay" if delay is None else delay
+        link_capacity = "capacity" if link_capacity is None else link_capacity
+
+    def extras(data: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+        return {key: data[key] for key in keys if is_ours and key in data}
+
     nodes = tuple(
-        Node(str(node), _value(data, capacity, "capacity", f"node {node!r}"), data.get("used", 0.0))
+        Node(
+            str(node),
+            _value(data, capacity, "capacity", f"node {node!r}"),
+            data.get("used", 0.0),
+            data["label"] if isinstance(data.get("label"), str) and data["label"] else None,
+            _point(data.get("position", data.get("pos"))),
+            **extras(data, ("dpid", "host")),
+        )
         for node, data in graph.nodes(data=True)
     )
     links = tuple(
@@ -57,8 +82,10 @@ def from_graph(
             _value(data, price, "price", owner := f"edge {(a, b)!r}"),
             delay=_optional(data, delay, "delay", owner),
             capacity=_optional(data, link_capacity, "link_capacity", owner),
+            used=_used(data, a, b) if is_ours else None,
+            **extras(data, ("bandwidth",)),
         )
-        for a, b, data in graph.edges(data=True)
+        for a, b, data in _edges(graph)
     )
     scenario = Scenario(
         Network(nodes, links),
@@ -70,22 +97,66 @@ def from_graph(
     return scenario
 
 
-def to_graph(network: Network) -> nx.Graph:
+def to_graph(network: Network | Scenario, *, multigraph: bool = False) -> nx.Graph:
     """The network as a new undirected NetworkX graph, whose nodes are the node ids.
 
-    Nodes have `capacity` and `used`. Edges have `price`, and `delay` and `capacity` where the link
-    has them. Of parallel links it is the one that streams take. A link from a node to itself is
-    left out, and so is what others have `used` of a link, which differs by direction.
+    Nodes have `capacity` and `used`, and `label`, `position`, `dpid` and `host` where those are
+    set. Edges have `price`, and `delay`, `bandwidth`, `capacity` and `used` where the link has
+    them; `used` gives the rate that each end sends. `from_graph` reads all of them back.
+
+    Of parallel links the graph has the one that streams take, and it has no link from a node to
+    itself. With `multigraph=True` it is a MultiGraph of every link.
     """
-    graph = nx.Graph()
+    network = network.network if isinstance(network, Scenario) else network
+    graph, plain = nx.MultiGraph() if multigraph else nx.Graph(), vars(Node(""))
     for node in network.nodes:
-        graph.add_node(node.id, capacity=node.capacity, used=node.used)
-    for name, prices in network.neighbours.items():
-        graph.add_weighted_edges_from(((name, *link) for link in prices.items()), weight="price")
-    for (a, b), link in network.directions.items():
-        limits = {"delay": link.delay, "capacity": link.capacity}
-        graph.edges[a, b].update({key: value for key, value in limits.items() if value is not None})
+        stated = {key: value for key, value in vars(node).items() if value != plain[key]}
+        stated.pop("id", None)
+        graph.add_node(node.id, **{"capacity": node.capacity, "used": node.used} | stated)
+    links = network.links
+    if not multigraph:
+        taken = {id(link): link for link in network.directions.values()}
+        links = tuple(link for link in links if taken.pop(id(link), None))
+        # In the order of each node's neighbours, by which searches break their ties.
+        graph.add_edges_from((a, b) for a, others in network.neighbours.items() for b in others)
+    for link in links:
+        data = {key: value for key, value in vars(link).items() if value is not None}
+        if link.used:
+            data["used"] = dict(zip(link.ends, link.used, strict=True))
+        graph.add_edge(*data.pop("ends"), **data)
+    graph.graph[_LINK_ORDER] = json.dumps([link.ends for link in links])
     return graph
+
+
+def _edges(graph: nx.Graph) -> Iterator[tuple[Any, Any, Mapping[str, Any]]]:
+    """Those that `to_graph` made come first, in their old order and from their old first ends."""
+    waiting: dict[frozenset[Any], deque[Any]] = defaultdict(deque)
+    edges = list(graph.edges(data=True))
+    for index, (a, b, _) in enumerate(edges):
+        waiting[frozenset((a, b))].append(index)
+    for a, b in json.loads(graph.graph.get(_LINK_ORDER, "[]")):
+        if parallel := waiting.get(frozenset((a, b))):
+            yield a, b, edges[parallel.popleft()][2]
+    yield from (edges[index] for index in sorted(itertools.chain(*waiting.values())))
+
+
+def _used(data: Mapping[str, Any], a: Any, b: Any) -> tuple[float, float] | None:
+    if (used := data.get("used")) is None:
+        return None
+    if not isinstance(used, Mapping) or not used.keys() <= {a, b}:
+        raise EdgebasinError(
+            f"edge {(a, b)!r}: 'used' must give the rate that each end sends, as {{{a!r}: 5}}"
+        )
+    return used.get(a, 0.0), used.get(b, 0.0)
+
+
+def _point(value: Any) -> tuple[float, float] | None:
+    """A position only serves pictures, so anything but two finite numbers is passed over."""
+    try:
+        x, y = map(float, value)
+    except (TypeError, ValueError):
+        return None
+    return (x, y) if math.isfinite(x + y) and not isinstance(value, str) else None
 
 
 def _value(data: Mapping[str, Any], choice: str | float, option: str, owner: str) -> float:

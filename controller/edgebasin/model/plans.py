@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+COST_ROUNDING = 1e-9  # costs that differ by less than this share are equal
+
 
 @dataclass(frozen=True)
 class Step:
@@ -78,12 +80,23 @@ class Plan:
     lower_bound: float | None = None  # proven, for the admitted applications together
     admission_bound: int | None = None  # proven
 
+    @property
+    def gap(self) -> float | None:
+        """The most by which the cost can exceed the optimum, as a share; None without a bound."""
+        bound = self.lower_bound
+        return None if bound is None else optimality_gap(self.cost.total, bound)
+
+    def __repr__(self) -> str:
+        admitted = f"{len(self.slices)} of {len(self.slices) + len(self.rejected)} admitted"
+        gap = "" if self.gap is None else f", gap {self.gap:.2%}"
+        return f"<Plan by {self.algorithm}: {admitted}, cost {self.cost.total:.6g}{gap}>"
+
 
 def optimality_gap(cost: float, lower_bound: float) -> float:
     """The most by which `cost` can exceed the optimum, as a share of it: cost / bound - 1.
 
     It is 0 where the bound meets the cost, and infinite where a dearer plan has no positive bound.
     """
-    if cost <= lower_bound:
+    if cost <= lower_bound * (1 + COST_ROUNDING):
         return 0.0
     return cost / lower_bound - 1 if lower_bound > 0 else math.inf

@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
+
+from edgebasin.parsing.messages import counted
 
 Aggregate = Literal["sum", "avg", "max", "min"]
 Protocol = Literal["udp", "tcp"]
@@ -69,6 +71,9 @@ class Network:
 
     nodes: tuple[Node, ...] = ()
     links: tuple[Link, ...] = ()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(f"<Network of {_size(self)}>")  # a notebook would else list every link
 
     @cached_property
     def by_id(self) -> Mapping[str, Node]:
@@ -205,3 +210,12 @@ class Scenario:
     scale: float | None = None  # packets a second for each unit of rate
     replay: Mapping[str, Mapping[str, Recording]] = field(default_factory=dict)
     notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        functions = counted(len(self.functions), "function")
+        applications = counted(len(self.applications), "application")
+        printer.text(f"<Scenario of {_size(self.network)}, {functions}, {applications}>")
+
+
+def _size(network: Network) -> str:
+    return f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
+from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Scenario
+from edgebasin.planning.plugin_names import with_parameters
 from edgebasin.planning.request import Answer, PlanContext
 
 Algorithm = Callable[[Scenario, PlanContext], Answer]
@@ -27,8 +29,15 @@ def algorithm_names() -> list[str]:
     return [*BUILT_IN, *sorted(plugins.installed().keys() - BUILT_IN.keys())]
 
 
+def usual_algorithms() -> list[str]:
+    """Those that are compared unless others are asked for."""
+    return [name for name in algorithm_names() if name != "thorough"]
+
+
 def algorithm_name(choice: str | Callable[..., object]) -> str:
     """What a plan calls the algorithm: the name as given, or the function's own."""
+    if isinstance(choice, partial):
+        return with_parameters(algorithm_name(choice.func), choice.keywords)
     return choice if isinstance(choice, str) else getattr(choice, "__name__", "custom")
 
 
@@ -39,5 +48,8 @@ def load_algorithm(choice: str | Callable[..., object]) -> Algorithm:
         return algorithm
     from edgebasin.planning import plugins
 
-    function = plugins.load(choice, BUILT_IN) if isinstance(choice, str) else choice
-    return partial(plugins.call, algorithm_name(choice), function)
+    if isinstance(choice, str):
+        return plugins.load(choice, BUILT_IN).run
+    if not callable(choice):
+        raise EdgebasinError(f"an algorithm is a name or a function, not {type(choice).__name__}")
+    return plugins.Plugin(algorithm_name(choice), choice).run

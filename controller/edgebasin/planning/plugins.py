@@ -1,24 +1,87 @@
 """Loading other people's algorithms, and calling them as if they were ours."""
 
-import importlib
-import importlib.util
 import inspect
-import sys
 import traceback
-from collections.abc import Callable, Iterable
-from functools import cache, reduce
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial, reduce
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.plans import Plan, Rejection, Slice, Step
-from edgebasin.model.problem import Scenario
+from edgebasin.model.problem import Option, Scenario
+from edgebasin.parsing.messages import unknown
+from edgebasin.planning import plugin_imports
+from edgebasin.planning.plugin_names import split_parameters
 from edgebasin.planning.request import Answer, PlanContext
 
 ENTRY_POINT_GROUP = "edgebasin.algorithms"
+_CONTEXT = ("seed", "time_limit", "progress")
 
-Plugin = Callable[..., object]
+
+@dataclass(frozen=True)
+class Plugin:
+    """Somebody's function, the parameters to call it with, and the folders that it imports from."""
+
+    name: str
+    function: Callable[..., object]
+    parameters: Mapping[str, Option] = field(default_factory=dict)
+    folders: tuple[Path, ...] = ()
+    file: Path | None = None
+
+    def _signature(self) -> list[inspect.Parameter]:
+        """What follows the scenario."""
+        try:
+            return list(inspect.signature(self.function).parameters.values())[1:]
+        except ValueError:  # some functions that are written in C have none
+            return []
+
+    def own_parameters(self) -> list[str]:
+        """The names of those that a user may set."""
+        named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+        return [p.name for p in self._signature() if p.kind in named and p.name not in _CONTEXT]
+
+    def _takes(self, key: str) -> bool:
+        return any(each.name == key or each.kind is each.VAR_KEYWORD for each in self._signature())
+
+    def accepts(self, key: str) -> bool:
+        """Whether a user may set this parameter."""
+        return key not in _CONTEXT and self._takes(key)
+
+    def check_parameters(self) -> None:
+        """Raise EdgebasinError for one that the function does not take, or needs and lacks."""
+        own = self.own_parameters()
+        for key in self.parameters:
+            if key in _CONTEXT:
+                raise EdgebasinError(f"algorithm {self.name!r}: Edgebasin itself sets {key}")
+            if not self.accepts(key):
+                raise EdgebasinError(f"algorithm {self.name!r}: {unknown('parameter', key, own)}")
+        for each in self._signature():
+            if each.name in own and each.default is each.empty and each.name not in self.parameters:
+                raise EdgebasinError(
+                    f"algorithm {self.name!r} needs a value: add ,{each.name}=VALUE to its name"
+                )
+
+    def run(self, scenario: Scenario, context: PlanContext) -> Answer:
+        """Call the function with its parameters, and those of the context that it takes."""
+        left = None if context.stop_at is None else context.time_left()
+        offered = dict(zip(_CONTEXT, (context.seed, left, context.report), strict=True))
+        bound = self.function.keywords if isinstance(self.function, partial) else {}
+        options = {k: value for k, value in offered.items() if self._takes(k) and k not in bound}
+        try:
+            with plugin_imports.importing_from(self.folders):
+                result = self.function(scenario, **options, **self.parameters)
+                lower_bound = admission_bound = None
+                if isinstance(result, Plan):
+                    lower_bound = None if result.lower_bound is None else float(result.lower_bound)
+                    most = result.admission_bound
+                    admission_bound = None if most is None else int(most)
+                    result = [*result.slices, *result.rejected]
+                decisions = list(result) if isinstance(result, Iterable) else [result]
+        except (Exception, SystemExit) as error:
+            raise EdgebasinError(f"algorithm {self.name!r} failed: {_describe(error)}") from error
+        return Answer([_normalised(self.name, d) for d in decisions], lower_bound, admission_bound)
 
 
 def installed() -> dict[str, EntryPoint]:
@@ -26,41 +89,38 @@ def installed() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
 
 
-def load(name: str, built_in: Iterable[str]) -> Plugin:
+def load(name: str, built_in: Collection[str]) -> Plugin:
+    """Import the plug-in `name`, and check its parameters."""
+    plugin = load_unchecked(name, built_in)
+    plugin.check_parameters()
+    return plugin
+
+
+def load_unchecked(name: str, built_in: Collection[str]) -> Plugin:
     """Import the plug-in `name`. An error for an unknown name lists `built_in` too."""
-    if ":" not in name and name not in installed():
+    target, parameters = split_parameters(name)
+    if target in built_in:
+        raise EdgebasinError(f"algorithm {target!r} is built in, and takes no parameters")
+    if ":" in target:
+        module_name, _, attribute = target.rpartition(":")
+        folders = plugin_imports.folders_of(module_name)
+    elif entry := installed().get(target):
+        module_name, attribute, folders = entry.module, entry.attr or "", ()
+    else:
         known = ", ".join([*built_in, *sorted(installed())])
         raise EdgebasinError(
             f"unknown algorithm {name!r}. Choose from {known}, or name your own as module:function"
         )
     try:
-        function: object = _import(name) if ":" in name else installed()[name].load()
+        with plugin_imports.importing_from(folders):
+            module = plugin_imports.import_plugin(module_name)
+            function: object = reduce(getattr, filter(None, attribute.split(".")), module)
     except (Exception, SystemExit) as error:
         raise EdgebasinError(f"cannot load algorithm {name!r}: {_describe(error)}") from error
     if not callable(function):
         raise EdgebasinError(f"cannot load algorithm {name!r}: it is not a function")
-    return function
-
-
-def call(name: str, function: Plugin, scenario: Scenario, context: PlanContext) -> Answer:
-    """Run a plug-in with those of the options that it takes."""
-    left = None if context.stop_at is None else context.time_left()
-    options = {"seed": context.seed, "time_limit": left, "progress": context.report}
-    try:
-        parameters = inspect.signature(function).parameters
-        if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
-            options = {key: value for key, value in options.items() if key in parameters}
-        result = function(scenario, **options)
-        lower_bound = admission_bound = None
-        if isinstance(result, Plan):
-            lower_bound = None if result.lower_bound is None else float(result.lower_bound)
-            most = result.admission_bound
-            admission_bound = None if most is None else int(most)
-            result = [*result.slices, *result.rejected]
-        decisions = list(result) if isinstance(result, Iterable) else [result]
-    except (Exception, SystemExit) as error:
-        raise EdgebasinError(f"algorithm {name!r} failed: {_describe(error)}") from error
-    return Answer([_normalised(name, each) for each in decisions], lower_bound, admission_bound)
+    file = getattr(module, "__file__", None)
+    return Plugin(name, function, parameters, folders, Path(file) if file else None)
 
 
 def _normalised(name: str, decision: object) -> Slice | Rejection:
@@ -91,34 +151,13 @@ def _normalised(name: str, decision: object) -> Slice | Rejection:
     return Slice(str(decision.application), steps, bound)
 
 
-def _import(name: str) -> object:
-    module_name, _, attribute = name.rpartition(":")
-    if module_name.endswith(".py"):
-        module = _import_file(Path(module_name).resolve())
-    else:
-        # Last on the path, so that a file in the working directory shadows no library.
-        if str(Path.cwd()) not in sys.path:
-            sys.path.append(str(Path.cwd()))
-        importlib.invalidate_caches()
-        module = importlib.import_module(module_name)
-    return reduce(getattr, attribute.split("."), module)
-
-
-@cache
-def _import_file(path: Path) -> ModuleType:
-    spec = importlib.util.spec_from_file_location(f"edgebasin_plugin_{path.stem}", path)
-    assert spec is not None and spec.loader is not None  # true of every path that ends in .py
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
 def _describe(error: BaseException) -> str:
     """The error and the line of the plug-in that raised it."""
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if frame.filename != __file__ and "importlib" not in frame.filename
+        if frame.filename not in (__file__, plugin_imports.__file__)
+        and "importlib" not in frame.filename
     ]
     place = f" ({frames[-1].filename}:{frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
+    return f"{type(error).__name__}: {plugin_imports.without_package(str(error))}{place}"

@@ -85,6 +85,14 @@ def short(text: str, most: int = 28) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
+def short_algorithm(name: str, most: int) -> str:
+    """As `short`, but a plug-in's folders and file go first: its function says more."""
+    for shorter in (name, name.rpartition("/")[2], name.rpartition(".py:")[2]):
+        if len(shorter) <= most:
+            break
+    return short(shorter, most)
+
+
 def amount(value: float) -> str:
     """Three significant digits, without an exponent for the sizes that costs have."""
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -14,9 +15,11 @@ from edgebasin.model.schema import AGGREGATE
 from edgebasin.networks.partial import PartialNetwork, Range, Ranges, draw
 from edgebasin.networks.read_options import Attribute, ReadOptions
 from edgebasin.parsing import limits
-from edgebasin.parsing.field_types import Field
+from edgebasin.parsing.field_types import Field, Struct
+from edgebasin.parsing.python_values import as_document
 from edgebasin.parsing.scalar_types import AMOUNT, POSITIVE, Integer, Number, NumberRange
 from edgebasin.scenario import schema
+from edgebasin.scenario.loading import log_notes, warn_of_deadlines
 from edgebasin.scenario.network_sources import find
 
 PAPER_CAPACITY = (30_000.0, 60_000.0)
@@ -92,6 +95,45 @@ PARAMETER_FIELDS = {
     "slack": Field(NumberRange(POSITIVE), "Each deadline, over the application's least delay."),
     **schema.READ_FIELDS,
 }
+_ARGUMENTS = Struct({key: each for key, each in PARAMETER_FIELDS.items() if key != "network"})
+
+
+def read_parameters(network: str | Path, values: Mapping[str, object]) -> Parameters:
+    """Check the values by the same rules as the keys of an experiment. Raises InputError."""
+    checked = _ARGUMENTS.parse(as_document(values))
+    return Parameters(str(network), **checked)
+
+
+def generate(network: str | Path = "random:100", *, seed: int = 0, **parameters: Any) -> Scenario:
+    """Draw a random scenario, by default with the parameters of Li et al., section 8.1.
+
+    Parameters
+    ----------
+    network : str or Path, default "random:100"
+        A generator such as "waxman:50", a TopoHub network such as "topozoo/Abilene", or a file.
+    seed : int, default 0
+        The same arguments and seed always give the same scenario.
+    **parameters
+        The options of `edgebasin generate`, which docs/scenarios.md describes: applications,
+        sources, rate, aggregate, chain, chains, functions, demand, throughput, degree, capacity,
+        busy, price, compute, balance, delay, link_capacity, ratio, function_delay, deadline, slack,
+        format, attributes and neighbours. A pair `(low, high)` is a range to draw from.
+
+    Raises
+    ------
+    EdgebasinError
+        If a parameter is unknown or out of range, or the network cannot be read.
+
+    Examples
+    --------
+    >>> scenario = generate("topozoo/Abilene", applications=3, sources=(2, 4), seed=1)
+    """
+    if not hasattr(seed, "__index__") or seed < 0:
+        raise EdgebasinError(f"the seed must be a whole number from 0 up, not {seed!r}")
+    scenario = generate_scenario(read_parameters(network, parameters), int(seed))
+    log_notes(scenario.notes)
+    warn_of_deadlines(scenario)
+    return scenario
 
 
 def generate_scenario(

@@ -10,6 +10,7 @@ from typing import Any
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Function, Network, Program, Recording, Scenario
 from edgebasin.model.schema import FUNCTIONS, PRICES
+from edgebasin.model.warnings import deadline_warnings
 from edgebasin.parsing.decoding import find_path, read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.field_types import Values, given
@@ -90,6 +91,11 @@ def log_notes(notes: Iterable[str]) -> None:
     """Show a reader's notes: on standard error in a command, and in the controller's log."""
     for note in notes:
         log.warning("%s", note)
+
+
+def warn_of_deadlines(scenario: Scenario) -> None:
+    """Say so if the deadlines have no link delays to act on."""
+    log_notes(deadline_warnings(scenario.network, scenario.applications))
 
 
 def scenario_from_json(

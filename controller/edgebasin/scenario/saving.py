@@ -8,7 +8,17 @@ from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_is_scenario
 from edgebasin.parsing.python_values import as_document
 from edgebasin.scenario.loading import scenario_from_json
-from edgebasin.scenario.writing import json_text, scenario_to_json, yaml_text
+from edgebasin.scenario.writing import Json, json_text, scenario_to_json, yaml_text
+
+
+def scenario_document(scenario: Scenario, refusal: str) -> Json:
+    """The scenario as a file has it. If that would not load, the error opens with `refusal`."""
+    try:
+        document: Json = as_document(scenario_to_json(scenario))
+        scenario_from_json(document, open_network=True)
+    except InputError as error:
+        raise InputError(error.problems, refusal) from None
+    return document
 
 
 def scenario_text(scenario: Scenario, format: Literal["yaml", "json"] = "yaml") -> str:
@@ -16,11 +26,7 @@ def scenario_text(scenario: Scenario, format: Literal["yaml", "json"] = "yaml") 
     check_is_scenario(scenario)
     if format not in ("yaml", "json"):
         raise EdgebasinError(f"a scenario is written as yaml or json, not {format!r}")
-    try:
-        document = as_document(scenario_to_json(scenario))
-        scenario_from_json(document, open_network=True)
-    except InputError as error:
-        raise InputError(error.problems, "the scenario cannot be saved") from None
+    document = scenario_document(scenario, "the scenario cannot be saved")
     return json_text(document) + "\n" if format == "json" else yaml_text(document)
 
 

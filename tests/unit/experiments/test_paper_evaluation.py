@@ -3,10 +3,10 @@ from collections import Counter
 
 import pytest
 
+from edgebasin.experiments.estimates import select
 from edgebasin.experiments.paper import Extent, run_paper, trials
 from edgebasin.experiments.paper_report import CLAIMS, measured
 from edgebasin.experiments.runner import ExecutionOptions
-from edgebasin.experiments.tables import select
 from edgebasin.planning.api import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
 
@@ -28,7 +28,7 @@ def test_ratios_use_the_papers_algorithm_and_whole_seeds_only():
         return labels | {"status": "ok", "cost": cost}
 
     rows = [row(0, 1000, 10), row(0, 2000, 14), row(0, 3000, 17), row(0, 3000, 1, "auto")]
-    assert measured(CLAIMS[-1], [*rows, row(1, 1000, 99)]) == (0.75, None)
+    assert measured(CLAIMS[-1], [*rows, row(1, 1000, 99)]) == (0.75, None, None)
 
 
 def test_a_small_evaluation_end_to_end(tmp_path):

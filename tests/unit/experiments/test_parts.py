@@ -4,29 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from scipy import stats
 
 from edgebasin.errors import EdgebasinError, InputError
-from edgebasin.experiments import cluster, statistics, tables
+from edgebasin.experiments import cluster, tables
 from edgebasin.experiments.arrivals import Arrivals, simulate
 from edgebasin.experiments.journal import Journal
 from edgebasin.experiments.spec import load_spec
 from edgebasin.model.cost import plan_cost
 from edgebasin.model.problem import Application, Function, Network, Node, Scenario
 from edgebasin.scenario.generating import Parameters, generate_scenario
-
-
-@pytest.mark.parametrize("count", [2, 3, 4, 5, 20, 201])
-def test_intervals_are_students(count):
-    values = [float(index**2 % 7) for index in range(count)]
-    value, margin = statistics.mean(values)
-    expected = stats.ttest_1samp(values, 0).confidence_interval(0.95)
-    assert (value - margin, value + margin) == pytest.approx(tuple(expected))
-
-
-def test_a_ratio_is_paired():
-    assert statistics.ratio([1, 10, 100], [2, 20, 200]) == (0.5, 0)
-    assert statistics.ratio([1], [4]) == (0.25, None)
 
 
 def test_arrivals_on_one_cloudlet_are_blocked_as_erlang_says():
@@ -75,6 +61,13 @@ def test_a_sweep_is_every_combination(spec):
         ("sweep: {rate: [1, 1e9]}", "sweep.rate: .* instances"),
         ("network: ring", "belongs under 'parameters'"),
         ("algorithms: [auto, Auto]", "twice"),
+        ("reference: thorough", "unknown algorithm 'thorough'"),
+        ("sweep: {algorithm.k: [1, 2]}", "no plug-in here has a parameter 'k'"),
+        ("figure: {labels: {atuo: Ours}}", "did you mean 'auto'"),
+        ("figure: {panels: [cost_ration]}", "did you mean 'cost_ratio'"),
+        ("figure: {width: 0.1}", "at least 2.5"),
+        ("labels: {auto: Ours}", "belongs under 'figure'"),
+        ("algorithms: ['auto,k=1']", "takes no parameters"),
         ("algorithms: [papr]", "unknown algorithm"),
         ("algorithms: ['none.py:f']", "cannot load"),
         ("seeds: 100000\nsweep: {chain: [1, 2, 3]}", "limit"),
@@ -96,6 +89,17 @@ def test_a_changed_network_file_or_plugin_makes_new_runs(spec, tmp_path):
     first = run("a,b", "f = print")
     assert first.key() == run("a,b", "f = print").key() == replace(first, timeout=9).key()
     assert len({first.key(), run("a,c", "f = print").key(), run("a,b", "f = len").key()}) == 3
+
+
+def test_a_changed_module_beside_a_plugin_makes_new_runs(spec, tmp_path):
+    def key(name, code):
+        (tmp_path / name).write_text(code)
+        return spec("algorithms: ['top.py:f']\nseeds: 1").trials[0].run.key()
+
+    (tmp_path / "middle.py").write_text("from deep import x")
+    first = key("top.py", "def f(scenario):\n    import middle")
+    assert key("unrelated.py", "x = 1") == first
+    assert len({first, key("deep.py", "x = 1"), key("deep.py", "x = 2")}) == 3
 
 
 def test_the_example_specs_load():

@@ -1,5 +1,6 @@
 """What ./run setup installs, and the hook that lets the stock ryu-manager start."""
 
+import os
 import subprocess
 import sys
 from importlib import metadata
@@ -55,3 +56,19 @@ def test_the_hook_loads_nothing_heavy_into_other_programs():
         "edgebasin",
         "edgebasin.compat",
     }
+
+
+def test_ryu_starts_with_every_lock_greened():
+    code = """if True:
+        import _thread, gc
+        from edgebasin.compat import repair_ryu
+        repair_ryu()
+        from ryu.cmd import manager
+        manager.hub.patch(thread=True)
+        print(sum(type(each) is _thread.RLock for each in gc.get_objects()))
+    """
+    # Eventlet keeps quiet if it sees this variable.
+    environment = {key: value for key, value in os.environ.items() if key != "PYTEST_CURRENT_TEST"}
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("0\n", "")

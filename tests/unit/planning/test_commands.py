@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 from edgebasin import EdgebasinError
 from edgebasin.cli import plan_progress
 from edgebasin.cli.main import app
-from edgebasin.cli.plan_text import describe_gap
 from edgebasin.planning import api
+from edgebasin.results.plan_text import describe_gap
 
 
 @pytest.fixture
@@ -114,7 +114,7 @@ def test_compare_shows_the_others_when_one_fails(samples):
 
 
 def test_the_first_compilation_and_slow_work_are_announced(run, monkeypatch):
-    monkeypatch.setattr(api, "kernels_compiled", lambda: False)
+    monkeypatch.setattr(api, "kernels_compiled", iter([False, True]).__next__)
     monkeypatch.setattr(plan_progress, "_QUIET_SECONDS", 0)
     result = run("plan", "--json")
     assert result.stderr.splitlines()[:2] == [api.COMPILING_NOTICE, "Admitting: 1 of 1"]

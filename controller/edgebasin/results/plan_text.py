@@ -1,22 +1,12 @@
 """Plans as text for a terminal. Plain strings, so that users' names stay as they wrote them."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Iterator
 
-from edgebasin.cli.numbers import precise
 from edgebasin.model.cost import Usage, link_utilisations, plan_usages, slice_usage, total_link_load
 from edgebasin.model.plans import Cost, Plan, Slice, Step, optimality_gap
 from edgebasin.model.problem import Application, Scenario
-from edgebasin.model.warnings import deadline_warnings
-
-log = logging.getLogger(__name__)
-
-
-def warn_of_deadlines(scenario: Scenario) -> None:
-    """Say on standard error if the deadlines have no link delays to act on."""
-    for warning in deadline_warnings(scenario.network, scenario.applications):
-        log.warning("%s", warning)
+from edgebasin.results.numbers import precise
 
 
 def describe_plan(scenario: Scenario, plan: Plan) -> str:
@@ -86,11 +76,10 @@ def describe_cost(cost: Cost) -> str:
 
 def describe_gap(cost: float, lower_bound: float) -> str:
     """How far a cost may be above the optimum."""
-    if cost <= lower_bound * (1 + 1e-9):
+    if not (gap := optimality_gap(cost, lower_bound)):
         return "0 (optimal)"
     if lower_bound <= 0:
         return "unbounded"
-    gap = optimality_gap(cost, lower_bound)
     return "under 0.001%" if gap < 1e-5 else f"{gap:.3%}"
 
 

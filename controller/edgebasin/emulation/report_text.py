@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from edgebasin.cli.columns import columns
-from edgebasin.cli.numbers import rounded
 from edgebasin.parsing.messages import counted
+from edgebasin.results.columns import columns
+from edgebasin.results.numbers import rounded
 
 Json = dict[str, Any]
 _LINK_TABLES_UP_TO = 12  # applications; beyond that, only for those with a problem
@@ -156,6 +156,12 @@ def describe_report(report: Json) -> str:
     lines = [""]
     for entry in applications:
         lines += _application(entry, len(applications) <= _LINK_TABLES_UP_TO or not entry["ok"])
+    return "\n".join([*lines, summarise_report(report)])
+
+
+def summarise_report(report: Json) -> str:
+    """The report's closing lines."""
+    applications, lines = report["applications"], []
     sent, delivered, violations = (
         sum(each[key] for each in applications) for key in ("sent", "delivered", "chain_violations")
     )

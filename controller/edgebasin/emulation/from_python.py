@@ -1,0 +1,181 @@
+"""`edgebasin.emulate`: an emulation in a new interpreter, so that the caller's stays as it is.
+
+The sandbox forks, which a notebook's threads would not survive, and Mininet changes how a process
+logs as soon as it is imported.
+"""
+
+import logging
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, Literal
+
+from edgebasin.cloudlet.spawning import die_with_parent
+from edgebasin.emulation.report_rows import Report
+from edgebasin.emulation.request import Request
+from edgebasin.errors import EdgebasinError
+from edgebasin.model.problem import Scenario
+from edgebasin.model.scenario_validation import check_scenario
+from edgebasin.parsing.field_types import Field, ListOf, Struct
+from edgebasin.parsing.limits import MAX_TEXT
+from edgebasin.parsing.python_values import as_document
+from edgebasin.parsing.scalar_types import AMOUNT, Choice, Integer, Text
+from edgebasin.planning.plugin_names import importable_name
+from edgebasin.scenario.loading import scenario_from_json
+from edgebasin.scenario.saving import scenario_document
+
+log = logging.getLogger(__name__)
+
+_TO_END = 5.0  # seconds for the sandbox to be taken down after an interruption
+_TEXT = Text("text", MAX_TEXT)
+_OPTIONS = Struct(
+    {
+        **dict.fromkeys(("duration", "scale"), Field(AMOUNT)),
+        **dict.fromkeys(("logs", "capture", "api"), Field(_TEXT)),
+        "faults": Field(ListOf(_TEXT, 1000)),
+        "size": Field(Integer(0, 10**9)),
+        "processes": Field(Choice("value", ("own", "shared"))),
+    }
+)
+
+
+def emulate(
+    scenario: Scenario,
+    algorithm: str | Callable[..., object] = "auto",
+    *,
+    duration: float | None = None,
+    faults: Iterable[str] = (),
+    scale: float | None = None,
+    size: int = 0,
+    logs: str | Path | None = None,
+    capture: str | Path | None = None,
+    client: str | None = None,
+    server: str | None = None,
+    processes: Literal["own", "shared"] | None = None,
+    api: str | int | None = None,
+    progress: Callable[[str], object] | None = None,
+) -> Report:
+    """Run a scenario on Mininet with a real controller, and report what the packets did.
+
+    It needs root. All of it happens in other processes and in private namespaces, which end with
+    the call, also if that is interrupted. The calling process is left as it was.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run.
+    algorithm : str or callable, default "auto"
+        As for `plan`. The controller imports it, so a function must be in a file of its own.
+    duration : float, optional
+        Seconds to send for: 5, or more if the rates are low.
+    faults : list of str
+        Such as "link-down:Denver,Seattle@2".
+    scale, size, logs, capture, client, server, processes, api
+        The options of `edgebasin emulate` with those names, which docs/emulation.md describes.
+    progress : callable, optional
+        Called with each line that the command would print on its way, such as by `print`.
+
+    Returns
+    -------
+    Report
+        A dict as `edgebasin emulate --json` prints it. Lost readings are no error: see `ok`.
+
+    Raises
+    ------
+    EdgebasinError
+        Without root or Mininet, or if the scenario or an option cannot be emulated.
+
+    Examples
+    --------
+    >>> report = emulate(scenario, duration=3)
+    >>> report.ok, pandas.DataFrame(report.rows())
+    """
+    check_scenario(scenario)
+    # The controller gets it as a file, so it must keep to a file's limits.
+    scenario = scenario_from_json(scenario_document(scenario, "the scenario cannot be emulated"))
+    stated = {
+        "duration": duration, "scale": scale, "size": size, "logs": logs, "capture": capture,
+        "processes": processes, "api": api, "faults": [faults] if type(faults) is str else faults,
+    }  # fmt: skip
+    options = _OPTIONS.parse(as_document(stated))
+    options |= {key: Path(options[key]) for key in ("logs", "capture") if key in options}
+    request = Request(importable_name(algorithm), client=client, server=server, **options)
+    if os.geteuid() != 0:
+        raise EdgebasinError(
+            f"Mininet needs root, and so does emulate(). Try: sudo {sys.executable} YOUR_SCRIPT,"
+            " or start the notebook's server with sudo. Planning and drawing need no root"
+        )
+    return Report(_in_a_child(scenario, request, progress))
+
+
+def _in_a_child(
+    scenario: Scenario, request: Request, progress: Callable[[str], object] | None
+) -> dict[str, Any]:
+    ours, theirs = socket.socketpair()
+    with theirs:
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+            stdin=subprocess.DEVNULL,
+            pass_fds=[theirs.fileno()],
+            process_group=0,  # Ctrl-C is the caller's, and is passed on below
+        )
+    report: dict[str, Any] = {}
+    listeners: dict[str, Callable[[Any], object]] = {
+        "say": progress or log.info,
+        "warn": log.warning,
+        "show": report.update,
+    }
+    try:
+        with Connection(ours.detach()) as connection:
+            with suppress(ConnectionError):  # if it has died, that shows below
+                connection.send((scenario, request))
+            while (message := _receive(connection))[0] in listeners:
+                listeners[message[0]](message[1])
+    except BaseException:
+        child.send_signal(signal.SIGINT)
+        raise
+    finally:
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(_TO_END)
+        child.kill()
+        child.wait()
+    if error := message[1]:
+        raise error
+    return report
+
+
+def _receive(connection: Connection) -> tuple[str, Any]:
+    try:
+        message: tuple[str, Any] = connection.recv()
+    except (EOFError, ConnectionError):
+        raise EdgebasinError("the emulation was killed") from None
+    return message
+
+
+def _serve(connection: Connection) -> None:
+    from edgebasin.emulation.launch import launch
+    from edgebasin.emulation.session import Output
+
+    def sender(kind: str) -> Callable[[object], None]:
+        return lambda content: connection.send((kind, content))
+
+    scenario, request = connection.recv()
+    try:
+        launch(scenario, "the scenario", request, Output(*map(sender, Output._fields)))
+    except (EdgebasinError, RuntimeError) as error:
+        connection.send(("end", error))
+    else:
+        connection.send(("end", None))
+
+
+if __name__ == "__main__":
+    die_with_parent()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # the caller may ignore it
+    with suppress(KeyboardInterrupt, EOFError, ConnectionError):
+        _serve(Connection(int(sys.argv[1])))

@@ -1,0 +1,68 @@
+"""What a panel of a chart can show, and what a user may set about a sweep's figures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from edgebasin.experiments.estimates import PAIRED
+from edgebasin.parsing.field_types import Field, ListOf, MapOf, Struct
+from edgebasin.parsing.scalar_types import NAME, Choice, Number
+from edgebasin.results.measures import MEASURES
+from edgebasin.scenario.schema import PATH
+
+PAGE_HEIGHT = 9.0  # inches of text on a page, less a caption
+PANELS = (*MEASURES, *(f"{each}_{kind}" for each in PAIRED for kind in ("ratio", "difference")))
+TITLES = {
+    "admitted": "Applications admitted",
+    "acceptance": "Acceptance ratio",
+    "cost": "Total cost",
+    "cost_compute": "Compute cost",
+    "cost_transfer": "Transfer cost",
+    "cost_balance": "Balance cost",
+    "cost_per_application": "Cost of an admitted application",
+    "lower_bound": "Lower bound",
+    "instances": "VNF instances",
+    "cpu_seconds": "Running time (CPU seconds)",
+    "seconds": "Running time (seconds)",
+    "admission_bound": "The most that can fit",
+    "delay_mean": "Mean delay (ms)",
+    "delay_max": "Worst delay (ms)",
+    "link_load_max": "Highest rate on a link",
+    "link_utilisation_max": "Load of the fullest link",
+    "gap": "Cost above the lower bound",
+    "admission_gap": "Admitted fewer than the bound",
+    "running": "Applications running",
+    "running_cost": "Cost of those running",
+}
+
+
+def split_panel(panel: str) -> tuple[str, str]:
+    """The measure, and "ratio" or "difference" if it is set against the reference."""
+    measure, _, kind = panel.rpartition("_")
+    return (measure, kind) if kind in ("ratio", "difference") else (panel, "")
+
+
+@dataclass(frozen=True)
+class FigureOptions:
+    """The `figure` of an experiment's file."""
+
+    title: str | None = None
+    width: float = 7.0
+    height: float | None = None
+    panels: tuple[str, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    def label(self, name: object, default: str | None = None) -> str:
+        """What the user calls an algorithm, a parameter, a value or a panel."""
+        return self.labels.get(str(name), str(name) if default is None else default)
+
+
+FIGURE = Struct(
+    {
+        "title": Field(NAME, "The heading."),
+        "width": Field(Number(2.5, 20), "Inches."),
+        "height": Field(Number(1.5, 20), "Inches."),
+        "panels": Field(ListOf(Choice("panel", PANELS), 12, 1), "What to draw."),
+        "labels": Field(MapOf(PATH, NAME, 2000), "Texts for names in the figures."),
+    },
+    FigureOptions,
+)

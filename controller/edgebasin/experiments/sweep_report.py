@@ -1,0 +1,113 @@
+"""A sweep's report: the means, and each algorithm against the reference."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from edgebasin.experiments import tables
+from edgebasin.experiments.estimates import SHARES, estimate, grouped, paired, select
+from edgebasin.experiments.runner import Row
+from edgebasin.experiments.spec import Spec
+from edgebasin.experiments.tables import shown
+from edgebasin.parsing.messages import counted
+
+_HEADINGS = {
+    "acceptance": "acceptance",
+    "admission_gap": "fewer than bound",
+    "cost": "cost",
+    "cost_per_application": "cost of each",
+    "gap": "above bound",
+    "delay_mean": "mean delay (ms)",
+    "link_utilisation_max": "fullest link",
+    "cpu_seconds": "CPU seconds",
+}
+_WITH_REJECTIONS = ("acceptance", "admission_gap", "cost_per_application")
+_COMPARED = {
+    "acceptance": ("Acceptance", ""),
+    "cost": ("Cost", " Only seeds on which both admit the same applications count."),
+    "cost_per_application": (
+        "Cost of each admitted application",
+        " An algorithm can lower this by rejecting the dear ones.",
+    ),
+}
+
+
+class Section(NamedTuple):
+    """A heading, a paragraph and a table whose first row holds its headings. All is plain text."""
+
+    title: str
+    text: str
+    table: Sequence[Sequence[object]]
+
+
+def _has_rejections(spec: Spec, rows: list[Row]) -> bool:
+    is_online = spec.trials[0].run.arrivals is not None
+    return is_online or any(row.get("acceptance") not in (1, None) for row in rows)
+
+
+def shown_measures(spec: Spec, rows: list[Row]) -> list[str]:
+    """Those that say something about these runs."""
+    has_rejections = _has_rejections(spec, rows)
+    return [
+        measure
+        for measure in _HEADINGS
+        if has_rejections or measure not in _WITH_REJECTIONS
+        if measure == "cpu_seconds"
+        or any(
+            row.get(measure) if "delay" in measure else row.get(measure) is not None for row in rows
+        )
+    ]
+
+
+def compared_measures(spec: Spec, rows: list[Row]) -> list[str]:
+    """Those on which the algorithms are set against the reference."""
+    if len(spec.algorithms) < 2:
+        return []
+    return list(_COMPARED) if _has_rejections(spec, rows) else ["cost"]
+
+
+def sections(spec: Spec, rows: list[Row]) -> Iterator[Section]:
+    """The means first, under the sweep's name."""
+    labels, measures = [*spec.swept, "algorithm"], shown_measures(spec, rows)
+    means = [
+        [*point, *(shown(estimate(group, key), key in (*SHARES, "gap")) for key in measures)]
+        for point, group in grouped(rows, labels).items()
+    ]
+    text = (
+        f"Means over {counted(len(spec.seeds), 'seed')}, with 95% confidence intervals.\n"
+        "Failed runs are left out, and cost covers the admitted applications only."
+    )
+    compared = compared_measures(spec, rows)
+    if compared:
+        text += "\nThese intervals can overlap although one algorithm always wins: see below."
+    yield Section(spec.name, text, [[*labels, *map(_HEADINGS.get, measures)], *means])
+    for measure in compared:
+        if lines := list(_paired_lines(spec, rows, measure)):
+            title, caveat = _COMPARED[measure]
+            text = (
+                "Each run is set against the reference's on the same scenario.\n"
+                "p is the chance of so uneven a split of wins and losses between equals."
+            ) * (measure == compared[0])
+            text = f"{text}\n{caveat.strip() * (len(compared) > 1)}".strip()
+            headings = [*labels, "difference", "ratio", "wins", "ties", "losses", "p"]
+            yield Section(f"{title} against {spec.reference}", text, [headings, *lines])
+    if failed := tables.failed_runs(rows):
+        yield Section("Failed runs", "", failed)
+
+
+def _paired_lines(spec: Spec, rows: list[Row], measure: str) -> Iterator[list[object]]:
+    for point, group in grouped(rows, spec.swept).items():
+        base = select(group, algorithm=spec.reference)
+        for name in (each for each in spec.algorithms if each != spec.reference):
+            if found := paired(select(group, algorithm=name), base, measure):
+                difference = shown(found.difference, measure in SHARES, signed=True)
+                outcomes = found.wins, found.ties, found.losses, f"{found.p_value:.2g}"
+                yield [*point, name, difference, shown(found.ratio, percent=True), *outcomes]
+
+
+def markdown(found: Sequence[Section]) -> str:
+    """The report without its pictures."""
+    blocks = []
+    for index, (title, text, (headings, *lines)) in enumerate(found):
+        heading = f"{'##' if index else '#'} {tables.escaped(title)}"
+        blocks += [heading, text, tables.markdown(headings, lines)]
+    return "\n\n".join(filter(None, blocks)) + "\n"
