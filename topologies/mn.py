@@ -26,7 +26,19 @@ import mininet.node
 import mininet.topo
 
 
-class CloudletHost(mininet.node.Host):
+class QuickShell(mininet.node.Node):
+    """A node whose shell starts in a tenth of the time."""
+
+    def startShell(self, mnopts: str = "-d") -> None:
+        """Without `mnexec -c`, which closes every possible descriptor. Python passes on none."""
+        super().startShell(mnopts)
+
+
+class Switch(QuickShell, mininet.node.OVSSwitch):
+    """An ordinary Open vSwitch bridge."""
+
+
+class CloudletHost(QuickShell, mininet.node.Host):
     """A host that runs an agent."""
 
     agent: "subprocess.Popen[bytes] | None" = None
@@ -34,6 +46,8 @@ class CloudletHost(mininet.node.Host):
 
     def config(self, **params: Any) -> Any:
         """Set up the interface, and start the agent."""
+        if params.get("mac") == self.MAC():  # setting it again takes three commands
+            del params["mac"]
         result = super().config(**params)
         # The userspace datapath would forward packets whose checksums were never filled in.
         self.cmd("ethtool -K", self.defaultIntf(), "tx off")
@@ -95,10 +109,10 @@ class ScenarioTopo(mininet.topo.Topo):
         self.blueprint = blueprint
         for switch in blueprint["switches"]:
             options = {"datapath": blueprint["datapath"], "protocols": "OpenFlow13"}
-            self.addSwitch(cls=mininet.node.OVSSwitch, **options, **switch)
+            self.addSwitch(cls=Switch, **options, **switch)
         for host in blueprint["hosts"]:
             self.addHost(cls=host_class, **host)
-            self.addLink(host["name"], host["switch"])
+            self.addLink(host["name"], host["switch"], addr1=host["mac"])
         for link in blueprint["links"]:
             shaped = {"cls": mininet.link.TCLink, **link["shaping"]} if link["shaping"] else {}
             if link["held"]:

@@ -6,8 +6,8 @@ from typing import Any
 
 from edgebasin import startup
 from edgebasin.control.openflow import framework
-from edgebasin.control.openflow.codec import flow_place, ofp
 from edgebasin.control.openflow.connection import Connection, describe_port
+from edgebasin.control.openflow.decoding import flow_place, ofp
 from edgebasin.control.steering.pipeline import Reason, Table
 from edgebasin.errors import EdgebasinError
 

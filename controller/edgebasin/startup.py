@@ -1,5 +1,6 @@
 """Starting the controller: whatever can be wrong is found and said before anything is served."""
 
+import gc
 import inspect
 import logging
 import os
@@ -71,6 +72,9 @@ def start(options: Any) -> Core:
         core.events.info("compiling the planner; this happens once, and first plans wait for it")
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: setattr(core.loop, "stopping", True))
+    # Rules are many small tuples without cycles; by default the collector keeps revisiting them.
+    gc.freeze()
+    gc.set_threshold(20_000)
     serve(core, listeners)
     threading.Thread(target=_run, args=(core,), daemon=True).start()
     return core

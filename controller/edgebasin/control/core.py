@@ -176,8 +176,7 @@ class Core:
 
     def on_connect(self, connection: "Connection", ports: dict[int, Port]) -> None:
         """A switch has connected, and described its ports."""
-        if self._connections.on_connect(connection, ports):
-            self.liveness.probe_now(connection.dpid)
+        self._connections.on_connect(connection, ports)
 
     def on_disconnect(self, connection: "Connection") -> None:
         """A connection has closed."""
@@ -225,6 +224,8 @@ class Core:
         """Do whatever is due. True if there is more to do at once."""
         now = self.clock()
         self._connections.tick(now)
+        for dpid in self.reconciler.take_newly_ready():  # until then, it would drop the answers
+            self.liveness.probe_now(dpid)
         self.liveness.tick(now)
         self._tracker.tick()
         self._multihoming.tick()

@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import Any
 
 import mininet.log
-from mininet.net import Mininet
 from mininet.node import RemoteController
 
 from edgebasin import compat
@@ -27,6 +26,7 @@ from edgebasin.control.discovery.liveness import SMALL_NETWORK
 from edgebasin.control.openflow import framework
 from edgebasin.emulation import machine, ovs
 from edgebasin.emulation.blueprint import AGENT_COMMAND, Naming, distinct_links, make_blueprint
+from edgebasin.emulation.cabling import build_network
 from edgebasin.emulation.fork_server import ForkServer
 from edgebasin.emulation.sandbox import SCRATCH
 from edgebasin.emulation.testbed import Testbed
@@ -155,9 +155,8 @@ class Lab:
     def _build_network(self) -> None:
         _Host.fork_server = ForkServer()
         mininet.log.setLogLevel("error")
-        Mininet.inited = True  # or it would raise limits of the whole machine, for good
         controller = _Controller("c0", ip="127.0.0.1", port=6653)
-        self.net = Mininet(MN_CUSTOM["ScenarioTopo"](self.blueprint, _Host), controller=controller)
+        self.net = build_network(MN_CUSTOM["ScenarioTopo"](self.blueprint, _Host), controller)
 
     def _start_agents(self) -> None:
         for host in self.net.hosts:

@@ -66,7 +66,7 @@ class Measurement:
     def refresh(self) -> bool:
         """Learn the slices' present shape. False if there is no controller to ask."""
         try:
-            self.details = [self._testbed.detail(detail["name"]) for detail in self.details]
+            self.details = self._testbed.details_of(detail["name"] for detail in self.details)
             self._health = self._testbed.client.get("/health")
             self._links = self._testbed.client.get("/topology")["links"]
         except Unreachable:

@@ -53,7 +53,9 @@ def start_database(folder: Path, logs: Path) -> None:
 
 def start_switch_daemon(logs: Path) -> None:
     """The second half. Once it runs, each new interface makes it look at them all again."""
-    start_daemon(["ovs-vswitchd", "--pidfile"], logs / "ovs.log")
+    # In user space it allocates and frees 32 packets for each port in each turn of its loop.
+    tuned = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=4096", **os.environ}
+    start_daemon(["ovs-vswitchd", "--pidfile"], logs / "ovs.log", env=tuned)
 
 
 def ofctl(command: str, switch: str, *arguments: str) -> str:

@@ -1,7 +1,8 @@
 """A running network as the measurements see it, whether we built it or the user did."""
 
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from edgebasin.api.client import Client, application_path
@@ -41,7 +42,12 @@ class Testbed:
 
     def details(self) -> list[Detail]:
         """The same for all the scenario's applications."""
-        return [self.detail(application.name) for application in self.scenario.applications]
+        return self.details_of([application.name for application in self.scenario.applications])
+
+    def details_of(self, names: Iterable[str]) -> list[Detail]:
+        """The same for these. Each answer waits for switches, so several are asked for at once."""
+        with ThreadPoolExecutor(8) as pool:
+            return list(pool.map(self.detail, names))
 
     def provision(self, say: Callable[[str], None] | None = None) -> list[Detail]:
         """Ask for the scenario's applications, and wait until each is served or cannot be."""

@@ -106,7 +106,7 @@ class Agents:
         self._unsendable: dict[tuple[int, int], StageStatus] = {}
         self._unsent: set[int] = set()
         self._unconfirmed: dict[int, int] = {}  # the round in which the orders were last sent
-        self._round = 0
+        self._round = self._version = 0
         self._statuses: dict[int, dict[int, StageStatus]] = {}
         self.changed_applications: set[str] = set()  # of whose stages there is news
 
@@ -133,7 +133,9 @@ class Agents:
 
     def flush(self) -> None:
         """Send their orders to the agents that do not hold the newest."""
-        for station in self._sessions.keys() - self._topology.stations.by_id.keys():
+        changed, self._version = self._version != self._topology.version, self._topology.version
+        stations = self._topology.stations.by_id
+        for station in self._sessions.keys() - stations.keys() if changed else ():
             nonce = self._sessions.pop(station).nonce  # its agent may have become a new station
             if self._stations.get(nonce) == station:
                 del self._stations[nonce]

@@ -32,14 +32,14 @@ class Connections:
         """Whether the connection is the one that speaks for its switch."""
         return self.switches.get(connection.dpid) is connection
 
-    def on_connect(self, connection: "Connection", ports: dict[int, Port]) -> bool:
-        """Take the switch in, unless another has its id. Returns whether it was taken."""
+    def on_connect(self, connection: "Connection", ports: dict[int, Port]) -> None:
+        """Take the switch in, unless another has its id."""
         topology, dpid = self._topology, connection.dpid
         if earlier := self.switches.get(dpid):
             known = {port.hardware_address for port in topology.switches[dpid].ports.values()}
             if known.isdisjoint(port.hardware_address for port in ports.values()):
                 self._waiting[connection] = earlier.heard
-                return False
+                return
             earlier.close()
         elif not self.switches and topology.is_another_network(dpid, ports):
             topology.clear()
@@ -48,7 +48,6 @@ class Connections:
         self.expected.discard(dpid)
         topology.connect_switch(dpid, ports)
         self._reconciler.connect(dpid, connection)
-        return True
 
     def on_disconnect(self, connection: "Connection") -> None:
         """A connection has closed."""

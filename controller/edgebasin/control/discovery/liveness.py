@@ -78,6 +78,7 @@ class Liveness:
         self._on_suspicion = on_suspicion
         self.shortest_round = ROUND * patience
         self.round = 0
+        self._length = self.shortest_round  # of this round, as far as is known
         self.overdue_agents: list[int] = []  # by station, as of the last round
         self._now = 0.0
         self._round_starts: dict[int, float] = {}
@@ -85,6 +86,7 @@ class Liveness:
         self._answered: set[int] = set()
         self._unanswered: set[int] = set()  # in the last round
         self._doubted: set[int] = set()  # to be asked in the next round, whoever's turn it is
+        self._searches: dict[int, int] = {}  # the last round in which to repeat `probe_now`
         self._crossings: dict[PortId, tuple[PortId, int]] = {}  # where probes came in, and when
         self._silences: dict[PortId, _Silence] = {}
         self._newest_probes: dict[PortId, int] = {}
@@ -112,11 +114,14 @@ class Liveness:
     def tick(self, now: float) -> None:
         """End the round and begin the next, if that is due."""
         self._now, age = now, now - self._round_starts.get(self.round, -math.inf)
-        if age < self.shortest_round:
+        if age < self._length:
             return
         majority = 2 * len(self._answered) >= len(self._asked)
         longest = self.shortest_round * _LONGEST_ROUND * self._slowness
-        if age >= longest or (majority and age >= self._lateness.seconds(now)):
+        if majority:
+            self._length = min(longest, self._lateness.seconds(now))
+        if age >= longest or (majority and age >= self._length):
+            self._length = self.shortest_round
             self._unanswered = self._asked.keys() - self._answered
             self._judge_switches()
             self._judge_links()
@@ -142,12 +147,19 @@ class Liveness:
             for at in filter(topology.is_link, ports):
                 self._silences.setdefault(at, _Silence())
             self._switches[dpid].send_frames(self._frames(ports), partial(self._answered.add, dpid))
+        self._searches = {dpid: last for dpid, last in self._searches.items() if last >= self.round}
+        for dpid in (self._searches.keys() & self._switches.keys()) - due:
+            self._search(dpid)
 
     def _frames(self, ports: Iterable[PortId]) -> list[tuple[int, bytes]]:
         return [(at.port, probe_frame(self._secret, Probe(*at, self.round))) for at in ports]
 
     def probe_now(self, dpid: int) -> None:
         """Look at the switch's ports that have no working link, without waiting for its turn."""
+        self._search(dpid)
+        self._searches[dpid] = self.round + MISSES
+
+    def _search(self, dpid: int) -> None:
         topology, host_ports = self._topology, self._topology.host_ports(dpid)
         ports = (
             at
@@ -155,7 +167,6 @@ class Liveness:
             if at not in host_ports and not topology.is_link(at)
         )
         self._switches[dpid].send_frames(self._frames(ports))
-        self._doubted.add(dpid)
 
     def _judge_switches(self) -> None:
         for dpid, heard in self._asked.items():

@@ -39,21 +39,25 @@ class View:
                 self.hops.setdefault((self.names[tail.dpid], self.names[head.dpid]), hop)
         self._find_hosts(topology)
 
-        present = [dpid for dpid in self.names if topology.switches[dpid].present]
-        leaves = [node for node in self.hosts if not self.is_switch(node)]
-        self.network = Network(
-            tuple(map(self.node, [*(self.names[dpid] for dpid in present), *leaves])),
-            (
-                *(self.link(a, b) for (a, b), hop in self.hops.items() if hop.tail < hop.head),
-                *(Link((leaf, self.names[self.dpids[leaf]]), 0.0) for leaf in leaves),
-            ),
-        )
+        self._present = present = [d for d in self.names if topology.switches[d].present]
+        self._leaves = leaves = [node for node in self.hosts if not self.is_switch(node)]
         self.component: dict[str, int] = {}  # the lowest datapath id that each node can reach
         self.spanning_ports: dict[int, list[int]] = {dpid: [] for dpid in present}
         for root in present:
             if self.names[root] not in self.component:
                 self._span(root)
         self.component |= {leaf: self.component[self.names[self.dpids[leaf]]] for leaf in leaves}
+
+    @cached_property
+    def network(self) -> Network:
+        """What the planner is given, with no load on it."""
+        return Network(
+            tuple(map(self.node, [*(self.names[dpid] for dpid in self._present), *self._leaves])),
+            (
+                *(self.link(a, b) for (a, b), hop in self.hops.items() if hop.tail < hop.head),
+                *(Link((leaf, self.names[self.dpids[leaf]]), 0.0) for leaf in self._leaves),
+            ),
+        )
 
     def _span(self, root: int) -> None:
         for dpid, last in self.tree(root).items():

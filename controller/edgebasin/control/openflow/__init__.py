@@ -2,5 +2,5 @@
 
 Rules are plain values (`rules`). Owners tell the `reconciler` which they want, and it sends each
 switch the difference over its `connection`. Only `framework` imports Ryu or OS-Ken, and only
-`codec` and `connection` see their messages.
+`encoding`, `decoding` and `connection` see their messages.
 """

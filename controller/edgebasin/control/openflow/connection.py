@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
-from edgebasin.control.openflow import codec
-from edgebasin.control.openflow.codec import ofp, parser
+from edgebasin.control.openflow import decoding, encoding
+from edgebasin.control.openflow.decoding import ofp, parser
 from edgebasin.control.openflow.ports import Port
 from edgebasin.control.openflow.reconciler import Change
 from edgebasin.control.openflow.rules import Rule
@@ -18,7 +18,7 @@ log = logging.getLogger("edgebasin")
 
 Post = Callable[[Callable[[], None]], None]
 _FRAG_NX_MATCH = 3  # Open vSwitch then lets flows match the ports in a first fragment
-_BATCH = 40  # messages between barriers, whose replies show that a busy switch is alive
+_BATCH = 200  # messages between barriers, whose replies show that a busy switch is alive
 
 
 def describe_port(port: Any) -> Port | None:
@@ -68,16 +68,20 @@ class Connection:
         """End the writer's thread."""
         self._work.put(None)
 
-    def _bytes(self, message: Any, reply: Callable[[list[Any]], None] | None = None) -> bytes:
-        message.xid = next(self._xids) % 2**32
+    def _expect(self, reply: Callable[[list[Any]], None] | None = None) -> int:
+        """A new transaction id, whose answer goes to `reply`."""
+        xid = next(self._xids) % 2**32
         if reply:
-            self._on_reply[message.xid] = reply
+            self._on_reply[xid] = reply
+        return xid
+
+    def _bytes(self, message: Any, reply: Callable[[list[Any]], None] | None = None) -> bytes:
+        message.xid = self._expect(reply)
         message.serialize()
         return bytes(message.buf)
 
     def _barrier(self, done: Callable[[], None] | None) -> bytes:
-        reply = (lambda _: done()) if done else None
-        return self._bytes(parser.OFPBarrierRequest(self.datapath), reply)
+        return encoding.BARRIER.pack(self._expect((lambda _: done()) if done else None))
 
     def on_reply(self, message: Any) -> None:
         """A barrier reply, or a part of a multipart reply."""
@@ -91,9 +95,9 @@ class Connection:
         """Pass the refusal to whoever sent the message."""
         self.heard += 1
         if error.xid in self._on_error:
-            self._on_error[error.xid](codec.describe_error(error))
+            self._on_error[error.xid](decoding.describe_error(error))
             return
-        log.warning("switch %d reports %s", self.dpid, codec.describe_error(error))
+        log.warning("switch %d reports %s", self.dpid, decoding.describe_error(error))
         if error.xid in self._on_reply:
             self._on_reply.pop(error.xid)([])
 
@@ -104,18 +108,7 @@ class Connection:
         outgoing = list(frames)
 
         def write() -> None:
-            messages = [
-                self._bytes(
-                    parser.OFPPacketOut(
-                        self.datapath,
-                        ofp.OFP_NO_BUFFER,
-                        ofp.OFPP_CONTROLLER,
-                        [parser.OFPActionOutput(port)],
-                        frame,
-                    )
-                )
-                for port, frame in outgoing
-            ]
+            messages = [encoding.packet_out(*each).pack(self._expect()) for each in outgoing]
             if done:
                 messages.append(self._barrier(partial(self._post, done)))
             self.datapath.send(b"".join(messages))
@@ -138,10 +131,9 @@ class Connection:
         def write(changes: Sequence[Change], last: bool) -> None:
             encoded = []
             for change in changes:
-                message = codec.encode(self.datapath, change)
-                encoded.append(self._bytes(message))
-                self._on_error[message.xid] = partial(refusals.__setitem__, change)
-                xids.append(message.xid)
+                xids.append(xid := self._expect())
+                encoded.append(encoding.modification(change).pack(xid))
+                self._on_error[xid] = partial(refusals.__setitem__, change)
             self.datapath.send(b"".join(encoded) + self._barrier(finish if last else None))
 
         batches = [phase[i : i + _BATCH] for phase in phases for i in range(0, len(phase), _BATCH)]
@@ -167,7 +159,7 @@ class Connection:
             parser.OFPGroupDescStatsRequest(self.datapath),
             parser.OFPMeterConfigStatsRequest(self.datapath),
         ]
-        self._ask(requests, lambda entries: done(list(map(codec.decode, entries))))
+        self._ask(requests, lambda entries: done(list(map(decoding.decode, entries))))
 
     def read_flow_counts(
         self, cookie: int, mask: int, done: Callable[[list[tuple[int, int]]], None]

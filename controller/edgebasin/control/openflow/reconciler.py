@@ -84,6 +84,8 @@ class Reconciler:
         self._needed: dict[Hashable, dict[int, int]] = {}  # the versions that include its rules
         self._pending: set[int] = set()
         self._next_audit = 0.0
+        self._refusing: set[int] = set()  # the switches that may have refused something
+        self._newly_ready: list[int] = []
         self.refusals_version = 0  # goes up whenever a refusal comes or goes
 
     def _ledger(self, dpid: int) -> _Ledger:
@@ -132,7 +134,7 @@ class Reconciler:
 
     def refusal(self, owner: Hashable) -> str | None:
         """Why a switch has refused one of the owner's rules, if any has."""
-        for dpid in self._needed.get(owner, ()):
+        for dpid in self._refusing.intersection(self._needed.get(owner, ())):
             ledger = self._ledgers[dpid]
             for key, why in ledger.refused.items():
                 if owner in ledger.claims.get(key, ()):
@@ -164,6 +166,11 @@ class Reconciler:
         ledger.must_read = ledger.first_reading = True
         ledger.confirmed_version = -1
         self._pending.add(dpid)
+
+    def take_newly_ready(self) -> list[int]:
+        """The switches that have confirmed their rules for the first time since they connected."""
+        ready, self._newly_ready = self._newly_ready, []
+        return [dpid for dpid in ready if self._ledgers[dpid].connection]
 
     def on_flow_removed(self, dpid: int, key: Key) -> None:
         """A switch has said that a flow is gone. Look again if we did not remove it."""
@@ -261,6 +268,8 @@ class Reconciler:
                 self._note_refusal(dpid, ledger, change, why)
             if ledger.refused != refused_before:
                 self.refusals_version += 1
+            if ledger.confirmed_version < 0:
+                self._newly_ready.append(dpid)
             ledger.confirmed_version, ledger.busy = version, False
             if ledger.must_read or ledger.wanted_version != version:
                 self._pending.add(dpid)
@@ -281,3 +290,4 @@ class Reconciler:
             ledger.held[key] = change.rule
         elif ledger.wanted(key) == change.rule:
             ledger.refused[key] = why
+            self._refusing.add(dpid)

@@ -2,6 +2,7 @@
 
 import logging
 import queue
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -11,7 +12,7 @@ log = logging.getLogger("edgebasin")
 
 _T = TypeVar("_T")
 _TICK = 0.05  # seconds
-_TASKS_A_TURN = 300
+_TASKS_A_TURN = 1000
 _ANSWER_TIMEOUT = 900.0
 
 
@@ -59,19 +60,25 @@ class Loop:
 
     def run(self, turn: Callable[[], bool]) -> None:
         """Alternate between the inbox and `turn`, which returns True while it has more to do."""
-        more = False
+        more, took = False, 0.0
         while not self.stopping:
             try:
-                self._run_tasks(0.001 if more else _TICK)
+                # A costly turn costs the same for many events as for one, so let them gather.
+                self._run_tasks(0.001 if more else _TICK, 0.0 if more else min(_TICK, 2 * took))
+                began = time.monotonic()
                 more = turn()
+                took = time.monotonic() - began
             except Exception:
                 more = False
                 log.exception("internal error; the controller carries on")
 
-    def _run_tasks(self, wait: float) -> None:
+    def _run_tasks(self, wait: float, linger: float) -> None:
+        """Wait that long for a first task, and until `linger` seconds from now for further ones."""
+        until = time.monotonic() + linger
         try:
             self._inbox.get(timeout=wait)()
             for _ in range(_TASKS_A_TURN):
-                self._inbox.get_nowait()()
+                left = until - time.monotonic()
+                self._inbox.get(block=left > 0.001, timeout=left)()
         except queue.Empty:
             pass

@@ -96,21 +96,18 @@ class Forwarding:
     def refresh(self, view: View) -> None:
         """Follow a change of the network."""
         topology, want = self._topology, self._reconciler.want
-        while topology.changed_switches:
-            dpid = topology.changed_switches.pop()
+        changed, topology.changed_switches = topology.changed_switches, set()
+        for dpid in changed:
             rules = switch_rules(topology, dpid, self._service) if dpid in view.names else ()
             want(("switch", dpid), [(dpid, rule) for rule in rules])
-        before = self.flood_ports
-        self.flood_ports = {
-            dpid: FloodPorts.of(dpid, topology, view)
-            if dpid in view.spanning_ports
-            else before[dpid]
-            for dpid in view.names
-            if dpid in view.spanning_ports or dpid in before
-        }
-        for dpid in before.keys() | self.flood_ports.keys():
-            if (ports := self.flood_ports.get(dpid)) != before.get(dpid):
-                want(("flood", dpid), [(dpid, flow) for flow in (ports.rules() if ports else ())])
+        for dpid in self.flood_ports.keys() - view.names.keys():
+            del self.flood_ports[dpid]
+            want(("flood", dpid), ())
+        for dpid, tree in view.spanning_ports.items():
+            before = self.flood_ports.get(dpid)
+            if dpid in changed or not before or before.tree != tuple(sorted(tree)):
+                self.flood_ports[dpid] = ports = FloodPorts.of(dpid, topology, view)
+                want(("flood", dpid), [(dpid, flow) for flow in ports.rules()])
         want(
             "routers",
             [
