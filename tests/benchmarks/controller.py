@@ -276,7 +276,7 @@ def thousand(switches=100):
 
     started = time.monotonic()
     fault(lab, f"link-down:{','.join(ends)}")
-    wait_for(lambda: not load(), "the slices to leave the link", 120, 0.25)
+    wait_for(lambda: not load(), "the slices to leave the link", 120, 0.5)
     seconds = time.monotonic() - started
     print(f"{crossings} crossings of a cut link moved in {seconds:.1f} s (target 10)")
 

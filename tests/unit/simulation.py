@@ -107,16 +107,16 @@ class Agent:
 
     def __init__(self, host, key, **description):
         """`key` is the host's name or a switch's datapath id."""
-        self.host, self.orders, self.hints, self.holding = host, Orders(), [], ""
+        self.host, self.orders, self.hints = host, Orders(), []
         self.description = {"inline_programs": ["nftables", "placeholder"]} | description
         is_named = isinstance(key, str)
         self.channel = ControlChannel(
             *((host_key(KEY, key), key) if is_named else (agent_key(KEY, key),))
         )
 
-    def report(self):
-        stages = {port: {"pids": [port]} for port in self.orders.by_port}
-        held = {"holding": self.holding, "lacking": self.orders.lacking, "stages": stages}
+    def report(self, about=None):
+        ports = (port for port in self.orders.by_port if about is None or port in about)
+        held = self.orders.report({port: {"pids": [port]} for port in ports}, about)
         # A reply to this packet is one from the host to the controller.
         back = frames.Packet(frames.SERVICE_MAC, SERVICE, self.host.ip, 17, False, AGENT_PORT, 9)
         for datagram in self.channel.report(self.description | held):
@@ -126,10 +126,8 @@ class Agent:
         if hint := read_hint(datagram):
             self.hints.append(hint)
         elif (message := self.channel.receive(datagram)) or hint == "":
-            if orders := (message or {}).get("orders"):
-                self.orders.receive(orders.pop("stages"))
-                self.holding = self.orders.digest(orders)
-            self.report()
+            orders = (message or {}).get("orders")
+            self.report(self.orders.receive(orders) if orders else None)
 
 
 class Workers:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from edgebasin.api import responses
 from edgebasin.cloudlet.addresses import loop_address
 from edgebasin.control.core import Core
-from edgebasin.control.discovery.agents import StageStatus
+from edgebasin.control.discovery.order_book import StageStatus
 from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from edgebasin.api import responses
-from edgebasin.control.discovery.agents import StageStatus
 from edgebasin.control.discovery.checksums import unfilled_checksums
+from edgebasin.control.discovery.order_book import StageStatus
 from edgebasin.control.openflow.rules import Flow
 from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment

@@ -68,7 +68,8 @@ class Agent:
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)
         self._interval = _FIRST_INTERVAL
         self._orders = Orders()
-        self._holding = ""
+        self._owes_answer = self._is_challenged = False
+        self._awaited: set[int] = set()  # the ports of the orders that it has yet to answer for
         self._quiet_until = 0.0
         self._problem = ""
         self._started = self._reported = self._next_report = time.monotonic()
@@ -82,54 +83,67 @@ class Agent:
         watched: list[socket.socket | int] = [self._socket, signals, *filter(None, [end])]
         try:
             while True:
-                wait = min(self._next_report, self._supervisor.next_start()) - time.monotonic()
+                report = max(self._quiet_until, 0.0 if self._owes_answer else self._next_report)
+                wait = min(report, self._supervisor.next_start()) - time.monotonic()
                 ready = select.select(watched, [], [], max(0.0, wait))[0]
                 if end in ready:
                     return
                 if signals in ready:
                     signals.recv(4096)
-                news = self._socket in ready and self._listen()
-                now = time.monotonic()
-                if self._supervisor.tend(now) or news:
-                    self._next_report = now
-                self._next_report = max(self._next_report, self._quiet_until)
-                if now >= self._next_report:
-                    self._report(now)
-                    self._supervisor.trim_logs(now)
-                    self._reported, self._next_report = now, now + self._interval
+                if self._socket in ready:
+                    self._listen()
+                self._work(time.monotonic())
         finally:
             self._supervisor.apply({}, time.monotonic())
             if self._setup:
                 self._setup.undo()
+
+    def _work(self, now: float) -> None:
+        crashed, started = self._supervisor.reap(now), self._supervisor.tend(now)
+        if crashed or (started and not self._awaited):
+            self._next_report = now
+        self._owes_answer |= started
+        if now < self._quiet_until:
+            return
+        if now >= self._next_report:
+            statuses = self._supervisor.status(now)
+            about = None if self._is_challenged else self._orders.worth_telling(statuses)
+            self._report(now, statuses, None if about is None else about | self._awaited)
+            self._is_challenged = False
+            self._supervisor.trim_logs(now)
+            self._reported, self._next_report = now, now + self._interval
+        elif self._owes_answer:
+            self._report(now, self._supervisor.status(now, self._awaited), self._awaited)
 
     def _complain(self, problem: str) -> None:
         if problem != self._problem:
             self._problem = problem
             log.warning("%s%s", PROBLEM, problem)
 
-    def _listen(self) -> bool:
-        """Take one datagram. True if the controller is owed an answer."""
+    def _listen(self) -> None:
+        """Take one datagram."""
         try:
             datagram, sender = self._socket.recvfrom(65535)
         except OSError:
-            return False
+            return
         if (hint := read_hint(datagram)) is not None and sender == self._controller:
             if hint:
                 self._complain(f"the controller refuses this agent: {hint}")
             else:
                 self._next_report = min(self._next_report, self._reported + _PROMPT_GAP)
-        match message := self._channel.receive(datagram):
-            case {"orders": {"stages": dict(stages), "interval": float(interval)} as orders}:
-                if self._problem or not self._holding:
+        match self._channel.receive(datagram):
+            case {"orders": {"interval": float(interval)} as orders}:
+                if self._problem or not self._orders.settings:
                     log.info(ACCEPTED)
-                self._orders.receive(stages)
-                settings = {key: value for key, value in orders.items() if key != "stages"}
-                self._holding = self._orders.digest(settings)
+                if (ports := self._orders.receive(orders)) is None:
+                    self._next_report = 0.0
+                self._awaited, self._owes_answer = self._awaited | (ports or set()), True
                 self._interval, self._problem = interval, ""
                 self._supervisor.apply(self._orders.by_port, time.monotonic())
                 if orders.get("fill_checksums"):
                     self._fill_checksums()
-        return message is not None
+            case {}:  # from a controller that may know nothing of this cloudlet
+                self._is_challenged, self._next_report = True, 0.0
 
     def _fill_checksums(self) -> None:
         try:
@@ -154,26 +168,27 @@ class Agent:
             "other_macs": [each.mac for each in present if each not in own][:64],
         }
 
-    def _compose_report(self, now: float) -> list[bytes]:
+    def _compose_report(self, statuses: dict[int, Message], about: set[int] | None) -> list[bytes]:
         """Without the details that are only shown to users, if it would be too long with them."""
-        held = {"holding": self._holding, "lacking": self._orders.lacking}
-        report, stages = (
-            self._description | self._describe_host() | held,
-            self._supervisor.status(now),
-        )
+        host = self._description | self._describe_host()
         with contextlib.suppress(TooLong):
-            if len(whole := self._channel.report(report | {"stages": stages})) <= _LONGEST_REPORT:
+            whole = self._channel.report(host | self._orders.report(statuses, about))
+            if len(whole) <= _LONGEST_REPORT:
                 return whole
         brief = {
             port: {key: value for key, value in status.items() if key not in _DETAILS}
-            for port, status in stages.items()
+            for port, status in statuses.items()
         }
-        return self._channel.report(report | {"stages": brief})
+        return self._channel.report(host | self._orders.report(brief, about))
 
-    def _report(self, now: float) -> None:
+    def _report(self, now: float, statuses: dict[int, Message], about: set[int] | None) -> None:
+        statuses = {port: each for port, each in statuses.items() if about is None or port in about}
+        self._orders.note_told(statuses)
+        starting = (port for port, each in statuses.items() if each.get("pids") == [])
+        self._awaited, self._owes_answer = self._awaited.intersection(starting), False
         problem = "no controller answers. Is this host's switch connected to one?"
         try:
-            datagrams = self._compose_report(now)
+            datagrams = self._compose_report(statuses, about)
             paid_from = max(self._quiet_until, now - _BURST / _DATAGRAMS_A_SECOND)
             self._quiet_until = paid_from + len(datagrams) / _DATAGRAMS_A_SECOND
             for datagram in datagrams:
@@ -184,7 +199,7 @@ class Agent:
             )
             if not self._setup:
                 problem += ". On another subnet, pass --manage-interface or --service-address"
-        if not (self._holding or self._problem) and now > self._started + _SILENCE:
+        if not (self._orders.settings or self._problem) and now > self._started + _SILENCE:
             self._complain(problem)
 
 

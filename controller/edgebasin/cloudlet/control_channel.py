@@ -1,7 +1,7 @@
 """The agent's side of its conversation with the controller.
 
-The agent reports what it runs; the controller answers with all that it should run whenever the
-two differ. A lost datagram therefore costs one interval and nothing else. Each side puts a fresh
+The agent reports what it runs; the controller answers with the orders that differ from that.
+A lost datagram therefore costs one interval and nothing else. Each side puts a fresh
 value of its own into the other's messages, so a recording is of no use later or elsewhere.
 """
 
@@ -28,7 +28,7 @@ class ControlChannel:
         """The datagrams that carry `status` to the controller."""
         self._sent += 1
         header = {"nonce": self._nonce, "challenge": self._challenge, "sequence": self._sent}
-        datagrams = sign(self._key, b"up", header | status)
+        datagrams = sign(self._key, b"up", header | {"answers": self._received} | status)
         return [with_name(self._host, each) for each in datagrams] if self._host else datagrams
 
     def receive(self, datagram: bytes) -> Message | None:

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 import signal
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from edgebasin.cloudlet.datagram_stage import DatagramStage, is_built_in
@@ -65,19 +65,21 @@ class Supervisor:
         for stage in self._stages.values():
             stage.follow(uplink)
 
-    def tend(self, now: float) -> bool:
-        """Reap, restart and kill what is due. True if the controller should hear of it."""
-        changed = False
+    def reap(self, now: float) -> bool:
+        """Note the processes that have ended. True if one of them should not have."""
+        crashed = False
         with contextlib.suppress(ChildProcessError):
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-                changed = True
+                crashed |= ended[0] not in self._ending
                 self._on_exit(*ended, now)
+        return crashed
+
+    def tend(self, now: float) -> bool:
+        """Start and kill what is due. True if something was started."""
         for pid, deadline in self._ending.items():
             if now >= deadline:
                 signal_group(pid, signal.SIGKILL)
-        for stage in self._all:
-            changed |= stage.start_due(now)
-        return changed
+        return sum(stage.start_due(now) for stage in self._all) > 0
 
     def _on_exit(self, pid: int, wait_status: int, now: float) -> None:
         if self._ending.pop(pid, None) is not None:
@@ -91,10 +93,15 @@ class Supervisor:
         starts = (stage.next_start() for stage in self._all)
         return min((start for start in starts if start is not None), default=float("inf"))
 
-    def status(self, now: float) -> dict[int, dict[str, Any]]:
-        """Each stage's report, or why it could not be set up."""
-        running = {port: stage.status(now) for port, stage in self._stages.items()}
-        return running | {port: {"error": error} for port, error in self._errors.items()}
+    def status(self, now: float, ports: Collection[int] | None = None) -> dict[int, dict[str, Any]]:
+        """The report of each of these stages, or of all; or why one could not be set up."""
+        known = self._stages.keys() | self._errors.keys()
+        return {
+            port: self._stages[port].status(now)
+            if port in self._stages
+            else {"error": self._errors[port]}
+            for port in (known if ports is None else known.intersection(ports))
+        }
 
     def trim_logs(self, now: float) -> None:
         """Keep the programs' logs within their limit."""

@@ -10,12 +10,20 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, ValidationError
 
 from edgebasin.cloudlet import signed_messages
-from edgebasin.cloudlet.orders import Orders, options_problem
-from edgebasin.cloudlet.signed_messages import BadSignature, Message, Verifier, sign
+from edgebasin.cloudlet.orders import options_problem
+from edgebasin.cloudlet.signed_messages import (
+    BadSignature,
+    Message,
+    TooLong,
+    Verifier,
+    digest,
+    sign,
+)
 from edgebasin.control.discovery import cloudlets, frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
 from edgebasin.control.discovery.frames import Packet, reply_frame
 from edgebasin.control.discovery.liveness import MISSES, FrameSender, Liveness
+from edgebasin.control.discovery.order_book import OrderBook, StageStatus, Text
 from edgebasin.control.discovery.stations import Cloudlet, Station
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.openflow.ports import PortId
@@ -24,41 +32,27 @@ from edgebasin.control.runtime.events import Events
 
 _Megahertz = Annotated[float, Field(ge=0, lt=1e15)]
 _Name = Annotated[str, Field(min_length=1, max_length=256, pattern=r"^[^\p{Cc}]*$")]
-_Text = Annotated[str, Field(max_length=4096)]
 _CALLERS_KEPT = 4096
 
 _KeyId = int | str  # a switch's datapath id, or a host's name
 
 
-class StageStatus(BaseModel):
-    """What an agent says of one stage."""
-
-    pids: list[int] = []
-    handled: list[int] | None = None  # datagrams or frames, for each instance
-    starting: bool = False  # an inline instance is still setting up its interfaces
-    shared: bool = False  # its one process runs the cloudlet's other built-in programs too
-    restarts: int = 0
-    last_crash: _Text = ""
-    failing: bool = False  # it crashes again and again
-    backlog: bool = False
-    log: _Text = ""
-    error: _Text = ""  # why it could not be started
-
-
 class _Report(BaseModel):
     nonce: _Name
-    challenge: _Text
+    challenge: Text
     sequence: int
+    answers: int | None = None  # the last of our messages that it has had
     name: _Name | None = None
     capacity: _Megahertz | None = None
     used: _Megahertz = 0.0
     programs: tuple[_Name, ...] = ()
     inline_programs: tuple[_Name, ...] = ()
-    inline_obstacle: _Text = ""
+    inline_obstacle: Text = ""
     addresses: tuple[IPv4Address, ...] = ()
     other_macs: Annotated[tuple[_Name, ...], Field(max_length=64)] = ()
-    holding: _Text = ""
-    lacking: list[int] = []
+    settings: Message | None = None  # None from an agent of release 0.1, which says `holding`
+    holding: Text = ""
+    about: list[int] | None = None  # the ports that it covers, if not all
     stages: dict[int, StageStatus] = {}
 
 
@@ -73,6 +67,7 @@ class _Session:
     challenge: str = field(default_factory=lambda: os.urandom(12).hex())
     received: int = 0
     sent: int = 0
+    takes_changes: bool = True  # or else, being of release 0.1, only all its orders at once
     displaced: str = ""  # the nonce of the agent that ran on this host before
 
     def continues(self, at: PortId, packet: Packet, nonce: str) -> bool:
@@ -102,34 +97,30 @@ class Agents:
         self._candidates: dict[tuple[PortId, str], _Session] = {}  # challenged, not yet proved
         self._sessions: dict[int, _Session] = {}
         self._stations: dict[str, int] = {}  # by the nonce of each session
-        self._orders: defaultdict[int, Orders] = defaultdict(Orders)
+        self._books: defaultdict[int, OrderBook] = defaultdict(OrderBook)
         self._unsendable: dict[tuple[int, int], StageStatus] = {}
         self._unsent: set[int] = set()
         self._unconfirmed: dict[int, int] = {}  # the round in which the orders were last sent
         self._round = self._version = 0
-        self._statuses: dict[int, dict[int, StageStatus]] = {}
         self.changed_applications: set[str] = set()  # of whose stages there is news
 
     def order(self, station: int, port: int, stage: Message | None) -> None:
         """Have the cloudlet run `stage` on `port`, or nothing."""
-        orders = self._orders[station]
         self._unsendable.pop((station, port), None)
-        if orders.by_port.get(port) == stage:
-            return
-        self._statuses.get(station, {}).pop(port, None)
         if stage and (problem := options_problem(stage["options"])):  # as an old database may have
             self._unsendable[station, port] = StageStatus(error=f"its options {problem}")
-        else:
-            orders.set(port, stage)
+            stage = None
+        if self._books[station].orders.get(port) != stage:
+            self._books[station].set(port, stage)
             self._unsent.add(station)
 
     def ordered_ports(self, station: int) -> Mapping[int, Message]:
         """The cloudlet's orders, by UDP port."""
-        return self._orders[station].by_port
+        return self._books[station].orders
 
     def status(self, station: int, port: int) -> StageStatus | None:
         """What the agent said of the stage after it had the order."""
-        return self._statuses.get(station, {}).get(port) or self._unsendable.get((station, port))
+        return self._books[station].statuses.get(port) or self._unsendable.get((station, port))
 
     def flush(self) -> None:
         """Send their orders to the agents that do not hold the newest."""
@@ -146,11 +137,25 @@ class Agents:
                 if late.get(station, 0) < self._round - 1:
                     self._hint(self._sessions[station].at, self._sessions[station].request, "")
             self._unconfirmed = {k: sent for k, sent in late.items() if self._round < sent + MISSES}
-        for station in self._unsent & self._sessions.keys():
-            orders = {"stages": self._orders[station].message(), **self._settings(station)}
-            self._send(self._sessions[station], {"orders": orders})
+        # One message at a time, so that the more there is to say, the more each one carries.
+        for station in self._unsent - self._unconfirmed.keys():
+            self._unsent.remove(station)
+            if session := self._sessions.get(station):
+                self._send_orders(station, session)
+
+    def _send_orders(self, station: int, session: _Session) -> None:
+        if session.takes_changes:
+            orders = {"changes": self._books[station].changes(), **self._settings(station)}
+        else:
+            orders = self._all_orders(station)
+        try:
+            self._send(session, {"orders": orders})
             self._unconfirmed[station] = self._round
-        self._unsent.clear()
+        except TooLong:
+            place = self._topology.place(session.at)
+            self._alarms.report(
+                ("agent", session.at), f"the agent on {place} is too old for so many orders"
+            )
 
     def prompt(self, at: PortId, mac: str, ip: str) -> None:
         """A cloudlet's address has turned up somewhere new. If its agent is there, hurry it."""
@@ -168,8 +173,9 @@ class Agents:
             {"fill_checksums": True} if unfilled else {}
         )
 
-    def _digest(self, station: int) -> str:
-        return self._orders[station].digest(self._settings(station))
+    def _all_orders(self, station: int) -> Message:
+        stages = {str(port): order for port, order in self._books[station].orders.items()}
+        return {"stages": stages, **self._settings(station)}
 
     def _transmit(self, at: PortId, request: Packet, datagrams: list[bytes]) -> None:
         if switch := self._switches.get(at.dpid):
@@ -252,18 +258,20 @@ class Agents:
         except cloudlets.Refusal as refusal:
             self._refuse(at, packet, str(refusal))
             return
+        self._liveness.on_agent_report(station.id)
+        session.takes_changes = report.settings is not None
+        settings, is_current = self._settings(station.id), self._take_statuses(station, report)
         if (filled := packet.checksum_filled) is not None:
             # An agent that holds the order to fill them, and still does not, needs the user.
-            if filled or (
-                station.fills_checksums is False and report.holding == self._digest(station.id)
-            ):
+            if filled or (station.fills_checksums is False and is_current):
                 warn_of_checksums(self._alarms, self._topology, station, filled)
             self._topology.stations.update(station, fills_checksums=filled)
-        self._liveness.on_agent_report(station.id)
-        self._orders[station.id].lacking = report.lacking
-        if report.holding == self._digest(station.id):
+            is_current &= self._settings(station.id) == settings
+        is_overdue = self._unconfirmed.get(station.id, 0) < self._round - 1
+        if is_overdue or report.answers in (None, session.sent):
             self._unconfirmed.pop(station.id, None)
-            self._take_statuses(station, report.stages)
+        if is_current and not self._books[station.id].differing:
+            self._unsent.discard(station.id)
         else:
             self._unsent.add(station.id)
 
@@ -296,15 +304,19 @@ class Agents:
                 )
             self._sessions[station.id], self._stations[session.nonce] = session, station.id
             self._candidates.pop((session.at, packet.source_mac), None)
+            self._unconfirmed.pop(station.id, None)
             self._alarms.clear(("agent", session.at))
         return station
 
-    def _take_statuses(self, station: Station, statuses: dict[int, StageStatus]) -> None:
-        before, self._statuses[station.id] = self._statuses.get(station.id, {}), statuses
-        for port, order in self.ordered_ports(station.id).items():
-            old, new = before.get(port), statuses.get(port)
-            if not new:
-                continue
+    def _take_statuses(self, station: Station, report: _Report) -> bool:
+        """Returns whether the agent has the present settings."""
+        book, is_current = self._books[station.id], report.settings == self._settings(station.id)
+        if report.settings is None:
+            if not (is_current := report.holding == digest(self._all_orders(station.id))):
+                return False
+            for port, status in report.stages.items():
+                status.order = book.digests.get(port, "")
+        for order, old, new in book.hear(report.stages, report.about):
             if old and new.restarts > old.restarts:
                 self._events.warning(
                     f"{order['function']} of {order['application']} on "
@@ -312,8 +324,9 @@ class Agents:
                     "its agent restarts it",
                     order["application"],
                 )
-            if not old or (old.failing, old.error, old.pids) != (new.failing, new.error, new.pids):
+            if (new.failing, new.error) != ((old.failing, old.error) if old else (False, "")):
                 self.changed_applications.add(order["application"])
+        return is_current
 
 
 def _remember(callers: dict[Any, Any], key: object, value: object) -> None:

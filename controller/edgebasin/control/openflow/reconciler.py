@@ -84,7 +84,6 @@ class Reconciler:
         self._needed: dict[Hashable, dict[int, int]] = {}  # the versions that include its rules
         self._pending: set[int] = set()
         self._next_audit = 0.0
-        self._refusing: set[int] = set()  # the switches that may have refused something
         self._newly_ready: list[int] = []
         self.refusals_version = 0  # goes up whenever a refusal comes or goes
 
@@ -134,7 +133,7 @@ class Reconciler:
 
     def refusal(self, owner: Hashable) -> str | None:
         """Why a switch has refused one of the owner's rules, if any has."""
-        for dpid in self._refusing.intersection(self._needed.get(owner, ())):
+        for dpid in self._needed.get(owner, ()):
             ledger = self._ledgers[dpid]
             for key, why in ledger.refused.items():
                 if owner in ledger.claims.get(key, ()):
@@ -290,4 +289,3 @@ class Reconciler:
             ledger.held[key] = change.rule
         elif ledger.wanted(key) == change.rule:
             ledger.refused[key] = why
-            self._refusing.add(dpid)

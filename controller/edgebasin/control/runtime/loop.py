@@ -12,6 +12,7 @@ log = logging.getLogger("edgebasin")
 
 _T = TypeVar("_T")
 _TICK = 0.05  # seconds
+_LINGER = 0.15  # seconds, at the most
 _TASKS_A_TURN = 1000
 _ANSWER_TIMEOUT = 900.0
 
@@ -64,7 +65,7 @@ class Loop:
         while not self.stopping:
             try:
                 # A costly turn costs the same for many events as for one, so let them gather.
-                self._run_tasks(0.001 if more else _TICK, 0.0 if more else min(_TICK, 2 * took))
+                self._run_tasks(0.001 if more else _TICK, 0.0 if more else min(_LINGER, 2 * took))
                 began = time.monotonic()
                 more = turn()
                 took = time.monotonic() - began

@@ -5,9 +5,10 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from edgebasin.cloudlet.addresses import STAGE_PORTS
-from edgebasin.control.discovery.agents import Agents, StageStatus
+from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.frames import unasked_answer
 from edgebasin.control.discovery.liveness import FrameSender
+from edgebasin.control.discovery.order_book import StageStatus
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.reconciler import Reconciler
 from edgebasin.control.slices.store import Transaction
@@ -221,6 +222,8 @@ class Rollout:
         for stage, status in self.statuses(deployment):
             if status and status.error:
                 return f"cloudlet {stage.node} cannot run {stage.function}: {status.error}"
+        if not self._reconciler.refusals_version:
+            return None
         owners = self._owners(deployment)
         if serving:
             owners += [("entries", deployment.name), SinkAcls.owner(deployment.name)]

@@ -28,7 +28,7 @@ class Controller:
             [],
         )
         switches = {1: self, 2: self}
-        liveness = Liveness(self.topology, switches, b"", print)
+        self.liveness = liveness = Liveness(self.topology, switches, b"", print)
         self.agents = Agents(
             self.topology, switches, liveness, KEY, self.events, Alarms(self.events, float)
         )
@@ -59,7 +59,7 @@ def converse(controller, channel, status):
     return up, down, messages[-1]
 
 
-def test_an_agent_gets_its_orders_and_is_believed_once_it_holds_them():
+def test_an_agent_of_the_first_release_gets_all_its_orders_and_is_believed_once_it_holds_them():
     controller, channel = Controller(), ControlChannel(agent_key(KEY, 1))
     order = {"application": "one", "options": {"limit": 5}}
     controller.agents.order(1, 61000, order)
@@ -67,32 +67,78 @@ def test_an_agent_gets_its_orders_and_is_believed_once_it_holds_them():
     _, _, message = converse(controller, channel, status)
     assert message["orders"]["stages"] == {"61000": order}
     assert (controller.cloudlets(), controller.agents.status(1, 61000)) == ([1], None)
-    # Agents of the first release take the digest of the message as it is.
     assert controller.hear(channel.report(status | {"holding": digest(message["orders"])})) == []
     assert controller.agents.status(1, 61000).pids == [7]
 
 
+def exchange(controller, channel, held, about=None, loses=lambda datagram: False):
+    """One report and its answers. Returns those, and the ports that the next report is about."""
+    ports = (port for port in held.by_port if about is None or port in about)
+    report = channel.report(held.report({port: {"pids": [port]} for port in ports}, about))
+    answers, about = controller.hear(each for each in report if not loses(each)), None
+    for message in filter(None, (channel.receive(each) for each in answers if not loses(each))):
+        if orders := message.get("orders"):
+            about = held.receive(orders)
+    return answers, about
+
+
 @pytest.mark.parametrize(("count", "size"), [(12, MAX_OPTIONS - 20), (2268, 400), (300, 3000)])
-def test_orders_of_any_size_arrive_in_spite_of_losses(count, size):
+def test_orders_of_any_size_arrive_in_spite_of_losses_and_changes(count, size):
     controller, channel, rng = Controller(), ControlChannel(agent_key(KEY, 1)), random.Random(1)
-    wanted = {
-        61000 + n: {"application": f"app{n}", "options": {"text": rng.randbytes(size // 2).hex()}}
-        for n in range(count)
-    }
-    for port, order in wanted.items():
-        controller.agents.order(1, port, order)
-    held, status = Orders(), {}
-    for _ in range(100):
-        if not (answers := controller.hear(channel.report(status))):
-            break
+    wanted, held, about = {}, Orders(), None
+
+    def order(port, is_wanted=True):
+        wanted[port] = {"application": "a", "options": {"text": rng.randbytes(size // 2).hex()}}
+        controller.agents.order(1, port, wanted[port] if is_wanted else wanted.pop(port) and None)
+
+    for number in range(count):
+        order(61000 + number)
+    for step in range(400):
+        if step < 20:
+            order(61000 + rng.randrange(count), rng.random() < 0.5)
+        answers, about = exchange(controller, channel, held, about, lambda _: rng.random() < 0.004)
         assert len(answers) < 120
-        assert max(map(len, answers)) <= 1472
-        lost = rng.random() < 0.2 and rng.choice(answers)
-        for message in filter(None, (channel.receive(each) for each in answers if each != lost)):
-            if orders := message.get("orders"):
-                held.receive(orders.pop("stages"))
-                status = {"holding": held.digest(orders), "lacking": held.lacking}
-    assert (held.by_port, answers) == (wanted, [])
+        assert max(map(len, answers), default=0) <= 1472
+        controller.liveness.round += about is None
+        if step > 20 and held.by_port == wanted:
+            break
+    assert held.by_port == wanted
+    assert exchange(controller, channel, held)[0] == []
+    assert all(controller.agents.status(1, port).pids == [port] for port in wanted)
+
+
+def test_one_more_order_costs_one_datagram_each_way_however_many_there_are():
+    controller, channel, held = Controller(), ControlChannel(agent_key(KEY, 1)), Orders()
+    for port in range(61000, 62000):
+        controller.agents.order(1, port, {"application": str(port), "options": {}})
+    while exchange(controller, channel, held)[0]:
+        pass
+    controller.agents.order(1, 62000, {"application": "late", "options": {}})
+    (datagram,) = controller.hear([])
+    assert held.receive(channel.receive(datagram)["orders"]) == {62000}
+    assert exchange(controller, channel, held, {62000})[0] == []
+    assert [controller.agents.status(1, port).pids for port in (61000, 62000)] == [[61000], [62000]]
+
+
+def test_routine_reports_have_what_changed_at_once_and_all_else_in_turn():
+    held, statuses = Orders(), {port: {"pids": [port]} for port in range(100)}
+    held.receive({"changes": {str(port): {"options": {}} for port in statuses}})
+    held.note_told(statuses)
+    statuses[99] = {"pids": []}
+    reports = []
+    for _ in range(5):
+        reports.append(about := held.worth_telling(statuses))
+        held.note_told({port: statuses[port] for port in about})
+    assert 99 in reports[0]
+    assert max(map(len, reports)) <= 25
+    assert set().union(*reports) == statuses.keys()
+
+
+def test_an_agent_follows_a_controller_of_the_first_release():
+    held = Orders()
+    for port in ("61000", "61001"):
+        assert held.receive(orders := {"stages": {port: {"options": {}}}, "interval": 0.4}) is None
+    assert (list(held.by_port), held.report({}, None)["holding"]) == ([61001], digest(orders))
 
 
 def test_options_that_no_program_could_be_given_fail_their_own_stage_only():

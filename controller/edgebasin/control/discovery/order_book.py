@@ -1,0 +1,74 @@
+"""What one cloudlet should run, beside what its agent says of that (see `cloudlet.orders`)."""
+
+import json
+from collections.abc import Collection, Iterator, Mapping
+from typing import Annotated
+
+from pydantic import BaseModel, Field
+
+from edgebasin.cloudlet.orders import order_digest
+from edgebasin.cloudlet.signed_messages import Message
+
+Text = Annotated[str, Field(max_length=4096)]
+_MESSAGE_BYTES = 40_000  # of orders; one that is larger travels alone
+
+
+class StageStatus(BaseModel):
+    """What an agent says of one stage."""
+
+    order: Text = ""  # the digest of the order that it follows
+    pids: list[int] = []
+    handled: list[int] | None = None  # datagrams or frames, for each instance
+    starting: bool = False  # an inline instance is still setting up its interfaces
+    shared: bool = False  # its one process runs the cloudlet's other built-in programs too
+    restarts: int = 0
+    last_crash: Text = ""
+    failing: bool = False  # it crashes again and again
+    backlog: bool = False
+    log: Text = ""
+    error: Text = ""  # why it could not be started
+
+
+class OrderBook:
+    """Everything is by the stage's UDP port."""
+
+    def __init__(self) -> None:
+        self.orders: dict[int, Message] = {}
+        self.digests: dict[int, str] = {}
+        self.statuses: dict[int, StageStatus] = {}  # of the stages that follow their order
+        self.differing: dict[int, int] = {}  # where the agent may not, with the order's size
+
+    def set(self, port: int, order: Message | None) -> None:
+        """Add or replace an order, or with None remove it."""
+        for known in (self.orders, self.digests, self.statuses):
+            known.pop(port, None)
+        if order:
+            self.orders[port], self.digests[port] = order, order_digest(order)
+        self._differ(port)
+
+    def _differ(self, port: int) -> None:
+        self.differing[port] = len(json.dumps({port: self.orders.get(port)}))
+
+    def changes(self) -> Message:
+        """As many as fit a message. The smallest go first, so that no tenant waits for another."""
+        chosen: Message = {}
+        room = _MESSAGE_BYTES
+        for port in sorted(self.differing, key=self.differing.__getitem__):
+            if (room := room - self.differing[port]) < 0 and chosen:
+                break
+            chosen[str(port)] = self.orders.get(port)
+        return chosen
+
+    def hear(
+        self, statuses: Mapping[int, StageStatus], about: Collection[int] | None
+    ) -> Iterator[tuple[Message, StageStatus | None, StageStatus]]:
+        """Take a report `about` some ports, or all. Yields orders with their old and new status."""
+        for port in {*statuses, *self.orders, *self.differing} if about is None else about:
+            old, new = self.statuses.pop(port, None), statuses.get(port)
+            if (new.order if new else None) == self.digests.get(port):
+                self.differing.pop(port, None)
+                if new:
+                    self.statuses[port] = new
+                    yield self.orders[port], old, new
+            elif port not in self.differing:
+                self._differ(port)
