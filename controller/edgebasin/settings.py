@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address, ip_address
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS
 from edgebasin.errors import EdgebasinError
+from edgebasin.parsing.messages import quote
 
 DEFAULT_API = "127.0.0.1:8080"
 OPENFLOW_PORTS = (6653, 6633)  # the framework listens on both unless given a port
@@ -54,7 +56,7 @@ class Settings:
             service_address=_service_address(get("SERVICE_ADDRESS", DEFAULT_SERVICE_ADDRESS)),
             api_host=host,
             api_port=port,
-            api_fd=int(get("API_FD")) if get("API_FD") else None,
+            api_fd=_descriptor(get("API_FD")) if get("API_FD") else None,
             token=token,
         )
 
@@ -70,7 +72,7 @@ def patience() -> float:
     with contextlib.suppress(ValueError):
         if 1 <= float(text) <= 1000:
             return float(text)
-    raise EdgebasinError(f"EDGEBASIN_PATIENCE must be a number from 1 to 1000, not {text!r}")
+    raise EdgebasinError(f"EDGEBASIN_PATIENCE must be a number from 1 to 1000, not {quote(text)}")
 
 
 def is_loopback(host: str) -> bool:
@@ -81,11 +83,17 @@ def is_loopback(host: str) -> bool:
         return False
 
 
+def _descriptor(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,9}", text):
+        raise EdgebasinError(f"EDGEBASIN_API_FD must be a file descriptor, not {quote(text)}")
+    return int(text)
+
+
 def parse_address(text: str) -> tuple[str, int]:
     """The host and port in PORT or HOST:PORT."""
     host, _, port = text.rpartition(":")
-    if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
-        raise EdgebasinError(f"the API's address must be PORT or HOST:PORT, not {text!r}")
+    if not (re.fullmatch("[0-9]{1,5}", port) and 0 < int(port) < 65536):
+        raise EdgebasinError(f"the API's address must be PORT or HOST:PORT, not {quote(text)}")
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
@@ -93,11 +101,11 @@ def _scale(text: str) -> float:
     with contextlib.suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)
-    raise EdgebasinError(f"EDGEBASIN_SCALE must be a number above 0, not {text!r}")
+    raise EdgebasinError(f"EDGEBASIN_SCALE must be a number above 0, not {quote(text)}")
 
 
 def _service_address(text: str) -> str:
     with contextlib.suppress(ValueError):
         if int(IPv4Address(text)) > 1:
             return text
-    raise EdgebasinError(f"EDGEBASIN_SERVICE_ADDRESS must be an IPv4 address, not {text!r}")
+    raise EdgebasinError(f"EDGEBASIN_SERVICE_ADDRESS must be an IPv4 address, not {quote(text)}")

@@ -37,4 +37,4 @@ def _read_json(path: Path) -> object:
     except JsonSyntaxError as error:
         raise refusal(path, error.describe(), error.line) from None
     except JsonError:
-        raise refusal(path, "is not a plan: it is nested too deeply, or a number is huge") from None
+        raise refusal(path, "is not a plan: it is nested too deeply") from None

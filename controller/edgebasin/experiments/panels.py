@@ -9,7 +9,6 @@ from edgebasin.parsing.scalar_types import NAME, Choice, Number
 from edgebasin.results.measures import MEASURES
 from edgebasin.scenario.schema import PATH
 
-PAGE_HEIGHT = 9.0  # inches of text on a page, less a caption
 PANELS = (*MEASURES, *(f"{each}_{kind}" for each in PAIRED for kind in ("ratio", "difference")))
 TITLES = {
     "admitted": "Applications admitted",

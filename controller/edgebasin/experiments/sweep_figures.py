@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from edgebasin.experiments import charts
 from edgebasin.experiments.estimates import SHARES, grouped, paired, select
-from edgebasin.experiments.panels import PAGE_HEIGHT, TITLES, split_panel
+from edgebasin.experiments.panels import TITLES, split_panel
 from edgebasin.experiments.runner import Row
 from edgebasin.experiments.spec import PLUGIN_PREFIX, Spec
 from edgebasin.experiments.statistics import Estimate
@@ -57,7 +57,7 @@ def _page(spec: Spec, panels: Sequence[str], title: str) -> Iterator[tuple[Figur
     width = spec.figure.width
     lines = math.ceil(len(panels) / max(1, width // _PANEL[0]))
     columns = math.ceil(len(panels) / lines)
-    height = spec.figure.height or min(0.6 + _PANEL[1] * lines, PAGE_HEIGHT)
+    height = spec.figure.height or min(0.6 + _PANEL[1] * lines, style.PAGE_HEIGHT)
     with style.figure(height, width=width, layout="constrained") as figure:
         grid = [figure.add_subplot(lines, columns, at + 1) for at in range(len(panels))]
         yield figure, grid

@@ -4,6 +4,7 @@ Single values are checked by their declarations in `schema`. This module words w
 and adds the checks across values: names are unique, and refer to something.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -118,6 +119,8 @@ def _worded(violation: Violation) -> str:
     (key, *inside), rule, value = violation
     if key == "sources" and rule == NOT_EMPTY:
         return "it needs at least one source"
+    if isinstance(value, int) and value.bit_length() > 1000:  # Python refuses to print some
+        value = math.inf if value > 0 else -math.inf
     wording = _WORDING.get(f"{key}{'*' * len(inside)}", _GENERAL_WORDING)
     path = str(key) + "".join(f"[{part!r}]" for part in inside)
     return wording.format(key=path, item=inside[-1] if inside else None, rule=rule, value=value)

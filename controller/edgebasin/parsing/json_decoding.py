@@ -4,9 +4,11 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+_MOST_DIGITS = 400
+
 
 class JsonError(ValueError):
-    """JSON that cannot be decoded. As itself: in an unknown encoding, or with a huge number."""
+    """JSON that cannot be decoded. As itself: in an unknown encoding."""
 
 
 class JsonDepthError(JsonError):
@@ -25,6 +27,11 @@ class JsonSyntaxError(JsonError):
         return f"not valid JSON at column {self.column}: {self.reason.removesuffix(' at')}"
 
 
+def _whole_number(digits: str) -> int | float:
+    """One beyond any float is infinite, as 1e999 is, and is refused in its place like that."""
+    return int(digits) if len(digits) <= _MOST_DIGITS else float(digits)
+
+
 def decode_json(
     source: str | bytes,
     mapping: Callable[[list[tuple[str, Any]]], Any] | None = None,
@@ -38,7 +45,7 @@ def decode_json(
         return json.loads(
             source,
             object_pairs_hook=mapping,
-            parse_int=number,
+            parse_int=number or _whole_number,
             parse_float=number,
             parse_constant=number,
         )

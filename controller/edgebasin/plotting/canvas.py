@@ -1,7 +1,7 @@
 """One map of a network, measured in points, with labels that keep out of each other's way."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from matplotlib.textpath import text_to_path
 from numpy.typing import ArrayLike
 
 from edgebasin.model.problem import Network
+from edgebasin.plotting.fonts import families
 from edgebasin.plotting.style import FAINT, INK, MUTED
 
 Point = tuple[float, float]
@@ -20,6 +21,8 @@ Line = tuple[str, dict[str, Any]]  # text, and its size, weight and colour
 
 _MARGIN = (26.0, 24.0)
 _STRETCH = 1.45  # the most that one axis is stretched to fill the panel
+_PLAIN_ROOM, _MARKED_ROOM = 9.0, 19.0  # between two nodes' centres
+_MOST_SPREAD, _SPREADING_ROUNDS = 400, 40  # each round looks at every pair of so many nodes
 _DIRECTIONS = [(math.sin(a), math.cos(a)) for a in np.linspace(0, math.tau, 16, endpoint=False)]
 
 
@@ -33,17 +36,44 @@ def fitted(positions: Mapping[str, Point], size: ArrayLike) -> dict[str, Point]:
     return {id: (x, y) for id, (x, y) in zip(positions, points + frame / 2, strict=True)}
 
 
+def spread(at: Mapping[str, Point], size: ArrayLike, marked: Set[str]) -> dict[str, Point]:
+    """The points of a panel, each moved as little as keeps it clear of its neighbours.
+
+    Two `marked` nodes get room for their marks and an arrow between them, as far as there is any.
+    """
+    ids = list(at) if len(at) <= _MOST_SPREAD else sorted(marked)[:_MOST_SPREAD]
+    if len(ids) < 2:
+        return dict(at)
+    points, low = np.array([at[id] for id in ids]), np.array(_MARGIN) / 2
+    high = np.asarray(size) - low
+    area = float(np.prod(high - low))
+    plain = min(_PLAIN_ROOM, 0.5 * math.sqrt(area / len(ids)))
+    wide = min(_MARKED_ROOM, 0.6 * math.sqrt(area / max(1, len(marked))))
+    room = np.array([max(wide, plain) if id in marked else plain for id in ids])
+    wanted = (room[:, None] + room) / 2
+    np.fill_diagonal(wanted, 0)
+    for _ in range(_SPREADING_ROUNDS):
+        apart = points[:, None] - points
+        distance = np.hypot(apart[..., 0], apart[..., 1]) + 1e-9
+        lacking = np.maximum(wanted - distance, 0)
+        if lacking.max() < 0.5:
+            break
+        push = 0.3 * (apart * (lacking / distance)[..., None]).sum(1)
+        points = np.clip(points + push, low, high)
+    return {**at, **{id: (x, y) for id, (x, y) in zip(ids, points.tolist(), strict=True)}}
+
+
 class Canvas:
     """A map of the network, measured in points, that places labels where they cover least."""
 
-    def __init__(self, axes: Axes, network: Network, positions: Mapping[str, Point]) -> None:
+    def __init__(self, axes: Axes, network: Network, at: Mapping[str, Point]) -> None:
         self.axes, self.network = axes, network
         frame = axes.get_window_extent()
         scale = 72 / axes.figure.dpi
         self._size = np.array([frame.width, frame.height]) * scale
         axes.set(xlim=(0, self._size[0]), ylim=(0, self._size[1]))
         axes.set_axis_off()
-        self.at = fitted(positions, self._size)
+        self.at = at
         self._taken: list[tuple[float, float, float, float, float]] = []  # a box and its weight
 
     def backdrop(self) -> None:
@@ -89,7 +119,7 @@ class Canvas:
         """Write `lines` at the freest spot near an anchor; if `optional`, only at a free one."""
         heights = [1.25 * style["size"] for _, style in lines]
         padding = 2.5 if boxed else 0.5
-        half = np.array([max(map(_width, lines)) / 2 + padding, sum(heights) / 2 + padding / 2])
+        half = np.array([max(map(text_width, lines)) / 2 + padding, sum(heights) / 2 + padding / 2])
         reaches = (0.0, 4.0) if optional else (0.0, 5.0, 12.0, 22.0, 36.0)
         spots = [
             (anchor, reach, _beside(anchor, direction, gap + reach, half))
@@ -108,7 +138,7 @@ class Canvas:
         if reach > 4:
             near = min(max(anchor[0], left), right), min(max(anchor[1], bottom), top)
             self.axes.plot(*zip(anchor, near, strict=True), color=MUTED, lw=0.4, zorder=4)
-            self.reserve_line(anchor, near)
+            self.reserve_line(anchor, near, 6.0)
         if boxed:
             frame = FancyBboxPatch(
                 (left, bottom), right - left, top - bottom, "round,pad=0,rounding_size=2",
@@ -136,7 +166,8 @@ def _beside(anchor: Point, direction: Point, gap: float, half: Any) -> Point:
     )
 
 
-def _width(line: Line) -> float:
+def text_width(line: Line) -> float:
+    """In points."""
     text, style = line
-    font = FontProperties(size=style["size"], weight=style.get("weight", "normal"))
+    font = FontProperties(families(text), size=style["size"], weight=style.get("weight", "normal"))
     return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0])

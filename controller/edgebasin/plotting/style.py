@@ -11,12 +11,15 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from edgebasin.plotting import fonts
 from edgebasin.plotting.picture import Picture
 
 log = logging.getLogger(__name__)
 
 WIDTH = 7.0  # inches: the text width of a two-column paper
+PAGE_HEIGHT = 9.0  # inches: its text height, less a caption
 INK, MUTED, FAINT = "#1c2430", "#66707d", "#d3d8de"
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
@@ -53,11 +56,21 @@ _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}
 _drawing = threading.RLock()  # Matplotlib's settings are the whole process's
 
 
+def _is_not_about_weight(record: logging.LogRecord) -> bool:
+    """Many fonts for other scripts have no bold, and the user can do nothing about that."""
+    return "font weight" not in str(record.msg)
+
+
 @contextmanager
 def _house_style() -> Iterator[list[warnings.WarningMessage]]:
     with _drawing, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        yield caught
+        font_log = logging.getLogger("matplotlib.font_manager")
+        font_log.addFilter(_is_not_about_weight)
+        try:
+            yield caught
+        finally:
+            font_log.removeFilter(_is_not_about_weight)
 
 
 @contextmanager
@@ -74,9 +87,19 @@ def render(drawn: Figure, format: str, dpi: float) -> bytes:
     """The figure as a file's content, with no date in it."""
     content = io.BytesIO()
     with _house_style() as caught:
+        others = set()
+        for text in drawn.findobj(Text):
+            if len(families := fonts.families(text.get_text())) > 1:
+                text.set_fontfamily(families)
+                others.update(families[1:])
+        if format == "pdf" and any(map(fonts.has_postscript_outlines, others)):
+            matplotlib.rcParams["pdf.fonttype"] = 3
         drawn.savefig(content, format=format, dpi=dpi, metadata=_UNDATED.get(format))
     if format != "svg" and any("missing from" in str(warning.message) for warning in caught):
-        log.warning("the font lacks some characters of the names; SVG keeps them")
+        log.warning(
+            "no installed font has all the characters of the names; install one, such as"
+            " fonts-noto-cjk, or draw to SVG"
+        )
     return content.getvalue()
 
 

@@ -128,8 +128,8 @@ def generate(network: str | Path = "random:100", *, seed: int = 0, **parameters:
     --------
     >>> scenario = generate("topozoo/Abilene", applications=3, sources=(2, 4), seed=1)
     """
-    if not hasattr(seed, "__index__") or seed < 0:
-        raise EdgebasinError(f"the seed must be a whole number from 0 up, not {seed!r}")
+    if not hasattr(seed, "__index__") or not 0 <= seed < 10**1000:
+        raise EdgebasinError("the seed must be a whole number, from 0 to below 1e1000")
     scenario = generate_scenario(read_parameters(network, parameters), int(seed))
     log_notes(scenario.notes)
     warn_of_deadlines(scenario)

@@ -88,7 +88,6 @@ def test_intervals_hold_the_truth_about_95_times_in_100(case, seeds):
     (truth, draw), random = CASES[case], np.random.default_rng(0)
     found = [draw(random, seeds) for _ in range(1000)]
     coverage = sum(each.low <= truth <= each.high for each in found) / len(found)
-    print(case, seeds, coverage)
     assert 0.91 <= coverage <= (1 if "acceptance" in case else 0.975)
 
 

@@ -1,11 +1,17 @@
+import itertools
+import math
 from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
+from matplotlib import font_manager
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 from edgebasin.planning.api import plan
+from edgebasin.plotting import fonts
 from edgebasin.plotting.drawing import draw
 from edgebasin.plotting.picture import check_picture_path
 from edgebasin.scenario.generating import Parameters, generate_scenario
@@ -90,3 +96,39 @@ def test_a_tree_that_its_map_would_crowd_is_drawn_alone(tmp_path, distance, on_t
     draw(scenario, plan(scenario, "unshared"), tmp_path / "p.svg")
     assert texts(tmp_path / "p.svg") >= {"a", "b"}
     assert ("unused" in texts(tmp_path / "p.svg")) == on_the_map
+
+
+@pytest.mark.parametrize("count", [4, 5, 12])
+def test_a_comparison_fits_a_page_and_no_marks_overlap(count):
+    ruhr = {"Duesseldorf": 4, "Wesel": 2, "Dortmund": 3, "Koeln": 1, "Berlin": 5}
+    germany = generate_scenario(Parameters("sndlib/germany50"))
+    chain = tuple(germany.functions)[:3]
+    germany = replace(germany, applications=(Application("x", "Essen", ruhr, chain),))
+    figure = draw(germany, [plan(germany, "unshared")] * count).figure
+    assert figure.get_figheight() <= 9 + 1e-9
+    marked = {tuple(line.get_xydata()[0]) for line in figure.axes[0].lines if line.zorder == 6}
+    assert len(marked) >= 6
+    assert min(itertools.starmap(math.dist, itertools.combinations(marked, 2))) > 10.5
+
+
+def test_a_name_is_drawn_in_an_installed_font_that_has_its_characters(
+    tmp_path, monkeypatch, caplog
+):
+    rare = "\U00030000"  # a Chinese character that next to no font has
+    pen = TTGlyphPen(None)
+    pen.moveTo((0, 0)), pen.lineTo((500, 800)), pen.lineTo((900, 0)), pen.closePath()
+    names, builder = [".notdef", "rare"], FontBuilder(1000)
+    builder.setupGlyphOrder(names)
+    builder.setupCharacterMap({ord(rare): "rare"})
+    builder.setupGlyf(dict.fromkeys(names, pen.glyph()))
+    builder.setupHorizontalMetrics(dict.fromkeys(names, (1000, 0)))
+    builder.setupHorizontalHeader(ascent=800, descent=-200)
+    builder.setupNameTable({"familyName": "Rare", "styleName": "Regular", "psName": "Rare"})
+    builder.setupOS2(), builder.setupPost(), builder.save(tmp_path / "rare.ttf")
+    named = replace(SCENARIO, applications=(Application(rare, "end", {"a": 4}),))
+    for installed in ([], [str(tmp_path / "rare.ttf")]):
+        monkeypatch.setattr(font_manager, "findSystemFonts", installed.copy)
+        fonts._installed.cache_clear(), fonts._family_with.cache_clear(), caplog.clear()
+        content = draw(named, plan(named, "unshared")).to_bytes("pdf")
+        assert (b"+Rare" in content, not caplog.records) == (bool(installed),) * 2
+    fonts._installed.cache_clear()
