@@ -2,7 +2,9 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby, pairwise
+from operator import itemgetter
 from typing import NamedTuple, Protocol
 
 from edgebasin.control.openflow.ports import PortId
@@ -14,6 +16,7 @@ _SHORTEST_PORT_CYCLE = 2.0  # seconds
 _PATIENCE = 2.0  # seconds to wait for a switch's counters
 # Open vSwitch updates its counters twice a second, so a rate needs a window of several.
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.9, 20.0
+_PAUSE = 6  # packets that a standing counter must have missed, or the stream is merely slow
 
 
 class CounterSource(Protocol):
@@ -33,6 +36,23 @@ class CounterSample(NamedTuple):
 
     packets: Mapping[Cookie, int]
     rates: Mapping[Cookie, float]  # packets a second; empty until there is an earlier reading
+
+
+def flowing_rate(samples: Sequence[tuple[float, int]]) -> float | None:
+    """Packets a second from (time, count) samples, or None if they cover too short a time.
+
+    The time before a stream began, or resumed after a pause, would make its rate read low, and is
+    left out.
+    """
+    now, latest = samples[-1]
+    start = samples[0]
+    for still, moved in pairwise(list(run) for _, run in groupby(samples, itemgetter(1))):
+        (since, count), (until, _) = still[0], still[-1]
+        missed = (until - since) * (latest - count) / max(now - until, _SHORTEST_WINDOW)
+        if not count or (until - since > _SHORTEST_WINDOW and missed > _PAUSE):
+            start = moved[0]
+    span = now - start[0]
+    return max(0, latest - start[1]) / span if span >= _SHORTEST_WINDOW else None
 
 
 class Counters:
@@ -108,8 +128,10 @@ class Counters:
             history.popleft()
         if not history or now - history[-1][0] >= 0.5:
             history.append((now, packets))
-        then, before = history[0]
-        if now - then < _SHORTEST_WINDOW:
-            return {}
-        both = packets.keys() & before.keys()
-        return {key: max(0, packets[key] - before[key]) / (now - then) for key in both}
+        rates = {
+            key: flowing_rate(
+                [*((t, past[key]) for t, past in history if key in past), (now, count)]
+            )
+            for key, count in packets.items()
+        }
+        return {key: rate for key, rate in rates.items() if rate is not None}
