@@ -24,6 +24,14 @@ class EdgebasinError(Exception):
     """
 
 
+class Conflict(EdgebasinError):
+    """The request is sound, but clashes with what is there."""
+
+
+class Unavailable(EdgebasinError):
+    """The server cannot do this just now."""
+
+
 class Problem(NamedTuple):
     """One problem in a user's input."""
 

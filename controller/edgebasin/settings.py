@@ -32,6 +32,7 @@ class Settings:
     api_port: int
     api_fd: int | None  # a further listening socket, inherited from the emulation
     token: str | None
+    emulation: Path | None  # the socket of the emulation that started the controller
 
     @staticmethod
     def from_environment(environment: Mapping[str, str] = os.environ) -> "Settings":
@@ -58,6 +59,7 @@ class Settings:
             api_port=port,
             api_fd=_descriptor(get("API_FD")) if get("API_FD") else None,
             token=token,
+            emulation=Path(get("EMULATION")) if get("EMULATION") else None,
         )
 
 

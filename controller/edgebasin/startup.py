@@ -11,6 +11,7 @@ import threading
 from typing import Any
 
 from edgebasin import compat
+from edgebasin.api.controller_routes import create_app
 from edgebasin.api.server import serve
 from edgebasin.control.core import Core
 from edgebasin.control.openflow import framework
@@ -75,7 +76,7 @@ def start(options: Any) -> Core:
     # Rules are many small tuples without cycles; by default the collector keeps revisiting them.
     gc.freeze()
     gc.set_threshold(20_000)
-    serve(core, listeners)
+    serve(create_app(core, scenario), listeners)
     threading.Thread(target=_run, args=(core,), daemon=True).start()
     return core
 

@@ -54,12 +54,28 @@ class Dashboard:
     def fact(self, term):
         return self.page.locator("dt", has_text=term).locator("+ dd")
 
-    def edges(self, *kinds):
-        drawn = self.page.locator(".canvas").evaluate(_EDGES)
+    def figure(self, name):
+        return self.page.get_by_role("figure", name=name, exact=True)
+
+    def save(self, button, folder):
+        """The file that a button of the Save menu downloads."""
+        self.button("Save").click()
+        with self.page.expect_download() as download:
+            self.button(button).click()
+        download.value.save_as(path := folder / download.value.suggested_filename)
+        return path
+
+    def click_between(self, a, b):
+        nodes = self.nodes()
+        place = {axis: (nodes[a][axis] + nodes[b][axis]) / 2 for axis in "xy"}
+        self.page.locator(".canvas").click(position=place)
+
+    def edges(self, *kinds, within=None):
+        drawn = (within or self.page).locator(".canvas").evaluate(_EDGES)
         return {(a, b) for kind, a, b in drawn if kind in kinds}
 
-    def streams(self):
-        return self.edges("raw", "part", "done")
+    def streams(self, within=None):
+        return self.edges("raw", "part", "done", within=within)
 
     def nodes(self):
         return {node["id"]: node for node in self.page.locator(".canvas").evaluate(_NODES)}
@@ -86,9 +102,9 @@ class Dashboard:
 
 
 @contextmanager
-def dashboard(lab=None, failures=(), **options):
+def dashboard(lab=None, failures=(), url=None, **options):
     """`failures` are the statuses or network errors that the browser may log. Nothing else is."""
-    url = lab.client.url if lab else f"http://{DEFAULT_API}"
+    url = url or (lab.client.url if lab else f"http://{DEFAULT_API}")
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     assert chromium, "Chromium is not on the PATH; ./run test installs it"
     expect.set_options(timeout=30_000 * patience())

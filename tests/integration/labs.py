@@ -20,6 +20,9 @@ from edgebasin.scenario.writing import application_to_json
 ROOT = Path(__file__).parents[2]
 EDGEBASIN = str(Path(sys.executable).with_name("edgebasin"))
 SCALE = 10.0 / patience()  # a slow machine sends as many packets, over a longer time
+# Able to read, as the checkout or its Python may be in root's home.
+MAY_READ = ("--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search")
+AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", *MAY_READ)
 
 
 def edgebasin(*arguments, **options):

@@ -84,6 +84,12 @@ def test_an_application_is_previewed_created_read_changed_and_deleted():
     for method, path in (("POST", "/v1/applications"), ("PUT", "/v1/applications/cameras")):
         status, again = call(method, path, CAMERAS)
         assert (status, again["state"], again["generation"]) == (200, "active", first["generation"])
+    for echo in (("PUT", "/v1/applications/cameras", first), ("POST", "/v1/applications", first)):
+        status, again = call(*echo)
+        assert (status, again["state"], again["generation"]) == (200, "active", first["generation"])
+    listed = call("GET", "/v1/applications")[1]
+    assert call("POST", "/v1/apply", listed) == (200, listed)
+    assert call("GET", "/v1/functions/ids") == (200, {"demand": 80, "throughput": 100})
     changed = CAMERAS | {"destination": "a"}
     assert call("POST", "/v1/applications", changed)[0] == 409
     assert call("PUT", "/v1/applications/cameras", changed)[0] == 200
@@ -146,6 +152,15 @@ def test_bad_requests_name_the_field_at_fault_and_change_nothing():
     assert refusal("PUT", "/v1/functions/ids", {"throughput": 0}) == (422, "throughput")
     assert refusal("GET", "/v1/events?after=x") == (422, "after")
     assert refusal("GET", "/v1/applications/old/trace?source=b") == (422, "source")
+    assert refusal("GET", "/v1/applications/old/trace") == (422, "source")
+    paths = plain_call("GET", "/v1/openapi.json")[1]["paths"]
+    assert all(
+        each["required"] for each in paths["/v1/applications/{name}/trace"]["get"]["parameters"]
+    )
+    # Only an emulation may cut a link, or knows what was sent.
+    assert plain_call("PUT", "/v1/links", {"ends": ["a", "b"], "up": False})[0] == 404
+    assert plain_call("GET", "/v1/applications/old/delivery")[0] == 404
+    assert not [path for path in paths if path.endswith(("links", "delivery"))]
     assert plain_call("PATCH", "/v1/applications/old")[1]["error"]["status"] == 405
     assert plain_call("GET", "/v2/applications")[1]["error"]["status"] == 404
     assert call("GET", "/v1/applications")[1] == before

@@ -232,6 +232,32 @@ def test_the_keyboard_reaches_everything_in_a_long_list_and_on_a_map_without_coo
         expect(page.get_by_role("listbox")).to_be_focused()
 
 
+def test_back_retraces_the_choices_and_any_name_can_be_opened_and_deleted():
+    lab = running(scenario("a-b", *(app(name, "b", {"a": 2}, "") for name in ("..", ".", "plain"))))
+    with dashboard(lab, failures=[404]) as seen:
+        page = seen.page
+        seen.expect_title(".")
+        seen.choose("..")
+        seen.wait_to_see(seen.streams, {("a", "b")})
+        # Without an emulation behind it, the page offers no cut and claims no measurement.
+        expect(page.locator("[aria-label=Links] button, .chart, #compare")).to_have_count(0)
+        seen.choose("plain")
+        seen.button("Edit application").click()
+        seen.expect_title("Preview")
+        for title in ("plain", "..", "."):
+            page.go_back()
+            seen.expect_title(title)
+        page.go_forward()
+        seen.expect_title("..")
+        seen.button("Delete application").click()
+        seen.button("Delete").click()
+        seen.expect_title("Whole network")
+    assert [each["name"] for each in lab.client.get("/applications")["applications"]] == [
+        ".",
+        "plain",
+    ]
+
+
 def test_the_page_asks_for_the_token_and_outlasts_the_controller():
     os.environ["EDGEBASIN_TOKEN"] = TOKEN
     lab = running(scenario("a-b", app("first", "b", {"a": 2}, "firewall")))

@@ -9,11 +9,7 @@ import subprocess
 import pytest
 
 from edgebasin.emulation import machine
-from tests.integration.labs import EDGEBASIN
-
-# Able to read, as the checkout or its Python may be in root's home.
-MAY_READ = ("--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search")
-AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", *MAY_READ)
+from tests.integration.labs import AS_NOBODY, EDGEBASIN
 
 
 def doctor(*prefix, **environment):

@@ -30,8 +30,9 @@ def check(request: Request, token: str | None, public: bool) -> None:
         return
     if request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site"):
         raise Forbidden("pages from other origins may not use this API")
-    given = request.headers.get("Authorization", "").encode(errors="replace")
-    if token and not hmac.compare_digest(given, f"Bearer {token}".encode()):
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    is_right = hmac.compare_digest(given.strip().encode(errors="replace"), (token or "").encode())
+    if token and not (scheme.lower() == "bearer" and is_right):
         raise Unauthorized(
             "this API needs its token: Authorization: Bearer TOKEN (EDGEBASIN_TOKEN for edgebasin)",
             www_authenticate=WWWAuthenticate("bearer"),

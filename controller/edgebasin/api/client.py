@@ -29,7 +29,9 @@ class Refused(EdgebasinError):
 
 def application_path(name: str, part: str = "", **query: str) -> str:
     """The path below /v1 of an application, whatever characters its name has."""
-    return f"/applications/{quote(name, safe='')}{part}{'?' * bool(query)}{urlencode(query)}"
+    # Browsers and curl take these for folders. The server ignores spaces around a name.
+    segment = quote(f" {name}" if name in (".", "..") else name, safe="")
+    return f"/applications/{segment}{part}{'?' * bool(query)}{urlencode(query)}"
 
 
 class Client:

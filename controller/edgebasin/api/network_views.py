@@ -118,8 +118,22 @@ def outline(core: Core) -> Network:
     strangers = [Node(name) for name in core.view.dpids if name not in described.by_id]
     found = {(names[a.dpid], names[b.dpid]) for a, b in core.topology.peers.items() if a < b}
     found |= {(node, names[dpid]) for node, dpid in core.view.dpids.items() if node != names[dpid]}
-    others = [Link((a, b)) for a, b in sorted(found) if b not in described.neighbours.get(a, ())]
+    others = [
+        Link((a, b)) if core.view.is_switch(a) else Link((a, b), 0.0)  # a host's cable is free
+        for a, b in sorted(found)
+        if b not in described.neighbours.get(a, ())
+    ]
     return Network((*described.nodes, *strangers), (*described.links, *others))
+
+
+def known_network(core: Core) -> tuple[Network, list[Link]]:
+    """The outline, with what agents report and without the links that are down; and those links."""
+    view, whole, described = core.view, outline(core), core.topology.described.by_id
+    found = {(view.names[a.dpid], view.names[b.dpid]) for a, b in core.topology.peers.items()}
+    down = found - view.hops.keys()
+    nodes = tuple(node if node.id in described else view.node(node.id) for node in whole.nodes)
+    links = tuple(link for link in whole.links if link.ends not in down)
+    return Network(nodes, links), [link for link in whole.links if link.ends in down]
 
 
 def health(core: Core) -> responses.Health:
@@ -145,4 +159,6 @@ def health(core: Core) -> responses.Health:
         "warnings": core.alarms.current(),
         "service_address": core.settings.service_address,
         "state": str(core.settings.state.resolve()),
+        "mode": "emulation" if core.settings.emulation else "controller",
+        "view": None,
     }

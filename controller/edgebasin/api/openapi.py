@@ -1,13 +1,14 @@
 """The OpenAPI document, made from the routes and from the declarations of their bodies."""
 
+from collections.abc import Iterable
 from http import HTTPStatus
 from typing import Any
 
 from pydantic import TypeAdapter
 
 from edgebasin.api import responses
-from edgebasin.api.bodies import BATCH
-from edgebasin.api.routes import OPERATIONS, Operation
+from edgebasin.api.bodies import ALGORITHM_CHOICE, BATCH, LINK_STATE, READ_ONLY
+from edgebasin.api.routing import Operation
 from edgebasin.model.schema import APPLICATION, FUNCTION
 from edgebasin.version import __version__
 
@@ -38,14 +39,21 @@ def _with_references(schema: Any, named: Json) -> Any:
     return {key: _with_references(part, named) for key, part in schema.items()}
 
 
+def _answer(answer: type | tuple[str, ...] | None, schemas: Json) -> Json:
+    if isinstance(answer, tuple):
+        return {"content": {media_type: {} for media_type in answer}}
+    return {"content": _content(_schema(answer, schemas))} if answer else {}
+
+
 def _operation(operation: Operation, schemas: Json) -> Json:
-    answer = {"content": _content(_schema(operation.answer, schemas))} if operation.answer else {}
+    answer = _answer(operation.answer, schemas)
     answers = {str(s): {"description": HTTPStatus(s).phrase, **answer} for s in operation.statuses}
     error = _content(_schema(responses.ErrorAnswer, schemas))
     text = {"schema": {"type": "string"}}
     parameters: list[Json] = [
-        {"name": name, "in": "query", "description": description, **text}
-        for name, description in operation.query.items()
+        {"name": name, "in": "query", "description": query.description, "required": query.required}
+        | ({"schema": {"enum": query.choices}} if query.choices else text)
+        for name, query in operation.query.items()
     ]
     if "{name}" in operation.path:
         parameters.append({"name": "name", "in": "path", "required": True, **text})
@@ -61,12 +69,18 @@ def _operation(operation: Operation, schemas: Json) -> Json:
     return described
 
 
-def document() -> Json:
-    """The OpenAPI 3.1 description of every route, with the schemas of its bodies and answers."""
+def document(operations: Iterable[Operation]) -> Json:
+    """The OpenAPI 3.1 description of these routes, with the schemas of their bodies and answers."""
     schemas: Json = {"Application": APPLICATION.schema(), "Function": FUNCTION.schema()}
     schemas["Batch"] = _with_references(BATCH.schema(), schemas)
+    schemas |= {"LinkState": LINK_STATE.schema(), "AlgorithmChoice": ALGORITHM_CHOICE.schema()}
+    ignored = {"description": "Part of an answer; ignored here.", "readOnly": True}
+    schemas["Application"]["properties"] |= dict.fromkeys(READ_ONLY, ignored)
+    for name in ("port", "deadline"):  # null, as in an answer, counts as left out
+        field = schemas["Application"]["properties"][name]
+        field["type"] = [field["type"], "null"]
     paths: Json = {}
-    for operation in OPERATIONS:
+    for operation in operations:
         paths.setdefault(operation.path, {})[operation.method.lower()] = _operation(
             operation, schemas
         )

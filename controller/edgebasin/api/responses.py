@@ -1,6 +1,6 @@
 """The API's answers. The OpenAPI document is made from these."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -21,6 +21,7 @@ class ApplicationSummary(TypedDict):
 
     `nodes` gives the node in plans of each source, and of the destination, that has been found.
     `delay` is the planned milliseconds of its slowest source, which `deadline` limits.
+    Only `edgebasin view` has the state "planned", and applications without a `port`.
     """
 
     name: str
@@ -28,8 +29,8 @@ class ApplicationSummary(TypedDict):
     sources: dict[str, float]
     chain: list[str]
     aggregate: str
-    port: int
-    state: State
+    port: int | None
+    state: State | Literal["planned"]
     reason: str
     generation: int | None
     cost: CostByPart | None
@@ -65,6 +66,35 @@ class SlicePlan(TypedDict):
     gap: float | None
     steps: list[PlannedStep]
     delays: dict[str, float]
+
+
+class PlanFileSlice(TypedDict):
+    """`lower_bound` is for the application alone, and `delay` the ms of its slowest source."""
+
+    application: str
+    lower_bound: float | None
+    delay: float
+    steps: list[PlannedStep]
+
+
+class PlanFileRejection(TypedDict):
+    """An application that was not admitted."""
+
+    application: str
+    reason: str
+
+
+class PlanFile(TypedDict):
+    """What `edgebasin plan --json` prints. `gap` is null without a positive `lower_bound`."""
+
+    version: int
+    algorithm: str
+    cost: CostByPart
+    lower_bound: float | None
+    gap: float | None
+    admission_bound: int | None
+    slices: list[PlanFileSlice]
+    rejected: list[PlanFileRejection]
 
 
 class RunningStage(TypedDict):
@@ -113,6 +143,17 @@ class ApplicationList(TypedDict):
     """Applications in the order in which they were created or requested."""
 
     applications: list[ApplicationSummary]
+
+
+class FunctionEntry(TypedDict):
+    """A function, written as in a scenario. Keys that have their default are left out."""
+
+    demand: float
+    throughput: float
+    program: NotRequired[str]
+    options: NotRequired[dict[str, Any]]
+    ratio: NotRequired[float]
+    delay: NotRequired[float]
 
 
 class FunctionList(TypedDict):
@@ -169,6 +210,31 @@ class SliceCounters(DirectionCounters):
 
     generation: int | None
     replies: DirectionCounters | None
+
+
+class DeliverySample(TypedDict):
+    """The readings that were sent in the second which begins at `time`, and their latency in ms.
+
+    `lost` is null while they may still arrive, and where it cannot be known.
+    """
+
+    time: int
+    sent: int
+    delivered: int
+    lost: int | None
+    latency: float | None
+    latency_max: float | None
+
+
+class Delivery(TypedDict):
+    """Oldest first. Times are in seconds since 1970; a second with nothing sent has no sample.
+
+    If the chain `drops` readings on purpose, their loss is not known.
+    """
+
+    now: float
+    drops: bool
+    samples: list[DeliverySample]
 
 
 class TraceHop(TypedDict):
@@ -287,10 +353,25 @@ class EventList(TypedDict):
     events: list[EventEntry]
 
 
+class Viewing(TypedDict):
+    """What `edgebasin view` has open. The bound and the gap are those of the whole plan.
+
+    `unsaved` means that the scenario has changed since it was loaded or last downloaded.
+    """
+
+    file: str
+    algorithms: list[str]
+    unsaved: bool
+    lower_bound: float | None
+    gap: float | None
+
+
 class Health(TypedDict):
     """`settled` means that nothing is being planned, installed or drained.
 
     `warnings` are what the user should put right. `state` is the controller's state folder.
+    `cloudlets` counts the agents that report, with or without capacity. `mode` says what is behind
+    the API, and so which routes it has.
     """
 
     status: Literal["ok"]
@@ -309,6 +390,35 @@ class Health(TypedDict):
     warnings: list[str]
     service_address: str
     state: str
+    mode: Literal["controller", "emulation", "view"]
+    view: Viewing | None
+
+
+class ComparedResult(TypedDict):
+    """One algorithm's result: for one application with its `plan`, or for all with their loads.
+
+    One application's `cost` is that of its tree with the network to itself.
+    `load` is the MHz on each node. `rates` are for each link of the topology, from each end.
+    `above_best` is cost / the least cost - 1, among the plans that admit the same as the best.
+    """
+
+    algorithm: str
+    state: Literal["planning", "planned", "rejected", "failed"]
+    reason: str
+    seconds: float | None
+    admitted: int | None
+    cost: CostByPart | None
+    gap: float | None
+    above_best: float | None
+    plan: SlicePlan | None
+    load: dict[str, float]
+    rates: list[tuple[float, float]]
+
+
+class Comparison(TypedDict):
+    """Ask again while any result's state is "planning"."""
+
+    results: list[ComparedResult]
 
 
 class ErrorProblem(TypedDict):

@@ -1,25 +1,24 @@
-"""The web server: the API, the metrics and the dashboard's files."""
+"""The web server: the API and the dashboard's files."""
 
 import logging
-import posix
+import mimetypes
 import socket
+import sys
 import threading
 from collections.abc import Iterable, Sequence
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from flask import Flask, Response, jsonify, request
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from waitress.server import create_server
 from waitress.trigger import trigger
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 from werkzeug.routing import BaseConverter
 
-from edgebasin.api import access, metrics, openapi, responses
-from edgebasin.api.routes import v1
-from edgebasin.control.core import Core
-from edgebasin.control.slices.registry import Conflict
-from edgebasin.errors import EdgebasinError, InputError, Problem
+from edgebasin.api import access, openapi, responses
+from edgebasin.api.backend import Backend
+from edgebasin.api.routing import Operation
+from edgebasin.errors import Conflict, EdgebasinError, InputError, Problem
 
 MAX_BODY = 4 * 2**20
 _THREADS = 16
@@ -32,7 +31,7 @@ _HEADERS = {
 
 class _Name(BaseConverter):
     def to_python(self, value: str) -> str:
-        return unquote(value)
+        return unquote(value).strip(" ")  # so that a browser can say ".." as " .."
 
 
 class _App(Flask):
@@ -72,21 +71,22 @@ def _on_user_error(error: EdgebasinError) -> Response:
     return _error(409 if isinstance(error, Conflict) else 503, str(error))
 
 
-def create_app(core: Core) -> Flask:
-    """The WSGI application."""
+def create_app(backend: Backend, operations: Sequence[Operation], token: str | None) -> Flask:
+    """The WSGI application, with the dashboard and those routes."""
     app = _App(__name__)
-    app.extensions["edgebasin"] = core
+    app.extensions["edgebasin"] = backend
     app.config["MAX_CONTENT_LENGTH"] = MAX_BODY
     app.json.sort_keys = False  # type: ignore[attr-defined]
     app.url_map.converters["name"] = _Name
-    app.register_blueprint(v1)
+    for each in operations:
+        rule = each.path.replace("{name}", "<name:name>")
+        app.add_url_rule(rule, view_func=each.view, methods=[each.method])
     app.register_error_handler(HTTPException, _on_http_error)
     app.register_error_handler(EdgebasinError, _on_user_error)
-    collected = metrics.registry(core)
 
     @app.before_request
     def check_access() -> None:
-        access.check(request, core.settings.token, request.endpoint in ("static", "dashboard"))
+        access.check(request, token, request.endpoint in ("static", "dashboard"))
 
     @app.after_request
     def add_headers(response: Response) -> Response:
@@ -99,23 +99,24 @@ def create_app(core: Core) -> Flask:
 
     @app.get("/v1/openapi.json")
     def openapi_document() -> dict[str, Any]:
-        return openapi.document()
-
-    @app.get("/metrics")
-    def scrape() -> Response:
-        return Response(generate_latest(collected), content_type=CONTENT_TYPE_LATEST)
+        return openapi.document(operations)
 
     return app
 
 
-def serve(core: Core, listeners: list[socket.socket]) -> None:
+def serve(app: Flask, listeners: list[socket.socket]) -> None:
     """Answer requests on the listening sockets, in threads of their own."""
     logging.getLogger("waitress").setLevel(logging.ERROR)
-    # Under Ryu, os.write is eventlet's, which fails when two requests wake the server at once.
-    trigger._physical_pull = lambda self: posix.write(self.trigger, b"x")  # type: ignore[attr-defined]
+    for suffix in (".js", ".mjs"):  # some systems' tables lack them, and no module would load
+        mimetypes.add_type("text/javascript", suffix)
+    if "eventlet" in sys.modules:
+        import posix
+
+        # Under Ryu, os.write is eventlet's, which fails when two requests wake the server at once.
+        trigger._physical_pull = lambda self: posix.write(self.trigger, b"x")  # type: ignore[attr-defined]
     # Bodies a little over our limit get our JSON answer; the server itself cuts off the rest.
     server = create_server(
-        create_app(core),
+        app,
         sockets=listeners,
         threads=_THREADS,
         max_request_body_size=16 * MAX_BODY,

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from edgebasin.api import responses
+from edgebasin.api import costs, responses
 from edgebasin.cloudlet.addresses import loop_address
 from edgebasin.control.core import Core
 from edgebasin.control.discovery.order_book import StageStatus
@@ -12,8 +12,6 @@ from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pinning import overloads
 from edgebasin.control.steering.pipeline import Cookie, Role
-from edgebasin.model.cost import imbalance
-from edgebasin.model.plans import optimality_gap
 
 
 def serving(core: Core) -> list[Deployment]:
@@ -22,24 +20,13 @@ def serving(core: Core) -> list[Deployment]:
 
 
 def cost_of(core: Core, deployments: Sequence[Deployment]) -> responses.CostByPart:
-    """Each cloudlet's balance cost is shared out by MHz, so that slices add up to the whole."""
-    prices, nodes = core.scheduler.prices, core.view.network.by_id
-    load, own = core.manager.serving_load.load, Counter[str]()
+    """These slices' share of the cost of all that are serving."""
+    own = Counter[str]()
     for deployment in deployments:
         own.update(deployment.load)
-    compute = prices.compute * sum(own.values())
     transfer = sum(deployment.transfer for deployment in deployments)
-    balance = prices.balance * sum(
-        imbalance(nodes[node], min(load[node], nodes[node].capacity)) * mhz / load[node]
-        for node, mhz in own.items()
-        if mhz and node in nodes
-    )
-    return {
-        "compute": compute,
-        "transfer": transfer,
-        "balance": balance,
-        "total": compute + transfer + balance,
-    }
+    load = core.manager.serving_load.load
+    return costs.share(core.scheduler.prices, core.view.network, load, own, transfer)
 
 
 def _summary(core: Core, slice: Lifecycle) -> responses.ApplicationSummary:
@@ -99,7 +86,7 @@ def plan(deployment: Deployment) -> responses.SlicePlan:
         "algorithm": deployment.algorithm,
         "cost": cost,
         "lower_bound": bound,
-        "gap": optimality_gap(cost, bound) if bound else None,
+        "gap": costs.gap(cost, bound),
         "steps": steps,
         "delays": {deployment.source_name(node): ms for node, ms in deployment.delays.items()},
     }

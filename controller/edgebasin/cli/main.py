@@ -7,7 +7,16 @@ from typing import Annotated
 
 import typer
 
-from edgebasin.cli import attachment, control, doctor, emulation, experiments, networks, planning
+from edgebasin.cli import (
+    attachment,
+    control,
+    doctor,
+    emulation,
+    experiments,
+    networks,
+    planning,
+    view,
+)
 from edgebasin.cli.usage import Commands
 from edgebasin.errors import EdgebasinError
 from edgebasin.version import __version__
@@ -20,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (planning, emulation, attachment, control, networks, experiments, doctor):
+for group in (planning, view, emulation, attachment, control, networks, experiments, doctor):
     app.add_typer(group.commands)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from edgebasin.cloudlet import readings
@@ -34,6 +35,7 @@ class Sink:
         self.latency_total = 0
         self.latency_max = 0
         self.waiting_total = 0  # the part of `latency_total` spent waiting to be combined
+        self.on_arrival: Callable[[Summary, int], None] | None = None
 
     def receive(self, datagram: bytes, now: int) -> None:
         """Count a datagram that arrived at `now`, in microseconds."""
@@ -48,6 +50,8 @@ class Sink:
         self.wrong_values += not math.isclose(batch.value, true_value, abs_tol=1e-6)
         self.flagged += bool(batch.extra.get("anomaly"))
         for summary in batch.settled():
+            if self.on_arrival:
+                self.on_arrival(summary, now)
             self.delivered += summary.readings
             self.marks[summary.marks] += summary.readings
             self.latency_total += now * summary.readings - summary.sent_total

@@ -3,7 +3,7 @@
 import random
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from edgebasin.cloudlet.readings import Batch, Summary, application_tag
@@ -41,6 +41,7 @@ class Source:
         self.period = 1 / rate
         self.truth: Summary | None = None
         self.refusals: Counter[int] = Counter()  # readings that the host did not send, by errno
+        self.on_send: Callable[[int], None] | None = None  # gets each reading's time
         self._tag = application_tag(application)
         self._index = index
         self._socket = sender
@@ -55,6 +56,8 @@ class Source:
         value, now = self._next_value(), microseconds()
         reading = Summary(self._index, 1, value, value, value, now, now)
         self.truth = self.truth.merged(reading) if self.truth else reading
+        if self.on_send:
+            self.on_send(now)
         try:
             self._socket.send(Batch(self._tag, value, [reading]).encode(self._size))
         except OSError as error:  # it still counts as sent, and so as lost

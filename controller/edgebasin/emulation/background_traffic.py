@@ -4,11 +4,13 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from edgebasin.emulation import preflight
 from edgebasin.emulation.testbed import Detail, Testbed
 from edgebasin.emulation.traffic import Traffic
 from edgebasin.errors import EdgebasinError
+from edgebasin.scenario.applications import parse_functions
 
 _STREAM_KEYS = ("name", "destination", "sources", "port", "protocol", "transparent", "send_to")
 _LEAST_ROOM = 0.02  # of the budget, so that a newcomer always sends something
@@ -64,7 +66,13 @@ def _follow(testbed: Testbed, allowances: Allowances, size: int) -> None:
             served = {each["name"]: each["generation"] for each in listed if each["generation"]}
             if served != generations:
                 details = allowances.apply([testbed.detail(name) for name in served])
-                wanted = [[detail[key] for key in _STREAM_KEYS] for detail in details]
+                # The user may have edited them, and what they drop or hold is not lost.
+                functions = parse_functions(testbed.client.get("/functions")["functions"])
+                testbed.scenario = replace(testbed.scenario, functions=functions)
+                wanted = [
+                    [*map(each.get, _STREAM_KEYS), *map(functions.get, each["chain"])]
+                    for each in details
+                ]
                 health = testbed.client.get("/health")
                 if wanted != shape:
                     if traffic:

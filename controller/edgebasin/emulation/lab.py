@@ -207,7 +207,8 @@ class Lab:
         def progress() -> str:
             health = self.health()
             found = ", ".join(
-                f"{health.get(kind, 0)} of {all} {kind}" for kind, all in wanted.items()
+                f"{health.get(kind, 0)} of {all} {kind.replace('cloudlets', 'agents')}"
+                for kind, all in wanted.items()
             )
             return f"the controller to discover the network (it has {found})"
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from edgebasin.emulation import background_traffic, preflight
+from edgebasin.emulation import background_traffic, preflight, remote_control
 from edgebasin.emulation.capture import capturing
 from edgebasin.emulation.end_programs import Commands
 from edgebasin.emulation.faults import Fault, inject
@@ -63,11 +63,15 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
     datapath = _datapath(lab)
     switches = len(scenario.network.nodes)
     say(f"Building {switches} switch{'es' * (switches != 1)} on Open vSwitch's {datapath} datapath")
+    deliveries = remote_control.serve(lab) if options.api else None
     testbed = lab.start(say)
+    testbed.deliveries = deliveries
     health = lab.health()
+    # Every host has an agent, but one with no capacity is no cloudlet.
+    cloudlets = sum(node["capacity"] > 0 for node in lab.client.get("/topology")["nodes"])
     say(
         f"The controller found {counted(health['links'], 'link')}"
-        f" and {counted(health['cloudlets'], 'cloudlet')}"
+        f" and {counted(cloudlets, 'cloudlet')}"
     )
     if not kernels_compiled():
         say("Compiling the planner; this happens once")

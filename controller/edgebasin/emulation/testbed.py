@@ -7,6 +7,7 @@ from typing import Any
 
 from edgebasin.api.client import Client, application_path
 from edgebasin.emulation import machine
+from edgebasin.emulation.deliveries import Deliveries
 from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Scenario
 from edgebasin.parsing.messages import counted
@@ -29,6 +30,7 @@ class Testbed:
         self.scenario = scenario
         self.client = client
         self.pids = pids
+        self.deliveries: Deliveries | None = None  # if a dashboard is watching the traffic
 
     def pid(self, name: str) -> int:
         """A process in the network namespace of that host."""

@@ -167,6 +167,12 @@ class Traffic:
         self.started, self.started_at = time.monotonic(), microseconds()
         self._until = self.started + seconds
         self._sending.set()
+        if deliveries := self._testbed.deliveries:
+            for name, each in self.streams.items():
+                sources = list(each.sources.values())
+                hold = self._longest_hold(each, max(source.period for source in sources))
+                overdue_after = (_QUIET + hold) * machine.patience()
+                deliveries.watch(name, sources, each.sink, overdue_after, bool(each.dropping))
         self._thread.start()
         return self
 
@@ -225,6 +231,8 @@ class Traffic:
         """Stop at once, without waiting for readings on their way."""
         self._closing = True
         self._thread.join()
+        if self._testbed.deliveries:
+            self._testbed.deliveries.sinks_closed()
         self._close_sockets()
         for each in self.streams.values():
             for source in each.sources.values():

@@ -104,7 +104,7 @@ def test_an_attribute_without_a_declaration_is_refused():
 def test_a_batch_is_read_as_the_openapi_document_describes_it():
     entry = {"name": "x", "destination": "a", "sources": {"b": 1}}
     assert bodies.batch({"applications": [entry]}) == ({}, [Application("x", "a", {"b": 1})])
-    described = openapi.document()["components"]["schemas"]["Batch"]
+    described = openapi.document([])["components"]["schemas"]["Batch"]
     assert described["additionalProperties"] is False
     reference = described["properties"]["applications"]["items"]
     assert reference == {"$ref": "#/components/schemas/Application"}

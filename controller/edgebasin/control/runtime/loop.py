@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from edgebasin.errors import EdgebasinError
+from edgebasin.errors import Unavailable
 
 log = logging.getLogger("edgebasin")
 
@@ -15,10 +15,6 @@ _TICK = 0.05  # seconds
 _LINGER = 0.15  # seconds, at the most
 _TASKS_A_TURN = 1000
 _ANSWER_TIMEOUT = 900.0
-
-
-class Unavailable(EdgebasinError):
-    """The controller cannot do this just now."""
 
 
 class Loop:

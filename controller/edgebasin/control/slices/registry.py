@@ -9,7 +9,7 @@ from edgebasin.cloudlet.orders import options_problem
 from edgebasin.cloudlet.stages import MAX_INSTANCES
 from edgebasin.control.slices import contracts
 from edgebasin.control.slices.store import Store
-from edgebasin.errors import EdgebasinError, InputError, Problem
+from edgebasin.errors import Conflict, InputError, Problem
 from edgebasin.model.cost import instance_count
 from edgebasin.model.problem import Application, Function, Program
 from edgebasin.parsing.messages import listing, quote, unknown
@@ -18,10 +18,6 @@ MAX_APPLICATIONS = 5000
 MAX_FUNCTIONS = 1000
 MAX_SOURCES = 1000
 MAX_RATIO = 1000
-
-
-class Conflict(EdgebasinError):
-    """The request is sound, but clashes with what is there."""
 
 
 def function_problems(functions: Mapping[str, Function]) -> Iterator[Problem]:

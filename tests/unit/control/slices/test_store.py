@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from edgebasin.control.discovery.view import View
-from edgebasin.control.slices.registry import Conflict, Registry
+from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.store import Notes, Store, StoreError
 from edgebasin.control.steering.slice_rules import SliceCompiler
-from edgebasin.errors import InputError
+from edgebasin.errors import Conflict, InputError
 from edgebasin.model.problem import Function
 from tests.scenarios import FUNCTIONS, app, scenario
 from tests.unit.fabric import SERVICE, deployments, discovered

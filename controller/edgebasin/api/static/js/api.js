@@ -1,4 +1,4 @@
-// Requests to the controller that served this page.
+// Requests to the server of this page: a controller, or `edgebasin view`.
 
 const TOKEN_KEY = "edgebasin.v1.token";
 const PATIENCE = 5000; // ms
@@ -30,44 +30,72 @@ export function setToken(value) {
   withStorage((storage) => storage.setItem(TOKEN_KEY, value));
 }
 
-async function request(method, path, body, patience = PATIENCE) {
+/** The response, and its body: a Blob for a file, else the JSON value. */
+async function exchange(method, path, body, patience) {
   const headers = {};
   if (token) headers.Authorization = `Bearer ${token}`;
   if (body) headers["Content-Type"] = "application/json";
-  let response, text;
+  let response, content;
   try {
     const signal = AbortSignal.timeout(patience);
     response = await fetch(`v1${path}`, { method, headers, signal, body: JSON.stringify(body) });
-    text = await response.text();
+    const isFile = response.headers.has("Content-Disposition");
+    content = await (isFile ? response.blob() : response.text());
+    if (isFile) return [response, content];
   } catch {
-    throw new ApiError(0, "the controller is unreachable");
+    throw new ApiError(0, "Edgebasin does not answer");
   }
-  let answer;
   try {
-    answer = JSON.parse(text || "null");
+    content = JSON.parse(content || "null");
   } catch {
-    throw new ApiError(0, `something other than the controller answered (${response.status})`);
+    throw new ApiError(0, `something other than Edgebasin answered (${response.status})`);
   }
-  if (response.ok) return answer;
-  const { message = response.statusText, problems } = answer?.error ?? {};
+  if (response.ok) return [response, content];
+  const { message = response.statusText, problems } = content?.error ?? {};
   throw new ApiError(response.status, message, problems);
 }
 
-/** A browser takes these two for folders, however they are escaped. */
-export const isAddressable = (name) => name !== "." && name !== "..";
-const pathOf = (name) => `/applications/${encodeURIComponent(name)}`;
+const get = async (path, patience = PATIENCE) =>
+  (await exchange("GET", path, undefined, patience))[1];
+const send = async (method, path, body) =>
+  (await exchange(method, path, body, PLANNING_PATIENCE))[1];
+
+/** A plain link could not carry the token. */
+async function download(path) {
+  const [{ headers }, file] = await exchange("GET", path, undefined, PLANNING_PATIENCE);
+  const disposition = headers.get("Content-Disposition");
+  const [, name] = /filename\*=UTF-8''(.*)/.exec(disposition) ?? /filename="?([^";]*)/.exec(disposition);
+  const href = URL.createObjectURL(file);
+  Object.assign(document.createElement("a"), { href, download: decodeURIComponent(name) }).click();
+  setTimeout(() => URL.revokeObjectURL(href), PLANNING_PATIENCE);
+}
+
+// A browser takes "." and ".." for folders, however they are escaped. The API ignores the space.
+const segment = (name) => encodeURIComponent(/^\.\.?$/.test(name) ? ` ${name}` : name);
+const pathOf = (name) => `/applications/${segment(name)}`;
+const query = (application, more) =>
+  new URLSearchParams({ ...(application !== null && { application }), ...more });
 
 export const api = {
-  health: () => request("GET", "/health"),
-  topology: () => request("GET", "/topology"),
-  layout: () => request("GET", "/layout", undefined, PLANNING_PATIENCE),
-  events: (after) => request("GET", `/events?after=${after}`),
-  functions: () => request("GET", "/functions"),
-  applications: () => request("GET", "/applications"),
-  application: (name) => request("GET", pathOf(name)),
-  counters: (name) => request("GET", `${pathOf(name)}/counters`),
-  preview: (application) =>
-    request("POST", "/dry-run", { applications: [application] }, PLANNING_PATIENCE),
-  add: (application) => request("POST", "/applications", application, PLANNING_PATIENCE),
-  remove: (name) => request("DELETE", pathOf(name), undefined, PLANNING_PATIENCE),
+  health: () => get("/health"),
+  topology: () => get("/topology"),
+  layout: () => get("/layout", PLANNING_PATIENCE),
+  events: (after) => get(`/events?after=${after}`),
+  applications: () => get("/applications"),
+  application: (name) => get(pathOf(name)),
+  counters: (name) => get(`${pathOf(name)}/counters`),
+  delivery: (name) => get(`${pathOf(name)}/delivery`),
+  comparison: (name) => get(`/comparison?${query(name)}`),
+  preview: (application) => send("POST", "/dry-run", { applications: [application] }),
+  add: (application) => send("POST", "/applications", application),
+  change: (application) => send("PUT", pathOf(application.name), application),
+  remove: (name) => send("DELETE", pathOf(name)),
+  functions: () => get("/functions"),
+  putFunction: (name, fields) => send("PUT", `/functions/${segment(name)}`, fields),
+  removeFunction: (name) => send("DELETE", `/functions/${segment(name)}`),
+  setLink: (ends, up) => send("PUT", "/links", { ends, up }),
+  setAlgorithm: (algorithm) => send("PUT", "/algorithm", { algorithm }),
+  saveScenario: () => download("/scenario"),
+  savePicture: (name, format, compared) =>
+    download(`${compared ? "/comparison" : ""}/picture?${query(name, { format })}`),
 };

@@ -25,10 +25,10 @@ class Modal extends Component {
 export class DeleteDialog extends Component {
   confirm = () => this.props.onConfirm().catch((error) => this.setState({ error }));
 
-  render({ name, onClose }, { error }) {
+  render({ name, onClose, children }, { error }) {
     return html`
       <${Modal} title="Delete ${name}?" onSubmit=${this.confirm} onClose=${onClose}>
-        <p>Its streams stop, and its rules and VNF processes are removed.</p>
+        <p>${children}</p>
         ${error && html`<${Notice} tone="error" alert>${sentence(error.message)}.<//>`}
         <div class="actions">
           <button type="button" autofocus onClick=${() => this.base.close()}>Cancel</button>
@@ -52,8 +52,8 @@ export class TokenDialog extends Component {
   render({ refusal }, { malformed, answered }) {
     const refused = malformed || (hasToken() && refusal !== answered);
     return html`
-      <${Modal} title="This controller needs its token" onSubmit=${this.enter}>
-        <p>It is the controller's <code>EDGEBASIN_TOKEN</code>. Only this tab keeps it.</p>
+      <${Modal} title="This page needs its token" onSubmit=${this.enter}>
+        <p>It is the <code>EDGEBASIN_TOKEN</code> that Edgebasin was started with. Only this tab keeps it.</p>
         <label class="field">Token
           <input name="token" type="password" required autocomplete="off" />
         </label>

@@ -1,12 +1,14 @@
 // Keeps a copy of the controller's state by polling, and says when the copy changes.
 
-import { api, ApiError, isAddressable } from "./api.js";
+import { api, ApiError } from "./api.js";
 import { inOrder } from "./format.js";
 import { Meter } from "./meter.js";
+import { MODES } from "./modes.js";
 import { readNetwork } from "./network.js";
 import { readTree, treeChange } from "./tree.js";
 
 const PERIOD = 1000; // ms
+const PERIOD_WHILE_PLANNING = 250; // with no controller to disturb
 const MOVE_SHOWN = 15_000;
 const EVENTS_KEPT = 2000;
 // The two long answers are asked for less often as they grow.
@@ -24,6 +26,8 @@ export class Feed {
     events: [],
     chosen: null, // an application's name
     slice: null, // of the chosen application: {detail, tree, rates, move}
+    delivery: null, // its latency and loss, in an emulation
+    comparison: null, // every algorithm's result for it, while they are being compared
   };
   #onChange;
   #wake = () => {};
@@ -31,6 +35,8 @@ export class Feed {
   #listIsStale = true;
   #due = { network: 0, list: 0 };
   #meter = null;
+  #comparing = false;
+  #comparisonIsStale = true;
   #topology = null;
   #layout = { version: null, points: new Map(), asking: false };
 
@@ -47,10 +53,12 @@ export class Feed {
       await this.#attempt(() => this.#poll());
       if (this.#hurried) continue;
       const resting = document.hidden || this.state.connection === "locked";
+      const { health } = this.state;
+      const awaited = !health?.settled || (this.#comparing && this.#comparisonIsStale);
+      const period = health?.view && awaited ? PERIOD_WHILE_PLANNING : PERIOD;
       await new Promise((resolve) => {
         this.#wake = resolve;
-        if (!resting)
-          setTimeout(resolve, Math.max(PERIOD / 2, started + PERIOD - performance.now()));
+        if (!resting) setTimeout(resolve, Math.max(period / 2, started + period - performance.now()));
       });
     }
   }
@@ -61,13 +69,15 @@ export class Feed {
     this.#wake();
   }
 
-  choose(name) {
-    if (name === this.state.chosen) return;
-    this.#set({ chosen: name, slice: null });
-    if (this.state.connection === "live") this.#attempt(() => this.#pollSlice());
+  choose(name, comparing) {
+    if (name === this.state.chosen && comparing === this.#comparing) return;
+    [this.#comparing, this.#comparisonIsStale] = [comparing, true];
+    if (name !== this.state.chosen) this.#set({ chosen: name, slice: null, delivery: null });
+    if (!comparing && this.state.comparison) this.#set({ comparison: null });
+    if (this.state.connection === "live") this.#attempt(() => this.#pollChosen());
   }
 
-  /** The controller's answer to an addition or a deletion counts before the next list does. */
+  /** The controller's answer to a change counts before the next list does. */
   noteChange(name, detail) {
     const others = this.state.applications.filter((each) => each.name !== name);
     this.#set({ applications: sorted(detail ? [...others, detail] : others) });
@@ -97,17 +107,19 @@ export class Feed {
     const { events } = await api.events(known.at(-1)?.id ?? 0);
     const totals = (each) => JSON.stringify([each?.slices, each?.cost]);
     this.#listIsStale ||= events.length > 0 || totals(health) !== totals(before);
+    this.#comparisonIsStale ||= events.length > 0;
 
     const now = performance.now();
+    const mode = MODES[health.mode];
     const [topology, list] = await Promise.all([
-      (events.length || now >= this.#due.network) && api.topology(),
+      (events.length || (mode.isLive && now >= this.#due.network)) && api.topology(),
       this.#listIsStale && now >= this.#due.list && api.applications(),
     ]);
     const changes = { connection: "live", heardAt: Date.now() / 1000, health };
     changes.events = events.length ? [...known, ...events].slice(-EVENTS_KEPT) : known;
     if (topology) {
       this.#topology = topology;
-      changes.network = readNetwork(topology, this.#layout.points);
+      changes.network = readNetwork(topology, this.#layout.points, mode);
       this.#due.network = now + MS_A_NODE * topology.nodes.length;
     }
     if (list && !this.#hurried) {
@@ -118,7 +130,31 @@ export class Feed {
     this.#set(changes);
     if (restarted) this.#layout.version = null;
     this.#attempt(() => this.#pollLayout()); // it may take seconds, which nothing else waits for
-    await this.#pollSlice();
+    await this.#pollChosen();
+  }
+
+  async #pollChosen() {
+    const name = this.state.chosen;
+    const isListed = this.state.applications?.some((each) => each.name === name);
+    try {
+      if (isListed) await this.#pollSlice(name);
+      if (this.#comparing && this.state.health.view) await this.#pollComparison(isListed ? name : null);
+    } catch (error) {
+      if (error.status !== 404 && error.status !== 409) throw error;
+      [this.#listIsStale, this.#due.list] = [true, 0];
+    }
+  }
+
+  async #pollComparison(name) {
+    const { chosen, comparison: before } = this.state;
+    if (!this.#comparisonIsStale && before?.name === name) return;
+    const { results } = await api.comparison(name);
+    if (chosen !== this.state.chosen || !this.#comparing) return;
+    this.#comparisonIsStale = results.some((result) => result.state === "planning");
+    // A result that is as it was stays the same object, and so is not drawn again.
+    const known = new Map(before?.results.map((result) => [JSON.stringify(result), result]));
+    const kept = results.map((result) => known.get(JSON.stringify(result)) ?? result);
+    this.#set({ comparison: { name, results: kept } });
   }
 
   async #pollLayout() {
@@ -127,28 +163,23 @@ export class Feed {
     layout.asking = true;
     const { points } = await api.layout().finally(() => (layout.asking = false));
     Object.assign(layout, { version, points: new Map(Object.entries(points)) });
-    this.#set({ network: readNetwork(this.#topology, layout.points) });
+    this.#set({ network: readNetwork(this.#topology, layout.points, this.state.network.mode) });
   }
 
-  async #pollSlice() {
-    const name = this.state.chosen;
-    const listed = this.state.applications?.find((each) => each.name === name);
-    if (!listed) return;
-    if (!isAddressable(name)) return this.#set({ slice: { detail: listed } });
-    try {
-      const detail = await api.application(name);
-      // An answer may be overtaken by another choice, or by a later answer.
-      if (name !== this.state.chosen) return;
-      this.#set({ slice: this.#follow(detail) });
-      if (!detail.plan) return;
-      const counters = await api.counters(name);
-      const { slice, health } = this.state;
-      if (slice?.detail !== detail || counters.generation !== detail.generation) return;
-      this.#set({ slice: { ...slice, rates: this.#meter.read(counters, detail, health.scale) } });
-    } catch (error) {
-      if (error.status !== 404 && error.status !== 409) throw error;
-      [this.#listIsStale, this.#due.list] = [true, 0];
-    }
+  async #pollSlice(name) {
+    const { mode } = this.state.network;
+    const [detail, delivery = null] = await Promise.all([
+      api.application(name),
+      mode.measuresDelivery && api.delivery(name),
+    ]);
+    // An answer may be overtaken by another choice, or by a later answer.
+    if (name !== this.state.chosen) return;
+    this.#set({ slice: this.#follow(detail), delivery });
+    if (!detail.plan || !mode.isLive) return;
+    const counters = await api.counters(name);
+    const { slice, health } = this.state;
+    if (slice?.detail !== detail || counters.generation !== detail.generation) return;
+    this.#set({ slice: { ...slice, rates: this.#meter.read(counters, detail, health.scale) } });
   }
 
   #follow(detail) {

@@ -27,12 +27,18 @@ export function percent(share) {
   return `${share < 0.0995 ? onePlace(100 * share) : whole(100 * share)}%`;
 }
 
-export function gap(cost, bound) {
-  if (bound == null) return "none proven";
-  if (cost <= bound * (1 + 1e-9)) return "0% (optimal)";
-  if (bound <= 0) return "unbounded";
-  const share = cost / bound - 1;
+/** An optimality gap, as the server gives it: null where there is none to give. */
+export function gap(share) {
+  if (share == null) return "none proven";
+  if (share <= 1e-9) return "0% (optimal)";
   return share < 1e-5 ? "under 0.001%" : `${threeDigits(100 * share)}%`;
+}
+
+/** By how much a cost exceeds the least. */
+export function excess(share) {
+  if (share == null) return "–";
+  if (share <= 1e-9) return "best";
+  return `+${share < 1e-5 ? "0.000" : amount(100 * share)}%`;
 }
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -21,6 +21,11 @@ const OUTLINES = {
   minus: "M3 8h10",
   cross: "m4 4 8 8m0-8-8 8",
   bin: "M2.5 4.5h11M6 4.5v-2h4v2M4 4.5l.6 9h6.8l.6-9",
+  pencil: "m10.5 2.8 2.7 2.7-7.7 7.7H2.8v-2.7zM9 4.3 11.7 7",
+  save: "M8 2.5v8M4.8 7.5 8 10.7l3.2-3.2M2.5 13.5h11",
+  panels: "M2.5 3h4.3v10H2.5zM9.2 3h4.3v10H9.2z",
+  cut: "M4 2.2a1.9 1.9 0 1 0 0 3.8 1.9 1.9 0 0 0 0-3.8zM4 10a1.9 1.9 0 1 0 0 3.8A1.9 1.9 0 0 0 4 10zM5.6 5.2l8.4 7M5.6 10.8l8.4-7",
+  restore: "M3 3v3.5h3.5M3.3 6.3A5 5 0 1 1 3.4 10",
   fit: "M2.5 6V2.5H6m4 0h3.5V6m0 4v3.5H10m-4 0H2.5V10",
   moved: "M2 12h3c4 0 2-8 6-8h3m-2.5-2.5L14 4l-2.5 2.5",
   network:
@@ -29,6 +34,7 @@ const OUTLINES = {
 
 const STATES = {
   active: "good",
+  planned: "good",
   waiting: "busy",
   planning: "busy",
   installing: "busy",

@@ -1,37 +1,51 @@
-// Starts the page, and keeps the chosen application in its address.
+// Starts the page, and keeps what it shows in its address, so that Back and bookmarks work.
 
 import { Feed } from "./feed.js";
 import { Component, html, render } from "./html.js";
 import { Page } from "./page.js";
 
-const WHOLE_NETWORK = "#network";
-const addressOf = (name) =>
-  name === null ? WHOLE_NETWORK : `#${new URLSearchParams({ application: name })}`;
-const nameInAddress = () => new URLSearchParams(location.hash.slice(1)).get("application");
+/** A place is an application's `name`, or null for the network, and perhaps an open `panel`. */
+function addressOf({ name, panel }) {
+  const subject = name === null ? "network" : new URLSearchParams({ application: name });
+  return `#${subject}${panel ? `&panel=${panel}` : ""}`;
+}
+
+function placeInAddress() {
+  const parts = new URLSearchParams(location.hash.slice(1));
+  return { name: parts.get("application"), panel: parts.get("panel") };
+}
 
 class Dashboard extends Component {
   feed = new Feed(() => this.onNews());
 
   componentDidMount() {
-    addEventListener("hashchange", () => this.feed.choose(nameInAddress()));
-    this.feed.choose(nameInAddress());
+    addEventListener("hashchange", this.follow);
+    this.follow();
     this.feed.run();
   }
 
   onNews() {
     const { applications, chosen } = this.feed.state;
-    if (applications && !location.hash) this.choose(applications[0]?.name ?? null);
+    if (applications && !location.hash) this.go({ name: applications[0]?.name ?? null }, true);
     else document.title = chosen === null ? "Edgebasin" : `${chosen} · Edgebasin`;
     this.forceUpdate();
   }
 
-  choose = (name) => {
-    history.replaceState(null, "", addressOf(name));
-    this.feed.choose(name);
+  follow = () => {
+    const { name, panel } = placeInAddress();
+    this.feed.choose(name, panel === "compare");
+    this.setState({ panel });
   };
 
-  render() {
-    return html`<${Page} feed=${this.feed} choose=${this.choose} ...${this.feed.state} />`;
+  /** `instead` leaves no step for Back to return to. */
+  go = (change, instead = false) => {
+    const address = addressOf({ ...placeInAddress(), ...change });
+    if (address !== location.hash) history[instead ? "replaceState" : "pushState"](null, "", address);
+    this.follow();
+  };
+
+  render(_, { panel }) {
+    return html`<${Page} feed=${this.feed} go=${this.go} panel=${panel} ...${this.feed.state} />`;
   }
 }
 

@@ -8,7 +8,7 @@ const TOLERANCE = 0.2;
 const IDLE = ["low", "no packets"];
 
 export class Meter {
-  #started = null;
+  #started = new Map();
   #lastChange = new Map();
 
   /**
@@ -17,9 +17,6 @@ export class Meter {
    */
   read(counters, detail, scale) {
     const now = performance.now() / 1000;
-    // After a pause the controller, too, starts measuring afresh.
-    if (counters.sources.every((count) => count.measured === null)) this.#started = now;
-    this.#started ??= now;
     const expected = new Map(detail.links.map((link) => [link.step, link.expected]));
     const read = (kind, keyName, rateOf) => {
       const readings = counters[kind].map((count, at) => {
@@ -42,6 +39,9 @@ export class Meter {
     if (this.#lastChange.get(key)?.packets !== packets) {
       this.#lastChange.set(key, { packets, time: now });
     }
+    // The controller measures afresh when a stream begins, and after a pause.
+    if (!measured || !this.#started.has(key)) this.#started.set(key, now);
+    const started = this.#started.get(key);
     const enough = (since, least) =>
       now - since >= Math.max(least.seconds, least.packets / (expected * scale));
     if (packets === null) return { live: null, verdict: "no counter" };
@@ -49,8 +49,8 @@ export class Meter {
     if (enough(this.#lastChange.get(key).time, STILL_AFTER)) {
       return { live: 0, verdict: "no packets" };
     }
-    if (measured === null || now - this.#started < SHOW_AFTER) return { live: null };
-    const error = enough(this.#started, JUDGE_AFTER) ? measured / expected - 1 : 0;
+    if (measured === null || now - started < SHOW_AFTER) return { live: null };
+    const error = enough(started, JUDGE_AFTER) ? measured / expected - 1 : 0;
     return { live: measured, verdict: error < -TOLERANCE ? "low" : error > TOLERANCE && "high" };
   }
 }

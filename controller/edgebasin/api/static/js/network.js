@@ -21,13 +21,27 @@ function readNode(node, point) {
 const ownNodes = (hosts) =>
   hosts.filter((host, at) => host.id !== host.node && host.id !== hosts[at - 1]?.id);
 
-export function readNetwork(topology, points) {
+/** The network with the `load` and the `rates` of another plan. */
+export const withPlan = (network, { load, rates }) => ({
+  ...network,
+  drawn: network.drawn.map((node) => ({
+    ...readNode({ ...node, load: Object.hasOwn(load, node.id) ? load[node.id] : 0 }),
+    at: node.at,
+  })),
+  links: network.links.map((link, at) => {
+    const planned = rates[at] ?? [0, 0];
+    return { ...link, planned, total: { planned: sum(planned), live: null } };
+  }),
+});
+
+export function readNetwork(topology, points, mode) {
   const hosts = ownNodes(topology.hosts).map((host) => ({ ...host, isHost: true, connected: host.up }));
   const nodes = [...topology.nodes, ...hosts].map((node) => readNode(node, points.get(node.id)));
   const meant = new Map(topology.hosts.flatMap((host) => host.names.map((name) => [name, host.id])));
   const byId = new Map(nodes.map((node) => [node.id, node]));
   const drawn = nodes.filter((node) => node.at);
   return {
+    mode,
     nodes,
     byId,
     drawn,

@@ -1,117 +1,216 @@
 // The page as a whole: which panels show, and what they do to each other.
 
-import { api } from "./api.js";
+import { api, ApiError } from "./api.js";
 import { DeleteDialog, TokenDialog } from "./dialogs.js";
-import { AddForm } from "./form/form.js";
+import { draftOf } from "./form/draft.js";
+import { ApplicationForm } from "./form/form.js";
+import { Functions } from "./form/functions.js";
 import { classes, Component, createRef, html } from "./html.js";
 import { Icon } from "./icons.js";
+import { Comparison } from "./map/comparison.js";
 import { Stage } from "./map/stage.js";
 import { ApplicationList } from "./panels/applications.js";
 import { Cloudlets } from "./panels/cloudlets.js";
+import { Delivery } from "./panels/delivery.js";
 import { Events } from "./panels/events.js";
-import { Header, Outage, Warnings } from "./panels/header.js";
+import { Failure, Header, Outage, Warnings } from "./panels/header.js";
 import { NetworkPanel } from "./panels/network.js";
 import { SlicePanel } from "./panels/slice.js";
+import { Toolbar } from "./panels/toolbar.js";
 
 const focus = (id) => document.getElementById(id)?.focus();
 
 export class Page extends Component {
-  state = { adding: false, draft: null, preview: null, deleting: null };
+  state = { draft: null, preview: null, deleting: null, failure: null };
   form = createRef();
+  #newDraft = null; // only Cancel and success throw it away
+  #focusNext = null;
 
   componentDidMount() {
     addEventListener("keydown", (event) => {
-      const typing = event.target.closest("input, select, dialog");
+      const typing = event.target.closest("input, select, textarea, dialog");
       if (typing || event.ctrlKey || event.metaKey || event.altKey) return;
       if (event.key === "/") focus("filter");
-      else if (event.key === "n" && this.props.connection === "live") this.openForm();
+      else if (event.key === "n" && this.props.connection === "live") this.open("add");
+      else if (event.key === "e" && this.listed()) this.open("edit");
       else return;
       event.preventDefault();
     });
   }
 
-  openForm = () => this.setState({ adding: true }, () => focus("field-name"));
-  // Only Cancel and success throw a draft away.
-  leaveForm = (next, draft = this.state.draft) =>
-    this.setState({ adding: false, preview: null, draft }, () => focus(next));
-  onDraft = (draft) => this.setState({ draft });
+  componentDidUpdate(before) {
+    if (before.panel === this.props.panel) return;
+    this.setState({ draft: null, preview: null });
+    if (this.#focusNext) focus(this.#focusNext);
+    this.#focusNext = null;
+  }
+
+  listed() {
+    return this.props.applications?.find((each) => each.name === this.props.chosen);
+  }
+
+  /** An address may name a panel that cannot be shown. */
+  panel() {
+    const { panel, health } = this.props;
+    const possible = { add: true, functions: true, edit: this.listed(), compare: health?.view };
+    return possible[panel] ? panel : null;
+  }
+
+  open = (panel) => this.props.go({ panel });
+
+  leave(next, change = {}) {
+    this.#focusNext = next;
+    this.props.go({ panel: null, ...change }, true);
+  }
+
+  /** Makes a request, says so if it fails, and shows what follows from it. */
+  act = async (request) => {
+    this.setState({ failure: null });
+    try {
+      await request();
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+      this.setState({ failure: error.message });
+    }
+    this.props.feed.refresh();
+  };
+
+  setLink = (ends, up) => this.act(() => api.setLink(ends, up));
+  setAlgorithm = (name) => this.act(() => api.setAlgorithm(name));
   onPreview = (preview) => this.setState({ preview });
   onPick = (node) => this.form.current?.pick(node);
 
-  onChoose = (name) => {
-    if (this.state.adding) this.leaveForm("applications");
-    this.props.choose(name);
-  };
-
-  onAdded = (detail) => {
-    this.props.feed.noteChange(detail.name, detail);
-    this.props.choose(detail.name);
-    this.leaveForm("applications", null);
-  };
+  onChoose = (name, instead) =>
+    this.props.go({ name, panel: this.panel() === "compare" ? "compare" : null }, instead);
 
   remove = async () => {
     const name = this.state.deleting;
     await api.remove(name);
-    this.props.choose(null);
+    this.props.go({ name: null, panel: null }, true);
     this.props.feed.noteChange(name, null);
     this.setState({ deleting: null }, () => focus("applications"));
   };
 
-  details(summary) {
-    const { network, health, applications, slice } = this.props;
-    if (this.state.adding) {
-      return html`<${AddForm} ref=${this.form} network=${network} applications=${applications}
-        draft=${this.state.draft} onDraft=${this.onDraft} onPreview=${this.onPreview}
-        onAdded=${this.onAdded} onLeave=${() => this.leaveForm("add")}
-        onCancel=${() => this.leaveForm("add", null)} />`;
-    }
-    if (!summary) return html`<${NetworkPanel} network=${network} health=${health} />`;
-    return html`<${SlicePanel} key=${summary.name} application=${summary} slice=${slice}
-      network=${network} scale=${health.scale} />`;
+  applicationForm(original) {
+    const { feed, network, applications } = this.props;
+    const opener = original ? "edit" : "add";
+    const keep = (draft) => original || (this.#newDraft = draft);
+    const onDraft = (draft) => {
+      keep(draft);
+      this.setState({ draft });
+    };
+    const onCancel = () => {
+      keep(null);
+      this.leave(opener);
+    };
+    const onStored = (detail) => {
+      keep(null);
+      feed.noteChange(detail.name, detail);
+      this.leave("applications", { name: detail.name });
+    };
+    return html`<${ApplicationForm} key="${opener} ${original?.name}" ref=${this.form}
+      network=${network} applications=${applications} original=${original}
+      draft=${original ? draftOf(original) : this.#newDraft} onDraft=${onDraft}
+      onPreview=${this.onPreview} onStored=${onStored} onLeave=${() => this.leave(opener)}
+      onCancel=${onCancel} />`;
   }
 
-  panels() {
-    const { connection, network, applications, events, chosen, slice } = this.props;
-    const { adding, draft, preview } = this.state;
-    const listed = applications.find((each) => each.name === chosen);
-    const summary = listed && (slice?.detail ?? listed);
-    const shown = listed ? chosen : null;
+  details(panel, summary) {
+    const { feed, network, health, applications, slice } = this.props;
+    if (panel === "add") return this.applicationForm();
+    if (panel === "edit") return this.applicationForm(summary);
+    if (panel === "functions") {
+      return html`<${Functions} applications=${applications} onChange=${() => feed.refresh()}
+        onLeave=${() => this.leave("functions")} />`;
+    }
+    if (!summary) {
+      return html`<${NetworkPanel} network=${network} health=${health} setLink=${this.setLink} />`;
+    }
+    return html`<${SlicePanel} key=${summary.name} application=${summary} slice=${slice}
+      network=${network} scale=${health.scale} setLink=${this.setLink} />`;
+  }
+
+  middle(panel, summary) {
+    const { connection, health, network, events, chosen, slice, delivery, comparison } = this.props;
+    if (panel === "compare") {
+      return html`<${Comparison} network=${network} application=${summary} comparison=${comparison}
+        total=${this.props.applications.length} algorithm=${health.algorithm}
+        onChoose=${this.setAlgorithm} setLink=${this.setLink} />`;
+    }
+    const drafting = panel === "add" || panel === "edit";
+    const shown = drafting ? null : (summary?.name ?? null);
     return html`
-      <main class=${classes(connection !== "live" && "stale", adding && "adding")}>
+      <${Stage} live=${connection === "live"} network=${network} application=${summary}
+        slice=${summary && slice} missing=${summary ? null : chosen} drafting=${drafting}
+        draft=${this.state.draft} preview=${this.state.preview} onPick=${this.onPick}
+        planner=${health.view && !health.settled && health.algorithm}
+        setLink=${this.setLink} onEdit=${() => this.open("edit")}
+        onDelete=${() => this.setState({ deleting: chosen })}>
+        ${
+          shown !== null &&
+          network.mode.measuresDelivery &&
+          html`<${Delivery} delivery=${delivery} events=${events} application=${shown} />`
+        }
+      <//>
+      <aside class="details" aria-label="Details" tabindex="0">${this.details(panel, summary)}</aside>
+      <${Events} events=${events} application=${shown} />`;
+  }
+
+  panels(panel) {
+    const { connection, network, applications, chosen, slice } = this.props;
+    const listed = this.listed();
+    const selected = panel === "add" ? undefined : listed ? chosen : null;
+    const looks = [
+      connection !== "live" && "stale",
+      (panel === "add" || panel === "edit") && "drafting",
+      panel === "compare" && "comparing",
+    ];
+    return html`
+      <main class=${classes(...looks)}>
         <section class="applications" aria-labelledby="applications-title">
           <div class="heading">
             <h2 id="applications-title">Applications</h2>
             <button id="add" class="primary" aria-label="Add application" aria-keyshortcuts="n"
-              disabled=${connection !== "live"} onClick=${this.openForm}>
+              disabled=${connection !== "live"} onClick=${() => this.open("add")}>
               <${Icon} name="plus" />Add
             </button>
           </div>
-          <${ApplicationList} applications=${applications} chosen=${adding ? undefined : shown}
+          <${ApplicationList} applications=${applications} chosen=${selected}
             nameOf=${network.nameOf} onChoose=${this.onChoose} />
         </section>
-        <${Stage} live=${connection === "live"} network=${network} application=${summary}
-          slice=${listed && slice} missing=${listed ? null : chosen} adding=${adding}
-          draft=${draft} preview=${preview} onPick=${this.onPick}
-          onDelete=${() => this.setState({ deleting: chosen })} />
-        <aside class="details" aria-label="Details" tabindex="0">${this.details(summary)}</aside>
+        ${this.middle(panel, listed && (slice?.detail ?? listed))}
         <${Cloudlets} network=${network} />
-        <${Events} events=${events} application=${adding ? null : shown} />
       </main>`;
   }
 
   render(
     { feed, connection, trouble, refusal, heardAt, health, network, applications },
-    { deleting },
+    { deleting, failure },
   ) {
+    const panel = this.panel();
     return html`
-      <${Header} connection=${connection} health=${health} network=${network} />
-      <${Outage} connection=${connection} trouble=${trouble} heardAt=${heardAt} />
+      <${Header} connection=${connection} health=${health} network=${network}>
+        ${
+          applications &&
+          html`<${Toolbar} health=${health} panel=${panel} disabled=${connection !== "live"}
+            application=${this.listed()?.name ?? null} open=${this.open} act=${this.act}
+            setAlgorithm=${this.setAlgorithm} />`
+        }
+      <//>
+      <${Outage} connection=${connection} trouble=${trouble} heardAt=${heardAt} mode=${network?.mode} />
+      <${Failure} message=${failure} onClose=${() => this.setState({ failure: null })} />
       ${connection === "live" && html`<${Warnings} health=${health} />`}
-      ${applications && this.panels()}
+      ${applications && this.panels(panel)}
       ${
         deleting !== null &&
         html`<${DeleteDialog} name=${deleting} onConfirm=${this.remove}
-        onClose=${() => this.setState({ deleting: null })} />`
+          onClose=${() => this.setState({ deleting: null })}>
+          ${
+            network.mode.isLive
+              ? "Its streams stop, and its rules and VNF processes are removed."
+              : "It leaves the scenario on this page. Your file stays as it is."
+          }
+        <//>`
       }
       ${
         connection === "locked" &&

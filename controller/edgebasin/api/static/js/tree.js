@@ -1,5 +1,7 @@
 // A plan's steps, read as a tree of streams.
 
+import { inOrder } from "./format.js";
+
 export const STAGES = { raw: "before the chain", part: "part way", done: "after the chain" };
 
 /**
@@ -12,6 +14,8 @@ export function readTree(planned) {
     step.next = byId.get(step.parent) ?? null;
     step.next?.children.push(step);
   }
+  // So that two plans with the same tree draw it the same way.
+  for (const step of byId.values()) step.children.sort((a, b) => inOrder(a.node, b.node));
   const root = [...byId.values()].find((step) => !step.next);
   const steps = [];
   for (const pending = [root]; pending.length; pending.push(...steps.at(-1).children)) {

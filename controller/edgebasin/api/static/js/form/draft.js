@@ -1,6 +1,5 @@
 // What the form holds, read as an application; and the API's complaints, by the form's fields.
 
-import { isAddressable } from "../api.js";
 import { sentence } from "../format.js";
 
 /** The kinds of traffic that the form offers, and the keys that ask for each. */
@@ -25,6 +24,20 @@ export const emptyDraft = () => ({
   deadline: "",
 });
 
+export const draftOf = (application) => ({
+  name: application.name,
+  destination: application.destination,
+  sources: Object.entries(application.sources).map(([node, rate]) => ({
+    ...sourceRow(String(rate)),
+    node,
+  })),
+  chain: application.chain.map(functionRow),
+  traffic: application.protocol === "tcp" ? "TCP" : application.transparent ? "2-way UDP" : "UDP",
+  aggregate: application.aggregate,
+  port: String(application.port ?? ""),
+  deadline: String(application.deadline ?? ""),
+});
+
 const usedSources = (draft) => draft.sources.filter((row) => row.node.trim());
 
 /** Returns the application, and the faults that JSON could not even carry to the controller. */
@@ -34,7 +47,6 @@ export function readDraft(draft, takenNames) {
     t.trim(),
   );
   if (!name) faults.set("name", "Give it a name");
-  if (!isAddressable(name)) faults.set("name", "This name cannot be part of an address");
   if (takenNames.has(name)) faults.set("name", "Another application has this name");
   if (!destination) faults.set("destination", "Name the receiving node");
   if (port && !/^\d+$/.test(port)) faults.set("port", "Must be a whole number");
@@ -55,9 +67,11 @@ export function readDraft(draft, takenNames) {
     sources: Object.fromEntries(sources),
     chain: draft.chain.map((row) => row.name),
     aggregate: draft.aggregate,
+    protocol: "udp",
+    transparent: false,
     ...TRAFFIC[draft.traffic],
-    ...(port && { port: Number(port) }),
-    ...(deadline !== null && { deadline }),
+    port: port ? Number(port) : null,
+    deadline,
   };
   return { application, faults };
 }

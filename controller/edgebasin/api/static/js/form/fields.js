@@ -20,7 +20,7 @@ const fault = ({ faults }, field) =>
   faults.has(field) &&
   html`<p class="fault" id="fault-${field}"><${Icon} name="error" />${faults.get(field)}</p>`;
 
-const text = (form, field, label, more) => html`
+export const text = (form, field, label, more) => html`
   <div>
     <label class="field">${label}
       <input ...${marks(form, field)} ...${more} value=${form.draft[field]}
@@ -78,7 +78,7 @@ function step(form, row, number) {
 
 function chain(form) {
   const { draft, functions, editor } = form;
-  if (!functions.length) return html`<p class="note">The controller has no functions.</p>`;
+  if (!functions.length) return html`<p class="note">There are none yet. Define one under Functions, above.</p>`;
   const isUnused = ([name]) => draft.chain.every((row) => row.name !== name);
   const [next] = functions.find(isUnused) ?? functions[0];
   return html`
@@ -87,12 +87,12 @@ function chain(form) {
 }
 
 export function Fields(form) {
-  const { draft, editor, functions, nodes } = form;
+  const { draft, editor, functions, nodes, isNew } = form;
   const addSource = () => editor.addRow("sources", sourceRow(draft.sources.at(-1).rate), "node");
   return html`
     <section class="fields">
-      <h2 id="form-title">New application</h2>
-      ${text(form, "name", "Name")}
+      <h2 id="form-title">${isNew ? "New application" : `Edit ${draft.name}`}</h2>
+      ${isNew && text(form, "name", "Name")}
       <div class="pair">
         ${text(form, "destination", "Destination", NODE)}
         ${text(form, "port", "Port", { inputmode: "numeric", placeholder: "any" })}

@@ -1,4 +1,4 @@
-// Adding an application. The controller plans the draft whenever it changes, and changes nothing.
+// Adding or editing an application. The server plans each draft, and changes nothing.
 
 import { api, ApiError } from "../api.js";
 import { emptyDraft, faultsOf, readDraft, sourceRow } from "./draft.js";
@@ -11,11 +11,11 @@ const PAUSE = 350; // ms without typing before a preview
 
 const focus = (field) => document.getElementById(`field-${field}`)?.focus();
 
-export class AddForm extends Component {
+export class ApplicationForm extends Component {
   state = {
     draft: this.props.draft ?? emptyDraft(),
     functions: null,
-    refused: new Map(), // the controller's faults, by field
+    refused: new Map(), // the server's faults, by field
     preview: null,
     planning: false,
     submitted: false,
@@ -27,6 +27,8 @@ export class AddForm extends Component {
   #closed = false;
 
   componentDidMount() {
+    focus(this.props.original ? "destination" : "name");
+    this.props.onDraft(this.state.draft);
     api.functions().then(
       ({ functions }) =>
         this.setState({ functions: Object.entries(functions) }, () => this.#preview()),
@@ -69,7 +71,8 @@ export class AddForm extends Component {
   }
 
   #read() {
-    return readDraft(this.state.draft, new Set(this.props.applications.map((each) => each.name)));
+    const { applications, original } = this.props;
+    return readDraft(this.state.draft, new Set(original ? [] : applications.map((each) => each.name)));
   }
 
   /** One at a time, since each takes a planner. Resolves to whether the draft is sound. */
@@ -81,7 +84,7 @@ export class AddForm extends Component {
       faults.delete("name");
       let [preview, refused] = [null, new Map()];
       try {
-        if (!faults.size && !this.#closed) preview = await plan(application);
+        if (!faults.size && !this.#closed) preview = await plan(application, !this.props.original);
       } catch (error) {
         if (error instanceof ApiError) refused = faultsOf(error, draft);
         else reportError(error);
@@ -102,8 +105,11 @@ export class AddForm extends Component {
     // The API would accept a misspelt node and wait for it to appear; a preview refuses it.
     const sound = await this.#preview();
     const { application, faults } = this.#read();
+    const { original, onStored } = this.props;
+    // As part of what the server sent, a port that it chose does not become the user's choice.
+    const store = () => (original ? api.change({ ...original, ...application }) : api.add(application));
     try {
-      if (sound && !faults.size) return this.props.onAdded(await api.add(application));
+      if (sound && !faults.size) return onStored(await store());
     } catch (error) {
       this.setState({ refused: faultsOf(error, this.state.draft) });
     }
@@ -140,20 +146,20 @@ export class AddForm extends Component {
     leave: (field) => setTimeout(() => this.#leave(field), 200),
   };
 
-  render({ network, onCancel, onLeave }, { draft, functions, preview, planning, sending }) {
+  render({ network, original, onCancel, onLeave }, { draft, functions, preview, planning, sending }) {
     const faults = this.#faults();
     return html`
-      <form class="add" aria-labelledby="form-title" autocomplete="off" spellcheck=${false}
+      <form class="editor" aria-labelledby="form-title" autocomplete="off" spellcheck=${false}
         onSubmit=${this.#submit} onKeyDown=${(event) => event.key === "Escape" && onLeave()}>
         <${Fields} draft=${draft} faults=${faults} editor=${this.#editor}
-          nodes=${network.nodes} functions=${functions} />
-        <${Preview} preview=${preview} planning=${planning} />
+          nodes=${network.nodes} functions=${functions} isNew=${!original} />
+        <${Preview} preview=${preview} planning=${planning} isNew=${!original} mode=${network.mode} />
         <footer>
           ${faults.has("form") && html`<${Notice} tone="error" alert>${faults.get("form")}<//>`}
           <div class="actions">
             <button type="button" onClick=${onCancel}>Cancel</button>
             <button class="primary" aria-disabled=${sending}>
-              ${sending ? "Adding…" : "Add this application"}
+              ${sending ? "Planning…" : original ? "Apply the changes" : "Add this application"}
             </button>
           </div>
         </footer>

@@ -1,4 +1,4 @@
-// What the controller would do with a draft, and what that would cost.
+// What the server would do with a draft, and what that would cost.
 
 import { api } from "../api.js";
 import { counted, sentence } from "../format.js";
@@ -6,9 +6,10 @@ import { classes, html } from "../html.js";
 import { Cost, milliseconds, Notice } from "../panels/parts.js";
 import { readTree } from "../tree.js";
 
-export async function plan(application) {
-  // Under the name of a running application, the controller would plan its replacement.
-  const answer = await api.preview({ ...application, name: `preview-${Date.now()}` });
+export async function plan(application, isNew) {
+  // Under the name of an application that it has, the server plans its replacement.
+  const name = isNew ? `preview-${Date.now()}` : application.name;
+  const answer = await api.preview({ ...application, name });
   const [slice] = answer.slices;
   return {
     application,
@@ -16,11 +17,11 @@ export async function plan(application) {
     rejection: answer.rejected[0]?.reason,
     cost: answer.cost,
     delay: slice?.delay,
-    bound: answer.lower_bound,
+    proof: { cost: answer.cost.total, lower_bound: answer.lower_bound, gap: answer.gap },
   };
 }
 
-export function Preview({ preview, planning }) {
+export function Preview({ preview, planning, isNew, mode }) {
   let body = html`<p class="note">The plan shows here once the fields above are right.</p>`;
   if (preview?.tree) {
     const { steps, hops } = preview.tree;
@@ -29,11 +30,12 @@ export function Preview({ preview, planning }) {
     const delay = preview.delay
       ? [["Delay", milliseconds(preview.delay, preview.application.deadline)]]
       : [];
-    body = html`<${Cost} title="Cost if added" cost=${preview.cost} planned=${preview.cost.total}
-      bound=${preview.bound} facts=${[["Tree", size], ...delay]} />`;
+    body = html`<${Cost} title=${isNew ? "Cost if added" : "Cost if changed"} cost=${preview.cost}
+      proof=${preview.proof} facts=${[["Tree", size], ...delay]} />`;
   } else if (preview) {
     body = html`<${Notice} tone="warning">
-      It would be rejected, and tried again when the network changes. ${sentence(preview.rejection)}.<//>`;
+      It would be rejected${mode.isLive && ", and tried again when the network changes"}.${" "}
+      ${sentence(preview.rejection)}.<//>`;
   }
   return html`
     <section class=${classes("preview", planning && preview && "outdated")} aria-label="Preview"

@@ -6,7 +6,7 @@ import { centreOf, place } from "./placement.js";
 
 const MOST_VNFS = 8;
 
-function content({ kind, name, remark, lost, vnfs, live, planned, verdict, stacked }) {
+function content({ kind, name, remark, lost, vnfs, instances, live, planned, verdict, stacked }) {
   if (kind === "cut") return html`<${Icon} name="cross" />`;
   if (kind === "rate") {
     const measured = live && html`<b>${live}</b>${stacked ? html`<br />` : " / "}`;
@@ -14,6 +14,7 @@ function content({ kind, name, remark, lost, vnfs, live, planned, verdict, stack
   }
   return html`
     <span class="name">${name}</span>${remark && html` <span class=${lost ? "lost" : "remark"}>${remark}</span>`}
+    ${instances > 0 && html` <b>×${instances}</b>`}
     ${vnfs
       .slice(0, MOST_VNFS)
       .map(

@@ -18,6 +18,7 @@ const ENTRIES = [
   ["source", () => mark("source"), "source"],
   ["merge", () => mark("merge"), "merge"],
   ["functions", () => mark("functions"), "VNFs"],
+  ["instances", () => html`<span class="sample"><b>×3</b></span>`, "instances"],
   ["destination", () => mark("destination"), "destination"],
   ...Object.entries(STAGES).map(([stage, words]) => [stage, () => line(stage), words]),
   ["local", () => line("local"), "same node"],
@@ -30,9 +31,9 @@ const ENTRIES = [
   ["former", () => line("former"), "former"],
 ];
 
-export const Legend = ({ entries }) => html`
+export const Legend = ({ entries, mode }) => html`
   <ul class="legend" aria-label="Legend">
     ${ENTRIES.filter(([name]) => entries.has(name)).map(
-      ([name, sample, words]) => html`<li key=${name}>${sample()}${words}</li>`,
+      ([name, sample, words]) => html`<li key=${name}>${sample()}${name === "down" ? mode.down : words}</li>`,
     )}
   </ul>`;

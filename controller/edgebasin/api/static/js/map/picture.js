@@ -30,7 +30,9 @@ export class Picture {
   #steered = false; // the user has moved the view since it was fitted
   #timer;
   #nextFrame = null;
+  #watching = new AbortController();
 
+  /** `onPick` gets the node or edge of the scene that is clicked, or nothing for the background. */
   constructor(frame, large, onPick) {
     const [canvas, layer, tip] = ["canvas", "labels", "tip"].map((className) =>
       frame.appendChild(Object.assign(document.createElement("div"), { className })),
@@ -49,14 +51,22 @@ export class Picture {
       textureOnViewport: large, // a gesture then moves a bitmap
     });
     this.#graph.on("dragpan scrollzoom pinchzoom", () => this.#onSteer());
-    this.#graph.on("tap", "node", ({ target }) => onPick(this.#parts.get(target.id()).node));
+    this.#graph.on("tap", ({ target }) => onPick(this.#parts.get(target.id?.())));
     this.#graph.on("mouseover tap", "node, edge", (event) => this.#showTip(event));
     this.#graph.on("mouseout", "node, edge", () => this.#hideTip());
     frame.addEventListener("mouseleave", () => this.#hideTip());
-    new ResizeObserver(() => this.#onResize()).observe(frame);
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
-      this.#graph.style(graphStyle()),
-    );
+    const [sizes, { signal }] = [new ResizeObserver(() => this.#onResize()), this.#watching];
+    sizes.observe(frame);
+    signal.addEventListener("abort", () => sizes.disconnect());
+    const restyle = () => this.#graph.style(graphStyle());
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", restyle, { signal });
+  }
+
+  destroy() {
+    this.#watching.abort();
+    clearTimeout(this.#timer);
+    cancelAnimationFrame(this.#nextFrame);
+    this.#graph.destroy();
   }
 
   show(scene) {

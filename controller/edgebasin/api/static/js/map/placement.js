@@ -7,6 +7,7 @@ const MIDDLE = { along: 0.5, dx: 0, dy: 0 };
 const COSTS = { stream: 260, link: 18, preference: 3, outside: 4, move: 12 };
 const ESSENTIAL = new Set(["cut", "vnfs", "role", "down"]);
 const CROWD = 50; // nodes in sight, beyond which the names of bystanders would bury the picture
+const ROOM_A_NODE = 6000; // px², below which a small picture is crowded with fewer
 const MOST_REMARKS = 12; // of those, the fullest cloudlets keep theirs
 // Above, below, beside, and then the corners.
 const SIDES = [
@@ -65,7 +66,7 @@ export function centreOf({ mark, line }, { along, dx, dy }) {
 export function place(labels, marks, lines, view, covered, before) {
   const inSight = (box) => overlap(box, view) > 0;
   const visible = marks.filter(inSight);
-  const crowded = visible.length > CROWD;
+  const crowded = visible.length > Math.min(CROWD, (view.width * view.height) / ROOM_A_NODE);
   const hasTree = lines.some((line) => line.stream);
   // Among many nodes no spot is free of faint ones, so those give way.
   const solid = [...covered, ...visible.filter((mark) => !mark.faint)];

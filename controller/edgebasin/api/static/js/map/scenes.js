@@ -1,7 +1,8 @@
 // What the picture should hold: the network with a tree on it, or the tree alone.
 //
 // A scene has `nodes` and `edges`, each with an `id`, the `look` that the style sheet of the graph
-// reads, and perhaps a `label` and a `tip`. `frame` changes when the nodes' places do.
+// reads, and perhaps a `label` and a `tip`. A part that stands for a `node` or a `link` of the
+// network names it. `frame` changes when the nodes' places do.
 
 import { amount, liveRate, percent } from "../format.js";
 import { ROLES } from "../icons.js";
@@ -46,7 +47,7 @@ const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0) || 1;
 const width = (share, least, most) => Math.round(2 * (least + (most - least) * share)) / 2;
 
 /** One node of the picture, for a node of the network and the steps that it holds. */
-function sceneNode(id, node, at, steps, { hasTree, large }) {
+function sceneNode(id, node, at, steps, { hasTree, large, compact }) {
   const roles = Object.keys(ROLES).filter((role) =>
     steps.some((step) => step.roles.includes(role)),
   );
@@ -59,9 +60,9 @@ function sceneNode(id, node, at, steps, { hasTree, large }) {
   const kind = roles.length ? "roles" : node.lost ? "down" : node.capacity ? "cloudlet" : "switch";
   const aside = hasTree && !steps.length;
   const size = {
-    roles: 26,
+    roles: compact ? 21 : 26,
     down: 16,
-    cloudlet: large ? (aside ? 9 : 13) : hasTree ? 16 : 24,
+    cloudlet: (large ? (aside ? 9 : 13) : hasTree ? 16 : 24) * (!compact ? 1 : large ? 0.55 : 0.7),
     switch: 8,
   }[kind];
   const rank = vnfs.length
@@ -92,7 +93,9 @@ function sceneNode(id, node, at, steps, { hasTree, large }) {
       name: node.name,
       remark: node.lost ?? (!hasTree && node.share > 0 && percent(node.share)),
       lost: Boolean(node.lost),
-      vnfs,
+      // A small picture has room only for their number.
+      vnfs: compact ? [] : vnfs,
+      instances: compact && total(vnfs.map((vnf) => vnf.instances)),
     },
     tip: () => [
       node.name === node.id ? node.name : `${node.name} (${node.id})`,
@@ -102,14 +105,17 @@ function sceneNode(id, node, at, steps, { hasTree, large }) {
           : node.isHost
             ? "A host that runs no functions"
             : "A switch that only forwards"),
+      ...(compact ? vnfs.map((vnf) => `${vnf.name} ×${vnf.instances}`) : []),
       ...merges.map((step) => `${step.inputs} streams merge to a rate of ${amount(step.rate)}`),
       ...(node.address ? [`Host ${node.address}`] : []),
     ],
   };
 }
 
+const clickHint = ({ mode }) => (mode.links ? ["Click to change this link"] : []);
+
 /** One arrow for hops that share their link, direction and stage. */
-function streamEdge(id, ends, hops, network, { tree, rates, move }, { lane, stacked }) {
+function streamEdge(id, ends, hops, network, { tree, rates, move, compact }, { lane, stacked }) {
   const [{ from, to, stage }] = hops;
   const planned = total(hops.map((hop) => hop.rate));
   const readings = hops.map((hop) => rates?.links.get(hop.id));
@@ -125,17 +131,18 @@ function streamEdge(id, ends, hops, network, { tree, rates, move }, { lane, stac
     id,
     ends,
     lane,
+    link: !isCable && [from, to],
     look: {
       kind: stage,
       width: width(share, 2, 3.5),
       fresh,
-      arrow: tree.hops.length > MANY_HOPS ? 1.45 : 1.85,
+      arrow: compact ? 1.2 : tree.hops.length > MANY_HOPS ? 1.45 : 1.85,
     },
     label: {
       kind: "rate",
       rank: RANKS.rate - (verdict ? 0.5 : 0),
       link: `${from} → ${to}`,
-      live: rates === undefined || isCable ? null : liveRate(live),
+      live: rates === undefined || isCable || !network.mode.isLive ? null : liveRate(live),
       planned: amount(planned),
       verdict,
       stacked,
@@ -144,6 +151,7 @@ function streamEdge(id, ends, hops, network, { tree, rates, move }, { lane, stac
       `${network.nameOf(from)} → ${network.nameOf(to)}`,
       `Planned ${amount(planned)}${live === null ? "" : `, live ${liveRate(live)}`}`,
       `A stream ${STAGES[stage]}`,
+      ...(isCable ? [] : clickHint(network)),
     ],
   };
 }
@@ -155,16 +163,18 @@ function linkEdge(link, network, { hasTree, traffic, large }, busiest, lane) {
   const rate = {
     kind: "rate",
     rank: RANKS.quiet + 0.5,
-    live: liveRate(live),
+    live: network.mode.isLive ? liveRate(live) : null,
     planned: amount(planned),
   };
   const [a, b] = link.ends.map(network.nameOf);
   const flow = (from, to, end) =>
-    `${from} → ${to}: planned ${amount(link.planned[end])}, live ${liveRate(link.measured[end])}`;
+    `${from} → ${to}: planned ${amount(link.planned[end])}` +
+    (network.mode.isLive ? `, live ${liveRate(link.measured[end])}` : "");
   return {
     id: `link ${link.key}`,
     ends: link.ends.map((node) => `node ${node}`),
     lane,
+    link: link.ends,
     look: {
       kind: !link.up ? "down" : carrying ? "traffic" : "link",
       width: !link.up
@@ -179,10 +189,11 @@ function linkEdge(link, network, { hasTree, traffic, large }, busiest, lane) {
     label: !link.up ? { kind: "cut", rank: -1, link: link.ends.join(" – ") } : carrying && rate,
     tip: () => [
       `${a} – ${b}`,
-      ...(link.up ? [flow(a, b, 0), flow(b, a, 1)] : ["This link is down"]),
+      ...(link.up ? [flow(a, b, 0), flow(b, a, 1)] : [`This link is ${network.mode.down}`]),
       `Price ${amount(link.price)}`,
       ...(link.delay ? [`Delay ${amount(link.delay)} ms`] : []),
       ...(link.capacity === null ? [] : [`Capacity ${amount(link.capacity)} in each direction`]),
+      ...clickHint(network),
     ],
   };
 }
@@ -205,6 +216,7 @@ function finished(scene) {
     for (const entry of [look.kind, ...(look.roles?.split(" ") ?? [])]) legend.add(entry);
     if (look.fresh) legend.add("fresh");
     if (label?.live) legend.add("rates");
+    if (label?.instances) legend.add("instances");
   }
   return { ...scene, edges, legend };
 }
@@ -216,15 +228,16 @@ const endpoints = ({ destination, sources }, { nodeOf }) => [
 ];
 
 export function mapScene(network, slice) {
-  const { tree, move, draft } = slice;
-  const setting = { hasTree: Boolean(tree), traffic: !tree && !draft, large: isLarge(network) };
+  const { tree, move, draft, compact } = slice;
+  const large = isLarge(network);
+  const setting = { hasTree: Boolean(tree), traffic: !tree && !draft, large, compact };
   const stepsOn = groups(tree?.steps ?? (draft ? endpoints(draft, network) : []), (step) => step.node);
   const nodes = network.drawn.map((node) =>
     sceneNode(`node ${node.id}`, node, node.at, stepsOn.get(node.id) ?? [], setting),
   );
   const endsOf = ({ from, to }) => [`node ${from}`, `node ${to}`];
   const used = new Set(tree?.hops.map((hop) => pairKey(hop.from, hop.to)));
-  const busiest = largest(network.links.map((link) => link.total.planned));
+  const busiest = slice.busiest || largest(network.links.map((link) => link.total.planned));
   const links = inLanes(
     network.links.filter((link) => !link.up || !used.has(pairKey(...link.ends))),
     (link) => link.ends,
@@ -240,6 +253,7 @@ export function mapScene(network, slice) {
   const former = (move?.left ?? []).map((hop) => ({
     id: `former ${hopKey(hop)}`,
     ends: endsOf(hop),
+    link: [hop.from, hop.to],
     look: { kind: "former", width: 9 },
   }));
   const streams = inLanes(
@@ -271,7 +285,7 @@ export function treeScene(network, slice) {
     rowOf.set(step, rows.length ? (rows[0] + rows.at(-1)) / 2 : leaves++);
     const node = network.byId.get(step.node) ?? { id: step.node, name: step.node, share: null };
     const at = { x: -step.depth, y: rowOf.get(step) + (zigzag && step.depth % 2 ? 0.5 : 0) };
-    return sceneNode(`step ${step.id}`, node, at, [step], { hasTree: true });
+    return sceneNode(`step ${step.id}`, node, at, [step], { hasTree: true, compact: slice.compact });
   });
   const hopOf = new Map(hops.map((hop) => [hop.id, hop]));
   const edges = steps.slice(0, -1).map((step) => {

@@ -12,6 +12,8 @@ const NETWORK = { name: null };
 export class ApplicationList extends Pure {
   state = { filter: "", top: 0 };
   box = createRef();
+  #walking = false;
+  #stopWalking = () => (this.#walking = false);
 
   componentDidMount() {
     this.reveal();
@@ -49,7 +51,9 @@ export class ApplicationList extends Pure {
     const to = { ...moves, ...(inFilter ? { Enter: at } : { Home: 0, End: Infinity }) }[event.key];
     if (to === undefined || !rows.length) return;
     event.preventDefault();
-    this.props.onChoose(rows[Math.max(0, Math.min(rows.length - 1, to))].name);
+    // A run of keys is one step for Back.
+    this.props.onChoose(rows[Math.max(0, Math.min(rows.length - 1, to))].name, this.#walking);
+    this.#walking = true;
     this.box.current.focus();
   };
 
@@ -93,6 +97,7 @@ export class ApplicationList extends Pure {
       <p class="note" role="status">${empty}</p>
       <div id="applications" ref=${this.box} role="listbox" tabindex="0" aria-label="Applications"
         aria-activedescendant=${at < 0 ? null : `option-${at}`} onKeyDown=${this.onKey}
+        onClick=${this.#stopWalking} onBlur=${this.#stopWalking}
         onScroll=${(event) => this.setState({ top: event.target.scrollTop })}>
         <div role="presentation" style=${{ height: `${rows.length * ROW}px` }}>
           ${shown.map((index) => this.option(rows[index], index, rows.length))}

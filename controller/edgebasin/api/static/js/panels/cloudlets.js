@@ -44,7 +44,7 @@ export class Cloudlets extends Pure {
           }
         </div>
         <div class="scroll" tabindex="0" role="group" aria-labelledby="cloudlets-title">
-          ${!nodes.length && html`<p class="note">No cloudlet has reported yet.</p>`}
+          ${!nodes.length && html`<p class="note">${network.mode.isLive ? "No cloudlet has reported yet." : "No node has any capacity."}</p>`}
           <table aria-labelledby="cloudlets-title">
             <colgroup><col /><col class="gauge" /><col class="share" /></colgroup>
             <tbody>${shown.map(row)}</tbody>

@@ -3,28 +3,29 @@
 import { clock, counted, sentence } from "../format.js";
 import { html } from "../html.js";
 import { Icon } from "../icons.js";
+import { MODES } from "../modes.js";
 
 const CONNECTIONS = {
   connecting: ["busy", "Connecting"],
-  live: ["good", "Live"],
   unreachable: ["error", "Unreachable"],
   locked: ["barred", "Token needed"],
 };
 
 const WARNINGS_SHOWN = 3;
 
-export function Header({ connection, health, network }) {
-  const [tone, word] = CONNECTIONS[connection];
+export function Header({ connection, health, network, children }) {
+  const [tone, word] = CONNECTIONS[connection] ?? ["good", network.mode.connected];
   const totals = health && [
     counted(health.switches, "switch", "switches"),
     counted(health.links, "link"),
     counted(network.nodes.filter((node) => node.capacity).length, "cloudlet"),
-    counted(health.slices.active, "active slice"),
+    counted(health.slices[network.mode.admitted], `${network.mode.admitted} slice`),
   ];
   return html`
     <header>
       <h1><img src="static/icon.svg" alt="" width="24" height="24" />Edgebasin</h1>
       <ul class="totals">${totals?.map((text) => html`<li>${text}</li>`)}</ul>
+      ${children}
       <span id="connection" class="state tone-${tone}" role="status"><${Icon} name=${tone} />${word}</span>
     </header>`;
 }
@@ -37,13 +38,21 @@ export const Warnings = ({ health }) =>
     </div>`,
   );
 
-export const Outage = ({ connection, trouble, heardAt }) =>
+export const Failure = ({ message, onClose }) =>
+  message &&
+  html`
+    <div class="outage" role="alert">
+      <${Icon} name="error" /><span>${sentence(message)}.</span>
+      <button class="link" onClick=${onClose}>Dismiss</button>
+    </div>`;
+
+export const Outage = ({ connection, trouble, heardAt, mode = MODES.controller }) =>
   connection === "unreachable" &&
   html`
     <div class="outage" role="alert">
       <${Icon} name="error" />
       <span>
-        <strong>The controller is unreachable. </strong>
+        <strong>${mode.server} is unreachable. </strong>
         ${trouble && `${sentence(trouble)}. `}
         ${heardAt && `What you see is from ${clock(heardAt)}. `}
         The page keeps trying.

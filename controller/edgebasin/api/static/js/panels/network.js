@@ -3,6 +3,7 @@
 import { amount } from "../format.js";
 import { html } from "../html.js";
 import { State } from "../icons.js";
+import { LinkButton, linkName } from "./links.js";
 import { Cost, Facts, Limits, Rates } from "./parts.js";
 
 const LINKS_SHOWN = 15;
@@ -25,25 +26,30 @@ const capacityRows = ({ links, nameOf }) =>
     .sort((a, b) => b.share + b.under - a.share - a.under)
     .slice(0, CAPACITIES_SHOWN);
 
-export function NetworkPanel({ network, health }) {
+export function NetworkPanel({ network, health, setLink }) {
+  const { mode } = network;
   const states = Object.entries(health.slices).filter(
-    ([state, count]) => count || state === "active",
+    ([state, count]) => count || state === mode.admitted,
   );
   const links = network.links
     .toSorted((a, b) => a.up - b.up || b.total.planned - a.total.planned)
     .map(({ key, ends, up, total }) => ({
       key,
-      name: ends.map(network.nameOf).join(" – "),
-      verdict: !up && "down",
+      name: linkName(ends, network),
+      verdict: !up && mode.down,
+      action:
+        mode.links &&
+        html`<${LinkButton} short ends=${ends} up=${up} network=${network} setLink=${setLink} />`,
       ...total,
     }));
   const limited = capacityRows(network);
   const facts = [
-    ["Planner", health.algorithm],
-    ["Rules in the switches", amount(health.rules)],
+    ["Algorithm", health.algorithm],
+    health.view ? ["Scenario", health.view.file] : ["Rules in the switches", amount(health.rules)],
   ];
+  const proof = health.view && { ...health.view, cost: health.cost.total };
   return html`
-    <section><${Cost} title="Cost of all slices" cost=${health.cost} facts=${facts} /></section>
+    <section><${Cost} title="Cost of all slices" cost=${health.cost} proof=${proof} facts=${facts} /></section>
     <section>
       <h3>Slices</h3>
       <${Facts} facts=${states.map(([state, count]) => [html`<${State} state=${state} />`, amount(count)])} />
@@ -53,7 +59,7 @@ export function NetworkPanel({ network, health }) {
       html`<section><${Limits} title="Load against capacity" rows=${limited} /></section>`
     }
     <section>
-      <${Rates} title="Links" noun="link" rows=${links} most=${LINKS_SHOWN} />
-      <p class="note">Both directions together, with packets of every kind.</p>
+      <${Rates} title="Links" noun="link" rows=${links} most=${LINKS_SHOWN} isLive=${mode.isLive} />
+      <p class="note">Both directions together${mode.isLive && ", with packets of every kind"}.</p>
     </section>`;
 }

@@ -4,7 +4,7 @@ import { amount, counted, gap, liveRate, money, percent } from "../format.js";
 import { classes, Component, html } from "../html.js";
 import { Icon } from "../icons.js";
 
-const COST_PARTS = ["compute", "transfer", "balance"];
+export const COST_PARTS = ["compute", "transfer", "balance"];
 
 /** A component that renders again only when one of its props is another object. */
 export class Pure extends Component {
@@ -39,19 +39,14 @@ export const Segments = ({ legend, quiet, choices, value, onChange }) => html`
     </div>
   </fieldset>`;
 
-/** `planned` is the cost that `bound` was proven for; without it there is no gap to show. */
-export function Cost({ title, cost, planned, bound, facts = [] }) {
+/** A `proof` has the `cost` for which its `lower_bound` and `gap` hold. */
+export function Cost({ title, cost, proof, alone = "Alone, when planned", facts = [] }) {
   const share = (part) => (cost.total ? cost[part] / cost.total : 0);
-  const proof =
-    planned === undefined
-      ? []
-      : [
-          ...(money(planned) === money(cost.total)
-            ? []
-            : [["Alone, when planned", money(planned)]]),
-          ...(bound == null ? [] : [["Lower bound", money(bound)]]),
-          ["Gap to the bound", gap(planned, bound)],
-        ];
+  const proven = [
+    proof && money(proof.cost) !== money(cost.total) && [alone, money(proof.cost)],
+    proof?.lower_bound != null && ["Lower bound", money(proof.lower_bound)],
+    proof && ["Gap to the bound", gap(proof.gap)],
+  ].filter(Boolean);
   return html`
     <div class="heading"><h3>${title}</h3><strong class="total">${money(cost.total)}</strong></div>
     <table class="cost" aria-label="Cost by part">
@@ -64,7 +59,7 @@ export function Cost({ title, cost, planned, bound, facts = [] }) {
         </tr>`,
       )}
     </table>
-    <${Facts} facts=${[...proof, ...facts]} />`;
+    <${Facts} facts=${[...proven, ...facts]} />`;
 }
 
 export const Facts = ({ facts }) =>
@@ -88,31 +83,33 @@ export const Limits = ({ title, rows }) => html`
 export const milliseconds = (delay, deadline) =>
   deadline == null ? `${amount(delay)} ms` : `${amount(delay)} of ${amount(deadline)} ms`;
 
-/** A table of `{key, name, planned, live, replies, verdict}`. Only the first few show at first. */
+/** A table of `{key, name, planned, live, replies, verdict, action}`. At first it has `most` rows. */
 export class Rates extends Component {
-  render({ title, noun, rows, most, twoWay }, { expanded }) {
+  render({ title, noun, rows, most, twoWay, isLive }, { expanded }) {
     const shown = expanded ? rows : rows.slice(0, most);
     return html`
       <table class="rates" aria-label=${title}>
         <thead>
           <tr>
             <th scope="col"><h3>${title}</h3></th>
-            ${twoWay && html`<th scope="col" class="number">Replies</th>`}
-            <th scope="col" class="number">Live</th>
-            <th scope="col" class="number">Planned</th>
+            ${isLive && twoWay && html`<th scope="col" class="number">Replies</th>`}
+            ${isLive && html`<th scope="col" class="number">Live</th>`}
+            <th scope="col" class="number">${isLive ? "Planned" : "Rate"}</th>
+            ${rows[0]?.action && html`<th scope="col"><span class="unseen">Change</span></th>`}
           </tr>
         </thead>
         <tbody>
           ${shown.map(
-            ({ key, name, planned, live, replies, verdict }) => html`
+            ({ key, name, planned, live, replies, verdict, action }) => html`
             <tr key=${key}>
               <th scope="row">
                 ${name}
                 ${verdict && html` <span class="flag"><${Icon} name="warning" />${verdict}</span>`}
               </th>
-              ${twoWay && html`<td class="number">${liveRate(replies)}</td>`}
-              <td class="number live">${liveRate(live)}</td>
-              <td class="number planned">${amount(planned)}</td>
+              ${isLive && twoWay && html`<td class="number">${liveRate(replies)}</td>`}
+              ${isLive && html`<td class="number live">${liveRate(live)}</td>`}
+              <td class=${classes("number", isLive && "planned")}>${amount(planned)}</td>
+              ${action && html`<td class="action">${action}</td>`}
             </tr>`,
           )}
         </tbody>

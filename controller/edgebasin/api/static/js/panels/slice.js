@@ -4,6 +4,7 @@ import { amount, counted, sentence } from "../format.js";
 import { html } from "../html.js";
 import { Icon } from "../icons.js";
 import { Stream } from "../map/legend.js";
+import { DownLinks, LinkButton } from "./links.js";
 import { Cost, Limits, milliseconds, Notice, Rates } from "./parts.js";
 
 const ROWS_SHOWN = 40;
@@ -11,8 +12,8 @@ const DELAYS_SHOWN = 5;
 
 function processRow(stages, nameOf) {
   const sum = (count) => stages.reduce((total, stage) => total + count(stage), 0);
-  const [instances, running] = [sum((each) => each.instances), sum((each) => each.pids.length)];
-  const restarts = sum((each) => each.restarts);
+  const [instances, running] = [sum((each) => each.instances), sum((each) => each.pids?.length ?? each.instances)];
+  const restarts = sum((each) => each.restarts ?? 0);
   const trouble =
     running < instances ? `${running} running` : restarts > 0 && counted(restarts, "restart");
   const [{ kind, function: name }] = stages;
@@ -45,6 +46,12 @@ function Processes({ stages, nameOf }) {
       </tbody>
     </table>`;
 }
+
+/** Where nothing runs, the plan says what would. */
+const plannedStages = (tree) =>
+  tree?.steps.flatMap(({ node, vnfs }) =>
+    vnfs.map(({ name, instances }) => ({ kind: "function", function: name, node, instances })),
+  );
 
 function sourceRows({ sources, send_to }, rates, nameOf) {
   const served = new Set(Object.keys(send_to ?? {}));
@@ -81,21 +88,28 @@ function sendingNotes({ send_to, destination, port, nodes, protocol, transparent
   ];
 }
 
-export function SlicePanel({ application, slice, network: { nameOf, byId }, scale }) {
-  const { plan, cost, stages } = application;
+export function SlicePanel({ application, slice, network, scale, setLink }) {
+  const { nameOf, byId, mode } = network;
+  const { plan, cost } = application;
+  const stages = mode.isLive ? application.stages : plannedStages(slice?.tree);
   const delayTitle = application.deadline === null ? "Planned delay" : "Delay against deadline";
   const isLink = ({ from, to }) => !byId.get(from)?.isHost && !byId.get(to)?.isHost;
   const links = slice?.tree?.hops.filter(isLink).map(({ id, from, to, stage, rate }) => ({
     key: id,
     name: html`<${Stream} stage=${stage} short />${nameOf(from)} → ${nameOf(to)}`,
     planned: rate,
+    action:
+      mode.links &&
+      html`<${LinkButton} short ends=${[from, to]} up network=${network} setLink=${setLink} />`,
     ...slice.rates?.links.get(id),
   }));
   return html`
+    <${DownLinks} network=${network} setLink=${setLink} />
     ${
       cost &&
       html`
-      <section><${Cost} title="Cost" cost=${cost} planned=${plan?.cost} bound=${plan?.lower_bound} /></section>`
+      <section><${Cost} title="Cost" cost=${cost} proof=${plan}
+        alone=${mode.isLive ? undefined : "Alone on the network"} /></section>`
     }
     ${
       plan &&
@@ -114,14 +128,18 @@ export function SlicePanel({ application, slice, network: { nameOf, byId }, scal
       links?.length > 0 &&
       html`
       <section><${Rates} title="Links" noun="link" rows=${links} most=${ROWS_SHOWN}
-        twoWay=${application.transparent} /></section>`
+        twoWay=${application.transparent} isLive=${mode.isLive} /></section>`
     }
     <section>
       <${Rates} title="Sources" noun="source" most=${ROWS_SHOWN} twoWay=${application.transparent}
-        rows=${sourceRows(application, slice?.rates, nameOf)} />
-      <p class="note">
-        ${sendingNotes(application, nameOf).map((text) => text && html`${text}<br />`)}
-        A rate of 1 is ${amount(scale)} packets/s.
-      </p>
+        rows=${sourceRows(application, slice?.rates, nameOf)} isLive=${mode.isLive} />
+      ${
+        mode.isLive &&
+        html`
+        <p class="note">
+          ${sendingNotes(application, nameOf).map((text) => text && html`${text}<br />`)}
+          A rate of 1 is ${amount(scale)} packets/s.
+        </p>`
+      }
     </section>`;
 }

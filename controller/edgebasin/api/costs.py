@@ -1,0 +1,41 @@
+"""Costs and gaps, as every backend reports them."""
+
+import math
+from collections.abc import Mapping
+
+from edgebasin.api import responses
+from edgebasin.model.cost import imbalance
+from edgebasin.model.plans import optimality_gap
+from edgebasin.model.problem import Network, Prices
+
+
+def share(
+    prices: Prices,
+    network: Network,
+    load: Mapping[str, float],
+    own: Mapping[str, float],
+    transfer: float,
+) -> responses.CostByPart:
+    """The cost of slices that take `own` of the MHz in `load`.
+
+    Each cloudlet's balance cost is shared out by MHz, so that slices add up to the whole.
+    """
+    nodes = network.by_id
+    compute = prices.compute * sum(own.values())
+    balance = prices.balance * sum(
+        imbalance(nodes[node], min(load[node], nodes[node].capacity)) * mhz / load[node]
+        for node, mhz in own.items()
+        if mhz and node in nodes
+    )
+    return {
+        "compute": compute,
+        "transfer": transfer,
+        "balance": balance,
+        "total": compute + transfer + balance,
+    }
+
+
+def gap(cost: float, lower_bound: float | None) -> float | None:
+    """The optimality gap. None without a bound, and where it is infinite, which JSON cannot say."""
+    value = math.inf if lower_bound is None else optimality_gap(cost, lower_bound)
+    return value if math.isfinite(value) else None

@@ -1,0 +1,197 @@
+// The kinds of VNF that chains may name: their list, and the form for one of them.
+
+import { api } from "../api.js";
+import { DeleteDialog } from "../dialogs.js";
+import { amount, counted, inOrder, sentence } from "../format.js";
+import { Component, html } from "../html.js";
+import { Icon } from "../icons.js";
+import { Notice } from "../panels/parts.js";
+import { text } from "./fields.js";
+
+// Each key that may be left empty, and what it is then.
+const NUMBERS = { demand: "50", throughput: "50", ratio: "1", delay: "0" };
+const KEYS = [...Object.keys(NUMBERS), "program", "options"];
+
+const focus = (id) => document.getElementById(id)?.focus();
+
+const draftOf = (name = "", { options, ...fields } = {}) => ({
+  name,
+  ...Object.fromEntries(KEYS.map((key) => [key, String(fields[key] ?? "")])),
+  options: options ? JSON.stringify(options) : "",
+});
+
+/** The server reads the numbers, as it would in a scenario. */
+function readDraft(draft, takenNames) {
+  const [name, faults] = [draft.name.trim(), new Map()];
+  if (!name) faults.set("name", "Give it a name");
+  if (takenNames.includes(name)) faults.set("name", "Another function has this name");
+  const stated = KEYS.map((key) => [key, draft[key].trim()]).filter(([, value]) => value);
+  const fields = Object.fromEntries(stated);
+  try {
+    if (fields.options) fields.options = JSON.parse(fields.options);
+  } catch {
+    faults.set("options", 'Write them as JSON, such as {"above": 20}');
+  }
+  return { name, fields, faults };
+}
+
+function faultsOf({ problems, message }) {
+  const faults = problems.map((problem) => {
+    const key = problem.field.split(".")[0];
+    return [KEYS.includes(key) ? key : "form", sentence(problem.message)];
+  });
+  return new Map(faults.length ? faults : [["form", sentence(message)]]);
+}
+
+class FunctionForm extends Component {
+  state = { draft: this.props.draft, faults: new Map(), sending: false };
+  #isNew = !this.props.draft.name;
+
+  #editor = {
+    set: (key, value) =>
+      this.setState(({ draft, faults }) => ({
+        draft: { ...draft, [key]: value },
+        faults: new Map([...faults].filter(([field]) => field !== key)),
+      })),
+    leave: () => {},
+  };
+
+  componentDidMount() {
+    focus(this.#isNew ? "field-name" : "field-demand");
+  }
+
+  #submit = async (event) => {
+    event.preventDefault();
+    if (this.state.sending) return;
+    let { name, fields, faults } = readDraft(this.state.draft, this.#isNew ? this.props.names : []);
+    this.setState({ sending: true });
+    try {
+      if (!faults.size) return this.props.onStored(await api.putFunction(name, fields));
+    } catch (error) {
+      faults = faultsOf(error);
+    }
+    this.setState({ faults, sending: false }, () =>
+      this.base?.querySelector("[aria-invalid=true]")?.focus(),
+    );
+  };
+
+  render({ users, onCancel }, { draft, faults, sending }) {
+    const form = { draft, faults, editor: this.#editor };
+    const number = (key, label, meaning) => html`
+      <div>
+        ${text(form, key, label, { inputmode: "decimal", placeholder: NUMBERS[key] })}
+        <p class="note">${meaning}</p>
+      </div>`;
+    return html`
+      <form class="editor" aria-labelledby="form-title" autocomplete="off" spellcheck=${false}
+        onSubmit=${this.#submit} onKeyDown=${(event) => event.key === "Escape" && onCancel()}>
+        <section class="fields">
+          <h2 id="form-title">${this.#isNew ? "New function" : `Edit ${draft.name}`}</h2>
+          ${this.#isNew && text(form, "name", "Name")}
+          <div class="pair even">
+            ${number("demand", "Demand", "MHz for each instance")}
+            ${number("throughput", "Throughput", "Rate for each instance")}
+            ${number("ratio", "Ratio", "Rate out over rate in")}
+            ${number("delay", "Delay", "Milliseconds that it adds")}
+          </div>
+          ${text(form, "program", "Program", { placeholder: "placeholder" })}
+          <div>
+            ${text(form, "options", "Options", { placeholder: "none" })}
+            <p class="note">What a cloudlet runs, and its options as JSON. Neither changes a plan's cost.</p>
+          </div>
+        </section>
+        <footer>
+          ${users > 0 && html`<p class="note">${counted(users, "application")} will be planned again.</p>`}
+          ${faults.has("form") && html`<${Notice} tone="error" alert>${faults.get("form")}<//>`}
+          <div class="actions">
+            <button type="button" onClick=${onCancel}>Cancel</button>
+            <button class="primary" aria-disabled=${sending}>
+              ${this.#isNew ? "Add this function" : "Apply the changes"}
+            </button>
+          </div>
+        </footer>
+      </form>`;
+  }
+}
+
+export class Functions extends Component {
+  state = { functions: null, draft: null, deleting: null, error: null };
+
+  componentDidMount() {
+    this.#load();
+  }
+
+  async #load() {
+    const loaded = await api.functions().then(
+      ({ functions }) => ({ functions: Object.entries(functions), error: null }),
+      (error) => ({ error }),
+    );
+    this.setState({ ...loaded, draft: null, deleting: null }, () => focus("add-function"));
+  }
+
+  #changed = () => {
+    this.props.onChange();
+    return this.#load();
+  };
+
+  #users = (name) => this.props.applications.filter(({ chain }) => chain.includes(name)).length;
+
+  row([name, fields]) {
+    const users = this.#users(name);
+    const button = (icon, verb, change, why) => html`
+      <button class="quiet small" aria-label="${verb} function ${name}" title=${why ?? verb}
+        disabled=${Boolean(why)} onClick=${() => this.setState(change)}><${Icon} name=${icon} /></button>`;
+    const refusal = users ? `It is in the chain of ${counted(users, "application")}` : null;
+    return html`
+      <tr key=${name}>
+        <th scope="row">${name}</th>
+        <td class="number">${amount(fields.demand)}</td>
+        <td class="number">${amount(fields.throughput)}</td>
+        <td class="number">${users}</td>
+        <td class="action">
+          ${button("pencil", "Edit", { draft: draftOf(name, fields) })}
+          ${button("bin", "Delete", { deleting: name }, refusal)}
+        </td>
+      </tr>`;
+  }
+
+  render({ onLeave }, { functions, draft, deleting, error }) {
+    if (draft) {
+      return html`<${FunctionForm} draft=${draft} names=${functions.map(([name]) => name)}
+        users=${this.#users(draft.name)} onStored=${this.#changed}
+        onCancel=${() => this.setState({ draft: null }, () => focus("add-function"))} />`;
+    }
+    const onKey = (event) => event.key === "Escape" && deleting === null && onLeave();
+    return html`
+      <section class="functions" onKeyDown=${onKey}>
+        <div class="heading">
+          <h2>Functions</h2>
+          <button class="quiet square" aria-label="Close" onClick=${onLeave}><${Icon} name="cross" /></button>
+        </div>
+        ${error && html`<${Notice} tone="error" alert>${sentence(error.message)}.<//>`}
+        ${
+          functions?.length > 0 &&
+          html`
+          <table aria-label="Functions">
+            <thead>
+              <tr>
+                <th scope="col">Name</th><th scope="col" class="number">MHz</th>
+                <th scope="col" class="number">Throughput</th><th scope="col" class="number">Used by</th>
+                <th scope="col"><span class="unseen">Change</span></th>
+              </tr>
+            </thead>
+            <tbody>${functions.toSorted(([a], [b]) => inOrder(a, b)).map((each) => this.row(each))}</tbody>
+          </table>`
+        }
+        <button id="add-function" class="link" disabled=${!functions}
+          onClick=${() => this.setState({ draft: draftOf() })}><${Icon} name="plus" />New function</button>
+        ${
+          deleting !== null &&
+          html`<${DeleteDialog} name=${deleting} onClose=${() => this.setState({ deleting: null })}
+            onConfirm=${() => api.removeFunction(deleting).then(this.#changed)}>
+            No application uses this function.
+          <//>`
+        }
+      </section>`;
+  }
+}

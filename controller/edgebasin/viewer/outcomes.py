@@ -1,0 +1,251 @@
+"""What an algorithm made of a scenario, and how the API shows that."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, cast
+
+from edgebasin.api import costs, responses
+from edgebasin.model import cost
+from edgebasin.model.plans import Cost, Plan, Slice
+from edgebasin.model.problem import Application, Direction, Network, Scenario
+from edgebasin.scenario.plan_format import cost_to_json, slice_to_json
+
+
+def _by_part(whole: Cost) -> responses.CostByPart:
+    return cast(responses.CostByPart, cost_to_json(whole))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A plan, or the `error` that came instead. No two outcomes share a `generation`."""
+
+    generation: int
+    scenario: Scenario
+    algorithm: str
+    plan: Plan | None = None
+    seconds: float | None = None
+    error: str = ""
+
+    @cached_property
+    def applications(self) -> Mapping[str, Application]:
+        """By name, as they were planned."""
+        return {each.name: each for each in self.scenario.applications}
+
+    @cached_property
+    def slices(self) -> Mapping[str, Slice]:
+        """Those of the admitted applications, by name."""
+        return {each.application: each for each in self.plan.slices} if self.plan else {}
+
+    @cached_property
+    def rejections(self) -> Mapping[str, str]:
+        """The reason for each application that was not admitted."""
+        return {each.application: each.reason for each in self.plan.rejected} if self.plan else {}
+
+    @cached_property
+    def usages(self) -> Mapping[str, cost.Usage]:
+        """What each slice uses."""
+        used = cost.plan_usages(self.scenario, self.slices.values())
+        return dict(zip(self.slices, used, strict=True))
+
+    @cached_property
+    def load(self) -> dict[str, float]:
+        """The MHz that all slices take on each node."""
+        return cost.total_load(self.usages.values())
+
+    @cached_property
+    def _link_load(self) -> dict[Direction, float]:
+        return cost.total_link_load(self.usages.values())
+
+    def link_rates(self, network: Network) -> list[tuple[float, float]]:
+        """For each of the network's links, what all slices send from its first end, and back."""
+        load, taken = self._link_load, network.directions
+        return [
+            (load.get(link.ends, 0.0), load.get((link.ends[1], link.ends[0]), 0.0))
+            if taken.get(link.ends) is link
+            else (0.0, 0.0)
+            for link in network.links
+        ]
+
+    def cost_of(self, name: str | None) -> responses.CostByPart | None:
+        """One slice's share of the cost, or with None the whole."""
+        if name is None:
+            return _by_part(self.plan.cost) if self.plan else None
+        if not (usage := self.usages.get(name)):
+            return None
+        scenario = self.scenario
+        return costs.share(scenario.prices, scenario.network, self.load, usage.load, usage.transfer)
+
+    def slice_plan(self, name: str) -> responses.SlicePlan | None:
+        """Its cost and its bound are those of the slice with the network to itself."""
+        if not (slice := self.slices.get(name)):
+            return None
+        alone = cost.usage_cost(self.scenario, [self.usages[name]]).total
+        return {
+            "application": name,
+            "algorithm": self.algorithm,
+            "cost": alone,
+            "lower_bound": slice.lower_bound,
+            "gap": costs.gap(alone, slice.lower_bound),
+            "steps": slice_to_json(self.scenario, self.applications[name], slice)["steps"],
+            "delays": dict(self.usages[name].delays),
+        }
+
+    def part(self, name: str | None) -> Plan:
+        """The plan, or one application's part, priced as if it had the network to itself.
+
+        Its share of the whole would depend on the other slices, so that equal trees could differ.
+        """
+        assert self.plan
+        if name is None:
+            return self.plan
+        slice = self.slices.get(name)
+        return Plan(
+            self.algorithm,
+            cost.usage_cost(self.scenario, [self.usages[name]] if slice else []),
+            (slice,) if slice else (),
+            tuple(each for each in self.plan.rejected if each.application == name),
+            slice.lower_bound if slice else None,
+        )
+
+
+def state(
+    name: str, shown: Outcome, planning: str | None
+) -> Literal["planning", "planned", "rejected", "failed"]:
+    """While `planning` is not None, the outcome that is shown is an earlier one."""
+    if planning is not None:
+        return "planning"
+    return "planned" if name in shown.slices else "rejected" if shown.plan else "failed"
+
+
+def summary(
+    application: Application, shown: Outcome, planning: str | None
+) -> responses.ApplicationSummary:
+    """`planning` is as for `state`, and is given as the reason."""
+    name = application.name
+    usage, failure = shown.usages.get(name), shown.error
+    return {
+        "name": name,
+        "destination": application.destination,
+        "sources": dict(application.sources),
+        "chain": list(application.chain),
+        "aggregate": application.aggregate,
+        "port": application.port,
+        "protocol": application.protocol,
+        "transparent": application.is_transparent,
+        "state": state(name, shown, planning),
+        "reason": shown.rejections.get(name, failure) if planning is None else planning,
+        "generation": shown.generation if usage else None,
+        "cost": shown.cost_of(name),
+        "deadline": application.deadline,
+        "delay": usage.delay if usage else None,
+        "nodes": {node: node for node in (*application.sources, application.destination)},
+    }
+
+
+def detail(
+    application: Application, shown: Outcome, planning: str | None
+) -> responses.ApplicationDetail:
+    """As a controller's, but nothing runs, so there are no addresses, processes or rules."""
+    plan = shown.slice_plan(application.name)
+    steps = {step["id"]: step for step in plan["steps"]} if plan else {}
+    return {
+        **summary(application, shown, planning),
+        "send_to": {},
+        "plan": plan,
+        "links": [
+            {"step": id, "from": step["node"], "to": to, "planned": rate, "expected": rate}
+            for id, step in steps.items()
+            if step["parent"] is not None and (to := steps[step["parent"]]["node"]) != step["node"]
+            for rate in [step["rate"]]
+        ],
+        "stages": [],
+        "rules": 0,
+        "warnings": [],
+    }
+
+
+def topology(network: Network, working: Network, shown: Outcome) -> responses.TopologyAnswer:
+    """`working` is `network` without the links that were taken away."""
+    ports = dict.fromkeys(network.by_id, 0)
+
+    def next_port(node: str) -> int:
+        ports[node] += 1
+        return ports[node]
+
+    return {
+        "version": 1,
+        "nodes": [
+            {
+                "id": node.id,
+                "label": node.label,
+                "dpid": network.dpids[node.id],
+                "connected": True,
+                "cloudlet": "up" if node.capacity else "none",
+                "address": None,
+                "capacity": node.capacity,
+                "used": node.used,
+                "load": shown.load.get(node.id, 0.0),
+                "position": node.position,
+            }
+            for node in network.nodes
+        ],
+        "links": [
+            {
+                "ends": link.ends,
+                "ports": (next_port(link.ends[0]), next_port(link.ends[1])),
+                "up": link.ends in working.directions,
+                "price": link.price,
+                "delay": link.delay,
+                "capacity": link.capacity,
+                "used": link.used or (0.0, 0.0),
+                "planned": rates,
+                "measured": (None, None),
+            }
+            for link, rates in zip(network.links, shown.link_rates(network), strict=True)
+        ],
+        "hosts": [],
+    }
+
+
+def comparison(
+    outcomes: Mapping[str, Outcome | None], network: Network, name: str | None
+) -> responses.Comparison:
+    """For one application, or with None for all. An outcome that is None is not there yet."""
+    plans = {key: each.part(name) for key, each in outcomes.items() if each and each.plan}
+    above = _above_best(list(plans.values()))
+
+    def result(algorithm: str, outcome: Outcome | None) -> responses.ComparedResult:
+        shown, plan = outcome or Outcome(0, Scenario(), algorithm), plans.get(algorithm)
+        entry: responses.ComparedResult = {
+            "algorithm": algorithm,
+            "state": "planning" if not outcome else "planned" if plan else "failed",
+            "reason": shown.error,
+            "seconds": shown.seconds,
+            "admitted": len(plan.slices) if plan else None,
+            "cost": _by_part(plan.cost) if plan else None,
+            "gap": costs.gap(plan.cost.total, plan.lower_bound) if plan else None,
+            "above_best": above.get(algorithm),
+            "plan": shown.slice_plan(name) if name else None,
+            "load": {},
+            "rates": [],
+        }
+        if plan and name is None:
+            entry["load"], entry["rates"] = shown.load, shown.link_rates(network)
+        elif name and name in shown.rejections:
+            entry |= {"state": "rejected", "reason": shown.rejections[name], "cost": None}
+        return entry
+
+    return {"results": [result(*each) for each in outcomes.items()]}
+
+
+def _above_best(plans: Sequence[Plan]) -> dict[str, float | None]:
+    def admitted(plan: Plan) -> set[str]:
+        return {each.application for each in plan.slices}
+
+    best = min(plans, key=lambda plan: (-len(plan.slices), plan.cost.total), default=None)
+    return {
+        plan.algorithm: costs.gap(plan.cost.total, best.cost.total)
+        for plan in plans
+        if best and best.slices and admitted(plan) == admitted(best)
+    }

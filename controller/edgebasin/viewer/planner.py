@@ -1,0 +1,134 @@
+"""Planning in the background, in a worker process, so that the page never waits for it."""
+
+import itertools
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from edgebasin.api.workers import Worker
+from edgebasin.errors import EdgebasinError, Unavailable
+from edgebasin.model.plans import Plan
+from edgebasin.model.problem import Scenario
+from edgebasin.planning import api
+from edgebasin.planning.algorithms import COMPILED, load_algorithm
+from edgebasin.viewer.outcomes import Outcome
+
+# Seconds after which a job that is no longer wanted is given up. A new worker takes about as long.
+_WORTH_INTERRUPTING = 2.0
+_PREVIEW_TIME_LIMIT = 20.0
+_PREVIEW_PATIENCE = 100.0  # for a plug-in that ignores the limit
+
+
+def _timed_plan(
+    scenario: Scenario, algorithm: str, seed: int, time_limit: float | None
+) -> tuple[Plan, float]:
+    load_algorithm(algorithm)  # so that importing is not counted
+    started = time.perf_counter()
+    made = api.plan(scenario, algorithm, seed=seed, time_limit=time_limit)
+    return made, time.perf_counter() - started
+
+
+class Planner:
+    """Plans one scenario with the algorithms asked for, in turn, and keeps the outcomes."""
+
+    def __init__(
+        self, seed: int, time_limit: float | None, on_outcome: Callable[[Outcome], None]
+    ) -> None:
+        """`on_outcome` is called on the planner's own thread."""
+        self._seed, self._time_limit, self._on_outcome = seed, time_limit, on_outcome
+        self._changed = threading.Condition()
+        self._scenario = Scenario()
+        self._outcomes: dict[str, Outcome] = {}
+        self._queue: list[str] = []
+        self._running: tuple[Scenario, str, float] | None = None  # and since when
+        self._was_interrupted = self._closed = False
+        self._worker, self._previewer = Worker(), Worker()
+        self._previewing = threading.Lock()
+        threading.Thread(target=self._run, daemon=True).start()
+
+    def start_on(self, scenario: Scenario, algorithm: str) -> Outcome | None:
+        """Drop what is waiting, and do this next. Returns its outcome if that is known already."""
+        with self._changed:
+            if scenario is not self._scenario:
+                self._scenario, self._outcomes = scenario, {}
+            self._queue = []
+            known = self.outcomes([algorithm])[algorithm]
+            if self._running:
+                wait = self._running[2] + _WORTH_INTERRUPTING - time.monotonic()
+                timer = threading.Timer(wait, self._give_up, [self._running])
+                timer.daemon = True
+                timer.start()
+            return known
+
+    def outcomes(self, algorithms: Iterable[str]) -> dict[str, Outcome | None]:
+        """Those for the present scenario. The ones that are None will be made."""
+        with self._changed:
+            known = {name: self._outcomes.get(name) for name in algorithms}
+            self._queue += [name for name in known if not known[name] and name not in self._queue]
+            self._changed.notify()
+            return known
+
+    def preview(self, scenario: Scenario, algorithm: str) -> Plan:
+        """Plan another scenario, and wait for that. It has a worker of its own."""
+        if not self._previewing.acquire(timeout=_PREVIEW_TIME_LIMIT):
+            raise Unavailable("another dry run is still being planned; try again shortly")
+        timer = threading.Timer(_PREVIEW_PATIENCE, self._previewer.interrupt)
+        timer.daemon = True
+        try:
+            if algorithm in COMPILED:
+                self._previewer.call(api.warm_up)
+            timer.start()
+            limit = _PREVIEW_TIME_LIMIT if self._time_limit is None else self._time_limit
+            return self._previewer.call(_timed_plan, scenario, algorithm, self._seed, limit)[0]
+        finally:
+            timer.cancel()
+            self._previewing.release()
+
+    def close(self) -> None:
+        """End the workers, whatever they are doing."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+        self._worker.interrupt()
+        self._previewer.interrupt()
+
+    def _give_up(self, job: tuple[Scenario, str, float]) -> None:
+        with self._changed:
+            if self._running is job and (
+                job[0] is not self._scenario or self._queue[:1] != [job[1]]
+            ):
+                self._was_interrupted = True
+                self._worker.interrupt()
+
+    def _run(self) -> None:
+        for generation in itertools.count(1):
+            with self._changed:
+                self._changed.wait_for(lambda: self._queue or self._closed)
+                if self._closed:
+                    return
+                job = Outcome(generation, self._scenario, self._queue[0])
+            outcome = self._carry_out(job)
+            with self._changed:
+                is_wanted = job.scenario is self._scenario and not self._was_interrupted
+                self._running, self._was_interrupted = None, False
+                if not (outcome and is_wanted) or self._closed:
+                    continue
+                self._outcomes[job.algorithm] = outcome
+                self._queue = [name for name in self._queue if name != job.algorithm]
+            self._on_outcome(outcome)
+
+    def _carry_out(self, job: Outcome) -> Outcome | None:
+        try:
+            if job.algorithm in COMPILED:  # never interrupted, or compiling would start again
+                self._worker.call(api.warm_up)
+            with self._changed:
+                if job.scenario is not self._scenario or self._queue[:1] != [job.algorithm]:
+                    return None
+                self._running = (job.scenario, job.algorithm, time.monotonic())
+            plan, seconds = self._worker.call(
+                _timed_plan, job.scenario, job.algorithm, self._seed, self._time_limit
+            )
+        except EdgebasinError as error:
+            return replace(job, error=str(error))
+        return replace(job, plan=plan, seconds=seconds)

@@ -1,0 +1,291 @@
+"""A scenario that is being edited, as the backend of the API."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from werkzeug.exceptions import NotFound
+
+from edgebasin.api import costs, responses
+from edgebasin.api.backend import Drawing, Export
+from edgebasin.control.runtime.events import Event, Events
+from edgebasin.errors import Conflict, InputError, Problem
+from edgebasin.model import cost
+from edgebasin.model.plans import Plan
+from edgebasin.model.problem import Application, Function, Network, Scenario
+from edgebasin.model.warnings import deadline_warnings
+from edgebasin.parsing.messages import counted, quote, unknown
+from edgebasin.planning.algorithms import COMPILED, algorithm_names
+from edgebasin.planning.api import kernels_compiled
+from edgebasin.settings import DEFAULT_SCALE
+from edgebasin.version import __version__
+from edgebasin.viewer import editing, outcomes
+from edgebasin.viewer.outcomes import Outcome
+from edgebasin.viewer.planner import Planner
+
+_COMPILING = "compiling the planner for this machine; this happens once, and takes 15 to 30 s"
+_NO_COST: responses.CostByPart = {"compute": 0.0, "transfer": 0.0, "balance": 0.0, "total": 0.0}
+
+
+class Workbench:
+    """A `Backend`; its methods are described there. The user's file is never written."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        path: Path,
+        named: Sequence[str] = (),
+        seed: int = 0,
+        time_limit: float | None = None,
+    ) -> None:
+        """The `named` algorithms are offered beside the usual ones. The first is chosen."""
+        self._path, self._seed, self._time_limit = path, seed, time_limit
+        self._lock = threading.RLock()
+        self._started = time.monotonic()
+        self._events = Events()
+        self._whole = scenario.network
+        self._taken_away: set[frozenset[str]] = set()
+        self._scenario = self._saved = scenario
+        self._offered = list(dict.fromkeys([*algorithm_names(), *named]))
+        self._compared = {*self._offered} - {"thorough"} | {*named}  # as in `edgebasin compare`
+        self._algorithm = named[0] if named else "auto"
+        self._shown = Outcome(0, Scenario(), "")
+        self._planner = Planner(seed, time_limit, self._on_outcome)
+        self._change(scenario, f"opened {path.name}")
+
+    def close(self) -> None:
+        """Stop planning."""
+        self._planner.close()
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether the scenario has changed since it was loaded or last exported."""
+        return self._scenario != self._saved
+
+    def _change(self, scenario: Scenario, event: str, application: str | None = None) -> None:
+        with self._lock:
+            self._scenario = scenario
+            self._events.info(event, application)
+            if known := self._planner.start_on(scenario, self._algorithm):
+                self._shown = known
+
+    def _on_outcome(self, outcome: Outcome) -> None:
+        with self._lock:
+            if outcome.scenario is not self._scenario or outcome.algorithm != self._algorithm:
+                return
+            self._shown = outcome
+            if not outcome.plan:
+                self._events.error(f"{outcome.algorithm} made no plan: {outcome.error}")
+                return
+            self._events.info(
+                f"{outcome.algorithm} admits {len(outcome.slices):,} of"
+                f" {counted(len(outcome.applications), 'application')}"
+                f" at a cost of {outcome.plan.cost.total:,.2f}"
+            )
+
+    @property
+    def _planning(self) -> str | None:
+        """None if what is shown is up to date, and else what there is to say about the wait."""
+        if self._shown.scenario is self._scenario and self._shown.algorithm == self._algorithm:
+            return None
+        return _COMPILING if self._algorithm in COMPILED and not kernels_compiled() else ""
+
+    def _find(self, name: str) -> Application:
+        known = {each.name: each for each in self._scenario.applications}
+        if name not in known:
+            raise NotFound(unknown("application", name, known))
+        return known[name]
+
+    def _summaries(self, applications: Sequence[Application]) -> responses.ApplicationList:
+        shown, planning = self._shown, self._planning
+        return {"applications": [outcomes.summary(each, shown, planning) for each in applications]}
+
+    def applications(self) -> responses.ApplicationList:
+        """In the scenario's order."""
+        with self._lock:
+            return self._summaries(self._scenario.applications)
+
+    def application(self, name: str) -> responses.ApplicationDetail:
+        """Its earlier plan shows until the new one is ready."""
+        with self._lock:
+            return outcomes.detail(self._find(name), self._shown, self._planning)
+
+    def requests(self) -> Mapping[str, tuple[Application, int | None]]:
+        """Only those that state a port have one."""
+        return {each.name: (each, each.port) for each in self._scenario.applications}
+
+    def store(
+        self, application: Application, may_change: bool
+    ) -> tuple[responses.ApplicationDetail, bool]:
+        """Every node that it names must be in the network."""
+        with self._lock:
+            (wanted,) = editing.resolved(self._scenario, {}, [application])
+            known = self.requests().get(wanted.name)
+            if known and not may_change and known[0] != wanted:
+                raise Conflict(
+                    f"another application is called {quote(wanted.name)}; PUT changes it"
+                )
+            self.apply({}, [wanted])
+            return self.application(wanted.name), not known
+
+    def apply(
+        self, functions: Mapping[str, Function], applications: Sequence[Application]
+    ) -> responses.ApplicationList:
+        """The whole scenario is then planned again."""
+        with self._lock:
+            changed = editing.applied(self._scenario, functions, applications)
+            names = [each.name for each in applications]
+            parts = [*(f"function {n}" for n in functions), *(f"application {n}" for n in names)]
+            if changed != self._scenario:
+                event = f"{parts[0]} was set" if len(parts) == 1 else "a batch was applied"
+                self._change(changed, event, names[0] if names and len(parts) == 1 else None)
+            stored = self.requests()
+            return self._summaries([stored[name][0] for name in names])
+
+    def preview(
+        self, functions: Mapping[str, Function], applications: Sequence[Application]
+    ) -> tuple[Scenario, Plan]:
+        """The other slices stay as they are, though storing these may move them."""
+        with self._lock:
+            scenario, algorithm = self._scenario, self._algorithm
+            wanted = editing.resolved(scenario, functions, applications)
+            staying = self.requests().keys() - {each.name for each in wanted}
+            others = [usage for name, usage in self._shown.usages.items() if name in staying]
+        loads = cost.total_load(others), cost.total_link_load(others)
+        network = cost.loaded_network(scenario.network, *loads)
+        beside = Scenario(
+            network, {**scenario.functions, **functions}, tuple(wanted), scenario.prices
+        )
+        return beside, self._planner.preview(beside, algorithm)
+
+    def delete_application(self, name: str) -> None:
+        """The others are planned again."""
+        with self._lock:
+            if name in self.requests():
+                smaller = editing.without_application(self._scenario, name)
+                self._change(smaller, f"application {name} was deleted", name)
+
+    def functions(self) -> Mapping[str, Function]:
+        """The scenario's."""
+        return self._scenario.functions
+
+    def delete_function(self, name: str) -> None:
+        """Its program stays in the catalogue."""
+        with self._lock:
+            if name in self._scenario.functions:
+                smaller = editing.without_function(self._scenario, name)
+                self._change(smaller, f"function {name} was deleted")
+
+    def topology(self) -> responses.TopologyAnswer:
+        """A link that was taken away shows as down."""
+        with self._lock:
+            return outcomes.topology(self._whole, self._scenario.network, self._shown)
+
+    def outline(self) -> Network:
+        """The network as it was loaded."""
+        return self._whole
+
+    def set_link(self, a: str, b: str, up: bool) -> None:
+        """Parallel links go, and come back, together."""
+        with self._lock:
+            if up == ((pair := frozenset((a, b))) in self._taken_away):
+                self._taken_away ^= {pair}
+                network = editing.without_links(self._whole, self._taken_away)
+                ends = " - ".join(network.by_id[end].label or end for end in (a, b))
+                event = f"link {ends} was {'put back' if up else 'taken away'}"
+                self._change(replace(self._scenario, network=network), event)
+
+    def choose(self, algorithm: str) -> None:
+        """Show another algorithm's plan. It must be on offer, since a name can load code."""
+        if algorithm not in self._offered:
+            raise InputError([Problem("algorithm", unknown("algorithm", algorithm, self._offered))])
+        with self._lock:
+            if algorithm != self._algorithm:
+                self._algorithm = algorithm
+                self._compared.add(algorithm)
+                self._change(self._scenario, f"the algorithm is now {algorithm}")
+
+    def _all_outcomes(self, application: str | None) -> dict[str, Outcome | None]:
+        with self._lock:
+            if application is not None:
+                self._find(application)
+            return self._planner.outcomes(name for name in self._offered if name in self._compared)
+
+    def comparison(self, application: str | None) -> responses.Comparison:
+        """Every algorithm's result. Asking is what has the missing ones planned."""
+        return outcomes.comparison(self._all_outcomes(application), self._whole, application)
+
+    def events(self, after: int) -> list[Event]:
+        """The edits, and the plans that followed."""
+        with self._lock:
+            return self._events.after(after)
+
+    def health(self) -> responses.Health:
+        """A scenario has no rules, no addresses and no state folder."""
+        with self._lock:
+            scenario, shown, planning = self._scenario, self._shown, self._planning
+            network, plan = scenario.network, shown.plan
+            states = (outcomes.state(each.name, shown, planning) for each in scenario.applications)
+            return {
+                "status": "ok",
+                "version": __version__,
+                "framework": "",
+                "algorithm": self._algorithm,
+                "scale": scenario.scale or DEFAULT_SCALE,
+                "uptime": time.monotonic() - self._started,
+                "settled": planning is None,
+                "switches": len(network.nodes),
+                "links": len(network.links),
+                "cloudlets": sum(node.capacity > 0 for node in network.nodes),
+                "slices": {"planned": 0, **Counter(states)},
+                "rules": 0,
+                "cost": shown.cost_of(None) or _NO_COST,
+                "warnings": deadline_warnings(network, scenario.applications),
+                "service_address": "",
+                "state": "",
+                "mode": "view",
+                "view": {
+                    "file": self._path.name,
+                    "algorithms": self._offered,
+                    "unsaved": self.unsaved,
+                    "lower_bound": plan.lower_bound if plan else None,
+                    "gap": costs.gap(plan.cost.total, plan.lower_bound) if plan else None,
+                },
+            }
+
+    def export(self) -> Export:
+        """From now on, this counts as saved."""
+        with self._lock:
+            self._saved = self._scenario
+            options = ["--algorithm", self._algorithm] * (self._algorithm != "auto")
+            options += ["--seed", str(self._seed)] * bool(self._seed)
+            options += ["--time-limit", str(self._time_limit)] * (self._time_limit is not None)
+            away = [link for link in self._whole.links if frozenset(link.ends) in self._taken_away]
+            return Export(
+                f"{self._path.stem.removesuffix('-edited')}-edited", self._scenario, away, options
+            )
+
+    def drawing(self, application: str | None) -> Drawing:
+        """That of the chosen algorithm."""
+        with self._lock:
+            if application is not None:
+                self._find(application)
+            drawing = self._drawing([self._shown if self._planning is None else None], application)
+            return drawing._replace(plans=self._shown.part(application))
+
+    def comparison_drawing(self, application: str | None) -> Drawing:
+        """Every algorithm's plan, side by side."""
+        with self._lock:
+            drawing = self._drawing(list(self._all_outcomes(application).values()), application)
+            return drawing._replace(name=f"{drawing.name}-compared")
+
+    def _drawing(self, made: Sequence[Outcome | None], name: str | None) -> Drawing:
+        if None in made:
+            raise Conflict("the scenario is still being planned; try again when that is done")
+        if not (plans := [each.part(name) for each in made if each and each.plan]):
+            raise Conflict("there is nothing to draw: planning has failed")
+        wanted = tuple(each for each in self._scenario.applications if name in (None, each.name))
+        return Drawing(name or self._path.stem, replace(self._scenario, applications=wanted), plans)
