@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 from pathlib import Path
+from urllib.request import urlopen
 
 import pytest
 import yaml
@@ -69,6 +70,11 @@ def test_four_commands_are_all_that_it_takes_on_one_stock_topology_after_another
         topology = api.get("/topology")
         assert len(topology["hosts"]) == hosts
         assert all(node["connected"] for node in topology["nodes"])
+        # What was only discovered can be saved, and planned without the controller.
+        with urlopen(f"{api.url}/v1/scenario") as download:
+            (path := tmp_path / "saved.yaml").write_bytes(download.read())
+        cost = json.loads(succeeds("plan", path, "--json"))["cost"]["total"]
+        assert cost == pytest.approx(api.get("/health")["cost"]["total"], rel=0.02)
         assert "0% dropped" in prompt.type("pingall")
         prompt.exit()
         wait_for(lambda: not agents(), "the agents to end with their hosts", 5)

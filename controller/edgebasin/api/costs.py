@@ -35,7 +35,11 @@ def share(
     }
 
 
+def finite(gap: float | None) -> float | None:
+    """JSON has no infinity, which is the gap to a bound of zero."""
+    return None if gap == math.inf else gap
+
+
 def gap(cost: float, lower_bound: float | None) -> float | None:
-    """The optimality gap. None without a bound, and where it is infinite, which JSON cannot say."""
-    value = math.inf if lower_bound is None else optimality_gap(cost, lower_bound)
-    return value if math.isfinite(value) else None
+    """As `Plan.gap`, for one slice."""
+    return None if lower_bound is None else finite(optimality_gap(cost, lower_bound))

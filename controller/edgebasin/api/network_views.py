@@ -1,6 +1,7 @@
 """The network and the controller as a whole, as the API shows them. These run on its loop."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from typing import Literal
 
 from edgebasin.api import responses
@@ -131,7 +132,11 @@ def known_network(core: Core) -> tuple[Network, list[Link]]:
     view, whole, described = core.view, outline(core), core.topology.described.by_id
     found = {(view.names[a.dpid], view.names[b.dpid]) for a, b in core.topology.peers.items()}
     down = found - view.hops.keys()
-    nodes = tuple(node if node.id in described else view.node(node.id) for node in whole.nodes)
+    dpids = {name: dpid for dpid, name in view.names.items()}
+    nodes = tuple(
+        node if node.id in described else replace(view.node(node.id), dpid=dpids.get(node.id))
+        for node in whole.nodes
+    )
     links = tuple(link for link in whole.links if link.ends not in down)
     return Network(nodes, links), [link for link in whole.links if link.ends in down]
 

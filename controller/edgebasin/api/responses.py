@@ -399,7 +399,8 @@ class ComparedResult(TypedDict):
 
     One application's `cost` is that of its tree with the network to itself.
     `load` is the MHz on each node. `rates` are for each link of the topology, from each end.
-    `above_best` is cost / the least cost - 1, among the plans that admit the same as the best.
+    `ratio` sets the cost against the best plan's, and `gap` against the best bound of any plan.
+    Both are null where those admit other applications.
     """
 
     algorithm: str
@@ -409,7 +410,7 @@ class ComparedResult(TypedDict):
     admitted: int | None
     cost: CostByPart | None
     gap: float | None
-    above_best: float | None
+    ratio: float | None
     plan: SlicePlan | None
     load: dict[str, float]
     rates: list[tuple[float, float]]

@@ -112,7 +112,7 @@ def apply_batch() -> responses.ApplicationList:
 def dry_run() -> dict[str, Any]:
     """Plan a batch on the network as it is now, and change nothing. The answer is a plan file."""
     scenario, plan = _backend().preview(*_batch())
-    return plan_to_json(scenario, plan) | {"gap": costs.gap(plan.cost.total, plan.lower_bound)}
+    return plan_to_json(scenario, plan) | {"gap": costs.finite(plan.gap)}
 
 
 @SHARED.add("GET", "/functions", responses.FunctionList)

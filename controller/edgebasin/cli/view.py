@@ -54,7 +54,7 @@ def view(
     import time
 
     from edgebasin.api.server import serve
-    from edgebasin.planning.api import check_algorithm
+    from edgebasin.planning.api import check_algorithm, check_time_limit
     from edgebasin.scenario.loading import load_scenario
     from edgebasin.settings import Settings
     from edgebasin.viewer.routes import create_app
@@ -63,6 +63,7 @@ def view(
     with contextlib.redirect_stdout(sys.stderr):  # a plug-in may print when it is imported
         for name in named or ():
             check_algorithm(name)
+    check_time_limit(time_limit)
     scenario = load_scenario(scenario_path)
     settings = Settings.from_environment({"EDGEBASIN_TOKEN": os.getenv("EDGEBASIN_TOKEN", "")})
     listener = _listen(port)

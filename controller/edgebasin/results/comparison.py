@@ -34,7 +34,7 @@ _COLUMNS = (
 )
 
 
-class _Entry(NamedTuple):
+class Entry(NamedTuple):
     """One algorithm's plan and the time it took, or the error with which it failed."""
 
     algorithm: str
@@ -51,7 +51,7 @@ class Comparison:
     """
 
     def __init__(
-        self, scenario: Scenario, entries: Sequence[_Entry], reference: str | None = None
+        self, scenario: Scenario, entries: Sequence[Entry], reference: str | None = None
     ) -> None:
         self.scenario, self._entries, self._reference = scenario, entries, reference
         self.failed = {entry.algorithm: entry.error for entry in entries if entry.error}
@@ -197,7 +197,7 @@ def compare(
             result = PlanResult.of(scenario, replace(made, algorithm=name))
         except EdgebasinError as failure:
             error = str(failure)
-        entries.append(_Entry(name, result, time.perf_counter() - started, error))
+        entries.append(Entry(name, result, time.perf_counter() - started, error))
     return Comparison(scenario, entries, label)
 
 

@@ -1,14 +1,16 @@
 """What an algorithm made of a scenario, and how the API shows that."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal, cast
+from functools import cached_property, lru_cache
+from typing import Any, Literal, cast
 
 from edgebasin.api import costs, responses
 from edgebasin.model import cost
 from edgebasin.model.plans import Cost, Plan, Slice
 from edgebasin.model.problem import Application, Direction, Network, Scenario
+from edgebasin.results.comparison import Comparison, Entry
+from edgebasin.results.plans import PlanResult
 from edgebasin.scenario.plan_format import cost_to_json, slice_to_json
 
 
@@ -212,11 +214,11 @@ def comparison(
     outcomes: Mapping[str, Outcome | None], network: Network, name: str | None
 ) -> responses.Comparison:
     """For one application, or with None for all. An outcome that is None is not there yet."""
-    plans = {key: each.part(name) for key, each in outcomes.items() if each and each.plan}
-    above = _above_best(list(plans.values()))
+    rows = _rows(tuple(each for each in outcomes.values() if each and each.plan), name)
 
     def result(algorithm: str, outcome: Outcome | None) -> responses.ComparedResult:
-        shown, plan = outcome or Outcome(0, Scenario(), algorithm), plans.get(algorithm)
+        shown, row = outcome or Outcome(0, Scenario(), algorithm), rows.get(algorithm, {})
+        plan = shown.part(name) if shown.plan else None
         entry: responses.ComparedResult = {
             "algorithm": algorithm,
             "state": "planning" if not outcome else "planned" if plan else "failed",
@@ -224,8 +226,8 @@ def comparison(
             "seconds": shown.seconds,
             "admitted": len(plan.slices) if plan else None,
             "cost": _by_part(plan.cost) if plan else None,
-            "gap": costs.gap(plan.cost.total, plan.lower_bound) if plan else None,
-            "above_best": above.get(algorithm),
+            "gap": row.get("gap"),
+            "ratio": row.get("ratio"),
             "plan": shown.slice_plan(name) if name else None,
             "load": {},
             "rates": [],
@@ -239,13 +241,12 @@ def comparison(
     return {"results": [result(*each) for each in outcomes.items()]}
 
 
-def _above_best(plans: Sequence[Plan]) -> dict[str, float | None]:
-    def admitted(plan: Plan) -> set[str]:
-        return {each.application for each in plan.slices}
-
-    best = min(plans, key=lambda plan: (-len(plan.slices), plan.cost.total), default=None)
-    return {
-        plan.algorithm: costs.gap(plan.cost.total, best.cost.total)
-        for plan in plans
-        if best and best.slices and admitted(plan) == admitted(best)
-    }
+@lru_cache(maxsize=2)  # the page keeps asking while one algorithm is still at work
+def _rows(planned: tuple[Outcome, ...], name: str | None) -> dict[str, dict[str, Any]]:
+    """By algorithm, what `edgebasin compare` says of each plan."""
+    entries = [
+        Entry(each.algorithm, PlanResult.of(each.scenario, each.part(name)), each.seconds or 0.0)
+        for each in planned
+    ]
+    rows = Comparison(planned[0].scenario, entries).rows() if planned else []
+    return {row["algorithm"]: row for row in rows}

@@ -18,7 +18,7 @@ from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Application, Function, Network, Scenario
 from edgebasin.model.warnings import deadline_warnings
 from edgebasin.parsing.messages import counted, quote, unknown
-from edgebasin.planning.algorithms import COMPILED, algorithm_names
+from edgebasin.planning.algorithms import COMPILED, algorithm_names, usual_algorithms
 from edgebasin.planning.api import kernels_compiled
 from edgebasin.settings import DEFAULT_SCALE
 from edgebasin.version import __version__
@@ -50,7 +50,7 @@ class Workbench:
         self._taken_away: set[frozenset[str]] = set()
         self._scenario = self._saved = scenario
         self._offered = list(dict.fromkeys([*algorithm_names(), *named]))
-        self._compared = {*self._offered} - {"thorough"} | {*named}  # as in `edgebasin compare`
+        self._compared = {*usual_algorithms(), *named}
         self._algorithm = named[0] if named else "auto"
         self._shown = Outcome(0, Scenario(), "")
         self._planner = Planner(seed, time_limit, self._on_outcome)
@@ -252,7 +252,7 @@ class Workbench:
                     "algorithms": self._offered,
                     "unsaved": self.unsaved,
                     "lower_bound": plan.lower_bound if plan else None,
-                    "gap": costs.gap(plan.cost.total, plan.lower_bound) if plan else None,
+                    "gap": costs.finite(plan.gap) if plan else None,
                 },
             }
 

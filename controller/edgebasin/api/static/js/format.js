@@ -10,6 +10,7 @@ const time = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 
 export const amount = (value) => (value >= 100 ? whole(value) : threeDigits(value));
 export const money = (value) => (value >= 1e5 ? whole(value) : twoPlaces(value));
+export const duration = (ms) => (ms < 1000 ? `${amount(ms)} ms` : `${amount(ms / 1000)} s`);
 export const clock = (seconds) => time.format(seconds * 1000);
 export const counted = (count, noun, plural = `${noun}s`) =>
   `${whole(count)} ${count === 1 ? noun : plural}`;
@@ -30,13 +31,14 @@ export function percent(share) {
 /** An optimality gap, as the server gives it: null where there is none to give. */
 export function gap(share) {
   if (share == null) return "none proven";
-  if (share <= 1e-9) return "0% (optimal)";
+  if (share === 0) return "0% (optimal)";
   return share < 1e-5 ? "under 0.001%" : `${threeDigits(100 * share)}%`;
 }
 
-/** By how much a cost exceeds the least. */
-export function excess(share) {
-  if (share == null) return "–";
+/** A cost's ratio to the least. */
+export function excess(ratio) {
+  if (ratio == null) return "–";
+  const share = ratio - 1;
   if (share <= 1e-9) return "best";
   return `+${share < 1e-5 ? "0.000" : amount(100 * share)}%`;
 }

@@ -1,6 +1,6 @@
 // Every algorithm's plan side by side: a table of their costs, and a picture of each.
 
-import { amount, excess, gap, money, sentence } from "../format.js";
+import { amount, duration, excess, gap, money, sentence } from "../format.js";
 import { Component, html } from "../html.js";
 import { State } from "../icons.js";
 import { withPlan } from "../network.js";
@@ -12,8 +12,6 @@ import { describe } from "./stage.js";
 import { Viewport } from "./viewport.js";
 
 const TONES = { planning: "busy", rejected: "barred", failed: "error" };
-
-const duration = (seconds) => (seconds < 1 ? `${amount(1000 * seconds)} ms` : `${amount(seconds)} s`);
 
 /** `busiest` is the rate of the widest link in any of the pictures. */
 function sceneOf(network, result, view, busiest) {
@@ -54,9 +52,9 @@ export class Comparison extends Component {
         </td>
         ${COST_PARTS.map((part) => number(money(cost[part])))}
         ${number(html`<strong>${money(cost.total)}</strong>`)}
-        ${number(excess(result.above_best))}
+        ${number(excess(result.ratio))}
         ${!application && number(`${amount(admitted)} of ${amount(total)}`)}
-        ${number(gap(result.gap))}${number(duration(seconds))}`
+        ${number(gap(result.gap))}${number(duration(1000 * seconds))}`
       : html`<td colspan=${application ? 8 : 9}><${State} state=${state} /></td>`;
     return html`
       <tr key=${algorithm}>
@@ -74,7 +72,7 @@ export class Comparison extends Component {
     const { application } = this.props;
     const dearest = Math.max(...results.map((result) => result.cost?.total ?? 0)) || 1;
     const heading = (text, title) => html`<th scope="col" class="number" title=${title}>${text}</th>`;
-    const differ = results.some((result) => result.cost?.total > 0 && result.above_best === null);
+    const differ = results.some((result) => result.cost?.total > 0 && result.ratio === null);
     return html`
       <div class="costs">
         <table aria-label="Costs by algorithm">

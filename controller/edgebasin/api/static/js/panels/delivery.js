@@ -1,6 +1,6 @@
 // A slice's latency and loss over the last minutes, from the readings that an emulation sends.
 
-import { amount, clock, counted, percent } from "../format.js";
+import { amount, clock, counted, duration, percent } from "../format.js";
 import { html } from "../html.js";
 import { Pure } from "./parts.js";
 
@@ -37,7 +37,7 @@ function latencyText(samples) {
   const known = samples.filter((each) => each.latency !== null);
   if (!known.length) return ["unknown", samples.length > 0 && "nothing has arrived"];
   const mean = total(known, (each) => each.latency * each.delivered) / total(known, (each) => each.delivered);
-  return [`${amount(mean)} ms`, `mean; worst ${amount(most(known, (each) => each.latency_max))} ms`];
+  return [duration(mean), `mean; worst ${duration(most(known, (each) => each.latency_max))}`];
 }
 
 function lossText(samples, drops) {
@@ -56,6 +56,7 @@ export class Delivery extends Pure {
   };
 
   chart({ start, span, marks, pointedAt }, name, [figure, remark], top, paths) {
+    const event = marks.find((each) => Math.floor(each.time) === pointedAt);
     const upright = (kind, time) => html`<path class=${kind} d="M${time - start} 0V${HEIGHT}" />`;
     return html`
       <figure class="chart" aria-label=${name}>
@@ -66,14 +67,16 @@ export class Delivery extends Pure {
         <svg viewBox="0 0 ${span} ${HEIGHT}" preserveAspectRatio="none" aria-hidden="true"
           onPointerMove=${this.onPoint} onPointerLeave=${() => this.setState({ pointed: null })}>
           <path class="grid" d="M0 0H${span}M0 ${HEIGHT}H${span}" />
-          ${marks.map(({ level, time }) => upright(`mark level-${level}`, time))}
+          ${marks.map(({ time }) => upright("mark", time))}
           ${Object.entries(paths).map(([kind, d]) => html`<path class=${kind} d=${d} />`)}
           ${pointedAt !== null && upright("pointer", pointedAt + 0.5)}
         </svg>
         <div class="note times">
-          <span>${span / 60} min ago</span>
-          <span>${pointedAt === null ? marks.length > 0 && "┆ an event" : clock(pointedAt)}</span>
-          <span>now</span>
+          ${
+            pointedAt === null
+              ? html`<span>${span / 60} min ago</span><span>now</span>`
+              : html`<span>${clock(pointedAt)}${event && `: ${event.message}`}</span>`
+          }
         </div>
       </figure>`;
   }
@@ -97,7 +100,7 @@ export class Delivery extends Pure {
     const latencyWords = samples.length ? latencyText(summed) : ["unknown", "no test stream is running"];
     return html`
       <div class="delivery">
-        ${this.chart(frame, "Latency", latencyWords, `${amount(latency.top)} ms`, {
+        ${this.chart(frame, "Latency", latencyWords, duration(latency.top), {
           worst: outline(samples, (each) => each.latency_max, latency, true),
           mean: outline(samples, (each) => each.latency, latency),
         })}

@@ -4,7 +4,7 @@ import { amount, counted, sentence } from "../format.js";
 import { html } from "../html.js";
 import { Icon } from "../icons.js";
 import { Stream } from "../map/legend.js";
-import { DownLinks, LinkButton } from "./links.js";
+import { DownLinks, isUp, LinkButton } from "./links.js";
 import { Cost, Limits, milliseconds, Notice, Rates } from "./parts.js";
 
 const ROWS_SHOWN = 40;
@@ -100,7 +100,8 @@ export function SlicePanel({ application, slice, network, scale, setLink }) {
     planned: rate,
     action:
       mode.links &&
-      html`<${LinkButton} short ends=${[from, to]} up network=${network} setLink=${setLink} />`,
+      html`<${LinkButton} short ends=${[from, to]} up=${isUp([from, to], network)}
+        network=${network} setLink=${setLink} />`,
     ...slice.rates?.links.get(id),
   }));
   return html`
