@@ -1,6 +1,7 @@
 """Opening a listening socket, or saying plainly why not."""
 
 import errno
+import os
 import socket
 
 from edgebasin.errors import EdgebasinError
@@ -10,7 +11,8 @@ def listen(host: str, port: int, purpose: str, remedy: str) -> socket.socket:
     """A listening TCP socket. `purpose` and `remedy` are for the error message."""
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
     try:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        # On Windows the option would share a port that is in use.
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
         listener.bind((host, port))
         listener.listen(128)
     except OSError as error:

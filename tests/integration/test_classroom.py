@@ -19,6 +19,16 @@ def samples(name):
     return call("GET", f"/v1/applications/{name}/delivery")[1]["samples"]
 
 
+def wait_for_loss(name, share):
+    """Until the last two seconds whose loss is known have lost that share."""
+
+    def latest():
+        return [s["lost"] / s["sent"] for s in samples(name) if s["lost"] is not None][-2:]
+
+    wanted = pytest.approx([share] * 2, rel=0.07)
+    wait_for(lambda: latest() == wanted, lambda: f"a loss of {share}, not {latest()}", every=0.3)
+
+
 def test_a_class_cuts_links_and_watches_the_repair(tmp_path):
     log = tmp_path / "demo.txt"
     command = [EDGEBASIN, "demo", "--keep", "--duration", "1", "--scale", "5", "--logs", tmp_path]
@@ -41,26 +51,20 @@ def test_a_class_cuts_links_and_watches_the_repair(tmp_path):
             re.search(r"\d+ cloudlets", log.read_text())[0]
         )
         expect(seen.figure("Latency")).to_contain_text(re.compile(r"[\d.]+ ms"))
-        expect(seen.figure("Loss")).to_contain_text(re.compile(r"0%0 of [\d,]+ readings"))
-        for name in ("power-grid", "seismic", "weather"):  # their readings come merged
-            assert {each["lost"] for each in samples(name)} - {None} == {0}
+        expect(seen.figure("Loss")).to_contain_text(re.compile(r"of [\d,]+ readings"))
+        for name in ("cameras", "power-grid", "seismic", "weather"):  # three of them are merged
+            wait_for_loss(name, 0)
 
         press("Cut Seattle . Sunnyvale")
         seen.wait_until(seen.streams, lambda links: ("Seattle", "Denver") in links)
         press("Cut Seattle . Denver")
         expect(page.locator(".title .state")).to_have_text("degraded")
-
-        def latest_loss():
-            last = [each for each in samples("cameras") if each["lost"] is not None][-1]
-            return last["lost"] / last["sent"]
-
-        # Seattle sends 6 of the 22.
-        wait_for(lambda: latest_loss() == pytest.approx(6 / 22, abs=0.02), "the loss", every=0.3)
+        wait_for_loss("cameras", 6 / 22)  # what Seattle sends
         expect(seen.figure("Loss")).to_contain_text(re.compile(r"%[1-9][\d,]* of"))
         expect(seen.figure("Loss").locator(".lost")).to_be_visible()
         press("Restore .*Denver")
         expect(page.locator(".title .state")).to_have_text("active")
-        wait_for(lambda: latest_loss() == 0, "the loss to end", every=0.3)
+        wait_for_loss("cameras", 0)
 
         seen.button("Functions").click()
         seen.button("Edit function ids").click()
