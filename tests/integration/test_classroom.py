@@ -1,4 +1,4 @@
-"""The page of `demo --keep`: cutting links, watching latency and loss, editing and saving."""
+"""The page of `emulate --keep`: cutting links, watching latency and loss, editing and saving."""
 
 import re
 import subprocess
@@ -9,10 +9,11 @@ from playwright.sync_api import expect
 
 import edgebasin
 from edgebasin.emulation.machine import wait_for
-from edgebasin.locations import DEMO
 from tests.integration.browsers import dashboard
 from tests.integration.labs import EDGEBASIN
 from tests.integration.test_api import call
+from tests.integration.test_dashboard import town
+from tests.scenarios import app
 
 
 def samples(name):
@@ -30,15 +31,19 @@ def wait_for_loss(name, share):
 
 
 def test_a_class_cuts_links_and_watches_the_repair(tmp_path):
-    log = tmp_path / "demo.txt"
-    command = [EDGEBASIN, "demo", "--keep", "--duration", "1", "--scale", "5", "--logs", tmp_path]
+    first = town()
+    cameras, heat = *first.applications, app("heat", "c", {"b": 2, "x": 2}, "", "avg")
+    edgebasin.save_scenario(replace(first, applications=(cameras, heat)), tmp_path / "town.yaml")
+    log = tmp_path / "output.txt"
+    command = [EDGEBASIN, "emulate", tmp_path / "town.yaml", "--keep", "--logs", tmp_path]
+    command += ["--duration", "1", "--scale", "5"]
     with log.open("w") as output:
-        demo = subprocess.Popen(command, stdout=output, stderr=output)
+        emulation = subprocess.Popen(command, stdout=output, stderr=output)
     wait_for(lambda: "keep flowing" in log.read_text(), log.read_text, 120)
-    cut = {"ends": ["Houston", "Atlanta"], "up": False}
+    cut = {"ends": ["c", "d"], "up": False}
     assert call("PUT", "/v1/links", cut, Origin="http://elsewhere.example")[0] == 403
     assert call("PUT", "/v1/links", cut, Content_Type="text/plain")[0] == 415
-    assert call("PUT", "/v1/links", cut | {"ends": ["Houston", "Seattle"]})[0] == 422
+    assert call("PUT", "/v1/links", cut | {"ends": ["a", "d"]})[0] == 422
 
     with dashboard() as seen:
         page = seen.page
@@ -48,37 +53,37 @@ def test_a_class_cuts_links_and_watches_the_repair(tmp_path):
 
         seen.expect_title("cameras")
         expect(page.locator(".totals")).to_contain_text(
-            re.search(r"\d+ cloudlets", log.read_text())[0]
+            re.search(r"\d+ cloudlet", log.read_text())[0]
         )
-        expect(seen.figure("Latency")).to_contain_text(re.compile(r"[\d.]+ ms"))
+        expect(seen.figure("Latency")).to_contain_text(re.compile(r"[\d.]+ m?s"))
         expect(seen.figure("Loss")).to_contain_text(re.compile(r"of [\d,]+ readings"))
-        for name in ("cameras", "power-grid", "seismic", "weather"):  # three of them are merged
+        for name in ("cameras", "heat"):  # the readings of the second come merged
             wait_for_loss(name, 0)
 
-        press("Cut Seattle . Sunnyvale")
-        seen.wait_until(seen.streams, lambda links: ("Seattle", "Denver") in links)
-        press("Cut Seattle . Denver")
+        press("Cut c . d")
+        seen.wait_until(seen.streams, lambda links: ("x", "d") in links)
+        press("Cut a . m")
         expect(page.locator(".title .state")).to_have_text("degraded")
-        wait_for_loss("cameras", 6 / 22)  # what Seattle sends
+        wait_for_loss("cameras", 4 / 10)  # what a sends
         expect(seen.figure("Loss")).to_contain_text(re.compile(r"%[1-9][\d,]* of"))
         expect(seen.figure("Loss").locator(".lost")).to_be_visible()
-        press("Restore .*Denver")
+        press("Restore (a . m|m . a)")
         expect(page.locator(".title .state")).to_have_text("active")
         wait_for_loss("cameras", 0)
 
         seen.button("Functions").click()
-        seen.button("Edit function ids").click()
+        seen.button("Edit function slow").click()
         seen.field("Delay").fill("40")
         seen.button("Apply the changes").click()
         wait_for(lambda: (samples("cameras")[-1]["latency"] or 0) > 40, "the delay", every=0.3)
         seen.button("Edit application").click()
         seen.field("Rate of source 1").fill("2")
         seen.button("Apply the changes").click()
-        wait_for(lambda: abs(samples("cameras")[-1]["sent"] - 90) < 4, "the rate", every=0.3)
+        wait_for(lambda: abs(samples("cameras")[-1]["sent"] - 40) < 3, "the rate", every=0.3)
 
         # A new application's rate is right from the first time that it shows.
         seen.button("Add application").click()
-        for label, text in (("Name", "new"), ("Destination", "Denver"), ("Source 1", "Houston")):
+        for label, text in (("Name", "new"), ("Destination", "d"), ("Source 1", "m")):
             seen.field(label).fill(text)
         seen.field("Rate of source 1").fill("5")
         seen.button("Add this application").click()
@@ -88,14 +93,14 @@ def test_a_class_cuts_links_and_watches_the_repair(tmp_path):
 
         saved = edgebasin.load_scenario(seen.save("Save the scenario", tmp_path))
         assert seen.save("Save a picture as PDF", tmp_path).read_bytes().startswith(b"%PDF")
-    demo.terminate()
+    emulation.terminate()
 
-    first = edgebasin.load_scenario(DEMO)
-    cameras, *others = first.applications
-    edited = replace(cameras, sources={**cameras.sources, "Seattle": 2})
-    assert saved.applications[:-1] == (edited, *others)
-    assert saved.functions == {**first.functions, "ids": replace(first.functions["ids"], delay=40)}
+    assert saved.applications[:-1] == (replace(cameras, sources={"a": 2, "b": 6}), heat)
+    assert saved.functions == {
+        **first.functions,
+        "slow": replace(first.functions["slow"], delay=40),
+    }
     assert saved.network.nodes == first.network.nodes
     (gone,) = {*first.network.links} - {*saved.network.links}
-    assert set(gone.ends) == {"Seattle", "Sunnyvale"}
-    assert len(edgebasin.plan(saved).slices) == 5
+    assert gone.ends == ("c", "d")
+    assert len(edgebasin.plan(saved).slices) == 3
