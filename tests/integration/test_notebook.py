@@ -20,5 +20,8 @@ def test_the_tour_runs_from_plan_to_packets(tmp_path, monkeypatch):
     for kind in ("<Plan", "<Comparison", "<Sweep"):
         assert "data:image/png" in shown[kind]
         assert "<table>" in shown[kind]
+    assert not any(
+        "\x1b" in out.get("text", "") for cell in notebook.cells for out in cell.get("outputs", ())
+    )
     assert "<h4>Failed runs" not in shown["<Sweep"]
     assert results[-1]["text/plain"].startswith("<Report: OK: ")

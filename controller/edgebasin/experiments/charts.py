@@ -21,6 +21,7 @@ Points = Mapping[Any, Estimate | None]  # by the value along x
 
 BOUND: Look = {"color": style.INK, "ls": ":", "marker": "", "lw": 0.9, "zorder": 4}
 _CHARACTERS_AN_INCH = 17
+_MOST_ABOVE = 3  # a scale ends at so many times the highest mean, wherever its bar does
 _LOGARITHMIC_FROM = 30  # the highest value along x over the lowest
 _KNOWN: dict[str, Look] = {
     "unshared": {"color": style.RED, "marker": "v"},
@@ -90,7 +91,8 @@ class Abscissa:
                 (names or {}).get(str(value)) or style.short(str(value).rpartition("/")[2], 18)
                 for value in self.values
             ]
-            is_crowded = len(texts) * (max(map(len, texts)) + 1) > 30
+            room = _CHARACTERS_AN_INCH * (axes.get_window_extent().width / axes.figure.dpi)
+            is_crowded = len(texts) * (max(map(len, texts)) + 1) > room
             slant: Look = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
             axes.set_xticks(places, texts, **slant if is_crowded else {})
             axes.tick_params(axis="x", length=0)
@@ -113,9 +115,10 @@ def curve(
     if not drawn:
         return
     plain: Look = {"lw": 1.0, "ms": 3.2, "elinewidth": 0.6, "capsize": 1.2, "capthick": 0.6}
-    alone: Look = {} if along.is_numeric else {"ls": ""}
-    if index is None and not along.is_numeric:
-        alone |= {"marker": "_", "ms": 9 * min(4, 12 / len(along.values)), "mew": 0.6}
+    alone: Look = {} if along.is_numeric or index is None else {"ls": ""}
+    if index is None and not along.is_numeric:  # a level across each name's group
+        sides = (-0.42, 0.42, math.nan)
+        drawn = [(at + side, found) for at, found in drawn for side in sides]
     arms = [
         [0.0 if end is None else abs(end - found.value) for end in (found.low, found.high)]
         for _, found in drawn
@@ -136,16 +139,17 @@ def dress(axes: Axes, panel: str, title: str, from_zero: bool = True) -> None:
     axes.grid(axis="y")
     values = [y for bars in axes.containers for y in bars[0].get_ydata()] or [1.0]
     is_percent = kind == "ratio" or measure in (*SHARES, "gap")
+    # With two or three seeds an interval can span so much that it would flatten the curves.
+    top = 1.05 * min(max(axes.dataLim.y1, 0), _MOST_ABOVE * max(values))
     if kind:
         axes.axhline(kind == "ratio", color=style.MUTED, lw=0.6, zorder=1)
         values.append(1.0)
     if (measure.endswith("seconds") and not kind) or (
         kind == "ratio" and 0 < 3 * min(values) < max(values)
     ):
-        # With two or three seeds an interval can span so much that it would flatten the curves.
         least, most = max(min(values), 1e-6), max(*values, 1e-6)
-        low = max(min(axes.dataLim.y0, least), least / 4) / 1.15
-        high = min(max(axes.dataLim.y1, most), most * 4) * 1.15
+        low = max(min(axes.dataLim.y0, least), least / _MOST_ABOVE) / 1.15
+        high = min(max(axes.dataLim.y1, most), most * _MOST_ABOVE) * 1.15
         axes.set(yscale="log", ylim=(low, high))
         subs = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 6)
         axes.yaxis.set_major_locator(LogLocator(subs=subs))
@@ -155,10 +159,10 @@ def dress(axes: Axes, panel: str, title: str, from_zero: bool = True) -> None:
         axes.set_ylim(-0.002, 1.5 * axes.dataLim.y1)
         axes.yaxis.set_minor_locator(NullLocator())
     elif panel in ("gap", "admission_gap"):  # room for the marks of those that meet the bound
-        top = max(1.05 * axes.dataLim.y1, 0.001 if panel == "gap" else 1)
+        top = max(top, 0.001 if panel == "gap" else 1)
         axes.set_ylim(-0.04 * top, top)
     elif from_zero and not kind:
-        axes.set_ylim(0, 1.04 if measure in SHARES else None)
+        axes.set_ylim(0, 1.04 if measure in SHARES else top or 1)
     form = "{:+,.6g}" if kind == "difference" else "{:,.10g}"
 
     def tick(value: float, _: object) -> str:
@@ -173,7 +177,7 @@ def dress(axes: Axes, panel: str, title: str, from_zero: bool = True) -> None:
 def legend(figure: Figure, panels: Sequence[Axes], columns: int = 5) -> None:
     """One legend below all panels."""
     entries = {}
-    for axes in panels:
+    for axes in sorted(panels, key=lambda axes: -len(axes.containers)):  # the fullest has the order
         for bars in axes.containers:
             entries[str(bars.get_label())] = bars[0]
     if entries:

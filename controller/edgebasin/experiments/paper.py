@@ -136,7 +136,7 @@ def _draw_parameter(rows: list[Row], figure: _Figure, folder: Path) -> None:
                 select(rows, algorithm="auto", value=value), "size", "lower_bound"
             )
             charts.curve(panels[0], along, None, bounds, "lower bound", charts.BOUND)
-        charts.legend(fig, [*panels[1:], panels[0]], columns=4)
+        charts.legend(fig, panels, columns=4)
         heading = _heading(rows, f"the {figure.topic} {figure.symbol}")
         fig.suptitle(heading, size=8.5, weight="bold")
 

@@ -81,10 +81,10 @@ def _carry_out(
         if not api.kernels_compiled():  # once here, and not in every worker
             api.warm_up_for(run.algorithm for run in waiting)
         finished = run_here(waiting, execution.workers or len(os.sched_getaffinity(0)))
-    console, total = Console(stderr=True, force_jupyter=False), len(keys)
+    console, total = Console(stderr=True), len(keys)
     bar = Progress(
         "runs", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True),
-        console=console, disable=not console.is_terminal, speed_estimate_period=900,
+        console=console, disable=not sys.stderr.isatty(), speed_estimate_period=900,
     )  # fmt: skip
     said = time.monotonic()
     with closing(finished), bar:

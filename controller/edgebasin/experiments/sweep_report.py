@@ -69,7 +69,7 @@ def sections(spec: Spec, rows: list[Row]) -> Iterator[Section]:
     """The means first, under the sweep's name."""
     labels, measures = [*spec.swept, "algorithm"], shown_measures(spec, rows)
     means = [
-        [*point, *(shown(estimate(group, key), key in (*SHARES, "gap")) for key in measures)]
+        [*point, *(_mean(group, key) for key in measures)]
         for point, group in grouped(rows, labels).items()
     ]
     text = (
@@ -88,10 +88,18 @@ def sections(spec: Spec, rows: list[Row]) -> Iterator[Section]:
                 "p is the chance of so uneven a split of wins and losses between equals."
             ) * (measure == compared[0])
             text = f"{text}\n{caveat.strip() * (len(compared) > 1)}".strip()
-            headings = [*labels, "difference", "ratio", "wins", "ties", "losses", "p"]
+            headings = [*labels, "difference", *["ratio"] * (measure not in SHARES)]
+            headings += ["wins", "ties", "losses", "p"]
             yield Section(f"{title} against {spec.reference}", text, [headings, *lines])
     if failed := tables.failed_runs(rows):
         yield Section("Failed runs", "", failed)
+
+
+def _mean(runs: list[Row], measure: str) -> str:
+    """It says so if only some of the runs have the measure."""
+    text = shown(estimate(runs, measure), percent=measure in (*SHARES, "gap"))
+    having = sum(row.get(measure) is not None for row in runs)
+    return f"{text}, {counted(having, 'seed')}" if 0 < having < len(runs) else text
 
 
 def _paired_lines(spec: Spec, rows: list[Row], measure: str) -> Iterator[list[object]]:
@@ -101,7 +109,8 @@ def _paired_lines(spec: Spec, rows: list[Row], measure: str) -> Iterator[list[ob
             if found := paired(select(group, algorithm=name), base, measure):
                 difference = shown(found.difference, measure in SHARES, signed=True)
                 outcomes = found.wins, found.ties, found.losses, f"{found.p_value:.2g}"
-                yield [*point, name, difference, shown(found.ratio, percent=True), *outcomes]
+                ratio = [shown(found.ratio, percent=True)] * (measure not in SHARES)
+                yield [*point, name, difference, *ratio, *outcomes]
 
 
 def markdown(found: Sequence[Section]) -> str:

@@ -74,6 +74,7 @@ class Canvas:
         axes.set(xlim=(0, self._size[0]), ylim=(0, self._size[1]))
         axes.set_axis_off()
         self.at = at
+        self.marks: list[Point] = []  # the nodes that stand out
         self._taken: list[tuple[float, float, float, float, float]] = []  # a box and its weight
 
     def backdrop(self) -> None:
@@ -129,7 +130,10 @@ class Canvas:
         ]
         centres = np.array([centre for _, _, centre in spots])
         overlaps = self._overlaps(centres - half, centres + half)
-        best = int(np.argmin(overlaps + [1.5 * reach for _, reach, _ in spots]))
+        costs = overlaps + [1.5 * reach for _, reach, _ in spots]
+        if not optional:
+            costs += 150 * self._misleads(centres, half, anchors[0])
+        best = int(np.argmin(costs))
         if optional and overlaps[best] > 12:
             return
         anchor, reach, (x, y) = spots[best]
@@ -149,6 +153,12 @@ class Canvas:
         for (text, style), height in zip(lines, heights, strict=True):
             self.axes.text(x, top - 0.78 * height, text, ha="center", zorder=8, **style)
             top -= height
+
+    def _misleads(self, centres: Any, half: Any, anchor: Point) -> Any:
+        """Which boxes would touch another node's mark, and so seem to be its label."""
+        points = np.array([anchor, *self.marks])
+        away = np.linalg.norm(np.maximum(abs(centres[:, None] - points) - half, 0), axis=2)
+        return away.min(1) < np.minimum(away[:, 0], 12)
 
     def _overlaps(self, low: Any, high: Any) -> Any:
         taken = np.array(self._taken).reshape(-1, 5)

@@ -121,6 +121,7 @@ def _draw_marks(canvas: Canvas, application: Application, tree: _Tree, scale: fl
         for node in nodes:
             canvas.axes.plot(*canvas.at[node], zorder=6, **style)
             canvas.reserve(canvas.at[node], style["ms"] / 2)
+            canvas.marks.append(canvas.at[node])
             legend[role] = Line2D([], [], ls="", **_MARKS[role])
     return legend
 

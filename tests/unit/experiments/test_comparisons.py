@@ -123,3 +123,10 @@ def test_a_dict_is_a_spec_but_a_worker_cannot_import_a_cells_function(tmp_path):
     assert {row["reference"] for row in sweep.paired_rows()} == {"consolidated"}
     with pytest.raises(edgebasin.EdgebasinError, match="Put it in a file of its own"):
         edgebasin.experiment({"algorithms": [lambda scenario: []]}, tmp_path)
+
+
+def test_a_sweep_in_which_every_run_fails_still_reports(tmp_path):
+    spec = {"sweep": {"size": [5, 6]}, "seeds": 2, "algorithms": ["math:sqrt", "math:log"]}
+    sweep = edgebasin.experiment(spec, tmp_path, workers=1)
+    assert ({row["status"] for row in sweep.rows()}, sweep.paired_rows()) == ({"failed"}, [])
+    assert "## Failed runs" in str(sweep)
