@@ -60,6 +60,8 @@ def code_digest() -> str:
 @cache
 def prepare(algorithm: str) -> None:
     """Load what the algorithm needs, so that no run's time includes it."""
+    import numpy.random  # noqa: F401 - every run seeds it
+
     api.check_algorithm(algorithm)
     if algorithm in COMPILED:
         api.warm_up()
