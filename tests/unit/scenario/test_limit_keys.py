@@ -8,12 +8,9 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from edgebasin import EdgebasinError, load_scenario
+from edgebasin import EdgebasinError, experiment, load_scenario
 from edgebasin.cli import networks, planning
 from edgebasin.experiments.arrivals import Arrivals, simulate
-from edgebasin.experiments.runner import ExecutionOptions
-from edgebasin.experiments.spec import load_spec
-from edgebasin.experiments.sweep import run_sweep
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.loading import scenario_from_json
 from edgebasin.scenario.writing import scenario_to_json
@@ -113,7 +110,7 @@ def test_a_sweep_measures_delay_and_link_load(tmp_path):
     parameters = {"network": "random:10", "delay": [1, 5], "link_capacity": 50, "sources": 2}
     spec = {"parameters": parameters, "sweep": {"deadline": [15, 30]}, "seeds": 2}
     (path := tmp_path / "spec.json").write_text(json.dumps(spec | {"algorithms": ["auto"]}))
-    rows = run_sweep(load_spec(path), ExecutionOptions(tmp_path / "out", workers=1))
+    rows = experiment(path, tmp_path / "out", workers=1).rows()
     assert len(rows) == 4
     for row in csv.DictReader((tmp_path / "out" / "runs.csv").read_text().splitlines()):
         assert 0 < float(row["delay_max"]) <= float(row["deadline"])
