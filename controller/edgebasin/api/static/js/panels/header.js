@@ -1,7 +1,7 @@
 // The top of the page: the controller's totals, and whether it answers.
 
 import { clock, counted, sentence } from "../format.js";
-import { html } from "../html.js";
+import { Component, html } from "../html.js";
 import { Icon } from "../icons.js";
 import { MODES } from "../modes.js";
 
@@ -10,8 +10,6 @@ const CONNECTIONS = {
   unreachable: ["error", "Unreachable"],
   locked: ["barred", "Token needed"],
 };
-
-const WARNINGS_SHOWN = 3;
 
 export function Header({ connection, health, network, children }) {
   const [tone, word] = CONNECTIONS[connection] ?? ["good", network.mode.connected];
@@ -30,13 +28,23 @@ export function Header({ connection, health, network, children }) {
     </header>`;
 }
 
-export const Warnings = ({ health }) =>
-  health?.warnings.slice(0, WARNINGS_SHOWN).map(
-    (text) => html`
-    <div class="outage warning" role="alert" key=${text}>
-      <${Icon} name="warning" /><span>${text}</span>
-    </div>`,
-  );
+/** One fault often brings several, which must not push the picture off the page. */
+export class Warnings extends Component {
+  render({ health: { warnings } }, { expanded }) {
+    const others = warnings.length - 1;
+    const toggle = html`
+      <button class="link" aria-expanded=${Boolean(expanded)}
+        onClick=${() => this.setState({ expanded: !expanded })}>
+        ${expanded ? "Show fewer" : `${others} more`}
+      </button>`;
+    return warnings.slice(0, expanded ? undefined : 1).map(
+      (text, at) => html`
+      <div class="outage warning" role="alert" key=${text}>
+        <${Icon} name="warning" /><span>${text}</span>${at === 0 && others > 0 && toggle}
+      </div>`,
+    );
+  }
+}
 
 export const Failure = ({ message, onClose }) =>
   message &&
