@@ -15,6 +15,9 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import networkx
+
+from edgebasin import to_graph
 from edgebasin.emulation import machine, preflight, sandbox
 from edgebasin.emulation.machine import wait_for
 from edgebasin.scenario.generating import Parameters, generate_scenario
@@ -122,9 +125,9 @@ def longest_gap(lab, break_it):
     break_it()
     measurement.note_fault()
     wait_for_flow(measurement, more=150)
-    (entry,) = measurement.finish(refresh=False)["applications"]
-    assert entry["ok"], entry["problems"]
-    return entry["max_gap_ms"]
+    entries = measurement.finish(refresh=False)["applications"]
+    assert all(entry["ok"] for entry in entries), [entry["problems"] for entry in entries]
+    return max(entry["max_gap_ms"] for entry in entries)
 
 
 def has_way_round(lab, without_node=None, without_link=()):
@@ -162,6 +165,31 @@ def cut():
             fault(lab, f"link-up:{link}")
             lab.wait_for_discovery()
         show(f"cut link, controller {'stopped' if stopped else 'running'}", gaps, "50 ms")
+
+
+def cut_under_load():
+    """What a cut adds to the longest gap in any of five slices, at parts of the packet budget."""
+
+    def trials(share):
+        parameters = {"aggregate": "sum", "rate": (5, 5), "sources": (3, 3), "degree": 4}
+        scenario, rng, added = generated(20, 5, **parameters), random.Random(1), []
+        scale = share * preflight.budget(scenario) / preflight.work(scenario)
+        lab, period = running(scenario, scale=scale), 1000 / 5 / scale
+        bridges = {frozenset(link) for link in networkx.bridges(to_graph(scenario.network))}
+        for _ in range(2 * TRIALS):
+            wait_until_settled(lab)
+            used = {frozenset(way) for each in lab.testbed.details() for way in links_of(each)}
+            link = ",".join(rng.choice(sorted(map(sorted, used - bridges))))
+            added.append(longest_gap(lab, lambda k=link: fault(lab, f"link-down:{k}")) - period)
+            fault(lab, f"link-up:{link}")
+            lab.wait_for_discovery()
+            time.sleep(2)  # after which the slices move back
+        quick = sum(each < 50 for each in added)
+        what = f"{share:.0%} of the budget, {15_000 / period:.0f} readings/s: a cut link adds"
+        show(what, added, f"50 ms in 19 of 20; {quick} were")
+
+    for share in (0.5, 1):
+        sandbox.run_isolated(lambda share=share: trials(share))
 
 
 def mend():
@@ -248,7 +276,7 @@ def install(switches, applications):
     return lab, time.monotonic() - started
 
 
-def thousand(switches=100):
+def thousand(switches=250):
     """Installing 100 and 1,000 slices; then one more request, and a cut of the busiest link."""
     hundred = sandbox.run_isolated(lambda: install(switches, 100)[1])
     lab, seconds = install(switches, 1000)
@@ -308,6 +336,7 @@ BENCHMARKS = {
         budget,
         first_reading,
         cut,
+        cut_under_load,
         mend,
         move,
         latency,
