@@ -110,7 +110,11 @@ def wait_for_slice(lab, name, state="active", condition=lambda detail: True):
 
 
 def wait_until_settled(lab):
-    wait_for(lambda: lab.health().get("settled"), "the controller to settle", 60)
+    def doing():
+        listed = lab.client.get("/applications")["applications"]
+        return f"the controller to settle: {[(a['name'], a['state'], a['reason']) for a in listed]}"
+
+    wait_for(lambda: lab.health().get("settled"), doing, 60)
 
 
 def wait_for_log(lab, text):

@@ -28,31 +28,16 @@ from tests.integration.labs import (
     wait_until_settled,
 )
 from tests.scenarios import app, scenario
+from tests.soak import LINKS, NODES, random_application
 
 SEED, STEPS = (int(os.environ.get(f"SOAK_{name}", n)) for name, n in (("SEED", 1), ("STEPS", 60)))
 FRAMEWORK = os.environ.get("SOAK_FRAMEWORK", "ryu")
-NODES = "abcdefgh"
-LINKS = "a-b b-c c-d d-e e-f f-g g-h h-a a-e b-g c-f d-h"
 MENDING = {
     "link-down": "link-up",
     "link-blackhole": "link-up",
     "switch-down": "switch-up",
     "agent-kill": "agent-start",
 }
-
-
-def random_application(rng, name):
-    sources = {node: rng.randint(2, 6) for node in rng.sample(NODES, rng.randint(1, 4))}
-    chain = " ".join(rng.choices(["firewall", "ids", "slow"], k=rng.randint(0, 3)))
-    drawn = app(name, rng.choice(NODES), sources, chain, rng.choice(["sum", "avg", "max", "min"]))
-    if rng.random() < 0.25:
-        sources.pop(drawn.destination, None)
-        if sources:
-            protocol = rng.choice(["tcp", "udp"])
-            return replace(
-                drawn, sources=sources, aggregate="sum", transparent=True, protocol=protocol
-            )
-    return drawn
 
 
 def misbehave(lab, rng):

@@ -1,5 +1,6 @@
 """The whole controller on a clock of its own, with switches, hosts and workers in memory."""
 
+import copy
 import itertools
 from collections import deque
 
@@ -27,7 +28,7 @@ class Switch:
         self.simulation, self.dpid, self.title, self.heard = simulation, dpid, title, 0
         self.rules, self.closed, self._numbers = {}, False, itertools.count(2)
         self.ports, self._network = {1: Port(f"{network} {title} 1", True)}, network
-        self.refuses = lambda rule: False
+        self.refuses, self.is_on = lambda rule: False, True
 
     def add_port(self):
         number = next(self._numbers)
@@ -108,6 +109,7 @@ class Agent:
     def __init__(self, host, key, **description):
         """`key` is the host's name or a switch's datapath id."""
         self.host, self.orders, self.hints = host, Orders(), []
+        self.status = {}  # what else it says of every stage
         self.description = {"inline_programs": ["nftables", "placeholder"]} | description
         is_named = isinstance(key, str)
         self.channel = ControlChannel(
@@ -116,7 +118,7 @@ class Agent:
 
     def report(self, about=None):
         ports = (port for port in self.orders.by_port if about is None or port in about)
-        held = self.orders.report({port: {"pids": [port]} for port in ports}, about)
+        held = self.orders.report({port: {"pids": [port]} | self.status for port in ports}, about)
         # A reply to this packet is one from the host to the controller.
         back = frames.Packet(frames.SERVICE_MAC, SERVICE, self.host.ip, 17, False, AGENT_PORT, 9)
         for datagram in self.channel.report(self.description | held):
@@ -179,14 +181,25 @@ class Simulation:
         self.core = Core(
             settings, self.scenario, self.store, KEY, lambda: self.now, lambda post: self.workers
         )
-        for switch in self.switches.values():
+        for switch in (each for each in self.switches.values() if each.is_on):
             self.core.on_connect(switch, dict(switch.ports))
+
+    def set_switch(self, node, on):
+        """It comes back empty. Its cables keep their carrier meanwhile."""
+        old = self.switches[self.dpids[node]]
+        self.core.on_disconnect(old)
+        self.switches[old.dpid] = new = copy.copy(old)
+        old.is_on, new.is_on, new.rules = False, on, {}
+        if on:
+            self.core.on_connect(new, dict(new.ports))
 
     def punt(self, at, frame, reason):
         switch = self.switches[at.dpid]
         self.pending.append(lambda: self.core.on_frame(switch, at.port, frame, reason))
 
     def transmit(self, at, frame):
+        if not self.switches[at.dpid].is_on:
+            return
         if at in self.cables:
             self.punt(self.cables[at], frame, Reason.CONTROL)
         for host in self.hosts:

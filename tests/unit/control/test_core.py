@@ -102,3 +102,14 @@ def test_a_restart_adopts_the_slices_without_planning(tmp_path):
     network.settle()
     assert (network.slice("one").state, network.slice("one").serving) == ("active", before)
     assert not network.workers.jobs
+
+
+def test_a_backlog_holds_up_a_drain_only_while_its_agent_reports(tmp_path):
+    network = Simulation(scenario("a-b", app("one", "b", {"a": 1})), tmp_path).settle()
+    for host in network.hosts:
+        host.agent.status = {"backlog": True}
+    network.core.delete("one")
+    assert network.run(10).core.rollout.draining == 1
+    for host in network.hosts:
+        host.agent = None
+    network.run(5, until=lambda: not network.core.rollout.draining)

@@ -122,6 +122,12 @@ class Agents:
         """What the agent said of the stage after it had the order."""
         return self._books[station].statuses.get(port) or self._unsendable.get((station, port))
 
+    def has_backlog(self, station: int, port: int) -> bool:
+        """Whether datagrams wait at a stage that will get to them, as far as is known."""
+        known, status = self._topology.stations.by_id.get(station), self.status(station, port)
+        is_reporting = known and known.has_agent and self._topology.is_up(known.at)
+        return bool(is_reporting and status and status.backlog and not status.failing)
+
     def flush(self) -> None:
         """Send their orders to the agents that do not hold the newest."""
         changed, self._version = self._version != self._topology.version, self._topology.version
@@ -208,10 +214,8 @@ class Agents:
             stations.by_mac.get(packet.source_mac),
             stations.by_address.get(packet.source_ip),
         ):
-            if known and known.cloudlet and known.cloudlet.key_dpid:
-                yield known.cloudlet.key_dpid
-            elif known and known.id in self._sessions:  # it was slow to speak up after the move
-                yield self._sessions[known.id].key_id
+            if known and known.key_dpid:
+                yield known.key_dpid
 
     def _read(self, at: PortId, packet: Packet) -> tuple[_Report, _KeyId] | None:
         name, datagram = signed_messages.split_name(packet.payload)

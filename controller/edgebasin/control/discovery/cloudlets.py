@@ -27,6 +27,7 @@ def admit(
         cloudlet = replace(cloudlet, name=None)  # it was taken when this agent came
     claimed = (at, mac, cloudlet, cloudlet.addresses[:1])
     if known and (known.at, known.mac, known.cloudlet, known.addresses[:1]) == claimed:
+        _claim_own_switch(topology, known)
         return known
     old = known or _earlier_station(topology, at, mac, cloudlet)
     claims = [(f"MAC {mac}", stations.by_mac.get(mac))]
@@ -52,15 +53,19 @@ def admit(
     is_newcomer = not (old and old.cloudlet and old.cloudlet.key_dpid == cloudlet.key_dpid)
     if is_newcomer and _outranks(topology, station, topology.home(at.dpid)):
         topology.set_home(at.dpid, station)
-    elif (
-        is_newcomer
-        and cloudlet.key_dpid in topology.switches
-        and not topology.home(cloudlet.key_dpid)
-    ):
-        topology.set_home(cloudlet.key_dpid, station)
+    _claim_own_switch(topology, station)
     if news := _news(topology, old, station):
         events.info(f"cloudlet {topology.title(station)} {news}")
     return station
+
+
+def _claim_own_switch(topology: Topology, station: Station) -> None:
+    """The switch whose key it has may have been forgotten, and have come back without it."""
+    assert station.cloudlet
+    if (dpid := station.cloudlet.key_dpid) and dpid in topology.switches:
+        home = topology.home(dpid)
+        if not (home and home.cloudlet and home.cloudlet.key_dpid == dpid):
+            topology.set_home(dpid, station)
 
 
 def _is_working(topology: Topology, station: Station) -> bool:

@@ -48,6 +48,7 @@ class Station:
     addresses: tuple[str, ...] = ()  # IPv4; slices use the first
     former: tuple[str, ...] = ()  # addresses that it had and nobody has taken since, newest first
     cloudlet: Cloudlet | None = None
+    former_key: int | None = None  # its agent's `key_dpid`, if it has moved without that agent
     routes_for: tuple[str, ...] | None = None  # a router: other hosts' addresses that it forwards
     fills_checksums: bool | None = None  # False: it leaves them to a device that never does
     answers_for: tuple[int, ...] = ()  # the sinks of which it seems to be another interface
@@ -57,6 +58,11 @@ class Station:
     def has_agent(self) -> bool:
         """Whether an agent speaks for it."""
         return bool(self.cloudlet and self.cloudlet.alive)
+
+    @property
+    def key_dpid(self) -> int | None:
+        """The switch with whose key its agent may join, wherever it is now."""
+        return self.cloudlet.key_dpid if self.cloudlet else self.former_key
 
     def shares_a_host_with(self, mac: str) -> bool:
         """Whether its agent says that the MAC is another interface of the same host."""

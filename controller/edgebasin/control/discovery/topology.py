@@ -177,8 +177,14 @@ class Topology:
             self._events.warning(f"switch {self.name(dpid)} is lost: {why}")
 
     def forget_switch(self, dpid: int) -> None:
-        """Drop the switch, with its links and hosts."""
+        """Drop the switch, with its links and plain hosts."""
         self._events.warning(f"switch {self.name(dpid)} has not come back; forgetting it")
+        # A host with a switch's key may come back on any switch, but only if it is remembered.
+        for station in self.stations.on_switch(dpid):
+            if station.key_dpid:
+                self.stations.update(station, at=None)
+        if (home := self.home(dpid)) and home.key_dpid:
+            self.clear_home(home)
         self._forget_hosts(dpid)
         for number in list(self.switches[dpid].ports):
             self.set_port(PortId(dpid, number), None)

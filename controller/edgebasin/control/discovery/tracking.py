@@ -137,7 +137,7 @@ class HostTracker:
             self._events.info(f"host {self._topology.title(station)} has moved to {where}")
         if station.cloudlet:  # a name moves only on the word of its agent
             self._topology.clear_home(station)
-        return self._stations.update(station, at=at, cloudlet=None)
+        return self._stations.update(station, at=at, cloudlet=None, former_key=station.key_dpid)
 
     def _wins(self, claim: _Claim, holder: Station, address: str | None) -> bool:
         """Whether the holder has lost what is claimed. If that is not yet known, ask it."""

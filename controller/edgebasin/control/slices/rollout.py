@@ -192,7 +192,8 @@ class Rollout:
     def _is_empty(self, deployment: Deployment, seconds: float) -> bool:
         if seconds < _DRAIN_SECONDS:
             return False
-        backlog = any(s and s.backlog and not s.failing for _, s in self.statuses(deployment))
+        places = ((deployment.hosts[each.node].station, each.port) for each in deployment.stages)
+        backlog = any(self._agents.has_backlog(*place) for place in places)
         waited = seconds >= _DRAIN_SECONDS + deployment.longest_hold()
         return (waited and not backlog) or seconds > _LONGEST_DRAIN
 
