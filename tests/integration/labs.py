@@ -23,6 +23,7 @@ SCALE = 10.0 / patience()  # a slow machine sends as many packets, over a longer
 # Able to read, as the checkout or its Python may be in root's home.
 MAY_READ = ("--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search")
 AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", *MAY_READ)
+WAIT = round(5 * patience())  # seconds, for an answer that should come at once
 
 
 def edgebasin(*arguments, **options):

@@ -17,7 +17,7 @@ from edgebasin.api.client import Client, application_path
 from edgebasin.emulation import machine, ovs, sandbox
 from edgebasin.emulation.machine import patience, wait_for
 from edgebasin.emulation.sandbox import SCRATCH
-from tests.integration.labs import ROOT, SCALE, edgebasin
+from tests.integration.labs import ROOT, SCALE, WAIT, edgebasin
 
 RYU_MANAGER = [str(Path(sys.executable).with_name("ryu-manager")), str(ROOT / "controller/app.py")]
 LOG = SCRATCH / "logs" / "controller.log"
@@ -63,6 +63,7 @@ class Terminal:
             self.process = subprocess.Popen(command, text=True, cwd="/", **streams)
         self._prompts = 0
         self._answer()
+        ovs.wait_longer_for_controller(patience())
 
     def _answer(self):
         self._prompts += 1
@@ -99,6 +100,7 @@ def network(topo=None, **options):
 
 def start(net, links, offload=False):
     net.start()
+    ovs.wait_longer_for_controller(patience())
     for host in () if offload else net.hosts:
         host.cmd("; ".join(f"ethtool -K {name} tx off" for name in host.intfNames()))
     wait_for(
@@ -134,7 +136,7 @@ def wait_for_slice(name, state="active", condition=lambda detail: True):
 
 def pings(host, address):
     """Within a few tries, since the first may go while a host is still being found."""
-    return " 0 received" not in host.cmd(f"ping -c1 -i0.2 -w{round(5 * patience())} {address}")
+    return " 0 received" not in host.cmd(f"ping -c1 -i0.2 -w{WAIT} {address}")
 
 
 def udp(host, port=0, family=socket.AF_INET):

@@ -11,9 +11,10 @@ from edgebasin.control.discovery import frames
 from edgebasin.control.steering.base_rules import PUNT_BURST
 from edgebasin.control.steering.pipeline import step_label
 from edgebasin.emulation import machine, ovs, sandbox
-from edgebasin.emulation.machine import wait_for
+from edgebasin.emulation.machine import patience, wait_for
 from edgebasin.model.problem import Function
 from tests.integration.labs import (
+    WAIT,
     assert_clean,
     assert_lossless,
     measure,
@@ -140,7 +141,7 @@ def test_a_rejected_source_that_keeps_sending_costs_its_cloudlet_nothing():
     for tick in range(300):  # 1,000 packets a second, for longer than a lost agent takes to show
         for target in ["10.0.0.3"] * 8 + ["10.255.255.253", f"10.0.9.{tick % 250 + 1}"]:
             source.sendto(b"21.5", (target, detail["port"]))
-        measurement.wait_until(tick / 100)
+        measurement.wait_until(tick / 100 * patience())
     assert_lossless(measurement.finish()["applications"][0])
     assert " is lost" not in lab.controller_log()
 
@@ -197,11 +198,11 @@ def test_rubbish_stops_no_process_and_a_flood_of_it_is_limited():
 
 def test_ping_and_tcp_work_across_loops_without_a_storm():
     lab = running(scenario(MESH, app("one", "c", {"a": 5})))
-    assert lab.net.pingAll(timeout="5") == 0
+    assert lab.net.pingAll(timeout=WAIT) == 0
     with sandbox.network_of(lab.testbed.pid("d")):
         server = socket.create_server(("", 5001))
     with sandbox.network_of(lab.testbed.pid("b")):
-        client = socket.create_connection(("10.0.0.4", 5001), timeout=20)
+        client = socket.create_connection(("10.0.0.4", 5001), timeout=4 * WAIT)
     content = random.Random(1).randbytes(60_000)
     client.sendall(content)
     client.close()
@@ -211,4 +212,6 @@ def test_ping_and_tcp_work_across_loops_without_a_storm():
         for end in lab.link_ends(a, b):
             assert int(machine.run("cat", f"/sys/class/net/{end}/statistics/tx_packets")) < 500
     machine.run("ip", "link", "set", lab.link_ends("a", "c")[0], "down")
-    wait_for(lambda: "1 received" in lab.host("a").cmd("ping -c1 -W0.5 10.0.0.3"), "a new route")
+    wait_for(
+        lambda: "1 received" in lab.host("a").cmd(f"ping -c1 -W{WAIT / 10} 10.0.0.3"), "a new route"
+    )

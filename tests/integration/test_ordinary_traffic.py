@@ -15,7 +15,7 @@ from edgebasin.control.discovery import frames
 from edgebasin.control.steering.base_rules import FLOOD_BURST
 from edgebasin.emulation import machine, ovs, sandbox
 from edgebasin.emulation.machine import wait_for
-from tests.integration.labs import ROOT, edgebasin
+from tests.integration.labs import ROOT, WAIT, edgebasin
 from tests.integration.mininets import (
     DATAPATH,
     LOG,
@@ -56,9 +56,9 @@ def test_static_arp_fragments_ttl_broadcast_and_ipv6_on_a_loop_with_a_learning_b
     start_controller()
     net = start(triangle(autoSetMacs=True, autoStaticArp=True), links=3)
     h1, h2, h3 = net.hosts
-    assert net.pingAll(timeout="5") == 0
+    assert net.pingAll(timeout=WAIT) == 0
     wait_for(lambda: api.get("/health")["settled"], "the routes")
-    assert "ttl=64" in h2.cmd("ping -c1 -t1 -W5 10.0.0.3")
+    assert "ttl=64" in h2.cmd(f"ping -c1 -t1 -W{WAIT} 10.0.0.3")
 
     serve("one", "s3", {"s1": 5}, port=5683)
     large, listener = random.Random(1).randbytes(20_000), udp(h3, 4000)
@@ -100,7 +100,7 @@ def test_static_arp_fragments_ttl_broadcast_and_ipv6_on_a_loop_with_a_learning_b
     with sandbox.network_of(h3.pid):
         server = socket.create_server(("", 5683))
     with sandbox.network_of(h1.pid):
-        socket.create_connection(("10.0.0.3", 5683), timeout=20).sendall(b"another service")
+        socket.create_connection(("10.0.0.3", 5683), timeout=4 * WAIT).sendall(b"another service")
     assert server.accept()[0].recv(100) == b"another service"
     wait_for_log("TCP from 10.0.0.1 to port 5683 of application one is not steered")
 
@@ -176,7 +176,7 @@ def test_dhcp_a_gateway_and_a_router_between_two_subnets_of_one_network(tmp_path
         f"interface router-eth0\nstart 10.1.0.50\nend 10.1.0.50\nlease_file {tmp_path}/leases\n"
     )
     router.popen(["busybox", "udhcpd", "-f", "-a", "0", settings])
-    lease = client.cmd("busybox udhcpc -f -q -n -t 20 -T 1 -i client-eth0 -s /bin/true")
+    lease = client.cmd(f"busybox udhcpc -f -q -n -t {4 * WAIT} -T 1 -i client-eth0 -s /bin/true")
     assert "lease of 10.1.0.50 obtained" in lease
     client.cmd("ip address add 10.1.0.50/24 dev client-eth0; ip route add default via 10.1.0.1")
 
@@ -185,9 +185,10 @@ def test_dhcp_a_gateway_and_a_router_between_two_subnets_of_one_network(tmp_path
     assert pings(far, "10.2.0.2")
     # More than the controller would pass on, so the switches must be carrying it.
     wait_for(
-        lambda: " 0% packet loss" in far.cmd("ping -c 600 -f -W1 -w5 -q 10.1.0.50"), "the rules"
+        lambda: " 0% packet loss" in far.cmd(f"ping -c 600 -f -W1 -w{WAIT} -q 10.1.0.50"),
+        "the rules",
     )
-    assert " 0% packet loss" in client.cmd("ping -c 600 -f -q -w20 10.2.0.2")
+    assert " 0% packet loss" in client.cmd(f"ping -c 600 -f -q -w{4 * WAIT} 10.2.0.2")
 
     # Looking like a router gives a host no right to its neighbours' addresses.
     listener, mac = udp(beside, 4000), beside.MAC()
@@ -235,7 +236,7 @@ def test_beside_ryus_rest_applications():
 
     start_controller("--wsapi-host=127.0.0.1", "--wsapi-port=8081", apps[2], *apps[:2])
     net = start(network(LinearTopo(2, 1)), links=1)
-    assert net.pingAll(timeout="5") == 0
+    assert net.pingAll(timeout=WAIT) == 0
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     assert b"GOTO_TABLE" in opener.open("http://127.0.0.1:8081/stats/flow/1").read()
     wait_for(

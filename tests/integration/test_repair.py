@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from dataclasses import replace
 
 import pytest
@@ -241,7 +242,7 @@ def test_a_stalled_controller_or_switch_daemon_invents_no_failure():
     vswitchd = int((lab.state.parent / "ovs" / "ovs-vswitchd.pid").read_text())
     for pid in (lab.controller.pid, vswitchd):
         os.kill(pid, signal.SIGSTOP)
-        machine.run("sleep", "2.5")  # the stall is the fault: longer than any silence is allowed
+        time.sleep(2.5 * machine.patience())  # the fault: longer than any silence is allowed
         os.kill(pid, signal.SIGCONT)
         wait_until_settled(lab)
         assert_clean(measure(lab, 1))

@@ -13,6 +13,7 @@ from edgebasin.emulation import ovs
 from edgebasin.emulation.machine import wait_for
 from edgebasin.emulation.report_text import describe_report
 from tests.integration.labs import (
+    WAIT,
     assert_lossless,
     fault,
     generations_in_switches,
@@ -42,7 +43,7 @@ def test_streams_outlive_the_controller_which_then_adopts_everything(framework):
     lab = running(
         scenario(MESH, app("one", "c", {"a": 5, "b": 8}, aggregate="avg")), framework=framework
     )
-    assert "1 received" in lab.host("a").cmd("ping -c1 -W5 10.0.0.4")
+    assert "1 received" in lab.host("a").cmd(f"ping -c1 -W{WAIT} 10.0.0.4")
     wait_until_settled(lab)
     measurement = start_streams(lab)
     wait_for_flow(measurement, more=30)
@@ -125,6 +126,6 @@ def test_closed_connections_leave_no_threads_or_sockets_behind(framework):
 
     before = held()
     for _ in range(20):
-        with socket.create_connection(("127.0.0.1", 6653), timeout=10) as connection:
+        with socket.create_connection(("127.0.0.1", 6653), timeout=2 * WAIT) as connection:
             assert connection.recv(8)  # the controller's hello
     wait_for(lambda: all(map(operator.le, held(), before)), lambda: f"{held()} to be {before}")

@@ -8,6 +8,7 @@ import pytest
 from edgebasin.cloudlet.addresses import MAX_DATAGRAM
 from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.emulation import ovs
+from edgebasin.emulation.machine import patience
 from edgebasin.emulation.measurement import Measurement
 from tests.integration.labs import (
     assert_clean,
@@ -142,10 +143,10 @@ def test_full_size_datagrams_pass_and_larger_ones_are_refused_in_words():
 
 def measure_after_tampering(lab, tamper):
     """With the controller held, since it would put the switches right at once."""
-    measurement = Measurement(lab.testbed, lab.testbed.details(), 2)
+    measurement = Measurement(lab.testbed, lab.testbed.details(), seconds := 2 * patience())
     os.kill(lab.controller.pid, signal.SIGSTOP)
     tamper()
-    measurement.wait_until(2)
+    measurement.wait_until(seconds)
     return measurement.finish(refresh=False)
 
 

@@ -16,6 +16,7 @@ from urllib.parse import quote
 from edgebasin.attachment.mininets import Mininet, Process
 from edgebasin.cloudlet.agent import ACCEPTED, PROBLEM
 from edgebasin.cloudlet.signed_messages import digest, host_key
+from edgebasin.settings import patience
 
 FOLDER = Path("/run/edgebasin-attach")
 _GRACE = 5.0  # seconds for an agent to stop its VNFs and undo its settings
@@ -113,7 +114,7 @@ class HostAgent:
             if self.is_running():  # asked after the handle is held, so the id cannot be reused
                 for number in (signal.SIGTERM, signal.SIGKILL):
                     signal.pidfd_send_signal(handle, number)
-                    if select.select([handle], [], [], _GRACE)[0]:
+                    if select.select([handle], [], [], _GRACE * patience())[0]:
                         break
                 return True
         return False

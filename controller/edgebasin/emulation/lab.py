@@ -164,12 +164,8 @@ class Lab:
 
     def _start_switches(self) -> None:
         self.net.start()
-        # A switch drops a controller that is 5 s silent.
         is_large = len(self.net.switches) > SMALL_NETWORK
-        if (patience := machine.patience() * (10 if is_large else 1)) > 1:
-            probe = f"inactivity_probe={round(5000 * patience)}"
-            changes = (("--", "set", "controller", s.name, probe) for s in self.net.switches)
-            machine.run("ovs-vsctl", *(word for change in changes for word in change))
+        ovs.wait_longer_for_controller(machine.patience() * (10 if is_large else 1))
 
     @property
     def testbed(self) -> Testbed:

@@ -72,7 +72,8 @@ class Bridge(NamedTuple):
 
 
 def _table(name: str, *columns: str) -> list[list[Any]]:
-    options = ("--timeout=10", "--format=json", f"--columns={','.join(columns)}")
+    limit = f"--timeout={round(10 * machine.patience())}"
+    options = (limit, "--format=json", f"--columns={','.join(columns)}")
     return list(json.loads(machine.run("ovs-vsctl", *options, "list", name))["data"])
 
 
@@ -87,6 +88,15 @@ def bridges() -> list[Bridge]:
         )
         for name, dpid, ports in _table("Bridge", "name", "datapath_id", "ports")
     ]
+
+
+def wait_longer_for_controller(factor: float) -> None:
+    """Stretch the 5 s of silence after which each switch doubts its controller."""
+    if factor > 1:
+        probe = f"inactivity_probe={round(5000 * factor)}"
+        rows = _table("Controller", "_uuid")
+        changes = (("--", "set", "Controller", uuid, probe) for ((_, uuid),) in rows)
+        machine.run("ovs-vsctl", *(word for change in changes for word in change))
 
 
 def live_ports() -> set[PortId]:
