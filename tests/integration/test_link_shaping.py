@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import pytest
 
-from edgebasin.emulation.machine import wait_for
+from edgebasin.emulation.machine import patience, wait_for
 from edgebasin.model.problem import Function
 from edgebasin.scenario.writing import scenario_to_json
 from tests.integration.labs import (
@@ -30,7 +30,7 @@ from tests.integration.labs import (
 from tests.scenarios import app, scenario
 
 DELAY = 150  # ms
-BANDWIDTH = 0.25  # Mbit/s
+BANDWIDTH = 0.25 / patience()  # Mbit/s
 PAYLOAD, HEADERS = 1000, 42
 
 
@@ -121,7 +121,7 @@ def test_a_kernel_that_cannot_shape_links_still_has_them_shaped(tmp_path):
 
 def test_a_full_link_harms_no_slice_on_other_links_and_does_not_pass_for_a_failed_one():
     heavy, elsewhere = app("heavy", "b", {"a": 60}, ""), app("elsewhere", "c", {"b": 5})
-    lab = running(with_first_link_shaped(heavy, elsewhere, bandwidth=0.1))
+    lab = running(with_first_link_shaped(heavy, elsewhere, bandwidth=0.1 / patience()))
     measurement = start_streams(lab)
     streams = measurement.traffic.streams
     wait_for(lambda: streams["heavy"].sent - streams["heavy"].sink.delivered > 1500, "a full queue")
