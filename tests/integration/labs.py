@@ -24,6 +24,9 @@ SCALE = 10.0 / patience()  # a slow machine sends as many packets, over a longer
 MAY_READ = ("--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search")
 AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", *MAY_READ)
 WAIT = round(5 * patience())  # seconds, for an answer that should come at once
+# Packets of a flood. A pause lets the switch catch up, so that it is the meter that drops; but on a
+# slow machine each pause also refills the meter.
+BETWEEN_PAUSES = round(100 * patience())
 
 
 def edgebasin(*arguments, **options):

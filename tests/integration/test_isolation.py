@@ -14,6 +14,7 @@ from edgebasin.emulation import machine, ovs, sandbox
 from edgebasin.emulation.machine import patience, wait_for
 from edgebasin.model.problem import Function
 from tests.integration.labs import (
+    BETWEEN_PAUSES,
     WAIT,
     assert_clean,
     assert_lossless,
@@ -184,8 +185,8 @@ def test_rubbish_stops_no_process_and_a_flood_of_it_is_limited():
             if count % 2
             else bytes(6) + b"\2" * 6 + kind + rubbish
         )
-        if count % 100 == 0:
-            ovs.ofctl("probe", "s4")  # lets the switch catch up, so that it is the meter that drops
+        if count % BETWEEN_PAUSES == 0:
+            ovs.ofctl("probe", "s4")
     assert (
         int(re.findall(r"0: packet_count:(\d+)", ovs.ofctl("meter-stats", "s4", "meter=3"))[0]) > 0
     )

@@ -15,7 +15,7 @@ from edgebasin.control.discovery import frames
 from edgebasin.control.steering.base_rules import FLOOD_BURST
 from edgebasin.emulation import machine, ovs, sandbox
 from edgebasin.emulation.machine import wait_for
-from tests.integration.labs import ROOT, WAIT, edgebasin
+from tests.integration.labs import BETWEEN_PAUSES, ROOT, WAIT, edgebasin
 from tests.integration.mininets import (
     DATAPATH,
     LOG,
@@ -69,10 +69,11 @@ def test_static_arp_fragments_ttl_broadcast_and_ipv6_on_a_loop_with_a_learning_b
         sender.sendto(b"%d" % number, ("10.255.255.255", 4001))
     for other in others:
         assert [other.recv(10) for _ in range(5)] == [b"0", b"1", b"2", b"3", b"4"]
-    for _ in range(12):
-        for _ in range(FLOOD_BURST // 2):
-            sender.sendto(b"storm", ("10.255.255.255", 4002))
-        ovs.ofctl("probe", "s2")  # lets the switch catch up, so that it is the meter that drops
+    for count in range(6 * FLOOD_BURST):
+        sender.sendto(b"storm", ("10.255.255.255", 4002))
+        if count % BETWEEN_PAUSES == 0:
+            ovs.ofctl("probe", "s2")
+    ovs.ofctl("probe", "s2")
     assert not any(map(received, others))  # no copy came round again
     assert max(map(int, re.findall(r"0: packet_count:(\d+)", ovs.ofctl("meter-stats", "s2")))) > 100
 
