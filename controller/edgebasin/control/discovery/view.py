@@ -119,7 +119,8 @@ class View:
 
     @cached_property
     def _suspects(self) -> list[Station]:
-        return [each for each in self.stations.values() if each.is_unchecked or each.answers_for]
+        plain = (each for each in self.stations.values() if not each.has_agent)
+        return [each for each in plain if each.is_unchecked or each.answers_for]
 
     @cached_property
     def _multihomed(self) -> list[Station]:
