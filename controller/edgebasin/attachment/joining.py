@@ -124,7 +124,10 @@ def _wait(
     connected = {node["dpid"] for node in client.get("/topology")["nodes"] if node["connected"]}
     for result in waiting:
         bridge = bridges.get(result.cable.far_end) if result.cable else None
-        result.action, result.reason = "failed", agents[result.name].problem() or "it got no answer"
+        result.action = "failed"
+        result.reason = agents[result.name].problem() or (
+            f"it got no answer in {limit:.0f} s. On a slow machine, set EDGEBASIN_PATIENCE=5"
+        )
         if bridge and bridge.dpid is None:
             result.reason = (
                 f"Open vSwitch could not start its switch {bridge.name}. If this kernel has no"
