@@ -142,6 +142,7 @@ class Core:
     def settled(self) -> bool:
         """Whether nothing is being planned, installed or drained."""
         followed = self._followed is self.view and not self._connections.expected
+        followed = followed and not self._forwarding.unopened
         return (
             followed and self.manager.idle and not self.rollout.draining and self.reconciler.in_step
         )
@@ -231,6 +232,7 @@ class Core:
         self._multihoming.tick()
         if self._followed is not self.view:
             self._follow_network()
+        self._forwarding.open_routes(self.view)
         self._workers.tick(now)
         self.manager.turn(self.view, now)
         self._look_for_endpoints(now)

@@ -7,7 +7,7 @@ import pytest
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.stations import MAX_STATIONS_A_PORT
 from edgebasin.control.openflow.rules import Flow
-from edgebasin.control.steering.pipeline import Reason, Table
+from edgebasin.control.steering.pipeline import Reason, Table, host_label
 from tests.scenarios import app, scenario
 from tests.unit.simulation import Agent, Simulation, Switch
 
@@ -127,6 +127,30 @@ def test_a_lie_about_interfaces_closes_only_the_liars_port_and_only_while_it_las
     assert network.slice("one").serving.hosts == before
     liar.other_interfaces = []
     network.run(15, until=lambda: protected_ports(network) == {sink.at})
+
+
+def test_hosts_enter_a_new_route_only_once_every_switch_holds_it(network):
+    source, sink = network.add_host("a", "10.0.0.50"), network.add_host("c", "10.0.0.77")
+    for host in (source, sink):
+        host.announce()
+    network.run(1)
+    source.send_udp(sink, 4000, b"first")
+
+    def holders(table, mac):
+        key = ("eth_dst", mac)
+        return {
+            dpid
+            for dpid, switch in network.switches.items()
+            for rule in switch.rules.values()
+            if isinstance(rule, Flow) and (rule.table, rule.match) == (table, (key,))
+        }
+
+    label = host_label(network.core.topology.stations.by_mac[sink.mac].id)
+    network.run(1, until=lambda: holders(Table.LINKS, label))
+    assert (holders(Table.ROUTES, sink.mac), sink.received) == (set(), [b"first"])
+    assert holders(Table.LINKS, label) == {1, 2, 3}
+    network.settle()
+    assert holders(Table.ROUTES, sink.mac) == {1, 2, 3}
 
 
 def test_each_host_of_a_switch_is_a_source_and_one_host_cannot_be_two(network):

@@ -85,13 +85,34 @@ class Forwarding:
         self._reconciler = reconciler
         self._service = service_address
         self.routed = set(routed)  # the stations to which routes exist
+        self.unopened: set[int] = set()  # those of them whose routes no host may enter yet
         self.flood_ports: dict[int, FloodPorts] = {}
 
     def route(self, station: Station, view: View) -> None:
         """Somebody has sent to the station, so let the switches carry what follows."""
         if station.id not in self.routed:
             self.routed.add(station.id)
-            self._reconciler.want(("routes", station.id), routes_to(station, view))
+            self.unopened.add(station.id)
+            self._want_routes(station, view)
+
+    def open_routes(self, view: View) -> None:
+        """Let hosts into the new routes that every switch holds.
+
+        Any sooner, a packet could reach a switch that lacks its rule. The controller carries the
+        traffic meanwhile.
+        """
+        for number in [n for n in self.unopened if self._reconciler.confirmed(("routes", n))]:
+            self.unopened.remove(number)
+            self._want_routes(view.stations[number], view)
+
+    def _want_routes(self, station: Station, view: View) -> None:
+        is_open = station.id not in self.unopened
+        rules = (
+            (dpid, rule)
+            for dpid, rule in routes_to(station, view)
+            if is_open or (isinstance(rule, Flow) and rule.table == Table.LINKS)
+        )
+        self._reconciler.want(("routes", station.id), rules)
 
     def refresh(self, view: View) -> None:
         """Follow a change of the network."""
@@ -119,7 +140,8 @@ class Forwarding:
         )
         for number in list(self.routed):
             if (station := view.stations.get(number)) and topology.is_up(station.at):
-                want(("routes", number), routes_to(station, view))
+                self._want_routes(station, view)
             else:
                 want(("routes", number), ())
                 self.routed.remove(number)
+                self.unopened.discard(number)
