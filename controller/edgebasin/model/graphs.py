@@ -45,8 +45,8 @@ def from_graph(
     or edge must have, or give one number for all. A node's attribute `used`, if it has one, is the
     MHz already taken. `delay` (ms) and `link_capacity` are read only on request: each names an
     attribute that an edge may lack, or gives one number for all. A node's `label` and
-    `position` (or `pos`) are kept for pictures. Of a graph that `to_graph` made, every attribute is
-    read without asking.
+    `position` (or `pos`, or `x` and `y`) are kept for pictures. Of a graph that `to_graph` made,
+    every attribute is read without asking.
 
     Raises EdgebasinError if the graph is directed, an attribute is missing or no number, or the
     scenario is not valid.
@@ -71,7 +71,7 @@ def from_graph(
             _value(data, capacity, "capacity", f"node {node!r}"),
             data.get("used", 0.0),
             data["label"] if isinstance(data.get("label"), str) and data["label"] else None,
-            _point(data.get("position", data.get("pos"))),
+            _point(data.get("position", data.get("pos", (data.get("x"), data.get("y"))))),
             **extras(data, ("dpid", "host")),
         )
         for node, data in graph.nodes(data=True)
@@ -100,7 +100,7 @@ def from_graph(
 def to_graph(network: Network | Scenario, *, multigraph: bool = False) -> nx.Graph:
     """The network as a new undirected NetworkX graph, whose nodes are the node ids.
 
-    Nodes have `capacity` and `used`, and `label`, `position`, `dpid` and `host` where those are
+    Nodes have `capacity` and `used`, and `label`, `x`, `y`, `dpid` and `host` where those are
     set. Edges have `price`, and `delay`, `bandwidth`, `capacity` and `used` where the link has
     them; `used` gives the rate that each end sends. `from_graph` reads all of them back.
 
@@ -112,6 +112,8 @@ def to_graph(network: Network | Scenario, *, multigraph: bool = False) -> nx.Gra
     for node in network.nodes:
         stated = {key: value for key, value in vars(node).items() if value != plain[key]}
         stated.pop("id", None)
+        # Two numbers, since GraphML has no pairs.
+        stated |= zip("xy", stated.pop("position", ()), strict=False)
         graph.add_node(node.id, **{"capacity": node.capacity, "used": node.used} | stated)
     links = network.links
     if not multigraph:

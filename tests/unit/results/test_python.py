@@ -179,3 +179,24 @@ def test_no_order_of_keys_matters_but_that_of_the_sources(algorithm):
     turned = edgebasin.load_scenario(reversed_keys(scenario_to_json(SCENARIO)))
     assert list(turned.functions) != list(SCENARIO.functions)
     assert plan(turned, algorithm) == plan(SCENARIO, algorithm)
+
+
+@pytest.mark.parametrize("algorithm", BUILT_IN)
+def test_the_order_of_the_sources_only_breaks_ties(algorithm):
+    drawn = edgebasin.generate("random:30", applications=3, seed=2)
+    turned = (replace(a, sources=dict(reversed(a.sources.items()))) for a in drawn.applications)
+    costs = [
+        plan(each, algorithm).cost.total
+        for each in (drawn, replace(drawn, applications=tuple(turned)))
+    ]
+    assert costs[0] == pytest.approx(costs[1], rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["graphml", "gml", "gexf"])
+def test_a_graph_can_be_written_by_networkx(kind, tmp_path):
+    network = Network(
+        (Node("a", 5.0, 1.0, "Ann", (1.0, 2.0), 7), Node("b")), (Link(("a", "b"), 1, 2),)
+    )
+    getattr(nx, f"write_{kind}")(edgebasin.to_graph(network), tmp_path / "graph")
+    back = getattr(nx, f"read_{kind}")(tmp_path / "graph")
+    assert (back.nodes["a"]["y"], back.edges["a", "b"]["delay"]) == (2, 2)

@@ -148,6 +148,11 @@ def _place_on_path(
     return counts if cost < math.inf else None
 
 
+def _lots(application: Application) -> list[str]:
+    """The sources to draw from. A file's keys have no order, so the draw must not depend on it."""
+    return sorted(application.sources)
+
+
 def _consolidated_steps(state: _State, application: Application) -> list[Step] | None:
     scenario, nodes = state.scenario, state.scenario.network.by_id
 
@@ -160,7 +165,7 @@ def _consolidated_steps(state: _State, application: Application) -> list[Step] |
         return None
     # Building a tree for every cloudlet that is too small would take minutes with many sources.
     least_load, tried = _least_consolidated_load(scenario, application), set[str]()
-    for source in state.rng.sample(list(application.sources), len(application.sources)):
+    for source in state.rng.sample(_lots(application), len(application.sources)):
         path = state.path(source, application.destination, application.sources[source])
         if path is None:
             return None
