@@ -50,6 +50,9 @@ def test_a_host_cannot_enter_a_slice_or_skip_a_function():
     port, service = detail["port"], DEFAULT_SERVICE_ADDRESS
     sink, other = udp(lab, "d", port), udp(lab, "d", 4000)
     labels = [step_label(detail["generation"], step["id"]) for step in detail["plan"]["steps"]]
+    # Linux gives up on ARP after three tries, and the controller reads the forgeries first.
+    tries = f"net.ipv4.neigh.{lab.host('x').intf()}.mcast_solicit={round(3 * patience())}"
+    lab.host("x").cmd("sysctl", tries)
     for _ in range(2):  # before and after ordinary routes to the destination exist
         for node in "axcd":
             cable, udp_frame = raw(lab, node), partial(any_udp_frame, own_mac=lab.naming.mac(node))
