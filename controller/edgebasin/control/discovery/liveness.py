@@ -203,6 +203,10 @@ class Liveness:
 
     def _judge_agents(self) -> None:
         topology, cycle = self._topology, self.cycle
+        # When most are overdue at once, the machine that they share is the likelier cause.
+        agents = sum(each.has_agent for each in topology.stations.by_id.values())
+        is_general = len(self.overdue_agents) > max(2, agents / 2)
+        most = MISSES * (_LONGEST_ROUND if is_general else 1)
         self.overdue_agents = []
         for station in list(topology.stations.by_id.values()):
             at = station.at
@@ -213,7 +217,7 @@ class Liveness:
                     self.overdue_agents.append(station.id)
                 if misses == _SUSPICIOUS:
                     self._on_suspicion(at.dpid)
-                elif misses >= MISSES:
+                elif misses >= most:
                     del self._agent_silences[station.id]
                     self._reported.pop(station.id, None)
                     topology.lose_cloudlet(station, "its agent has stopped reporting")

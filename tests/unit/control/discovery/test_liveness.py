@@ -148,6 +148,13 @@ def test_agents_that_are_all_late_are_waited_for():
         assert wires.rounds(1).version == version
 
 
+def test_agents_that_all_stall_without_warning_get_longer_but_not_for_ever():
+    wires = ring(8)
+    wires.rounds(1)
+    assert len(wires.rounds(5 * MISSES, agents=(1, 2)).cloudlets) == 8
+    assert len(wires.rounds(6 * MISSES, agents=(1, 2)).cloudlets) == 2
+
+
 def test_a_large_network_costs_no_more_probes_and_finds_a_failure_within_a_cycle():
     small, large = ring(SMALL_NETWORK), ring(250)
     cycle = large.liveness.cycle
