@@ -16,8 +16,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def listing(words: Iterable[str], last: str = "or", most: int = 12) -> str:
-    """Such as "a, b or c"."""
-    *first, final = words
+    """Such as "a, b or c"; empty if there are none."""
+    *first, final = list(words) or [""]
     if len(first) >= most:
         return f"{', '.join(first[:most])} {last} {len(first) + 1 - most} more"
     return f"{', '.join(first)} {last} {final}" if first else final

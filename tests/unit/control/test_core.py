@@ -5,6 +5,8 @@ import pytest
 from edgebasin.control.slices import rollout
 from edgebasin.control.slices.store import StoreError
 from edgebasin.control.steering.pipeline import GENERATIONS, Cookie
+from edgebasin.errors import InputError
+from edgebasin.model.problem import Function
 from tests.scenarios import app, scenario
 from tests.unit.simulation import Simulation
 
@@ -113,3 +115,19 @@ def test_a_backlog_holds_up_a_drain_only_while_its_agent_reports(tmp_path):
     for host in network.hosts:
         host.agent = None
     network.run(5, until=lambda: not network.core.rollout.draining)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"ratio": 1e6}, "ratio: is more than the limit"),
+        ({"program": "aggregate"}, "program: this name is reserved"),
+        ({"options": {"text": "x" * 200_000}}, "options: take 200,012 bytes"),
+        ({"program": "filter", "options": {"nonsense": 1}}, "options: .*nonsense"),
+    ],
+)
+def test_a_function_that_no_cloudlet_could_run_is_refused(tmp_path, changes, words):
+    core = Simulation(scenario("a-b"), tmp_path).core
+    with pytest.raises(InputError, match=words):
+        core.apply({"odd": Function(demand=1, throughput=1, **changes)}, [])
+    assert "odd" not in core.registry.functions

@@ -326,3 +326,15 @@ def test_another_network_leaves_no_host_rule_or_process_of_the_old_one(network):
 def test_a_probes_two_macs_differ_so_that_a_learning_bridge_passes_it():
     frame = frames.probe_frame(b"", frames.Probe(1, 1, 1))
     assert frame[:6] != frame[6:12]
+
+
+def test_an_address_that_another_host_takes_over_no_longer_means_the_first(network):
+    old, new = network.add_host("a", "10.0.0.50"), network.add_host("c", "10.0.0.51")
+    for host in (old, new):
+        host.announce()
+    network.run(1).unplug(old)
+    new.ip = old.ip
+    new.announce()
+    stations = network.run(5).core.topology.stations
+    assert network.core.view.station(old.ip).mac == new.mac
+    assert old.ip not in stations.by_mac[old.mac].addresses + stations.by_mac[old.mac].former
