@@ -247,9 +247,10 @@ def test_a_plug_in_that_ignores_a_limit_is_refused():
 def test_a_graph_gives_its_limits_only_on_request():
     graph = to_graph(two_ways({"a": 1}, quick=4).network)
     assert graph.edges["b", "a"] == {"price": 1, "delay": 5, "capacity": 4}
+    graph.graph.clear()  # as if from elsewhere
     assert not any(link.capacity or link.delay for link in from_graph(graph, []).network.links)
     again = from_graph(graph, [], delay="delay", link_capacity="capacity")
-    assert nx.utils.graphs_equal(to_graph(again.network), graph)
+    assert nx.utils.edges_equal(to_graph(again.network).edges(data=True), graph.edges(data=True))
     with pytest.raises(EdgebasinError, match="delay='latency', but no edge has that attribute"):
         from_graph(graph, [], delay="latency")
 
