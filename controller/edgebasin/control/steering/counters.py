@@ -12,6 +12,7 @@ from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import GENERATION_MASK, Cookie
 
 PORT_POLLS_A_SECOND = 25  # switches; so the cost does not grow with the network
+_UNWATCHED_POLLS_A_SECOND = 4  # once nobody has asked for a port's rate for _LONGEST_WINDOW
 _SHORTEST_PORT_CYCLE = 2.0  # seconds
 _PATIENCE = 2.0  # seconds to wait for a switch's counters
 # Open vSwitch updates its counters twice a second, so a rate needs a window of several.
@@ -64,7 +65,7 @@ class Counters:
         self._history: dict[int, deque[tuple[float, Counter[Cookie]]]] = {}
         self._unfinished: dict[Callable[[], None], float] = {}
         self._due: deque[int] = deque()
-        self._next_poll = 0.0
+        self._next_poll = self._now = self._watched_until = 0.0
         self._port_samples: dict[PortId, deque[tuple[float, int]]] = {}
 
     def tick(self, now: float) -> None:
@@ -73,9 +74,9 @@ class Counters:
             finish()
         if now < self._next_poll or not self._switches:
             return
-        self._next_poll = now + self._patience * max(
-            1 / PORT_POLLS_A_SECOND, _SHORTEST_PORT_CYCLE / len(self._switches)
-        )
+        pace = PORT_POLLS_A_SECOND if now < self._watched_until else _UNWATCHED_POLLS_A_SECOND
+        gap = max(1 / pace, _SHORTEST_PORT_CYCLE / len(self._switches))
+        self._now, self._next_poll = now, now + self._patience * gap
         if not self._due:
             self._due.extend(self._switches)
             recent = self._history.items()
@@ -90,6 +91,7 @@ class Counters:
 
     def port_rate(self, at: PortId) -> float | None:
         """Packets a second out of the port, of every kind."""
+        self._watched_until = self._now + _LONGEST_WINDOW
         samples = self._port_samples.get(at, deque())
         if len(samples) < 2 or at.dpid not in self._switches:
             return None
