@@ -256,7 +256,7 @@ def idle():
     before = cpu_seconds(lab.controller.pid)
     time.sleep(60)
     share = (cpu_seconds(lab.controller.pid) - before) / 60
-    print(f"idle: {false_alarms(lab)} false alarms, {share:.0%} of a core (target 10%)", flush=True)
+    print(f"idle: {false_alarms(lab)} false alarms, {share:.1%} of a core (target 10%)", flush=True)
     started = time.monotonic()
     planned = lab.client.request("POST", "/dry-run", batch_to_json(scenario))
     seconds, count = time.monotonic() - started, len(planned["slices"])

@@ -22,7 +22,7 @@ from edgebasin.control.openflow.ports import PortId
 
 ROUND = 0.4  # seconds, at the least
 SMALL_NETWORK = 64  # switches, up to which each is asked in every round
-_SWITCHES_A_ROUND = 12  # in a larger one
+_SWITCHES_A_ROUND = 10  # in a larger one
 MISSES = 4
 _SUSPICIOUS = 2  # misses at which the fault may yet turn out to be a missing rule
 _LONGEST_ROUND = 10  # times the shortest, in a small network
