@@ -12,7 +12,8 @@ from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import GENERATION_MASK, Cookie
 
 PORT_POLLS_A_SECOND = 25  # switches; so the cost does not grow with the network
-_UNWATCHED_POLLS_A_SECOND = 4  # once nobody has asked for a port's rate for _LONGEST_WINDOW
+_UNWATCHED_POLLS_A_SECOND = 4
+_WATCHED_FOR = 120.0  # seconds after somebody has asked for a port's rate
 _SHORTEST_PORT_CYCLE = 2.0  # seconds
 _PATIENCE = 2.0  # seconds to wait for a switch's counters
 # Open vSwitch updates its counters twice a second, so a rate needs a window of several.
@@ -91,8 +92,12 @@ class Counters:
 
     def port_rate(self, at: PortId) -> float | None:
         """Packets a second out of the port, of every kind."""
-        self._watched_until = self._now + _LONGEST_WINDOW
+        self._watched_until = self._now + _WATCHED_FOR
         samples = self._port_samples.get(at, deque())
+        # A mean over the slow polls could reach back to before the streams, and look like loss.
+        cycle = max(_SHORTEST_PORT_CYCLE, len(self._switches) / PORT_POLLS_A_SECOND)
+        longest = self._patience * max(_LONGEST_WINDOW, 2 * cycle)
+        samples = deque(each for each in samples if samples[-1][0] - each[0] <= longest)
         if len(samples) < 2 or at.dpid not in self._switches:
             return None
         (then, before), (now, after) = samples[0], samples[-1]
