@@ -105,6 +105,7 @@ class Core:
         self.manager = Manager(registry, self.scheduler, self.rollout, events, self.timings, scale)
         self._view = View(topology)
         self._followed: View | None = None  # the view that the rules were last made from
+        self._ports_up: set[PortId] = set()  # since then
         self._endpoints_stale = True
         self._saved = (topology.version, len(self._forwarding.routed))
         self._next_save = 0.0
@@ -194,7 +195,7 @@ class Core:
             topology.set_port(at, port)
             self.liveness.probe_now(at.dpid)
             if topology.is_up(at):
-                self._tracker.on_port_up(at)
+                self._ports_up.add(at)
 
     def on_frame(self, connection: "Connection", port: int, frame: bytes, reason: Reason) -> None:
         """A switch has sent up a frame that came in at `port`."""
@@ -252,6 +253,9 @@ class Core:
         self._forwarding.refresh(self.view)
         self._reroute.refresh(self.view)
         self.manager.on_network_change()
+        while self._ports_up:
+            at = self._ports_up.pop()
+            self._tracker.on_port_up(at, self.reconciler.mark([at.dpid]))
 
     def _look_for_endpoints(self, now: float) -> None:
         if self._endpoints_stale:

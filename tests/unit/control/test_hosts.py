@@ -206,6 +206,22 @@ def test_a_host_that_moves_keeps_its_name_and_its_slice_within_a_second(
     assert len(network.core.view.cloudlets) == 1 + bool(has_agent)
 
 
+def test_a_moved_host_is_asked_for_once_its_new_port_lets_the_answer_through(network):
+    host = network.add_host("a", "10.0.0.50")
+    serve(network, "b", host.ip)
+    punt = network.punt
+
+    def as_a_switch_does(at, frame, reason):
+        key = tuple(sorted({"in_port": at.port, "metadata": int(reason)}.items()))
+        flows = (r for r in network.switches[at.dpid].rules.values() if isinstance(r, Flow))
+        if any(flow.table == Table.PUNT and flow.match == key for flow in flows):
+            punt(at, frame, reason)
+
+    network.punt = as_a_switch_does
+    network.move(host, "c")
+    network.run(0.2, until=lambda: network.core.topology.stations.by_mac[host.mac].at == host.at)
+
+
 def test_an_agent_that_is_slow_to_speak_after_a_move_gets_its_name_back(network):
     (host,) = network.hosts
     serve(network, "b", "b")

@@ -6,7 +6,7 @@ which stretch on a busy machine.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import NamedTuple
@@ -63,6 +63,7 @@ class HostTracker:
         self._contests: dict[_Claim, _Contest] = {}
         self._questions: dict[_Claim, int] = {}  # is this address yours? By the round of asking
         self._misses: Counter[str] = Counter()  # of the addresses that are being verified
+        self._opening: dict[PortId, Callable[[], bool]] = {}  # is its switch ready for answers?
         self.watched: Collection[int] = ()  # stations whose addresses are verified in each round
 
     def ask(self, ports: Iterable[PortId], addresses: Collection[str]) -> None:
@@ -185,8 +186,14 @@ class HostTracker:
             self._questions[question] = self._round
             self.ask([station.at], [ip])
 
-    def on_port_up(self, at: PortId) -> None:
-        """A missing host may have been plugged in here, and may not speak unless asked."""
+    def on_port_up(self, at: PortId, has_rules: Callable[[], bool]) -> None:
+        """A missing host may have been plugged in here, and may not speak unless asked.
+
+        The switch drops every answer until it `has_rules` for the port, so the question waits.
+        """
+        self._opening[at] = has_rules
+
+    def _ask_for_missing(self, at: PortId) -> None:
         stations = self._stations.by_id.values()
         missing = [s for s in stations if s.at == at or not self._topology.is_up(s.at)]
         if at not in self._topology.peers:
@@ -194,6 +201,9 @@ class HostTracker:
 
     def tick(self) -> None:
         """Once in each round, decide what has gone unanswered and ask again."""
+        for at in [at for at, has_rules in self._opening.items() if has_rules()]:
+            del self._opening[at]
+            self._ask_for_missing(at)
         if self._round != self._liveness.round:
             self._round = self._liveness.round
             self._decide_contests()
