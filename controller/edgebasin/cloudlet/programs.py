@@ -91,7 +91,10 @@ def handler(program: str, function: str, options: Mapping[str, Any]) -> Handler:
         batch.extra |= added
         return batch.encode(len(datagram))
 
-    return handle
+    if BUILT_IN[program] is not _placeholder:
+        return handle
+    encoded = mark.encode()
+    return lambda datagram: readings.marked(datagram, encoded) or handle(datagram)
 
 
 def _handle_foreign(policy: Policy, datagram: bytes) -> bytes | None:

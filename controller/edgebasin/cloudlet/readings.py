@@ -13,11 +13,13 @@ import base64
 import hashlib
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 MARK_LENGTH = 4
+_UP_TO_MARKS = re.compile(rb'\{"edgebasin":"[\w-]+","value":[-+.\de]+,"marks":"[\w-]*(?=",)')
 
 
 def token(name: str, length: int = MARK_LENGTH) -> str:
@@ -96,6 +98,16 @@ class Batch:
         if self.waited:
             content["waited"] = self.waited
         return json.dumps(content, separators=(",", ":")).encode().ljust(size)
+
+
+def marked(datagram: bytes, mark: bytes) -> bytes | None:
+    """The datagram with one more mark, or None unless it starts as `Batch.encode` writes it.
+
+    Decoding and encoding it would cost an emulation a quarter of its processor time.
+    """
+    if not (start := _UP_TO_MARKS.match(datagram)):
+        return None
+    return (start[0] + mark + datagram[start.end() :].rstrip(b" ")).ljust(len(datagram))
 
 
 def is_number(value: object) -> bool:

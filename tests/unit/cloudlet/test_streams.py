@@ -123,3 +123,25 @@ def test_no_datagram_stops_a_program_an_aggregator_or_the_sink(datagrams):
     for _, datagram in aggregated(aggregator, []):
         sink.receive(datagram, 0)
     assert aggregator.wait(0) is None
+
+
+@given(
+    value=st.floats(-1e99, 1e99) | st.integers(-(10**9), 10**9),
+    marks=st.lists(st.text().map(readings.token), max_size=3).map("".join),
+    extra=st.dictionaries(st.sampled_from(["count", "note"]), st.text()),
+    size=st.integers(0, 400),
+)
+def test_marking_a_datagram_in_place_gives_what_decoding_it_would(value, marks, extra, size):
+    summary = readings.Summary(0, 1, value, value, value, 5, 5, marks)
+    batch = readings.Batch(readings.application_tag("one"), value, [summary], marks, extra)
+    datagram, batch.marks = batch.encode(size), marks + "Ab-_"
+    assert readings.marked(datagram, b"Ab-_") == batch.encode(len(datagram))
+
+
+def test_the_placeholder_marks_a_datagram_that_another_program_has_rewritten():
+    summary = readings.Summary(0, 1, 2.0, 2.0, 2.0, 5, 5)
+    ours = readings.Batch(readings.application_tag("one"), 2.0, [summary]).encode()
+    respaced = json.dumps(json.loads(ours), sort_keys=True).encode()
+    handle = programs.handler("placeholder", "f", {})
+    assert readings.decode(handle(respaced)) == readings.decode(handle(ours))
+    assert readings.decode(handle(ours)).marks == readings.token("f")
