@@ -14,6 +14,7 @@ from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.steering.pipeline import Cookie
 from edgebasin.emulation import machine
 
+_READERS = 64  # each waits for several turns of the daemon's loop, which serves all at once
 _FLOW = re.compile(r"cookie=0x([0-9a-f]+),.*? n_packets=(\d+),")
 
 
@@ -124,7 +125,7 @@ def packet_counts(dpids: Collection[int]) -> Counter[Cookie]:
     """
     present = [bridge.name for bridge in bridges() if bridge.dpid in dpids]
     counts: Counter[Cookie] = Counter()
-    with ThreadPoolExecutor(8) as pool:
+    with ThreadPoolExecutor(_READERS) as pool:
         for dump in pool.map(lambda switch: ofctl("dump-flows", switch), present):
             for cookie, packets in _FLOW.findall(dump):
                 cookies = Cookie.unpack(int(cookie, 16)).counts_towards
