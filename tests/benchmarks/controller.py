@@ -172,21 +172,38 @@ def cut_under_load():
 
     def trials(share):
         parameters = {"aggregate": "sum", "rate": (5, 5), "sources": (3, 3), "degree": 4}
-        scenario, rng, added = generated(20, 5, **parameters), random.Random(1), []
+        scenario, rng, resting, added = generated(20, 5, **parameters), random.Random(1), [], []
         scale = share * preflight.budget(scenario) / preflight.work(scenario)
         lab, period = running(scenario, scale=scale), 1000 / 5 / scale
         bridges = {frozenset(link) for link in networkx.bridges(to_graph(scenario.network))}
+        measurement = start_streams(lab)
+        wait_for_flow(measurement)
+        sinks = [streams.sink for streams in measurement.traffic.streams.values()]
+        arrivals = [each for sink in sinks for each in sink.sources.values()]
+
+        def excess(event):
+            for each in arrivals:
+                each.longest_gap = 0
+            event()
+            time.sleep(1.5)  # in which the controller has moved the slices too
+            wait_for_flow(measurement, more=1)
+            return max(each.longest_gap for each in arrivals) / 1000 - period
+
         for _ in range(2 * TRIALS):
             wait_until_settled(lab)
             used = {frozenset(way) for each in lab.testbed.details() for way in links_of(each)}
             link = ",".join(rng.choice(sorted(map(sorted, used - bridges))))
-            added.append(longest_gap(lab, lambda k=link: fault(lab, f"link-down:{k}")) - period)
+            resting.append(excess(lambda: None))
+            added.append(excess(lambda k=link: fault(lab, f"link-down:{k}")))
             fault(lab, f"link-up:{link}")
             lab.wait_for_discovery()
             time.sleep(2)  # after which the slices move back
-        quick = sum(each < 50 for each in added)
-        what = f"{share:.0%} of the budget, {15_000 / period:.0f} readings/s: a cut link adds"
-        show(what, added, f"50 ms in 19 of 20; {quick} were")
+        measurement.note_fault()
+        wait_for_flow(measurement)
+        assert measurement.finish(refresh=False)["ok"]
+        for what, gaps in (("no fault", resting), ("a cut link", added)):
+            load = f"{share:.0%} of the budget, {15_000 / period:.0f} readings/s: {what} adds"
+            show(load, gaps, f"50 ms in 19 of 20; {sum(each < 50 for each in gaps)} were")
 
     for share in (0.5, 1):
         sandbox.run_isolated(lambda share=share: trials(share))

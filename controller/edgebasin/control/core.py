@@ -1,5 +1,6 @@
 """The controller, put together: switch events in; rules, orders and frames out."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -45,6 +46,10 @@ from edgebasin.settings import DEFAULT_SCALE, Settings, patience
 
 if TYPE_CHECKING:
     from edgebasin.control.openflow.connection import Connection
+
+# After a cut the switches move the streams to their detours, and new rules would hold that up.
+HOLD_OFF = 0.1  # seconds
+_BETWEEN_HOLD_OFFS = 1.0  # so that a flapping link cannot stop the controller
 
 
 class Core:
@@ -106,6 +111,7 @@ class Core:
         self._view = View(topology)
         self._followed: View | None = None  # the view that the rules were last made from
         self._ports_up: set[PortId] = set()  # since then
+        self._held_off_at = -math.inf
         self._endpoints_stale = True
         self._saved = (topology.version, len(self._forwarding.routed))
         self._next_save = 0.0
@@ -191,6 +197,9 @@ class Core:
             self._connections.is_current(connection)
             and topology.switches[at.dpid].ports.get(number) != port
         ):
+            is_cut = topology.is_link(at) and port and not port.up
+            if is_cut and self.clock() > self._held_off_at + _BETWEEN_HOLD_OFFS:
+                self._held_off_at = self.clock()
             self.liveness.on_port_change(at)
             topology.set_port(at, port)
             self.liveness.probe_now(at.dpid)
@@ -225,6 +234,8 @@ class Core:
     def turn(self) -> bool:
         """Do whatever is due. True if there is more to do at once."""
         now = self.clock()
+        if now < self._held_off_at + HOLD_OFF:
+            return False
         self._connections.tick(now)
         for dpid in self.reconciler.take_newly_ready():  # until then, it would drop the answers
             self.liveness.probe_now(dpid)

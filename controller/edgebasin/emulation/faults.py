@@ -7,6 +7,7 @@ import signal
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from edgebasin.cloudlet import namespaces
 from edgebasin.emulation import machine
 from edgebasin.emulation.lab import Lab
 from edgebasin.emulation.testbed import Detail
@@ -131,8 +132,7 @@ def inject(fault: Fault, lab: Lab, details: Sequence[Detail] = ()) -> None:
     """Carry out the fault now. `vnf-kill` finds its process in `details`."""
     match (fault.kind, *fault.target):
         case ("link-down", a, b):
-            for end in lab.link_ends(a, b):
-                machine.run("ip", "link", "set", end, "down")
+            namespaces.ip([f"link set {end} down" for end in lab.link_ends(a, b)])
         case ("link-blackhole", a, b):
             for end in lab.link_ends(a, b):  # a queue with no room; the carrier stays up
                 machine.run("tc", "qdisc", "replace", "dev", end, "root", "pfifo", "limit", "0")

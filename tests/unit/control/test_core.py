@@ -2,6 +2,7 @@
 
 import pytest
 
+from edgebasin.control.core import HOLD_OFF
 from edgebasin.control.slices import rollout
 from edgebasin.control.slices.store import StoreError
 from edgebasin.control.steering.pipeline import GENERATIONS, Cookie
@@ -29,6 +30,32 @@ def test_a_cut_is_repaired_in_a_hurry_and_the_slice_moves_back_afterwards(tmp_pa
     network.set_link("a", "b", up=True)
     network.run(until=lambda: len(slice.serving.hops) == 1).settle()
     assert generations(network) == {slice.serving.generation}
+
+
+def test_after_a_cut_the_switches_are_left_alone_while_they_fail_over(tmp_path):
+    network = Simulation(scenario(TRIANGLE, app("one", "b", {"a": 5})), tmp_path).settle()
+
+    def rules():
+        return [dict(switch.rules) for switch in network.switches.values()]
+
+    before = rules()
+    network.set_link("a", "b", up=False)
+    network.run(HOLD_OFF / 2)
+    assert rules() == before
+    network.run(HOLD_OFF)
+    assert rules() != before
+
+
+def test_a_flapping_link_does_not_keep_the_controller_from_other_work(tmp_path):
+    network = Simulation(scenario(TRIANGLE), tmp_path).settle()
+    network.core.apply({}, [app("one", "c", {"a": 5})])
+    for _ in range(240):  # past the longest wait for a network to stop changing
+        network.set_link("a", "b", up=True)
+        while network.pending:
+            network.pending.popleft()()
+        network.set_link("a", "b", up=False)
+        network.run(HOLD_OFF / 2)
+    assert network.slice("one").serving
 
 
 def test_slices_run_on_while_the_database_cannot_be_written_and_it_catches_up(tmp_path):
