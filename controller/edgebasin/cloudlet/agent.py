@@ -108,7 +108,10 @@ class Agent:
         if now >= self._next_report:
             statuses = self._supervisor.status(now)
             about = None if self._is_challenged else self._orders.worth_telling(statuses)
-            self._report(now, statuses, None if about is None else about | self._awaited)
+            if about is not None:
+                about |= self._awaited
+                statuses = {port: each for port, each in statuses.items() if port in about}
+            self._report(now, statuses, about)
             self._is_challenged = False
             self._supervisor.trim_logs(now)
             self._reported, self._next_report = now, now + self._interval
@@ -182,7 +185,6 @@ class Agent:
         return self._channel.report(host | self._orders.report(brief, about))
 
     def _report(self, now: float, statuses: dict[int, Message], about: set[int] | None) -> None:
-        statuses = {port: each for port, each in statuses.items() if about is None or port in about}
         self._orders.note_told(statuses)
         starting = (port for port, each in statuses.items() if each.get("pids") == [])
         self._awaited, self._owes_answer = self._awaited.intersection(starting), False

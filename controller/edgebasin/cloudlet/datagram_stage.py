@@ -4,18 +4,16 @@ The agent owns the socket and every instance reads from it. So the kernel shares
 the instances, and datagrams wait in its queue while one starts or is restarted.
 """
 
-import contextlib
 import mmap
 import select
 import socket
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from edgebasin.cloudlet import aggregator, pacing, programs, vnf
+from edgebasin.cloudlet import aggregator, pacing, programs, syscalls, vnf
 from edgebasin.cloudlet.shaping import Shaper
 from edgebasin.cloudlet.stages import Site, StageProcesses
 
-_SO_RCVBUFFORCE = 33
 _QUEUE_BYTES = 2**20
 
 
@@ -42,9 +40,7 @@ class DatagramStage(StageProcesses):
         self._body = self._choose_body()
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _QUEUE_BYTES)
-            with contextlib.suppress(PermissionError):
-                self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _QUEUE_BYTES)
+            syscalls.enlarge_queue(self._socket, _QUEUE_BYTES)
             self._socket.bind(("", port))
             self._socket.connect((site.service_address, order["peer"]))
         except OSError as error:

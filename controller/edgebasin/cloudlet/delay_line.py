@@ -15,8 +15,9 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
-_ALL_PROTOCOLS = 0x0003
-_SO_RCVBUFFORCE, _QUEUE_BYTES = 33, 4 * 2**20
+from edgebasin.cloudlet import syscalls
+
+_QUEUE_BYTES = 4 * 2**20
 _MOST_HELD = 500_000  # frames; beyond that they are dropped, as by a full queue
 _QUEUE_FRAMES = 1000  # before a link with a bandwidth, as in Mininet
 _PROBE = bytes.fromhex("88b5")  # the EtherType of the controller's probes, which jump that queue
@@ -44,8 +45,8 @@ class _Side:
 
 def _open(interface: str) -> socket.socket:
     end = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    end.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _QUEUE_BYTES)
-    end.bind((interface, _ALL_PROTOCOLS))
+    syscalls.enlarge_queue(end, _QUEUE_BYTES)
+    end.bind((interface, syscalls.ALL_PROTOCOLS))
     end.setblocking(False)
     return end
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from edgebasin.cloudlet import inline_programs, namespaces
+from edgebasin.cloudlet import inline_programs, namespaces, syscalls
 from edgebasin.cloudlet.addresses import FIRST_FUNCTION_PEER_PORT, Side
 from edgebasin.cloudlet.interfaces import Uplink
 from edgebasin.cloudlet.patch_panel import PatchPanel
@@ -126,7 +126,7 @@ class InlineStage(StageProcesses):
             body = self._prepare(index)
         panel.plug_into(self._uplink)  # last, so that no frame meets a firewall without its rules
         panel.close()
-        namespaces.enter(own)
+        syscalls.setns(own)
         wiring.ready[0] = True
         os.kill(os.getppid(), signal.SIGCHLD)  # wakes the agent
         return body()

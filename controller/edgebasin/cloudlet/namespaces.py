@@ -1,18 +1,16 @@
 """Network namespaces without a name. One lasts as long as a descriptor or a process holds it."""
 
 import contextlib
-import ctypes
 import os
 import shutil
 import subprocess
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-_NEW_MOUNTS, _NEW_NETWORK = 0x00020000, 0x40000000
-_RECURSIVELY_SLAVE = 0x4000 | 0x80000
+from edgebasin.cloudlet import syscalls
+
 _NEEDED_CAPABILITIES = 1 << 12 | 1 << 13 | 1 << 21  # NET_ADMIN, NET_RAW and SYS_ADMIN
 _TOOLS = {"ip": "iproute2", "nft": "nftables"}
-_libc = ctypes.CDLL(None, use_errno=True)
 
 
 def _find(tool: str) -> str | None:
@@ -33,28 +31,18 @@ def current() -> int:
     return os.open("/proc/thread-self/ns/net", os.O_RDONLY)
 
 
-def _checked(result: int, what: str) -> None:
-    if result:
-        raise OSError(f"cannot {what} a network namespace: {os.strerror(ctypes.get_errno())}")
-
-
-def enter(namespace: int) -> None:
-    """Move this thread into the namespace."""
-    _checked(_libc.setns(namespace, _NEW_NETWORK), "enter")
-
-
 @contextlib.contextmanager
 def inside(namespace: int | None) -> Iterator[None]:
     """Run the block in the namespace, or with None in a new one."""
     home = current()
     try:
         if namespace is None:
-            _checked(_libc.unshare(_NEW_NETWORK), "make")
+            syscalls.unshare(syscalls.NEW_NETWORK)
         else:
-            enter(namespace)
+            syscalls.setns(namespace)
         yield
     finally:
-        enter(home)
+        syscalls.setns(home)
         os.close(home)
 
 
@@ -74,8 +62,10 @@ def configure(setting: str, value: int) -> None:
 
 def show_in_sysfs() -> None:
     """Give this process a /sys that lists this namespace's interfaces, where that is allowed."""
-    if not (_libc.unshare(_NEW_MOUNTS) or _libc.mount(None, b"/", None, _RECURSIVELY_SLAVE, None)):
-        _libc.mount(b"sysfs", b"/sys", b"sysfs", 0, None)
+    with contextlib.suppress(OSError):
+        syscalls.unshare(syscalls.NEW_MOUNTS)
+        syscalls.propagate_mounts(syscalls.RECURSIVELY_SLAVE)
+        syscalls.mount("sysfs", "/sys")
 
 
 def _run(tool: str, options: Sequence[str], script: str, shared: Sequence[int] = ()) -> None:

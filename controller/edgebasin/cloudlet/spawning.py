@@ -1,7 +1,6 @@
 """Starting a process that has a stage's socket as its input and cannot outlive its parent."""
 
 import contextlib
-import ctypes
 import gc
 import os
 import signal
@@ -9,19 +8,17 @@ import sys
 import traceback
 from collections.abc import Callable
 
-_PR_SET_PDEATHSIG = 1
-_PR_SET_NAME = 15
-_libc = ctypes.CDLL(None, use_errno=True)
+from edgebasin.cloudlet import syscalls
 
 
 def die_with_parent() -> None:
     """Have the kernel kill this process when its parent ends."""
-    _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+    syscalls.prctl(syscalls.PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def name_process(name: str) -> None:
     """Set what `ps` and `top` call this process. The kernel keeps 15 bytes."""
-    _libc.prctl(_PR_SET_NAME, name.encode()[:15], 0, 0, 0)
+    syscalls.prctl(syscalls.PR_SET_NAME, name.encode()[:15])
 
 
 def signal_group(pid: int, number: int) -> None:

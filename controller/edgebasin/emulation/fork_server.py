@@ -4,7 +4,6 @@ A new interpreter for each of 250 hosts would take half a minute, and 2 GiB more
 """
 
 import contextlib
-import ctypes
 import gc
 import json
 import os
@@ -17,7 +16,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from edgebasin.cloudlet import agent
+from edgebasin.cloudlet import agent, syscalls
 from edgebasin.cloudlet.spawning import die_with_parent, name_process
 from edgebasin.errors import EdgebasinError
 
@@ -79,13 +78,12 @@ class ForkServer:
 
 
 def _enter_host(pid: int) -> None:
-    libc, folder = ctypes.CDLL(None, use_errno=True), Path.cwd()
+    folder = Path.cwd()
     root, *namespaces = (
         os.open(f"/proc/{pid}/{part}", os.O_RDONLY) for part in ("root", "ns/net", "ns/mnt")
     )
     for namespace in namespaces:
-        if libc.setns(namespace, 0):
-            raise OSError(ctypes.get_errno(), "cannot enter the host's namespaces")
+        syscalls.setns(namespace)
     os.fchdir(root)  # entering a mount namespace leaves any chroot
     os.chroot(".")
     os.chdir(folder)

@@ -7,7 +7,6 @@ their interfaces and their files under /run. So even `kill -9` leaves nothing be
 """
 
 import contextlib
-import ctypes
 import os
 import pickle
 import resource
@@ -20,6 +19,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
+from edgebasin.cloudlet import namespaces, syscalls
 from edgebasin.cloudlet.spawning import die_with_parent
 from edgebasin.emulation import machine
 from edgebasin.errors import EdgebasinError
@@ -27,28 +27,24 @@ from edgebasin.errors import EdgebasinError
 _T = TypeVar("_T")
 
 SCRATCH = Path("/run/edgebasin")
-_NEW_MOUNTS, _NEW_PIDS, _NEW_NETWORK = 0x00020000, 0x20000000, 0x40000000
-_RECURSIVELY_PRIVATE = 0x4000 | 0x40000
 _LONGEST_WAIT = 3.0  # seconds, for all that is inside to have ended
-_libc = ctypes.CDLL(None, use_errno=True)
 
 
-def _checked(result: int, what: str) -> None:
-    if result != 0:
-        raise EdgebasinError(
-            f"cannot {what}: {os.strerror(ctypes.get_errno())}. A container needs --privileged"
-        )
+@contextlib.contextmanager
+def _privileged() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise EdgebasinError(f"{error}. A container needs --privileged") from None
 
 
 @contextlib.contextmanager
 def network_of(pid: int) -> Iterator[None]:
     """Sockets that this thread makes in the block belong to the network of process `pid`."""
-    with Path("/proc/thread-self/ns/net").open() as own, Path(f"/proc/{pid}/ns/net").open() as its:
-        _checked(_libc.setns(its.fileno(), _NEW_NETWORK), "enter a host's network")
-        try:
-            yield
-        finally:
-            _checked(_libc.setns(own.fileno(), _NEW_NETWORK), "leave a host's network")
+    with Path(f"/proc/{pid}/ns/net").open() as its, contextlib.ExitStack() as stack:
+        with _privileged():
+            stack.enter_context(namespaces.inside(its.fileno()))
+        yield
 
 
 def udp_socket(pid: int) -> socket.socket:
@@ -58,14 +54,15 @@ def udp_socket(pid: int) -> socket.socket:
 
 
 def _furnish() -> None:
-    _checked(_libc.mount(None, b"/", None, _RECURSIVELY_PRIVATE, None), "make mounts private")
-    for kind, place in ((b"proc", b"/proc"), (b"sysfs", b"/sys"), (b"tmpfs", b"/run")):
-        _checked(_libc.mount(kind, place, kind, 0, None), f"mount {place.decode()}")
+    with _privileged():
+        syscalls.propagate_mounts(syscalls.RECURSIVELY_PRIVATE)
+        for kind, place in (("proc", "/proc"), ("sysfs", "/sys"), ("tmpfs", "/run")):
+            syscalls.mount(kind, place)
     SCRATCH.mkdir(mode=0o700)
     for scope in ("all", "default"):  # else every port greets its neighbours in IPv6
         with contextlib.suppress(FileNotFoundError):
-            Path(f"/proc/sys/net/ipv6/conf/{scope}/disable_ipv6").write_text("1")
-    Path("/proc/sys/net/ipv4/ip_forward").write_text("0")
+            namespaces.configure(f"ipv6/conf/{scope}/disable_ipv6", 1)
+    namespaces.configure("ipv4/ip_forward", 0)
     machine.run("ip", "link", "set", "lo", "up")
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 65536), hard))
@@ -99,7 +96,8 @@ def _keep(function: Callable[[], object], results: int, caller: int) -> None:
         return
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM, signal.SIGCHLD})
-    _checked(_libc.unshare(_NEW_MOUNTS | _NEW_PIDS | _NEW_NETWORK), "make private namespaces")
+    with _privileged():
+        syscalls.unshare(syscalls.NEW_MOUNTS | syscalls.NEW_PIDS | syscalls.NEW_NETWORK)
     keeper = os.pidfd_open(os.getpid())
     if not (init := os.fork()):
         _as_child(lambda: _be_init(function, results, keeper), results)

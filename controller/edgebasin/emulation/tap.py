@@ -11,19 +11,17 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from edgebasin.cloudlet import readings
+from edgebasin.cloudlet import readings, syscalls
 from edgebasin.cloudlet.addresses import FIRST_FUNCTION_PEER_PORT
 from edgebasin.control.discovery import frames
 
-_ALL_PROTOCOLS = socket.htons(0x0003)
-_SO_RCVBUFFORCE = 33
 _SO_TIMESTAMP = 29  # the kernel's time of arrival, which a busy reader does not distort
 _TIMEVAL = struct.Struct("@ll")
 
 
 def enlarge_queue(receiver: socket.socket) -> None:
     """Let the socket hold a burst that its reader is too busy for."""
-    receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 16 * 2**20)
+    syscalls.enlarge_queue(receiver, 16 * 2**20)
 
 
 def stamped(receiver: socket.socket) -> socket.socket:
@@ -44,7 +42,7 @@ def arrivals(receiver: socket.socket) -> Iterator[tuple[bytes, Any, int]]:
 
 def open_tap() -> socket.socket:
     """Sees every frame of the network namespace that it is made in."""
-    tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, _ALL_PROTOCOLS)
+    tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(syscalls.ALL_PROTOCOLS))
     enlarge_queue(tap)
     return tap
 

@@ -24,6 +24,7 @@ ROUND = 0.4  # seconds, at the least
 SMALL_NETWORK = 64  # switches, up to which each is asked in every round
 _SWITCHES_A_ROUND = 10  # in a larger one
 MISSES = 4
+_GENERAL_MISSES = 40  # for an agent, when most of them have fallen silent together
 _SUSPICIOUS = 2  # misses at which the fault may yet turn out to be a missing rule
 _LONGEST_ROUND = 10  # times the shortest, in a small network
 _CONGESTED_ROUNDS = 150  # for which other traffic on a link makes up for its probes
@@ -206,7 +207,7 @@ class Liveness:
         # When most are overdue at once, the machine that they share is the likelier cause.
         agents = sum(each.has_agent for each in topology.stations.by_id.values())
         is_general = len(self.overdue_agents) > max(2, agents / 2)
-        most = MISSES * (_LONGEST_ROUND if is_general else 1)
+        most = _GENERAL_MISSES if is_general else MISSES
         self.overdue_agents = []
         for station in list(topology.stations.by_id.values()):
             at = station.at
