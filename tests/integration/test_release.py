@@ -1,21 +1,36 @@
 """What an earlier release's running controller answered and stored. See tests/release."""
 
 import json
+import os
+import signal
 import sqlite3
+import subprocess
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
+import edgebasin
+from edgebasin.cloudlet import readings
+from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS
+from edgebasin.emulation import lab as labs
+from edgebasin.emulation.machine import patience
+from edgebasin.emulation.traffic import Traffic
 from tests.integration.labs import (
+    WAIT,
     assert_lossless,
     by_name,
+    put,
+    running,
     start_streams,
+    vnf_pids,
     wait_for_flow,
     wait_for_slice,
     wait_until_settled,
 )
 from tests.release import surface
 from tests.release.record import plant_lab, plant_surface
+from tests.scenarios import app, scenario
 
 releases = pytest.mark.parametrize("release", surface.RELEASES, ids=lambda folder: folder.name)
 
@@ -42,3 +57,54 @@ def test_a_controller_carries_on_from_a_stored_database(release):
     wait_for_flow(measurement := start_streams(lab, details=details))
     for entry in by_name(measurement.finish()).values():
         assert_lossless(entry)
+
+
+def running_release(release, folder, world):
+    """A lab whose controller and agents are the release's own. Later ones are today's."""
+    subprocess.run(["tar", "-xf", release / "code.tar.xz", "-C", folder], check=True)
+    command = [*labs.controller_command()[:-1], str(folder / "edgebasin/app.py")]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+        patch.setenv("NUMBA_DISABLE_JIT", "1")  # or it would compile kernels that it does not use
+        patch.setattr(labs, "controller_command", lambda arguments: command)
+        patch.setattr(labs, "ForkServer", lambda: None)
+        patch.delattr(labs._Host, "start_agent")
+        return running(world, algorithm="consolidated", scale=40 / patience())
+
+
+@releases
+def test_a_running_controller_is_upgraded_under_traffic_and_no_reading_is_lost(release, tmp_path):
+    world = scenario(
+        "a-b:0.1 b-c:0.1 c-d d-a c-e",
+        app("joined", "c", {"a": 5, "b": 3, "e": 2}),
+        app("averaged", "a", {"c": 4, "d": 6, "e": 3}, aggregate="avg"),
+        app("bare", "e", {"a": 5}, chain=""),
+    )
+    lab = running_release(release, tmp_path, world)
+    assert lab.health()["version"] == release.name
+    assert "1 received" in lab.host("a").cmd(f"ping -c1 -W{WAIT} 10.0.0.5")
+    wait_until_settled(lab)
+    newer_keys = {"transparent": False, "protocol": "udp", "delay": None}
+    details = [newer_keys | detail for detail in lab.testbed.details()]
+    health = {"service_address": DEFAULT_SERVICE_ADDRESS} | lab.health()
+    flowing = SimpleNamespace(traffic=Traffic(lab.testbed, details, health).start())
+    wait_for_flow(flowing, more=30)
+    processes = vnf_pids(lab)
+
+    lab.stop_controller(signal.SIGTERM)
+    (lab.logs / "controller.log").write_text("")  # where it complained that it could not compile
+    lab.start_controller()
+    wait_until_settled(lab)
+    assert lab.health()["version"] == edgebasin.__version__
+    assert vnf_pids(lab) == processes
+    assert "1 received" in lab.host("a").cmd(f"ping -c1 -W{WAIT} 10.0.0.5")
+    put(lab, app("late", "d", {"b": 5}))  # which the release's agents must run
+    wait_for_flow(late := start_streams(lab, details=[wait_for_slice(lab, "late")]))
+    assert_lossless(late.finish()["applications"][0])
+
+    wait_for_flow(flowing, more=30)
+    flowing.traffic.finish()
+    for name, streams in flowing.traffic.streams.items():
+        marks = "".join(map(readings.token, streams.detail["chain"]))
+        assert dict(streams.sink.marks) == {marks: streams.sent}, name
+        assert not streams.sink.wrong_values
