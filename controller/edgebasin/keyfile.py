@@ -38,7 +38,9 @@ def _read(path: Path, create: bool) -> bytes:
     with contextlib.suppress(ValueError):
         if len(key := bytes.fromhex(text)) == _KEY_BYTES:
             return key
-    raise EdgebasinError(f"{path} is damaged. Delete it to make a new key, then re-key the agents")
+    raise EdgebasinError(
+        f"{path} is damaged. Delete it to make a new key, then give the agents new keys"
+    )
 
 
 def _create(path: Path) -> None:

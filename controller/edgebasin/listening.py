@@ -19,7 +19,8 @@ def listen(host: str, port: int, purpose: str, remedy: str) -> socket.socket:
         listener.close()
         if error.errno == errno.EADDRINUSE:
             raise EdgebasinError(
-                f"port {port} on {host}, for {purpose}, is in use. Stop what has it, or {remedy}"
+                f"port {port} on {host}, for {purpose}, is in use."
+                f" Stop the program that uses it, or {remedy}"
             ) from None
         raise EdgebasinError(
             f"cannot listen on {host}:{port} for {purpose}: {error.strerror}"

@@ -67,7 +67,7 @@ def start(options: Any) -> Core:
     if core.other_apps:
         core.events.warning(
             f"{listing(core.other_apps, 'and')} also handles packets. If it forwards them or adds"
-            " rules, it will fight Edgebasin for the switches and can take traffic past a chain"
+            " rules, it will conflict with Edgebasin, and traffic may bypass a chain"
         )
     if not kernels_compiled():
         core.events.info("compiling the planner; this happens once, and first plans wait for it")

@@ -58,7 +58,7 @@ def test_four_commands_are_all_that_it_takes_on_one_stock_topology_after_another
         (["--topo=torus,3,3", "--mac"], 9, ["h1x1", "h3x3", "s514"], "h3x3"),
     ):
         prompt = mn(*options)
-        assert f"The controller has {hosts} cloudlets" in succeeds("attach")
+        assert f"Attached {hosts} hosts" in succeeds("attach")
         content["applications"][0] |= {
             "sources": dict.fromkeys(sources, 5),
             "destination": destination,
@@ -188,7 +188,7 @@ def test_attach_names_what_stands_in_its_way():
     assert "unknown host 'h22'; did you mean 'h2'?" in complaint("h22")
     other = script("campus.py")
     said = complaint()
-    assert "2 Mininets are running. Say which with --pid" in said
+    assert "2 Mininets are running. Choose one with --pid" in said
     assert f"{other.process.pid}: " in said
     assert "switches s1 and lab1 have the same datapath id, 1" in edgebasin("status").stderr
 
@@ -197,7 +197,7 @@ def test_attach_names_what_stands_in_its_way():
     assert "the controller refuses this agent: its key is not" in complaint(
         "h1", f"--pid={os.getpid()}", "--state", state
     )
-    assert "The controller has 2 cloudlets" in succeeds("attach", f"--pid={os.getpid()}")
+    assert "Attached 2 hosts" in succeeds("attach", f"--pid={os.getpid()}")
     assert len(agents()) == 2  # and none on the other Mininet
     other.exit()
 

@@ -1,4 +1,4 @@
-"""`edgebasin doctor` on a machine with real lacks, made in the test's own namespaces."""
+"""`edgebasin doctor` on a machine with real problems, made in the test's own namespaces."""
 
 import os
 import re
@@ -21,7 +21,7 @@ def doctor(*prefix, **environment):
         text=True,
     )
     assert not done.stderr
-    rows = re.findall(r"^(ok|note|LACK) +(.+?)  +(.+)(?:\n +\$ (.+))?", done.stdout, re.MULTILINE)
+    rows = re.findall(r"^(ok|note|FAIL) +(.+?)  +(.+)(?:\n +\$ (.+))?", done.stdout, re.MULTILINE)
     assert all(remedy for verdict, _, _, remedy in rows if verdict != "ok")
     return done.returncode, {subject: (verdict, *rest) for verdict, subject, *rest in rows}
 
@@ -30,7 +30,7 @@ def hide(path):
     machine.run("mount", "--bind", "/dev/null", path)
 
 
-def test_a_machine_that_is_set_up_lacks_nothing_and_a_taken_port_is_noted():
+def test_a_machine_that_is_set_up_passes_and_a_taken_port_is_noted():
     with socket.create_server(("127.0.0.1", 6653)):
         status, found = doctor()
     assert status == 0
@@ -42,7 +42,7 @@ def test_a_machine_that_is_set_up_lacks_nothing_and_a_taken_port_is_noted():
     assert found["Ports"][2].endswith(":6653")
 
 
-def test_every_lack_is_named_at_once_with_its_remedy(tmp_path):
+def test_every_problem_is_named_at_once_with_its_remedy(tmp_path):
     hide(shutil.which("ovs-vswitchd"))
     hide(shutil.which("mnexec"))
     (tmp_path / "numba.py").write_text("raise ImportError('built for another NumPy')")
@@ -50,7 +50,7 @@ def test_every_lack_is_named_at_once_with_its_remedy(tmp_path):
         PYTHONPATH=str(tmp_path), EDGEBASIN_SCALE="fast", EDGEBASIN_FRAMEWORK="ryu"
     )
     assert status == 1
-    assert {subject for subject, row in found.items() if row[0] == "LACK"} == {
+    assert {subject for subject, row in found.items() if row[0] == "FAIL"} == {
         "Programs",
         "Planner",
         "Settings",
@@ -64,7 +64,7 @@ def test_every_lack_is_named_at_once_with_its_remedy(tmp_path):
 def test_a_container_without_privileges_is_told_so():
     status, found = doctor("setpriv", "--bounding-set=-sys_admin", "--inh-caps=-sys_admin")
     assert status == 1
-    assert found["Namespaces"][0] == "LACK"
+    assert found["Namespaces"][0] == "FAIL"
     assert "--privileged" in found["Namespaces"][1]
 
 

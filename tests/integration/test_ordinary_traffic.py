@@ -103,7 +103,7 @@ def test_static_arp_fragments_ttl_broadcast_and_ipv6_on_a_loop_with_a_learning_b
     with sandbox.network_of(h1.pid):
         socket.create_connection(("10.0.0.3", 5683), timeout=4 * WAIT).sendall(b"another service")
     assert server.accept()[0].recv(100) == b"another service"
-    wait_for_log("TCP from 10.0.0.1 to port 5683 of application one is not steered")
+    wait_for_log("TCP from 10.0.0.1 to port 5683 of application one does not pass the chain")
 
 
 def test_no_address_of_a_plain_sinks_second_interface_leads_round_the_chain():
@@ -217,8 +217,8 @@ def test_unfilled_checksums_are_named_by_status_and_trace_until_they_are_filled(
     sender, listener = udp(source), udp(sink, 5683)
     if DATAPATH == "user":  # the kernel's datapath fills them itself
         sender.sendto(b"lost", ("10.0.0.2", 5683))
-        assert "s1 leaves its TCP and UDP checksums" in wait_for_slice("one", "degraded")["reason"]
-        assert "checksums unfilled" in api.get("/applications/one/trace?source=s1")["verdict"]
+        assert "s1 sends TCP and UDP without valid" in wait_for_slice("one", "degraded")["reason"]
+        assert "without valid checksums" in api.get("/applications/one/trace?source=s1")["verdict"]
         assert "ethtool -K" in edgebasin("status").stderr
         source.cmd(f"ethtool -K {source.intf()} tx off")
     assert keep_sending(sender, ("10.0.0.2", 5683), listener, b"good") == {b"good"}

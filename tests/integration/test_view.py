@@ -152,4 +152,4 @@ def test_a_port_that_is_taken_is_avoided_or_named(tmp_path):
             assert "cameras" in labs.edgebasin("status", "--api", url).stdout
         refused = labs.edgebasin("view", tmp_path / "town.yaml", "--port", DEFAULT_PORT)
     assert (refused.returncode, refused.stderr.count("\n")) == (1, 1)
-    assert "is in use. Stop what has it, or give another with --port" in refused.stderr
+    assert "is in use. Stop the program that uses it, or give another with --port" in refused.stderr

@@ -1,6 +1,6 @@
 # Two cameras send through a firewall and an intrusion detector to a control room.
 version: 1
-functions:                          # demand: MHz an instance; throughput: rate an instance
+functions:                          # each instance takes `demand` MHz, and handles `throughput`
   firewall: {demand: 50, throughput: 40}
   ids: {demand: 80, throughput: 30}
 network:

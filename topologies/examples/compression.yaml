@@ -1,5 +1,5 @@
-# A deadline turns the stream from the cheap way through the valley onto the dear, quick one over
-# the ridge. The ridge's links are narrow, so the video is compressed before it sets out.
+# A deadline moves the stream from the cheap path through the valley to the fast one over the
+# ridge. The ridge's links have little capacity, so the video is compressed at the camera.
 network:
   nodes:
     - {id: camera, capacity: 500}

@@ -1,4 +1,4 @@
-# Two equal streams. The alarm's deadline turns it from the cheap, slow way onto the dear, quick one.
+# Two equal streams. The alarm's deadline moves it from the cheap, slow path to the fast one.
 version: 1
 functions:
   decode: {demand: 60, throughput: 40, delay: 4}

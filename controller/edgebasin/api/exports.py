@@ -42,7 +42,7 @@ def export_text(export: Export) -> str:
     if export.plan_options:
         lines.append(f"Planned with: {shlex.join(export.plan_options)}")
     if export.left_out:
-        lines.append("These links were down. To have one back, put its line under `links`.")
+        lines.append("These links were down. To restore one, put its line under `links`.")
         lines += (f"   - {json.dumps(LINK.write(e), ensure_ascii=False)}" for e in export.left_out)
     comments = "".join(f"# {part}\n" for line in lines for part in line.splitlines())
     return comments + scenario_text(_with_recordings_in_use(export.scenario))

@@ -36,7 +36,9 @@ class _State(Collector):
         gauge("switches", "Connected switches.").add_metric([], health["switches"])
         gauge("rules", "Flows, groups and meters wanted.").add_metric([], health["rules"])
         load = gauge("cloudlet_load_mhz", "MHz taken, by slices and by others.", "node")
-        capacity = gauge("cloudlet_capacity_mhz", "MHz on offer; 0 while it is lost.", "node")
+        capacity = gauge(
+            "cloudlet_capacity_mhz", "The capacity in MHz; 0 while it is lost.", "node"
+        )
         for node in topology["nodes"]:
             load.add_metric([node["id"]], node["used"] + node["load"])
             capacity.add_metric([node["id"]], node["capacity"])
@@ -46,7 +48,7 @@ class _State(Collector):
             "link_planned_rate", "The planned rate, in the scenario's unit.", *direction
         )
         measured = gauge("link_rate", "The measured rate, in the scenario's unit.", *direction)
-        limit = gauge("link_capacity", "The most rate, for a link that has a limit.", *direction)
+        limit = gauge("link_capacity", "The maximum rate, for a link that has a limit.", *direction)
         for link in topology["links"]:
             for end in (0, 1):
                 labels = [link["ends"][end], str(link["ports"][end]), link["ends"][1 - end]]

@@ -91,7 +91,7 @@ def trace(
             verdict = f"the stream is lost: {unfilled_checksums(deployment.source_name(faulty[0]))}"
         else:
             verdict = _verdict(deployment, name, hops, stops_at, is_reply)
-            verdict += ", by the counts so far; nothing was sent just now" * is_idle
+            verdict += " (by the counts so far; the source is idle now)" * is_idle
         return {"hops": hops, "stops_at": stops_at, "verdict": verdict}
 
     replies = follow(is_reply=True) if deployment.application.is_transparent else None

@@ -131,7 +131,7 @@ class HostAgent:
         """Why it is not at work, by its own account; empty if it knows of nothing."""
         lines = self.log.read_text(errors="replace").splitlines() if self.log.exists() else []
         if not self.is_running():
-            return f"its agent has ended: {lines[-1] if lines else 'it said nothing'}"
+            return f"its agent has exited: {lines[-1] if lines else 'no output'}"
         return lines[-1].partition(PROBLEM)[2] if lines else ""
 
 

@@ -125,5 +125,5 @@ def choose(mininets: list[Mininet], pid: int | None) -> Mininet:
         raise EdgebasinError(
             "no Mininet is running. Start one first, such as: sudo mn --controller remote"
         )
-    problem = f"process {pid} is no Mininet" if pid else f"{len(mininets)} Mininets are running"
-    raise EdgebasinError("\n  ".join([f"{problem}. Say which with --pid:", *map(str, mininets)]))
+    problem = f"process {pid} is not a Mininet" if pid else f"{len(mininets)} Mininets are running"
+    raise EdgebasinError("\n  ".join([f"{problem}. Choose one with --pid:", *map(str, mininets)]))

@@ -34,11 +34,13 @@ commands = typer.Typer()
 
 Hosts = Annotated[
     list[str] | None,
-    typer.Argument(metavar="HOST", help="Mininet's names.", show_default="every host"),
+    typer.Argument(
+        metavar="HOST", help="Hosts, by their Mininet names.", show_default="every host"
+    ),
 ]
 Pid = Annotated[
     int | None,
-    typer.Option("--pid", metavar="PID", help="The Mininet's process, if several are running."),
+    typer.Option("--pid", metavar="PID", help="Which Mininet, if several are running."),
 ]
 
 
@@ -77,7 +79,7 @@ def _catalogue(path: Path) -> str:
         return catalogue_text(load_catalogue(path))
     programs = load_scenario(path, open_network=True).catalogue
     if not programs:
-        raise EdgebasinError(f"{path}: has neither a scenario's catalogue nor an agent's programs")
+        raise EdgebasinError(f"{path}: lists no programs under 'catalogue' or 'programs'")
     return catalogue_text(
         {name: (each.command, each.directory, each.inline) for name, each in programs.items()}
     )
@@ -89,12 +91,14 @@ def attach(
     capacity: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="[HOST=]MHZ", help="Of every host, or of one. Repeatable.", show_default="45000"
+            metavar="[HOST=]MHZ",
+            help="The capacity of every host, or of one. Repeatable.",
+            show_default="45000",
         ),
     ] = None,
     catalogue: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Your own VNF programs: a catalogue, or a scenario's."),
+        typer.Option(metavar="FILE", help="A catalogue or scenario with your own VNF programs."),
     ] = None,
     logs: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Keep the agents' and VNFs' output here.")
@@ -104,11 +108,13 @@ def attach(
     state: Annotated[
         Path | None,
         typer.Option(
-            metavar="FOLDER", help="Where the network's key is.", show_default="the controller's"
+            metavar="FOLDER",
+            help="The folder with the controller's network.key.",
+            show_default="the controller's",
         ),
     ] = None,
 ) -> None:
-    """Make a cloudlet of each host of a running Mininet. Needs root."""
+    """Start an agent on each host of a running Mininet, so that it can run VNFs. Needs root."""
     from edgebasin.api.client import Client
     from edgebasin.attachment import joining
 
@@ -152,9 +158,9 @@ def _describe(mininet: "Mininet", results: list["HostResult"]) -> str:
     lines += [f"Not a cloudlet: {listing(names, 'and')}: {why}" for why, names in reasons.items()]
     if len(rows) > 1:
         lines += [
-            f"The controller has {counted(len(rows) - 1, 'cloudlet')} of Mininet"
-            f" {mininet.process.pid}. Each agent keeps two routes to the controller's",
-            "service addresses, and turns off checksum offload if its switch needs that.",
+            f"Attached {counted(len(rows) - 1, 'host')} of the Mininet"
+            f" in process {mininet.process.pid}.",
+            "Each agent adds two routes to its host, and turns off checksum offload if necessary.",
             "Next: edgebasin apply FILE. To undo this: sudo edgebasin detach",
         ]
     return "\n".join(lines)
@@ -162,7 +168,7 @@ def _describe(mininet: "Mininet", results: list["HostResult"]) -> str:
 
 @commands.command()
 def detach(hosts: Hosts = None, pid: Pid = None) -> None:
-    """Stop the agents that attach started, and put their hosts' settings back. Needs root."""
+    """Stop the agents that attach started, and restore their hosts' settings. Needs root."""
     from edgebasin.attachment.agents import HostAgent
     from edgebasin.attachment.joining import selected
     from edgebasin.parsing.messages import listing
@@ -195,7 +201,7 @@ def streams(
     client_command: ClientCommand = None,
     server_command: ServerCommand = None,
 ) -> None:
-    """Send test readings on a running Mininet, and report what the packets did. Needs root."""
+    """Send test streams on a running Mininet, and check that they follow the plan. Needs root."""
     from edgebasin.api.client import Client
     from edgebasin.emulation.blueprint import Naming
     from edgebasin.emulation.capture import capturing

@@ -20,15 +20,15 @@ from edgebasin.settings import OPENFLOW_PORTS, Settings
 
 
 class Severity(enum.Enum):
-    """How much a finding matters. Only a lack makes `edgebasin doctor` fail."""
+    """How much a finding matters. `edgebasin doctor` exits with 1 only after a FAIL."""
 
     OK = "ok"
     NOTE = "note"
-    LACK = "LACK"
+    FAIL = "FAIL"
 
 
 class Finding(NamedTuple):
-    """What one check found, and what would mend it."""
+    """What one check found, and what would fix it."""
 
     severity: Severity
     subject: str
@@ -82,13 +82,13 @@ def _library(subject: str, distribution: str, module: str) -> Finding:
     """Imported in another process, because a broken library can take its importer down."""
     if importlib.util.find_spec(module.partition(".")[0]) is None:
         detail = f"the Python package {distribution} is not installed"
-        return Finding(Severity.LACK, subject, detail, f"{_PIP} {distribution}")
+        return Finding(Severity.FAIL, subject, detail, f"{_PIP} {distribution}")
     code = f"from edgebasin import compat; compat.repair_ryu(); import {module}"
     if failure := _failure(sys.executable, "-P", "-c", code):
         # Mininet and Ryu import distutils, which only setuptools still provides.
-        mend = "setuptools" if "distutils" in failure else f"--force-reinstall {distribution}"
-        remedy = _INSTALL_RYU if mend.endswith(" ryu") else f"{_PIP} {mend}"
-        return Finding(Severity.LACK, subject, f"{module} fails: {failure}", remedy)
+        package = "setuptools" if "distutils" in failure else f"--force-reinstall {distribution}"
+        remedy = _INSTALL_RYU if package.endswith(" ryu") else f"{_PIP} {package}"
+        return Finding(Severity.FAIL, subject, f"{module} fails: {failure}", remedy)
     return Finding(Severity.OK, subject, f"{distribution} {_version(distribution)}")
 
 
@@ -103,7 +103,7 @@ def _refused_setting(error: EdgebasinError) -> Finding:
     """Blames the variables that the message names, or else the API's address."""
     ours = [name for name in os.environ if name.startswith("EDGEBASIN_")]
     named = [name for name in ours if name in str(error)] or ["EDGEBASIN_API"]
-    return Finding(Severity.LACK, "Settings", str(error), f"unset {' '.join(named)}")
+    return Finding(Severity.FAIL, "Settings", str(error), f"unset {' '.join(named)}")
 
 
 def _settings() -> Iterator[Finding]:
@@ -146,7 +146,7 @@ def _framework() -> Iterator[Finding]:
     except EdgebasinError as error:
         if wanted in ("", "os-ken", "ryu"):
             remedy = _INSTALL_RYU if wanted == "ryu" else f"{_PIP} os-ken"
-            yield Finding(Severity.LACK, "Framework", str(error).partition(";")[0], remedy)
+            yield Finding(Severity.FAIL, "Framework", str(error).partition(";")[0], remedy)
         else:
             yield _refused_setting(error)
         return
@@ -157,11 +157,11 @@ def _framework() -> Iterator[Finding]:
 
 def _ryu_manager() -> Finding:
     if importlib.util.find_spec("ryu") is None:
-        detail = "Ryu is not installed; `edgebasin controller` does without it"
+        detail = "Ryu is not installed; `edgebasin controller` uses OS-Ken instead"
         return Finding(Severity.NOTE, "ryu-manager", detail, _INSTALL_RYU)
     if failure := _failure(sys.executable, "-P", "-c", "import ryu.cmd.manager"):
         remedy = _REPAIR_RYU if "ALREADY_HANDLED" in failure else _INSTALL_RYU
-        return Finding(Severity.LACK, "ryu-manager", f"cannot start: {failure}", remedy)
+        return Finding(Severity.FAIL, "ryu-manager", f"cannot start: {failure}", remedy)
     return Finding(Severity.OK, "ryu-manager", "starts")
 
 
@@ -170,27 +170,27 @@ def _programs() -> Finding:
         names = " ".join(missing)
         # A recommended package of Mininet's is a controller that takes the OpenFlow port.
         remedy = f"sudo apt-get update && sudo apt-get install --no-install-recommends {names}"
-        return Finding(Severity.LACK, "Programs", f"not installed: {', '.join(missing)}", remedy)
+        return Finding(Severity.FAIL, "Programs", f"not installed: {', '.join(missing)}", remedy)
     if os.geteuid() == 0 and machine.missing_packages():
         remedy = f'export PATH="$PATH:{_ROOT_FOLDERS}"'
-        return Finding(Severity.LACK, "Programs", "installed, but not all on PATH", remedy)
+        return Finding(Severity.FAIL, "Programs", "installed, but not all on PATH", remedy)
     return Finding(Severity.OK, "Programs", "Open vSwitch, mnexec and the network tools")
 
 
 def _kernel() -> Iterator[Finding]:
     if os.geteuid() != 0:
-        detail = "the emulation needs root, and so does checking the kernel for it"
+        detail = "not checked, because that needs root"
         yield Finding(Severity.NOTE, "Kernel", detail, f"sudo {_PYTHON} -m edgebasin doctor")
         return
     try:
         sandbox.run_isolated(lambda: machine.run("ip", "link", "add", "type", "veth"))
     except EdgebasinError as error:
-        yield Finding(Severity.LACK, "Namespaces", str(error), _USE_THE_VM)
+        yield Finding(Severity.FAIL, "Namespaces", str(error), _USE_THE_VM)
         return
-    yield Finding(Severity.OK, "Namespaces", "private networks and virtual cables work")
+    yield Finding(Severity.OK, "Namespaces", "network namespaces and veth pairs work")
     yield _datapath()
     if namespaces.obstacle():
-        detail = "transparent slices can have no functions without ip and nft"
+        detail = "VNFs for TCP and other two-way traffic need the programs ip and nft"
         yield Finding(Severity.NOTE, "Inline functions", detail, "sudo apt-get install nftables")
     for subject, discipline, is_used in (
         ("Link delay", "netem", True),
@@ -200,7 +200,7 @@ def _kernel() -> Iterator[Finding]:
             yield Finding(Severity.OK, subject, discipline)
         else:
             lacking = discipline if is_used else "openvswitch module"
-            detail = f"this kernel has no {lacking}, so the emulation does that in user space"
+            detail = f"this kernel has no {lacking}, so this is emulated in user space"
             yield Finding(Severity.NOTE, subject, detail, _USE_THE_VM)
 
 
@@ -208,11 +208,11 @@ def _datapath() -> Finding:
     if machine.has_kernel_datapath():
         return Finding(Severity.OK, "Datapath", "kernel")
     if _failure("unshare", "--net", "ip", "tuntap", "add", "mode", "tap"):
-        detail = "neither the openvswitch module nor tap devices, which userspace switches need"
+        detail = "no openvswitch module, and no tap devices for the userspace datapath"
         remedy = (
             "sudo modprobe tun || { sudo mkdir -p /dev/net; sudo mknod /dev/net/tun c 10 200; }"
         )
-        return Finding(Severity.LACK, "Datapath", detail, remedy)
+        return Finding(Severity.FAIL, "Datapath", detail, remedy)
     return Finding(Severity.OK, "Datapath", "userspace, as this kernel has no openvswitch module")
 
 
@@ -226,6 +226,6 @@ def _kernel_limits() -> list[Finding]:
 
 def _system_switch() -> Finding:
     if os.path.exists(_SYSTEM_OVS):  # noqa: PTH110 (Path.exists raises if it may not look)
-        return Finding(Severity.OK, "Stock mn", "the system's Open vSwitch is running")
+        return Finding(Severity.OK, "Plain mn", "the system's Open vSwitch is running")
     detail = "the system's Open vSwitch is stopped; only a plain `mn` needs it"
-    return Finding(Severity.NOTE, "Stock mn", detail, "sudo service openvswitch-switch start")
+    return Finding(Severity.NOTE, "Plain mn", detail, "sudo service openvswitch-switch start")

@@ -25,17 +25,17 @@ Api = Annotated[
     typer.Option(
         metavar="ADDRESS",
         envvar="EDGEBASIN_API",
-        help="The API's HOST:PORT.",
+        help="The HOST:PORT of the controller's API.",
         show_default="127.0.0.1:8080",
     ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the API's answer as it is.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the API's response as JSON.")]
 State = Annotated[
     Path | None,
     typer.Option(
         metavar="FOLDER",
         envvar="EDGEBASIN_STATE",
-        help="For the database and the key.",
+        help="The controller's folder for its database and its key.",
         show_default=".edgebasin",
     ),
 ]
@@ -59,7 +59,7 @@ def controller(
         typer.Option(
             metavar="FILE",
             envvar="EDGEBASIN_SCENARIO",
-            help="Names, prices, capacities and applications.",
+            help="A scenario with the network's names, prices and capacities, and applications.",
         ),
     ] = None,
     algorithm: Annotated[
@@ -69,7 +69,7 @@ def controller(
     api: Api = None,
     state: State = None,
 ) -> None:
-    """Run the controller on Ryu, or else on OS-Ken. Other options go to the framework."""
+    """Run the controller on Ryu, or else on OS-Ken. Unknown options are passed on to it."""
     given = {"SCENARIO": scenario, "ALGORITHM": algorithm, "API": api, "STATE": state}
     os.environ.update({f"EDGEBASIN_{name}": str(value) for name, value in given.items() if value})
     from edgebasin.control.openflow import framework
@@ -86,11 +86,11 @@ def agent_key(
         str | None, typer.Argument(metavar="DPID", help="The switch's datapath id: 7, or 0x00a1.")
     ] = None,
     host: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Instead, a key for one host on any switch.")
+        str | None, typer.Option(metavar="NAME", help="Make a key for this host, on any switch.")
     ] = None,
     state: State = None,
 ) -> None:
-    """Print the key for the agents on one switch, or for one host's."""
+    """Print the key that an agent needs to join the controller, for one switch or one host."""
     from edgebasin.cloudlet import signed_messages
     from edgebasin.keyfile import network_key
     from edgebasin.settings import state_folder
@@ -119,7 +119,7 @@ def agent_key(
 @commands.command()
 def apply(
     path: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A scenario; its network is not sent.")
+        Path, typer.Argument(metavar="FILE", help="A scenario. Its network is ignored.")
     ],
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the plan as JSON, and change nothing.")
@@ -216,7 +216,7 @@ def trace(
     api: Api = None,
     as_json: AsJson = False,
 ) -> None:
-    """Follow one source's stream rule by rule, and mark where the counts stop."""
+    """Follow one source's stream through the flow rules, and show where its packets stop."""
     from edgebasin.api.client import application_path
     from edgebasin.cli.status_text import describe_trace
 

@@ -1,4 +1,4 @@
-"""The command that says what this machine lacks."""
+"""The command that checks an installation."""
 
 import typer
 
@@ -10,7 +10,7 @@ commands = typer.Typer()
 
 @commands.command()
 def doctor() -> None:
-    """Check this machine, and print the command that mends each lack."""
+    """Check the installation, and print a command that fixes each problem."""
     from edgebasin.cli.checkup import Severity, examine
 
     findings = list(examine())
@@ -20,7 +20,7 @@ def doctor() -> None:
         if finding.remedy:
             rows.append(("", "", f"$ {finding.remedy}"))
     print(columns(rows, "<<<"))
-    if lacks := sum(finding.severity is Severity.LACK for finding in findings):
-        print(f"\n{counted(lacks, 'lack')} to mend.")
+    if problems := sum(finding.severity is Severity.FAIL for finding in findings):
+        print(f"\n{counted(problems, 'problem')} to fix.")
         raise typer.Exit(1)
-    print("\nNothing to mend. A note marks what is optional, or could not be checked.")
+    print("\nNo problems found. A note marks something that is optional or could not be checked.")

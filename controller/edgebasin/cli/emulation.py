@@ -23,9 +23,11 @@ Duration = Annotated[
         metavar="SECONDS", help="How long to send.", show_default="5, or more if rates are low"
     ),
 ]
-Algorithm = Annotated[str, typer.Option(metavar="NAME", help="As for `edgebasin plan`.")]
+Algorithm = Annotated[
+    str, typer.Option(metavar="NAME", help="The algorithm, as for `edgebasin plan`.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only the report, as JSON.")]
-Cli = Annotated[bool, typer.Option("--cli", help="Give the Mininet prompt instead of a report.")]
+Cli = Annotated[bool, typer.Option("--cli", help="Open the Mininet prompt instead of a report.")]
 Keep = Annotated[
     bool, typer.Option("--keep", help="Keep sending, and serve the dashboard, until Ctrl-C.")
 ]
@@ -34,7 +36,8 @@ Faults = Annotated[
     typer.Option(
         "--fault",
         metavar="KIND@SECONDS",
-        help="link-down:A,B, link-up:A,B, link-blackhole:A,B, move:NODE,TO, "
+        help="Inject a failure during the run. KIND is one of "
+        "link-down:A,B, link-up:A,B, link-blackhole:A,B, move:NODE,TO, "
         "switch-down:NODE, switch-up:NODE, "
         "agent-kill:NODE, agent-start:NODE, vnf-kill:APPLICATION,FUNCTION, controller-kill or "
         "controller-start. Repeatable.",
@@ -43,12 +46,14 @@ Faults = Annotated[
 Scale = Annotated[
     float | None,
     typer.Option(
-        metavar="N", help="Packets a second for each unit of rate.", show_default="10, if that fits"
+        metavar="N",
+        help="Packets per second for each unit of rate.",
+        show_default="10, if that fits",
     ),
 ]
 Size = Annotated[
     int,
-    typer.Option(min=0, metavar="BYTES", help=f"Pad datagrams to this; {MAX_DATAGRAM} at most."),
+    typer.Option(min=0, metavar="BYTES", help=f"Pad datagrams to this size, up to {MAX_DATAGRAM}."),
 ]
 Logs = Annotated[
     Path | None,
@@ -71,7 +76,7 @@ ClientCommand = Annotated[
     typer.Option(
         "--client",
         metavar="COMMAND",
-        help="Run this on each source of a transparent slice, in place of the test stream.",
+        help="For two-way traffic: run this on each source, instead of the test stream.",
     ),
 ]
 ServerCommand = Annotated[
@@ -90,7 +95,7 @@ class Processes(enum.StrEnum):
 ProcessesOption = Annotated[
     Processes | None,
     typer.Option(
-        help="A process for each instance of a built-in program, or one for each cloudlet.",
+        help="For built-in VNFs: one process per instance (own) or per cloudlet (shared).",
         show_default="own, if that fits",
     ),
 ]
@@ -130,7 +135,7 @@ def emulate(
     server: ServerCommand = None,
     processes: ProcessesOption = None,
 ) -> None:
-    """Run a scenario on Mininet, and report what the packets did. Needs root."""
+    """Run a scenario on Mininet, and check that the packets follow the plan. Needs root."""
     from edgebasin.emulation.launch import launch
     from edgebasin.emulation.session import Output
     from edgebasin.scenario.loading import load_scenario

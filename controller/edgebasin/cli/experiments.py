@@ -33,7 +33,8 @@ def experiment(
         str,
         typer.Argument(
             metavar="paper|wire|SPEC",
-            help="The paper's evaluation, model against wire, or your own sweep's YAML file.",
+            help="'paper' repeats the paper's evaluation, 'wire' compares planned with measured"
+            " traffic, and a YAML file describes your own parameter sweep.",
         ),
     ],
     scenario: Annotated[
@@ -50,15 +51,17 @@ def experiment(
             show_default="results/NAME",
         ),
     ] = None,
-    workers: Annotated[int | None, _count("Runs side by side.", "one a core", 1024)] = None,
+    workers: Annotated[
+        int | None, _count("The number of parallel runs.", "one per core", 1024)
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Repeat the finished runs too.")] = False,
     quick: Annotated[bool, typer.Option("--quick", help="For paper: a small run.")] = False,
-    seeds: Annotated[int | None, _count("For paper: networks a point.", "20", 1000)] = None,
+    seeds: Annotated[int | None, _count("For paper: networks per data point.", "20", 1000)] = None,
     batch_seeds: Annotated[
-        int | None, _count("For paper: networks a point for batches.", "as --seeds", 1000)
+        int | None, _count("For paper: networks per data point of a batch.", "as --seeds", 1000)
     ] = None,
     applications: Annotated[
         int | None, _count("For paper: a batch's size.", "1000", 50_000)
@@ -70,7 +73,7 @@ def experiment(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="For a sweep: the algorithm to set the others against.",
+            help="For a sweep: the algorithm to compare the others with.",
             show_default="the file's, or auto",
         ),
     ] = None,

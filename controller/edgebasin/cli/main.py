@@ -23,7 +23,7 @@ from edgebasin.version import __version__
 
 app = typer.Typer(
     cls=Commands,
-    help="Plan, steer and prove multi-source IoT service chains.",
+    help="Plan VNF chains for IoT applications, and run them on Mininet with OpenFlow.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

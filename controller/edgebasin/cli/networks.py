@@ -32,9 +32,11 @@ def _value(about: str, default: str, metavar: str = "N") -> Any:
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Degree = Annotated[str | None, _value("The mean degree of a random network.", "3.5")]
-Busy = Annotated[str | None, _span("The share of each cloudlet that is taken already.", "0")]
-Delay = Annotated[str | None, _span("Each link's ms, or 'distance' to go by coordinates.", "none")]
-LinkCapacity = Annotated[str | None, _span("The most rate in each direction of a link.", "none")]
+Busy = Annotated[str | None, _span("The fraction of each cloudlet that is already in use.", "0")]
+Delay = Annotated[
+    str | None, _span("Each link's delay in ms, or 'distance' to compute it.", "none")
+]
+LinkCapacity = Annotated[str | None, _span("The maximum rate in each direction of a link.", "none")]
 Format = Annotated[
     str | None, _value("The file's format, such as edgelist or adjlist.", "by content", "NAME")
 ]
@@ -43,7 +45,7 @@ Attributes = Annotated[
     typer.Option(
         "--attribute",
         metavar="OURS=THEIRS",
-        help="Read one of the file's attributes as ours, such as delay=LinkDelay,"
+        help="Map an attribute of the file to one of Edgebasin's, such as delay=LinkDelay,"
         " link_capacity=bw/1000 or 'capacity=cpu*2400'. May be repeated.",
     ),
 ]
@@ -122,7 +124,7 @@ def generate(
     chain: Annotated[str | None, _span("Each chain's length.", "3-7")] = None,
     chains: Annotated[str | None, _value("How many different chains.", "20")] = None,
     functions: Annotated[str | None, _value("How many kinds of VNF.", "10")] = None,
-    demand: Annotated[str | None, _span("The MHz of an instance.", "20-100")] = None,
+    demand: Annotated[str | None, _span("The MHz that an instance takes.", "20-100")] = None,
     throughput: Annotated[str | None, _span("The rate that an instance handles.", "30-80")] = None,
     degree: Degree = None,
     capacity: Annotated[str | None, _span("Each cloudlet's MHz.", "30000-60000")] = None,
@@ -132,15 +134,17 @@ def generate(
     balance: Annotated[str | None, _value("The weight of the load-balancing cost.", "2000")] = None,
     delay: Delay = None,
     link_capacity: LinkCapacity = None,
-    ratio: Annotated[str | None, _span("What a function sends, over what it gets.", "1")] = None,
+    ratio: Annotated[str | None, _span("Each function's output rate / input rate.", "1")] = None,
     function_delay: Annotated[str | None, _span("Each function's ms.", "0")] = None,
     deadline: Annotated[str | None, _span("Each application's deadline in ms.", "none")] = None,
-    slack: Annotated[str | None, _span("Or each deadline over the least delay.", "none")] = None,
+    slack: Annotated[
+        str | None, _span("Each deadline, as a multiple of the lowest delay.", "none")
+    ] = None,
     format: Format = None,
     attributes: Attributes = None,
     neighbours: Neighbours = None,
 ) -> None:
-    """Write a random scenario, by default with the paper's parameters."""
+    """Write a random scenario, by default with the parameters of Li et al."""
     written = dict(locals())
 
     from edgebasin.scenario import generating

@@ -20,10 +20,11 @@ ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A YAML o
 Seed = Annotated[int, typer.Option(metavar="N", help="The same input and seed give the same plan.")]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(min=0, metavar="SECONDS", help="Stop improving then, and take the best plan."),
+    typer.Option(min=0, metavar="SECONDS", help="Stop searching after this time."),
 ]
 Picture = Annotated[
-    Path | None, typer.Option("--draw", metavar="FILE", help="Draw it too: .svg, .png or .pdf.")
+    Path | None,
+    typer.Option("--draw", metavar="FILE", help="Also draw the plan: .svg, .png or .pdf."),
 ]
 _OWN = "an installed plug-in, or your own as FILE.py:FUNCTION,PARAMETER=VALUE"
 
@@ -72,12 +73,12 @@ def compare(
     reference: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="Set the costs against this algorithm's.", show_default="the best"
+            metavar="NAME", help="Give costs relative to this algorithm.", show_default="the best"
         ),
     ] = None,
     labels: Annotated[
         list[str] | None,
-        typer.Option("--label", metavar="NAME=TEXT", help="Call an algorithm TEXT. Repeatable."),
+        typer.Option("--label", metavar="NAME=TEXT", help="Show an algorithm as TEXT. Repeatable."),
     ] = None,
 ) -> None:
     """Plan a scenario with every algorithm, and put the results side by side."""
@@ -121,10 +122,10 @@ def check(
     scenario_path: ScenarioPath,
     plan_path: Annotated[Path, typer.Argument(metavar="PLAN", help="A JSON file.")],
     as_json: Annotated[
-        bool, typer.Option("--json", help="Print it again, with its cost, rates and instances.")
+        bool, typer.Option("--json", help="Print the plan with its cost, rates and instances.")
     ] = False,
 ) -> None:
-    """Check that a plan made elsewhere obeys the model and states its true cost."""
+    """Check that a plan file is valid for a scenario, and print its cost."""
     from edgebasin.cli.plan_files import checked_plan
     from edgebasin.results.plan_text import summarise_plan
     from edgebasin.scenario.loading import load_scenario, warn_of_deadlines

@@ -108,7 +108,8 @@ def describe_topology(topology: Json) -> str:
         for link in topology["links"]
     ]
     node_table = columns(
-        [("node", "dpid", "switch", "cloudlet", "address", "MHz used", "of"), *nodes], "<><<<>>"
+        [("node", "dpid", "switch", "cloudlet", "address", "MHz used", "capacity"), *nodes],
+        "<><<<>>",
     )
     link_table = columns(
         [("link", "state", "price", "planned -> / <-", "measured -> / <-"), *links], "<<>>>"
@@ -126,7 +127,7 @@ def describe_topology(topology: Json) -> str:
         for host in topology["hosts"]
         if host["id"] != host["node"]
     ]:
-        headings = ("host", "on", "cloudlet", "address", "MHz used", "of")
+        headings = ("host", "on", "cloudlet", "address", "MHz used", "capacity")
         tables.insert(1, columns([headings, *hosts], "<<<<>>"))
     return "\n\n".join(tables)
 
@@ -137,7 +138,7 @@ def describe_trace(trace: Json) -> str:
         name = trace["application"]
         return f"{_way(name, trace, 'the stream')}\n\n{_way(name, replies, 'the reply')}"
     way = _way(trace["application"], trace, "the stream")
-    return f"{way}\nAfter a merge, counts include other sources."
+    return f"{way}\nAfter streams merge, the counts include the other sources."
 
 
 def _way(application: str, trace: Json, subject: str) -> str:

@@ -29,7 +29,7 @@ def view(
         typer.Option(
             "--algorithm",
             metavar="NAME",
-            help="Start with this one, as for `edgebasin plan`. Repeat it to offer more plug-ins.",
+            help="The first algorithm, as for `edgebasin plan`. Repeat it to add more to the menu.",
         ),
     ] = None,
     port: Annotated[
@@ -38,7 +38,7 @@ def view(
             min=0,
             max=65535,
             metavar="N",
-            help="Where to serve, on this machine only.",
+            help="The port to serve on, for this machine only.",
             show_default=f"{DEFAULT_PORT}, or any that is free",
         ),
     ] = None,

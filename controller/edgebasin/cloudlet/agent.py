@@ -154,7 +154,7 @@ class Agent:
                 raise OSError("run `ethtool -K INTERFACE tx off`, or pass --manage-interface")
             self._setup.fill_checksums()
         except OSError as error:
-            self._complain(f"this host's checksums are left unfilled on this switch: {error}")
+            self._complain(f"checksum offload is on, which breaks UDP and TCP: {error}")
 
     def _describe_host(self) -> Message:
         """The addresses of the interface that leads to the controller, and the others' MACs."""
@@ -219,8 +219,8 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("--key-file", type=Path, required=True, help="what `edgebasin agent-key` printed")
     add("--name", help="the node's name, unless the controller's scenario gives one")
-    add("--capacity", type=_megahertz, help="MHz on offer, unless the scenario says")
-    add("--used", type=_megahertz, default=0.0, help="MHz of that which others take")
+    add("--capacity", type=_megahertz, help="its MHz, unless the controller's scenario gives them")
+    add("--used", type=_megahertz, default=0.0, help="the MHz that are already in use")
     add("--catalogue", type=Path, help="a JSON file of the programs that may run here")
     add("--logs", type=Path, default=Path("edgebasin-logs"), help="a folder for the VNFs' output")
     add(
@@ -240,7 +240,7 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
         action="store_true",
         help="run all built-in programs in one process, to save memory",
     )
-    add("--exit-with", type=int, metavar="PID", help="end when this process does")
+    add("--exit-with", type=int, metavar="PID", help="exit when this process does")
     return parser.parse_args(argv)
 
 

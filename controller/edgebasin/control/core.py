@@ -179,7 +179,7 @@ class Core:
             self.alarms.report(
                 "tampering",
                 f"rules changed on switch {self.topology.name(dpid)} behind the controller's back,"
-                f" such as {rules[0]}; putting them right. The likely cause is {suspects}",
+                f" such as {rules[0]}; restoring them. The likely cause is {suspects}",
             )
 
     def on_connect(self, connection: "Connection", ports: dict[int, Port]) -> None:
@@ -229,7 +229,7 @@ class Core:
         self._workers.stop()
         self._try_to_save(self.clock())
         self._store.close()
-        self.events.info("stopped; the switches and cloudlets carry on as they are")
+        self.events.info("stopped; the flow rules and VNFs stay in place")
 
     def turn(self) -> bool:
         """Do whatever is due. True if there is more to do at once."""

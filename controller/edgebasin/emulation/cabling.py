@@ -35,7 +35,7 @@ def build_network(topology: Any, controller: Any) -> Any:
             try:
                 namespaces.ip(commands)
             except OSError as error:
-                raise EdgebasinError(f"cannot make the network's cables: {error}") from None
+                raise EdgebasinError(f"cannot create the network's links: {error}") from None
             self.link = Link  # for those that are added later
             super().configHosts()
 

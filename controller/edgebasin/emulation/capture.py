@@ -75,6 +75,6 @@ def capturing(
             yield
         finally:
             if missed := wiretap.close():
-                warn(f"the capture fell behind, and may lack {missed} frames")
+                warn(f"the capture fell behind, and may be missing {missed} frames")
             if failures:
                 warn(f"the capture in {folder} is cut short: {failures[0].strerror}")

@@ -114,7 +114,7 @@ class Lab:
         self.start_controller()
         self._build_network()
         if say and len(self.net.switches) > SMALL_NETWORK:
-            say("The hosts and cables are in place; starting the switches")
+            say("The hosts and links are in place; starting the switches")
         ovs.start_switch_daemon(self.logs)
         self._start_switches()
         # Until the switches have their rules, reports would only get in the controller's way.
@@ -181,7 +181,7 @@ class Lab:
         """Empty while the controller is starting. Raises if it has ended by itself."""
         if self.controller and self.controller.poll() is not None:
             last_lines = "\n".join(self.controller_log().splitlines()[-6:])
-            raise EdgebasinError(f"the controller has ended. Its log closes with:\n{last_lines}")
+            raise EdgebasinError(f"the controller has exited. Its log ends with:\n{last_lines}")
         with contextlib.suppress(Unreachable):
             return dict(self.client.get("/health"))
         return {}

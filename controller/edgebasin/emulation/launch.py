@@ -58,7 +58,7 @@ def _settled(
     if not 0 <= request.size <= MAX_DATAGRAM:
         raise EdgebasinError(
             f"--size {request.size}: a datagram holds {MAX_DATAGRAM} bytes at most. A larger one"
-            " would be cut into fragments, which have no port for a switch to steer by"
+            " would be fragmented, and switches cannot steer fragments"
         )
     if request.scale is not None and not 0 < request.scale < math.inf:
         raise EdgebasinError("--scale must be a number above 0")

@@ -117,9 +117,8 @@ class Measurement:
             warnings.append(f"the sources fell {traffic.lag:.1f} s behind; try a lower --scale")
         if not is_fresh:
             warnings.append(
-                "the controller did not answer at the end, so cost, rules and processes are those"
-                f" of second {max(0.0, self._described - traffic.started):.1f}. Readings and link"
-                " rates come from the hosts and switches"
+                "the controller did not answer at the end, so the cost, rules and processes are"
+                f" as of {max(0.0, self._described - traffic.started):.1f} s into the run"
             )
         return {
             "version": REPORT_VERSION,

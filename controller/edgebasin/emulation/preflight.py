@@ -49,7 +49,9 @@ def problems(scenario: Scenario) -> Iterator[Problem]:
     network = scenario.network
     for index, link in enumerate(network.links):
         if (link.delay or 0) > MAX_DELAY:
-            message = f"the emulation takes {MAX_DELAY:,} ms at most, or probes would come too late"
+            message = (
+                f"can be at most {MAX_DELAY:,} ms in an emulation, or the link would seem down"
+            )
             yield Problem(f"network.links[{index}].delay", message)
     for index, application in enumerate(scenario.applications):
         place, destination = f"applications[{index}]", application.destination
@@ -172,7 +174,7 @@ def bandwidth_warnings(
             yield (
                 f"the planned rate of {rate:g} on {a} -> {b} needs about {needed:.3g} Mbit/s,"
                 f" and its bandwidth is {link.bandwidth:g}, so readings will be late or lost."
-                " Lower --scale, or give the link a capacity for the planner to keep"
+                " Lower --scale, or give the link a capacity, which the planner respects"
             )
 
 

@@ -112,7 +112,7 @@ def _refusals(streams: Streams) -> Iterator[str]:
         cause = os.strerror(number)
         if number in (errno.ENOBUFS, errno.EINVAL):
             cause += ". The kernel's ARP table may be full; see `edgebasin doctor`"
-        yield f"the sources' hosts refused to send {count} readings: {cause}"
+        yield f"the sources could not send {count} readings: {cause}"
 
 
 def _latency(detail: Detail, streams: Streams) -> Json:
@@ -180,7 +180,7 @@ def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window)
         return
     yield from state_problems(entry)
     if not entry["sent"]:
-        yield "no reading was due in so short a run; raise --duration or --scale"
+        yield "the run was too short to send a reading; raise --duration or --scale"
     if entry["lost"] > 0:
         yield f"{entry['lost']} of {entry['sent']} readings were lost"
         yield from _refusals(streams)
@@ -204,8 +204,8 @@ def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window)
         # What a filter drops is rightly missing from the links after it.
         if error > allowed or (-error > allowed and not entry["dropped"]):
             yield (
-                f"link {link['from']} -> {link['to']} carried {link['measured']:.3g},"
-                f" not {link['expected']:.3g}"
+                f"link {link['from']} -> {link['to']} carried a rate of {link['measured']:.3g},"
+                f" but the plan gives {link['expected']:.3g}"
             )
 
 

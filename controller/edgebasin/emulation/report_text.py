@@ -50,7 +50,7 @@ def _timing(entry: Json) -> Iterator[tuple[str, str]]:
     latency = entry["latency_ms"]
     yield (
         "latency",
-        f"mean {latency['mean']:.1f} ms, most {latency['max']:.1f} ms;"
+        f"mean {latency['mean']:.1f} ms, max {latency['max']:.1f} ms;"
         f" longest gap {entry['max_gap_ms']:.0f} ms",
     )
     if entry["plan"] and (latency["planned_max"] or latency["deadline"] is not None):
@@ -137,7 +137,9 @@ def _application(entry: Json, with_links: bool) -> Iterator[str]:
     elif entry["links"] and with_links:
         rows = [("link", "planned", "measured", "")]
         for link in entry["links"]:
-            remark = "merged further on: no agent here" * (link["expected"] != link["planned"])
+            remark = "not yet combined: no agent at the merge" * (
+                link["expected"] != link["planned"]
+            )
             rows.append(
                 (
                     f"{link['from']} -> {link['to']}",
@@ -168,11 +170,11 @@ def summarise_report(report: Json) -> str:
     ways = [each[way] for each in applications for way in ("requests", "replies") if way in each]
     totals = [f"{delivered} of {sent} readings delivered"] if sent or not ways else []
     if ways:
-        totals.append(f"{counted(sum(way['delivered'] for way in ways), 'packet')} followed")
+        totals.append(f"{counted(sum(way['delivered'] for way in ways), 'packet')} checked")
     lines.append(
         f"{'OK' if report['ok'] else 'NOT OK'}: {', '.join(totals)}, "
         f"{counted(violations, 'chain violation')}.\n"
-        f"VNF processes: {report['processes']}. Slice rules: {report['rules']}. "
+        f"VNF processes: {report['processes']}. Flow rules for slices: {report['rules']}. "
         f"Cost: {rounded(report['cost']['total'])} ({report['algorithm']})."
     )
     if report["shared_processes"]:
@@ -180,7 +182,5 @@ def summarise_report(report: Json) -> str:
             f"The built-in programs on each cloudlet shared one process;"
             f" the plan has {counted(report['instances'], 'instance')}."
         )
-    lines.append(
-        f"Rates are in the scenario's unit, at {report['scale']:g} packets/s for each unit."
-    )
+    lines.append(f"Scale: a rate of 1 is {report['scale']:g} packets/s.")
     return "\n".join(lines)

@@ -100,7 +100,7 @@ def _run(
 ) -> bool:
     ok, say = True, output.say
     if not options.cli or options.faults or options.commands:
-        say(f"Sending for {options.duration:g} s at {options.scale:g} packets/s a unit of rate")
+        say(f"Sending for {options.duration:g} s; a rate of 1 is {options.scale:g} packets/s")
         report = _measure(lab, testbed, details, options, say) | {"datapath": _datapath(lab)}
         output.show(report)
         ok = report["ok"]

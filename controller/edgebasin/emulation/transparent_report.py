@@ -109,7 +109,7 @@ def _links(detail: Detail, sources: list[Json], window: Window) -> list[Json]:
 
 def _packet_problems(entry: Json, evidence: Evidence, window: Window) -> Iterator[str]:
     if evidence.missed:
-        yield f"the check fell behind and missed {evidence.missed} frames; send less"
+        yield f"the packet capture missed {evidence.missed} frames; lower the rates or --scale"
         return
     for way, is_reply in _WAYS.items():
         if violations := entry[way]["chain_violations"]:
@@ -151,7 +151,7 @@ def _stream_problems(entry: Json, streams: Streams, window: Window) -> Iterator[
             yield f"the streams from {', '.join(names)} did not resume"
         return
     if not entry["sent"]:
-        yield "no reading was due in so short a run; raise --duration or --scale"
+        yield "the run was too short to send a reading; raise --duration or --scale"
     if entry["lost"]:
         yield f"{entry['lost']} of {entry['sent']} readings were lost"
     unfiltered = (source for source in open_sources if not source["filtered_by"])

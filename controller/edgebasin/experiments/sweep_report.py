@@ -26,7 +26,7 @@ _COMPARED = {
     "cost": ("Cost", " Only seeds on which both admit the same applications count."),
     "cost_per_application": (
         "Cost of each admitted application",
-        " An algorithm can lower this by rejecting the dear ones.",
+        " An algorithm can lower this by rejecting the expensive ones.",
     ),
 }
 
@@ -84,8 +84,8 @@ def sections(spec: Spec, rows: list[Row]) -> Iterator[Section]:
         if lines := list(_paired_lines(spec, rows, measure)):
             title, caveat = _COMPARED[measure]
             text = (
-                "Each run is set against the reference's on the same scenario.\n"
-                "p is the chance of so uneven a split of wins and losses between equals."
+                "Each run is compared with the reference's run on the same scenario.\n"
+                "p is the sign test's p-value for the wins and losses."
             ) * (measure == compared[0])
             text = f"{text}\n{caveat.strip() * (len(compared) > 1)}".strip()
             headings = [*labels, "difference", *["ratio"] * (measure not in SHARES)]

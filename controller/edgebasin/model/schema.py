@@ -62,7 +62,7 @@ NODE = Struct(
         "capacity": Field(
             AMOUNT, "The cloudlet's MHz. With 0 the switch only forwards.", always_written=True
         ),
-        "used": Field(AMOUNT, "MHz that others have taken already."),
+        "used": Field(AMOUNT, "The MHz that are already in use."),
         "label": Field(NAME, "A name to show, which need not be unique.", checked_in_code=False),
         "position": Field(
             ListOf(COORDINATE, 2, 2), "[x, y], or [longitude, latitude].", checked_in_code=False
@@ -83,11 +83,11 @@ LINK = Struct(
             ENDS, "The two nodes that the link joins.", required=True, checked_in_code=False
         ),
         "price": Field(AMOUNT, "The price of each unit of rate.", always_written=True),
-        "delay": Field(AMOUNT, "The milliseconds that a crossing takes."),
+        "delay": Field(AMOUNT, "Its delay in milliseconds."),
         "bandwidth": Field(POSITIVE, "Mbit/s, for the emulation.", checked_in_code=False),
-        "capacity": Field(AMOUNT, "The most rate that it carries in each direction."),
+        "capacity": Field(AMOUNT, "The maximum rate in each direction."),
         "used": Field(
-            ListOf(AMOUNT, 2, 2), "The rate that others send already: from the first end, and back."
+            ListOf(AMOUNT, 2, 2), "The rate of other traffic: from the first end, and back."
         ),
     },
     Link,
@@ -104,7 +104,7 @@ FUNCTION = Struct(
             "Handed to the program.",
             checked_in_code=False,
         ),
-        "ratio": Field(POSITIVE, "The rate that it sends, over the rate that it receives."),
+        "ratio": Field(POSITIVE, "Its output rate divided by its input rate."),
         "delay": Field(AMOUNT, "The milliseconds that it adds."),
     },
     Function,
@@ -113,7 +113,7 @@ FUNCTION = Struct(
 FUNCTIONS = MapOf(NAME, FUNCTION, limits.MAX_FUNCTIONS)
 APPLICATION = Struct(
     {
-        "name": Field(NAME, "A name of its own."),
+        "name": Field(NAME, "A unique name."),
         "destination": Field(NAME, "The node that receives the merged stream.", required=True),
         "sources": Field(
             MapOf(NAME, POSITIVE, limits.MAX_SOURCES, least=1), "Each source's rate.", required=True
@@ -127,7 +127,7 @@ APPLICATION = Struct(
             AGGREGATE, "How the rates of merging streams combine.", always_written=True
         ),
         "port": Field(Integer(1, 65535), "The sink's port.", checked_in_code=False),
-        "deadline": Field(AMOUNT, "The most milliseconds from any source to the destination."),
+        "deadline": Field(AMOUNT, "The maximum delay from any source to the destination, in ms."),
         "protocol": Field(
             Choice("protocol", get_args(Protocol), {}), "With tcp, the slice is transparent."
         ),

@@ -44,7 +44,9 @@ def generate(spec: str, seed: int = 0, degree: float | None = None) -> PartialNe
     size = size.strip().lower() or DEFAULT_SIZES[name]
     pattern = r"(\d{1,9})(?:\s*x\s*(\d{1,9}))?" if name == "grid" else r"(\d{1,9})()"
     if not (numbers := re.fullmatch(pattern, size, re.ASCII)):
-        raise EdgebasinError(f"{quote(size)} is no size; write as in {name}:{DEFAULT_SIZES[name]}")
+        raise EdgebasinError(
+            f"{quote(size)} is not a size; write it as in {name}:{DEFAULT_SIZES[name]}"
+        )
     first, second = int(numbers[1]), int(numbers[2] or numbers[1])
     nodes = {"grid": first * second, "fat-tree": 5 * first**2 // 4}.get(name, first)
     if not 1 <= nodes <= MAX_NODES:

@@ -131,7 +131,7 @@ class Rejections:
                 share = f" ({in_functions:g} of them in functions)" if in_functions else ""
                 how = f"{way}{way and self._beside}{share}"
                 return (
-                    f"source {slowest!r} needs {least:.10g} ms at the least{how}, "
+                    f"source {slowest!r} needs at least {least:.10g} ms{how}, "
                     f"and the deadline is {application.deadline:.10g}"
                 )
         return None
@@ -159,8 +159,8 @@ class Rejections:
                 a, b = max(cut, key=lambda way: network.directions[way].free_from(way[0]))
                 free = network.directions[a, b].free_from(a)
                 return (
-                    f"not enough link capacity: source {source!r} sends {sent:.6g} at the least, "
-                    f"and every way to {destination!r} has a narrower link; the widest of those, "
+                    f"not enough link capacity: source {source!r} sends at least {sent:.6g}, "
+                    f"and every path to {destination!r} has a narrower link; the widest of those, "
                     f"from {a!r} to {b!r}, has {free:.6g} free{self._beside}"
                 )
         return None
@@ -191,8 +191,8 @@ class Rejections:
             return None
         named = listing([f"from {a!r} to {b!r}" for a, b in cut], "and", most=_MOST_NAMED)
         return (
-            f"not enough link capacity: {counted(len(senders), 'source')} must send {sent:.10g} at "
-            f"the least over {counted(len(cut), 'link')} with {free:.6g} free in all ({named})"
+            f"not enough link capacity: {counted(len(senders), 'source')} must send at least "
+            f"{sent:.10g} over {counted(len(cut), 'link')} with {free:.6g} free in all ({named})"
         )
 
     def _nodes_that_reach(self, destination: str, rate: float) -> dict[str, float]:

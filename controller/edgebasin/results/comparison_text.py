@@ -51,7 +51,9 @@ def remarks(results: Sequence[RunResult], best: RunResult) -> str:
             gap = describe_gap(best["cost"], bound)
             lines.append(f"Lower bound {precise(bound)}; the best plan's gap is {gap}.")
         if not all(admit_the_same(best, each) for each in results if each["status"] == "ok"):
-            lines.append("Plans that admit different applications have no common measure of cost.")
+            lines.append(
+                "These plans admit different applications, so their costs are not comparable."
+            )
     if best["acceptance"] not in (1, None) and (most := most_that_fit(results)) is not None:
         lines.append(f"At most {most} of the applications fit.")
     return "\n".join(lines)

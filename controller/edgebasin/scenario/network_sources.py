@@ -42,7 +42,7 @@ def find(
     if generators.is_generator(name) and not isfile(path):
         return from_generator(name, seed, degree, options)
     if degree is not None:
-        raise EdgebasinError(f"only a generator takes a degree, and {quote(name)} is none")
+        raise EdgebasinError(f"only a generator takes a degree, and {quote(name)} is not one")
     if topohub.matches(name) and not isfile(path):
         return from_topohub(name, options)
     if lexists(path) or path.suffix:
@@ -50,7 +50,7 @@ def find(
     if ":" in name or nearest(name, generators.DEFAULT_SIZES, cutoff=0.8):
         return generators.generate(name)
     raise EdgebasinError(
-        f"{quote(name)} is no file, generator or TopoHub network; {topohub.suggestion(name)}"
+        f"{quote(name)} is not a file, a generator or a TopoHub network; {topohub.suggestion(name)}"
     )
 
 

@@ -60,7 +60,9 @@ def recorded_values(recording: Recording) -> tuple[float, ...]:
             if not abs(values[-1]) <= MAX_NUMBER:
                 raise ValueError(f"{quote(cell)} is beyond the limit of {MAX_NUMBER:g}")
         except ValueError as error:
-            raise refusal(path, f"{_name(wanted)}: {error}; mend or empty it", line) from None
+            raise refusal(
+                path, f"{_name(wanted)}: {error}; fix the cell or leave it empty", line
+            ) from None
     if not values:
         raise refusal(path, f"{_name(wanted)} holds no numbers")
     rounded = tuple(round(value, _DECIMALS) for value in values)
@@ -139,5 +141,7 @@ def _named_column(table: Table, wanted: str, path: str) -> tuple[int, list[Row]]
         if len(cells) > len(header):
             raise refusal(path, too_wide(cells, len(header)), line)
         if table.delimiter == " " and index < len(cells) < len(header):
-            raise refusal(path, "lacks a cell, and spaces cannot show which; write NA there", line)
+            raise refusal(
+                path, "a cell is missing, and it is not clear which; write NA there", line
+            )
     return index, rows

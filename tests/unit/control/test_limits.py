@@ -39,7 +39,7 @@ def test_a_repair_keeps_the_deadline_or_says_that_it_cannot(tmp_path):
     network.settle()
     assert (network.slice(lax.name).state, hops(network, lax.name)) == ("active", 2)
     assert network.slice(strict.name).state == "degraded"
-    assert "10 ms at the least, and the deadline is 8" in network.slice(strict.name).reason
+    assert "at least 10 ms, and the deadline is 8" in network.slice(strict.name).reason
 
 
 def test_a_restart_with_a_slower_link_moves_what_would_miss_its_deadline(tmp_path):

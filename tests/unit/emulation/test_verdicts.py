@@ -63,7 +63,7 @@ def problems(transparent, changes):
 
 BOTH = [
     ({"sink.strangers": 2}, "were not this application's readings"),
-    ({"entry.sent": 0}, "no reading was due"),
+    ({"entry.sent": 0}, "too short to send a reading"),
     ({"entry.lost": 2}, "2 of 9 readings were lost"),
     ({"window.last_fault": 1, "other.freshest": 5}, "the streams from a did not resume"),
 ]
@@ -74,8 +74,8 @@ ONE_WAY = [
     ({"entry.aggregate.exact": False}, "do not add up"),
     ({"entry.state": "degraded"}, "the slice is degraded: why"),
     ({"entry.unknown": ["links"]}, "its link rates are unknown"),
-    ({"entry.links.0.measured": 4.4}, "a -> b carried 4.4, not 5"),
-    ({"entry.links.0.measured": 5.6}, "a -> b carried 5.6, not 5"),
+    ({"entry.links.0.measured": 4.4}, "a -> b carried a rate of 4.4, but the plan gives 5"),
+    ({"entry.links.0.measured": 5.6}, "a -> b carried a rate of 5.6, but the plan gives 5"),
     ({"entry.lost": 2, "other.refusals": Counter({errno.ENOBUFS: 2})}, "ARP table may be full"),
 ]
 TRANSPARENT = [

@@ -56,7 +56,7 @@ def test_a_sweep_is_every_combination(spec):
         ("parameters: {arrival_rate: 2}", "both"),
         ("parameters: {network: none.gml}", "cannot be read"),
         ("parameters: {network: Abilene, size: 5}", "size of its own"),
-        ("sweep: {size: [ten]}", "sweep.size: 'ten' is no size"),
+        ("sweep: {size: [ten]}", "sweep.size: 'ten' is not a size"),
         ("parameters: {applications: 50000, sources: 100}", "limit of 500,000 sources"),
         ("sweep: {rate: [1, 1e9]}", "sweep.rate: .* instances"),
         ("network: ring", "belongs under 'parameters'"),

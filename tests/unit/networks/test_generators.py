@@ -63,7 +63,12 @@ def test_waxman_prefers_near_nodes():
 
 @pytest.mark.parametrize(
     ("spec", "cause"),
-    [("fat-tree:3", "even"), ("fat-tree:100", "limit"), ("ring:0", "limit"), ("grid:a", "no size")],
+    [
+        ("fat-tree:3", "even"),
+        ("fat-tree:100", "limit"),
+        ("ring:0", "limit"),
+        ("grid:a", "not a size"),
+    ],
 )
 def test_wrong_sizes(spec, cause):
     with pytest.raises(EdgebasinError, match=cause):

@@ -196,22 +196,22 @@ def two_ways(sources, deadline=None, chain=(), quick=None, slow=None, cloudlet="
     [
         (
             two_ways({"a": 1, "b": 1}, 13, ("f",)),
-            "source 'a' needs 14 ms at the least (4 of them in functions), and the deadline is 13",
+            "source 'a' needs at least 14 ms (4 of them in functions), and the deadline is 13",
         ),
         (
             two_ways({"a": 1}, 30, ("f",), cloudlet="c"),
-            "needs 44 ms at the least by way of a cloudlet",
+            "needs at least 44 ms by way of a cloudlet",
         ),
-        (two_ways({"a": 3}, 30, quick=2), "needs 40 ms at the least over the links that have room"),
+        (two_ways({"a": 3}, 30, quick=2), "needs at least 40 ms over the links that have room"),
         (two_ways({"a": 3}, quick=2, slow=2.5), "those, from 'c' to 'd', has 2.5 free"),
         (
             two_ways({"a": 3, "e": 3}, quick=4, slow=1),
-            "must send 6 at the least over 2 links with 5 free",
+            "must send at least 6 over 2 links with 5 free",
         ),
         (
             two_ways({"a": 3, "e": 3}, 30, quick=4),
-            "no plan exists within the deadline of 30 ms, as the quick ways lack capacity; "
-            "there is one that takes 40 ms",
+            "no plan exists within the deadline of 30 ms, as the fast paths have too little "
+            "capacity; there is a plan that takes 40 ms",
         ),
         (
             two_ways({"a": 3, "e": 3}, quick=5, slow=2),

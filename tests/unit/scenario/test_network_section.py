@@ -68,7 +68,7 @@ def test_ranges_follow_the_seed_and_an_override_leaves_other_draws_alone(build):
         ({"generator": "ring:5", "nodes": ["n1", "n1"]}, "changed twice"),
         ({"generator": "ring:5", "price": [2, 1]}, "2 is above 1"),
         ({"file": "none.gml"}, "none.gml: cannot be read"),
-        ("x" * 3000, "no file, generator or TopoHub"),
+        ("x" * 3000, "not a file, a generator or a TopoHub"),
     ],
     ids=lambda value: str(value)[:30],
 )

@@ -101,7 +101,7 @@ def test_only_so_many_rows_are_kept(values, monkeypatch, caplog):
         ("t,v\n1,ERR\n2,2\n", 2, ":2: column 2: expected a number, not 'ERR'"),
         ("t,v\n1,inf\n", "v", "beyond the limit"),
         ("t,v\n1,21,5\n", "v", ":2: has 3 cells"),
-        ("t v w\n1 2 3\n2 3\n", "v", ":3: lacks a cell"),
+        ("t v w\n1 2 3\n2 3\n", "v", ":3: a cell is missing"),
         ("v,v\n1,2\n", "v", "two columns"),
         ("t,v\n1,\n", "v", "holds no numbers"),
         ("", None, "is empty"),

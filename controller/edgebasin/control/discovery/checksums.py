@@ -12,7 +12,7 @@ from edgebasin.control.runtime.alarms import Alarms
 def unfilled_checksums(host: str) -> str:
     """The cause and the cure, in words."""
     return (
-        f"{host} leaves its TCP and UDP checksums unfilled, so receivers drop its packets."
+        f"{host} sends TCP and UDP without valid checksums, so receivers drop its packets."
         " Run `sudo edgebasin attach`, or `ethtool -K INTERFACE tx off` on that host"
     )
 

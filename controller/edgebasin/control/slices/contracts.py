@@ -11,8 +11,8 @@ def mismatch(program: str, transparent: bool) -> str:
     """Why a program of the other contract cannot be in such a slice."""
     if transparent:
         return (
-            f"program {quote(program)} reads datagrams from a socket, which loses their addresses"
-            " and has no way back. A transparent slice needs inline programs"
+            f"program {quote(program)} handles only one-way UDP streams."
+            " A transparent slice needs inline programs"
         )
     return (
         f"program {quote(program)} is inline, so it needs a transparent slice: give the"

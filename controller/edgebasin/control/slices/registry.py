@@ -52,7 +52,7 @@ def application_problems(
         if len(rates) > MAX_SOURCES:
             yield Problem(f"{place}.sources", f"more than the limit of {MAX_SOURCES}")
         if (application.port or 0) in STAGE_PORTS:
-            yield Problem(f"{place}.port", f"ports from {STAGE_PORTS[0]} up are the VNFs'")
+            yield Problem(f"{place}.port", f"ports from {STAGE_PORTS[0]} up are reserved for VNFs")
         peak = sum(rates) if application.aggregate == "sum" else max(rates)
         for position, name in enumerate(application.chain):
             field = f"{place}.chain[{position}]"

@@ -237,7 +237,8 @@ class SlowPath:
         if not (is_reply or self._acls.is_request(header)):
             other = "UDP" if protocol == "TCP" else "TCP"
             message = (
-                f"{protocol} from {who} to {port} is not steered: the slice carries {other} only"
+                f"{protocol} from {who} to {port} does not pass the chain:"
+                f" the slice carries {other} only"
             )
         elif packet and packet.fragment:
             message = (

@@ -85,7 +85,7 @@ class NetworkBuilder:
         """Add a link with all its attributes but the ends, which need not be declared."""
         first, second = clean_name(a), clean_name(b)
         if not first or not second:
-            self.add_problem("a link lacks one of its two ends", line)
+            self.add_problem("a link is missing one of its two ends", line)
             return
         link, problems = self.link_attributes.pick(attributes)
         for problem in problems:
@@ -176,7 +176,7 @@ class NetworkBuilder:
         if shared := [ids[name] for name in labels if ids[name] != labels[name]]:
             self.notes.append(f"told apart {some(shared, 'node')} that share a label")
         if labels and (bare := [ids[name] for name in self._nodes if name not in labels]):
-            self.notes.append(f"named {some(bare, 'node')} by id, for want of a label")
+            self.notes.append(f"named {some(bare, 'node')} without a label by id")
         return ids
 
     def _distinct_links(self, ids: Mapping[str, str]) -> list[dict[str, Any]]:

@@ -33,8 +33,8 @@ def diagnose(
     if application.deadline is not None and (late := usage(untimed, idle)):
         return Rejection(
             application.name,
-            f"{verdict} within the deadline of {application.deadline:g} ms, as the quick ways "
-            f"lack capacity; there is one that takes {late.delay:.10g} ms",
+            f"{verdict} within the deadline of {application.deadline:g} ms, as the fast paths "
+            f"have too little capacity; there is a plan that takes {late.delay:.10g} ms",
         )
     idle.graph.links["free"] = math.inf
     if instance.has_link_capacity and (wide := usage(app, idle) or usage(untimed, idle)):

@@ -156,7 +156,7 @@ def test_rerouting_is_valid_moves_no_function_and_costs_no_more(seed):
 @pytest.mark.parametrize(
     ("function", "transparent", "words"),
     [
-        (Function(1, 1, "filter"), True, "'filter' reads datagrams .* needs inline programs"),
+        (Function(1, 1, "filter"), True, "'filter' handles only one-way .* needs inline programs"),
         (Function(1, 1, ratio=0.5), True, "placeholder cannot give a ratio of 0.5"),
         (Function(1, 1, "nftables", {"rule": ""}), True, "no option 'rule'"),
         (Function(1, 1, "nftables", {"rules": 'include "/x"'}), True, "the word include"),
@@ -184,7 +184,7 @@ def test_a_chain_that_cannot_work_is_refused_and_so_is_a_change_into_one(
             {"inline_obstacle": "no privilege"},
             "no cloudlet can run inline functions. On a: no priv",
         ),
-        ({"programs": ["own"], "inline_programs": ["placeholder"]}, "'own' reads datagrams"),
+        ({"programs": ["own"], "inline_programs": ["placeholder"]}, "'own' handles only one-way"),
         ({"inline_programs": ["placeholder"]}, "no cloudlet has own in its catalogue"),
     ],
 )

@@ -88,12 +88,12 @@ export class Comparison extends Component {
         </table>
         ${
           differ &&
-          html`<p class="note">Plans that admit different applications have no common measure of cost.</p>`
+          html`<p class="note">These plans admit different applications, so their costs are not comparable.</p>`
         }
         ${
           application &&
           this.props.total > 1 &&
-          html`<p class="note">Each algorithm plans all the applications together. This one's trees are priced alone.</p>`
+          html`<p class="note">Each algorithm plans all the applications together. Here, each tree is priced as if it were alone.</p>`
         }
       </div>`;
   }
