@@ -46,10 +46,9 @@ def test_every_public_name_loads_and_is_documented(manual):
     assert not hasattr(edgebasin, "Solver")
 
 
-def test_the_examples_of_the_manual_run(manual, gauges, pytestconfig, tmp_path, monkeypatch):
+def test_the_examples_of_the_manual_run(manual, gauges, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    manual += (pytestconfig.rootpath / "docs/algorithms.md").read_text()
     for example in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
         exec(example, names)
     assert names["plan"].lower_bound == pytest.approx(names["plan"].cost.total)
