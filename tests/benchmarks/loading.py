@@ -1,6 +1,6 @@
 """Loading must stay linear: the CPU time for each node at 10,000 nodes against that at 1,000.
 
-Run by hand: python tests/benchmarks/loading.py
+Run by hand: python -m tests.benchmarks.loading
 """
 
 import json

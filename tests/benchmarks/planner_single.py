@@ -4,6 +4,7 @@ Run by hand: python -m tests.benchmarks.planner_single [INSTANCES]
 """
 
 import sys
+from dataclasses import replace
 from statistics import mean, median
 
 from edgebasin import plan
@@ -93,10 +94,24 @@ def averages(instances):
         )  # fmt: skip
 
 
+def ties(instances):
+    """On an idle network, `consolidated` finds all cloudlets equally loaded."""
+    headings("`consolidated` breaks the tie for", "`paper` / `consolidated`")
+    for name, used in (("the source", 0), ("the largest cloudlet", 1e-6)):
+        totals = {"paper": 0.0, "consolidated": 0.0}
+        for scenario in (drawn(seed, degree=4) for seed in range(instances)):
+            nodes = tuple(replace(node, used=used) for node in scenario.network.nodes)
+            scenario = replace(scenario, network=replace(scenario.network, nodes=nodes))
+            for algorithm in totals:
+                totals[algorithm] += plan(scenario, algorithm).cost.total
+        row(name, f"{totals['paper'] / totals['consolidated']:.3f}")
+
+
 def main(instances=30):
     warm_up()
     targets = speed(instances) | quality(instances)
     averages(instances)
+    ties(4 * instances)
     return verdict(targets)
 
 
