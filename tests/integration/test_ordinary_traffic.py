@@ -141,7 +141,7 @@ def test_no_address_of_a_plain_sinks_second_interface_leads_round_the_chain():
         with sandbox.network_of(source.pid):
             raw = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
         ends = b"".join(socket.inet_pton(socket.AF_INET6, each) for each in (address, "fd00::2"))
-        checksum = -(int.from_bytes(ends) + 17 + 8 + 9 + port + 8) % 0xFFFF
+        checksum = -(int.from_bytes(ends, "big") + 17 + 8 + 9 + port + 8) % 0xFFFF
         packet = struct.pack("!IHBB32s4H", 6 << 28, 8, 17, 64, ends, 9, port, 8, checksum or 0xFFFF)
         mac = bytes.fromhex(sink.MAC("sink-eth1").replace(":", ""))
         raw.sendto(packet, ("source-eth0", frames.IPV6, 0, 0, mac))

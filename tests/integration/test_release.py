@@ -5,6 +5,7 @@ import os
 import signal
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -33,6 +34,10 @@ from tests.release.record import plant_lab, plant_surface
 from tests.scenarios import app, scenario
 
 releases = pytest.mark.parametrize("release", surface.RELEASES, ids=lambda folder: folder.name)
+# 0.1.0 needs Python 3.11, so nobody upgrades from it on 3.10.
+RUNNABLE = [
+    each for each in surface.RELEASES if each.name != "0.1.0" or sys.version_info >= (3, 11)
+]
 
 
 @releases
@@ -72,7 +77,7 @@ def running_release(release, folder, world):
         return running(world, algorithm="consolidated", scale=40 / patience())
 
 
-@releases
+@pytest.mark.parametrize("release", RUNNABLE, ids=lambda folder: folder.name)
 def test_a_running_controller_is_upgraded_under_traffic_and_no_reading_is_lost(release, tmp_path):
     world = scenario(
         "a-b:0.1 b-c:0.1 c-d d-a c-e",

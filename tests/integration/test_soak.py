@@ -52,7 +52,7 @@ def misbehave(lab, rng):
                 sender.sendto(rng.randbytes(rng.randrange(200)), rng.choice(targets))
                 kind = rng.choice([frames.PROBE, frames.ARP, frames.IPV4, 0x1234])
                 own = bytes.fromhex(lab.naming.mac(node).replace(":", ""))
-                cable.send(rng.randbytes(6) + own + kind.to_bytes(2) + rng.randbytes(46))
+                cable.send(rng.randbytes(6) + own + kind.to_bytes(2, "big") + rng.randbytes(46))
 
 
 def planned_cookies(detail):

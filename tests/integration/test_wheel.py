@@ -41,7 +41,7 @@ def lend_compiled_kernels(venv):
     """Saves compiling them again. Sound, as the sources and the locked Numba are the same."""
     (sources,) = venv.glob("lib/*/site-packages/edgebasin/planning/kernels")
     code = "from edgebasin.planning.jit import kernel_cache; print(kernel_cache.directory())"
-    cache = Path(run(venv / "bin/python", "-P", "-c", code).strip())
+    cache = Path(run(venv / "bin/python", "-I", "-c", code).strip())
     subfolder = UserProvidedCacheLocator.get_suitable_cache_subpath
     shutil.copytree(
         kernel_cache.directory() / subfolder(kernel_cache.SOURCES / "any.py"),

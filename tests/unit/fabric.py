@@ -39,9 +39,11 @@ def discovered(network, attached=()):
         topology.confirm_link(*(PortId(dpids[end], next(free[end])) for end in link.ends))
     for dpid in (dpids[node.id] for node in network.nodes if node.host):
         cloudlet = Cloudlet(key_dpid=dpid, addresses=(f"10.0.0.{dpid}",))
-        admit(topology, Events(), PortId(dpid, HOST_PORT), dpid.to_bytes(6).hex(":"), cloudlet)
+        admit(
+            topology, Events(), PortId(dpid, HOST_PORT), dpid.to_bytes(6, "big").hex(":"), cloudlet
+        )
     for number, (name, node, capacity) in enumerate(attached, start=1):
-        at, mac = PortId(dpids[node], next(free[node])), (256 + number).to_bytes(6).hex(":")
+        at, mac = PortId(dpids[node], next(free[node])), (256 + number).to_bytes(6, "big").hex(":")
         admit(
             topology, Events(), at, mac, Cloudlet(name, capacity, addresses=(f"10.0.1.{number}",))
         )

@@ -169,7 +169,7 @@ class Simulation:
             host.agent = Agent(host, dpid)
 
     def _mac(self):
-        return next(self._macs).to_bytes(6).hex(":")
+        return next(self._macs).to_bytes(6, "big").hex(":")
 
     def start(self):
         """Start a controller, after a crash of the last one if there was one."""

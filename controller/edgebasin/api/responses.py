@@ -1,8 +1,8 @@
 """The API's answers. The OpenAPI document is made from these."""
 
-from typing import Any, Literal, NotRequired
+from typing import Any, Literal
 
-from typing_extensions import TypedDict
+from typing_extensions import NotRequired, TypedDict
 
 from edgebasin.control.slices.transitions import State
 

@@ -13,9 +13,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from edgebasin.errors import EdgebasinError, Unavailable
+from edgebasin.interpreter import module_command
 
 _T = TypeVar("_T")
-_COMMAND = (sys.executable, "-P", "-m", "edgebasin.api.workers")
+_COMMAND = module_command("edgebasin.api.workers")
 _TIME_LIMIT = 100  # seconds, of a single call
 
 

@@ -7,7 +7,6 @@ import select
 import shutil
 import signal
 import subprocess
-import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -16,6 +15,7 @@ from urllib.parse import quote
 from edgebasin.attachment.mininets import Mininet, Process
 from edgebasin.cloudlet.agent import ACCEPTED, PROBLEM
 from edgebasin.cloudlet.signed_messages import digest, host_key
+from edgebasin.interpreter import module_command
 from edgebasin.settings import patience
 
 FOLDER = Path("/run/edgebasin-attach")
@@ -86,7 +86,7 @@ class HostAgent:
         ):
             command = [
                 *("nsenter", f"-t{self._shell}", "--net", "--mount", "--root", "--wd"),
-                *(sys.executable, "-P", "-m", "edgebasin.cloudlet.agent"),
+                *module_command("edgebasin.cloudlet.agent"),
                 *(f"--key-file=/dev/fd/{key_file}", f"--catalogue=/dev/fd/{catalogue}"),
                 *(f"--manage-interface={interface}", f"--exit-with={self._shell}"),
                 *(f"--service-address={options.service_address}", f"--logs={self.log.parent}"),

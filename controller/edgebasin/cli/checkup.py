@@ -14,6 +14,7 @@ from typing import NamedTuple
 from edgebasin.cloudlet import namespaces
 from edgebasin.emulation import kernel_limits, machine, sandbox
 from edgebasin.errors import EdgebasinError
+from edgebasin.interpreter import code_command
 from edgebasin.listening import listen
 from edgebasin.planning.jit import kernel_cache
 from edgebasin.settings import OPENFLOW_PORTS, Settings
@@ -74,7 +75,7 @@ def _failure(*command: str) -> str:
 def _python() -> Finding:
     version = platform.python_version()
     if sys.version_info[:2] > (3, 13):
-        return Finding(Severity.NOTE, "Python", f"{version}; only 3.11 to 3.13 are tested")
+        return Finding(Severity.NOTE, "Python", f"{version}; only 3.10 to 3.13 are tested")
     return Finding(Severity.OK, "Python", f"{version} at {sys.executable}")
 
 
@@ -84,7 +85,7 @@ def _library(subject: str, distribution: str, module: str) -> Finding:
         detail = f"the Python package {distribution} is not installed"
         return Finding(Severity.FAIL, subject, detail, f"{_PIP} {distribution}")
     code = f"from edgebasin import compat; compat.repair_ryu(); import {module}"
-    if failure := _failure(sys.executable, "-P", "-c", code):
+    if failure := _failure(*code_command(code)):
         # Mininet and Ryu import distutils, which only setuptools still provides.
         package = "setuptools" if "distutils" in failure else f"--force-reinstall {distribution}"
         remedy = _INSTALL_RYU if package.endswith(" ryu") else f"{_PIP} {package}"
@@ -159,7 +160,7 @@ def _ryu_manager() -> Finding:
     if importlib.util.find_spec("ryu") is None:
         detail = "Ryu is not installed; `edgebasin controller` uses OS-Ken instead"
         return Finding(Severity.NOTE, "ryu-manager", detail, _INSTALL_RYU)
-    if failure := _failure(sys.executable, "-P", "-c", "import ryu.cmd.manager"):
+    if failure := _failure(*code_command("import ryu.cmd.manager")):
         remedy = _REPAIR_RYU if "ALREADY_HANDLED" in failure else _INSTALL_RYU
         return Finding(Severity.FAIL, "ryu-manager", f"cannot start: {failure}", remedy)
     return Finding(Severity.OK, "ryu-manager", "starts")

@@ -12,6 +12,7 @@ import typer
 
 from edgebasin.cli.planning import Picture
 from edgebasin.errors import EdgebasinError
+from edgebasin.interpreter import code_command
 
 if TYPE_CHECKING:
     from edgebasin.api.client import Client
@@ -77,7 +78,7 @@ def controller(
     # A fresh interpreter, because eventlet must patch the standard library before it is used.
     code = f"import sys, {framework.__name__} as f; f.run('edgebasin.app', sys.argv[1:])"
     print(f"Starting on {framework.TITLE}", file=sys.stderr, flush=True)
-    os.execv(sys.executable, [sys.executable, "-P", "-c", code, *context.args])
+    os.execv(sys.executable, code_command(code, *context.args))
 
 
 @commands.command()

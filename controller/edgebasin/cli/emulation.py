@@ -85,7 +85,7 @@ ServerCommand = Annotated[
 ]
 
 
-class Processes(enum.StrEnum):
+class Processes(enum.Enum):
     """Whether each instance of a built-in program has a process of its own."""
 
     OWN = "own"
@@ -142,7 +142,8 @@ def emulate(
 
     request = Request(
         algorithm=algorithm, duration=duration, faults=faults or (), scale=scale, size=size,
-        logs=logs, capture=capture, client=client, server=server, processes=processes, api=api,
+        logs=logs, capture=capture, client=client, server=server, api=api,
+        processes=processes.value if processes else None,
         cli=cli, keep=keep,
     )  # fmt: skip
     output = Output(_say, print_warning, lambda report: print_report(report, as_json))

@@ -72,7 +72,7 @@ def sign(key: bytes, direction: Direction, message: Message) -> list[bytes]:
     """The message as datagrams, each with its own signature. Raises TooLong."""
     text = json.dumps(message, separators=(",", ":")).encode()
     body = zlib.compress(text, 1)
-    identity = int.from_bytes(hashlib.sha256(body).digest()[:8])
+    identity = int.from_bytes(hashlib.sha256(body).digest()[:8], "big")
     pieces = [body[start : start + _PIECE] for start in range(0, len(body), _PIECE)]
     if len(pieces) > _MOST_PIECES or len(text) > MAX_MESSAGE:
         raise TooLong

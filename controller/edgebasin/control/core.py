@@ -218,7 +218,7 @@ class Core:
                 self.agents.on_datagram(at, parsed)
             case frames.Arp() if self._multihoming.takes(at, parsed):
                 pass
-            case _ if self._followed and frame[12:14] != frames.PROBE.to_bytes(2):
+            case _ if self._followed and frame[12:14] != frames.PROBE.to_bytes(2, "big"):
                 self._slow_path.on_frame(at, frame, parsed, reason, self._followed, self.clock())
                 if isinstance(parsed, frames.Arp):
                     self.agents.prompt(at, parsed.sender_mac, parsed.sender_ip)

@@ -1,6 +1,5 @@
 """What Mininet is to build for a scenario. Names and addresses come from a node's place alone."""
 
-import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
@@ -11,11 +10,12 @@ from edgebasin.cloudlet import catalogue
 from edgebasin.cloudlet.signed_messages import agent_key
 from edgebasin.emulation import machine
 from edgebasin.errors import EdgebasinError
+from edgebasin.interpreter import module_command
 from edgebasin.keyfile import network_key
 from edgebasin.model.problem import Link, Network, Scenario
 
 MAX_SWITCHES = 500
-AGENT_COMMAND = (sys.executable, "-P", "-m", "edgebasin.cloudlet.agent")
+AGENT_COMMAND = module_command("edgebasin.cloudlet.agent")
 _FASTEST = 1000  # Mbit/s; Mininet shapes nothing above this
 
 
@@ -62,7 +62,7 @@ class Naming:
 
     def mac(self, node: str) -> str:
         """The host's MAC address."""
-        return self._numbers[node].to_bytes(6).hex(":")
+        return self._numbers[node].to_bytes(6, "big").hex(":")
 
 
 def distinct_links(network: Network) -> list[Link]:
@@ -145,7 +145,7 @@ def make_blueprint(
         ],
         "hosts": hosts,
         "names": naming.for_prompt(),
-        "delay_line": [sys.executable, "-P", "-m", "edgebasin.cloudlet.delay_line"],
+        "delay_line": module_command("edgebasin.cloudlet.delay_line"),
         "links": [
             {"ends": [naming.switch(end) for end in link.ends], **shape}
             for link, shape in zip(links, shaping(links), strict=True)

@@ -15,6 +15,7 @@ from edgebasin.cloudlet.spawning import signal_group
 from edgebasin.emulation import machine, sandbox
 from edgebasin.emulation.testbed import Detail, Testbed
 from edgebasin.errors import EdgebasinError
+from edgebasin.interpreter import OWN_PROCESS_GROUP
 
 GRACE = 10.0  # seconds after the run's end in which a client must finish
 _STARTUP, _SHUTDOWN = 15.0, 3.0
@@ -39,7 +40,7 @@ class _Process:
                 stdout=self._output,
                 stderr=self._output,
                 env=os.environ | environment,
-                process_group=0,
+                **OWN_PROCESS_GROUP,
             )
         atexit.register(self.stop)
 

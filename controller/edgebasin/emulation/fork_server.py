@@ -19,6 +19,7 @@ from typing import NoReturn
 from edgebasin.cloudlet import agent, syscalls
 from edgebasin.cloudlet.spawning import die_with_parent, name_process
 from edgebasin.errors import EdgebasinError
+from edgebasin.interpreter import module_command
 
 
 class ForkedAgent:
@@ -61,7 +62,7 @@ class ForkServer:
     def __init__(self) -> None:
         # One session for all: Linux gives each session the CPU share of the whole switch daemon.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            module_command(__name__),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

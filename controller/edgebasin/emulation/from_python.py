@@ -20,6 +20,7 @@ from edgebasin.cloudlet.spawning import die_with_parent
 from edgebasin.emulation.report_rows import Report
 from edgebasin.emulation.request import Request
 from edgebasin.errors import EdgebasinError
+from edgebasin.interpreter import OWN_PROCESS_GROUP, module_command
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
 from edgebasin.parsing.field_types import Field, ListOf, Struct
@@ -120,10 +121,10 @@ def _in_a_child(
     ours, theirs = socket.socketpair()
     with theirs:
         child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+            module_command(__name__, str(theirs.fileno())),
             stdin=subprocess.DEVNULL,
             pass_fds=[theirs.fileno()],
-            process_group=0,  # Ctrl-C is the caller's, and is passed on below
+            **OWN_PROCESS_GROUP,  # Ctrl-C is the caller's, and is passed on below
         )
     report: dict[str, Any] = {}
     listeners: dict[str, Callable[[Any], object]] = {

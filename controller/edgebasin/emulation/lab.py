@@ -31,6 +31,7 @@ from edgebasin.emulation.fork_server import ForkServer
 from edgebasin.emulation.sandbox import SCRATCH
 from edgebasin.emulation.testbed import Testbed
 from edgebasin.errors import EdgebasinError
+from edgebasin.interpreter import module_command
 from edgebasin.locations import TOPOLOGIES
 from edgebasin.model.problem import Scenario
 from edgebasin.scenario.writing import scenario_to_json
@@ -61,7 +62,7 @@ def controller_command(arguments: Sequence[str] = ()) -> list[str]:
     manager = Path(sys.executable).with_name("ryu-manager")
     if framework.choose() == "ryu" and compat.is_repaired() and manager.exists():
         return [str(manager), *arguments, str(resources.files("edgebasin") / "app.py")]
-    return [sys.executable, "-P", "-m", "edgebasin", "controller", *arguments]
+    return module_command("edgebasin", "controller", *arguments)
 
 
 class Lab:

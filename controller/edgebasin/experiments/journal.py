@@ -5,7 +5,8 @@ import json
 import os
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+
+from typing_extensions import Self
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.results.measures import RunResult

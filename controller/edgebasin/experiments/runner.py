@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -112,6 +112,6 @@ def write_manifest(folder: Path, **experiment: object) -> None:
         "versions": {"edgebasin": __version__, "python": platform.python_version(), **packages},
         "code_digest": code_digest(),
         "machine": {"platform": platform.platform(), "cores": len(os.sched_getaffinity(0))},
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "finished": datetime.now(timezone.utc).isoformat(timespec="seconds"),
     }
     (folder / "manifest.json").write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")

@@ -68,7 +68,9 @@ def shown(found: Estimate | None, percent: bool = False, signed: bool = False) -
     is_fine = percent and 0 < max(abs(each or 0) for each in found) < 0.01
 
     def number(value: float) -> str:
-        text = f"{100 * value:z.{1 + is_fine}f}" if percent else amount(value)
+        digits = 1 + is_fine
+        rounded = round(100 * value, digits) + 0.0  # the sum turns -0.0 into 0.0
+        text = f"{rounded:.{digits}f}" if percent else amount(value)
         return f"+{text}" if signed and value > 0 else text
 
     value, low, high = found

@@ -18,6 +18,7 @@ from uuid import uuid4
 
 from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.runs import Run, execute, prepare
+from edgebasin.interpreter import OWN_PROCESS_GROUP, module_command
 from edgebasin.results.measures import RunResult, failure
 
 Finished = Generator[tuple[Run, RunResult], None, None]
@@ -35,13 +36,13 @@ class _Child:
         ours, theirs = socket.socketpair()
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+                module_command(__name__, str(theirs.fileno())),
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | _ENVIRONMENT,
                 # Ctrl-C is for the parent. A new session would do too, but Linux schedules each
                 # session apart, which undoes `nice`.
-                process_group=0,
+                **OWN_PROCESS_GROUP,
             )
         self._connection = Connection(ours.detach())
 

@@ -92,7 +92,7 @@ def imbalance(node: Node, load: float) -> float:
     """What `load` MHz add to the node's balance term, before its price."""
     if load <= 0:
         return 0.0
-    return math.exp2(node.used / node.capacity) * math.expm1(math.log(2) * load / node.capacity)
+    return math.pow(2, node.used / node.capacity) * math.expm1(math.log(2) * load / node.capacity)
 
 
 def root_first(steps: Iterable[Step]) -> list[Step]:

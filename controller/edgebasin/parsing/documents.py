@@ -16,7 +16,7 @@ from edgebasin.parsing.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
 from edgebasin.parsing.text import is_printable
 from edgebasin.parsing.values import ParsedMapping, PlainScalar, is_null
 
-_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
+_STRING = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?'
 _LAX = re.compile(rf"{_STRING}|(//[^\n]*|/\*.*?(?:\*/|\Z))", re.DOTALL)
 _LAST_COMMA = re.compile(rf"{_STRING}|(,)(?=\s*[\]}}])")
 
@@ -24,7 +24,7 @@ _LAST_COMMA = re.compile(rf"{_STRING}|(,)(?=\s*[\]}}])")
 def looks_like_json(text: str) -> bool:
     """Whether the text opens as JSON does, perhaps after comments. It may still be YAML."""
     return text.lstrip().startswith(("{", "[", "/*")) or bool(
-        re.match(r"(?:\s*+//.*+)++\s*[{\[]", text)
+        re.match(r"(?:\s*//.*\n)+\s*[{\[]", text)
     )
 
 

@@ -34,7 +34,7 @@ def table(
             f"{result['admitted']}/{len(scenario.applications)}",
             *(precise(result[f"cost_{part}"]) for part in _PARTS),
             precise(result["cost"]),
-            cell(result, "ratio", "{:+z.2%}", less=1),
+            cell(result, "ratio", "{:+.2%}", less=1).replace("-0.00%", "+0.00%"),
             cell(result, "gap", "{:.2%}"),
             *loads[: len(limits)],
             f"{seconds * 1000:.1f} ms" if seconds < 1 else f"{seconds:.2f} s",

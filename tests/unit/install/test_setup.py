@@ -10,6 +10,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from edgebasin.emulation import machine
+from edgebasin.interpreter import code_command, module_command
 
 ROOT = Path(__file__).parents[3]
 
@@ -30,8 +31,12 @@ def needed_by(name, extras, found):
 
 def test_every_package_is_installed_at_its_locked_version():
     lines = (ROOT / "constraints.txt").read_text().splitlines()
-    pins = (line.split("==") for line in lines if not line.startswith("#"))
-    locked = {canonicalize_name(name): version for name, version in pins}
+    pins = (Requirement(line) for line in lines if not line.startswith("#"))
+    locked = {
+        canonicalize_name(pin.name): str(pin.specifier).removeprefix("==")
+        for pin in pins
+        if not pin.marker or pin.marker.evaluate()
+    }
     needed = needed_by("edgebasin", ("ryu", "test"), set()) | {"pip"}
     assert {"ryu", "llvmlite", "pluggy"} <= needed
     unlocked = {
@@ -51,11 +56,18 @@ def test_the_stock_ryu_manager_starts_without_a_warning():
 
 
 def test_the_hook_loads_nothing_heavy_into_other_programs():
-    loaded = output(sys.executable, "-P", "-c", "import sys; print(*sys.modules)").stdout.split()
+    loaded = output(*code_command("import sys; print(*sys.modules)")).stdout.split()
     assert {name for name in loaded if name.startswith(("edgebasin", "eventlet", "ryu"))} == {
         "edgebasin",
         "edgebasin.compat",
     }
+
+
+def test_a_child_imports_nothing_from_the_working_directory(tmp_path, monkeypatch):
+    for name in ("edgebasin", "argparse", "runpy"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
+    monkeypatch.chdir(tmp_path)
+    assert "--key-file" in output(*module_command("edgebasin.cloudlet.agent", "--help")).stdout
 
 
 def test_ryu_starts_with_every_lock_greened():

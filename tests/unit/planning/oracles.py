@@ -146,7 +146,7 @@ def _milp(scenario, count_only):
     def move(cost, inputs, outputs):
         for sign, states in ((-1, inputs), (1, outputs)):
             for state in states:
-                balances[application.name, *state][len(costs)] = sign
+                balances[(application.name, *state)][len(costs)] = sign
         costs.append(0.0 if count_only else cost)
 
     for application in scenario.applications:

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgebasin import EdgebasinError, Rejection, compare, plan, save_scenario
+from edgebasin.interpreter import module_command
 from edgebasin.planning.plugin_names import importable_name, split_parameters, with_parameters
 from tests.scenarios import app, scenario
 
@@ -49,7 +50,7 @@ def told(algorithm):
 )
 def test_a_command_finds_the_modules_beside_a_plug_in(folders, start, name):
     save_scenario(PAIR, folders / "s.yaml")
-    command = [sys.executable, "-P", "-m", "edgebasin", "plan", folders / "s.yaml"]
+    command = module_command("edgebasin", "plan", folders / "s.yaml")
     command += ["--algorithm", f"{name}:tell,k=3"]
     done = subprocess.run(command, cwd=start, capture_output=True, text=True)
     assert done.stdout.startswith("Rejected x: a a 3 None"), done.stderr

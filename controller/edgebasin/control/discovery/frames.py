@@ -126,8 +126,8 @@ def reply_frame(request: Packet, payload: bytes) -> bytes:
     length = _IPV4.size + len(udp) + len(payload)
     addresses = (inet_aton(request.target_ip), inet_aton(request.source_ip))
     blank = _IPV4.pack(0x45, 0, length, 0, 0, 64, UDP, 0, *addresses)
-    checksum = -int.from_bytes(blank) % 0xFFFF  # the ones' complement sum, taken in one step
-    header = blank[:10] + checksum.to_bytes(2) + blank[12:]
+    checksum = -int.from_bytes(blank, "big") % 0xFFFF  # the ones' complement sum, taken in one step
+    header = blank[:10] + checksum.to_bytes(2, "big") + blank[12:]
     return _ethernet(request.source_mac, IPV4, header + udp + payload)
 
 
@@ -160,14 +160,14 @@ def header(frame: bytes) -> Header | None:
 def _transport(ether_type: int, body: bytes) -> tuple[int, int]:
     """The protocol above IP, and where its header starts; 0 if this packet does not hold it."""
     if ether_type == IPV4:
-        later = int.from_bytes(body[6:8]) & _OFFSET_BITS
+        later = int.from_bytes(body[6:8], "big") & _OFFSET_BITS
         return body[9], 0 if later else (body[0] & 0xF) * 4
     if ether_type != IPV6:
         return 0, 0
     protocol, start = body[6], _IPV6_SIZE
     while protocol in _IPV6_EXTENSIONS:
         following, length = body[start], body[start + 1]
-        if protocol == _IPV6_FRAGMENT and int.from_bytes(body[start + 2 : start + 4]) >> 3:
+        if protocol == _IPV6_FRAGMENT and int.from_bytes(body[start + 2 : start + 4], "big") >> 3:
             return following, 0
         sizes = {_IPV6_FRAGMENT: 8, _AUTHENTICATION: 4 * (length + 2)}
         protocol, start = following, start + sizes.get(protocol, 8 * (length + 1))
@@ -198,10 +198,10 @@ def _is_filled(protocol: int, addresses: bytes, segment: bytes) -> bool | None:
     if protocol not in _CHECKSUM_OFFSETS:
         return None
     stated = struct.unpack_from("!H", segment, _CHECKSUM_OFFSETS[protocol])[0]
-    pseudo_header = int.from_bytes(addresses) + protocol + len(segment)
+    pseudo_header = int.from_bytes(addresses, "big") + protocol + len(segment)
     if not stated:
         return None
-    if (pseudo_header + int.from_bytes(segment + bytes(len(segment) % 2))) % 0xFFFF == 0:
+    if (pseudo_header + int.from_bytes(segment + bytes(len(segment) % 2), "big")) % 0xFFFF == 0:
         return None if (pseudo_header - stated) % 0xFFFF == 0 else True
     return False if (pseudo_header - stated) % 0xFFFF == 0 else None
 

@@ -47,11 +47,11 @@ class JobResult:
 def send(channel: socket.socket, value: Job | JobResult) -> None:
     """Write one value to the other end."""
     body = pickle.dumps(value)
-    channel.sendall(len(body).to_bytes(8) + body)
+    channel.sendall(len(body).to_bytes(8, "big") + body)
 
 
 def receive(stream: BinaryIO) -> Any:
     """The next value, or None once the other end has gone."""
-    size = int.from_bytes(stream.read(8))
+    size = int.from_bytes(stream.read(8), "big")
     body = stream.read(size)
     return pickle.loads(body) if size and len(body) == size else None

@@ -17,7 +17,7 @@ from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application, Function
 
 VERSION = 2
-_APPLICATION_ID = int.from_bytes(b"EBsn")
+_APPLICATION_ID = int.from_bytes(b"EBsn", "big")
 _SCHEMA = f"""
     BEGIN;
     CREATE TABLE functions (name TEXT PRIMARY KEY, body TEXT NOT NULL);

@@ -3,7 +3,6 @@
 import contextlib
 import socket
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import Protocol
 
 from edgebasin.control.slices import jobs
 from edgebasin.control.slices.jobs import Job, JobResult
+from edgebasin.interpreter import module_command
 
 Done = Callable[[JobResult], None]
 Post = Callable[[Callable[[], None]], None]
@@ -26,13 +26,7 @@ class _Worker:
         self._post = post
         self._channel, theirs = socket.socketpair()
         with theirs:
-            command = [
-                sys.executable,
-                "-P",
-                "-m",
-                "edgebasin.control.slices.worker",
-                str(theirs.fileno()),
-            ]
+            command = module_command("edgebasin.control.slices.worker", str(theirs.fileno()))
             self._process = subprocess.Popen(command, pass_fds=[theirs.fileno()])
         self.job: Job | None = None
         self.born = self.started = time.monotonic()

@@ -77,7 +77,7 @@ GENERATIONS = 2**24
 
 
 def _mac(prefix: int, value: int) -> str:
-    return (prefix << 40 | value).to_bytes(6).hex(":")
+    return (prefix << 40 | value).to_bytes(6, "big").hex(":")
 
 
 def step_label(generation: int, step: int) -> str:
@@ -98,7 +98,7 @@ def wire_label(generation: int, number: int) -> str:
 def detour_label(path: tuple[Hop, ...]) -> str:
     """The source MAC of a packet on a detour. It names the path, so two paths can never mix."""
     ports = repr([tuple(hop.tail) for hop in path]).encode()
-    return _mac(0x0A, int.from_bytes(hashlib.sha256(ports).digest()[:5]))
+    return _mac(0x0A, int.from_bytes(hashlib.sha256(ports).digest()[:5], "big"))
 
 
 def host_label(station: int) -> str:

@@ -20,7 +20,8 @@ AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat
 
 _SYNONYMS = {"price": ("cost", "weight"), "label": ("name",)}
 _PLACES = (*AXES, *((f"{key}.x", f"{key}.y") for key in ("position", "pos")))
-_WITH_UNIT = re.compile(r"([-+]?[\d.,]++(?:[eE][-+]?\d+)?+) ?([^\W\d][\w/]*)")
+# The lookahead keeps the exponent of 1e5 from being taken for a unit.
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+|(?![eE][-+]?\d))) ?([^\W\d][\w/]*)")
 _MOST_LISTED = 50
 _key = lru_cache(maxsize=4096)(keyword)
 

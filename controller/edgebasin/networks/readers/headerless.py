@@ -19,7 +19,7 @@ _TIME = re.compile(
     r"\[?(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d)([ T:].*)?"
     r"|\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?|[A-Z][a-z]{2} \d\d?,? \d{4}"
 )
-_FRACTION = re.compile(r"[-+]?\d*[.,]0*+[1-9]\d*")
+_FRACTION = re.compile(r"[-+]?\d*[.,]0*[1-9]\d*")
 _EPOCH = re.compile(r"1\d{9}(\d{3})?")
 _PROSE = re.compile(r"\W*|.*[:!?=;{}]|.*=.*")  # a cell that is no name
 _SURE_COUNT = 5  # links, from which it is no accident that a first line counts them

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+from edgebasin.interpreter import module_command
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 from edgebasin.planning.algorithms import load_algorithm
 from edgebasin.planning.jit import kernel_cache
@@ -61,7 +62,7 @@ def _compiling_aside(part: str) -> Iterator[None]:
     process = None
     with suppress(OSError):
         process = subprocess.Popen(
-            [sys.executable or "python3", "-P", "-m", __name__, part],
+            module_command(__name__, part),
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

@@ -35,7 +35,7 @@ def test_a_reply_goes_back_with_a_right_checksum(mac, near, far, near_port, far_
     reply = Packet(frames.SERVICE_MAC, near, far, 17, False, near_port, far_port, payload)
     assert frames.parse(frame, b"") == reply
     assert frames.header(frame) == (frames.SERVICE_MAC, mac, 17, far_port, near_port)
-    assert sum(int.from_bytes(frame[i : i + 2]) for i in range(14, 34, 2)) % 0xFFFF == 0
+    assert sum(int.from_bytes(frame[i : i + 2], "big") for i in range(14, 34, 2)) % 0xFFFF == 0
     assert all(frames.parse(frame[:cut], b"") is None for cut in range(len(frame)))
 
 
@@ -44,7 +44,7 @@ def test_a_reply_goes_back_with_a_right_checksum(mac, near, far, near_port, far_
     st.sampled_from([frames.IPV4, frames.IPV6, frames.ARP, frames.PROBE]), st.binary(max_size=80)
 )
 def test_rubbish_is_never_a_probe_and_raises_nothing(kind, body):
-    frame = bytes(12) + kind.to_bytes(2) + body
+    frame = bytes(12) + kind.to_bytes(2, "big") + body
     assert not isinstance(frames.parse(frame, b"secret"), Probe)
     frames.header(frame)
 
@@ -54,9 +54,9 @@ def test_rubbish_is_never_a_probe_and_raises_nothing(kind, body):
 def test_no_vlan_tag_or_ipv6_extension_hides_a_port(tags, extensions):
     kinds = [*extensions, frames.UDP]
     chain = b"".join(bytes([following, 0]) + bytes(6) for following in kinds[1:])
-    packet = bytes(6) + bytes([kinds[0]]) + bytes(33) + chain + bytes(2) + (5683).to_bytes(2)
-    tagged = b"".join(tag.to_bytes(2) + bytes(2) for tag in tags)
-    header = frames.header(bytes(12) + tagged + frames.IPV6.to_bytes(2) + packet + bytes(4))
+    packet = bytes(6) + bytes([kinds[0]]) + bytes(33) + chain + bytes(2) + (5683).to_bytes(2, "big")
+    tagged = b"".join(tag.to_bytes(2, "big") + bytes(2) for tag in tags)
+    header = frames.header(bytes(12) + tagged + frames.IPV6.to_bytes(2, "big") + packet + bytes(4))
     assert (header.protocol, header.target_port) == (frames.UDP, 5683)
 
 
@@ -68,5 +68,5 @@ def test_a_checksum_left_to_the_network_card_is_told_from_a_right_or_a_damaged_o
 ):
     back = Packet("02:00:00:00:00:01", "10.0.0.2", "10.0.0.1", 17, False, 2, 1)
     frame = frames.reply_frame(back, b"hP")
-    frame = frame[:40] + checksum.to_bytes(2) + frame[42:]
+    frame = frame[:40] + checksum.to_bytes(2, "big") + frame[42:]
     assert frames.parse(frame, b"").checksum_filled is filled
