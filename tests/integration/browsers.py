@@ -1,15 +1,14 @@
 """The dashboard in headless Chromium, inside a lab's namespaces."""
 
 import re
-import shutil
 from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
 from edgebasin.emulation.machine import patience, wait_for
 from edgebasin.settings import DEFAULT_API
+from tests.integration import chromium
 
-_QUIET = ["--disable-gpu", "--disable-quic", "--disable-sync", "--disable-background-networking"]
 # What Cytoscape holds, with each end named as the scenario names it.
 _EDGES = """canvas => canvas._cyreg.cy.edges().map(edge => [
     edge.data("kind"), ...[edge.source(), edge.target()].map(end => end.id().replace("node ", ""))
@@ -105,11 +104,9 @@ class Dashboard:
 def dashboard(lab=None, failures=(), url=None, **options):
     """`failures` are the statuses or network errors that the browser may log. Nothing else is."""
     url = url or (lab.client.url if lab else f"http://{DEFAULT_API}")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert chromium, "Chromium is not on the PATH; ./run test installs it"
     expect.set_options(timeout=30_000 * patience())
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=_QUIET)
+        browser = chromium.launch(playwright)
         seen = Dashboard(browser.new_page(viewport={"width": 1440, "height": 900}, **options))
         seen.page.set_default_timeout(30_000 * patience())
         seen.page.goto(url)
