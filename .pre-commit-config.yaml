@@ -1,0 +1,34 @@
+# The quick checks of ./run lint, with the tools in .venv, so their versions are the locked ones.
+# Turn them on with: .venv/bin/pre-commit install
+repos:
+  - repo: local
+    hooks:
+      - id: ruff-check
+        name: ruff check
+        entry: .venv/bin/ruff check --fix --force-exclude
+        language: system
+        types_or: [python, jupyter]
+        require_serial: true
+      - id: ruff-format
+        name: ruff format
+        entry: .venv/bin/ruff format --force-exclude
+        language: system
+        types_or: [python, jupyter]
+        require_serial: true
+      - id: mypy
+        name: mypy
+        entry: .venv/bin/mypy
+        language: system
+        files: ^(controller|topologies)/.*\.py$
+        pass_filenames: false
+      - id: import-layers
+        name: import layers
+        entry: .venv/bin/lint-imports --no-logo
+        language: system
+        files: ^controller/.*\.py$
+        pass_filenames: false
+      - id: shellcheck
+        name: shellcheck
+        entry: shellcheck
+        language: system
+        types: [shell]
