@@ -1,5 +1,5 @@
 # The quick checks of ./run lint, with the tools in .venv, so their versions are the locked ones.
-# Turn them on with: .venv/bin/pre-commit install
+# docs/contributing.md says how to turn them on.
 repos:
   - repo: local
     hooks:
