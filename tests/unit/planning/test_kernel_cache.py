@@ -3,6 +3,7 @@
 import gc
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -30,6 +31,22 @@ def test_a_change_to_any_kernel_replaces_the_cache(folder):
     assert not kernel_cache.is_complete()
     kernel_cache.mark_complete()
     assert not old.exists()
+
+
+def test_kernels_for_the_generic_processor_serve_any_machine(folder, tmp_path, monkeypatch):
+    def folder_on(flags):
+        (tmp_path / "cpuinfo").write_text(f"flags : {flags}\n")
+        return folder()
+
+    def path(*parts):
+        return tmp_path / "cpuinfo" if parts == ("/proc/cpuinfo",) else Path(*parts)
+
+    monkeypatch.setattr(kernel_cache, "Path", path)
+    monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
+    native = {folder_on("sse2"), folder_on("avx2")}
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    generic = {folder_on("sse2"), folder_on("avx2")}
+    assert (len(native), len(generic - native), len(generic)) == (2, 1, 1)
 
 
 def test_a_package_that_cannot_be_written_uses_the_home_folder(folder, tmp_path):

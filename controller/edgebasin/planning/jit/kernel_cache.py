@@ -105,9 +105,16 @@ def _fingerprint() -> str:
     files = [*sorted(SOURCES.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))]
     files += [*([Path(numba.origin or "")] if numba else [])]
     parts = [f"{file.name} {file.stat().st_size} {file.stat().st_mtime_ns}" for file in files]
-    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
-        parts.append(next((line for line in lines if line.startswith(("flags", "Features"))), ""))
-    return "\n".join(parts)
+    return "\n".join([*parts, *_processor()])
+
+
+def _processor() -> Iterator[str]:
+    """What Numba compiles for. Code for its "generic" processor may be copied to other machines."""
+    yield (name := os.environ.get("NUMBA_CPU_NAME", ""))
+    yield os.environ.get("NUMBA_CPU_FEATURES", "")
+    if name != "generic":
+        with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+            yield next((line for line in lines if line.startswith(("flags", "Features"))), "")
 
 
 def _digest(text: str) -> str:
