@@ -136,7 +136,7 @@ def test_coap_and_a_large_transfer_pass_and_nothing_goes_round_the_chain(tmp_pat
     wait_for_port(lab, "b", 8000)
     for node, address in lab.testbed.detail("files")["send_to"].items():
         with original.open() as given, (copy := tmp_path / node).open("w") as echoed:
-            echo = ("socat", "-t60", "-", f"TCP:{address}:8000")
+            echo = ("socat", f"-t{60 * patience()}", "-", f"TCP:{address}:8000")
             output(on(lab, node, *echo, stdin=given, stdout=echoed))
         assert copy.read_bytes() == original.read_bytes()
     counters = lab.client.get(application_path("files", "/counters"))
@@ -144,7 +144,7 @@ def test_coap_and_a_large_transfer_pass_and_nothing_goes_round_the_chain(tmp_pat
         assert min(stage["packets"] for stage in direction["stages"]) > 10**7 / 1500
 
     with sandbox.network_of(lab.testbed.pid("d")), pytest.raises(TimeoutError):
-        socket.create_connection(("10.0.0.2", 8000), 0.5)
+        socket.create_connection(("10.0.0.2", 8000), 0.5 * patience())
     wait_for_log(lab, "dropped TCP from d to port 8000")
 
     broken = {"program": "nftables", "throughput": 1e6, "options": {"rules": "tcp dport 80 acept"}}

@@ -97,5 +97,5 @@ def wait_for(
                 f"gave up after {limit:.0f} s of waiting for {awaited}."
                 " On a slow machine, set EDGEBASIN_PATIENCE=5"
             )
-        time.sleep(every)
+        time.sleep(every * patience())  # or polling would take much of a slow machine
     return result
