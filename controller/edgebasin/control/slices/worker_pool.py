@@ -12,6 +12,7 @@ from typing import Protocol
 from edgebasin.control.slices import jobs
 from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.interpreter import module_command
+from edgebasin.settings import patience
 
 Done = Callable[[JobResult], None]
 Post = Callable[[Callable[[], None]], None]
@@ -86,6 +87,7 @@ class WorkerPool:
         self._post = post
         self._workers: list[_Worker] = []
         self._next_check = 0.0
+        self._patience = patience()
 
     def tick(self, now: float) -> None:
         """Replace dead and hung workers, and start a spare beside a long job."""
@@ -99,8 +101,9 @@ class WorkerPool:
                 worker.stop()
         self._workers = [worker for worker in self._workers if worker.alive]
         # An idle worker is a warm one by the time that a repair needs it.
+        spare_after, loading = _SPARE_AFTER * self._patience, _LOADING * self._patience
         long_jobs = (
-            w.job and now > max(w.started + _SPARE_AFTER, w.born + _LOADING) for w in self._workers
+            w.job and now > max(w.started + spare_after, w.born + loading) for w in self._workers
         )
         if len(self._workers) < 2 and all(long_jobs):
             self._workers.append(_Worker(self._post))
