@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[3]
 SCRIPTS = ("run", ".ci/run", "vagrant/provision", "topologies/examples/mqtt/broker")
 OTHERS = (".gitattributes", "setup.cfg", "setup.py", "constraints.txt", "build-constraints.txt")
 UBUNTU, MINT, DEBIAN = "ID=ubuntu\nID_LIKE=debian", 'ID_LIKE="ubuntu debian"', "ID=debian"
-REAL = "bash cat dirname env grep nproc readlink sed sha256sum stat tail tee xargs"
+REAL = "bash cat dirname env grep nproc readlink sed sha256sum stat tail tee true xargs"
 
 
 def write_program(path, body=""):
@@ -37,7 +37,7 @@ def run_on(checkout, tmp_path):
     programs, log = tmp_path / "bin", tmp_path / "log"
     write_program(programs / "dpkg-query", 'case " $HAS " in *" $4 "*) echo installed; esac')
     write_program(programs / "apt-get", 'echo "needrestart $NEEDRESTART_SUSPEND" >>"$LOG"')
-    write_program(programs / "sudo", '[ "$1" = -v ] || exec "$@"')
+    write_program(programs / "sudo", 'exec "$@"')
     for name in ("sh", "shellcheck", "ruby"):
         write_program(programs / name)
     for name in REAL.split():
