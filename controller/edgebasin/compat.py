@@ -111,6 +111,20 @@ def end_closed_connections(datapath: "Any") -> None:
     datapath._recv_loop = receive_and_close
 
 
+def greet_in_ascii(datapath: "Any") -> None:
+    """`Datapath` picks a random xid for its hello, which can crash `mn --controller remote`.
+
+    Mininet probes the port with telnet, and decodes whatever arrives as UTF-8.
+    """
+    serve = datapath.serve
+
+    def serve_from_fixed_xid(self: "Any") -> None:
+        self.xid = 0x40000000  # far from the xids of our own requests, which start at 1
+        serve(self)
+
+    datapath.serve = serve_from_fixed_xid
+
+
 def _repair_at_every_start() -> None:
     import sysconfig
     from pathlib import Path

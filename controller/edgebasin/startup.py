@@ -35,8 +35,10 @@ def start(options: Any) -> Core:
     )
     check_algorithm(settings.algorithm)
     options.set_default("ofp_listen_host", "127.0.0.1")
+    datapath = framework.load("controller.controller").Datapath
+    compat.greet_in_ascii(datapath)
     if framework.NAME == "os-ken":
-        compat.end_closed_connections(framework.load("controller.controller").Datapath)
+        compat.end_closed_connections(datapath)
     tls = _prepare_tls(options)
     chosen = options.ofp_ssl_listen_port if tls else options.ofp_tcp_listen_port
     ports = (chosen,) if chosen else OPENFLOW_PORTS

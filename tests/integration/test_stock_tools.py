@@ -47,6 +47,9 @@ def test_a_controller_with_no_scenario_learns_everything_from_the_network(argume
 def test_a_scenario_gives_the_controller_prices_and_applications():
     first_terminal(EDGEBASIN_SCENARIO=str(ROOT / CAMERAS))
     wait_for(lambda: Client().get("/health")["slices"]["waiting"] == 1, "the application to wait")
+    for _ in range(5):  # mn probes the port with telnet, and crashes unless the answer is UTF-8
+        with socket.create_connection(("127.0.0.1", 6653)) as probe:
+            assert probe.recv(8, socket.MSG_WAITALL).isascii()
     output = mn(
         "--custom", "topologies/mn.py", "--topo", f"edgebasin,{CAMERAS}", "--test=streams,2"
     )
