@@ -69,7 +69,7 @@ class ColumnGeneration:
             if self._is_exact
             else SmoothedMaster(instance, self._pool, capacities, base_prices, first_toll)
         )
-        self.tolls = np.zeros(len(capacities))  # the best so far
+        self.tolls: Array = np.zeros(len(capacities))  # the best so far
         self._estimate = math.inf  # their bound, if pricing has found the cheapest trees
 
     def converge(self, work_limit: float, phase: str, scale: float | None = None) -> None:

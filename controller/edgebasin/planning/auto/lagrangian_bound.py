@@ -36,7 +36,8 @@ def lagrangian_bound(
     `tolls` has a price for the capacity of each resource. No round starts beyond `work_limit`.
     """
     substrate, context = instance.idle(), solver.context
-    idle, link_tolls = substrate.cloudlets, np.zeros(len(instance.tail))
+    idle = substrate.cloudlets
+    link_tolls: Array = np.zeros(len(instance.tail))
     weight, growth = idle["weight"], idle["growth"]
     multipliers = _first_multipliers(idle, instance.taken(), tangents(instance))
     if tolls is not None:

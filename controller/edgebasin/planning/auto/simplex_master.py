@@ -31,7 +31,9 @@ class SimplexMaster:
         self._rows = rows = self._apps + len(self._limited)
         none = np.empty(0, np.int32)
         self._highs.addRows(rows, np.full(rows, -np.inf), np.ones(rows), 0, none, none, np.empty(0))
-        self.value, self.shares, self.duals = 0.0, np.empty(0), np.zeros(len(capacities))
+        self.value = 0.0
+        self.shares: Array = np.empty(0)
+        self.duals: Array = np.zeros(len(capacities))
 
     def restrict(self, fixed: Array, allowed: Array) -> None:
         """By the columns' bounds."""

@@ -33,10 +33,13 @@ class SmoothedMaster:
         limited = (capacities > 0) & (capacities < np.inf)
         self._per_unit = np.divide(1, capacities, np.zeros(len(capacities)), where=limited)
         paid = pool.matrix().costs(self._per_unit)
-        self.duals = self._per_unit * (first_toll * len(paid) / paid.sum() if paid.any() else 1.0)
+        factor = first_toll * len(paid) / paid.sum() if paid.any() else 1.0
+        self.duals: Array = self._per_unit * factor
         self._scale = first_toll + float(pool.matrix().costs(base_prices).sum()) / max(len(paid), 1)
-        self.value, self.shares, self._step = 0.0, np.empty(0), _FIRST_STEP
-        self._fixed = self._allowed = np.empty(0, np.bool_)
+        self.value, self._step = 0.0, _FIRST_STEP
+        self.shares: Array = np.empty(0)
+        self._fixed: Array = np.empty(0, np.bool_)
+        self._allowed: Array = np.empty(0, np.bool_)
 
     def restrict(self, fixed: Array, allowed: Array) -> None:
         """Later solves leave the other columns out, and get quicker."""
