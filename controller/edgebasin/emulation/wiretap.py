@@ -93,15 +93,18 @@ class Wiretap:
         for pid in set(pids.values()):
             with sandbox.network_of(pid):
                 self._selector.register(tap.stamped(tap.open_tap()), selectors.EVENT_READ, pid)
-        self._closed_at = 0
+        self._closing = False
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
     def _run(self) -> None:
         # Traffic may never pause, so a tap is done at its first frame from after the close.
         finished: set[int] = set()
+        closed_at = 0
         while True:
-            closed_at = self._closed_at
+            # Only between rounds, or a packet could be seen at the sink and not on its way there.
+            if self._closing and not closed_at:
+                closed_at = microseconds()
             ready = [key for key, _ in self._selector.select(0.05) if key.data not in finished]
             if closed_at and not ready:
                 return
@@ -163,7 +166,7 @@ class Wiretap:
 
     def close(self) -> int:
         """Stop, once the frames seen so far are observed. Returns how many frames it missed."""
-        self._closed_at = microseconds()
+        self._closing = True
         self._thread.join()
         missed = 0
         for key in list(self._selector.get_map().values()):
