@@ -106,7 +106,7 @@ def test_mqtt_loses_no_message_and_no_connection_to_a_cut_link_or_a_restart(tmp_
 def test_coap_and_a_large_transfer_pass_and_nothing_goes_round_the_chain(tmp_path):
     functions = {
         "strict": Function(50, 1e6, "nftables", STRICT),
-        "stateful": Function(50, 100, "nftables", {"rules": "iifname right ct state new drop"}),
+        "stateful": Function(50, 100, "nftables", {"rules": 'iifname "right" ct state new drop'}),
         "wire": Function(50, 1e6),
         "late": Function(50, 100, delay=40),
     }

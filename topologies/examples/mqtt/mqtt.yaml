@@ -26,7 +26,7 @@ functions:
       policy: drop
       rules: |
         ct state established accept
-        iifname left tcp dport 1883 tcp flags syn ct state new accept
+        iifname "left" tcp dport 1883 tcp flags syn ct state new accept
   monitor: {throughput: 10}   # the placeholder; these rates need two instances of it
 
 applications:
