@@ -155,6 +155,7 @@ def health(core: Core) -> responses.Health:
         "scale": core.manager.scale,
         "uptime": core.clock() - core.started,
         "settled": core.settled,
+        "optimising": core.manager.optimising,
         "switches": len(core.switches),
         "links": sum(map(len, core.view.exits.values())) // 2,
         "cloudlets": len(core.view.cloudlets),

@@ -369,6 +369,9 @@ class Viewing(TypedDict):
 class Health(TypedDict):
     """`settled` means that nothing is being planned, installed or drained.
 
+    `optimising` means that the controller has yet to see whether a change of the network has made
+    cheaper plans possible.
+
     `warnings` are what the user should put right. `state` is the controller's state folder.
     `cloudlets` counts the agents that report, with or without capacity. `mode` says what is behind
     the API, and so which routes it has.
@@ -381,6 +384,7 @@ class Health(TypedDict):
     scale: float
     uptime: float
     settled: bool
+    optimising: bool
     switches: int
     links: int
     cloudlets: int

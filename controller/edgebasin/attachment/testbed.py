@@ -7,7 +7,7 @@ from edgebasin.api.client import Client
 from edgebasin.api.discovered import discovered_scenario
 from edgebasin.attachment.mininets import Mininet
 from edgebasin.emulation.preflight import recording_problems
-from edgebasin.emulation.testbed import Detail, Testbed, wait_for_slices
+from edgebasin.emulation.testbed import Detail, Testbed, wait_for_final_plans, wait_for_slices
 from edgebasin.errors import EdgebasinError, InputError
 from edgebasin.model.problem import Scenario
 from edgebasin.scenario.loading import load_scenario
@@ -24,6 +24,7 @@ def provision(mininet: Mininet, client: Client, path: Path | None) -> tuple[Test
     if not names:
         raise EdgebasinError("there are no applications. Add some with `edgebasin apply FILE`")
     wait_for_slices(client, names)
+    wait_for_final_plans(client, {})
     mininet.share_open_vswitch()
     by_mac = {
         cable.mac: mininet.hosts[name] for name, own in mininet.cables().items() for cable in own

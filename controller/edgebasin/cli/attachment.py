@@ -206,13 +206,17 @@ def streams(
     from edgebasin.emulation.blueprint import Naming
     from edgebasin.emulation.capture import capturing
     from edgebasin.emulation.measurement import Measurement
-    from edgebasin.emulation.testbed import Testbed
+    from edgebasin.emulation.testbed import Testbed, wait_for_final_plans
 
     length, client = checked_duration(seconds if duration is None else duration), Client(api)
     if scenario_path and host_pids:
         scenario = load_for_emulation(scenario_path)
         testbed = Testbed(scenario, Naming(scenario.network).pids(json.loads(host_pids)), client)
-        details = testbed.provision()
+        testbed.provision()
+        nodes = scenario.network.nodes
+        hosts = sum(node.host for node in nodes)
+        wait_for_final_plans(client, {"switches": len(nodes), "cloudlets": hosts})
+        details = testbed.details()
     else:
         from edgebasin.attachment.testbed import provision
 

@@ -18,6 +18,7 @@ Detail = dict[str, Any]  # an application, as the API describes it
 _UNDER_WAY = ("waiting", "planning", "installing")
 _PROVISIONING_SECONDS = 300  # long enough for the planner's first compilation
 _DISCOVERY_SECONDS = 6  # without a change of the network, after which a missing host stays missing
+_STEADY_SECONDS = 30
 
 
 class Testbed:
@@ -57,6 +58,22 @@ class Testbed:
         self.client.request("POST", "/apply", batch_to_json(self.scenario))
         wait_for_slices(self.client, {each.name for each in self.scenario.applications}, say)
         return self.details()
+
+
+def wait_for_final_plans(client: Client, expected: Mapping[str, int]) -> None:
+    """Until no slice is about to move, since that would spoil a measurement of its links.
+
+    `expected` has counts of `/health` that discovery should reach. The user may have broken
+    something on purpose, so that wait is short, and none is an error.
+    """
+    started, patience = time.monotonic(), machine.patience()
+    while (waited := (time.monotonic() - started) / patience) < _STEADY_SECONDS:
+        health = client.get("/health")
+        is_whole = all(health[kind] >= count for kind, count in expected.items())
+        is_steady = health["settled"] and not health.get("optimising")
+        if is_steady and (is_whole or waited > _DISCOVERY_SECONDS):
+            return
+        time.sleep(0.05 * patience)
 
 
 def wait_for_slices(

@@ -237,6 +237,7 @@ class Workbench:
                 "scale": scenario.scale or DEFAULT_SCALE,
                 "uptime": time.monotonic() - self._started,
                 "settled": planning is None,
+                "optimising": False,
                 "switches": len(network.nodes),
                 "links": len(network.links),
                 "cloudlets": sum(node.capacity > 0 for node in network.nodes),

@@ -32,6 +32,18 @@ def test_a_cut_is_repaired_in_a_hurry_and_the_slice_moves_back_afterwards(tmp_pa
     assert generations(network) == {slice.serving.generation}
 
 
+def test_the_controller_says_when_a_slice_may_yet_move_to_a_cheaper_plan(tmp_path):
+    network = Simulation(scenario(TRIANGLE, app("one", "b", {"a": 5})), tmp_path).settle()
+    manager, slice = network.core.manager, network.slice("one")
+    network.set_link("a", "b", up=False)
+    network.settle().run(until=lambda: not manager.optimising)
+    network.set_link("a", "b", up=True)
+    network.run(until=lambda: manager.optimising)
+    assert len(slice.serving.hops) == 2
+    network.run(until=lambda: network.core.settled and not manager.optimising)
+    assert len(slice.serving.hops) == 1
+
+
 def test_after_a_cut_the_switches_are_left_alone_while_they_fail_over(tmp_path):
     network = Simulation(scenario(TRIANGLE, app("one", "b", {"a": 5})), tmp_path).settle()
 

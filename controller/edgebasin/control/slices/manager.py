@@ -109,6 +109,11 @@ class Manager:
         pending = self._scheduler.decisions or self._suspects
         return not (pending or any(self._by_phase[phase] for phase in at_work))
 
+    @property
+    def optimising(self) -> bool:
+        """Whether a working slice may yet move to a cheaper plan, with no further change."""
+        return self._scheduler.is_optimising(self._in(Phase.SERVING))
+
     def turn(self, view: View, now: float) -> None:
         """Move every slice on as far as it can go now."""
         self._scheduler.watch(view, now)

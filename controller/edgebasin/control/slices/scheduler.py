@@ -103,9 +103,16 @@ class Scheduler:
         started += start(requests, urgent=bool(is_improving) and len(requests) <= _FEW_REQUESTS)
         if now >= max(self._next_improvement, self._last_discovery + IMPROVE_AFTER):
             self._next_improvement = now + IMPROVE_AFTER
-            dated = [s for s in serving() if self._considered.get(s, 0) != self._discoveries]
-            start([each for each in dated if each.may_improve], improve=True)
+            start(self._dated(serving()), improve=True)
         return started
+
+    def _dated(self, serving: Iterable[Lifecycle]) -> list[Lifecycle]:
+        dated = (each for each in serving if self._considered.get(each, 0) != self._discoveries)
+        return [each for each in dated if each.may_improve]
+
+    def is_optimising(self, serving: Iterable[Lifecycle]) -> bool:
+        """Whether cheaper plans for these slices are being looked for, or soon will be."""
+        return self._improving or bool(self._dated(serving))
 
     def _start(
         self,
