@@ -132,7 +132,7 @@ def inject(fault: Fault, lab: Lab, details: Sequence[Detail] = ()) -> None:
     """Carry out the fault now. `vnf-kill` finds its process in `details`."""
     match (fault.kind, *fault.target):
         case ("link-down", a, b):
-            namespaces.ip([f"link set {end} down" for end in lab.link_ends(a, b)])
+            _cut_link(lab, a, b)
         case ("link-blackhole", a, b):
             for end in lab.link_ends(a, b):  # a queue with no room; the carrier stays up
                 machine.run("tc", "qdisc", "replace", "dev", end, "root", "pfifo", "limit", "0")
@@ -170,6 +170,14 @@ def _move_host(host: Any, switch: Any) -> None:
     end.name, end.node = name, switch
     switch.addIntf(end, port=port, moveIntfFn=lambda *_: None)
     machine.run("ovs-vsctl", "add-port", switch.name, name)
+
+
+def _cut_link(lab: Lab, a: str, b: str) -> None:
+    """In one command, since Open vSwitch stops forwarding for a moment at each change."""
+    try:
+        namespaces.ip([f"link set {end} down" for end in lab.link_ends(a, b)])
+    except OSError as error:
+        raise EdgebasinError(f"cannot cut the link between {a} and {b}: {error}") from None
 
 
 def _restore_link(lab: Lab, a: str, b: str) -> None:
