@@ -212,7 +212,7 @@ def streams(
     if scenario_path and host_pids:
         scenario = load_for_emulation(scenario_path)
         testbed = Testbed(scenario, Naming(scenario.network).pids(json.loads(host_pids)), client)
-        testbed.provision()
+        testbed.request()
         nodes = scenario.network.nodes
         hosts = sum(node.host for node in nodes)
         wait_for_final_plans(client, {"switches": len(nodes), "cloudlets": hosts})

@@ -52,11 +52,15 @@ class Testbed:
         with ThreadPoolExecutor(8) as pool:
             return list(pool.map(self.detail, names))
 
-    def provision(self, say: Callable[[str], None] | None = None) -> list[Detail]:
+    def request(self, say: Callable[[str], None] | None = None) -> None:
         """Ask for the scenario's applications, and wait until each is served or cannot be."""
         self.client.first_answer("/health", _DISCOVERY_SECONDS * machine.patience())
         self.client.request("POST", "/apply", batch_to_json(self.scenario))
         wait_for_slices(self.client, {each.name for each in self.scenario.applications}, say)
+
+    def provision(self, say: Callable[[str], None] | None = None) -> list[Detail]:
+        """`request` them, and describe them."""
+        self.request(say)
         return self.details()
 
 
