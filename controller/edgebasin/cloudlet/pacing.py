@@ -1,11 +1,10 @@
 """Serving a stream with a program that sends by the clock, and not only when a datagram comes."""
 
-import contextlib
 import select
 import socket
 import time
 from collections.abc import Callable
-from typing import NoReturn, Protocol
+from typing import NamedTuple, NoReturn, Protocol
 
 from edgebasin.cloudlet.vnf import Handler, forward
 
@@ -42,17 +41,34 @@ class Immediate:
         raise AssertionError("nothing is held")
 
 
+class Stream(NamedTuple):
+    """A stage's socket, and the program that serves it."""
+
+    socket: socket.socket
+    program: Paced
+    on_datagram: Callable[[], None]
+
+    def receive(self) -> bool:
+        """Hand the program one datagram. False if none was waiting."""
+        try:
+            datagram = self.socket.recv(65535, socket.MSG_DONTWAIT)
+        except (BlockingIOError, ConnectionError):
+            return False  # another instance was quicker, or an ICMP error was all that was there
+        self.on_datagram()
+        if (result := self.program.take(datagram, time.monotonic())) is not None:
+            forward(self.socket, result)
+        return True
+
+    def release(self) -> float | None:
+        """Send what is due. Returns the seconds until more is, or None while nothing is held."""
+        while (wait := self.program.wait(now := time.monotonic())) == 0:
+            forward(self.socket, self.program.release(now))
+        return wait
+
+
 def serve(program: Paced, on_datagram: Callable[[], None]) -> NoReturn:
     """Serve the stream on standard input, calling `on_datagram` for each arrival."""
-    stream = socket.socket(fileno=0)
+    stream = Stream(socket.socket(fileno=0), program, on_datagram)
     while True:
-        wait = program.wait(now := time.monotonic())
-        if wait == 0:
-            forward(stream, program.release(now))
-        elif select.select([stream], [], [], wait)[0]:
-            # Another instance may have been quicker, or an ICMP error may be all that is there.
-            with contextlib.suppress(BlockingIOError, ConnectionError):
-                datagram = stream.recv(65535, socket.MSG_DONTWAIT)
-                on_datagram()
-                if (result := program.take(datagram, time.monotonic())) is not None:
-                    forward(stream, result)
+        if select.select([stream.socket], [], [], stream.release())[0]:
+            stream.receive()

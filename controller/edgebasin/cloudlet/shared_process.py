@@ -11,22 +11,16 @@ import select
 import socket
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple, NoReturn
+from functools import partial
+from typing import Any, NoReturn
 
-from edgebasin.cloudlet import vnf
 from edgebasin.cloudlet.datagram_stage import DatagramStage, built_in_program
-from edgebasin.cloudlet.pacing import Paced
+from edgebasin.cloudlet.pacing import Stream
 from edgebasin.cloudlet.stages import Site, StageProcesses
 
 _PORTS = 2**16
 _BATCH = 16  # datagrams of one stage at a time, so that none holds up the others
 _RETRY = 0.01  # seconds, when the process is slow to take its stages
-
-
-class _Stream(NamedTuple):
-    port: int
-    socket: socket.socket
-    program: Paced
 
 
 class _Server:
@@ -37,7 +31,8 @@ class _Server:
         self._channel = socket.socket(fileno=0)
         self._poller = select.epoll()
         self._poller.register(0, select.EPOLLIN)
-        self._streams: dict[int, _Stream] = {}  # by descriptor
+        self._streams: dict[int, Stream] = {}  # by descriptor
+        self._descriptors: dict[int, int] = {}  # by port
         self._due: dict[int, float] = {}
 
     def run(self) -> NoReturn:
@@ -55,32 +50,30 @@ class _Server:
     def _take_order(self) -> None:
         message, descriptors, _, _ = socket.recv_fds(self._channel, 2**18, 1)
         port, order = json.loads(message)
-        for old in [key for key, stream in self._streams.items() if stream.port == port]:
+        if (old := self._descriptors.pop(port, None)) is not None:
             self._poller.unregister(old)
             self._due.pop(old, None)
             self._streams.pop(old).socket.close()
         for new in descriptors:
-            self._streams[new] = _Stream(port, socket.socket(fileno=new), built_in_program(order))
+            program, count = built_in_program(order), partial(self._count, port)
+            self._streams[new] = Stream(socket.socket(fileno=new), program, count)
+            self._descriptors[port] = new
             self._poller.register(new, select.EPOLLIN)
 
+    def _count(self, port: int) -> None:
+        self._handled[port] += 1
+
     def _read(self, descriptor: int) -> None:
-        port, stream, program = self._streams[descriptor]
-        with contextlib.suppress(BlockingIOError, ConnectionError):
-            for _ in range(_BATCH):
-                datagram = stream.recv(65535, socket.MSG_DONTWAIT)
-                self._handled[port] += 1
-                if (result := program.take(datagram, time.monotonic())) is not None:
-                    vnf.forward(stream, result)
-                self._release(descriptor)
+        for _ in range(_BATCH):
+            if not self._streams[descriptor].receive():
+                return
+            self._release(descriptor)
 
     def _release(self, descriptor: int) -> None:
-        _, stream, program = self._streams[descriptor]
-        while (wait := program.wait(now := time.monotonic())) == 0:
-            vnf.forward(stream, program.release(now))
-        if wait is None:
+        if (wait := self._streams[descriptor].release()) is None:
             self._due.pop(descriptor, None)
         else:
-            self._due[descriptor] = now + wait
+            self._due[descriptor] = time.monotonic() + wait
 
 
 class SharedProcess(StageProcesses):
