@@ -55,12 +55,12 @@ def batch(path):
     made, count = json.loads(run.output), len(scenario.applications)
     plain = PlainPaper(scenario)
     baseline = count * mean(timed(plain.algorithm_3, app)[0] for app in scenario.applications[:30])
-    total, rival = made["cost"]["total"], "not run"
+    total, rival = made["cost"]["total"], "-"
     if count <= SIZES[0]:
         paper = plan(scenario, "paper")
         rival = f"{len(paper.slices)}"
         if not paper.rejected:
-            rival += f", {paper.cost.total / total - 1:.1%} dearer"
+            rival += f", {paper.cost.total / total - 1:.1%} more expensive"
     row(
         path.stem, f"{run.seconds:.1f} s", f"1/{baseline / run.seconds:.0f}",
         f"{run.megabytes:.0f} MB", f"{len(made['slices'])}/{count}",

@@ -74,7 +74,7 @@ def quality(instances):
             worst_gap = max(worst_gap, 0 if "avg" in aggregates else max(gaps))
     return {
         "sum, max and min within 0.2% of the bound": worst_gap <= 0.002,
-        "never dearer than paper or consolidated": worst_ratio <= 1 + 1e-9,
+        "never more expensive than paper or consolidated": worst_ratio <= 1 + 1e-9,
     }
 
 
