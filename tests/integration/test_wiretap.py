@@ -47,6 +47,7 @@ def test_a_packet_sent_while_it_closes_is_not_seen_at_the_sink_alone():
             busy.set()
             resume.wait()
 
+    send()  # so that ARP is over
     wiretap = Wiretap(SimpleNamespace(pids=pids), [SLICE], "10.255.255.254", observe)
     send()
     wait_for(busy.is_set, "the first packet at the sink's tap")
