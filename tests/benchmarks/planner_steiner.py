@@ -101,7 +101,7 @@ def hundred_sources():
         cells = (f"{more:+.1%}, {each:.2f} s" for more, each in excess)
         row(aggregate, f"{best.cost.total:.1f}, {seconds:.1f} s", *cells)
         is_cheapest &= all(more >= -1e-9 for more, _ in excess[1:])
-    return {"never dearer than paper or consolidated": is_cheapest}
+    return {"never more expensive than paper or consolidated": is_cheapest}
 
 
 def main():
