@@ -73,16 +73,16 @@ def trials(extent: Extent) -> Iterator[Trial]:
     """Seed by seed, so that the time left is known early."""
     for seed in range(max(extent.seeds, extent.batch_seeds)):
         for size in extent.sizes:
-            one = Parameters(f"random:{size}")
-            if seed < extent.seeds:
-                yield from _point(one, size, seed, 0, BASE)
-            if seed < extent.seeds and size == max(extent.sizes):
-                heavy = replace(one, rate=(HEAVY * one.rate[0], HEAVY * one.rate[1]))
-                yield from _point(heavy, size, seed, 0, HEAVY)
-            if seed < extent.batch_seeds:
-                yield from _point(
-                    Parameters(one.network, applications=extent.applications), size, seed, 1, BASE
+            for batch, seeds in enumerate((extent.seeds, extent.batch_seeds)):
+                if seed >= seeds:
+                    continue
+                base = Parameters(
+                    f"random:{size}", applications=extent.applications if batch else 1
                 )
+                yield from _point(base, size, seed, batch, BASE)
+                if size == max(extent.sizes):
+                    heavy = replace(base, rate=(HEAVY * base.rate[0], HEAVY * base.rate[1]))
+                    yield from _point(heavy, size, seed, batch, HEAVY)
 
 
 def _point(base: Parameters, size: int, seed: int, batch: int, rates: int) -> Iterator[Trial]:
@@ -92,6 +92,8 @@ def _point(base: Parameters, size: int, seed: int, batch: int, rates: int) -> It
 
     for algorithm in ALGORITHMS:
         yield trial(3, "", None, Run(base, seed, algorithm))
+    if batch and rates != BASE:
+        return  # the paper prints no ratio for the other batches, and they are slow
     for figure in _FIGURES:
         for value in figure.values:
             setting: Any = float(value) if figure.parameter == "balance" else (value, value)

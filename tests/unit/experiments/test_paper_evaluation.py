@@ -49,3 +49,5 @@ def test_a_small_evaluation_end_to_end(tmp_path):
     [line] = [line for line in report if CLAIMS[0].text in line]
     assert "41.6%" in line
     assert f"{shared / unshared:.1%}" in line
+    heavy = select(rows, rates=5)
+    assert all(measured(claim, heavy) for claim in CLAIMS), "each ratio is probed at high rates too"
