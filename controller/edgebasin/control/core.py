@@ -75,10 +75,10 @@ class Core:
         self.openflow_errors = 0
         self._store = store
         self._probe_secret = os.urandom(32)
-        self.alarms = alarms = Alarms(events, clock)
+        slower = patience()  # or routine probes and polls alone would swamp a slow machine
+        self.alarms = alarms = Alarms(events, clock, slower)
         self.other_apps: Sequence[str] = ()  # in the same framework, and handling packets too
         self.topology = topology = Topology(scenario.network, events, notes.topology)
-        slower = patience()  # or routine probes and polls alone would swamp a slow machine
         self.reconciler = reconciler = Reconciler(events, topology.name, self._on_tampering, slower)
         self._connections = Connections(topology, reconciler, alarms, self.started)
         self.switches = switches = self._connections.switches

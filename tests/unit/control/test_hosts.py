@@ -303,6 +303,15 @@ def test_a_flood_of_macs_is_limited_and_named(network):
     assert "MAC addresses; ignoring new ones" in network.core.alarms.current()[0]
 
 
+@pytest.mark.parametrize("patience", [1, 4])
+def test_a_warning_outlasts_its_cause_for_longer_on_a_slow_machine(tmp_path, monkeypatch, patience):
+    monkeypatch.setenv("EDGEBASIN_PATIENCE", str(patience))
+    network = Simulation(scenario(LINE, bare="a c"), tmp_path)
+    network.core.alarms.report("cause", "something is wrong")
+    assert network.run(14 * patience).core.alarms.current() == ["something is wrong"]
+    assert network.run(2 * patience).core.alarms.current() == []
+
+
 def test_arp_takes_neither_a_link_nor_a_reserved_address(network):
     version, host = network.core.topology.version, network.add_host("a", "10.255.255.254")
     version += 1  # its port

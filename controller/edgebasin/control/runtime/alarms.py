@@ -11,9 +11,10 @@ _MOST = 100
 class Alarms:
     """Whoever sees a condition reports it each time, and need not remember having done so."""
 
-    def __init__(self, events: Events, clock: Callable[[], float]) -> None:
+    def __init__(self, events: Events, clock: Callable[[], float], patience: float = 1) -> None:
         self._events = events
         self._clock = clock
+        self._lifetime = LIFETIME * patience
         self._raised: dict[Hashable, tuple[str, float]] = {}
 
     def report(self, key: Hashable, message: str, application: str | None = None) -> None:
@@ -22,7 +23,7 @@ class Alarms:
         if key in self._raised or len(self._raised) < _MOST:
             if key not in self._raised or self._raised[key][0] != message:
                 self._events.warning(message, application)
-            self._raised[key] = (message, self._clock() + LIFETIME)
+            self._raised[key] = (message, self._clock() + self._lifetime)
 
     def renew(self, key: Hashable) -> bool:
         """Keep the alarm about `key` standing, in its present words. False if there is none."""
