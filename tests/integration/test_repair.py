@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 
+from edgebasin.cloudlet import namespaces
 from edgebasin.emulation import machine, ovs
 from edgebasin.emulation.blueprint import make_blueprint
 from edgebasin.emulation.lab import MN_CUSTOM
@@ -136,8 +137,9 @@ def test_a_switch_that_falls_silent_with_its_connection_open_is_lost():
     connections = machine.run("ss", "-Htn", "dport", "=", "6653").splitlines()
     # Which is whose is not shown, so silence one and let the controller say.
     port = connections[0].split()[3].rpartition(":")[2]
-    for rule in ("add pref 9 lookup local", "del pref 0", f"add pref 1 sport {port} blackhole"):
-        machine.run("ip", "rule", *rule.split())
+    # On a slow machine it would connect afresh before the controller had missed it.
+    rules = f"tcp sport {port} drop; tcp dport 6653 tcp flags == syn drop"
+    namespaces.nft(f"table ip t {{ chain c {{ type filter hook input priority 0; {rules}; }}; }}")
     wait_for_log(lab, "is lost: it has stopped answering")
     assert lab.controller_log().count("is lost") == 1
 
