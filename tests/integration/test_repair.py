@@ -250,3 +250,14 @@ def test_a_stalled_controller_or_switch_daemon_invents_no_failure():
         assert_clean(measure(lab, 1))
     assert "warning" not in lab.controller_log()
     assert ovs.ofctl("dump-groups", "s1").count("type=ff") == 3
+
+
+def test_with_more_patience_the_switches_wait_longer_for_the_controller(monkeypatch):
+    monkeypatch.setenv("EDGEBASIN_PATIENCE", str(3 * machine.patience()))
+    lab = running(scenario("a-b", app("one", "b", {"a": 5})))
+    os.kill(lab.controller.pid, signal.SIGSTOP)
+    time.sleep(12)  # the fault: by default, a switch hangs up after 10 s
+    os.kill(lab.controller.pid, signal.SIGCONT)
+    assert_clean(measure(lab, 1))
+    assert "inactivity probe" not in (lab.logs / "ovs.log").read_text()
+    assert "warning" not in lab.controller_log()

@@ -117,7 +117,10 @@ class Lab:
         if say and len(self.net.switches) > SMALL_NETWORK:
             say("The hosts and links are in place; starting the switches")
         ovs.start_switch_daemon(self.logs)
-        self._start_switches()
+        self.net.start()
+        self.wait_for_discovery(("switches",), say)
+        is_large = len(self.net.switches) > SMALL_NETWORK
+        ovs.wait_longer_for_controller(machine.patience() * (10 if is_large else 1))
         # Until the switches have their rules, reports would only get in the controller's way.
         self.wait_for_discovery(("switches", "links"), say)
         self._start_agents()
@@ -150,7 +153,8 @@ class Lab:
     def start_network(self) -> None:
         """Build and start the Mininet network, with its agents, on a running Open vSwitch."""
         self._build_network()
-        self._start_switches()
+        self.net.start()
+        ovs.wait_longer_for_controller(machine.patience())
         self._start_agents()
 
     def _build_network(self) -> None:
@@ -162,11 +166,6 @@ class Lab:
     def _start_agents(self) -> None:
         for host in self.net.hosts:
             host.start_agent()
-
-    def _start_switches(self) -> None:
-        self.net.start()
-        is_large = len(self.net.switches) > SMALL_NETWORK
-        ovs.wait_longer_for_controller(machine.patience() * (10 if is_large else 1))
 
     @property
     def testbed(self) -> Testbed:

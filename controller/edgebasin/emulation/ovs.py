@@ -92,7 +92,10 @@ def bridges() -> list[Bridge]:
 
 
 def wait_longer_for_controller(factor: float) -> None:
-    """Stretch the 5 s of silence after which each switch doubts its controller."""
+    """Stretch the 5 s of silence after which each switch doubts its controller.
+
+    Open vSwitch 3.1 applies this only to the switches that are connected at the time.
+    """
     if factor > 1:
         probe = f"inactivity_probe={round(5000 * factor)}"
         rows = _table("Controller", "_uuid")
