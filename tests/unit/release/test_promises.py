@@ -71,8 +71,8 @@ def test_commands_keep_their_json_keys(release):
 
 @pytest.mark.parametrize("path", PLANS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_stored_plan_is_still_valid_and_planning_again_is_no_worse(path, monkeypatch):
-    # 0.1.0 drew consolidated's random source by its place in the file.
-    monkeypatch.setattr(baselines, "_lots", lambda application: list(application.sources))
+    if path.parent.name == "0.1.0":  # it drew consolidated's random source by its place in the file
+        monkeypatch.setattr(baselines, "_lots", lambda application: list(application.sources))
     name, algorithm, *_ = path.name.split(".")
     scenario = edgebasin.load_scenario(
         surface.PLANT if name == "plant" else path.with_name(f"{name}.yaml")
