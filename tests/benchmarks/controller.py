@@ -10,6 +10,7 @@ import signal
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections import Counter
 from dataclasses import replace
@@ -26,7 +27,6 @@ from edgebasin.scenario.writing import batch_to_json, scenario_to_json
 from tests.integration.labs import (
     EDGEBASIN,
     ROOT,
-    edgebasin,
     fault,
     links_of,
     measure,
@@ -58,14 +58,39 @@ def cpu_seconds(pid):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def false_alarms(log):
+    """How many links and cloudlets the controller took for failed, in a run with no fault."""
+    return sum(map(log.count, (" is down", " is lost")))
+
+
+def time_command(what, *arguments):
+    """Run a command that emulates, and print its time, its memory and its report's outcome."""
+    with tempfile.TemporaryDirectory() as logs, tempfile.TemporaryFile("w+") as output:
+        free, started = [machine.available_memory()], time.monotonic()
+        command = [EDGEBASIN, *arguments, "--json", f"--logs={logs}"]
+        process = subprocess.Popen(command, stdout=output)
+        while process.poll() is None:
+            free.append(machine.available_memory())
+            time.sleep(0.2)
+        output.seek(0)
+        print(
+            f"{what}: {time.monotonic() - started:.0f} s, {(free[0] - min(free)) / 2**30:.1f} GiB,"
+            f" {outcome(json.load(output))},"
+            f" {false_alarms(Path(logs, 'controller.log').read_text())} false alarms",
+            flush=True,
+        )
+
+
+def time_emulate(switches, applications):
+    path = sandbox.SCRATCH / "generated.json"
+    path.write_text(json.dumps(scenario_to_json(generated(switches, applications))))
+    time_command(f"{switches} switches, {applications} applications", "emulate", path)
+
+
 def whole_runs():
     """The demo, and ten applications on 100 switches, as whole commands."""
-    path = sandbox.SCRATCH / "hundred.json"
-    path.write_text(json.dumps(scenario_to_json(generated(100, 10))))
-    for what, arguments in (("demo", ["demo"]), ("100 switches", ["emulate", path])):
-        started = time.monotonic()
-        report = json.loads(edgebasin(*arguments, "--json").stdout)
-        print(f"{what}: {time.monotonic() - started:.0f} s, {outcome(report)}", flush=True)
+    time_command("demo", "demo")
+    time_emulate(100, 10)
 
 
 def outcome(report):
@@ -261,10 +286,6 @@ def latency():
         )
 
 
-def false_alarms(lab):
-    return sum(map(lab.controller_log().count, (" is down", " is lost")))
-
-
 def idle():
     """A quiet minute at 250 switches, then a dry run of 1,000 applications."""
     scenario = generated(250, 1000)
@@ -273,11 +294,13 @@ def idle():
     before = cpu_seconds(lab.controller.pid)
     time.sleep(60)
     share = (cpu_seconds(lab.controller.pid) - before) / 60
-    print(f"idle: {false_alarms(lab)} false alarms, {share:.1%} of a core (target 10%)", flush=True)
+    alarms = false_alarms(lab.controller_log())
+    print(f"idle: {alarms} false alarms, {share:.1%} of a core (target 10%)", flush=True)
     started = time.monotonic()
     planned = lab.client.request("POST", "/dry-run", batch_to_json(scenario))
     seconds, count = time.monotonic() - started, len(planned["slices"])
-    print(f"planning {count} slices in {seconds:.1f} s: {false_alarms(lab)} false alarms")
+    alarms = false_alarms(lab.controller_log())
+    print(f"planning {count} slices in {seconds:.1f} s: {alarms} false alarms")
 
 
 def install(switches, applications):
@@ -300,7 +323,7 @@ def thousand(switches=250):
     print(
         f"1,000 slices on {switches} switches: {seconds:.1f} s, {seconds / hundred:.1f} times"
         f" as long as 100 (target 12); {lab.health()['rules']} rules,"
-        f" {false_alarms(lab)} false alarms",
+        f" {false_alarms(lab.controller_log())} false alarms",
         flush=True,
     )
     times = []
@@ -329,21 +352,8 @@ def thousand(switches=250):
 def largest():
     """The paper's largest experiment as a whole command, and a tenth of it."""
     for applications, target in ((100, "60 s"), (1000, "300 s and 6 GiB")):
-        path = sandbox.SCRATCH / "largest.json"
-        path.write_text(json.dumps(scenario_to_json(generated(250, applications))))
-        free, started = [machine.available_memory()], time.monotonic()
-        with (sandbox.SCRATCH / "report.json").open("w+") as output:
-            process = subprocess.Popen([EDGEBASIN, "emulate", path, "--json"], stdout=output)
-            while process.poll() is None:
-                free.append(machine.available_memory())
-                time.sleep(0.5)
-            output.seek(0)
-            print(
-                f"250 switches, {applications} applications: {time.monotonic() - started:.0f} s,"
-                f" {(free[0] - min(free)) / 2**30:.1f} GiB (target {target}),"
-                f" {outcome(json.load(output))}",
-                flush=True,
-            )
+        time_emulate(250, applications)
+        print(f"(target {target})")
 
 
 BENCHMARKS = {
