@@ -154,7 +154,6 @@ class Lab:
         """Build and start the Mininet network, with its agents, on a running Open vSwitch."""
         self._build_network()
         self.net.start()
-        ovs.wait_longer_for_controller(machine.patience())
         self._start_agents()
 
     def _build_network(self) -> None:
