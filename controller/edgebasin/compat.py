@@ -112,14 +112,16 @@ def end_closed_connections(datapath: "Any") -> None:
 
 
 def greet_in_ascii(datapath: "Any") -> None:
-    """`Datapath` picks a random xid for its hello, which can crash `mn --controller remote`.
+    """`Datapath` picks a random xid for its hello, which can break `mn --controller remote`.
 
-    Mininet probes the port with telnet, and decodes whatever arrives as UTF-8.
+    Mininet probes the port with telnet and reads what that prints. It crashes on invalid UTF-8, and
+    takes the bytes 0x01 and 0x7f for its shell's markers. After 0x01 it waits for ever.
     """
     serve = datapath.serve
 
     def serve_from_fixed_xid(self: "Any") -> None:
-        self.xid = 0x40000000  # far from the xids of our own requests, which start at 1
+        # The hello takes the next xid, "@@@A". That is far from those of our own requests.
+        self.xid = int.from_bytes(b"@@@@", "big")
         serve(self)
 
     datapath.serve = serve_from_fixed_xid

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 
@@ -44,12 +45,27 @@ def test_a_controller_with_no_scenario_learns_everything_from_the_network(argume
     assert "park - square" in output
 
 
+@pytest.mark.parametrize("framework", ["ryu", "os-ken"])
+def test_mininet_can_read_the_hello_that_its_probe_of_the_port_may_print(framework):
+    """`mn` probes with telnet, which prints the hello only if it arrives before telnet quits."""
+    os.environ["EDGEBASIN_FRAMEWORK"] = framework
+    lab = Lab(scenario("a-b"), SCALE)
+    lab.start_controller()
+    wait_for_log(lab, "OpenFlow at")
+    script = """
+from mininet.node import Node
+shell = Node("c0", inNamespace=False)
+print(shell.cmd("head -c 8 </dev/tcp/127.0.0.1/6653").encode().hex())
+"""
+    for _ in range(5):
+        command = ["/usr/bin/python3", "-c", script]
+        hello = subprocess.check_output(command, text=True, timeout=30 * machine.patience())
+        assert re.fullmatch("04000008[0-9a-f]{8}", hello.strip())
+
+
 def test_a_scenario_gives_the_controller_prices_and_applications():
     first_terminal(EDGEBASIN_SCENARIO=str(ROOT / CAMERAS))
     wait_for(lambda: Client().get("/health")["slices"]["waiting"] == 1, "the application to wait")
-    for _ in range(5):  # mn probes the port with telnet, and crashes unless the answer is UTF-8
-        with socket.create_connection(("127.0.0.1", 6653)) as probe:
-            assert probe.recv(8, socket.MSG_WAITALL).isascii()
     output = mn(
         "--custom", "topologies/mn.py", "--topo", f"edgebasin,{CAMERAS}", "--test=streams,2"
     )
