@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -71,6 +72,30 @@ def test_a_report_without_a_controller_has_the_tree_that_was_in_use(tmp_path):
     assert repaired == {("a", "x"): direct, ("x", "c"): direct}
     detoured = links("controller-kill@0.2", "link-down:a,b@0.5")
     assert detoured == {("a", "b"): by_detour, ("b", "c"): direct}
+
+
+@pytest.mark.parametrize(
+    ("program", "step", "seconds", "tolerance"),
+    [("ovs-vsctl", "--if-exists del-br", 3, 0.5), ("ovs-ofctl", "-O *dump-flows", 1.1, 0.25)],
+    ids=["fault", "counters"],
+)
+def test_link_rates_are_measured_even_if_a_step_runs_late(
+    program, step, seconds, tolerance, tmp_path
+):
+    (slow := tmp_path / program).write_text(
+        f'#!/bin/sh\ncase "$*" in {step.replace(" ", "?")}*) sleep {seconds};; esac\n'
+        f'exec {shutil.which(program)} "$@"\n'
+    )
+    slow.chmod(0o755)
+    os.environ["PATH"] = f"{tmp_path}:{os.environ['PATH']}"
+    path = written(tmp_path, scenario("a-b b-c c-x", app("one", "c", {"a": 5}, "")))
+    done = edgebasin("emulate", path, "--json", "--duration=3", "--fault=switch-down:x@0.2")
+    assert done.returncode == 0, done.stdout + done.stderr
+    report = json.loads(done.stdout)
+    rates = [link["measured"] for link in report["applications"][0]["links"]]
+    assert rates == pytest.approx([5, 5], rel=tolerance)
+    assert report["duration"] > 5
+    assert f"Sending for {report['duration']:.1f} s in all" in done.stderr
 
 
 def test_a_stream_that_does_not_resume_is_not_ok():

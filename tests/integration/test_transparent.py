@@ -194,6 +194,15 @@ def test_the_report_and_trace_show_a_blocked_source_a_crash_and_a_bypass_in_one_
     assert "replies bypassed logger" in entry["problems"][0]
 
 
+def test_link_rates_are_unknown_if_a_fault_leaves_the_clients_no_time():
+    programs = ("--server", EXAMPLES / "mqtt/broker", "--client", EXAMPLES / "mqtt/sensor")
+    options = ("--duration=2", "--fault=link-down:square,depot@1.9")
+    done = edgebasin("emulate", EXAMPLES / "mqtt/mqtt.yaml", *programs, *options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert re.search(r"links +unknown: .*the clients ended", done.stdout)
+    assert "measured" not in done.stdout
+
+
 def test_the_mqtt_example_runs_with_one_command_and_any_slice_can_be_captured(tmp_path):
     one_way = "  - {name: plain/udp, sources: {park: 2}, chain: [monitor], destination: control}\n"
     text = (EXAMPLES / "mqtt/mqtt.yaml").read_text().replace("\nscale:", f"{one_way}scale:")

@@ -1,5 +1,6 @@
 """One run of the sources, from the first reading to the report."""
 
+import math
 import time
 
 from edgebasin.api.client import Unreachable
@@ -8,13 +9,14 @@ from edgebasin.cloudlet.source import microseconds
 from edgebasin.emulation import transparent_report
 from edgebasin.emulation.end_programs import Commands, EndPrograms
 from edgebasin.emulation.passages import Passages
-from edgebasin.emulation.readout import Readout, Window, read_switches
-from edgebasin.emulation.report import Json, judge
+from edgebasin.emulation.readout import Readout, Window, read_switches, without_links
+from edgebasin.emulation.report import RATE_TOLERANCE, Json, judge
 from edgebasin.emulation.testbed import Detail, Testbed
 from edgebasin.emulation.traffic import Traffic
 from edgebasin.emulation.wiretap import Wiretap
 
 REPORT_VERSION = 1
+_SHORTEST_WINDOW = 1.0  # seconds
 
 
 class Measurement:
@@ -24,12 +26,17 @@ class Measurement:
         self,
         testbed: Testbed,
         details: list[Detail],
-        seconds: float = float("inf"),
+        seconds: float = math.inf,
         size: int = 0,
         commands: Commands | None = None,
+        will_restart: bool = False,
     ) -> None:
-        """With `commands`, those programs take the place of transparent slices' test streams."""
+        """With `commands`, those programs take the place of transparent slices' test streams.
+
+        With `will_restart`, the streams have no end until `restart_counting` gives them one.
+        """
         self._testbed = testbed
+        self._seconds = seconds
         self.details = details
         self._health = testbed.client.get("/health")
         self._links = testbed.client.get("/topology")["links"]
@@ -42,7 +49,8 @@ class Measurement:
         self._wiretap = Wiretap(testbed, two_way, service, self._passages.see) if two_way else None
         self._programs = EndPrograms(testbed, two_way, commands) if commands else None
         streamed = [detail for detail in details if not (commands and detail["transparent"])]
-        self.traffic = Traffic(testbed, streamed, self._health, size).start(seconds)
+        self.traffic = Traffic(testbed, streamed, self._health, size)
+        self.traffic.start(math.inf if will_restart else seconds)
         if self._programs:
             self._programs.start_clients(seconds, self._health["scale"])
         self._counting_since = self.traffic.started
@@ -74,11 +82,19 @@ class Measurement:
         self._described = time.monotonic()
         return True
 
-    def restart_counting(self) -> None:
-        """Measure link rates from now on, in the slices as they are now."""
+    def restart_counting(self) -> float:
+        """Measure link rates from now on, in the slices as they are now.
+
+        Returns the second at which the streams end. That is later than planned if the time left
+        is too short to measure a rate.
+        """
         self.refresh()
         self._before = self._read_switches()
         self._counting_since = self._before.time
+        window = max(_SHORTEST_WINDOW, self._before.took / RATE_TOLERANCE)
+        end = max(self._seconds, self._counting_since - self.traffic.started + window, self.elapsed)
+        self.traffic.stop_at(end)
+        return end
 
     def finish(self, refresh: bool = True) -> Json:
         """Stop the sources, and return the report. `refresh` asks the controller once more."""
@@ -89,6 +105,7 @@ class Measurement:
         self._passages.settle()
         is_fresh = refresh and self.refresh()
         seconds = max(traffic.stopped - self._counting_since, 1e-3)
+        overrun = traffic.stopped - traffic.started - self._seconds
         window = Window(
             self._before,
             self._read_switches(),
@@ -102,6 +119,8 @@ class Measurement:
 
         def entry(detail: Detail) -> Json:
             streams, programs = traffic.streams.get(detail["name"]), results.get(detail["name"])
+            if programs and overrun > RATE_TOLERANCE * seconds:  # clients keep to the planned end
+                detail = without_links(detail)
             if detail["transparent"] and (streams or programs):
                 evidence = transparent_report.Evidence(self._passages, missed, streams, programs)
                 return transparent_report.judge(self._testbed.scenario, detail, evidence, window)

@@ -15,6 +15,7 @@ class Readout(NamedTuple):
     packets: Mapping[Cookie, int]
     cut: Set[tuple[str, str]]  # the directions of the links that do not work
     time: float  # on the monotonic clock
+    took: float  # seconds; a switch that was read late has counted for up to that much longer
 
     def admits(self, detail: Detail) -> bool:
         """Whether the sources' streams enter the slice that `detail` describes."""
@@ -32,13 +33,14 @@ def read_switches(
     updated = time.monotonic()
     # At the Mininet prompt, a user may add switches that the scenario does not have.
     counts = ovs.packet_counts({dpids[node] for node in nodes if node in dpids})
+    took = time.monotonic() - updated
     live = ovs.live_ports()
     works: dict[tuple[str, str], bool] = {}
     for link in links:
         (a, b), ports = link["ends"], zip(link["ends"], link["ports"], strict=True)
         up = link["up"] and all((dpids[end], port) in live for end, port in ports if end in dpids)
         works[a, b] = works[b, a] = up or works.get((a, b), False)
-    return Readout(counts, {way for way, up in works.items() if not up}, updated)
+    return Readout(counts, {way for way, up in works.items() if not up}, updated, took)
 
 
 class Window(NamedTuple):
@@ -65,5 +67,10 @@ class Window(NamedTuple):
             reason = "the switches no longer hold the slice last seen"
             return detail | gone | {"unknown": list(gone), "reason": reason, "delay": None}
         if ways and (ways & (self.before.cut ^ self.after.cut) or not self.before.admits(detail)):
-            return detail | {"unknown": ["links"], "links": []}
+            return without_links(detail)
         return detail | {"unknown": []}
+
+
+def without_links(detail: Detail) -> Detail:
+    """The description of a slice whose link rates could not be measured."""
+    return detail | {"unknown": detail.get("unknown") or ["links"], "links": []}

@@ -119,7 +119,8 @@ def _unknowns(entry: Json) -> Iterator[tuple[str, str]]:
     if "plan" in entry["unknown"]:
         yield "links", f"unknown: {entry['reason']}"
     elif entry["unknown"]:
-        yield "links", "unknown: the slice or its links changed while packets were counted"
+        cause = "the slice or its links changed" + ", or the clients ended," * ("server" in entry)
+        yield "links", f"unknown: {cause} while packets were counted"
 
 
 def _detour(link: Json) -> str:

@@ -21,6 +21,7 @@ from edgebasin.parsing.messages import counted
 from edgebasin.planning.api import kernels_compiled
 
 _RATE_WINDOW = 2.0  # seconds at the end of a run with faults, over which link rates are taken
+_REPAIR_TIME = 1.0  # the least seconds between the last fault and that window
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,10 @@ def _datapath(lab: Lab) -> str:
 def _measure(
     lab: Lab, testbed: Testbed, details: list[Detail], options: Options, say: Callable[[str], None]
 ) -> Json:
-    measurement = Measurement(testbed, details, options.duration, options.size, options.commands)
+    end = options.duration
+    measurement = Measurement(
+        testbed, details, end, options.size, options.commands, will_restart=bool(options.faults)
+    )
     for fault in sorted(options.faults, key=lambda fault: fault.second):
         measurement.wait_until(fault.second)
         if fault.kind in ("vnf-kill", "controller-kill"):
@@ -137,9 +141,11 @@ def _measure(
         inject(fault, lab, measurement.details)
         say(f"Fault: {fault}")
     if options.faults:
-        measurement.wait_until(options.duration - _RATE_WINDOW)
-        measurement.restart_counting()
-    measurement.wait_until(options.duration)
+        measurement.wait_until(max(end - _RATE_WINDOW, measurement.elapsed + _REPAIR_TIME))
+        end = measurement.restart_counting()
+    if round(end - options.duration):
+        say(f"Sending for {end:.1f} s in all, to measure the link rates after the last fault")
+    measurement.wait_until(end)
     return measurement.finish() | {"faults": list(map(str, options.faults))}
 
 

@@ -165,7 +165,7 @@ class Traffic:
     def start(self, seconds: float = float("inf")) -> "Traffic":
         """Send for that long, or until `finish`."""
         self.started, self.started_at = time.monotonic(), microseconds()
-        self._until = self.started + seconds
+        self.stop_at(seconds)
         self._sending.set()
         if deliveries := self._testbed.deliveries:
             for name, each in self.streams.items():
@@ -175,6 +175,10 @@ class Traffic:
                 deliveries.watch(name, sources, each.sink, overdue_after, bool(each.dropping))
         self._thread.start()
         return self
+
+    def stop_at(self, second: float) -> None:
+        """Set the end of sending, which must not have come yet."""
+        self._until = self.started + second
 
     def _run(self) -> None:
         with contextlib.suppress(PermissionError):  # sensors keep time, whatever else is running
