@@ -63,7 +63,6 @@ class Terminal:
             self.process = subprocess.Popen(command, text=True, cwd="/", **streams)
         self._prompts = 0
         self._answer()
-        ovs.wait_longer_for_controller(patience())
 
     def _answer(self):
         self._prompts += 1
@@ -79,13 +78,23 @@ class Terminal:
         self.process.communicate("exit\n", timeout=60 * patience())
 
 
+def connected(terminal):
+    """On a slow machine, its switches must be patient too; that can be set once they connect."""
+    if patience() > 1:
+        idle = ("ovs-vsctl", "--columns=target", "find", "Controller", "is_connected=false")
+        # `mn` also gives each switch a "ptcp:" listener, to which nothing connects.
+        wait_for(lambda: '"tcp:' not in machine.run(*idle), "the switches to connect")
+        ovs.wait_longer_for_controller(patience())
+    return terminal
+
+
 def mn(*arguments):
     switch = f"--switch=ovs,datapath={DATAPATH}"
-    return Terminal("/usr/bin/mn", "--controller=remote", switch, *arguments)
+    return connected(Terminal("/usr/bin/mn", "--controller=remote", switch, *arguments))
 
 
 def script(name):
-    return Terminal("/usr/bin/python3", "-u", ROOT / "topologies" / name)
+    return connected(Terminal("/usr/bin/python3", "-u", ROOT / "topologies" / name))
 
 
 def network(topo=None, **options):
@@ -100,13 +109,13 @@ def network(topo=None, **options):
 
 def start(net, links, offload=False):
     net.start()
-    ovs.wait_longer_for_controller(patience())
     for host in () if offload else net.hosts:
         host.cmd("; ".join(f"ethtool -K {name} tx off" for name in host.intfNames()))
     wait_for(
         lambda: (h := api.get("/health"))["links"] == links and h["settled"] and h["switches"],
         "links",
     )
+    ovs.wait_longer_for_controller(patience())
     return net
 
 

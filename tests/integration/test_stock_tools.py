@@ -61,6 +61,7 @@ print(shell.cmd("head -c 8 </dev/tcp/127.0.0.1/6653").encode().hex())
         command = ["/usr/bin/python3", "-c", script]
         hello = subprocess.check_output(command, text=True, timeout=30 * machine.patience())
         assert re.fullmatch("04000008[0-9a-f]{8}", hello.strip())
+        assert bytes.fromhex(hello).isascii()
 
 
 def test_a_scenario_gives_the_controller_prices_and_applications():
