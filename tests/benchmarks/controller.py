@@ -73,6 +73,7 @@ def time_command(what, *arguments):
             free.append(machine.available_memory())
             time.sleep(0.2)
         output.seek(0)
+        assert process.returncode == 0, f"{what} failed: {output.read()[:2000]}"
         print(
             f"{what}: {time.monotonic() - started:.0f} s, {(free[0] - min(free)) / 2**30:.1f} GiB,"
             f" {outcome(json.load(output))},"
