@@ -47,6 +47,7 @@ from tests.integration.labs import (
 from tests.scenarios import app, scenario, tcp
 
 EXAMPLES = ROOT / "topologies/examples"
+MQTT = ("--server", EXAMPLES / "mqtt/broker", "--client", EXAMPLES / "mqtt/sensor")
 STRICT = {"policy": "drop", "rules": "ct state established accept\ntcp flags syn accept"}
 
 
@@ -195,9 +196,8 @@ def test_the_report_and_trace_show_a_blocked_source_a_crash_and_a_bypass_in_one_
 
 
 def test_link_rates_are_unknown_if_a_fault_leaves_the_clients_no_time():
-    programs = ("--server", EXAMPLES / "mqtt/broker", "--client", EXAMPLES / "mqtt/sensor")
     options = ("--duration=2", "--fault=link-down:square,depot@1.9")
-    done = edgebasin("emulate", EXAMPLES / "mqtt/mqtt.yaml", *programs, *options)
+    done = edgebasin("emulate", EXAMPLES / "mqtt/mqtt.yaml", *MQTT, *options)
     assert done.returncode == 0, done.stdout + done.stderr
     assert re.search(r"links +unknown: .*the clients ended", done.stdout)
     assert "measured" not in done.stdout
@@ -207,8 +207,7 @@ def test_the_mqtt_example_runs_with_one_command_and_any_slice_can_be_captured(tm
     one_way = "  - {name: plain/udp, sources: {park: 2}, chain: [monitor], destination: control}\n"
     text = (EXAMPLES / "mqtt/mqtt.yaml").read_text().replace("\nscale:", f"{one_way}scale:")
     (path := tmp_path / "both.yaml").write_text(text)
-    programs = ("--server", EXAMPLES / "mqtt/broker", "--client", EXAMPLES / "mqtt/sensor")
-    done = edgebasin("emulate", path, *programs, "--duration=2", "--capture", tmp_path / "pcap")
+    done = edgebasin("emulate", path, *MQTT, "--duration=2", "--capture", tmp_path / "pcap")
     assert done.returncode == 0, done.stdout + done.stderr
     assert "the broker received 60 messages" in done.stdout
     assert re.search(r"replies +\d+ packets passed monitor > firewall", done.stdout)
