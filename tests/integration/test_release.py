@@ -48,6 +48,14 @@ def test_routes_answers_metrics_and_reports_keep_their_keys(release):
         assert not set(lines) - set(now[name]), name
 
 
+def test_reports_of_both_kinds_of_slice_keep_their_keys():
+    now, recordings = surface.report_json(), list(surface.HERE.glob("*/reports.json"))
+    assert recordings  # 0.1.0 had one kind, which is in its live.json
+    for path in recordings:
+        for name, lines in json.loads(path.read_text()).items():
+            assert not set(lines) - set(now[name]), (path, name)
+
+
 @releases
 def test_a_controller_carries_on_from_a_stored_database(release):
     lab = plant_lab()

@@ -97,4 +97,5 @@ if __name__ == "__main__":
     write("python.json", surface.python_names())
     write("commands.json", surface.commands())
     write("offline.json", surface.offline_json(FOLDER / "plant.auto.plan.json"))
+    write("reports.json", surface.report_json())
     sandbox.run_isolated(record_controller)

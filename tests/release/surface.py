@@ -17,7 +17,7 @@ from edgebasin.cloudlet import vnf
 
 HERE = Path(__file__).parent
 RELEASES = sorted(HERE.glob("[0-9]*"))
-PLANT = HERE / "scenarios" / "plant.yaml"
+PLANT, MIXED = (HERE / "scenarios" / f"{name}.yaml" for name in ("plant", "mixed"))
 ALGORITHMS = ("auto", "paper", "unshared", "consolidated")
 # Mappings whose keys are the user's names, not the format's.
 _NAMED = {"sources", "send_to", "points", "options"}
@@ -103,6 +103,16 @@ def offline_json(stored_plan):
         "generate": ["generate", "random:10", "--json"],
     }
     return {name: json_paths(json.loads(printed(*call))) for name, call in calls.items()}
+
+
+def report_json():
+    """The keys of `emulate`'s reports: with test streams, and with the user's programs."""
+    programs = ["--server=socat TCP-LISTEN:$EDGEBASIN_PORT,fork EXEC:cat"]
+    programs += ["--client=echo hello | socat -t9 - TCP:$EDGEBASIN_ADDRESS:$EDGEBASIN_PORT"]
+    return {
+        name: json_paths(json.loads(printed("emulate", MIXED, "--json", "--duration=2", *more)))
+        for name, more in {"streams": [], "programs": programs}.items()
+    }
 
 
 def live_json(lab, report):
