@@ -105,7 +105,7 @@ class ScenarioTopo(mininet.topo.Topo):
     """The switches, hosts and links of a scenario."""
 
     def build(self, blueprint: dict[str, Any], host_class: type = CloudletHost) -> None:
-        """`blueprint` comes from `edgebasin.emulation.blueprint`."""
+        """`blueprint` comes from `edgebasin.emulation.network.blueprint`."""
         self.blueprint = blueprint
         for switch in blueprint["switches"]:
             options = {"datapath": blueprint["datapath"], "protocols": "OpenFlow13"}

@@ -7,8 +7,6 @@ use, because every interpreter in the environment imports this module when it st
 TYPE_CHECKING = False  # type checkers take this for true; importing `typing` would take time
 if TYPE_CHECKING:
     from edgebasin.emulation.from_python import emulate
-    from edgebasin.emulation.report_rows import Report
-    from edgebasin.errors import EdgebasinError
     from edgebasin.experiments.sweep import Sweep, experiment
     from edgebasin.model.cost import plan_cost, slice_usage
     from edgebasin.model.graphs import from_graph, to_graph
@@ -23,6 +21,8 @@ if TYPE_CHECKING:
     from edgebasin.scenario.loading import load_scenario
     from edgebasin.scenario.plan_format import plan_from_json, plan_to_json
     from edgebasin.scenario.saving import save_scenario
+    from edgebasin.support.errors import EdgebasinError
+    from edgebasin.testbed.verdict.report_rows import Report
     from edgebasin.version import __version__ as __version__
 
 __all__ = [
@@ -64,8 +64,8 @@ __all__ = [
 
 _HOMES = {
     "emulation.from_python": "emulate",
-    "emulation.report_rows": "Report",
-    "errors": "EdgebasinError",
+    "testbed.verdict.report_rows": "Report",
+    "support.errors": "EdgebasinError",
     "experiments.sweep": "Sweep experiment",
     "model.cost": "plan_cost slice_usage",
     "model.graphs": "from_graph to_graph",

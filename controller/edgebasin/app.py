@@ -9,7 +9,7 @@ from edgebasin.control.openflow import framework
 from edgebasin.control.openflow.connection import Connection, describe_port
 from edgebasin.control.openflow.decoding import flow_place, ofp
 from edgebasin.control.steering.pipeline import Reason, Table
-from edgebasin.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError
 
 events = framework.load("controller.ofp_event")
 handler = framework.load("controller.handler")

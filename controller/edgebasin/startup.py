@@ -11,19 +11,19 @@ import threading
 from typing import Any
 
 from edgebasin import compat
-from edgebasin.api.controller_routes import create_app
-from edgebasin.api.server import serve
+from edgebasin.api.live.controller_routes import create_app
+from edgebasin.api.server.wsgi import serve
+from edgebasin.cloudlet.protocol.keyfile import network_key
 from edgebasin.control.core import Core
 from edgebasin.control.openflow import framework
+from edgebasin.control.settings import OPENFLOW_PORTS, Settings
 from edgebasin.control.slices.store import Store
-from edgebasin.errors import EdgebasinError, InputError
-from edgebasin.keyfile import network_key
-from edgebasin.listening import listen
 from edgebasin.model.problem import Scenario
-from edgebasin.parsing.messages import listing
 from edgebasin.planning.api import check_algorithm, kernels_compiled
 from edgebasin.scenario.loading import load_scenario
-from edgebasin.settings import OPENFLOW_PORTS, Settings
+from edgebasin.support.errors import EdgebasinError, InputError
+from edgebasin.support.listening import listen
+from edgebasin.support.messages import listing
 from edgebasin.version import __version__
 
 

@@ -19,11 +19,13 @@ from pathlib import Path
 import networkx
 
 from edgebasin import to_graph
-from edgebasin.emulation import machine, preflight, sandbox
-from edgebasin.emulation.machine import wait_for
+from edgebasin.emulation import preflight
+from edgebasin.emulation.network import sandbox
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.writing import batch_to_json, scenario_to_json
+from edgebasin.testbed import machine
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     EDGEBASIN,
     ROOT,

@@ -11,11 +11,12 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from edgebasin.emulation import machine, sandbox
-from edgebasin.emulation.machine import wait_for
-from edgebasin.emulation.traffic import Traffic
+from edgebasin.emulation.network import sandbox
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.writing import batch_to_json
+from edgebasin.testbed import machine
+from edgebasin.testbed.machine import wait_for
+from edgebasin.testbed.traffic.streams import Traffic
 from tests.benchmarks.controller import cpu_seconds
 from tests.integration.browsers import dashboard
 from tests.integration.labs import running

@@ -8,8 +8,9 @@ import statistics
 import subprocess
 from itertools import pairwise
 
-from edgebasin.emulation import machine, sandbox
+from edgebasin.emulation.network import sandbox
 from edgebasin.model.problem import Function
+from edgebasin.testbed import machine
 from tests.integration.labs import on, output, running, wait_for_port
 from tests.scenarios import scenario, tcp
 

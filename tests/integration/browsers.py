@@ -5,8 +5,9 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
-from edgebasin.emulation.machine import patience, wait_for
-from edgebasin.settings import DEFAULT_API
+from edgebasin.control.settings import DEFAULT_API
+from edgebasin.support.timers import patience
+from edgebasin.testbed.machine import wait_for
 from tests.integration import chromium
 
 # What Cytoscape holds, with each end named as the scenario names it.

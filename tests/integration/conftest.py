@@ -8,11 +8,13 @@ import inspect
 
 import pytest
 
-from edgebasin.emulation import machine, sandbox
+from edgebasin.emulation.network import sandbox
+from edgebasin.support.timers import patience
+from edgebasin.testbed import machine
 
 
 def pytest_itemcollected(item):
-    seconds = float(item.config.getini("timeout")) * machine.patience()
+    seconds = float(item.config.getini("timeout")) * patience()
     item.add_marker(pytest.mark.timeout(seconds))
 
 

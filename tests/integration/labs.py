@@ -8,14 +8,16 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from edgebasin.api.client import application_path
+from edgebasin.api.client.rest import application_path
 from edgebasin.control.steering.pipeline import Cookie
-from edgebasin.emulation import ovs, sandbox
 from edgebasin.emulation.faults import inject, parse_fault
-from edgebasin.emulation.lab import Lab
-from edgebasin.emulation.machine import patience, wait_for
-from edgebasin.emulation.measurement import Measurement
+from edgebasin.emulation.network.lab import Lab
 from edgebasin.scenario.writing import application_to_json
+from edgebasin.support.linux import namespaces
+from edgebasin.support.timers import patience
+from edgebasin.testbed import ovs
+from edgebasin.testbed.machine import wait_for
+from edgebasin.testbed.measurement import Measurement
 
 ROOT = Path(__file__).parents[2]
 EDGEBASIN = str(Path(sys.executable).with_name("edgebasin"))
@@ -183,7 +185,7 @@ def children_of(parents):
 
 
 def udp(lab, node, port=0):
-    made = sandbox.udp_socket(lab.testbed.pid(node))
+    made = namespaces.udp_socket(lab.testbed.pid(node))
     made.bind(("", port))
     made.settimeout(10 * patience())
     return made
@@ -191,7 +193,7 @@ def udp(lab, node, port=0):
 
 def raw(lab, node):
     """A socket that sends and sees whole frames on the host's cable."""
-    with sandbox.network_of(lab.testbed.pid(node)):
+    with namespaces.network_of(lab.testbed.pid(node)):
         made = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
     made.bind((lab.host(node).defaultIntf().name, 0))
     made.settimeout(10 * patience())
@@ -200,7 +202,7 @@ def raw(lab, node):
 
 def on(lab, node, *command, **options):
     """Start a program on the node's host."""
-    with sandbox.network_of(lab.testbed.pid(node)):
+    with namespaces.network_of(lab.testbed.pid(node)):
         return subprocess.Popen(list(map(str, command)), text=True, **options)
 
 

@@ -13,10 +13,13 @@ import mininet.log
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
-from edgebasin.api.client import Client, application_path
-from edgebasin.emulation import machine, ovs, sandbox
-from edgebasin.emulation.machine import patience, wait_for
-from edgebasin.emulation.sandbox import SCRATCH
+from edgebasin.api.client.rest import Client, application_path
+from edgebasin.emulation.network import ovs_daemons
+from edgebasin.emulation.network.sandbox import SCRATCH
+from edgebasin.support.linux import namespaces
+from edgebasin.support.timers import patience
+from edgebasin.testbed import machine
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import ROOT, SCALE, WAIT, edgebasin
 
 RYU_MANAGER = [str(Path(sys.executable).with_name("ryu-manager")), str(ROOT / "controller/app.py")]
@@ -41,10 +44,10 @@ def start_controller(*arguments, **settings):
     make_tmp_private()
     (folder := SCRATCH / "terminal").mkdir()
     LOG.parent.mkdir()
-    ovs.start_private(SCRATCH / "ovs", LOG.parent)
+    ovs_daemons.start_private(SCRATCH / "ovs", LOG.parent)
     environment = os.environ | {"EDGEBASIN_SCALE": str(SCALE)} | settings
     command = [RYU_MANAGER[0], *arguments, RYU_MANAGER[1]]
-    process = ovs.start_daemon(command, LOG, env=environment, cwd=folder)
+    process = ovs_daemons.start_daemon(command, LOG, env=environment, cwd=folder)
     wait_for_log("OpenFlow at", 60)
     return process
 
@@ -84,7 +87,7 @@ def connected(terminal):
         idle = ("ovs-vsctl", "--columns=target", "find", "Controller", "is_connected=false")
         # `mn` also gives each switch a "ptcp:" listener, to which nothing connects.
         wait_for(lambda: '"tcp:' not in machine.run(*idle), "the switches to connect")
-        ovs.wait_longer_for_controller(patience())
+        ovs_daemons.wait_longer_for_controller(patience())
     return terminal
 
 
@@ -115,7 +118,7 @@ def start(net, links, offload=False):
         lambda: (h := api.get("/health"))["links"] == links and h["settled"] and h["switches"],
         "links",
     )
-    ovs.wait_longer_for_controller(patience())
+    ovs_daemons.wait_longer_for_controller(patience())
     return net
 
 
@@ -149,7 +152,7 @@ def pings(host, address):
 
 
 def udp(host, port=0, family=socket.AF_INET):
-    with sandbox.network_of(host.pid):
+    with namespaces.network_of(host.pid):
         made = socket.socket(family, socket.SOCK_DGRAM)
     made.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
     made.bind(("", port))

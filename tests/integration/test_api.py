@@ -9,11 +9,11 @@ from urllib.parse import quote
 import jsonschema
 from prometheus_client.parser import text_string_to_metric_families
 
-from edgebasin.api.server import MAX_BODY
+from edgebasin.api.server.wsgi import MAX_BODY
 from edgebasin.control.slices.registry import MAX_APPLICATIONS, MAX_SOURCES
-from edgebasin.emulation import ovs
-from edgebasin.emulation.lab import Lab
-from edgebasin.emulation.machine import wait_for
+from edgebasin.emulation.network.lab import Lab
+from edgebasin.testbed import ovs
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     SCALE,
     edgebasin,

@@ -12,9 +12,10 @@ import yaml
 from mininet.topo import SingleSwitchTopo
 from playwright.sync_api import expect
 
-from edgebasin.emulation import ovs
-from edgebasin.emulation.machine import patience, wait_for
-from edgebasin.emulation.sandbox import SCRATCH
+from edgebasin.emulation.network.sandbox import SCRATCH
+from edgebasin.support.timers import patience
+from edgebasin.testbed import ovs
+from edgebasin.testbed.machine import wait_for
 from tests.integration.browsers import dashboard
 from tests.integration.labs import EDGEBASIN, ROOT, assert_clean, edgebasin
 from tests.integration.mininets import (

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from edgebasin.api.client import application_path
-from edgebasin.emulation import machine, ovs
-from edgebasin.emulation.machine import wait_for
+from edgebasin.api.client.rest import application_path
+from edgebasin.testbed import machine, ovs
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     assert_clean,
     assert_lossless,

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import edgebasin
-from edgebasin.emulation.machine import wait_for
+from edgebasin.testbed.machine import wait_for
 from tests.integration.browsers import dashboard
 from tests.integration.labs import EDGEBASIN
 from tests.integration.test_api import call

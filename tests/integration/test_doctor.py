@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from edgebasin.emulation import machine
+from edgebasin.testbed import machine
 from tests.integration.labs import AS_NOBODY, EDGEBASIN
 
 

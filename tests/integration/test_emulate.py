@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 from edgebasin import EdgebasinError, emulate, load_scenario, plan
-from edgebasin.api.client import Client
-from edgebasin.emulation import machine
-from edgebasin.emulation.machine import wait_for
+from edgebasin.api.client.rest import Client
 from edgebasin.scenario.writing import scenario_to_json
+from edgebasin.testbed import machine
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import EDGEBASIN, ROOT, assert_clean, edgebasin
 from tests.integration.mininets import Terminal
 from tests.scenarios import app, scenario

@@ -6,13 +6,15 @@ import socket
 import struct
 from functools import partial
 
-from edgebasin.cloudlet.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
+from edgebasin.cloudlet.protocol.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
 from edgebasin.control.discovery import frames
 from edgebasin.control.steering.base_rules import PUNT_BURST
 from edgebasin.control.steering.pipeline import step_label
-from edgebasin.emulation import machine, ovs, sandbox
-from edgebasin.emulation.machine import patience, wait_for
 from edgebasin.model.problem import Function
+from edgebasin.support.linux import namespaces
+from edgebasin.support.timers import patience
+from edgebasin.testbed import machine, ovs
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     BETWEEN_PAUSES,
     WAIT,
@@ -203,9 +205,9 @@ def test_rubbish_stops_no_process_and_a_flood_of_it_is_limited():
 def test_ping_and_tcp_work_across_loops_without_a_storm():
     lab = running(scenario(MESH, app("one", "c", {"a": 5})))
     assert lab.net.pingAll(timeout=WAIT) == 0
-    with sandbox.network_of(lab.testbed.pid("d")):
+    with namespaces.network_of(lab.testbed.pid("d")):
         server = socket.create_server(("", 5001))
-    with sandbox.network_of(lab.testbed.pid("b")):
+    with namespaces.network_of(lab.testbed.pid("b")):
         client = socket.create_connection(("10.0.0.4", 5001), timeout=4 * WAIT)
     content = random.Random(1).randbytes(60_000)
     client.sendall(content)

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import pytest
 
-from edgebasin.api.client import application_path
-from edgebasin.cloudlet.orders import MAX_OPTIONS
-from edgebasin.emulation.machine import wait_for
-from edgebasin.errors import EdgebasinError
+from edgebasin.api.client.rest import application_path
+from edgebasin.cloudlet.protocol.orders import MAX_OPTIONS
 from edgebasin.model.problem import Function, Program
 from edgebasin.scenario.writing import scenario_to_json
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     assert_clean,
     by_name,

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import pytest
 
-from edgebasin.emulation.machine import patience, wait_for
 from edgebasin.model.problem import Function
 from edgebasin.scenario.writing import scenario_to_json
+from edgebasin.support.timers import patience
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     assert_clean,
     assert_lossless,

@@ -13,9 +13,10 @@ from pathlib import Path
 
 import pytest
 
-from edgebasin.emulation import ovs
-from edgebasin.emulation.machine import patience, wait_for
-from edgebasin.emulation.sandbox import SCRATCH
+from edgebasin.emulation.network import ovs_daemons
+from edgebasin.emulation.network.sandbox import SCRATCH
+from edgebasin.support.timers import patience
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import ROOT
 from tests.integration.mininets import make_tmp_private
 
@@ -108,5 +109,5 @@ def test_a_lab_works_as_written(number, tmp_path):
     assert len(labs) == 3
     if "$ sudo mn " in (lab := labs[number - 1]):  # which needs the system's Open vSwitch
         make_tmp_private()
-        ovs.start_private(SCRATCH / "ovs", SCRATCH)
+        ovs_daemons.start_private(SCRATCH / "ovs", SCRATCH)
     follow(introduction + lab, tmp_path)

@@ -13,8 +13,9 @@ from mininet.topo import LinearTopo
 
 from edgebasin.control.discovery import frames
 from edgebasin.control.steering.base_rules import FLOOD_BURST
-from edgebasin.emulation import machine, ovs, sandbox
-from edgebasin.emulation.machine import wait_for
+from edgebasin.support.linux import namespaces
+from edgebasin.testbed import machine, ovs
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import BETWEEN_PAUSES, ROOT, WAIT, edgebasin
 from tests.integration.mininets import (
     DATAPATH,
@@ -98,9 +99,9 @@ def test_static_arp_fragments_ttl_broadcast_and_ipv6_on_a_loop_with_a_learning_b
     assert keep_sending(source, ("10.0.0.3", 5683), sink, b"steered") == {b"steered"}
     wait_for_log("dropped UDP from 10.0.0.2 to port 5683 of application one")
 
-    with sandbox.network_of(h3.pid):
+    with namespaces.network_of(h3.pid):
         server = socket.create_server(("", 5683))
-    with sandbox.network_of(h1.pid):
+    with namespaces.network_of(h1.pid):
         socket.create_connection(("10.0.0.3", 5683), timeout=4 * WAIT).sendall(b"another service")
     assert server.accept()[0].recv(100) == b"another service"
     wait_for_log("TCP from 10.0.0.1 to port 5683 of application one does not pass the chain")
@@ -138,7 +139,7 @@ def test_no_address_of_a_plain_sinks_second_interface_leads_round_the_chain():
 
     # IPv6 addresses are not checked, but none gets past the ACL or passes for an IPv4 one.
     def forge(address, port):
-        with sandbox.network_of(source.pid):
+        with namespaces.network_of(source.pid):
             raw = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
         ends = b"".join(socket.inet_pton(socket.AF_INET6, each) for each in (address, "fd00::2"))
         checksum = -(int.from_bytes(ends, "big") + 17 + 8 + 9 + port + 8) % 0xFFFF
@@ -198,7 +199,7 @@ def test_dhcp_a_gateway_and_a_router_between_two_subnets_of_one_network(tmp_path
     )
     senders = {}
     for address in ("9.9.9.9", "10.1.0.50"):
-        with sandbox.network_of(thief.pid):
+        with namespaces.network_of(thief.pid):
             senders[address] = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         senders[address].setsockopt(socket.SOL_IP, socket.IP_TRANSPARENT, 1)
         senders[address].bind((address, 0))

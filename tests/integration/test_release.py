@@ -12,11 +12,11 @@ from types import SimpleNamespace
 import pytest
 
 import edgebasin
-from edgebasin.cloudlet import readings
-from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS
-from edgebasin.emulation import lab as labs
-from edgebasin.emulation.machine import patience
-from edgebasin.emulation.traffic import Traffic
+from edgebasin.cloudlet.programs import readings
+from edgebasin.cloudlet.protocol.addresses import DEFAULT_SERVICE_ADDRESS
+from edgebasin.emulation.network import lab as labs
+from edgebasin.support.timers import patience
+from edgebasin.testbed.traffic.streams import Traffic
 from tests.integration.labs import (
     WAIT,
     assert_lossless,

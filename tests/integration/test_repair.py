@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import pytest
 
-from edgebasin.cloudlet import namespaces
-from edgebasin.emulation import machine, ovs
-from edgebasin.emulation.blueprint import make_blueprint
-from edgebasin.emulation.lab import MN_CUSTOM
-from edgebasin.emulation.machine import wait_for
+from edgebasin.emulation.network.blueprint import make_blueprint
+from edgebasin.emulation.network.lab import MN_CUSTOM
 from edgebasin.model.problem import Link, Node
+from edgebasin.support.linux import namespaces
+from edgebasin.support.timers import patience
+from edgebasin.testbed import machine, ovs
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     assert_clean,
     assert_lossless,
@@ -244,7 +245,7 @@ def test_a_stalled_controller_or_switch_daemon_invents_no_failure():
     vswitchd = int((lab.state.parent / "ovs" / "ovs-vswitchd.pid").read_text())
     for pid in (lab.controller.pid, vswitchd):
         os.kill(pid, signal.SIGSTOP)
-        time.sleep(2.5 * machine.patience())  # the fault: longer than any silence is allowed
+        time.sleep(2.5 * patience())  # the fault: longer than any silence is allowed
         os.kill(pid, signal.SIGCONT)
         wait_until_settled(lab)
         assert_clean(measure(lab, 1))
@@ -253,7 +254,7 @@ def test_a_stalled_controller_or_switch_daemon_invents_no_failure():
 
 
 def test_with_more_patience_the_switches_wait_longer_for_the_controller(monkeypatch):
-    monkeypatch.setenv("EDGEBASIN_PATIENCE", str(3 * machine.patience()))
+    monkeypatch.setenv("EDGEBASIN_PATIENCE", str(3 * patience()))
     lab = running(scenario("a-b", app("one", "b", {"a": 5})))
     os.kill(lab.controller.pid, signal.SIGSTOP)
     time.sleep(12)  # the fault: by default, a switch hangs up after 10 s

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from edgebasin.api.client import application_path
-from edgebasin.emulation import ovs
-from edgebasin.emulation.machine import wait_for
-from edgebasin.emulation.report_text import describe_report
+from edgebasin.api.client.rest import application_path
+from edgebasin.testbed import ovs
+from edgebasin.testbed.machine import wait_for
+from edgebasin.testbed.verdict.report_text import describe_report
 from tests.integration.labs import (
     WAIT,
     assert_lossless,

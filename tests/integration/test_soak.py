@@ -7,11 +7,11 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from edgebasin.api.client import application_path
-from edgebasin.cloudlet.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
+from edgebasin.api.client.rest import application_path
+from edgebasin.cloudlet.protocol.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
 from edgebasin.control.discovery import frames
 from edgebasin.control.steering.pipeline import Cookie, Role
-from edgebasin.emulation.machine import wait_for
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     assert_clean,
     cookies,

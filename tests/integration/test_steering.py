@@ -5,11 +5,11 @@ import signal
 
 import pytest
 
-from edgebasin.cloudlet.addresses import MAX_DATAGRAM
+from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM
 from edgebasin.control.steering.pipeline import Cookie, Role
-from edgebasin.emulation import ovs
-from edgebasin.emulation.machine import patience
-from edgebasin.emulation.measurement import Measurement
+from edgebasin.support.timers import patience
+from edgebasin.testbed import ovs
+from edgebasin.testbed.measurement import Measurement
 from tests.integration.labs import (
     assert_clean,
     by_name,

@@ -8,11 +8,13 @@ import subprocess
 
 import pytest
 
-from edgebasin.api.client import Client
-from edgebasin.emulation import machine, ovs
-from edgebasin.emulation.lab import Lab
-from edgebasin.emulation.machine import wait_for
-from edgebasin.emulation.sandbox import SCRATCH
+from edgebasin.api.client.rest import Client
+from edgebasin.emulation.network import ovs_daemons
+from edgebasin.emulation.network.lab import Lab
+from edgebasin.emulation.network.sandbox import SCRATCH
+from edgebasin.support.timers import patience
+from edgebasin.testbed import machine
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import ROOT, SCALE, assert_clean, measure, wait_for_log
 from tests.integration.mininets import RYU_MANAGER, start_controller
 from tests.scenarios import app, scenario
@@ -59,7 +61,7 @@ print(shell.cmd("head -c 8 </dev/tcp/127.0.0.1/6653").encode().hex())
 """
     for _ in range(5):
         command = ["/usr/bin/python3", "-c", script]
-        hello = subprocess.check_output(command, text=True, timeout=30 * machine.patience())
+        hello = subprocess.check_output(command, text=True, timeout=30 * patience())
         assert re.fullmatch("04000008[0-9a-f]{8}", hello.strip())
         assert bytes.fromhex(hello).isascii()
 
@@ -81,7 +83,7 @@ def test_openflow_over_tls_lets_in_only_switches_with_a_certificate(framework, t
         files = ("-keyout", f"{tmp_path}/{name}.key", "-out", f"{tmp_path}/{name}.pem")
         machine.run("openssl", "req", "-x509", "-nodes", "-subj", f"/CN={name}", *files)
     lab = Lab(scenario("a-b", app("one", "b", {"a": 5})), SCALE)
-    ovs.start_private(SCRATCH / "ovs", lab.logs)
+    ovs_daemons.start_private(SCRATCH / "ovs", lab.logs)
     lab.start_controller(
         [
             f"--ctl-privkey={tmp_path}/controller.key",

@@ -11,19 +11,20 @@ from dataclasses import replace
 import pytest
 from mininet.topo import LinearTopo
 
-from edgebasin.api.client import application_path
+from edgebasin.api.client.rest import application_path
 from edgebasin.cli.status_text import describe_trace
-from edgebasin.cloudlet import namespaces
-from edgebasin.cloudlet.addresses import FIRST_FUNCTION_PEER_PORT, Side, side_mac
-from edgebasin.cloudlet.catalogue import Command
-from edgebasin.cloudlet.interfaces import interfaces
-from edgebasin.cloudlet.stages import Site
-from edgebasin.cloudlet.supervisor import Supervisor
+from edgebasin.cloudlet.agent.supervisor import Supervisor
+from edgebasin.cloudlet.programs.catalogue import Command
+from edgebasin.cloudlet.protocol.addresses import FIRST_FUNCTION_PEER_PORT, Side, side_mac
+from edgebasin.cloudlet.stages.processes import Site
 from edgebasin.control.steering.deployment import Stage
-from edgebasin.emulation import machine, ovs, sandbox
-from edgebasin.emulation.machine import patience, wait_for
 from edgebasin.model.problem import Function
 from edgebasin.scenario.loading import load_scenario
+from edgebasin.support.linux import namespaces
+from edgebasin.support.linux.interfaces import interfaces
+from edgebasin.support.timers import patience
+from edgebasin.testbed import machine, ovs
+from edgebasin.testbed.machine import wait_for
 from tests.integration import mininets
 from tests.integration.labs import (
     ROOT,
@@ -144,7 +145,7 @@ def test_coap_and_a_large_transfer_pass_and_nothing_goes_round_the_chain(tmp_pat
     for direction in (counters, counters["replies"]):
         assert min(stage["packets"] for stage in direction["stages"]) > 10**7 / 1500
 
-    with sandbox.network_of(lab.testbed.pid("d")), pytest.raises(TimeoutError):
+    with namespaces.network_of(lab.testbed.pid("d")), pytest.raises(TimeoutError):
         socket.create_connection(("10.0.0.2", 8000), 0.5 * patience())
     wait_for_log(lab, "dropped TCP from d to port 8000")
 
@@ -243,9 +244,9 @@ def test_on_a_users_mininet_a_connection_outlives_the_move_of_its_firewalls_host
     assert entry["answered"] == entry["sent"] > 0
     assert len(tcpdump(tmp_path / "web.1-firewall-after.pcap")) > 2 * entry["sent"]
 
-    with sandbox.network_of(net["h3"].pid):
+    with namespaces.network_of(net["h3"].pid):
         server = socket.create_server(("", entry["port"]))
-    with sandbox.network_of(net["h1"].pid):
+    with namespaces.network_of(net["h1"].pid):
         client = socket.create_connection(("10.0.0.3", entry["port"]), 30 * patience())
     accepted, peer = server.accept()
     assert peer == client.getsockname()

@@ -12,9 +12,9 @@ from playwright.sync_api import expect
 
 import edgebasin
 from edgebasin.cli.view import DEFAULT_PORT
-from edgebasin.emulation.machine import patience
 from edgebasin.planning.api import warm_up
 from edgebasin.scenario.saving import save_scenario
+from edgebasin.support.timers import patience
 from tests.integration import labs
 from tests.integration.browsers import dashboard
 from tests.integration.test_dashboard import town

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from edgebasin.emulation.machine import wait_for
 from edgebasin.model.problem import Function, Program
 from edgebasin.scenario.loading import load_scenario
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     ROOT,
     assert_clean,

@@ -7,10 +7,9 @@ import threading
 from collections import Counter
 from types import SimpleNamespace
 
-from edgebasin.cloudlet import namespaces
-from edgebasin.emulation import sandbox
-from edgebasin.emulation.machine import wait_for
-from edgebasin.emulation.wiretap import Point, Wiretap
+from edgebasin.support.linux import namespaces
+from edgebasin.testbed.machine import wait_for
+from edgebasin.testbed.observation.wiretap import Point, Wiretap
 
 SINK = "10.0.0.2", 5683
 SLICE = {"name": "one", "protocol": "udp", "port": SINK[1], "transparent": True}
@@ -25,7 +24,7 @@ def two_hosts():
     far.stdout.readline()
     cable = f"link add near up type veth peer name far netns {far.pid}"
     namespaces.ip([cable, "addr add 10.0.0.1/8 dev near"])
-    with sandbox.network_of(far.pid):
+    with namespaces.network_of(far.pid):
         namespaces.ip(["link set far up", f"addr add {SINK[0]}/8 dev far"])
     return {"near": os.getpid(), "far": far.pid}
 
@@ -33,7 +32,7 @@ def two_hosts():
 def test_a_packet_sent_while_it_closes_is_not_seen_at_the_sink_alone():
     """The report would take such a packet for one that had skipped the chain."""
     pids, seen = two_hosts(), Counter()
-    source, sink = socket.socket(type=socket.SOCK_DGRAM), sandbox.udp_socket(pids["far"])
+    source, sink = socket.socket(type=socket.SOCK_DGRAM), namespaces.udp_socket(pids["far"])
     sink.bind(SINK)
     busy, resume = threading.Event(), threading.Event()
 

@@ -11,9 +11,9 @@ from contextlib import closing
 from pathlib import Path
 
 import edgebasin
-from edgebasin.emulation import sandbox
-from edgebasin.emulation.lab import Lab
-from edgebasin.emulation.machine import wait_for
+from edgebasin.emulation.network import sandbox
+from edgebasin.emulation.network.lab import Lab
+from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import SCALE, measure, wait_until_settled
 from tests.release import surface
 

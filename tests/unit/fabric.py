@@ -4,8 +4,8 @@ import itertools
 from dataclasses import replace
 from typing import NamedTuple
 
-from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
-from edgebasin.cloudlet.addresses import STAGE_PORTS, Side, side_mac
+from edgebasin.cloudlet.protocol.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
+from edgebasin.cloudlet.protocol.addresses import STAGE_PORTS, Side, side_mac
 from edgebasin.control.discovery.cloudlets import admit
 from edgebasin.control.discovery.frames import IPV4, PROTOCOLS, SERVICE_MAC
 from edgebasin.control.discovery.stations import Cloudlet

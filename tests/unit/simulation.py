@@ -4,18 +4,18 @@ import copy
 import itertools
 from collections import deque
 
-from edgebasin.cloudlet.addresses import AGENT_PORT
-from edgebasin.cloudlet.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
-from edgebasin.cloudlet.control_channel import ControlChannel
-from edgebasin.cloudlet.orders import Orders
-from edgebasin.cloudlet.signed_messages import agent_key, host_key, read_hint
+from edgebasin.cloudlet.protocol.addresses import AGENT_PORT
+from edgebasin.cloudlet.protocol.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
+from edgebasin.cloudlet.protocol.control_channel import ControlChannel
+from edgebasin.cloudlet.protocol.orders import Orders
+from edgebasin.cloudlet.protocol.signed_messages import agent_key, host_key, read_hint
 from edgebasin.control.core import Core
 from edgebasin.control.discovery import frames
 from edgebasin.control.openflow.ports import Port, PortId
+from edgebasin.control.settings import Settings
 from edgebasin.control.slices.store import Store
 from edgebasin.control.slices.worker import carry_out
 from edgebasin.control.steering.pipeline import Reason
-from edgebasin.settings import Settings
 
 KEY = bytes(32)
 STEP = 0.05  # seconds
@@ -253,7 +253,7 @@ class Simulation:
         return self.run(until=lambda: self.core.settled and self.core.view.cloudlets)
 
     def slice(self, name):
-        return self.core.manager.slices[name]
+        return self.core.manager.lifecycles[name]
 
     @property
     def log(self):

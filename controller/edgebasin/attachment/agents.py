@@ -13,10 +13,10 @@ from pathlib import Path
 from urllib.parse import quote
 
 from edgebasin.attachment.mininets import Mininet, Process
-from edgebasin.cloudlet.agent import ACCEPTED, PROBLEM
-from edgebasin.cloudlet.signed_messages import digest, host_key
-from edgebasin.interpreter import module_command
-from edgebasin.settings import patience
+from edgebasin.cloudlet.agent.daemon import ACCEPTED, PROBLEM
+from edgebasin.cloudlet.protocol.signed_messages import digest, host_key
+from edgebasin.support.interpreter import module_command
+from edgebasin.support.timers import patience
 
 FOLDER = Path("/run/edgebasin-attach")
 _GRACE = 5.0  # seconds for an agent to stop its VNFs and undo its settings

@@ -7,20 +7,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from edgebasin.api.client import Client
+from edgebasin.api.client.rest import Client
 from edgebasin.attachment.agents import HostAgent, remove_old_records
 from edgebasin.attachment.mininets import Cable, Mininet
-from edgebasin.cloudlet.signed_messages import MAX_HOST_NAME
-from edgebasin.emulation import machine, ovs
-from edgebasin.errors import EdgebasinError
-from edgebasin.keyfile import existing_key
-from edgebasin.parsing.messages import unknown
+from edgebasin.cloudlet.protocol.keyfile import existing_key
+from edgebasin.cloudlet.protocol.signed_messages import MAX_HOST_NAME
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import unknown
+from edgebasin.support.timers import patience
+from edgebasin.testbed import machine, ovs
 
 _STANDSTILL = 6.0  # seconds without one more host joining, after which the rest will not
 
 
 @dataclass(frozen=True)
-class Request:
+class AttachOptions:
     """The options of `attach`. What is not given stays as an earlier run set it."""
 
     hosts: Sequence[str] = ()  # all, if empty
@@ -48,11 +49,11 @@ def selected(mininet: Mininet, names: Sequence[str], others: Sequence[str] = ())
     return [name for name in mininet.hosts if name in names or not names]
 
 
-def attach(mininet: Mininet, request: Request, client: Client) -> list[HostResult]:
+def attach(mininet: Mininet, asked: AttachOptions, client: Client) -> list[HostResult]:
     """Make cloudlets of the hosts. A host that cannot be one has the reason in its result."""
-    names = selected(mininet, request.hosts, list(filter(None, request.capacities)))
-    health = client.first_answer("/health", _STANDSTILL * machine.patience())
-    key = existing_key(request.state or Path(health["state"]))
+    names = selected(mininet, asked.hosts, list(filter(None, asked.capacities)))
+    health = client.first_answer("/health", _STANDSTILL * patience())
+    key = existing_key(asked.state or Path(health["state"]))
     remove_old_records()
     mininet.share_open_vswitch()
     cables, bridges, known = mininet.cables(), _bridges_by_port(), _known_hosts(client)
@@ -69,9 +70,9 @@ def attach(mininet: Mininet, request: Request, client: Client) -> list[HostResul
         else:
             text, key_digest = agent.key(key)
             given: dict[str, Any] = {
-                "capacity": request.capacities.get(name, request.capacities.get(None)),
-                "catalogue": request.catalogue,
-                "logs": str(request.logs.resolve()) if request.logs else None,
+                "capacity": asked.capacities.get(name, asked.capacities.get(None)),
+                "catalogue": asked.catalogue,
+                "logs": str(asked.logs.resolve()) if asked.logs else None,
                 "service_address": health["service_address"],
                 "key_digest": key_digest,
             }
@@ -110,7 +111,7 @@ def _wait(
     bridges: Mapping[str, ovs.Bridge],
 ) -> None:
     waiting, last_progress = list(results), time.monotonic()
-    limit = (_STANDSTILL + len(results) / 10) * machine.patience()
+    limit = (_STANDSTILL + len(results) / 10) * patience()
     while waiting and time.monotonic() < last_progress + limit:
         known = _known_hosts(client)
         for result in list(waiting):

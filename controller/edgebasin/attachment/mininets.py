@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from edgebasin.emulation import machine, sandbox
-from edgebasin.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.linux import namespaces
+from edgebasin.testbed import machine
 
 _MARK = "mininet:"  # Mininet gives each node's shell this and the node's name as its last argument
 
@@ -82,7 +83,7 @@ def _arguments(pid: int) -> list[str]:
 
 
 def _links(pid: int) -> list[dict[str, Any]]:
-    with sandbox.network_of(pid):
+    with namespaces.network_of(pid):
         return list(json.loads(machine.run("ip", "-json", "link")))
 
 

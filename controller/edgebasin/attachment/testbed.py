@@ -3,15 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
-from edgebasin.api.client import Client
-from edgebasin.api.discovered import discovered_scenario
+from edgebasin.api.client.discovered import discovered_scenario
+from edgebasin.api.client.rest import Client
 from edgebasin.attachment.mininets import Mininet
 from edgebasin.emulation.preflight import recording_problems
-from edgebasin.emulation.testbed import Detail, Testbed, wait_for_final_plans, wait_for_slices
-from edgebasin.errors import EdgebasinError, InputError
 from edgebasin.model.problem import Scenario
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.writing import batch_to_json
+from edgebasin.support.errors import EdgebasinError, InputError
+from edgebasin.testbed.access import Detail, Testbed, wait_for_final_plans, wait_for_slices
 
 
 def provision(mininet: Mininet, client: Client, path: Path | None) -> tuple[Testbed, list[Detail]]:

@@ -24,7 +24,7 @@ from edgebasin.emulation.request import (
     load_for_emulation,
     make_folder,
 )
-from edgebasin.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError
 
 if TYPE_CHECKING:
     from edgebasin.attachment.joining import HostResult
@@ -46,7 +46,7 @@ Pid = Annotated[
 
 def _mininet(pid: int | None) -> "Mininet":
     from edgebasin.attachment import mininets
-    from edgebasin.emulation import machine
+    from edgebasin.testbed import machine
 
     machine.check_machine(shlex.join(sys.argv))
     found = mininets.running()
@@ -69,7 +69,7 @@ def _capacities(texts: list[str]) -> dict[str | None, float]:
 
 def _catalogue(path: Path) -> str:
     """An agent's catalogue, or the one in a scenario, with absolute folders."""
-    from edgebasin.cloudlet.catalogue import catalogue_text, load_catalogue
+    from edgebasin.cloudlet.programs.catalogue import catalogue_text, load_catalogue
     from edgebasin.parsing.decoding import read_text
     from edgebasin.parsing.documents import parse_document
     from edgebasin.scenario.loading import load_scenario
@@ -115,10 +115,10 @@ def attach(
     ] = None,
 ) -> None:
     """Start an agent on each host of a running Mininet, so that it can run VNFs. Needs root."""
-    from edgebasin.api.client import Client
+    from edgebasin.api.client.rest import Client
     from edgebasin.attachment import joining
 
-    request = joining.Request(
+    asked = joining.AttachOptions(
         hosts or (),
         _capacities(capacity or []),
         _catalogue(catalogue) if catalogue else None,
@@ -127,7 +127,7 @@ def attach(
     )
     mininet, client = _mininet(pid), Client(api)
     try:
-        results = joining.attach(mininet, request, client)
+        results = joining.attach(mininet, asked, client)
     except OSError as error:
         raise EdgebasinError(f"{error.filename or 'attach'}: {error.strerror}") from None
     print(_describe(mininet, results))
@@ -140,8 +140,8 @@ def attach(
 
 
 def _describe(mininet: "Mininet", results: list["HostResult"]) -> str:
-    from edgebasin.parsing.messages import counted, listing
     from edgebasin.results.columns import columns
+    from edgebasin.support.messages import counted, listing
 
     rows = [("host", "address", "switch", "MHz", "agent")]
     reasons: dict[str, list[str]] = {}
@@ -171,7 +171,7 @@ def detach(hosts: Hosts = None, pid: Pid = None) -> None:
     """Stop the agents that attach started, and restore their hosts' settings. Needs root."""
     from edgebasin.attachment.agents import HostAgent
     from edgebasin.attachment.joining import selected
-    from edgebasin.parsing.messages import listing
+    from edgebasin.support.messages import listing
 
     mininet, stopped = _mininet(pid), []
     for name in selected(mininet, hosts or ()):
@@ -202,11 +202,11 @@ def streams(
     server_command: ServerCommand = None,
 ) -> None:
     """Send test streams on a running Mininet, and check that they follow the plan. Needs root."""
-    from edgebasin.api.client import Client
-    from edgebasin.emulation.blueprint import Naming
-    from edgebasin.emulation.capture import capturing
-    from edgebasin.emulation.measurement import Measurement
-    from edgebasin.emulation.testbed import Testbed, wait_for_final_plans
+    from edgebasin.api.client.rest import Client
+    from edgebasin.emulation.network.blueprint import Naming
+    from edgebasin.testbed.access import Testbed, wait_for_final_plans
+    from edgebasin.testbed.measurement import Measurement
+    from edgebasin.testbed.observation.capture import capturing
 
     length, client = checked_duration(seconds if duration is None else duration), Client(api)
     if scenario_path and host_pids:

@@ -11,13 +11,16 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
-from edgebasin.cloudlet import namespaces
-from edgebasin.emulation import kernel_limits, machine, sandbox
-from edgebasin.errors import EdgebasinError
-from edgebasin.interpreter import code_command
-from edgebasin.listening import listen
+from edgebasin.control.settings import OPENFLOW_PORTS, Settings
+from edgebasin.emulation import kernel_limits
+from edgebasin.emulation.network import sandbox
 from edgebasin.planning.jit import kernel_cache
-from edgebasin.settings import OPENFLOW_PORTS, Settings
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.interpreter import code_command
+from edgebasin.support.linux import namespaces
+from edgebasin.support.listening import listen
+from edgebasin.support.timers import patience
+from edgebasin.testbed import machine
 
 
 class Severity(enum.Enum):
@@ -109,7 +112,7 @@ def _refused_setting(error: EdgebasinError) -> Finding:
 
 def _settings() -> Iterator[Finding]:
     try:
-        machine.patience()
+        patience()
     except EdgebasinError as error:
         yield _refused_setting(error)
     try:

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from edgebasin.cli.planning import Picture
-from edgebasin.errors import EdgebasinError
-from edgebasin.interpreter import code_command
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.interpreter import code_command
 
 if TYPE_CHECKING:
-    from edgebasin.api.client import Client
+    from edgebasin.api.client.rest import Client
 
 commands = typer.Typer()
 
@@ -43,7 +43,7 @@ State = Annotated[
 
 
 def _client(address: str | None) -> "Client":
-    from edgebasin.api.client import Client
+    from edgebasin.api.client.rest import Client
 
     return Client(address)
 
@@ -92,9 +92,9 @@ def agent_key(
     state: State = None,
 ) -> None:
     """Print the key that an agent needs to join the controller, for one switch or one host."""
-    from edgebasin.cloudlet import signed_messages
-    from edgebasin.keyfile import network_key
-    from edgebasin.settings import state_folder
+    from edgebasin.cloudlet.protocol import signed_messages
+    from edgebasin.cloudlet.protocol.keyfile import network_key
+    from edgebasin.control.settings import state_folder
 
     if host and not dpid:
         if not host.isprintable() or len(host.encode()) > signed_messages.MAX_HOST_NAME:
@@ -168,7 +168,7 @@ def status(
     picture: Picture = None,
 ) -> None:
     """Show the applications of a running controller, and the state of their slices."""
-    from edgebasin.api.client import application_path
+    from edgebasin.api.client.rest import application_path
     from edgebasin.cli.status_text import describe_application, describe_applications
 
     client = _client(api)
@@ -180,7 +180,7 @@ def status(
         _print({"applications": listed}, as_json, lambda _: describe_applications(listed))
     client.print_warnings()
     if picture:
-        from edgebasin.api.discovered import running_plan
+        from edgebasin.api.client.discovered import running_plan
         from edgebasin.plotting.drawing import draw_unchecked
 
         draw_unchecked(*running_plan(client, [each["name"] for each in listed]), picture)
@@ -191,7 +191,7 @@ def delete(
     names: Annotated[list[str], typer.Argument(metavar="APPLICATION...")], api: Api = None
 ) -> None:
     """Delete applications from a running controller, with their rules and processes."""
-    from edgebasin.api.client import application_path
+    from edgebasin.api.client.rest import application_path
 
     client = _client(api)
     present = {each["name"] for each in client.get("/applications")["applications"]}
@@ -218,7 +218,7 @@ def trace(
     as_json: AsJson = False,
 ) -> None:
     """Follow one source's stream through the flow rules, and show where its packets stop."""
-    from edgebasin.api.client import application_path
+    from edgebasin.api.client.rest import application_path
     from edgebasin.cli.status_text import describe_trace
 
     _print(

@@ -2,8 +2,8 @@
 
 import typer
 
-from edgebasin.parsing.messages import counted
 from edgebasin.results.columns import columns
+from edgebasin.support.messages import counted
 
 commands = typer.Typer()
 

@@ -10,10 +10,10 @@ from typing import Annotated, Any
 import typer
 
 from edgebasin.cli.planning import ScenarioPath
-from edgebasin.cloudlet.addresses import MAX_DATAGRAM
+from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM
 from edgebasin.emulation.request import Request, check_room, load_for_emulation
-from edgebasin.errors import EdgebasinError
-from edgebasin.locations import DEMO
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.locations import DEMO
 
 commands = typer.Typer()
 
@@ -112,7 +112,7 @@ def print_warning(text: str) -> None:
 
 def print_report(report: dict[str, Any], as_json: bool) -> None:
     """On standard output."""
-    from edgebasin.emulation.report_text import describe_report
+    from edgebasin.testbed.verdict.report_text import describe_report
 
     print(json.dumps(report) if as_json else describe_report(report), flush=True)
 
@@ -172,11 +172,11 @@ def demo(
 @commands.command(hidden=True)
 def blueprint(scenario_path: Annotated[Path | None, typer.Argument()] = None) -> None:
     """For topologies/mn.py: what Mininet is to build."""
-    from edgebasin.api.client import Client
-    from edgebasin.emulation import machine
-    from edgebasin.emulation.blueprint import make_blueprint
-    from edgebasin.keyfile import existing_key
-    from edgebasin.settings import state_folder
+    from edgebasin.api.client.rest import Client
+    from edgebasin.cloudlet.protocol.keyfile import existing_key
+    from edgebasin.control.settings import state_folder
+    from edgebasin.emulation.network.blueprint import make_blueprint
+    from edgebasin.testbed import machine
 
     path, state = scenario_path or DEMO, state_folder()
     scenario = load_for_emulation(path)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edgebasin.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError
 
 if TYPE_CHECKING:
     from edgebasin.experiments.runner import ExecutionOptions, Row
@@ -113,7 +113,7 @@ def experiment(
 
 def _wire(scenario: Path | None, folder: Path, duration: float | None) -> list["Row"]:
     from edgebasin.experiments.wire import run_wire
-    from edgebasin.locations import DEMO
+    from edgebasin.support.locations import DEMO
 
     return run_wire(scenario or DEMO, folder, duration)
 
@@ -131,7 +131,7 @@ def _paper(
 
 def _sweep(name: str, reference: str | None, execution: "ExecutionOptions") -> list["Row"]:
     from edgebasin.experiments import sweep
-    from edgebasin.parsing.messages import unknown
+    from edgebasin.support.messages import unknown
 
     if not Path(name).suffix and not Path(name).exists():
         raise EdgebasinError(unknown("experiment", name, ["paper", "wire", "a YAML file"]))

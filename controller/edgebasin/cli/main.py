@@ -18,7 +18,7 @@ from edgebasin.cli import (
     view,
 )
 from edgebasin.cli.usage import Commands
-from edgebasin.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError
 from edgebasin.version import __version__
 
 app = typer.Typer(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from edgebasin.errors import EdgebasinError, InputError
+from edgebasin.support.errors import EdgebasinError, InputError
 
 if TYPE_CHECKING:
     from edgebasin.model.problem import Network
@@ -208,7 +208,7 @@ def _problems_as_options() -> Iterator[None]:
 
 def _summary(name: str, partial: "PartialNetwork", network: "Network") -> str:
     from edgebasin.model.connectivity import components
-    from edgebasin.parsing.messages import counted, listing
+    from edgebasin.support.messages import counted, listing
 
     def spread(values: list[float]) -> str:
         low, high = min(values), max(values)

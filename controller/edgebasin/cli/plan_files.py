@@ -3,13 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
-from edgebasin.errors import InputError
 from edgebasin.model.plans import Cost, Plan
 from edgebasin.model.problem import Scenario
 from edgebasin.model.validation import InvalidPlan, checked_cost, validate
 from edgebasin.parsing.decoding import read_text, refusal
 from edgebasin.parsing.json_decoding import JsonError, JsonSyntaxError, decode_json
 from edgebasin.scenario.plan_format import cost_to_json, plan_from_json
+from edgebasin.support.errors import InputError
 
 
 def checked_plan(scenario: Scenario, path: Path) -> Plan:

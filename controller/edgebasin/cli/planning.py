@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edgebasin.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError
 
 if TYPE_CHECKING:
     from edgebasin.model.problem import Scenario
@@ -104,7 +104,7 @@ def compare(
 
 def _labelled(names: Sequence[str], labels: Sequence[str]) -> dict[str, str]:
     """The algorithms under what they are to be called. A name may hold = itself."""
-    from edgebasin.parsing.messages import listing
+    from edgebasin.support.messages import listing
 
     shown = {name: name for name in names}
     for label in labels:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edgebasin.cli.planning import ScenarioPath, Seed, TimeLimit
-from edgebasin.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError
 
 if TYPE_CHECKING:
     import socket
@@ -53,10 +53,10 @@ def view(
     import signal
     import time
 
-    from edgebasin.api.server import serve
+    from edgebasin.api.server.wsgi import serve
+    from edgebasin.control.settings import Settings
     from edgebasin.planning.api import check_algorithm, check_time_limit
     from edgebasin.scenario.loading import load_scenario
-    from edgebasin.settings import Settings
     from edgebasin.viewer.routes import create_app
     from edgebasin.viewer.workbench import Workbench
 
@@ -87,7 +87,7 @@ def view(
 
 
 def _listen(port: int | None) -> "socket.socket":
-    from edgebasin.listening import listen
+    from edgebasin.support.listening import listen
 
     remedy = "give another with --port"
     try:
@@ -111,7 +111,7 @@ def _open_browser(address: str) -> None:
 def _keep_unsaved(workbench: "Workbench") -> None:
     import tempfile
 
-    from edgebasin.api.exports import export_text
+    from edgebasin.api.server.exports import export_text
 
     if not workbench.unsaved:
         return

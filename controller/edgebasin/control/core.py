@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from edgebasin.cloudlet.addresses import loop_address
+from edgebasin.cloudlet.protocol.addresses import loop_address
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.connections import Connections
@@ -23,6 +23,7 @@ from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
 from edgebasin.control.runtime.loop import Loop
 from edgebasin.control.runtime.timings import Timings
+from edgebasin.control.settings import DEFAULT_SCALE, Settings
 from edgebasin.control.slices.manager import Manager
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.rollout import Rollout
@@ -38,11 +39,11 @@ from edgebasin.control.steering.sink_acl import SinkAcls
 from edgebasin.control.steering.slow_path import SlowPath
 from edgebasin.model.problem import Application, Function, Scenario
 from edgebasin.model.warnings import deadline_warnings
-from edgebasin.parsing.messages import listing
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.scenario.applications import build_application, resolve_names
-from edgebasin.settings import DEFAULT_SCALE, Settings, patience
+from edgebasin.support.messages import listing
+from edgebasin.support.timers import patience
 
 if TYPE_CHECKING:
     from edgebasin.control.openflow.connection import Connection

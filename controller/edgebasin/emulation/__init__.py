@@ -1,7 +1,6 @@
-"""Running a scenario on Mininet and Open vSwitch, and judging it by its packets.
+"""Running a scenario on Mininet and Open vSwitch.
 
-`preflight` checks that the machine can carry it. Inside a `sandbox` of private namespaces, a `lab`
-starts the switches, hosts and a real controller. A `measurement` then runs the `traffic`, reads the
-switches' counters itself, and makes the `report`. `session` does all of that in order.
-`launch` starts it for a `request`, which comes from the command or `from_python`.
+`launch` takes the options of the command or `from_python`, and `preflight` checks that the machine
+can carry the scenario. A `session` then builds the `network`, injects the `faults`, and has the
+testbed judge the run.
 """

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from edgebasin.emulation import preflight
-from edgebasin.emulation.testbed import Detail, Testbed
-from edgebasin.emulation.traffic import Traffic
-from edgebasin.errors import EdgebasinError
 from edgebasin.scenario.applications import parse_functions
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.testbed.access import Detail, Testbed
+from edgebasin.testbed.traffic.streams import Traffic
 
 _STREAM_KEYS = ("name", "destination", "sources", "port", "protocol", "transparent", "send_to")
 _LEAST_ROOM = 0.02  # of the budget, so that a newcomer always sends something

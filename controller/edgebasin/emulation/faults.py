@@ -7,15 +7,15 @@ import signal
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from edgebasin.cloudlet import namespaces
-from edgebasin.emulation import machine
-from edgebasin.emulation.lab import Lab
-from edgebasin.emulation.testbed import Detail
-from edgebasin.errors import EdgebasinError, InputError
+from edgebasin.emulation.network.lab import Lab
 from edgebasin.model.problem import Scenario
-from edgebasin.parsing.messages import quote, unknown
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
+from edgebasin.support.errors import EdgebasinError, InputError
+from edgebasin.support.linux import namespaces
+from edgebasin.support.messages import quote, unknown
+from edgebasin.testbed import machine
+from edgebasin.testbed.access import Detail
 
 # Each kind, and the form of its target.
 KINDS = {

@@ -16,11 +16,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Literal
 
-from edgebasin.cloudlet.spawning import die_with_parent
-from edgebasin.emulation.report_rows import Report
 from edgebasin.emulation.request import Request
-from edgebasin.errors import EdgebasinError
-from edgebasin.interpreter import OWN_PROCESS_GROUP, module_command
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
 from edgebasin.parsing.field_types import Field, ListOf, Struct
@@ -30,6 +26,10 @@ from edgebasin.parsing.scalar_types import AMOUNT, Choice, Integer, Text
 from edgebasin.planning.plugin_names import importable_name
 from edgebasin.scenario.loading import scenario_from_json
 from edgebasin.scenario.saving import scenario_document
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.interpreter import OWN_PROCESS_GROUP, module_command
+from edgebasin.support.linux.spawning import die_with_parent
+from edgebasin.testbed.verdict.report_rows import Report
 
 log = logging.getLogger(__name__)
 

@@ -10,10 +10,11 @@ import socket
 import sys
 from collections.abc import Callable
 
-from edgebasin.cloudlet.addresses import MAX_DATAGRAM
-from edgebasin.emulation import machine, preflight, sandbox, session
+from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM
+from edgebasin.control.settings import DEFAULT_API, Settings
+from edgebasin.emulation import preflight, session
 from edgebasin.emulation.faults import parse_fault
-from edgebasin.emulation.report import Json
+from edgebasin.emulation.network import sandbox
 from edgebasin.emulation.request import (
     Request,
     check_for_emulation,
@@ -22,11 +23,12 @@ from edgebasin.emulation.request import (
     checked_duration,
     make_folder,
 )
-from edgebasin.errors import EdgebasinError
-from edgebasin.listening import listen
 from edgebasin.model.problem import Scenario
 from edgebasin.planning.api import check_algorithm
-from edgebasin.settings import DEFAULT_API, Settings
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.listening import listen
+from edgebasin.testbed import machine
+from edgebasin.testbed.verdict.report import Json
 
 
 def launch(scenario: Scenario, origin: str, request: Request, output: session.Output) -> bool:

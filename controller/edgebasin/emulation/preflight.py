@@ -5,18 +5,19 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from edgebasin.cloudlet.inline_programs import NFTABLES
-from edgebasin.cloudlet.programs import BUILT_IN
+from edgebasin.cloudlet.programs.datagram_programs import BUILT_IN
+from edgebasin.cloudlet.programs.inline_programs import NFTABLES
+from edgebasin.control.settings import DEFAULT_SCALE
 from edgebasin.control.slices.registry import application_problems, function_problems
-from edgebasin.emulation import kernel_limits, machine
-from edgebasin.emulation.blueprint import shaping
-from edgebasin.errors import EdgebasinError, Problem
+from edgebasin.emulation import kernel_limits
+from edgebasin.emulation.network.blueprint import shaping
 from edgebasin.model.connectivity import hops_from
 from edgebasin.model.cost import chain_gains, instance_count
 from edgebasin.model.problem import Application, Network, Scenario
-from edgebasin.parsing.messages import quote, unknown
 from edgebasin.scenario.recordings import recorded_values
-from edgebasin.settings import DEFAULT_SCALE
+from edgebasin.support.errors import EdgebasinError, Problem
+from edgebasin.support.messages import quote, unknown
+from edgebasin.support.timers import patience
 
 # Link crossings a second that two cores carry without loss on the userspace datapath, with room
 # to spare. A visit to a process counts as several.
@@ -156,7 +157,7 @@ def slice_work(detail: Mapping[str, Any]) -> float:
 def budget(scenario: Scenario) -> float:
     """The link crossings a second that an emulation of this network is sure to carry."""
     ports = 2 * len(scenario.network.links) + len(scenario.network.nodes)
-    return BUDGET * min(1, _FEW_PORTS / max(1, ports)) / machine.patience()
+    return BUDGET * min(1, _FEW_PORTS / max(1, ports)) / patience()
 
 
 def bandwidth_warnings(

@@ -6,13 +6,13 @@ import socketserver
 import threading
 from typing import Any
 
-from edgebasin.emulation.deliveries import Deliveries
 from edgebasin.emulation.faults import Fault, inject
-from edgebasin.emulation.lab import Lab
-from edgebasin.emulation.sandbox import SCRATCH
-from edgebasin.errors import EdgebasinError
-from edgebasin.parsing.messages import quote
+from edgebasin.emulation.network.lab import Lab
+from edgebasin.emulation.network.sandbox import SCRATCH
 from edgebasin.scenario.writing import scenario_to_json
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import quote
+from edgebasin.testbed.traffic.deliveries import Deliveries
 
 
 def _answer(request: list[Any], lab: Lab, deliveries: Deliveries) -> object:

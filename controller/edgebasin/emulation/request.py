@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from edgebasin.errors import EdgebasinError, InputError
+from edgebasin.support.errors import EdgebasinError, InputError
 
 if TYPE_CHECKING:
-    from edgebasin.emulation.end_programs import Commands
     from edgebasin.model.problem import Scenario
+    from edgebasin.testbed.traffic.end_programs import Commands
 
 DEFAULT_DURATION = 5.0
 MAX_DURATION = 86_400.0
@@ -64,7 +64,7 @@ def checked_commands(
     client: str | None, server: str | None, any_transparent: bool
 ) -> "Commands | None":
     """The programs of `--client` and `--server`, if there are any. Raises EdgebasinError."""
-    from edgebasin.emulation.end_programs import Commands
+    from edgebasin.testbed.traffic.end_programs import Commands
 
     if server and not client:
         raise EdgebasinError(
@@ -89,7 +89,8 @@ def make_folder(option: str, folder: Path | None) -> None:
 
 def check_room(scenario: "Scenario", processes: str | None) -> bool:
     """Raise EdgebasinError if it cannot fit. Returns whether built-in programs share a process."""
-    from edgebasin.emulation import kernel_limits, machine, preflight
+    from edgebasin.emulation import kernel_limits, preflight
+    from edgebasin.testbed import machine
 
     free = machine.available_memory()
     shared = processes == "shared" if processes else preflight.must_share(scenario, free)

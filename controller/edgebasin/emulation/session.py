@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edgebasin.emulation import background_traffic, preflight, remote_control
-from edgebasin.emulation.capture import capturing
-from edgebasin.emulation.end_programs import Commands
 from edgebasin.emulation.faults import Fault, inject
-from edgebasin.emulation.lab import Lab
-from edgebasin.emulation.measurement import Measurement
-from edgebasin.emulation.report import Json
-from edgebasin.emulation.testbed import Detail, Testbed
+from edgebasin.emulation.network.lab import Lab
 from edgebasin.model.problem import Scenario
-from edgebasin.parsing.messages import counted
 from edgebasin.planning.api import kernels_compiled
+from edgebasin.support.messages import counted
+from edgebasin.testbed.access import Detail, Testbed
+from edgebasin.testbed.measurement import Measurement
+from edgebasin.testbed.observation.capture import capturing
+from edgebasin.testbed.traffic.end_programs import Commands
+from edgebasin.testbed.verdict.report import Json
 
 _RATE_WINDOW = 2.0  # seconds at the end of a run with faults, over which link rates are taken
 _REPAIR_TIME = 1.0  # the least seconds between the last fault and that window

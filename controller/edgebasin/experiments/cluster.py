@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from uuid import uuid4
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.runs import Run, code_digest
 from edgebasin.experiments.workers import Finished, dismiss, perform
 from edgebasin.results.measures import RunResult, failure
+from edgebasin.support.errors import EdgebasinError
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from types import TracebackType
 
 from typing_extensions import Self
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.results.measures import RunResult
+from edgebasin.support.errors import EdgebasinError
 
 VERSION = 1
 

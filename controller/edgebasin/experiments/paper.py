@@ -11,9 +11,9 @@ from edgebasin.experiments.panels import TITLES
 from edgebasin.experiments.paper_report import BASE, HEAVY, write_report
 from edgebasin.experiments.runner import ExecutionOptions, Row, Trial, run_trials, write_manifest
 from edgebasin.experiments.runs import ALGORITHMS, Run
-from edgebasin.parsing.messages import counted
 from edgebasin.plotting import style
 from edgebasin.scenario.generating import Parameters
+from edgebasin.support.messages import counted
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from edgebasin.experiments.estimates import estimate, grouped, paired, select
 from edgebasin.experiments.runner import Row
 from edgebasin.experiments.statistics import Estimate, ratio
 from edgebasin.experiments.tables import markdown, shown
-from edgebasin.parsing.messages import counted, listing
 from edgebasin.plotting.style import amount
+from edgebasin.support.messages import counted, listing
 
 BASE, HEAVY = 1, 5  # factors on the paper's source rates; the second only serves the explanation
 

@@ -16,12 +16,12 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.cluster import run_on_cluster
 from edgebasin.experiments.journal import VERSION, Journal
 from edgebasin.experiments.runs import Run, code_digest
 from edgebasin.experiments.workers import run_here
 from edgebasin.planning import api
+from edgebasin.support.errors import EdgebasinError
 from edgebasin.version import __version__
 
 Row = dict[str, Any]

@@ -9,13 +9,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.arrivals import Arrivals, simulate
 from edgebasin.planning import api
 from edgebasin.planning.algorithms import COMPILED
 from edgebasin.results.measures import RunResult, failure, measure
 from edgebasin.scenario import generating
 from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.support.errors import EdgebasinError
 
 ALGORITHMS = ("unshared", "consolidated", "paper", "auto")  # those compared by default
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.arrivals import Arrivals
 from edgebasin.experiments.panels import FIGURE, PANELS, TITLES, FigureOptions
 from edgebasin.experiments.runner import Trial
@@ -25,7 +24,6 @@ from edgebasin.networks.generators import is_generator
 from edgebasin.parsing.decoding import read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.field_types import Field, ListOf, OneOf, Struct, Values, given
-from edgebasin.parsing.messages import quote, unknown
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.python_values import as_document
 from edgebasin.parsing.scalar_types import NAME, POSITIVE, Integer, Number, Scalar, Version
@@ -39,6 +37,8 @@ from edgebasin.scenario.generating import (
 )
 from edgebasin.scenario.loading import log_notes
 from edgebasin.scenario.network_sources import find, locate
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import quote, unknown
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.runs import digest
-from edgebasin.parsing.messages import nearest, quote
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.values import Place
 from edgebasin.planning import plugins
@@ -15,6 +13,8 @@ from edgebasin.planning.algorithms import BUILT_IN
 from edgebasin.planning.plugin_imports import source_files, source_in
 from edgebasin.planning.plugin_names import importable_name, split_parameters, with_parameters
 from edgebasin.scenario.network_sources import locate
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import nearest, quote
 
 
 class SweptAlgorithm(NamedTuple):

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.experiments import charts, estimates, sweep_report, tables
 from edgebasin.experiments.runner import ExecutionOptions, Row, run_trials, write_manifest
 from edgebasin.experiments.spec import Spec, load_spec
 from edgebasin.experiments.sweep_figures import sweep_pictures
-from edgebasin.parsing.messages import counted
 from edgebasin.results import notebook
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import counted
 
 _SAMPLED = ("time", "arrived", "running", "acceptance", "running_cost")
 _MOST_SHOWN = 4  # figures in a notebook

@@ -8,7 +8,7 @@ from edgebasin.experiments.estimates import SHARES, estimate, grouped, paired, s
 from edgebasin.experiments.runner import Row
 from edgebasin.experiments.spec import Spec
 from edgebasin.experiments.tables import shown
-from edgebasin.parsing.messages import counted
+from edgebasin.support.messages import counted
 
 _HEADINGS = {
     "acceptance": "acceptance",

@@ -6,15 +6,15 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from edgebasin.emulation import machine
 from edgebasin.emulation.from_python import emulate
 from edgebasin.emulation.request import load_for_emulation
-from edgebasin.errors import EdgebasinError
 from edgebasin.experiments import charts, tables
 from edgebasin.experiments.estimates import select
 from edgebasin.experiments.runner import Row, say, write_manifest
 from edgebasin.experiments.runs import ALGORITHMS
 from edgebasin.plotting import style
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.testbed import machine
 
 _TOTALS = (
     "algorithm",

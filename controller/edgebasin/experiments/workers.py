@@ -16,10 +16,10 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from uuid import uuid4
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.experiments.runs import Run, execute, prepare
-from edgebasin.interpreter import OWN_PROCESS_GROUP, module_command
 from edgebasin.results.measures import RunResult, failure
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.interpreter import OWN_PROCESS_GROUP, module_command
 
 Finished = Generator[tuple[Run, RunResult], None, None]
 

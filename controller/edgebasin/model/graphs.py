@@ -10,7 +10,6 @@ from typing import Any
 
 import networkx as nx
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import (
     Application,
     Function,
@@ -21,6 +20,7 @@ from edgebasin.model.problem import (
     Scenario,
 )
 from edgebasin.model.scenario_validation import check_scenario
+from edgebasin.support.errors import EdgebasinError
 
 # The graph attribute that marks what `to_graph` made. It lists the links, since a graph forgets
 # their order, by which planners break ties. It is text, which every file format can hold.

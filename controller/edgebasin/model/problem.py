@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from edgebasin.parsing.messages import counted
+from edgebasin.support.messages import counted
 
 Aggregate = Literal["sum", "avg", "max", "min"]
 Protocol = Literal["udp", "tcp"]

@@ -9,12 +9,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from edgebasin.errors import InputError, Problem
 from edgebasin.model import schema
 from edgebasin.model.cost import chain_gains
 from edgebasin.model.problem import Application, Network, Scenario
 from edgebasin.parsing.field_types import NOT_EMPTY, Struct, Violation
 from edgebasin.parsing.limits import MAX_NUMBER_IN_CODE
+from edgebasin.support.errors import InputError, Problem
 
 _MOST_PROBLEMS = 20
 

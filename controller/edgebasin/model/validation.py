@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.cost import (
     Usage,
     fits,
@@ -20,6 +19,7 @@ from edgebasin.model.cost import (
 )
 from edgebasin.model.plans import Cost, Plan, Rejection, Slice, Step
 from edgebasin.model.problem import Application, Scenario
+from edgebasin.support.errors import EdgebasinError
 
 COST_TOLERANCE = 1e-6
 

@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import mean
 
-from edgebasin.errors import EdgebasinError
-from edgebasin.parsing.messages import counted
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import counted
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ import random
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.networks.partial import PartialNetwork
 from edgebasin.parsing.limits import MAX_LINKS, MAX_NODES
-from edgebasin.parsing.messages import quote, unknown
-from edgebasin.parsing.text import keyword
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import quote, unknown
+from edgebasin.support.text import keyword
 
 Pair = tuple[str, str]
 Point = tuple[float, float]

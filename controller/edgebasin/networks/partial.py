@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from edgebasin.model.problem import DEFAULT_CAPACITY, DEFAULT_LINK_PRICE, Link, Network, Node
 from edgebasin.networks.distances import delays_from_distance
-from edgebasin.parsing.messages import some
+from edgebasin.support.messages import some
 
 Range = tuple[float, float]
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.networks.distances import delays_from_distance, on_earth
 from edgebasin.networks.partial import PartialNetwork
 from edgebasin.parsing.limits import MAX_LINKS, MAX_SITES
-from edgebasin.parsing.messages import counted, some
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import counted, some
 
 Pair = tuple[int, int]
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import topohub
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.networks.partial import PartialNetwork
 from edgebasin.networks.read_options import AS_WRITTEN, ReadOptions
 from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.networks.readers.nodelink import read_node_link
-from edgebasin.parsing.messages import listing, nearest, quote
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import listing, nearest, quote
 
 # TopoHub works these out for every network; none is a resource that the network states.
 _COMPUTED = {"dist", *(f"ecmp_{w}.{m}" for w in ("fwd", "bwd") for m in ("uni", "deg", "org"))}

@@ -8,8 +8,8 @@ from importlib import import_module
 from os.path import expanduser, lexists
 from pathlib import Path
 
-from edgebasin.errors import InputError, Problem
 from edgebasin.parsing.limits import MAX_FILE_BYTES
+from edgebasin.support.errors import InputError, Problem
 
 log = logging.getLogger(__name__)
 

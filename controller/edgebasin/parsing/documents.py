@@ -13,8 +13,8 @@ from typing import Any
 from edgebasin.parsing.decoding import refusal
 from edgebasin.parsing.json_decoding import JsonDepthError, JsonSyntaxError, decode_json
 from edgebasin.parsing.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
-from edgebasin.parsing.text import is_printable
 from edgebasin.parsing.values import ParsedMapping, PlainScalar, is_null
+from edgebasin.support.text import is_printable
 
 _STRING = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?'
 _LAX = re.compile(rf"{_STRING}|(//[^\n]*|/\*.*?(?:\*/|\Z))", re.DOTALL)

@@ -18,10 +18,10 @@ from itertools import chain
 from operator import attrgetter
 from typing import Any
 
-from edgebasin.parsing.messages import quote, unknown
 from edgebasin.parsing.problems import Problems
-from edgebasin.parsing.text import keyword
 from edgebasin.parsing.values import Place, PlainScalar, is_null
+from edgebasin.support.messages import quote, unknown
+from edgebasin.support.text import keyword
 
 Schema = dict[str, Any]
 Values = dict[str, Any]  # what a Struct read; None marks a value that was wrong

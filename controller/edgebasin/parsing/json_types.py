@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from edgebasin.parsing.field_types import Field, FieldType, Schema, Struct, Values
-from edgebasin.parsing.messages import unknown
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.values import Place
+from edgebasin.support.messages import unknown
 
 # How messages and JSON Schema call each kind of value.
 _KINDS: dict[type, tuple[str, str]] = {

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from edgebasin.parsing.documents import looks_like_json, strict_json, yaml_events
 from edgebasin.parsing.limits import MAX_DEPTH
-from edgebasin.parsing.text import keyword
 from edgebasin.parsing.values import Place
+from edgebasin.support.text import keyword
 
 
 def find_lines(text: str, places: list[Place]) -> dict[Place, int]:

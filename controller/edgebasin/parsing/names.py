@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
-from edgebasin.parsing.messages import listing, quote, unknown
 from edgebasin.parsing.problems import Problems
-from edgebasin.parsing.text import canonical
 from edgebasin.parsing.values import Place
+from edgebasin.support.messages import listing, quote, unknown
+from edgebasin.support.text import canonical
 
 _COMPARISONS = 100_000  # spent on suggestions, so that a large, wrong file is refused quickly
 

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from edgebasin.parsing.messages import quote
-from edgebasin.parsing.text import trim
+from edgebasin.support.messages import quote
+from edgebasin.support.text import trim
 
 _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?\.?(nan|inf|infinity)", re.IGNORECASE)

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from edgebasin.errors import InputError, Problem
 from edgebasin.parsing.limits import MAX_PROBLEMS
 from edgebasin.parsing.values import Place
+from edgebasin.support.errors import InputError, Problem
 
 
 class Problems:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-from edgebasin.errors import InputError, Problem
 from edgebasin.parsing.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
 from edgebasin.parsing.values import ParsedMapping
+from edgebasin.support.errors import InputError, Problem
 
 _MOST_BITS = 1000  # a float holds that, and Python refuses to print a much longer integer
 

@@ -14,11 +14,11 @@ from edgebasin.parsing.limits import (
     MAX_TEXT,
     MIN_POSITIVE,
 )
-from edgebasin.parsing.messages import listing, quote, unknown
 from edgebasin.parsing.numbers import parse_number
 from edgebasin.parsing.problems import Problems
-from edgebasin.parsing.text import is_printable, keyword, trim
 from edgebasin.parsing.values import Place, PlainScalar
+from edgebasin.support.messages import listing, quote, unknown
+from edgebasin.support.text import is_printable, keyword, trim
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _JSON_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?", re.ASCII)

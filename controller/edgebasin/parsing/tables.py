@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edgebasin.parsing.decoding import refusal
-from edgebasin.parsing.text import trim
+from edgebasin.support.text import trim
 
 Row = tuple[int, list[str]]  # line, cells
 HeaderTest = Callable[[list[str]], object]

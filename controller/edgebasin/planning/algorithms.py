@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Scenario
 from edgebasin.planning.plugin_names import with_parameters
 from edgebasin.planning.request import Answer, PlanContext
+from edgebasin.support.errors import EdgebasinError
 
 Algorithm = Callable[[Scenario, PlanContext], Answer]
 

@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.plans import Plan, Rejection, Slice
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
@@ -19,6 +18,7 @@ from edgebasin.model.validation import (
 from edgebasin.planning.algorithms import BUILT_IN, COMPILED, algorithm_name, load_algorithm
 from edgebasin.planning.jit import kernel_cache, precompile
 from edgebasin.planning.request import PlanContext, Progress
+from edgebasin.support.errors import EdgebasinError
 
 COMPILING_NOTICE = (
     "Compiling the planner for this machine. This happens once, and takes 15 to 30 s."

@@ -10,12 +10,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Integral, Real
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Option
-from edgebasin.parsing.messages import quote
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.scalar_types import Scalar
 from edgebasin.parsing.values import PlainScalar
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import quote
 
 _NAME = re.compile(r'[^"]*?\.py:[\w.]+(?=,|\Z)|[^,]*')  # a file's path may hold commas
 _PARAMETER = re.compile(r',\s*([^\W\d]\w*)\s*=\s*("(?:[^"\\]|\\.)*"|[^,"]+)(?=,|\Z)')

@@ -8,13 +8,13 @@ from functools import partial, reduce
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.plans import Plan, Rejection, Slice, Step
 from edgebasin.model.problem import Option, Scenario
-from edgebasin.parsing.messages import unknown
 from edgebasin.planning import plugin_imports
 from edgebasin.planning.plugin_names import split_parameters
 from edgebasin.planning.request import Answer, PlanContext
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import unknown
 
 ENTRY_POINT_GROUP = "edgebasin.algorithms"
 _CONTEXT = ("seed", "time_limit", "progress")

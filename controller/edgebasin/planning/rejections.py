@@ -19,7 +19,7 @@ from edgebasin.model.cost import (
 )
 from edgebasin.model.plans import Rejection
 from edgebasin.model.problem import Application, Direction, Link, Network, Scenario
-from edgebasin.parsing.messages import counted, listing
+from edgebasin.support.messages import counted, listing
 
 _MOST_NAMED = 5  # sources or links in one reason
 _CUT_UNITS = 2**40

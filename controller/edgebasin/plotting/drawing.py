@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
 from edgebasin.model.validation import checked_cost
 from edgebasin.plotting.picture import Picture, check_picture_path
+from edgebasin.support.errors import EdgebasinError
 
 
 def draw(

@@ -14,10 +14,10 @@ from edgebasin.model.cost import slice_usage
 from edgebasin.model.plans import COST_ROUNDING, Plan, Slice
 from edgebasin.model.problem import Application, Link, Network, Scenario
 from edgebasin.networks.positions import positions
-from edgebasin.parsing.messages import counted
 from edgebasin.plotting import maps, style
 from edgebasin.plotting.canvas import Canvas, Point, fitted, spread, text_width
 from edgebasin.plotting.style import FAINT, INK, MUTED, WIDTH, amount, short, short_algorithm
+from edgebasin.support.messages import counted
 
 _MOST_TREES = 6
 _MOST_UNPLACED = 40  # nodes without coordinates; more make a tangle that helps no reader

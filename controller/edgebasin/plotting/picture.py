@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from edgebasin.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

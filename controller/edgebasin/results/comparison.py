@@ -7,10 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
-from edgebasin.parsing.messages import quote, unknown
 from edgebasin.planning import api
 from edgebasin.planning.algorithms import algorithm_name, usual_algorithms
 from edgebasin.planning.request import Progress
@@ -20,6 +18,8 @@ from edgebasin.results import comparison_text, measures, notebook
 from edgebasin.results.columns import columns
 from edgebasin.results.plans import PlanResult
 from edgebasin.scenario.plan_format import VERSION, plan_to_json
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import quote, unknown
 
 Choice = str | Callable[..., object]
 

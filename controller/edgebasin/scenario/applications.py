@@ -8,10 +8,10 @@ from edgebasin.model import schema
 from edgebasin.model.problem import Application, Function, Network
 from edgebasin.parsing.field_types import FieldType, Schema, Values, given
 from edgebasin.parsing.limits import MAX_INSTANCES, MAX_NUMBER
-from edgebasin.parsing.messages import quote
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.values import Place
+from edgebasin.support.messages import quote
 
 
 class _NamedApplication(FieldType):

@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.connectivity import components, least_distances
 from edgebasin.model.problem import Aggregate, Application, Function, Network, Prices, Scenario
 from edgebasin.model.schema import AGGREGATE
@@ -21,6 +20,7 @@ from edgebasin.parsing.scalar_types import AMOUNT, POSITIVE, Integer, Number, Nu
 from edgebasin.scenario import schema
 from edgebasin.scenario.loading import log_notes, warn_of_deadlines
 from edgebasin.scenario.network_sources import find
+from edgebasin.support.errors import EdgebasinError
 
 PAPER_CAPACITY = (30_000.0, 60_000.0)
 PAPER_PRICE = (0.05, 0.4)

@@ -7,14 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Function, Network, Program, Recording, Scenario
 from edgebasin.model.schema import FUNCTIONS, PRICES
 from edgebasin.model.warnings import deadline_warnings
 from edgebasin.parsing.decoding import find_path, read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.field_types import Values, given
-from edgebasin.parsing.messages import quote
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.python_values import as_document
@@ -25,6 +23,8 @@ from edgebasin.scenario.applications import (
     resolve_names,
 )
 from edgebasin.scenario.network_section import build_network
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import quote
 
 log = logging.getLogger(__name__)
 

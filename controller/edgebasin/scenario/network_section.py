@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Network
 from edgebasin.networks.partial import PartialNetwork, Ranges
 from edgebasin.networks.read_options import ReadOptions
 from edgebasin.parsing.field_types import Values, given
 from edgebasin.parsing.limits import MAX_NODES
-from edgebasin.parsing.messages import listing, quote
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.values import Place
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import listing, quote
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from os.path import isfile, lexists, realpath
 from pathlib import Path
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Network
 from edgebasin.networks import generators, topohub
 from edgebasin.networks.partial import PartialNetwork
@@ -20,11 +19,12 @@ from edgebasin.networks.readers.nodelink import read_node_link
 from edgebasin.parsing.decoding import find_path, read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.limits import MAX_DEPTH
-from edgebasin.parsing.messages import nearest, quote
 from edgebasin.parsing.problems import Problems
-from edgebasin.parsing.text import keyword
 from edgebasin.scenario import schema
 from edgebasin.scenario.network_section import build_network
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import nearest, quote
+from edgebasin.support.text import keyword
 
 # The scenario files being read for their networks, each on behalf of the one before.
 _reading: ContextVar[tuple[str, ...]] = ContextVar("reading", default=())

@@ -13,7 +13,6 @@ from pathlib import Path
 from edgebasin.model.problem import Recording
 from edgebasin.parsing.decoding import read_start, refusal
 from edgebasin.parsing.limits import MAX_NUMBER, MAX_READINGS
-from edgebasin.parsing.messages import counted, listing, quote, unknown
 from edgebasin.parsing.numbers import parse_number
 from edgebasin.parsing.tables import (
     SAMPLE,
@@ -25,7 +24,8 @@ from edgebasin.parsing.tables import (
     split_table,
     too_wide,
 )
-from edgebasin.parsing.text import canonical
+from edgebasin.support.messages import counted, listing, quote, unknown
+from edgebasin.support.text import canonical
 
 log = logging.getLogger(__name__)
 

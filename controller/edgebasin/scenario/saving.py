@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Literal
 
-from edgebasin.errors import EdgebasinError, InputError
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_is_scenario
 from edgebasin.parsing.python_values import as_document
 from edgebasin.scenario.loading import scenario_from_json
 from edgebasin.scenario.writing import Json, json_text, scenario_to_json, yaml_text
+from edgebasin.support.errors import EdgebasinError, InputError
 
 
 def scenario_document(scenario: Scenario, refusal: str) -> Json:

@@ -33,8 +33,8 @@ from edgebasin.parsing.scalar_types import (
     Text,
     Version,
 )
-from edgebasin.parsing.text import keyword
 from edgebasin.parsing.values import Place, PlainScalar
+from edgebasin.support.text import keyword
 
 VERSION = 1
 

@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from edgebasin.api.bodies import relocated
-from edgebasin.errors import Conflict, InputError, Problem
+from edgebasin.api.contract.bodies import relocated
 from edgebasin.model.problem import Application, Function, Network, Scenario
 from edgebasin.parsing.limits import MAX_APPLICATIONS, MAX_FUNCTIONS, MAX_PROBLEMS
-from edgebasin.parsing.messages import listing, quote
 from edgebasin.parsing.problems import Problems
 from edgebasin.scenario.applications import check_instances, resolve_application
+from edgebasin.support.errors import Conflict, InputError, Problem
+from edgebasin.support.messages import listing, quote
 
 
 def resolved(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Literal, cast
 
-from edgebasin.api import costs, responses
+from edgebasin.api.contract import costs, responses
 from edgebasin.model import cost
 from edgebasin.model.plans import Cost, Plan, Slice
 from edgebasin.model.problem import Application, Direction, Network, Scenario

@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from edgebasin.api.workers import Worker
-from edgebasin.errors import EdgebasinError, Unavailable
+from edgebasin.api.server.workers import Worker
 from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Scenario
 from edgebasin.planning import api
 from edgebasin.planning.algorithms import COMPILED, load_algorithm
+from edgebasin.support.errors import EdgebasinError, Unavailable
 from edgebasin.viewer.outcomes import Outcome
 
 # Seconds after which a job that is no longer wanted is given up. A new worker takes about as long.

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from flask import Flask, Response, request
 from flask.typing import ResponseReturnValue
 
-from edgebasin.api import bodies, exports, responses, routes, server
-from edgebasin.api.routes import ONE_APPLICATION
-from edgebasin.api.routing import Routes, current_backend
+from edgebasin.api.contract import bodies, responses
+from edgebasin.api.contract.routing import Routes, current_backend
+from edgebasin.api.server import exports, routes, wsgi
+from edgebasin.api.server.routes import ONE_APPLICATION
 from edgebasin.viewer.workbench import Workbench
 
 VIEW = Routes(routes.LINK_CONTROL)
@@ -42,4 +43,4 @@ def get_comparison_picture() -> Response:
 
 def create_app(workbench: Workbench, token: str | None = None) -> Flask:
     """The WSGI application of `edgebasin view`."""
-    return server.create_app(workbench, [*routes.SHARED, *VIEW], token)
+    return wsgi.create_app(workbench, [*routes.SHARED, *VIEW], token)

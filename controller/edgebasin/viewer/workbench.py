@@ -9,18 +9,18 @@ from pathlib import Path
 
 from werkzeug.exceptions import NotFound
 
-from edgebasin.api import costs, responses
-from edgebasin.api.backend import Drawing, Export
+from edgebasin.api.contract import costs, responses
+from edgebasin.api.contract.backend import Drawing, Export
 from edgebasin.control.runtime.events import Event, Events
-from edgebasin.errors import Conflict, InputError, Problem
+from edgebasin.control.settings import DEFAULT_SCALE
 from edgebasin.model import cost
 from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Application, Function, Network, Scenario
 from edgebasin.model.warnings import deadline_warnings
-from edgebasin.parsing.messages import counted, quote, unknown
 from edgebasin.planning.algorithms import COMPILED, algorithm_names, usual_algorithms
 from edgebasin.planning.api import kernels_compiled
-from edgebasin.settings import DEFAULT_SCALE
+from edgebasin.support.errors import Conflict, InputError, Problem
+from edgebasin.support.messages import counted, quote, unknown
 from edgebasin.version import __version__
 from edgebasin.viewer import editing, outcomes
 from edgebasin.viewer.outcomes import Outcome

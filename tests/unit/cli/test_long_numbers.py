@@ -12,13 +12,13 @@ import edgebasin
 from edgebasin import EdgebasinError
 from edgebasin.cli.main import app
 from edgebasin.cli.plan_files import checked_plan
-from edgebasin.cloudlet.catalogue import load_catalogue
+from edgebasin.cloudlet.programs.catalogue import load_catalogue
+from edgebasin.control.settings import Settings
 from edgebasin.emulation.faults import parse_fault
 from edgebasin.experiments.spec import load_spec
 from edgebasin.parsing.json_decoding import decode_json
 from edgebasin.scenario.applications import parse_application, parse_functions
 from edgebasin.scenario.network_sources import find
-from edgebasin.settings import Settings
 
 LONG = "9" * 5000
 UNIT = Path(__file__).parents[1]

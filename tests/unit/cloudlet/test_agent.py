@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from edgebasin.cloudlet import agent
-from edgebasin.cloudlet.catalogue import Command, load_catalogue
-from edgebasin.errors import EdgebasinError
+from edgebasin.cloudlet.agent import daemon
+from edgebasin.cloudlet.programs.catalogue import Command, load_catalogue
+from edgebasin.support.errors import EdgebasinError
 
 PROGRAMS = {
     "thin": {"command": "python3 'thin out.py'"},
@@ -49,7 +49,7 @@ def test_the_agent_says_what_is_wrong_with_its_key(tmp_path, content, words):
     if content:
         (tmp_path / "key").write_bytes(content)
     with pytest.raises(SystemExit, match=f"edgebasin-agent: {tmp_path}/key: {words}"):
-        agent.main([f"--key-file={tmp_path}/key"])
+        daemon.main([f"--key-file={tmp_path}/key"])
 
 
 def test_what_runs_on_a_host_needs_only_the_standard_library():

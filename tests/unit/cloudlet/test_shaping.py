@@ -4,11 +4,11 @@ import random
 
 import pytest
 
-from edgebasin.cloudlet import programs, readings
-from edgebasin.cloudlet.aggregator import Aggregator
-from edgebasin.cloudlet.readings import Batch, Summary
-from edgebasin.cloudlet.shaping import Shaper
-from edgebasin.cloudlet.sink import Sink
+from edgebasin.cloudlet.programs import datagram_programs, readings
+from edgebasin.cloudlet.programs.aggregator import Aggregator
+from edgebasin.cloudlet.programs.readings import Bundle, Summary
+from edgebasin.cloudlet.programs.shaping import Shaper
+from edgebasin.testbed.traffic.sink import Sink
 
 RATE, SECONDS = 50, 20
 
@@ -33,7 +33,7 @@ def stream(sources):
     for number in range(RATE * SECONDS):
         time, value = round(1e6 * number / RATE), number % 17
         summary = Summary(number % sources, 1, value, value, value, time, time)
-        yield number / RATE, Batch(tag, value, [summary]).encode()
+        yield number / RATE, Bundle(tag, value, [summary]).encode()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -44,7 +44,7 @@ def test_any_chain_sends_at_its_rate_and_accounts_for_every_reading_and_its_wait
     for name in "fgh":
         ratio, own_delay = rng.choice([0.3, 0.5, 1, 1.5, 3]), rng.choice([0, 7])
         rate, delay = rate * ratio, delay + own_delay
-        handle = programs.handler("placeholder", name, {})
+        handle = datagram_programs.handler("placeholder", name, {})
         sent = through(Shaper(handle, ratio, own_delay, aggregate, rate), sent)
         if aggregate != "sum" and rng.random() < 0.5:
             sent = through(Aggregator(aggregate, rate := rate * 0.8), sent)

@@ -7,18 +7,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgebasin.cloudlet import programs, readings
-from edgebasin.cloudlet.addresses import MAX_DATAGRAM
-from edgebasin.cloudlet.aggregator import Aggregator
-from edgebasin.cloudlet.readings import Batch, Summary
-from edgebasin.cloudlet.sink import Sink
+from edgebasin.cloudlet.programs import datagram_programs, readings
+from edgebasin.cloudlet.programs.aggregator import Aggregator
+from edgebasin.cloudlet.programs.readings import Bundle, Summary
+from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM
+from edgebasin.testbed.traffic.sink import Sink
 
 TRUTH = {"avg": lambda values: sum(values) / len(values), "max": max, "min": min}
 
 
 def reading(source, value):
     summary = Summary(source, 1, value, value, value, 1_800_000_000_000_000, 1_800_000_000_000_000)
-    return Batch(readings.application_tag("one"), value, [summary]).encode()
+    return Bundle(readings.application_tag("one"), value, [summary]).encode()
 
 
 def aggregated(aggregator, arrivals):
@@ -42,7 +42,7 @@ def test_an_aggregator_keeps_its_rate_and_accounts_for_every_reading(seed):
         rng.choice([2, 8, 60]),
         rng.randint(5, 50),
     )
-    mark = programs.handler("placeholder", "ids", {})
+    mark = datagram_programs.handler("placeholder", "ids", {})
     values = [round(rng.gauss(0, 1000), 2) for _ in range(500)]
     times = sorted(rng.uniform(0, 2) for _ in values)
     sent = [mark(reading(rng.randrange(sources), value)) for value in values]
@@ -59,7 +59,7 @@ def test_an_aggregator_keeps_its_rate_and_accounts_for_every_reading(seed):
 
 
 def test_the_sink_notices_a_wrong_value_a_missing_mark_and_a_stranger():
-    sink, mark = Sink("one", "max"), programs.handler("placeholder", "ids", {})
+    sink, mark = Sink("one", "max"), datagram_programs.handler("placeholder", "ids", {})
     merged = aggregated(Aggregator("max", 1), [(0, mark(reading(0, v))) for v in (1, 2)])
     merged += aggregated(Aggregator("max", 1), [(0, mark(reading(0, 1))), (0, reading(0, 5))])
     wrong = json.dumps(json.loads(reading(0, 3)) | {"value": 4}).encode()
@@ -70,12 +70,12 @@ def test_the_sink_notices_a_wrong_value_a_missing_mark_and_a_stranger():
 
 
 def test_the_built_in_programs_do_their_work_on_anybodys_datagrams():
-    keep = programs.handler("filter", "f", {"min": 0, "max": 10})
+    keep = datagram_programs.handler("filter", "f", {"min": 0, "max": 10})
     sent = [b"-1", b"0", b"10\n", b"10.5", b'{"value": 11}', b"text", reading(0, 99)]
     assert list(filter(None, map(keep, sent))) == [b"0", b"10\n", b"text"]
-    count = programs.handler("counter", "c", {})
+    count = datagram_programs.handler("counter", "c", {})
     assert [json.loads(count(b"{}"))["count"] for _ in range(3)] == [1, 2, 3]
-    judge = programs.handler("anomaly", "a", {"window": 20})
+    judge = datagram_programs.handler("anomaly", "a", {"window": 20})
     values = [20 + index % 3 for index in range(30)] + [80, 21]
     assert [value for value in values if b"anomaly" in judge(reading(0, value))] == [80]
 
@@ -91,7 +91,7 @@ def test_the_built_in_programs_do_their_work_on_anybodys_datagrams():
 )
 def test_options_that_a_program_cannot_use_are_named(program, options, words):
     with pytest.raises(ValueError, match=words):
-        programs.handler(program, "f", options)
+        datagram_programs.handler(program, "f", options)
 
 
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3)
@@ -112,7 +112,9 @@ near_misses = st.fixed_dictionaries(
     st.lists(near_misses | st.binary(max_size=20) | numbers.map(lambda n: b"%r" % n), max_size=12)
 )
 def test_no_datagram_stops_a_program_an_aggregator_or_the_sink(datagrams):
-    chain = [programs.handler(program, program, {}) for program in programs.BUILT_IN]
+    chain = [
+        datagram_programs.handler(program, program, {}) for program in datagram_programs.BUILT_IN
+    ]
     aggregator, sink = Aggregator("avg", 10), Sink("one", "avg")
     for datagram in datagrams:
         for handle in chain:
@@ -133,15 +135,15 @@ def test_no_datagram_stops_a_program_an_aggregator_or_the_sink(datagrams):
 )
 def test_marking_a_datagram_in_place_gives_what_decoding_it_would(value, marks, extra, size):
     summary = readings.Summary(0, 1, value, value, value, 5, 5, marks)
-    batch = readings.Batch(readings.application_tag("one"), value, [summary], marks, extra)
-    datagram, batch.marks = batch.encode(size), marks + "Ab-_"
-    assert readings.marked(datagram, b"Ab-_") == batch.encode(len(datagram))
+    bundle = readings.Bundle(readings.application_tag("one"), value, [summary], marks, extra)
+    datagram, bundle.marks = bundle.encode(size), marks + "Ab-_"
+    assert readings.marked(datagram, b"Ab-_") == bundle.encode(len(datagram))
 
 
 def test_the_placeholder_marks_a_datagram_that_another_program_has_rewritten():
     summary = readings.Summary(0, 1, 2.0, 2.0, 2.0, 5, 5)
-    ours = readings.Batch(readings.application_tag("one"), 2.0, [summary]).encode()
+    ours = readings.Bundle(readings.application_tag("one"), 2.0, [summary]).encode()
     respaced = json.dumps(json.loads(ours), sort_keys=True).encode()
-    handle = programs.handler("placeholder", "f", {})
+    handle = datagram_programs.handler("placeholder", "f", {})
     assert readings.decode(handle(respaced)) == readings.decode(handle(ours))
     assert readings.decode(handle(ours)).marks == readings.token("f")

@@ -6,8 +6,8 @@ from edgebasin.control.core import HOLD_OFF
 from edgebasin.control.slices import rollout
 from edgebasin.control.slices.store import StoreError
 from edgebasin.control.steering.pipeline import GENERATIONS, Cookie
-from edgebasin.errors import InputError
 from edgebasin.model.problem import Function
+from edgebasin.support.errors import InputError
 from tests.scenarios import app, scenario
 from tests.unit.simulation import Simulation
 
@@ -79,7 +79,7 @@ def test_slices_run_on_while_the_database_cannot_be_written_and_it_catches_up(tm
     ):
         with pytest.raises(StoreError, match="cannot write to the database"):
             request()
-    assert list(network.core.manager.slices) == list(network.core.registry.requests) == ["one"]
+    assert list(network.core.manager.lifecycles) == list(network.core.registry.requests) == ["one"]
 
     network.set_link("a", "b", up=False)
     network.run(25)
@@ -103,7 +103,7 @@ def test_a_cloudlet_out_of_stage_ports_fails_one_slice_until_some_are_free(tmp_p
     network.core.delete("first")
     network.run(until=lambda: network.slice("third").state == "active").settle()
     stages = [
-        stage for each in network.core.manager.slices.values() for stage in each.serving.stages
+        stage for each in network.core.manager.lifecycles.values() for stage in each.serving.stages
     ]
     assert sorted(network.hosts[1].agent.orders.by_port) == sorted(s.port for s in stages)
     assert len(stages) == 4

@@ -47,7 +47,7 @@ def test_once_all_is_mended_every_name_means_its_host_and_every_slice_is_active(
         mend()
 
     def is_whole():
-        view, slices = network.core.view, network.core.manager.slices.values()
+        view, slices = network.core.view, network.core.manager.lifecycles.values()
         meant = {node: view.hosts[view.resolve(node)].mac for node in NODES if view.resolve(node)}
         right = meant == {node: host.mac for node, host in hosts.items()}
         return right and len(view.cloudlets) == 8 and all(s.state == "active" for s in slices)

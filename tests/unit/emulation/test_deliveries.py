@@ -5,9 +5,9 @@ from functools import reduce
 
 import pytest
 
-from edgebasin.cloudlet import readings, source
-from edgebasin.cloudlet.sink import Sink
-from edgebasin.emulation import deliveries
+from edgebasin.cloudlet.programs import readings
+from edgebasin.testbed.traffic import deliveries, source
+from edgebasin.testbed.traffic.sink import Sink
 
 
 class Run:
@@ -53,13 +53,13 @@ def test_readings_merged_in_any_way_show_exactly_the_loss_that_there_was(monkeyp
     for _ in range(6):
         run.second(carry=False)
     lost = chance.choice([0, 0, 7])
-    batches = [readings.decode(each) for each in run.wire]
-    chance.shuffle(batches)
-    del batches[:lost]
-    while batches:
-        some, batches = batches[: (count := chance.randint(1, 8))], batches[count:]
+    bundles = [readings.decode(each) for each in run.wire]
+    chance.shuffle(bundles)
+    del bundles[:lost]
+    while bundles:
+        some, bundles = bundles[: (count := chance.randint(1, 8))], bundles[count:]
         merged = reduce(readings.Summary.merged, (each.summaries[0] for each in some))
-        run.sink.receive(readings.Batch(some[0].tag, 0, [merged]).encode(), run.now)
+        run.sink.receive(readings.Bundle(some[0].tag, 0, [merged]).encode(), run.now)
     run.now += 3 * 10**6
     assert sum(run.column("lost")) == lost
 

@@ -1,5 +1,6 @@
 import pytest
 
+from edgebasin.control.settings import Settings
 from edgebasin.emulation.faults import Fault, parse_fault
 from edgebasin.emulation.preflight import (
     BUDGET,
@@ -8,9 +9,8 @@ from edgebasin.emulation.preflight import (
     choose_scale,
     work,
 )
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Link, Network, Node, Scenario
-from edgebasin.settings import Settings
+from edgebasin.support.errors import EdgebasinError
 from tests.scenarios import FUNCTIONS, app, scenario
 
 CAPITAL = "Washington, DC"

@@ -2,9 +2,9 @@
 
 import pytest
 
-from edgebasin.emulation.capture import file_names
-from edgebasin.emulation.passages import Passages
-from edgebasin.emulation.wiretap import Packet, Point, Sighting
+from edgebasin.testbed.observation.capture import file_names
+from edgebasin.testbed.observation.passages import Passages
+from edgebasin.testbed.observation.wiretap import Packet, Point, Sighting
 
 DETAIL = {"name": "one", "chain": ["f", "g"], "send_to": {"a": "10.0.0.9"}, "sources": {"a": 1}}
 POINTS = {"a": Point.SOURCE, "<": Point.BEFORE, ">": Point.AFTER, "z": Point.SINK}

@@ -2,9 +2,9 @@ import runpy
 
 import pytest
 
-from edgebasin.emulation.blueprint import Naming
-from edgebasin.locations import TOPOLOGIES
+from edgebasin.emulation.network.blueprint import Naming
 from edgebasin.model.problem import Network, Node
+from edgebasin.support.locations import TOPOLOGIES
 
 NODES = Node("New York"), Node("1", label="Zürich"), Node("s1"), Node("bare", host=False)
 NAMES = Naming(Network((*NODES, Node("down"), Node("ping")))).for_prompt()

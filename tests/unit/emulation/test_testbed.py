@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from edgebasin.emulation.testbed import wait_for_final_plans
+from edgebasin.testbed.access import wait_for_final_plans
 
 
 def test_a_measurement_waits_for_a_late_cloudlet_and_for_the_move_that_it_causes():

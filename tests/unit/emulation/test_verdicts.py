@@ -8,7 +8,7 @@ from types import SimpleNamespace as Fields
 
 import pytest
 
-from edgebasin.emulation import report, transparent_report
+from edgebasin.testbed.verdict import report, transparent_report
 from tests.scenarios import scenario
 
 COUNTS = {"chain_violations": 0, "chains": []}

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from edgebasin.errors import EdgebasinError, InputError
 from edgebasin.experiments import cluster, tables
 from edgebasin.experiments.arrivals import Arrivals, simulate
 from edgebasin.experiments.journal import Journal
@@ -13,6 +12,7 @@ from edgebasin.experiments.spec import load_spec
 from edgebasin.model.cost import plan_cost
 from edgebasin.model.problem import Application, Function, Network, Node, Scenario
 from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.support.errors import EdgebasinError, InputError
 
 
 def test_arrivals_on_one_cloudlet_are_blocked_as_erlang_says():

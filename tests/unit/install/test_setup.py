@@ -9,8 +9,8 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from edgebasin.emulation import machine
-from edgebasin.interpreter import code_command, module_command
+from edgebasin.support.interpreter import code_command, module_command
+from edgebasin.testbed import machine
 
 ROOT = Path(__file__).parents[3]
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from edgebasin.errors import InputError
 from edgebasin.experiments.spec import load_spec
 from edgebasin.scenario.loading import load_scenario, scenario_from_json
 from edgebasin.scenario.writing import scenario_to_json
+from edgebasin.support.errors import InputError
 
 SAMPLES = Path(__file__).parent / "samples"
 GML = """graph [

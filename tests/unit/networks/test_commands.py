@@ -5,10 +5,10 @@ import pytest
 from typer.testing import CliRunner
 
 from edgebasin.cli.main import app
-from edgebasin.errors import EdgebasinError
 from edgebasin.planning.api import plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.loading import load_scenario
+from edgebasin.support.errors import EdgebasinError
 
 SAMPLES = Path(__file__).parent / "samples"
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import networkx as nx
 import pytest
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Link, Network, Node
 from edgebasin.networks.generators import generate
 from edgebasin.networks.partial import Ranges
 from edgebasin.networks.positions import positions
 from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.support.errors import EdgebasinError
 
 
 def graph(spec, seed=0, degree=None):

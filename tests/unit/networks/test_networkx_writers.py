@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from edgebasin.errors import InputError
+from edgebasin.support.errors import InputError
 
 
 def as_json(convert):

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from edgebasin.errors import InputError
 from edgebasin.networks.partial import Ranges
 from edgebasin.networks.readers import builder
+from edgebasin.support.errors import InputError
 
 SAMPLES = sorted((Path(__file__).parent / "samples").iterdir())
 each_sample = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)

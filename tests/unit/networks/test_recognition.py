@@ -9,9 +9,9 @@ import tarfile
 
 import pytest
 
-from edgebasin.errors import InputError
 from edgebasin.networks.read_options import FORMATS
 from edgebasin.parsing import decoding
+from edgebasin.support.errors import InputError
 
 SERIES = "".join(f"{index},{20 + index % 3}\n" for index in range(40))
 

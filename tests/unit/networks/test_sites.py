@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgebasin.errors import InputError
 from edgebasin.networks.partial import PartialNetwork
 from edgebasin.networks.sites import link_neighbours
 from edgebasin.scenario.loading import scenario_from_json
+from edgebasin.support.errors import InputError
 
 # On the equator a degree is 111.2 km, which light in fibre crosses in 0.556 ms.
 LINE = [(("a", "b"), 0.556), (("b", "c"), 4.448), (("c", "d"), 0.556)]

@@ -22,7 +22,8 @@ from edgebasin import (
     plan,
     to_graph,
 )
-from edgebasin.planning.auto import batch, column_generation, lower_bound_tables, planner, solver
+from edgebasin.planning.auto import batch, column_generation, planner, solver
+from edgebasin.planning.bounds import lower_bound_tables
 from edgebasin.planning.rejections import Rejections
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from tests.unit.planning.instances import AGGREGATES, awkward_scenario, with_awkward_limits

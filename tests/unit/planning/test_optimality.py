@@ -6,8 +6,9 @@ from itertools import combinations
 import pytest
 
 from edgebasin import Prices, plan
-from edgebasin.planning.auto import average_bound, exact_search
+from edgebasin.planning.auto import exact_search
 from edgebasin.planning.auto.exact_search import ExactSearch
+from edgebasin.planning.bounds import average_bound
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.kernels.lower_bounds import price_functions
 from edgebasin.planning.request import PlanContext

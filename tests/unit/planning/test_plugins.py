@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgebasin import EdgebasinError, Rejection, compare, plan, save_scenario
-from edgebasin.interpreter import module_command
 from edgebasin.planning.plugin_names import importable_name, split_parameters, with_parameters
+from edgebasin.support.interpreter import module_command
 from tests.scenarios import app, scenario
 
 PAIR = scenario("a-b", app("x", "a", {"b": 2}, ""))

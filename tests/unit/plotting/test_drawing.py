@@ -8,13 +8,13 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 from edgebasin.planning.api import plan
 from edgebasin.plotting import fonts
 from edgebasin.plotting.drawing import draw
 from edgebasin.plotting.picture import check_picture_path
 from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.support.errors import EdgebasinError
 
 ODD = '<b>&"$\\x{$'
 SCENARIO = Scenario(

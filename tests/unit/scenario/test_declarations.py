@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 import jsonschema
 import pytest
 
-from edgebasin.api import bodies, openapi
-from edgebasin.errors import InputError
+from edgebasin.api.contract import bodies, openapi
 from edgebasin.model import schema
 from edgebasin.model.problem import Application, Link, Network, Node, Scenario
 from edgebasin.model.scenario_validation import check_scenario
@@ -15,6 +14,7 @@ from edgebasin.parsing.field_types import Field, ListOf, MapOf, Struct
 from edgebasin.parsing.json_types import JsonList, JsonObject, JsonValue
 from edgebasin.parsing.scalar_types import NAME, POSITIVE, Boolean, Integer, Number
 from edgebasin.scenario import writing
+from edgebasin.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from edgebasin.errors import InputError
 from edgebasin.model.problem import Application, Function, Link, Node, Prices, Program
 from edgebasin.parsing import limits
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.writing import scenario_to_json
+from edgebasin.support.errors import InputError
 
 EXAMPLES = Path(__file__).parents[3] / "topologies" / "examples"
 CLEAN = """\

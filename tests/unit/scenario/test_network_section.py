@@ -1,7 +1,7 @@
 import pytest
 
-from edgebasin.errors import InputError
 from edgebasin.scenario.loading import load_scenario, scenario_from_json
+from edgebasin.support.errors import InputError
 
 MAP = """graph [
   node [ id 4 label "BBN" ] node [ id 5 label "BBN" ] node [ id 6 label "MIT" capacity 7 ]

@@ -5,17 +5,17 @@ import os
 
 import pytest
 
-from edgebasin.api.bodies import BATCH
-from edgebasin.cloudlet import readings
-from edgebasin.cloudlet.source import Source
+from edgebasin.api.contract.bodies import BATCH
+from edgebasin.cloudlet.programs import readings
 from edgebasin.emulation import preflight
-from edgebasin.errors import InputError
 from edgebasin.model.problem import Recording
 from edgebasin.parsing import decoding
 from edgebasin.scenario import recordings
 from edgebasin.scenario.loading import load_scenario, scenario_from_json
 from edgebasin.scenario.saving import scenario_text
 from edgebasin.scenario.writing import batch_to_json
+from edgebasin.support.errors import InputError
+from edgebasin.testbed.traffic.source import Source
 
 APPLICATION = {"name": "heat", "destination": "b", "sources": {"a": 1}}
 

@@ -8,9 +8,7 @@ import yaml
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from edgebasin.errors import InputError
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
-from edgebasin.parsing.text import trim
 from edgebasin.scenario.applications import parse_application, parse_functions, resolve_application
 from edgebasin.scenario.loading import load_scenario, scenario_from_json
 from edgebasin.scenario.saving import scenario_text
@@ -21,6 +19,8 @@ from edgebasin.scenario.writing import (
     json_text,
     scenario_to_json,
 )
+from edgebasin.support.errors import InputError
+from edgebasin.support.text import trim
 
 ROOT = Path(__file__).parents[3]
 quick = settings(

@@ -8,8 +8,8 @@ import jsonschema
 import pytest
 
 import edgebasin
-from edgebasin.api.client import application_path
-from edgebasin.emulation.machine import wait_for
+from edgebasin.api.client.rest import application_path
+from edgebasin.testbed.machine import wait_for
 from edgebasin.viewer.routes import create_app
 from edgebasin.viewer.workbench import Workbench
 

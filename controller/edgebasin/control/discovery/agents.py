@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, ValidationError
 
-from edgebasin.cloudlet import signed_messages
-from edgebasin.cloudlet.orders import options_problem
-from edgebasin.cloudlet.signed_messages import (
+from edgebasin.cloudlet.protocol import signed_messages
+from edgebasin.cloudlet.protocol.orders import options_problem
+from edgebasin.cloudlet.protocol.signed_messages import (
     BadSignature,
     Message,
     TooLong,

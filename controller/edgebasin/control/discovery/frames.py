@@ -5,7 +5,7 @@ import struct
 from socket import inet_aton, inet_ntoa
 from typing import NamedTuple
 
-from edgebasin.cloudlet.addresses import SIDE_PREFIX
+from edgebasin.cloudlet.protocol.addresses import SIDE_PREFIX
 
 IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
 VLAN_TAGS = (0x8100, 0x88A8)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
-from edgebasin.cloudlet.orders import order_digest
-from edgebasin.cloudlet.signed_messages import Message
+from edgebasin.cloudlet.protocol.orders import order_digest
+from edgebasin.cloudlet.protocol.signed_messages import Message
 
 Text = Annotated[str, Field(max_length=4096)]
 _MESSAGE_BYTES = 40_000  # of orders; one that is larger travels alone

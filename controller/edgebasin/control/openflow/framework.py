@@ -7,7 +7,7 @@ import sys
 from typing import Any, NoReturn
 
 from edgebasin.compat import repair_ryu
-from edgebasin.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError
 
 _PACKAGES = {"ryu": "ryu", "os-ken": "os_ken"}
 

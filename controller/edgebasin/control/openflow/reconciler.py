@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from edgebasin.control.openflow.rules import Flow, Key, Placed, Rule
 from edgebasin.control.runtime.events import Events
-from edgebasin.parsing.messages import counted
+from edgebasin.support.messages import counted
 
 AUDIT_RULES_A_SECOND = 400  # the pace of re-reading switches in turn
 AUDIT_OVERHEAD = 40  # what one reading costs besides its rules, in rules

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from edgebasin.errors import Unavailable
+from edgebasin.support.errors import Unavailable
 
 log = logging.getLogger("edgebasin")
 

@@ -8,9 +8,9 @@ from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Decision
 from edgebasin.control.steering.deployment import deploy
 from edgebasin.control.steering.pinning import pin
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.cost import slice_usage, usage_cost
 from edgebasin.model.plans import Slice
+from edgebasin.support.errors import EdgebasinError
 
 
 def bind(
@@ -22,8 +22,12 @@ def bind(
     epoch: int,
 ) -> t.Event:
     """A deployment for the decision's plan, or why there is none. `load` is every slice's."""
-    slice, application, scenario = decision.slice, decision.application, decision.job.scenario
-    servable = health.servable(slice.wanted, view)
+    lifecycle, application, scenario = (
+        decision.lifecycle,
+        decision.application,
+        decision.job.scenario,
+    )
+    servable = health.servable(lifecycle.wanted, view)
     if application != servable.application:
         return t.PlanOutdated()
     if decision.error:
@@ -33,7 +37,7 @@ def bind(
         return t.Rejected(shortage or decision.rejection, decision.epoch)
     plan, planned = decision.planned
     usage = slice_usage(scenario, application, planned)
-    if not (_can_carry(planned, view) and load.has_room(usage, slice.serving, view.network)):
+    if not (_can_carry(planned, view) and load.has_room(usage, lifecycle.serving, view.network)):
         return t.PlanOutdated()
     cost = plan.cost if len(plan.slices) == 1 else usage_cost(scenario, [usage])
     try:
@@ -52,9 +56,9 @@ def bind(
     except EdgebasinError as error:
         return t.Failed(str(error), epoch)
     if application.is_transparent:
-        asked = {each.id for each in map(view.station, slice.application.sources) if each}
+        asked = {each.id for each in map(view.station, lifecycle.application.sources) if each}
         served = {deployment.hosts[node].station for node in application.sources}
-        deployment = pin(deployment, slice.serving, absent=asked - served)
+        deployment = pin(deployment, lifecycle.serving, absent=asked - served)
     return t.Planned(deployment)
 
 

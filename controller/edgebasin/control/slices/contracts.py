@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from edgebasin.cloudlet import inline_programs, programs
+from edgebasin.cloudlet.programs import datagram_programs, inline_programs
 from edgebasin.model.problem import PLACEHOLDER, Application, Function, Program
-from edgebasin.parsing.messages import quote
+from edgebasin.support.messages import quote
 
 
 def mismatch(program: str, transparent: bool) -> str:
@@ -41,7 +41,7 @@ def refusal(
         except ValueError as error:
             return str(error)
         return None
-    if program in programs.BUILT_IN:
+    if program in datagram_programs.BUILT_IN:
         is_inline = False
     elif catalogue is None:
         is_inline = transparent

@@ -12,7 +12,7 @@ from edgebasin.control.slices.transitions import Checked
 from edgebasin.control.steering.deployment import Deployment, Endpoints
 from edgebasin.model.cost import fits_link, meets_deadline, slice_usage
 from edgebasin.model.problem import Application, Function, Scenario
-from edgebasin.parsing.messages import nearest
+from edgebasin.support.messages import nearest
 
 
 class Servable(NamedTuple):
@@ -71,7 +71,7 @@ def servable(application: Application, view: View, suggest: bool = False) -> Ser
 
 
 def check(
-    slice: Lifecycle,
+    lifecycle: Lifecycle,
     view: View,
     rollout: Rollout,
     functions: Mapping[str, Function],
@@ -81,14 +81,14 @@ def check(
     suggest: bool,
 ) -> Checked:
     """Compare the slice's deployments with the request and the network."""
-    wanted, endpoints, shortfall, undiscovered = servable(slice.wanted, view, suggest)
+    wanted, endpoints, shortfall, undiscovered = servable(lifecycle.wanted, view, suggest)
 
     def is_current(deployment: Deployment) -> bool:
         same = all(functions.get(name) == each for name, each in deployment.functions.items())
         made_for = (deployment.application, deployment.endpoints, deployment.scale)
         return same and made_for == (wanted, endpoints, scale)
 
-    incoming, serving = slice.incoming, slice.serving
+    incoming, serving = lifecycle.incoming, lifecycle.serving
     suits = not incoming or (is_current(incoming) and _is_intact(incoming, view))
     result = Checked(wanted, epoch, shortfall, undiscovered, suits)
     if not serving:

@@ -19,7 +19,7 @@ from edgebasin.control.slices.transitions import Command, Phase, State
 from edgebasin.control.steering import pinning
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.problem import Application
-from edgebasin.parsing.messages import counted
+from edgebasin.support.messages import counted
 
 INSTALL_TIMEOUT = 120.0  # seconds
 FIRST_RETRY, LONGEST_RETRY = 0.5, 30.0

@@ -43,9 +43,9 @@ class Manager:
         self._events = events
         self._timings = timings
         self.scale = scale
-        self.slices = {name: Lifecycle(*request) for name, request in registry.requests.items()}
+        self.lifecycles = {name: Lifecycle(*request) for name, request in registry.requests.items()}
         self._by_phase: dict[Phase, set[str]] = {phase: set() for phase in Phase}
-        self._by_phase[Phase.UNCHECKED].update(self.slices)
+        self._by_phase[Phase.UNCHECKED].update(self.lifecycles)
         self._suspects: set[str] = set()  # due for a health check, whatever their phase
         self._load = Load()  # of each slice's newest deployment
         self.serving_load = Load()
@@ -55,8 +55,8 @@ class Manager:
     ) -> None:
         """Want again what was serving or draining before a restart."""
         for deployment, serving in deployments:
-            if serving and deployment.name in self.slices:
-                self._send(self.slices[deployment.name], t.Restored(deployment), view, now)
+            if serving and deployment.name in self.lifecycles:
+                self._send(self.lifecycles[deployment.name], t.Restored(deployment), view, now)
             else:
                 self._rollout.install(deployment, view)
                 self._rollout.drain(deployment)
@@ -70,32 +70,32 @@ class Manager:
     ) -> None:
         """Store the request, and start on the slices that it affects. See `Registry.apply`."""
         # Until its change is through, an application still occupies the port that it had.
-        occupied = {s.serving.port: name for name, s in self.slices.items() if s.serving}
+        occupied = {s.serving.port: name for name, s in self.lifecycles.items() if s.serving}
         for application, port in self._registry.apply(functions, applications, occupied):
-            slice = self.slices.setdefault(application.name, Lifecycle(application, port))
-            self._send(slice, t.Requested(application, port), view, now)
-            self._suspects.add(slice.name)
+            lifecycle = self.lifecycles.setdefault(application.name, Lifecycle(application, port))
+            self._send(lifecycle, t.Requested(application, port), view, now)
+            self._suspects.add(lifecycle.name)
             self._scheduler.epoch += 1
 
     def delete(self, name: str, view: View, now: float) -> None:
         """Forget the application, if it is there, and take its slice down."""
-        if name in self.slices:
+        if name in self.lifecycles:
             self._registry.delete(name)
-            slice = self.slices.pop(name)
-            self._send(slice, t.Deleted(), view, now)
+            lifecycle = self.lifecycles.pop(name)
+            self._send(lifecycle, t.Deleted(), view, now)
             self._by_phase[Phase.DELETED].clear()
             self._rollout.release_sink(name)
 
     def on_network_change(self) -> None:
         """Any slice may be broken, and any rejected application may fit."""
         self._scheduler.epoch += 1
-        self._suspects.update(self.slices)
+        self._suspects.update(self.lifecycles)
 
     def load(self, without: Iterable[str] = ()) -> Load:
         """What the slices take of cloudlets and links."""
         load = Load([self._load])
-        for name in self.slices.keys() & set(without):
-            load.replace(self.slices[name].newest, None)
+        for name in self.lifecycles.keys() & set(without):
+            load.replace(self.lifecycles[name].newest, None)
         return load
 
     def is_busy(self, now: float) -> bool:
@@ -118,51 +118,51 @@ class Manager:
         """Move every slice on as far as it can go now."""
         self._scheduler.watch(view, now)
         self._take_decisions(view, now)
-        for slice in self._in(*_AWAITING_CONFIRMATION, Phase.BACKING_OFF):
-            self._send(slice, self._progress(slice), view, now)
+        for lifecycle in self._in(*_AWAITING_CONFIRMATION, Phase.BACKING_OFF):
+            self._send(lifecycle, self._progress(lifecycle), view, now)
         self._check_health(view, now)
         started = self._scheduler.dispatch(
             self._in(Phase.QUEUED), lambda: self._in(Phase.SERVING), self.load, view, now
         )
-        for slice in started:
-            self._send(slice, t.PlanningStarted(), view, now)
+        for lifecycle in started:
+            self._send(lifecycle, t.PlanningStarted(), view, now)
 
     def _in(self, *phases: Phase) -> list[Lifecycle]:
         return self._ordered(name for phase in phases for name in self._by_phase[phase])
 
     def _ordered(self, names: Iterable[str]) -> list[Lifecycle]:
         """The order is fixed, since a batch's plan may depend on it."""
-        found = (self.slices[name] for name in names if name in self.slices)
-        return sorted(found, key=lambda slice: slice.port)
+        found = (self.lifecycles[name] for name in names if name in self.lifecycles)
+        return sorted(found, key=lambda lifecycle: lifecycle.port)
 
-    def _send(self, slice: Lifecycle, event: t.Event, view: View, now: float) -> None:
-        self._by_phase[slice.phase].discard(slice.name)
-        newest, serving = slice.newest, slice.serving
-        commands = slice.handle(event, now)
+    def _send(self, lifecycle: Lifecycle, event: t.Event, view: View, now: float) -> None:
+        self._by_phase[lifecycle.phase].discard(lifecycle.name)
+        newest, serving = lifecycle.newest, lifecycle.serving
+        commands = lifecycle.handle(event, now)
         for load, old, new in (
-            (self._load, newest, slice.newest),
-            (self.serving_load, serving, slice.serving),
+            (self._load, newest, lifecycle.newest),
+            (self.serving_load, serving, lifecycle.serving),
         ):
             if old is not new:
                 load.replace(old, new)
-        self._by_phase[slice.phase].add(slice.name)
+        self._by_phase[lifecycle.phase].add(lifecycle.name)
         for command in commands:
             match command:
                 case t.Install(deployment):
                     self._rollout.install(deployment, view)
                 case t.SwitchOver(serving):
-                    self._rollout.switch_over(slice.name, serving, view)
+                    self._rollout.switch_over(lifecycle.name, serving, view)
                 case t.Drain(deployment):
                     self._rollout.drain(deployment)
                 case t.Remove(deployment):
                     self._rollout.remove(deployment)
                 case t.Log(level, message):
-                    getattr(self._events, level)(message, slice.name)
+                    getattr(self._events, level)(message, lifecycle.name)
                 case t.CountRepair(seconds):
                     self._timings.repair.observe(seconds)
                 case t.RetryOthers():
                     self._scheduler.epoch += 1
-                    self._suspects.update(name for name, s in self.slices.items() if s.retry)
+                    self._suspects.update(name for name, s in self.lifecycles.items() if s.retry)
 
     def _can_install(self, now: float) -> bool:
         decisions = self._scheduler.decisions
@@ -176,44 +176,46 @@ class Manager:
             if not self._can_install(now):
                 return
             decision = self._scheduler.decisions.popleft()
-            slice, present = decision.slice, decision.job.improve
+            lifecycle, present = decision.lifecycle, decision.job.improve
             # A repair or a change does not wait for an improvement, and so overtakes it.
             if present and not (
-                slice.may_improve and slice.serving and slice.serving.slice in present
+                lifecycle.may_improve and lifecycle.serving and lifecycle.serving.slice in present
             ):
                 continue
-            if self.slices.get(slice.name) is slice:
+            if self.lifecycles.get(lifecycle.name) is lifecycle:
                 epoch = self._scheduler.epoch
                 event = bind(decision, view, self._load, self._rollout, self.scale, epoch)
-                self._send(slice, event, view, now)
+                self._send(lifecycle, event, view, now)
 
-    def _progress(self, slice: Lifecycle) -> t.Event:
+    def _progress(self, lifecycle: Lifecycle) -> t.Event:
         """What switches and agents have made of what the slice is waiting for."""
-        rollout, epoch, deployment = self._rollout, self._scheduler.epoch, slice.newest
+        rollout, epoch, deployment = self._rollout, self._scheduler.epoch, lifecycle.newest
         refusal, done = None, False
-        if deployment and slice.phase is Phase.SWITCHING:
-            done = rollout.has_switched_over(slice.name)
+        if deployment and lifecycle.phase is Phase.SWITCHING:
+            done = rollout.has_switched_over(lifecycle.name)
             refusal = rollout.refusal(deployment, serving=True) if done else None
             if done and not refusal:
                 rollout.wake_sources(deployment)
-        elif deployment and slice.phase in _AWAITING_CONFIRMATION:
+        elif deployment and lifecycle.phase in _AWAITING_CONFIRMATION:
             done = rollout.is_ready(deployment)
-            refusal = rollout.refusal(deployment, serving=False) if slice.incoming else None
+            refusal = rollout.refusal(deployment, serving=False) if lifecycle.incoming else None
         return t.Failed(refusal, epoch) if refusal else t.Confirmed() if done else t.Tick(epoch)
 
     def _check_health(self, view: View, now: float) -> None:
         names = self._suspects | self._by_phase[Phase.UNCHECKED] | self._rollout.take_news()
         self._suspects = set()
-        suggest = len(self.slices) < _MOST_FOR_SUGGESTIONS and not self._scheduler.holds_down(now)
-        for slice in self._ordered(names):
-            self._rollout.follow_hosts(slice.wanted, view)
+        suggest = len(self.lifecycles) < _MOST_FOR_SUGGESTIONS and not self._scheduler.holds_down(
+            now
+        )
+        for lifecycle in self._ordered(names):
+            self._rollout.follow_hosts(lifecycle.wanted, view)
             result = health.check(
-                slice,
+                lifecycle,
                 view,
                 self._rollout,
                 self._registry.functions,
                 scale=self.scale,
                 epoch=self._scheduler.epoch,
-                suggest=suggest and not slice.serving,
+                suggest=suggest and not lifecycle.serving,
             )
-            self._send(slice, result, view, now)
+            self._send(lifecycle, result, view, now)

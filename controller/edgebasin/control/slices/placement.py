@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from edgebasin.cloudlet.programs import BUILT_IN
+from edgebasin.cloudlet.programs.datagram_programs import BUILT_IN
 from edgebasin.control.discovery.stations import Cloudlet
 from edgebasin.control.discovery.view import View
 from edgebasin.control.slices.contracts import mismatch
 from edgebasin.control.slices.jobs import Anchor, Anchors
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.problem import Application, Function, Network
-from edgebasin.parsing.messages import listing
+from edgebasin.support.messages import listing
 
 
 class Need(NamedTuple):

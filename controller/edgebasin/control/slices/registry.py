@@ -3,16 +3,16 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from edgebasin.cloudlet import aggregator, programs
-from edgebasin.cloudlet.addresses import APPLICATION_PORTS, STAGE_PORTS
-from edgebasin.cloudlet.orders import options_problem
-from edgebasin.cloudlet.stages import MAX_INSTANCES
+from edgebasin.cloudlet.programs import aggregator, datagram_programs
+from edgebasin.cloudlet.protocol.addresses import APPLICATION_PORTS, STAGE_PORTS
+from edgebasin.cloudlet.protocol.orders import options_problem
+from edgebasin.cloudlet.stages.processes import MAX_STAGE_PROCESSES
 from edgebasin.control.slices import contracts
 from edgebasin.control.slices.store import Store
-from edgebasin.errors import Conflict, InputError, Problem
 from edgebasin.model.cost import instance_count
 from edgebasin.model.problem import Application, Function, Program
-from edgebasin.parsing.messages import listing, quote, unknown
+from edgebasin.support.errors import Conflict, InputError, Problem
+from edgebasin.support.messages import listing, quote, unknown
 
 MAX_APPLICATIONS = 5000
 MAX_FUNCTIONS = 1000
@@ -31,8 +31,8 @@ def function_problems(functions: Mapping[str, Function]) -> Iterator[Problem]:
             yield Problem(f"functions.{name}.options", problem)
             continue
         try:
-            if function.program in programs.BUILT_IN:
-                programs.handler(function.program, name, function.options)
+            if function.program in datagram_programs.BUILT_IN:
+                datagram_programs.handler(function.program, name, function.options)
         except ValueError as error:
             yield Problem(f"functions.{name}.options", str(error))
 
@@ -61,15 +61,16 @@ def application_problems(
                 continue
             if refusal := contracts.refusal(application, functions[name], catalogue):
                 yield Problem(field, refusal)
-            if (needed := instance_count(functions[name], peak)) > MAX_INSTANCES:
+            if (needed := instance_count(functions[name], peak)) > MAX_STAGE_PROCESSES:
                 yield Problem(
                     field,
-                    f"needs {needed} processes of {quote(name)}; the limit is {MAX_INSTANCES}",
+                    f"needs {needed} processes of {quote(name)};"
+                    f" the limit is {MAX_STAGE_PROCESSES}",
                 )
             peak *= functions[name].ratio
 
 
-class Request(NamedTuple):
+class Registration(NamedTuple):
     """An application as the user gave it, and the port that it has."""
 
     application: Application
@@ -82,7 +83,9 @@ class Registry:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.functions = dict(store.stored.functions)
-        self.requests = {app.name: Request(app, port) for app, port in store.stored.applications}
+        self.requests = {
+            app.name: Registration(app, port) for app, port in store.stored.applications
+        }
 
     def check(self, functions: Mapping[str, Function], applications: Sequence[Application]) -> None:
         """Raise InputError if the controller could not serve these."""
@@ -105,7 +108,7 @@ class Registry:
         functions: Mapping[str, Function],
         applications: Sequence[Application],
         occupied: Mapping[int, str] | None = None,
-    ) -> list[Request]:
+    ) -> list[Registration]:
         """Create or change all of these, or none. Returns the requests that are affected.
 
         `occupied` has further ports that are not free, each with its application.
@@ -128,7 +131,7 @@ class Registry:
             for application in changed:
                 transaction.put_application(application, ports[application.name])
         self.functions |= new_functions
-        self.requests |= {each.name: Request(each, ports[each.name]) for each in changed}
+        self.requests |= {each.name: Registration(each, ports[each.name]) for each in changed}
         return [
             request
             for name, request in self.requests.items()

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from edgebasin.cloudlet.addresses import STAGE_PORTS
+from edgebasin.cloudlet.protocol.addresses import STAGE_PORTS
 from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.frames import unasked_answer
 from edgebasin.control.discovery.liveness import FrameSender
@@ -17,8 +17,8 @@ from edgebasin.control.steering.fast_reroute import FastReroute
 from edgebasin.control.steering.pipeline import GENERATIONS
 from edgebasin.control.steering.sink_acl import Service, SinkAcls, possible_sinks, ways_to
 from edgebasin.control.steering.slice_rules import compiler_for
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application
+from edgebasin.support.errors import EdgebasinError
 
 _DRAIN_SECONDS = 1.0  # for what is on the wire; aggregators add the time that they may hold
 _DRAIN_ROUNDS = 2  # besides a cycle of reports; they stretch when the network is slow

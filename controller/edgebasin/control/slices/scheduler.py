@@ -32,7 +32,7 @@ LoadWithout = Callable[[Iterable[str]], Load]  # of every slice but those named
 class Decision(NamedTuple):
     """A worker's answer for one application: a plan, a rejection or an error."""
 
-    slice: Lifecycle
+    lifecycle: Lifecycle
     application: Application  # as it was planned
     job: Job
     epoch: int  # of the network and the load that the worker saw
@@ -116,20 +116,20 @@ class Scheduler:
 
     def _start(
         self,
-        slices: Sequence[Lifecycle],
+        lifecycles: Sequence[Lifecycle],
         load: LoadWithout,
         view: View,
         urgent: bool = False,
         improve: bool = False,
     ) -> list[Lifecycle]:
-        """Plan as many of `slices` as can share a job, and return those."""
+        """Plan as many of `lifecycles` as can share a job, and return those."""
         # The load is only known once earlier decisions have been acted on.
-        if not slices or not self._workers.can_take(urgent) or (self.decisions and not urgent):
+        if not lifecycles or not self._workers.can_take(urgent) or (self.decisions and not urgent):
             return []
-        needs = [placement.needs([s.application], self._registry.functions) for s in slices]
+        needs = [placement.needs([s.application], self._registry.functions) for s in lifecycles]
         batch = {
             each: each.servable
-            for each, programs in zip(slices, needs, strict=True)
+            for each, programs in zip(lifecycles, needs, strict=True)
             if programs == needs[0] and each.servable
         }
         others = load(() if improve else (each.name for each in batch))
@@ -161,7 +161,7 @@ class Scheduler:
         reasons = {r.application: r.reason for plan in result.plans for r in plan.rejected}
         decisions = [
             Decision(
-                slice,
+                lifecycle,
                 app,
                 job,
                 epoch,
@@ -169,7 +169,7 @@ class Scheduler:
                 reasons.get(app.name, ""),
                 result.error,
             )
-            for slice, app in batch.items()
+            for lifecycle, app in batch.items()
             if app.name in planned or not job.improve
         ]
         if job.urgent:

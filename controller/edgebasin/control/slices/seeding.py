@@ -4,7 +4,7 @@ from collections.abc import Container, Mapping
 from dataclasses import MISSING, Field, fields
 from typing import NamedTuple
 
-from edgebasin.cloudlet.signed_messages import digest
+from edgebasin.cloudlet.protocol.signed_messages import digest
 from edgebasin.model.problem import Application, Function, Scenario
 
 # Stored fingerprints cover these fields in this order, whatever their values. Never add to them.

@@ -13,8 +13,8 @@ from pydantic import TypeAdapter
 from edgebasin.control.discovery.topology import Snapshot
 from edgebasin.control.slices import migrations
 from edgebasin.control.steering.deployment import Deployment
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Application, Function
+from edgebasin.support.errors import EdgebasinError
 
 VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"EBsn", "big")

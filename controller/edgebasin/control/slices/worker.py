@@ -9,15 +9,15 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from edgebasin.cloudlet.spawning import die_with_parent
 from edgebasin.control.slices import jobs
 from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.rerouting import reroute
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.cost import plan_cost, slice_usage
 from edgebasin.model.plans import Plan
 from edgebasin.planning import api
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.linux.spawning import die_with_parent
 
 WORTH_MOVING = 0.99  # a running slice moves only to a plan below this share of its cost
 STAND_IN = "consolidated"  # needs no compiled kernel

@@ -11,8 +11,8 @@ from typing import Protocol
 
 from edgebasin.control.slices import jobs
 from edgebasin.control.slices.jobs import Job, JobResult
-from edgebasin.interpreter import module_command
-from edgebasin.settings import patience
+from edgebasin.support.interpreter import module_command
+from edgebasin.support.timers import patience
 
 Done = Callable[[JobResult], None]
 Post = Callable[[Callable[[], None]], None]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import product
 
-from edgebasin.cloudlet.addresses import AGENT_PORT, loop_address
+from edgebasin.cloudlet.protocol.addresses import AGENT_PORT, loop_address
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.frames import ARP, ARP_REPLY, ARP_REQUEST, IPV4, SERVICE_MAC, UDP
 from edgebasin.control.discovery.stations import Station

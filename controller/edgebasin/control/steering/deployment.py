@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from edgebasin.cloudlet import aggregator, backlog, programs, shaping
-from edgebasin.cloudlet.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
+from edgebasin.cloudlet.programs import aggregator, backlog, datagram_programs, shaping
+from edgebasin.cloudlet.protocol.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
 from edgebasin.control.discovery.stations import Host
 from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.discovery.view import View
@@ -195,9 +195,9 @@ class Deployment:
 
 def _shaping(function: Function, aggregate: str, packets: float) -> dict[str, Option]:
     """A program of the user's own, and a filter, decide for themselves how much they send."""
-    if function.program not in programs.BUILT_IN:
+    if function.program not in datagram_programs.BUILT_IN:
         return {}
-    ratio = 1.0 if function.program in programs.DROPPING else function.ratio
+    ratio = 1.0 if function.program in datagram_programs.DROPPING else function.ratio
     if ratio == 1 and not function.delay:
         return {}
     return {"ratio": ratio, "delay": function.delay, "aggregate": aggregate, "rate": packets}

@@ -13,7 +13,7 @@ from edgebasin.control.steering.deployment import Deployment, Stage
 from edgebasin.control.steering.pipeline import wire_label
 from edgebasin.model.cost import instance_count
 from edgebasin.model.problem import PLACEHOLDER, Application, Function
-from edgebasin.parsing.messages import listing
+from edgebasin.support.messages import listing
 
 
 def continues(old: Application, new: Application) -> bool:

@@ -16,7 +16,7 @@ import hashlib
 from enum import IntEnum
 from typing import NamedTuple
 
-from edgebasin.cloudlet.addresses import SIDE_PREFIX
+from edgebasin.cloudlet.protocol.addresses import SIDE_PREFIX
 from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.openflow.rules import Action, Flow, Match
 

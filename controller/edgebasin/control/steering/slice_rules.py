@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterator
 
-from edgebasin.cloudlet.addresses import SINK_PEER_PORT, loop_address
+from edgebasin.cloudlet.protocol.addresses import SINK_PEER_PORT, loop_address
 from edgebasin.control.discovery.frames import IPV4, SERVICE_MAC, UDP
 from edgebasin.control.discovery.stations import Host
 from edgebasin.control.openflow.rules import (

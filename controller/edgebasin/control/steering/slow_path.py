@@ -7,7 +7,7 @@ comes this way, so that no host hears a claim that the controller does not belie
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeVar
 
-from edgebasin.cloudlet.addresses import MAX_DATAGRAM, loop_address
+from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM, loop_address
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
 from edgebasin.control.discovery.frames import Arp, Header, Packet

@@ -7,7 +7,7 @@ brings its replies back along the same way, and gives it counters that no other 
 from collections.abc import Container, Hashable, Iterator
 from typing import NamedTuple
 
-from edgebasin.cloudlet.addresses import Side, loop_address, side_mac
+from edgebasin.cloudlet.protocol.addresses import Side, loop_address, side_mac
 from edgebasin.control.discovery.frames import IPV4, PROTOCOLS, SERVICE_MAC
 from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.openflow.rules import (

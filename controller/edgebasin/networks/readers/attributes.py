@@ -9,11 +9,11 @@ from edgebasin.model.schema import COORDINATE
 from edgebasin.networks.read_options import Attribute
 from edgebasin.parsing.field_types import FieldType, expected
 from edgebasin.parsing.limits import MAX_DEPTH
-from edgebasin.parsing.messages import listing, quote, unknown
 from edgebasin.parsing.numbers import parse_number
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.scalar_types import Number
-from edgebasin.parsing.text import keyword
+from edgebasin.support.messages import listing, quote, unknown
+from edgebasin.support.text import keyword
 
 Attributes = Mapping[str, Any]
 AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
-from edgebasin.errors import InputError, Problem
 from edgebasin.model.schema import COORDINATE
 from edgebasin.networks import read_options
 from edgebasin.networks.partial import PartialNetwork
 from edgebasin.networks.read_options import ReadOptions
 from edgebasin.networks.readers.attributes import AttributePicker, Attributes
 from edgebasin.parsing.limits import MAX_LINKS, MAX_NAME, MAX_NODES, MAX_PROBLEMS
-from edgebasin.parsing.messages import counted, quote, some
-from edgebasin.parsing.text import canonical, is_printable, trim
+from edgebasin.support.errors import InputError, Problem
+from edgebasin.support.messages import counted, quote, some
+from edgebasin.support.text import canonical, is_printable, trim
 
 
 class NetworkBuilder:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from edgebasin.errors import InputError
 from edgebasin.parsing.decoding import refusal
+from edgebasin.support.errors import InputError
 
 AS_CSV = "write its links as CSV under the header 'source,target,price', or convert it to GraphML"
 

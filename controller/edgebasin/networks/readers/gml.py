@@ -8,7 +8,7 @@ from typing import Any
 from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.parsing.decoding import refusal
 from edgebasin.parsing.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
-from edgebasin.parsing.messages import quote
+from edgebasin.support.messages import quote
 
 Entry = tuple[str, Any, int]  # key, text or a list of entries, line
 

@@ -9,9 +9,9 @@ from typing import Literal
 
 from edgebasin.model.connectivity import components
 from edgebasin.model.problem import Link, Network, Node
-from edgebasin.parsing.messages import quote
 from edgebasin.parsing.numbers import is_plain_number
 from edgebasin.parsing.tables import SAMPLE, Row, column
+from edgebasin.support.messages import quote
 
 Verdict = Literal["yes", "perhaps", "no"]
 

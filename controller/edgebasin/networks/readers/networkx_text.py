@@ -16,8 +16,8 @@ from edgebasin.networks.read_options import option
 from edgebasin.networks.readers.builder import NetworkBuilder, Reader
 from edgebasin.networks.readers.headerless import is_time
 from edgebasin.parsing.limits import MAX_GRAPH6, MAX_LINKS, MAX_NODES, MAX_TEXT
-from edgebasin.parsing.messages import quote
 from edgebasin.parsing.tables import COMMENT, SAMPLE, words
+from edgebasin.support.messages import quote
 
 _BANNER = re.compile(r"\A\s*#.*\n# GMT .*\n#.*")  # above both kinds of adjacency list
 _SPACES = "if names hold spaces, which this format cannot carry, use write_graphml"

@@ -5,8 +5,8 @@ from typing import Any
 from edgebasin.networks.read_options import option
 from edgebasin.networks.readers.builder import NetworkBuilder, clean_name
 from edgebasin.networks.readers.edgelist import ENDS
-from edgebasin.parsing.messages import listing, quote
 from edgebasin.parsing.values import PlainScalar
+from edgebasin.support.messages import listing, quote
 
 Fields = dict[str, Any]
 

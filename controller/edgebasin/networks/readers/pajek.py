@@ -8,8 +8,8 @@ import re
 
 from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.networks.readers.text_formats import numbered_rows
-from edgebasin.parsing.messages import quote
 from edgebasin.parsing.numbers import is_plain_number
+from edgebasin.support.messages import quote
 
 _LINKS = ("*arcs", "*edges")
 _LISTS = ("*arcslist", "*edgeslist")

@@ -6,9 +6,9 @@ from edgebasin.networks.read_options import SITES, ReadOptions, option
 from edgebasin.networks.readers.attributes import AXES
 from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.networks.readers.edgelist import plain, records
-from edgebasin.parsing.messages import counted, quote, some, unknown
 from edgebasin.parsing.numbers import parse_number
 from edgebasin.parsing.tables import Row, column, decimal_mark
+from edgebasin.support.messages import counted, quote, some, unknown
 
 
 def coordinate_columns(header: list[str], options: ReadOptions) -> tuple[int, int] | None:

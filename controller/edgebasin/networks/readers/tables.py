@@ -11,8 +11,8 @@ from edgebasin.networks.readers.edgelist import add_links, end_columns, plain
 from edgebasin.networks.readers.networkx_text import read_adjacency_list
 from edgebasin.networks.readers.site_table import add_sites, coordinate_columns, guess_coordinates
 from edgebasin.parsing.limits import MAX_LINKS, MAX_NODES
-from edgebasin.parsing.messages import listing, quote
 from edgebasin.parsing.tables import SAMPLE, Row, Table, column, split_table
+from edgebasin.support.messages import listing, quote
 
 _IF_LINKS = f"if each row is a link, give {option('format', 'edgelist')}"
 _NO_FORMAT = "is in no network format that Edgebasin knows"

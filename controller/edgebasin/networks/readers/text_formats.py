@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from edgebasin.networks.readers.builder import NetworkBuilder
-from edgebasin.parsing.messages import quote
+from edgebasin.support.messages import quote
 
 _COUNT = re.compile(r"\b\d{1,9}\b", re.ASCII)
 _BRITE_NODE = ("", "x", "y", "", "", "AS", "type")

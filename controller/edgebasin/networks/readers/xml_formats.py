@@ -9,8 +9,8 @@ import re
 from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.networks.readers.foreign import AS_CSV
 from edgebasin.networks.readers.text_formats import SNDLIB_LINK
-from edgebasin.parsing.messages import counted
 from edgebasin.parsing.xml_tree import Element, parse_xml
+from edgebasin.support.messages import counted
 
 XML_START = re.compile(r"\s*<(\?xml|!|[\w:]+(>\s*<|\s+[\w:]+\s*=))", re.IGNORECASE)
 

@@ -38,7 +38,7 @@ _ADMITTED_PER_NEWCOMER = 8  # so many admitted widen the choice of newcomers by 
 _GAIN = 1e-10  # less is rounding
 
 
-class Batch:
+class BatchPlanner:
     """One run over all the applications of an instance, which it admits and releases."""
 
     def __init__(self, instance: Instance, context: PlanContext, effort: Effort) -> None:

@@ -18,10 +18,10 @@ import numpy as np
 
 from edgebasin.planning.auto.admitted import Admitted
 from edgebasin.planning.auto.columns import Master, Pool
-from edgebasin.planning.auto.lower_bound_tables import first_depth, table_work
 from edgebasin.planning.auto.simplex_master import SimplexMaster
 from edgebasin.planning.auto.smoothed_master import SmoothedMaster
 from edgebasin.planning.auto.solver import Effort, Solver
+from edgebasin.planning.bounds.lower_bound_tables import first_depth, table_work
 from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels.arrays import Array
 

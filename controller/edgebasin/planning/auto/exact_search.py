@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from edgebasin.planning.auto.average_bound import average_bound
-from edgebasin.planning.auto.lower_bound_tables import (
+from edgebasin.planning.bounds.average_bound import average_bound
+from edgebasin.planning.bounds.lower_bound_tables import (
     MOST_ENTRIES,
     aligned_bytes,
     fill_tables,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from edgebasin.model.cost import plan_cost
 from edgebasin.model.plans import Rejection, Slice
 from edgebasin.model.problem import Scenario
-from edgebasin.planning.auto.batch import Batch
+from edgebasin.planning.auto.batch import BatchPlanner
 from edgebasin.planning.auto.diagnosis import diagnose
 from edgebasin.planning.auto.solver import THOROUGH, USUAL, Effort, Solver
 from edgebasin.planning.instance import Instance
@@ -30,7 +30,7 @@ def _plan(scenario: Scenario, context: PlanContext, effort: Effort) -> Answer:
     instance = Instance(scenario)
     if len(instance.apps) == 1:
         return _plan_alone(instance, context, effort)
-    return Batch(instance, context, effort).plan() if instance.apps else Answer([], 0.0, 0)
+    return BatchPlanner(instance, context, effort).plan() if instance.apps else Answer([], 0.0, 0)
 
 
 def _plan_alone(instance: Instance, context: PlanContext, effort: Effort) -> Answer:

@@ -11,7 +11,7 @@ import numpy as np
 
 from edgebasin.planning.auto.exact_search import ExactSearch
 from edgebasin.planning.auto.local_search import LocalSearch
-from edgebasin.planning.auto.lower_bound_tables import MOST_ENTRIES, table_entries, table_work
+from edgebasin.planning.bounds.lower_bound_tables import MOST_ENTRIES, table_entries, table_work
 from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels.arrays import AVG, MAX, MIN, SUM, App, Array
 from edgebasin.planning.kernels.cost import RATE_ROUNDING

@@ -8,11 +8,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from edgebasin.interpreter import module_command
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 from edgebasin.planning.algorithms import load_algorithm
 from edgebasin.planning.jit import kernel_cache
 from edgebasin.planning.request import PlanContext
+from edgebasin.support.interpreter import module_command
 
 _SAMPLE = Scenario(
     Network((Node("a"), Node("b")), (Link(("a", "b")),)),

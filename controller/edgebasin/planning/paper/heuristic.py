@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgebasin.errors import EdgebasinError
 from edgebasin.model.problem import Scenario
 from edgebasin.planning.instance import Instance, Solution
 from edgebasin.planning.kernels import arrays, greedy
 from edgebasin.planning.kernels.arrays import App
 from edgebasin.planning.request import Answer, PlanContext
+from edgebasin.support.errors import EdgebasinError
 
 MOST_SOURCES = 500  # Algorithm 3's time grows with nearly the fourth power of the sources
 AFFORDABLE_SOURCES = 150  # for a planner that runs it only to be sure of doing no worse

@@ -4,9 +4,15 @@ import random
 
 import pytest
 
-from edgebasin.cloudlet.control_channel import ControlChannel
-from edgebasin.cloudlet.orders import MAX_OPTIONS, Orders
-from edgebasin.cloudlet.signed_messages import BadSignature, Verifier, agent_key, digest, sign
+from edgebasin.cloudlet.protocol.control_channel import ControlChannel
+from edgebasin.cloudlet.protocol.orders import MAX_OPTIONS, Orders
+from edgebasin.cloudlet.protocol.signed_messages import (
+    BadSignature,
+    Verifier,
+    agent_key,
+    digest,
+    sign,
+)
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.frames import Packet

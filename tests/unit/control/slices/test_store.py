@@ -8,8 +8,8 @@ from edgebasin.control.discovery.view import View
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.store import Notes, Store, StoreError
 from edgebasin.control.steering.slice_rules import SliceCompiler
-from edgebasin.errors import Conflict, InputError
 from edgebasin.model.problem import Function
+from edgebasin.support.errors import Conflict, InputError
 from tests.scenarios import FUNCTIONS, app, scenario
 from tests.unit.fabric import SERVICE, deployments, discovered
 

@@ -10,9 +10,9 @@ from edgebasin.control.slices import placement
 from edgebasin.control.slices.rerouting import reroute
 from edgebasin.control.steering.pipeline import Reason
 from edgebasin.emulation.preflight import problems
-from edgebasin.errors import InputError
 from edgebasin.model.problem import Function, Network, Scenario
 from edgebasin.model.validation import validate
+from edgebasin.support.errors import InputError
 from tests.scenarios import FUNCTIONS, app, scenario
 from tests.unit.control.steering.test_transparent_rules import transparent_fabric
 from tests.unit.simulation import Simulation
@@ -171,7 +171,7 @@ def test_a_chain_that_cannot_work_is_refused_and_so_is_a_change_into_one(
     wanted = replace(app("one", "d", {"a": 1}, "ids"), transparent=transparent)
     with pytest.raises(InputError, match=words):
         core.apply({"ids": function}, [wanted])
-    assert not core.manager.slices
+    assert not core.manager.lifecycles
     core.apply({}, [wanted])
     with pytest.raises(InputError, match=words):
         core.apply({"ids": function}, [])

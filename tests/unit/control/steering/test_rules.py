@@ -7,7 +7,7 @@ from itertools import pairwise
 import networkx
 import pytest
 
-from edgebasin.cloudlet.addresses import loop_address
+from edgebasin.cloudlet.protocol.addresses import loop_address
 from edgebasin.control.discovery.frames import BROADCAST, IPV6
 from edgebasin.control.steering.pipeline import detour_label, host_label, step_label
 from tests.scenarios import app, scenario

@@ -8,7 +8,7 @@ from itertools import pairwise
 import networkx
 import pytest
 
-from edgebasin.cloudlet.addresses import Side, loop_address, side_mac
+from edgebasin.cloudlet.protocol.addresses import Side, loop_address, side_mac
 from edgebasin.control.discovery.frames import BROADCAST, IPV6
 from edgebasin.control.steering.pipeline import host_label, reply_label, step_label
 from tests.scenarios import app, scenario

@@ -1,0 +1,1 @@
+"""Asking a running controller, for the commands and the testbed."""

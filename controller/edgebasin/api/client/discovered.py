@@ -1,0 +1,82 @@
+"""A running controller's network and plans as the model's classes, read through its API."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from edgebasin.api.client.rest import Client, application_path
+from edgebasin.model.plans import Cost, Plan, Slice, Step
+from edgebasin.model.problem import Application, Link, Network, Node, Scenario
+from edgebasin.model.schema import FUNCTIONS
+from edgebasin.parsing.problems import Problems
+from edgebasin.support.errors import EdgebasinError
+
+
+def discovered_network(topology: dict[str, Any]) -> Network:
+    """The switches, and the hosts that are nodes of their own, from `GET /topology`."""
+    nodes = {
+        each["id"]: Node(
+            each["id"],
+            each["capacity"],
+            each["used"],
+            each["label"],
+            each["position"] and tuple(each["position"]),
+            each["dpid"],
+            host=bool(each["address"]),
+        )
+        for each in topology["nodes"]
+    }
+    links = [
+        Link(tuple(each["ends"]), each["price"], each["delay"], capacity=each["capacity"])
+        for each in topology["links"]
+    ]
+    for host in topology["hosts"]:
+        if host["id"] not in nodes:
+            nodes[host["id"]] = Node(host["id"], host["capacity"], host["used"])
+            links.append(Link((host["id"], host["node"]), 0.0))
+    return Network(tuple(nodes.values()), tuple(links))
+
+
+def discovered_scenario(client: Client) -> Scenario:
+    """The network and the functions, with no applications."""
+    functions = FUNCTIONS.read(client.get("/functions")["functions"], (), Problems())
+    return Scenario(discovered_network(client.get("/topology")), FUNCTIONS.build(functions))
+
+
+def running_plan(client: Client, names: Sequence[str]) -> tuple[Scenario, Plan]:
+    """What those of the applications that have a slice are following."""
+    details = [client.get(application_path(name)) for name in names]
+    if not (details := [each for each in details if each["plan"]]):
+        raise EdgebasinError("there is nothing to draw: no application has a slice yet")
+    applications = tuple(
+        Application(
+            each["name"],
+            next(step["node"] for step in each["plan"]["steps"] if step["parent"] is None),
+            {each["nodes"][name]: each["sources"][name] for name in each["send_to"]},
+            tuple(each["chain"]),
+            each["aggregate"],
+            deadline=each["deadline"],
+        )
+        for each in details
+    )
+    slices = tuple(
+        Slice(
+            each["name"],
+            tuple(
+                Step(
+                    step["id"],
+                    step["node"],
+                    step["parent"],
+                    tuple(step["functions"]),
+                    step["source"],
+                )
+                for step in each["plan"]["steps"]
+            ),
+        )
+        for each in details
+    )
+    parts = (
+        sum(each["cost"][part] for each in details) for part in ("compute", "transfer", "balance")
+    )
+    plan = Plan(details[0]["plan"]["algorithm"], Cost(*parts), slices)
+    return replace(discovered_scenario(client), applications=applications), plan

@@ -1,0 +1,1 @@
+"""The types of requests and answers, and the OpenAPI document that is generated from them."""

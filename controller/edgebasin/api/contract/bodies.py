@@ -1,0 +1,111 @@
+"""Reading the bodies of requests."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from flask import Request
+from werkzeug.exceptions import BadRequest, UnsupportedMediaType
+
+from edgebasin.api.contract.responses import ApplicationDetail
+from edgebasin.model.problem import Application, Function
+from edgebasin.model.schema import APPLICATION, ENDS, FUNCTIONS
+from edgebasin.parsing.field_types import Field, ListOf, Reworded
+from edgebasin.parsing.json_decoding import JsonDepthError, JsonError, decode_json
+from edgebasin.parsing.json_types import JsonObject, JsonValue
+from edgebasin.scenario.applications import NAMED_APPLICATION
+from edgebasin.support.errors import Problem
+from edgebasin.support.messages import quote
+
+MAX_BATCH = 5000  # applications
+# What an answer has beside the application itself. A request may carry it back, to no effect.
+READ_ONLY = tuple(key for key in ApplicationDetail.__annotations__ if key not in APPLICATION.fields)
+
+_APPLICATIONS = Reworded(
+    ListOf(NAMED_APPLICATION, MAX_BATCH), f"must be a list of {MAX_BATCH} at most"
+)
+BATCH = JsonObject(
+    {
+        "functions": Field(FUNCTIONS, "The kinds of VNF, by name.", default={}),
+        "applications": Field(_APPLICATIONS, "What to provision.", default=()),
+    },
+    closed=True,
+)
+LINK_STATE = JsonObject(
+    {
+        "ends": Field(ENDS, "The ids of the link's two nodes.", required=True),
+        "up": Field(JsonValue(bool), "Whether it is to work.", required=True),
+    },
+    closed=True,
+)
+ALGORITHM_CHOICE = JsonObject(
+    {"algorithm": Field(JsonValue(str), "One of the health's `view.algorithms`.", required=True)},
+    closed=True,
+)
+
+
+class Batch(NamedTuple):
+    """Functions and applications that are applied, or planned, together."""
+
+    functions: dict[str, Function]
+    applications: list[Application]
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise BadRequest(f"the key {quote(key)} is given twice")
+        content[key] = value
+    return content
+
+
+def json_object(request: Request) -> dict[str, Any]:
+    """The request's body, which must be one JSON object. Raises the HTTP error 400 or 415."""
+    # A browser cannot send this type to another origin without asking first.
+    if request.mimetype != "application/json":
+        raise UnsupportedMediaType("the body must have Content-Type: application/json")
+    try:
+        body = decode_json(request.get_data(), mapping=_without_repeats)
+    except JsonDepthError:
+        raise BadRequest("the body is nested too deeply") from None
+    except JsonError as error:
+        raise BadRequest(f"the body is not JSON: {error}") from None
+    if not isinstance(body, dict):
+        raise BadRequest("the body must be a JSON object")
+    return body
+
+
+def as_requested(
+    entries: list[Any], requests: Callable[[], Mapping[str, tuple[Application, int | None]]]
+) -> list[Any]:
+    """Applications without what an answer added, so that sending one back changes nothing."""
+
+    def is_answer(entry: object) -> bool:
+        return isinstance(entry, dict) and not entry.keys().isdisjoint(READ_ONLY)
+
+    def request(answer: dict[str, Any]) -> dict[str, Any]:
+        entry = {key: value for key, value in answer.items() if key not in READ_ONLY}
+        if isinstance(name := entry.get("name"), str) and name in known:
+            application, port = known[name]
+            if entry.get("port") == port:
+                entry["port"] = application.port
+            if entry.get("protocol") == "tcp" and entry.get("transparent") is True:
+                entry["transparent"] = application.transparent
+        return entry
+
+    known = requests() if any(map(is_answer, entries)) else {}
+    return [request(entry) if is_answer(entry) else entry for entry in entries]
+
+
+def relocated(problems: Iterable[Problem], old: str, new: str) -> list[Problem]:
+    """The problems, with the start of each field changed from `old` to `new`."""
+    return [
+        problem._replace(field=f"{new}.{problem.field.removeprefix(old).lstrip('.')}".strip("."))
+        for problem in problems
+    ]
+
+
+def batch(body: dict[str, Any]) -> Batch:
+    """Check a batch's keys and values. Raises InputError with every problem in it."""
+    parts = BATCH.parse(body)
+    return Batch(parts["functions"], list(parts["applications"]))

@@ -1,0 +1,45 @@
+"""Costs and gaps, as every backend reports them."""
+
+import math
+from collections.abc import Mapping
+
+from edgebasin.api.contract import responses
+from edgebasin.model.cost import imbalance
+from edgebasin.model.plans import optimality_gap
+from edgebasin.model.problem import Network, Prices
+
+
+def share(
+    prices: Prices,
+    network: Network,
+    load: Mapping[str, float],
+    own: Mapping[str, float],
+    transfer: float,
+) -> responses.CostByPart:
+    """The cost of slices that take `own` of the MHz in `load`.
+
+    Each cloudlet's balance cost is shared out by MHz, so that slices add up to the whole.
+    """
+    nodes = network.by_id
+    compute = prices.compute * sum(own.values())
+    balance = prices.balance * sum(
+        imbalance(nodes[node], min(load[node], nodes[node].capacity)) * mhz / load[node]
+        for node, mhz in own.items()
+        if mhz and node in nodes
+    )
+    return {
+        "compute": compute,
+        "transfer": transfer,
+        "balance": balance,
+        "total": compute + transfer + balance,
+    }
+
+
+def finite(gap: float | None) -> float | None:
+    """JSON has no infinity, which is the gap to a bound of zero."""
+    return None if gap == math.inf else gap
+
+
+def gap(cost: float, lower_bound: float | None) -> float | None:
+    """As `Plan.gap`, for one slice."""
+    return None if lower_bound is None else finite(optimality_gap(cost, lower_bound))

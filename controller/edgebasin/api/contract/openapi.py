@@ -1,0 +1,96 @@
+"""The OpenAPI document, made from the routes and from the declarations of their bodies."""
+
+from collections.abc import Iterable
+from http import HTTPStatus
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from edgebasin.api.contract import responses
+from edgebasin.api.contract.bodies import ALGORITHM_CHOICE, BATCH, LINK_STATE, READ_ONLY
+from edgebasin.api.contract.routing import Operation
+from edgebasin.model.schema import APPLICATION, FUNCTION
+from edgebasin.version import __version__
+
+Json = dict[str, Any]
+_REFERENCE = "#/components/schemas/{model}"
+
+
+def _content(schema: Json) -> Json:
+    return {"application/json": {"schema": schema}}
+
+
+def _schema(answer: type, schemas: Json) -> Json:
+    schema = TypeAdapter(answer).json_schema(ref_template=_REFERENCE)
+    schemas |= schema.pop("$defs", {})
+    if "title" not in schema:
+        return schema
+    schemas[schema["title"]] = schema
+    return {"$ref": _REFERENCE.format(model=schema["title"])}
+
+
+def _with_references(schema: Any, named: Json) -> Any:
+    """`schema`, with a reference in place of each part that is one of the `named` schemas."""
+    if not isinstance(schema, dict):
+        return schema
+    for name, candidate in named.items():
+        if schema == candidate:
+            return {"$ref": _REFERENCE.format(model=name)}
+    return {key: _with_references(part, named) for key, part in schema.items()}
+
+
+def _answer(answer: type | tuple[str, ...] | None, schemas: Json) -> Json:
+    if isinstance(answer, tuple):
+        return {"content": {media_type: {} for media_type in answer}}
+    return {"content": _content(_schema(answer, schemas))} if answer else {}
+
+
+def _operation(operation: Operation, schemas: Json) -> Json:
+    answer = _answer(operation.answer, schemas)
+    answers = {str(s): {"description": HTTPStatus(s).phrase, **answer} for s in operation.statuses}
+    error = _content(_schema(responses.ErrorAnswer, schemas))
+    text = {"schema": {"type": "string"}}
+    parameters: list[Json] = [
+        {"name": name, "in": "query", "description": query.description, "required": query.required}
+        | ({"schema": {"enum": query.choices}} if query.choices else text)
+        for name, query in operation.query.items()
+    ]
+    if "{name}" in operation.path:
+        parameters.append({"name": "name", "in": "path", "required": True, **text})
+    described: Json = {
+        "operationId": operation.view.__name__,
+        "summary": operation.view.__doc__,
+        "parameters": parameters,
+        "responses": answers | {"default": {"description": "An error", "content": error}},
+    }
+    if operation.body:
+        body = _content({"$ref": _REFERENCE.format(model=operation.body)})
+        described["requestBody"] = {"required": True, "content": body}
+    return described
+
+
+def document(operations: Iterable[Operation]) -> Json:
+    """The OpenAPI 3.1 description of these routes, with the schemas of their bodies and answers."""
+    schemas: Json = {"Application": APPLICATION.schema(), "Function": FUNCTION.schema()}
+    schemas["Batch"] = _with_references(BATCH.schema(), schemas)
+    schemas |= {"LinkState": LINK_STATE.schema(), "AlgorithmChoice": ALGORITHM_CHOICE.schema()}
+    ignored = {"description": "Part of an answer; ignored here.", "readOnly": True}
+    schemas["Application"]["properties"] |= dict.fromkeys(READ_ONLY, ignored)
+    for name in ("port", "deadline"):  # null, as in an answer, counts as left out
+        field = schemas["Application"]["properties"][name]
+        field["type"] = [field["type"], "null"]
+    paths: Json = {}
+    for operation in operations:
+        paths.setdefault(operation.path, {})[operation.method.lower()] = _operation(
+            operation, schemas
+        )
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Edgebasin", "version": __version__},
+        "paths": paths,
+        "security": [{}, {"token": []}],
+        "components": {
+            "schemas": schemas,
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+    }

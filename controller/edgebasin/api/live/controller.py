@@ -1,0 +1,219 @@
+"""The running controller as the backend of the API. Whatever touches its state runs on its loop."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from werkzeug.exceptions import NotFound
+
+from edgebasin.api.contract import bodies, responses
+from edgebasin.api.contract.backend import Drawing, Export
+from edgebasin.api.live import emulation_client, network_views, slice_views
+from edgebasin.api.server.routes import no_slice
+from edgebasin.control.core import Core
+from edgebasin.control.discovery.view import View
+from edgebasin.control.runtime.events import Event
+from edgebasin.control.slices import placement
+from edgebasin.control.slices.jobs import Job, JobResult
+from edgebasin.control.slices.lifecycle import Lifecycle
+from edgebasin.control.slices.scheduler import MAX_PREVIEWS, TIME_LIMIT
+from edgebasin.control.steering.deployment import Deployment
+from edgebasin.model.plans import Cost, Plan
+from edgebasin.model.problem import Application, Function, Network, Node, Scenario
+from edgebasin.scenario.applications import resolve_application
+from edgebasin.scenario.loading import scenario_from_json
+from edgebasin.support.errors import Conflict, InputError, Unavailable
+from edgebasin.support.messages import quote, unknown
+
+_FILE_NAME = "edgebasin"
+
+
+def _by_node(application: Application, view: View) -> Application:
+    """With the nodes of the hosts that it names. A name that means no host stays as it is."""
+    sources: dict[str, float] = {}
+    for name, rate in application.sources.items():
+        sources.setdefault(view.resolve(name) or name, rate)
+    destination = view.resolve(application.destination) or application.destination
+    return replace(application, destination=destination, sources=sources)
+
+
+class Controller:
+    """A `Backend`; its methods are described there."""
+
+    def __init__(self, core: Core, scenario: Scenario) -> None:
+        """`scenario` is the one that the controller was started with."""
+        self.core = core
+        self._scenario = scenario
+
+    def _lifecycle(self, name: str) -> Lifecycle:
+        if name not in self.core.manager.lifecycles:
+            raise NotFound(unknown("application", name, self.core.manager.lifecycles))
+        return self.core.manager.lifecycles[name]
+
+    def deployment(self, name: str) -> Deployment:
+        """On the loop: what serves the application. Raises Conflict if nothing does."""
+        lifecycle = self._lifecycle(name)
+        if not lifecycle.serving:
+            raise no_slice(name, lifecycle.state, lifecycle.reason)
+        return lifecycle.serving
+
+    def applications(self) -> responses.ApplicationList:
+        """In the order in which they were created."""
+        core = self.core
+        return core.loop.call(
+            lambda: slice_views.summaries(core, [*core.manager.lifecycles.values()])
+        )
+
+    def application(self, name: str) -> responses.ApplicationDetail:
+        """With the processes that the agents last reported."""
+        return self.core.loop.call(lambda: slice_views.detail(self.core, self._lifecycle(name)))
+
+    def requests(self) -> Mapping[str, tuple[Application, int | None]]:
+        """A copy of the registry's."""
+        return self.core.loop.call(lambda: self.core.registry.requests.copy())
+
+    def store(
+        self, application: Application, may_change: bool
+    ) -> tuple[responses.ApplicationDetail, bool]:
+        """It is on disk when this returns, and its slice follows."""
+        core = self.core
+
+        def store() -> tuple[responses.ApplicationDetail, bool]:
+            (wanted,) = core.with_node_ids([application])
+            known = core.manager.lifecycles.get(wanted.name)
+            if known and not may_change and wanted not in (known.application, known.wanted):
+                raise Conflict(
+                    f"another application is called {quote(wanted.name)}; PUT changes it"
+                )
+            core.apply({}, [wanted])
+            return slice_views.detail(core, self._lifecycle(wanted.name)), not known
+
+        return core.loop.call(store)
+
+    def apply(
+        self, functions: Mapping[str, Function], applications: Sequence[Application]
+    ) -> responses.ApplicationList:
+        """They are on disk when this returns, and their slices follow."""
+        core = self.core
+
+        def store() -> responses.ApplicationList:
+            core.apply(functions, core.with_node_ids(applications))
+            return slice_views.summaries(
+                core, [self._lifecycle(each.name) for each in applications]
+            )
+
+        return core.loop.call(store)
+
+    def preview(
+        self, functions: Mapping[str, Function], applications: Sequence[Application]
+    ) -> tuple[Scenario, Plan]:
+        """It waits its turn for a planning worker."""
+        core = self.core
+
+        def start(answer: Callable[[tuple[Job, JobResult]], None]) -> None:
+            if len(core.scheduler.previews) >= MAX_PREVIEWS:
+                raise Unavailable("too many dry runs are waiting; try again shortly")
+            core.registry.check(functions, applications)
+            known, view, resolved = {**core.registry.functions, **functions}, core.view, []
+            for index, each in enumerate(core.with_node_ids(applications)):
+                try:
+                    resolved.append(resolve_application(_by_node(each, view), view.network, known))
+                except InputError as error:
+                    raise InputError(
+                        bodies.relocated(error.problems, "", f"applications[{index}]")
+                    ) from None
+            load = core.manager.load(without=(each.name for each in resolved))
+            scenario = core.scheduler.scenario(
+                resolved, view, placement.needs(resolved, known), load
+            )
+            job = Job(replace(scenario, functions=known), core.scheduler.algorithm, TIME_LIMIT)
+            core.scheduler.previews.append((job, lambda result: answer((job, result))))
+
+        job, result = core.loop.ask(start)
+        if result.error:
+            raise Unavailable(f"planning failed: {result.error}")
+        return job.scenario, result.plans[0]
+
+    def delete_application(self, name: str) -> None:
+        """Its rules and processes go too."""
+        self.core.loop.call(lambda: self.core.delete(name))
+
+    def functions(self) -> Mapping[str, Function]:
+        """A copy of the registry's."""
+        return self.core.loop.call(lambda: self.core.registry.functions.copy())
+
+    def delete_function(self, name: str) -> None:
+        """It is off the disk when this returns."""
+        self.core.loop.call(lambda: self.core.registry.delete_function(name))
+
+    def topology(self) -> responses.TopologyAnswer:
+        """As it has been discovered."""
+        return self.core.loop.call(lambda: network_views.topology(self.core))
+
+    def outline(self) -> Network:
+        """What is described or discovered."""
+        return self.core.loop.call(lambda: network_views.outline(self.core))
+
+    def set_link(self, a: str, b: str, up: bool) -> None:
+        """The emulation pulls the cable, and the controller finds out as it would of any fault."""
+        assert self.core.settings.emulation
+        emulation_client.ask(self.core.settings.emulation, "link", a, b, up)
+
+    def events(self, after: int) -> list[Event]:
+        """From the controller's log."""
+        return self.core.loop.call(lambda: self.core.events.after(after))
+
+    def health(self) -> responses.Health:
+        """An answer also shows that the loop is turning."""
+        return self.core.loop.call(lambda: network_views.health(self.core))
+
+    def export(self) -> Export:
+        """A node that an application still waits for is in it, with no cloudlet and no link."""
+        core, started_with = self.core, self._scenario
+        if core.settings.emulation:  # which keeps the recordings to itself
+            started_with = scenario_from_json(
+                emulation_client.ask(core.settings.emulation, "scenario")
+            )
+
+        def read() -> Export:
+            network, down = network_views.known_network(core)
+            wanted = [_by_node(each, core.view) for each, _ in core.registry.requests.values()]
+            named = (node for each in wanted for node in (each.destination, *each.sources))
+            awaited = [
+                Node(node, 0.0) for node in dict.fromkeys(named) if node not in network.by_id
+            ]
+            scenario = replace(
+                started_with,
+                network=Network((*network.nodes, *awaited), network.links),
+                functions=dict(core.registry.functions),
+                applications=tuple(wanted),
+            )
+            algorithm = core.scheduler.algorithm
+            options = () if algorithm == "auto" else ("--algorithm", algorithm)
+            return Export(_FILE_NAME, scenario, down, options)
+
+        return core.loop.call(read)
+
+    def drawing(self, application: str | None) -> Drawing:
+        """What is serving now, even if it is about to be repaired."""
+        core = self.core
+
+        def read() -> Drawing:
+            served = [self.deployment(application)] if application else slice_views.serving(core)
+            if not served:
+                raise Conflict("there is nothing to draw: no application has a slice yet")
+            scenario = Scenario(
+                network_views.known_network(core)[0],
+                {
+                    name: each
+                    for deployment in served
+                    for name, each in deployment.functions.items()
+                },
+                tuple(deployment.application for deployment in served),
+                core.scheduler.prices,
+            )
+            parts = slice_views.cost_of(core, served)
+            cost = Cost(parts["compute"], parts["transfer"], parts["balance"])
+            plan = Plan(served[0].algorithm, cost, tuple(each.slice for each in served))
+            return Drawing(application or _FILE_NAME, scenario, plan)
+
+        return core.loop.call(read)

@@ -1,0 +1,88 @@
+"""The routes that only a running controller has, since they ask switches or follow packets."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from flask import Flask, Response, request
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from edgebasin.api.contract import responses
+from edgebasin.api.contract.routing import Query, Routes, current_backend
+from edgebasin.api.live import emulation_client, metrics, slice_views, tracing
+from edgebasin.api.live.controller import Controller
+from edgebasin.api.server import routes, wsgi
+from edgebasin.control.core import Core
+from edgebasin.control.slices import health
+from edgebasin.control.steering.counters import CounterSample
+from edgebasin.control.steering.deployment import Deployment
+from edgebasin.model.problem import Scenario
+from edgebasin.support.errors import InputError, Problem
+from edgebasin.support.messages import unknown
+
+CONTROLLER = Routes()
+EMULATION = Routes(routes.LINK_CONTROL)
+
+_controller: Callable[[], Controller] = current_backend
+
+
+def _read_counters(core: Core, deployment: Deployment) -> CounterSample:
+    reading: CounterSample = core.loop.ask(partial(core.counters.read, deployment))
+    return reading
+
+
+@CONTROLLER.add("GET", "/applications/{name}/counters", responses.SliceCounters)
+def get_counters(name: str) -> responses.SliceCounters:
+    """Read the slice's packet counts from the switches."""
+    core = _controller().core
+    deployment = core.loop.call(partial(_controller().deployment, name))
+    return slice_views.counters(deployment, _read_counters(core, deployment))
+
+
+@CONTROLLER.add(
+    "GET",
+    "/applications/{name}/trace",
+    responses.Trace,
+    source=Query("The source's node.", required=True),
+)
+def get_trace(name: str) -> responses.Trace:
+    """Watch one source's way for a second or so, and say where its counts stop."""
+    controller, asked = _controller(), request.args.get("source", "")
+    core = controller.core
+    deployment, node = core.loop.call(
+        lambda: (controller.deployment(name), core.view.resolve(asked))
+    )
+    served = {deployment.source_name(each): each for each in deployment.application.sources}
+    if (source := served.get(asked, node or "")) not in deployment.application.sources:
+        message = unknown("served source", asked, served) if asked else "is missing"
+        raise InputError([Problem("source", message)])
+    before = _read_counters(core, deployment)
+    time.sleep(tracing.window(deployment, source))
+    after = _read_counters(core, deployment)
+    statuses = core.loop.call(lambda: [status for _, status in core.rollout.statuses(deployment)])
+    unfilled = core.loop.call(lambda: health.leaving_checksums_unfilled(deployment, core.view))
+    service = core.settings.service_address
+    return tracing.trace(deployment, source, service, statuses, (before, after), unfilled)
+
+
+@EMULATION.add("GET", "/applications/{name}/delivery", responses.Delivery)
+def get_delivery(name: str) -> responses.Delivery:
+    """Read the latency and loss of the emulated sources' readings, for the last five minutes."""
+    _controller().application(name)  # or it is not found
+    emulation = _controller().core.settings.emulation
+    assert emulation
+    delivery: responses.Delivery = emulation_client.ask(emulation, "delivery", name)
+    return delivery
+
+
+def create_app(core: Core, scenario: Scenario) -> Flask:
+    """The controller's WSGI application. `scenario` is the one that it was started with."""
+    operations = [*routes.SHARED, *CONTROLLER, *(EMULATION if core.settings.emulation else ())]
+    app = wsgi.create_app(Controller(core, scenario), operations, core.settings.token)
+    collected = metrics.registry(core)
+
+    @app.get("/metrics")
+    def scrape() -> Response:
+        return Response(generate_latest(collected), content_type=CONTENT_TYPE_LATEST)
+
+    return app

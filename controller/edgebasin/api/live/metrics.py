@@ -1,0 +1,74 @@
+"""`/metrics`, for Prometheus. A scrape reads what the controller holds, and asks no switch."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from edgebasin.api.live import network_views
+from edgebasin.control.core import Core
+
+
+class _State(Collector):
+    def __init__(self, core: Core) -> None:
+        self._core = core
+
+    def collect(self) -> Iterator[Metric]:
+        core = self._core
+        health, topology = core.loop.call(
+            lambda: (network_views.health(core), network_views.topology(core))
+        )
+
+        def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+            families.append(
+                family := GaugeMetricFamily(f"edgebasin_{name}", meaning, labels=labels)
+            )
+            return family
+
+        families: list[Metric] = []
+        slices = gauge("slices", "Slices, by state.", "state")
+        for state, number in health["slices"].items():
+            slices.add_metric([state], number)
+        cost = gauge("cost", "The cost of all running slices, by part.", "part")
+        for part in ("compute", "transfer", "balance"):
+            cost.add_metric([part], health["cost"][part])
+        gauge("switches", "Connected switches.").add_metric([], health["switches"])
+        gauge("rules", "Flows, groups and meters wanted.").add_metric([], health["rules"])
+        load = gauge("cloudlet_load_mhz", "MHz taken, by slices and by others.", "node")
+        capacity = gauge(
+            "cloudlet_capacity_mhz", "The capacity in MHz; 0 while it is lost.", "node"
+        )
+        for node in topology["nodes"]:
+            load.add_metric([node["id"]], node["used"] + node["load"])
+            capacity.add_metric([node["id"]], node["capacity"])
+        direction = ("from", "port", "to")
+        up = gauge("link_up", "Whether the link works.", *direction)
+        planned = gauge(
+            "link_planned_rate", "The planned rate, in the scenario's unit.", *direction
+        )
+        measured = gauge("link_rate", "The measured rate, in the scenario's unit.", *direction)
+        limit = gauge("link_capacity", "The maximum rate, for a link that has a limit.", *direction)
+        for link in topology["links"]:
+            for end in (0, 1):
+                labels = [link["ends"][end], str(link["ports"][end]), link["ends"][1 - end]]
+                up.add_metric(labels, link["up"])
+                planned.add_metric(labels, link["planned"][end])
+                if link["capacity"] is not None:
+                    limit.add_metric(labels, link["capacity"])
+                if (rate := link["measured"][end]) is not None:
+                    measured.add_metric(labels, rate)
+        yield from families
+        yield CounterMetricFamily(
+            "edgebasin_openflow_errors", "Error messages from switches.", core.openflow_errors
+        )
+
+
+def registry(core: Core) -> CollectorRegistry:
+    """Everything that a scrape collects."""
+    metrics = CollectorRegistry()
+    metrics.register(_State(core))
+    ProcessCollector(registry=metrics)
+    metrics.register(core.timings.planning)
+    metrics.register(core.timings.repair)
+    return metrics

@@ -1,0 +1,214 @@
+"""Slices, as the API shows them. These run on the controller's loop."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from edgebasin.api.contract import costs, responses
+from edgebasin.cloudlet.protocol.addresses import loop_address
+from edgebasin.control.core import Core
+from edgebasin.control.discovery.order_book import StageStatus
+from edgebasin.control.slices.lifecycle import Lifecycle
+from edgebasin.control.steering.counters import CounterSample
+from edgebasin.control.steering.deployment import Deployment
+from edgebasin.control.steering.pinning import overloads
+from edgebasin.control.steering.pipeline import Cookie, Role
+
+
+def serving(core: Core) -> list[Deployment]:
+    """The deployments that carry streams now."""
+    return [
+        lifecycle.serving for lifecycle in core.manager.lifecycles.values() if lifecycle.serving
+    ]
+
+
+def cost_of(core: Core, deployments: Sequence[Deployment]) -> responses.CostByPart:
+    """These slices' share of the cost of all that are serving."""
+    own = Counter[str]()
+    for deployment in deployments:
+        own.update(deployment.load)
+    transfer = sum(deployment.transfer for deployment in deployments)
+    load = core.manager.serving_load.load
+    return costs.share(core.scheduler.prices, core.view.network, load, own, transfer)
+
+
+def _summary(core: Core, lifecycle: Lifecycle) -> responses.ApplicationSummary:
+    application, deployment = lifecycle.application, lifecycle.serving
+    return {
+        "name": application.name,
+        "destination": application.destination,
+        "sources": dict(application.sources),
+        "chain": list(application.chain),
+        "aggregate": application.aggregate,
+        "port": lifecycle.port,
+        "protocol": application.protocol,
+        "transparent": application.is_transparent,
+        "state": lifecycle.state,
+        "reason": lifecycle.reason,
+        "generation": deployment.generation if deployment else None,
+        "cost": cost_of(core, [deployment]) if deployment else None,
+        "deadline": application.deadline,
+        "delay": max(deployment.delays.values(), default=0.0) if deployment else None,
+        "nodes": {
+            name: node
+            for name in (*application.sources, application.destination)
+            if (node := core.view.resolve(name))
+        }
+        | (
+            {deployment.source_name(n): n for n in deployment.application.sources}
+            if deployment
+            else {}
+        ),
+    }
+
+
+def summaries(core: Core, lifecycles: Sequence[Lifecycle]) -> responses.ApplicationList:
+    """Each slice's request, state and cost."""
+    return {"applications": [_summary(core, lifecycle) for lifecycle in lifecycles]}
+
+
+def plan(deployment: Deployment) -> responses.SlicePlan:
+    """The plan that a deployment follows."""
+    cost, bound = deployment.planned_cost, deployment.lower_bound
+    steps: list[responses.PlannedStep] = []
+    for step in deployment.steps:
+        stages = (deployment.stages[place] for place in deployment.stages_by_step[step.id])
+        steps.append(
+            {
+                "id": step.id,
+                "node": step.node,
+                "parent": step.parent,
+                "functions": list(step.functions),
+                "source": step.source,
+                "rate": deployment.rates[step.id],
+                "instances": [stage.instances for stage in stages if not stage.is_aggregator],
+            }
+        )
+    return {
+        "application": deployment.name,
+        "algorithm": deployment.algorithm,
+        "cost": cost,
+        "lower_bound": bound,
+        "gap": costs.gap(cost, bound),
+        "steps": steps,
+        "delays": {deployment.source_name(node): ms for node, ms in deployment.delays.items()},
+    }
+
+
+def _links(deployment: Deployment) -> list[responses.SliceLink]:
+    return [
+        {
+            "step": step.id,
+            "from": step.node,
+            "to": deployment.steps[step.parent].node,
+            "planned": deployment.rates[step.id],
+            "expected": deployment.carried[step.id],
+        }
+        for step in reversed(deployment.steps)
+        if step.parent is not None and step.id in deployment.hops
+    ]
+
+
+def _stages(core: Core, deployment: Deployment) -> list[responses.RunningStage]:
+    stages: list[responses.RunningStage] = []
+    for stage, reported in core.rollout.statuses(deployment):
+        status = reported if reported and stage.node in core.view.cloudlets else StageStatus()
+        stages.append(
+            {
+                "step": stage.step,
+                "node": stage.node,
+                "kind": "aggregator" if stage.is_aggregator else "function",
+                "function": stage.function,
+                "program": stage.program,
+                "instances": stage.instances,
+                "port": stage.port,
+                "pids": status.pids,
+                "shared": status.shared,
+                "handled": status.handled,
+                "restarts": status.restarts,
+                "last_crash": status.last_crash,
+                "log": status.log,
+                "pins": {deployment.source_name(node): at for node, at in stage.pins.items()},
+            }
+        )
+    return stages
+
+
+def detail(core: Core, lifecycle: Lifecycle) -> responses.ApplicationDetail:
+    """A slice's summary, with its plan, links and processes."""
+    summary, deployment = _summary(core, lifecycle), lifecycle.serving
+    if not deployment:
+        return {
+            **summary,
+            "send_to": {},
+            "plan": None,
+            "links": [],
+            "stages": [],
+            "rules": 0,
+            "warnings": [],
+        }
+    send_to = {
+        deployment.source_name(node): loop_address(core.settings.service_address)
+        if node == deployment.application.destination
+        else deployment.endpoints.sink_addresses[0]
+        for node in deployment.application.sources
+    }
+    return {
+        **summary,
+        "send_to": send_to,
+        "plan": plan(deployment),
+        "links": _links(deployment),
+        "stages": _stages(core, deployment),
+        "rules": core.rollout.rule_count(deployment),
+        "warnings": list(overloads(deployment)),
+    }
+
+
+def counters(deployment: Deployment, reading: CounterSample) -> responses.SliceCounters:
+    """The sample's counts beside the planned rates."""
+    has_replies = deployment.application.is_transparent
+    return {
+        "generation": deployment.generation,
+        **_direction(deployment, reading, is_reply=False),
+        "replies": _direction(deployment, reading, is_reply=True) if has_replies else None,
+    }
+
+
+def _direction(
+    deployment: Deployment, reading: CounterSample, is_reply: bool
+) -> responses.DirectionCounters:
+    def count(role: Role, place: int, planned: float) -> responses.Count:
+        cookie = Cookie(deployment.generation, role.directed(is_reply), place)
+        planned = 0.0 if is_reply else planned
+        rate = reading.rates.get(cookie)
+        measured = None if rate is None else rate / deployment.scale
+        return {"packets": reading.packets.get(cookie), "planned": planned, "measured": measured}
+
+    rates = deployment.application.sources
+    return {
+        "sources": [
+            {
+                "node": deployment.source_name(step.node),
+                **count(Role.ENTRY, step.id, rates[step.node]),
+            }
+            for step in deployment.steps
+            if step.source
+        ],
+        "links": [
+            {
+                "step": link["step"],
+                "from": link["to"] if is_reply else link["from"],
+                "to": link["from"] if is_reply else link["to"],
+                **count(Role.ARRIVAL, link["step"], link["planned"]),
+            }
+            for link in _links(deployment)
+        ],
+        "stages": [
+            {
+                "step": stage.step,
+                "node": stage.node,
+                "function": stage.function,
+                **count(Role.RETURN, place, deployment.stage_rate(stage)),
+            }
+            for place, stage in enumerate(deployment.stages)
+        ],
+    }

@@ -1,0 +1,120 @@
+"""A stream's way through its slice, rule by rule, and where the counts stop."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from edgebasin.api.contract import responses
+from edgebasin.control.discovery.checksums import unfilled_checksums
+from edgebasin.control.discovery.order_book import StageStatus
+from edgebasin.control.openflow.rules import Flow
+from edgebasin.control.steering.counters import CounterSample
+from edgebasin.control.steering.deployment import Deployment
+from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.control.steering.slice_rules import compiler_for
+from edgebasin.support.messages import counted
+
+
+def _way(
+    deployment: Deployment, source: str, is_reply: bool
+) -> Iterator[tuple[Role, int, str, str]]:
+    """Each rule's role, place, node and doing."""
+    first, legs = deployment.first_steps[source].id, deployment.legs(source)
+    if is_reply:
+        yield Role.ENTRY, first, deployment.application.destination, "enters from the sink"
+    else:
+        yield Role.ENTRY, first, source, "enters from the source"
+    for leg in reversed(legs) if is_reply else legs:
+        if leg.is_link:
+            step = deployment.steps[leg.place]
+            ends = [step.node, deployment.steps[step.parent or 0].node]
+            tail, head = reversed(ends) if is_reply else ends
+            yield Role.ARRIVAL, leg.place, head, f"arrives from {tail}"
+            continue
+        stage = deployment.stages[leg.place]
+        which = counted(stage.instances, "instance")
+        if stage.pins and stage.instances > 1:
+            which = f"instance {stage.pins[source] + 1} of {stage.instances}"
+        what = f"is merged by {stage.function}"
+        if not stage.is_aggregator:
+            what = f"passes {stage.function} ({which})"
+        yield Role.RETURN, leg.place, stage.node, what
+
+
+def window(deployment: Deployment, source: str) -> float:
+    """Seconds in which the slowest part of the way should see packets, within reason."""
+    rates = (*deployment.rates, *map(deployment.stage_rate, deployment.stages))
+    slowest = min(deployment.application.sources[source], *rates) * deployment.scale
+    return min(1.2 + 2 / slowest, 8.0)
+
+
+def trace(
+    deployment: Deployment,
+    source: str,
+    service_address: str,
+    statuses: Sequence[StageStatus | None],
+    samples: tuple[CounterSample, CounterSample],
+    unfilled: Collection[str],
+) -> responses.Trace:
+    """Compare two samples of the counters along one source's way.
+
+    `unfilled` are the nodes whose packets have checksums that no receiver accepts.
+    """
+    before, after = samples
+    compiler = compiler_for(deployment, service_address)
+    flows = {r.cookie: r for _, r in (*compiler.body(), *compiler.entries()) if isinstance(r, Flow)}
+    name, number = deployment.source_name(source), deployment.source_numbers[source]
+
+    def follow(is_reply: bool) -> responses.TracedWay:
+        hops: list[responses.TraceHop] = []
+        for role, place, node, what in _way(deployment, source, is_reply):
+            cookie = Cookie(deployment.generation, role.directed(is_reply), place, number)
+            status = (statuses[place] if role == Role.RETURN else None) or StageStatus()
+            packets = after.packets.get(cookie)
+            hops.append(
+                {
+                    "node": node,
+                    "dpid": deployment.dpids[node],
+                    "what": what,
+                    "rule": str(flows[cookie.pack()]),
+                    "packets": packets,
+                    "moving": packets is not None and packets > before.packets.get(cookie, packets),
+                    "pids": status.pids,
+                    "handled": status.handled,
+                }
+            )
+        stops_at = next((place for place, hop in enumerate(hops) if not hop["moving"]), None)
+        # A client may be idle, or have given up. Its own counts so far still say how it fared.
+        is_idle = bool(number and stops_at == 0 and hops[0]["packets"])
+        if is_idle:
+            stops_at = next((place for place, hop in enumerate(hops) if not hop["packets"]), None)
+        reached = hops if stops_at is None else hops[: stops_at + 1]
+        if faulty := [hop["node"] for hop in reached if hop["node"] in unfilled]:
+            verdict = f"the stream is lost: {unfilled_checksums(deployment.source_name(faulty[0]))}"
+        else:
+            verdict = _verdict(deployment, name, hops, stops_at, is_reply)
+            verdict += " (by the counts so far; the source is idle now)" * is_idle
+        return {"hops": hops, "stops_at": stops_at, "verdict": verdict}
+
+    replies = follow(is_reply=True) if deployment.application.is_transparent else None
+    return {"application": deployment.name, "source": name, **follow(False), "replies": replies}
+
+
+def _verdict(
+    deployment: Deployment,
+    source: str,
+    hops: list[responses.TraceHop],
+    stops_at: int | None,
+    is_reply: bool,
+) -> str:
+    sink, port = deployment.application.destination, deployment.port
+    stream = "the reply" if is_reply else "the stream"
+    if stops_at is None:
+        return f"{stream} reaches {source if is_reply else f'the sink on {sink}, port {port}'}"
+    hop = hops[stops_at]
+    if hop["packets"] is None:
+        return f"switch {hop['node']} does not hold this rule, or does not answer"
+    if stops_at == 0 and is_reply:
+        return f"{sink} is not answering {source} from port {port}"
+    if stops_at == 0:
+        return f"{source} is not sending to port {port}"
+    last = hops[stops_at - 1]["node"]
+    return f"{stream} gets as far as {last}, but never {hop['what']} at {hop['node']}"

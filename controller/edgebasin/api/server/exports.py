@@ -1,0 +1,71 @@
+"""The files that a user takes away: the scenario, and pictures."""
+
+import io
+import json
+import shlex
+import threading
+from dataclasses import replace
+
+from flask import Response, request, send_file
+
+from edgebasin.api.contract.backend import Drawing, Export
+from edgebasin.api.contract.routing import Query
+from edgebasin.api.server import workers
+from edgebasin.model.problem import Scenario
+from edgebasin.model.schema import LINK
+from edgebasin.plotting.drawing import draw_unchecked
+from edgebasin.scenario.saving import scenario_text
+from edgebasin.support.errors import InputError, Problem
+from edgebasin.support.messages import unknown
+
+YAML = "application/yaml"
+_MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf"}
+PICTURES = tuple(_MEDIA_TYPES.values())
+FORMAT = Query("The picture's format; png by default.", choices=tuple(_MEDIA_TYPES))
+
+_one_picture_at_a_time = threading.Lock()  # each takes a process
+
+
+def _with_recordings_in_use(scenario: Scenario) -> Scenario:
+    """A file may not have a recording for a source that has been taken out."""
+    replay = {
+        each.name: {node: file for node, file in recordings.items() if node in each.sources}
+        for each in scenario.applications
+        if (recordings := scenario.replay.get(each.name))
+    }
+    return replace(scenario, replay={name: files for name, files in replay.items() if files})
+
+
+def export_text(export: Export) -> str:
+    """The scenario in YAML. Comments at its top keep what is no part of it."""
+    lines = []
+    if export.plan_options:
+        lines.append(f"Planned with: {shlex.join(export.plan_options)}")
+    if export.left_out:
+        lines.append("These links were down. To restore one, put its line under `links`.")
+        lines += (f"   - {json.dumps(LINK.write(e), ensure_ascii=False)}" for e in export.left_out)
+    comments = "".join(f"# {part}\n" for line in lines for part in line.splitlines())
+    return comments + scenario_text(_with_recordings_in_use(export.scenario))
+
+
+def scenario_file(export: Export) -> Response:
+    """The answer that downloads the scenario."""
+    return _download(export_text(export).encode(), YAML, f"{export.name}.yaml")
+
+
+def _render(drawing: Drawing, format: str) -> bytes:
+    return draw_unchecked(drawing.scenario, drawing.plans).to_bytes(format)
+
+
+def picture_file(drawing: Drawing) -> Response:
+    """The answer that downloads a picture, in the format that the request asks for."""
+    if (format := request.args.get("format", "png")) not in _MEDIA_TYPES:
+        raise InputError([Problem("format", unknown("format", format, _MEDIA_TYPES))])
+    with _one_picture_at_a_time:
+        content = workers.call_once(_render, drawing, format)
+    return _download(content, _MEDIA_TYPES[format], f"{drawing.name}.{format}")
+
+
+def _download(content: bytes, media_type: str, name: str) -> Response:
+    plain = "".join(c if c.isalnum() or c in "-_." else "_" for c in name).lstrip(".")
+    return send_file(io.BytesIO(content), media_type, as_attachment=True, download_name=plain)

@@ -1,0 +1,21 @@
+"""Where to draw the nodes. That can take seconds, so a process of its own works it out."""
+
+from functools import lru_cache
+
+from edgebasin.api.server import workers
+from edgebasin.model.problem import Network
+
+
+def _computed(network: Network) -> dict[str, tuple[float, float]]:
+    from edgebasin.networks.positions import positions
+
+    return {node: (float(x), float(y)) for node, (x, y) in positions(network).items()}
+
+
+@lru_cache(maxsize=1)
+def points(network: Network) -> dict[str, tuple[float, float]]:
+    """Each node's position: the stated ones if they are complete, else computed ones."""
+    stated = {node.id: node.position for node in network.nodes if node.position}
+    if len(set(stated.values())) == len(network.nodes):
+        return stated
+    return workers.call_once(_computed, network)

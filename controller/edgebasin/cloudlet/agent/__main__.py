@@ -1,0 +1,5 @@
+"""`python -m edgebasin.cloudlet.agent`."""
+
+from edgebasin.cloudlet.agent import main
+
+main()

@@ -1,0 +1,107 @@
+"""The `edgebasin-agent` command."""
+
+import argparse
+import contextlib
+import logging
+import os
+import resource
+import signal
+import sys
+from ipaddress import IPv4Address
+from pathlib import Path
+
+from edgebasin.cloudlet.agent.daemon import Agent, log
+from edgebasin.cloudlet.agent.interface_setup import InterfaceSetup
+from edgebasin.cloudlet.programs.catalogue import load_catalogue
+from edgebasin.cloudlet.protocol.addresses import DEFAULT_SERVICE_ADDRESS
+from edgebasin.cloudlet.protocol.control_channel import ControlChannel
+from edgebasin.cloudlet.protocol.signed_messages import MAX_HOST_NAME
+from edgebasin.cloudlet.stages.processes import Site
+from edgebasin.support.errors import EdgebasinError
+
+_OPEN_FILES = 16_384  # a socket for each stage, and several for each inline instance
+
+
+def _megahertz(text: str) -> float:
+    value = float(text)
+    if not 0 <= value < 1e15:
+        raise argparse.ArgumentTypeError("must be a number of MHz, 0 or more")
+    return value
+
+
+def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="edgebasin-agent", description="Make this host a cloudlet of the switch it is on."
+    )
+    add = parser.add_argument
+    add("--key-file", type=Path, required=True, help="what `edgebasin agent-key` printed")
+    add("--name", help="the node's name, unless the controller's scenario gives one")
+    add("--capacity", type=_megahertz, help="its MHz, unless the controller's scenario gives them")
+    add("--used", type=_megahertz, default=0.0, help="the MHz that are already in use")
+    add("--catalogue", type=Path, help="a JSON file of the programs that may run here")
+    add("--logs", type=Path, default=Path("edgebasin-logs"), help="a folder for the VNFs' output")
+    add(
+        "--service-address",
+        type=IPv4Address,
+        default=DEFAULT_SERVICE_ADDRESS,
+        help="the controller's address on the hosts' subnet (default: %(default)s)",
+    )
+    add(
+        "--manage-interface",
+        metavar="NAME",
+        help="keep routes to the service addresses on this interface, and turn off its checksum"
+        " offload if the switch needs that; needs root",
+    )
+    add(
+        "--shared-process",
+        action="store_true",
+        help="run all built-in programs in one process, to save memory",
+    )
+    add("--exit-with", type=int, metavar="PID", help="exit when this process does")
+    return parser.parse_args(argv)
+
+
+def _read_key(path: Path) -> tuple[bytes, str]:
+    """The key, and the name of the host that it was made for, if it was."""
+    with contextlib.suppress(ValueError):
+        host, _, digits = path.read_text(encoding="utf-8-sig").strip().rpartition(":")
+        if len(key := bytes.fromhex(digits)) == 32 and len(host.encode()) <= MAX_HOST_NAME:
+            return key, host
+    raise EdgebasinError(f"{path}: not a key; make one with `edgebasin agent-key DPID`")
+
+
+def _allow_open_files() -> None:
+    """The usual limit is 1,024. Only root may go above the hard one."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in (min(hard, _OPEN_FILES), _OPEN_FILES):
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), max(hard, wanted)))
+
+
+def main(argv: list[str] | None = None) -> None:
+    """Run an agent until it is told to end."""
+    arguments = _parse_arguments(argv)
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    try:
+        channel = ControlChannel(*_read_key(arguments.key_file))
+        end = os.pidfd_open(arguments.exit_with) if arguments.exit_with else None
+        catalogue = load_catalogue(arguments.catalogue) if arguments.catalogue else {}
+        arguments.logs.mkdir(parents=True, exist_ok=True)
+    except EdgebasinError as error:
+        sys.exit(f"edgebasin-agent: {error}")
+    except OSError as error:
+        sys.exit(f"edgebasin-agent: {error.filename or '--exit-with'}: {error.strerror}")
+    site = Site(
+        str(arguments.service_address),
+        catalogue,
+        arguments.logs.resolve(),
+        arguments.shared_process,
+    )
+    _allow_open_files()
+    description = {"name": arguments.name, "capacity": arguments.capacity, "used": arguments.used}
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    log.info("agent %d is calling the controller at %s", os.getpid(), site.service_address)
+    managed = arguments.manage_interface
+    setup = InterfaceSetup(managed, site.service_address) if managed else None
+    with contextlib.suppress(KeyboardInterrupt):
+        Agent(channel, site, description, setup).run(end)

@@ -1,0 +1,4 @@
+"""What an instance runs: a built-in program, or a command from the cloudlet's `catalogue`.
+
+`readings` is the datagram of the test streams, which built-in programs mark and combine.
+"""

@@ -1,0 +1,1 @@
+"""What the controller and the agents agree on: addresses, keys, signed messages and orders."""

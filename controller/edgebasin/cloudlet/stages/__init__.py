@@ -1,0 +1,1 @@
+"""Running the instances of one stage, and bringing its packets to them."""

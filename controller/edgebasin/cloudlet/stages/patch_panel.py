@@ -1,0 +1,91 @@
+"""Joins one inline instance's two interfaces to the host's one cable.
+
+    host's interface ── macvlan ── patch panel ─┬─ left  ─┐
+                                                └─ right ─┴─ the instance
+
+The panel is a network namespace in which nftables passes frames on, inside the kernel. On the
+cable, one MAC address of a frame names the instance, and the other a side. So the switch learns by
+which side a frame left from the panel, and not from the function. The host's own namespace is not
+changed, and nothing is left behind if the agent is killed.
+"""
+
+import ctypes
+import fcntl
+import os
+import socket
+import struct
+
+from edgebasin.cloudlet.protocol.addresses import Side, side_mac
+from edgebasin.support.linux import namespaces
+from edgebasin.support.linux.interfaces import Uplink
+
+_CABLE = "cable"
+_ETHTOOL, _SET_TX_CHECKSUM = 0x8946, 0x17
+
+
+def _end(side: Side) -> str:
+    return f"to-{side.interface}"
+
+
+def _remove(*names: str) -> None:
+    if present := [name for _, name in socket.if_nameindex() if name in names]:
+        namespaces.ip([f"link delete {name}" for name in present])
+
+
+def _send_whole_frames(interface: str) -> None:
+    """With offload, a function would get frames of 64 kB whose checksums are not filled in."""
+    setting = ctypes.create_string_buffer(struct.pack("II", _SET_TX_CHECKSUM, 0))
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
+        request = struct.pack("16sP16x", interface.encode(), ctypes.addressof(setting))
+        fcntl.ioctl(handle, _ETHTOOL, request)
+
+
+class PatchPanel:
+    """Its methods are called from the host's namespace, and raise OSError."""
+
+    def __init__(self, wire: str, position: int, namespace: int | None = None) -> None:
+        """`wire` is the instance's MAC address. Without a `namespace`, a new one is made."""
+        self.wire = bytes.fromhex(wire.replace(":", "")).hex(":")  # it goes into commands
+        self._position = position
+        self.namespace = namespaces.create() if namespace is None else namespace
+
+    def attach(self, instance: int, mtu: int) -> None:
+        """Give the namespace `instance` its two interfaces, which are down."""
+        far = f"mtu {mtu} netns {namespaces.path(instance)}"
+        with namespaces.inside(self.namespace):
+            _remove(_CABLE, *map(_end, Side))  # those of an instance that has crashed
+            pairs = [
+                f"link add {_end(side)} mtu {mtu} up type veth peer name {side.interface} {far}"
+                for side in Side
+            ]
+            namespaces.ip(pairs, instance)
+            for side in Side:
+                _send_whole_frames(_end(side))
+
+    def plug_into(self, uplink: Uplink) -> None:
+        """Let frames pass between the attached instance and that interface of the host."""
+        with namespaces.inside(self.namespace):
+            _remove(_CABLE)
+        place = f"address {self.wire} netns {namespaces.path(self.namespace)}"
+        macvlan = f"link add link {uplink.name} name {_CABLE} {place} up type macvlan mode private"
+        namespaces.ip([macvlan], self.namespace)
+        with namespaces.inside(self.namespace):
+            namespaces.nft(self._rules())
+
+    def _rules(self) -> str:
+        """A function sees the same two MAC addresses on every frame, so a bridge can learn them."""
+        macs = {side: side_mac(self._position, side) for side in Side}
+        rules = {
+            _end(side): f"ether saddr set {self.wire} ether daddr set {macs[side]} fwd to {_CABLE}"
+            for side in Side
+        }
+        rules[_CABLE] = "; ".join(
+            f"ether daddr {self.wire} ether saddr {macs[side]}"
+            f' ether daddr set {macs[side.other]} fwd to "{_end(side)}"'
+            for side in Side
+        )
+        return "flush ruleset\n" + namespaces.ingress_table(rules)
+
+    def close(self) -> None:
+        """Let the namespace go, with all its interfaces."""
+        os.close(self.namespace)

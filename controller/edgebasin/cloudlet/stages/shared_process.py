@@ -1,0 +1,170 @@
+"""One process that runs all of a cloudlet's built-in programs, where one each would not fit.
+
+The agent still owns each stage's socket, and passes it to that process. So datagrams wait in its
+queue while the process is restarted, as they do for a process of the stage's own.
+"""
+
+import contextlib
+import json
+import mmap
+import select
+import socket
+import time
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NoReturn
+
+from edgebasin.cloudlet.programs.pacing import Stream
+from edgebasin.cloudlet.stages.datagram_stage import DatagramStage, built_in_program
+from edgebasin.cloudlet.stages.processes import Site, StageProcesses
+
+_PORTS = 2**16
+_BATCH = 16  # datagrams of one stage at a time, so that none holds up the others
+_RETRY = 0.01  # seconds, when the process is slow to take its stages
+
+
+class _Server:
+    """The shared process itself. Its standard input brings the stages, each with its socket."""
+
+    def __init__(self, handled: memoryview) -> None:
+        self._handled = handled
+        self._channel = socket.socket(fileno=0)
+        self._poller = select.epoll()
+        self._poller.register(0, select.EPOLLIN)
+        self._streams: dict[int, Stream] = {}  # by descriptor
+        self._descriptors: dict[int, int] = {}  # by port
+        self._due: dict[int, float] = {}
+
+    def run(self) -> NoReturn:
+        while True:
+            first = min(self._due.values(), default=None)
+            ready = self._poller.poll(None if first is None else max(0, first - time.monotonic()))
+            for descriptor in (each for each, _ in ready if each):
+                self._read(descriptor)
+            now = time.monotonic()
+            for descriptor in [each for each, due in self._due.items() if due <= now]:
+                self._release(descriptor)
+            if any(descriptor == 0 for descriptor, _ in ready):
+                self._take_order()
+
+    def _take_order(self) -> None:
+        message, descriptors, _, _ = socket.recv_fds(self._channel, 2**18, 1)
+        port, order = json.loads(message)
+        if (old := self._descriptors.pop(port, None)) is not None:
+            self._poller.unregister(old)
+            self._due.pop(old, None)
+            self._streams.pop(old).socket.close()
+        for new in descriptors:
+            program, count = built_in_program(order), partial(self._count, port)
+            self._streams[new] = Stream(socket.socket(fileno=new), program, count)
+            self._descriptors[port] = new
+            self._poller.register(new, select.EPOLLIN)
+
+    def _count(self, port: int) -> None:
+        self._handled[port] += 1
+
+    def _read(self, descriptor: int) -> None:
+        for _ in range(_BATCH):
+            if not self._streams[descriptor].receive():
+                return
+            self._release(descriptor)
+
+    def _release(self, descriptor: int) -> None:
+        if (wait := self._streams[descriptor].release()) is None:
+            self._due.pop(descriptor, None)
+        else:
+            self._due[descriptor] = time.monotonic() + wait
+
+
+class SharedProcess(StageProcesses):
+    """The agent's side. The process starts with its first stage, and is restarted if it ends."""
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site, {"application": "all", "function": "built-ins", "instances": 1})
+        self.handled = memoryview(mmap.mmap(-1, 8 * _PORTS)).cast("Q")  # by port
+        self._stages: dict[int, tuple[Mapping[str, Any], socket.socket]] = {}
+        self._untold: set[int] = set()  # ports whose stage has come or gone
+        self._ends: tuple[socket.socket, ...] = ()
+
+    def add(self, port: int, order: Mapping[str, Any], stream: socket.socket) -> None:
+        """Have it serve the socket."""
+        self._stages[port], self.handled[port] = (order, stream), 0
+        self._untold.add(port)
+
+    def remove(self, port: int) -> None:
+        """Have it let go of the stage."""
+        del self._stages[port]
+        self._untold.add(port)
+
+    def serves(self, port: int) -> bool:
+        """Whether the running process has been given the stage."""
+        return bool(self.pids) and port not in self._untold
+
+    def _input(self, index: int) -> int:
+        for end in self._ends:
+            end.close()
+        self._ends = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        self._ends[0].setblocking(False)
+        self._untold = set(self._stages)
+        return self._ends[1].fileno()
+
+    def _run(self, index: int) -> object:
+        return _Server(self.handled).run()
+
+    def _traffic(self) -> dict[str, Any]:
+        return {}
+
+    def next_start(self) -> float | None:
+        """Also when to try again to pass it a stage."""
+        if not self.pids:
+            return super().next_start() if self._stages else None
+        return time.monotonic() + _RETRY if self._untold else None
+
+    def start_due(self, now: float) -> bool:
+        """Start it if need be, and tell it of the stages that have changed."""
+        changed = bool(self._stages) and super().start_due(now)
+        with contextlib.suppress(BlockingIOError):
+            for port in list(self._untold) if self.pids else ():
+                order, stream = self._stages.get(port, (None, None))
+                message = json.dumps([port, order]).encode()
+                socket.send_fds(self._ends[0], [message], [stream.fileno()] if stream else [])
+                self._untold.remove(port)
+                changed = True
+        return changed
+
+
+class SharedStage(DatagramStage):
+    """A built-in program's stage with no process of its own. All its instances act as one."""
+
+    def __init__(
+        self, site: Site, port: int, order: Mapping[str, Any], host: SharedProcess
+    ) -> None:
+        super().__init__(site, port, order)
+        self._instances.clear()
+        self._port, self._host = port, host
+        self._earlier_restarts = host.status(0)["restarts"]
+        if shaping := order.get("shaping"):  # its rate is that of one instance
+            rate = shaping.get("rate", 1.0) * order["instances"]
+            order = {**order, "shaping": shaping | {"rate": rate}}
+        host.add(port, order, self._socket)
+
+    def status(self, now: float) -> dict[str, Any]:
+        """That of the shared process, since this stage came."""
+        status = self._host.status(now)
+        restarts = status["restarts"] - self._earlier_restarts
+        return (
+            status
+            | self._traffic()
+            | {
+                "pids": status["pids"] if self._host.serves(self._port) else [],
+                "restarts": restarts,
+                "last_crash": status["last_crash"] if restarts else "",
+                "handled": [self._host.handled[self._port]],
+                "shared": True,
+            }
+        )
+
+    def stop(self) -> list[int]:
+        """The shared process stays."""
+        self._host.remove(self._port)
+        return super().stop()

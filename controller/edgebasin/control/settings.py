@@ -1,0 +1,104 @@
+"""How the controller is configured. `ryu-manager` passes no arguments on, so by the environment."""
+
+import contextlib
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from ipaddress import IPv4Address, ip_address
+from pathlib import Path
+
+from edgebasin.cloudlet.protocol.addresses import DEFAULT_SERVICE_ADDRESS
+from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import quote
+
+DEFAULT_API = "127.0.0.1:8080"
+OPENFLOW_PORTS = (6653, 6633)  # the framework listens on both unless given a port
+DEFAULT_SCALE = 10.0  # packets a second for each unit of rate
+MIN_TOKEN = 16  # characters
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The EDGEBASIN_ variables; docs/controller.md describes them."""
+
+    scenario: Path | None
+    state: Path
+    algorithm: str
+    scale: float | None
+    service_address: str
+    api_host: str
+    api_port: int
+    api_fd: int | None  # a further listening socket, inherited from the emulation
+    token: str | None
+    emulation: Path | None  # the socket of the emulation that started the controller
+
+    @staticmethod
+    def from_environment(environment: Mapping[str, str] = os.environ) -> "Settings":
+        """Raises EdgebasinError for a value that cannot be used."""
+
+        def get(name: str, default: str = "") -> str:
+            return environment.get(f"EDGEBASIN_{name}") or default
+
+        host, port = parse_address(get("API", DEFAULT_API))
+        token = get("TOKEN") or None
+        if token and not (len(token) >= MIN_TOKEN and token.isascii()):
+            raise EdgebasinError(f"EDGEBASIN_TOKEN must have {MIN_TOKEN} ASCII characters or more")
+        if not token and not is_loopback(host):
+            raise EdgebasinError(
+                f"the API would listen on {host}, which others can reach: set EDGEBASIN_TOKEN"
+            )
+        return Settings(
+            scenario=Path(get("SCENARIO")) if get("SCENARIO") else None,
+            state=state_folder(environment),
+            algorithm=get("ALGORITHM", "auto"),
+            scale=_scale(get("SCALE")) if get("SCALE") else None,
+            service_address=_service_address(get("SERVICE_ADDRESS", DEFAULT_SERVICE_ADDRESS)),
+            api_host=host,
+            api_port=port,
+            api_fd=_descriptor(get("API_FD")) if get("API_FD") else None,
+            token=token,
+            emulation=Path(get("EMULATION")) if get("EMULATION") else None,
+        )
+
+
+def state_folder(environment: Mapping[str, str] = os.environ) -> Path:
+    """The folder of the database and the network's key."""
+    return Path(environment.get("EDGEBASIN_STATE") or ".edgebasin")
+
+
+def is_loopback(host: str) -> bool:
+    """Whether only this machine can reach the host name or address."""
+    try:
+        return host.lower() == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _descriptor(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,9}", text):
+        raise EdgebasinError(f"EDGEBASIN_API_FD must be a file descriptor, not {quote(text)}")
+    return int(text)
+
+
+def parse_address(text: str) -> tuple[str, int]:
+    """The host and port in PORT or HOST:PORT."""
+    host, _, port = text.rpartition(":")
+    if not (re.fullmatch("[0-9]{1,5}", port) and 0 < int(port) < 65536):
+        raise EdgebasinError(f"the API's address must be PORT or HOST:PORT, not {quote(text)}")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _scale(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise EdgebasinError(f"EDGEBASIN_SCALE must be a number above 0, not {quote(text)}")
+
+
+def _service_address(text: str) -> str:
+    with contextlib.suppress(ValueError):
+        if int(IPv4Address(text)) > 1:
+            return text
+    raise EdgebasinError(f"EDGEBASIN_SERVICE_ADDRESS must be an IPv4 address, not {quote(text)}")

@@ -1,0 +1,1 @@
+"""What every other package uses: errors and their wording, timers, paths and child processes."""

@@ -1,0 +1,1 @@
+"""System calls, namespaces, interfaces and forked processes. Only Linux has these."""

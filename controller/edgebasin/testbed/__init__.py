@@ -1,0 +1,1 @@
+"""Judging a running network by its packets, whether `emulate` built it or the user did."""

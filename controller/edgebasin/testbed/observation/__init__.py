@@ -1,0 +1,1 @@
+"""What the cables and the switches show, apart from the ends and from the controller."""

@@ -1,0 +1,68 @@
+"""An emulation's report as Python gets it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from edgebasin.results import notebook
+from edgebasin.results.numbers import rounded
+from edgebasin.testbed.verdict.report_text import describe_report, summarise_report
+
+_COUNTS = ("sent", "delivered", "dropped", "lost", "chain_violations")
+
+
+class Report(dict[str, Any]):
+    """What `emulate` returns: the keys of `edgebasin emulate --json`.
+
+    `print` gives what the command prints, and a notebook shows a table.
+    """
+
+    def __init__(self, content: Mapping[str, Any]) -> None:
+        super().__init__(content)
+
+    @property
+    def ok(self) -> bool:
+        """Whether every application's packets did as planned."""
+        return bool(self["ok"])
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A dict for each application, as `pandas.DataFrame` takes them. Times are in ms."""
+        return [
+            {"algorithm": self["algorithm"], "application": each["name"]}
+            | {key: each[key] for key in ("ok", "state", *_COUNTS)}
+            | {
+                f"latency_{key}": (each.get("latency_ms") or {}).get(key)
+                for key in ("mean", "max", "planned")
+            }
+            | {"max_gap": each["max_gap_ms"], "problems": "; ".join(each["problems"])}
+            for each in self["applications"]
+        ]
+
+    def link_rows(self) -> list[dict[str, Any]]:
+        """A dict for each application on each link, with its `planned` and `measured` rate."""
+        return [
+            {"algorithm": self["algorithm"], "application": each["name"]} | link
+            for each in self["applications"]
+            for link in each["links"]
+        ]
+
+    def __str__(self) -> str:
+        return describe_report(self)
+
+    def __repr__(self) -> str:
+        return f"<Report: {summarise_report(self).splitlines()[0].removesuffix('.')}>"
+
+    def _repr_html_(self) -> str:
+        counts = [key.replace("_", " ") for key in _COUNTS]
+        rows = [
+            (
+                row["application"],
+                *(f"{row[key]:,}" for key in _COUNTS),
+                *(rounded(row[key]) for key in ("latency_mean", "max_gap")),
+                row["problems"] or "ok",
+            )
+            for row in self.rows()
+        ]
+        headings = ("application", *counts, "latency (ms)", "longest gap (ms)", "result")
+        return notebook.page(
+            notebook.table([headings, *rows], "<>>>>>>><"), notebook.text(summarise_report(self))
+        )
