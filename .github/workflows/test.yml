@@ -25,6 +25,7 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
+          fetch-depth: 0 # the upgrade test runs earlier releases
       - run: sudo ./run test
 
   debian:
@@ -38,6 +39,7 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
+          fetch-depth: 0 # the upgrade test runs earlier releases
       # Mininet needs a privileged container. The copy belongs to root, as a clone made there would.
       - run: >-
           docker run --rm --init --privileged --volume "$PWD:/checkout:ro" "$IMAGE"

@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import sqlite3
-import subprocess
 import sys
 from contextlib import closing
 from types import SimpleNamespace
@@ -29,7 +28,7 @@ from tests.integration.labs import (
     wait_for_slice,
     wait_until_settled,
 )
-from tests.release import surface
+from tests.release import history, surface
 from tests.release.record import plant_lab, plant_surface
 from tests.scenarios import app, scenario
 
@@ -74,7 +73,7 @@ def test_a_controller_carries_on_from_a_stored_database(release):
 
 def running_release(release, folder, world):
     """A lab whose controller and agents are the release's own. Later ones are today's."""
-    subprocess.run(["tar", "-xf", release / "code.tar.xz", "-C", folder], check=True)
+    history.unpack(release.name, folder)
     command = [*labs.controller_command()[:-1], str(folder / "edgebasin/app.py")]
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)

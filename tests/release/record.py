@@ -6,9 +6,7 @@ Run it once, at a release. A recording is never made again or edited.
 import json
 import signal
 import sqlite3
-import tarfile
 from contextlib import closing
-from pathlib import Path
 
 import edgebasin
 from edgebasin.emulation.network import sandbox
@@ -82,17 +80,8 @@ def record_plans():
             (FOLDER / f"{path.stem}.{algorithm}.plan.json").write_text(text)
 
 
-def record_code():
-    """So that later versions can be tried as an upgrade of this one while it runs."""
-    package = Path(edgebasin.__file__).parent
-    with tarfile.open(FOLDER / "code.tar.xz", "w:xz") as archive:
-        for path in sorted(package.rglob("*.py")):
-            archive.add(path, str(path.relative_to(package.parent)))
-
-
 if __name__ == "__main__":
     FOLDER.mkdir()
-    record_code()
     record_plans()
     write("python.json", surface.python_names())
     write("commands.json", surface.commands())
