@@ -1,5 +1,5 @@
-# The quick checks of ./run lint, with the tools in .venv, so their versions are the locked ones.
-# docs/contributing.md says how to turn them on.
+# The quick checks of ./run lint, with the tools in .venv and node_modules, so their versions are
+# the locked ones. docs/contributing.md says how to turn them on.
 repos:
   - repo: local
     hooks:
@@ -26,6 +26,12 @@ repos:
         entry: .venv/bin/lint-imports --no-logo
         language: system
         files: ^controller/.*\.py$
+        pass_filenames: false
+      - id: javascript
+        name: ESLint and tsc
+        entry: .venv/bin/python .ci/lint_javascript.py
+        language: system
+        files: \.[cm]?js$
         pass_filenames: false
       - id: shellcheck
         name: shellcheck

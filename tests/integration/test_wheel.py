@@ -26,8 +26,11 @@ def run(*command, **options):
 
 def build(folder):
     """From a copy, since what an earlier build left could hide a file that is not declared."""
-    leavings = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "*.box", "build", "dist")
-    source = shutil.copytree(ROOT, folder / "source", ignore=leavings)
+    leavings = (".*", "__pycache__", "*.egg-info", "*.box", "build", "dist", "node_modules")
+    source = shutil.copytree(ROOT, folder / "source", ignore=shutil.ignore_patterns(*leavings))
+    # One file is enough to show whether this folder would be packed.
+    (source / "node_modules/flatted").mkdir(parents=True)
+    (source / "node_modules/flatted/flatted.py").touch()
     code = f"from setuptools import build_meta; build_meta.build_sdist({str(folder)!r})"
     run(sys.executable, "-c", code, cwd=source)
     (sdist,) = folder.glob("*.tar.gz")
@@ -78,10 +81,14 @@ def test_the_wheel_is_whole_and_its_demo_runs_on_os_ken(release, tmp_path):
     assert {
         "run",
         "constraints.txt",
+        "package-lock.json",
+        "eslint.config.cjs",
+        "tsconfig.json",
         "LICENSE",
         "vagrant/Vagrantfile",
         "controller/app.py",
     } <= names
+    assert not any("node_modules" in name for name in names)
 
     os.chdir(tmp_path)
     os.environ.pop("EDGEBASIN_FRAMEWORK", None)

@@ -1,4 +1,4 @@
-"""What the project says of itself in setup.cfg, CITATION.cff and the workflow is true."""
+"""What the project says of itself in its metadata, lock files and workflow is true."""
 
 import ast
 import json
@@ -112,6 +112,20 @@ def test_each_python_that_is_claimed_is_tested_and_has_one_locked_version_of_a_p
         ]
         assert len(locked) == len(set(locked)), python
         assert FOR_DEVELOPERS - names(EXTRAS["benchmarks"]) <= set(locked), python
+
+
+def test_the_npm_packages_are_pinned_and_locked_without_an_address():
+    wanted = json.loads((ROOT / "package.json").read_text())["devDependencies"]
+    locked = json.loads((ROOT / "package-lock.json").read_text())["packages"]
+    assert locked.pop("")["devDependencies"] == wanted
+    assert {name: locked[f"node_modules/{name}"]["version"] for name in wanted} == wanted
+    for name, package in locked.items():
+        assert "integrity" in package and "resolved" not in package, name
+
+
+def test_no_exemption_from_the_javascript_checks_outlives_its_file():
+    unchecked = json.loads((ROOT / ".ci/unchecked-javascript.json").read_text())
+    assert not [name for name in unchecked if not (ROOT / name).exists()]
 
 
 def test_the_citation_is_of_this_version():

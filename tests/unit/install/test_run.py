@@ -25,7 +25,7 @@ def write_program(path, body=""):
 
 @pytest.fixture
 def checkout(tmp_path):
-    for name in (*SCRIPTS, *OTHERS, "controller/edgebasin/version.py"):
+    for name in (*SCRIPTS, *OTHERS, "controller/edgebasin/version.py", "package-lock.json"):
         (tmp_path / "checkout" / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / "checkout" / name)
     return tmp_path / "checkout"
@@ -36,7 +36,9 @@ def run_on(checkout, tmp_path):
     """Runs ./run on a faked system, and returns the result and the commands that it gave."""
     programs, log = tmp_path / "bin", tmp_path / "log"
     write_program(programs / "dpkg-query", 'case " $HAS " in *" $4 "*) echo installed; esac')
-    write_program(programs / "apt-get", 'echo "needrestart $NEEDRESTART_SUSPEND" >>"$LOG"')
+    npm = write_program(tmp_path / "npm", f"{shutil.which('mkdir')} -p node_modules")
+    apt = f'case " $* " in *" npm "*) {shutil.which("cp")} {npm} {programs}; esac'
+    write_program(programs / "apt-get", f'echo "needrestart $NEEDRESTART_SUSPEND" >>"$LOG"; {apt}')
     write_program(programs / "sudo", 'exec "$@"')
     for name in ("sh", "shellcheck", "ruby"):
         write_program(programs / name)
@@ -56,6 +58,7 @@ def run_on(checkout, tmp_path):
     def run(system, *arguments, **variables):
         (release := tmp_path / "os-release").write_text(system)
         variables |= {"PATH": programs, "LOG": log, "OS_RELEASE": release}
+        log.write_text("")
         done = subprocess.run(
             [checkout / "run", *arguments], env=variables, capture_output=True, text=True
         )
@@ -102,6 +105,42 @@ def test_a_vagrantfile_that_is_not_ruby_fails_lint(run_on, tmp_path):
     done, _ = run_on(UBUNTU, "lint")
     assert done.returncode == 1
     assert "syntax error" in done.stderr
+
+
+def npm_runs(commands):
+    return [command for command in commands if command.startswith("npm")]
+
+
+def test_npm_is_installed_only_where_there_is_none_and_setup_needs_none(run_on):
+    _, commands = run_on(DEBIAN, "setup")
+    assert "npm" not in installed(commands)
+    assert not npm_runs(commands)
+    assert "npm" in installed(run_on(DEBIAN, "lint")[1])
+    assert not {"npm", "nodejs"} & installed(run_on(DEBIAN, "lint")[1])
+
+
+@pytest.mark.parametrize("command", ["setup-lint", "lint", "test -k javascript"])
+def test_node_modules_is_installed_again_only_if_the_lock_changes(run_on, checkout, command):
+    (install,) = npm_runs(run_on(DEBIAN, *command.split())[1])
+    assert install.startswith("npm ci --ignore-scripts")
+    assert not npm_runs(run_on(DEBIAN, *command.split())[1])
+    (checkout / "package-lock.json").write_text("{}")
+    assert npm_runs(run_on(DEBIAN, *command.split())[1]) == [install]
+
+
+def test_a_failed_npm_install_stops_lint_and_is_tried_again(run_on, checkout, tmp_path):
+    (checkout / "node_modules").mkdir()
+    write_program(tmp_path / "bin/npm", "echo no network; exit 1")
+    for _ in range(2):
+        done, _ = run_on(DEBIAN, "lint")
+        assert done.returncode == 1
+        assert "no network" in done.stderr
+
+
+def test_an_error_in_javascript_fails_the_whole_run(run_on, checkout):
+    write_program(checkout / ".venv/bin/python", '[ "$1" != .ci/lint_javascript.py ]')
+    done, commands = run_on(DEBIAN, "test")
+    assert (done.returncode, commands[-1]) == (1, "python .ci/lint_javascript.py")
 
 
 def test_the_browser_tests_pass_over_a_snap(tmp_path, monkeypatch):

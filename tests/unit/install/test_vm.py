@@ -12,7 +12,7 @@ PROVISION = Path(__file__).parents[3] / "vagrant/provision"
 
 @pytest.mark.parametrize("end", [b"\r\n", b"\n"])
 def test_a_copy_from_windows_is_made_fit_to_run(tmp_path, end):
-    untouched = (".git/config", ".venv/a.py", "results/a.csv")
+    untouched = (".git/config", ".venv/a.py", "node_modules/a.js", "results/a.csv")
     kept = dict.fromkeys(untouched, b"a\r\n") | {"a.png": b"\x89\r\n\0"}
     files = {"run": b"#!/bin/sh%becho \\%b  ready%b" % (end, end, end), "a b.csv": b"a\r\n", **kept}
     for name, content in files.items():
