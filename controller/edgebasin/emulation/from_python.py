@@ -6,13 +6,9 @@ logs as soon as it is imported.
 
 import logging
 import os
-import signal
-import socket
-import subprocess
 import sys
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from multiprocessing.connection import Connection
+from contextlib import closing
 from pathlib import Path
 from typing import Any, Literal
 
@@ -26,14 +22,13 @@ from edgebasin.parsing.scalar_types import AMOUNT, Choice, Integer, Text
 from edgebasin.planning.plugin_names import importable_name
 from edgebasin.scenario.loading import scenario_from_json
 from edgebasin.scenario.saving import scenario_document
+from edgebasin.support.children import Child, ChildDied
 from edgebasin.support.errors import EdgebasinError
-from edgebasin.support.interpreter import OWN_PROCESS_GROUP, module_command
 from edgebasin.support.linux.spawning import die_with_parent
 from edgebasin.testbed.verdict.report_rows import Report
 
 log = logging.getLogger(__name__)
 
-_TO_END = 5.0  # seconds for the sandbox to be taken down after an interruption
 _TEXT = Text("text", MAX_TEXT)
 _OPTIONS = Struct(
     {
@@ -118,65 +113,36 @@ def emulate(
 def _in_a_child(
     scenario: Scenario, request: Request, progress: Callable[[str], object] | None
 ) -> dict[str, Any]:
-    ours, theirs = socket.socketpair()
-    with theirs:
-        child = subprocess.Popen(
-            module_command(__name__, str(theirs.fileno())),
-            stdin=subprocess.DEVNULL,
-            pass_fds=[theirs.fileno()],
-            **OWN_PROCESS_GROUP,  # Ctrl-C is the caller's, and is passed on below
-        )
     report: dict[str, Any] = {}
     listeners: dict[str, Callable[[Any], object]] = {
         "say": progress or log.info,
         "warn": log.warning,
         "show": report.update,
     }
-    try:
-        with Connection(ours.detach()) as connection:
-            with suppress(ConnectionError):  # if it has died, that shows below
-                connection.send((scenario, request))
-            while (message := _receive(connection))[0] in listeners:
-                listeners[message[0]](message[1])
-    except BaseException:
-        child.send_signal(signal.SIGINT)
-        raise
-    finally:
-        with suppress(subprocess.TimeoutExpired):
-            child.wait(_TO_END)
-        child.kill()
-        child.wait()
-    if error := message[1]:
-        raise error
+    with closing(Child(setup=die_with_parent)) as child:
+        try:
+            fault = child.call(
+                _launch, scenario, request, listener=lambda told: listeners[told[0]](told[1])
+            )
+        except ChildDied:
+            raise EdgebasinError("the emulation was killed") from None
+    if fault:
+        raise fault
     return report
 
 
-def _receive(connection: Connection) -> tuple[str, Any]:
-    try:
-        message: tuple[str, Any] = connection.recv()
-    except (EOFError, ConnectionError):
-        raise EdgebasinError("the emulation was killed") from None
-    return message
-
-
-def _serve(connection: Connection) -> None:
+def _launch(
+    tell: Callable[[tuple[str, object]], None], scenario: Scenario, request: Request
+) -> RuntimeError | None:
+    """In the child. Returns the error with which the sandbox reports a fault of ours."""
     from edgebasin.emulation.launch import launch
     from edgebasin.emulation.session import Output
 
     def sender(kind: str) -> Callable[[object], None]:
-        return lambda content: connection.send((kind, content))
+        return lambda content: tell((kind, content))
 
-    scenario, request = connection.recv()
     try:
         launch(scenario, "the scenario", request, Output(*map(sender, Output._fields)))
-    except (EdgebasinError, RuntimeError) as error:
-        connection.send(("end", error))
-    else:
-        connection.send(("end", None))
-
-
-if __name__ == "__main__":
-    die_with_parent()
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # the caller may ignore it
-    with suppress(KeyboardInterrupt, EOFError, ConnectionError):
-        _serve(Connection(int(sys.argv[1])))
+    except RuntimeError as error:
+        return error
+    return None

@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from edgebasin.api.server.workers import Worker
 from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Scenario
 from edgebasin.planning import api
 from edgebasin.planning.algorithms import COMPILED, load_algorithm
+from edgebasin.support.children import Child
 from edgebasin.support.errors import EdgebasinError, Unavailable
 from edgebasin.viewer.outcomes import Outcome
 
@@ -43,7 +43,7 @@ class Planner:
         self._queue: list[str] = []
         self._running: tuple[Scenario, str, float] | None = None  # and since when
         self._was_interrupted = self._closed = False
-        self._worker, self._previewer = Worker(), Worker()
+        self._worker, self._previewer = Child(), Child()
         self._previewing = threading.Lock()
         threading.Thread(target=self._run, daemon=True).start()
 
@@ -73,16 +73,13 @@ class Planner:
         """Plan another scenario, and wait for that. It has a worker of its own."""
         if not self._previewing.acquire(timeout=_PREVIEW_TIME_LIMIT):
             raise Unavailable("another dry run is still being planned; try again shortly")
-        timer = threading.Timer(_PREVIEW_PATIENCE, self._previewer.interrupt)
-        timer.daemon = True
         try:
             if algorithm in COMPILED:
                 self._previewer.call(api.warm_up)
-            timer.start()
             limit = _PREVIEW_TIME_LIMIT if self._time_limit is None else self._time_limit
-            return self._previewer.call(_timed_plan, scenario, algorithm, self._seed, limit)[0]
+            job = scenario, algorithm, self._seed, limit
+            return self._previewer.call(_timed_plan, *job, limit=_PREVIEW_PATIENCE)[0]
         finally:
-            timer.cancel()
             self._previewing.release()
 
     def close(self) -> None:
@@ -90,8 +87,8 @@ class Planner:
         with self._changed:
             self._closed = True
             self._changed.notify()
-        self._worker.interrupt()
-        self._previewer.interrupt()
+        self._worker.close()
+        self._previewer.close()
 
     def _give_up(self, job: tuple[Scenario, str, float]) -> None:
         with self._changed:
@@ -99,7 +96,7 @@ class Planner:
                 job[0] is not self._scenario or self._queue[:1] != [job[1]]
             ):
                 self._was_interrupted = True
-                self._worker.interrupt()
+                self._worker.kill()
 
     def _run(self) -> None:
         for generation in itertools.count(1):

@@ -138,7 +138,8 @@ def test_an_interrupted_sweep_leaves_no_worker_and_resumes(reference, tmp_path, 
     assert costs(tmp_path) == costs(reference)
 
 
-def test_each_way_to_fail_costs_one_row(tmp_path):
+def test_each_way_to_fail_costs_one_row(tmp_path, monkeypatch):
+    monkeypatch.delenv("EDGEBASIN_PATIENCE", raising=False)
     names = ", ".join(f"'mine.py:{name}'" for name in ("raises", "dies", "hangs", "cheats"))
     prepared(tmp_path, f"seeds: 1\ntimeout: 3\nalgorithms: [{names}, unshared]")
     done = run(tmp_path, "--workers", "2")

@@ -10,11 +10,11 @@ from flask import Response, request, send_file
 
 from edgebasin.api.contract.backend import Drawing, Export
 from edgebasin.api.contract.routing import Query
-from edgebasin.api.server import workers
 from edgebasin.model.problem import Scenario
 from edgebasin.model.schema import LINK
 from edgebasin.plotting.drawing import draw_unchecked
 from edgebasin.scenario.saving import scenario_text
+from edgebasin.support.children import call_once
 from edgebasin.support.errors import InputError, Problem
 from edgebasin.support.messages import unknown
 
@@ -62,7 +62,7 @@ def picture_file(drawing: Drawing) -> Response:
     if (format := request.args.get("format", "png")) not in _MEDIA_TYPES:
         raise InputError([Problem("format", unknown("format", format, _MEDIA_TYPES))])
     with _one_picture_at_a_time:
-        content = workers.call_once(_render, drawing, format)
+        content = call_once(_render, drawing, format)
     return _download(content, _MEDIA_TYPES[format], f"{drawing.name}.{format}")
 
 

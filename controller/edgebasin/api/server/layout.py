@@ -2,8 +2,8 @@
 
 from functools import lru_cache
 
-from edgebasin.api.server import workers
 from edgebasin.model.problem import Network
+from edgebasin.support.children import call_once
 
 
 def _computed(network: Network) -> dict[str, tuple[float, float]]:
@@ -18,4 +18,4 @@ def points(network: Network) -> dict[str, tuple[float, float]]:
     stated = {node.id: node.position for node in network.nodes if node.position}
     if len(set(stated.values())) == len(network.nodes):
         return stated
-    return workers.call_once(_computed, network)
+    return call_once(_computed, network)

@@ -1,10 +1,8 @@
 """What passes between the controller and its planning workers."""
 
-import pickle
-import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from edgebasin.model.plans import Plan, Slice
 from edgebasin.model.problem import Scenario
@@ -41,17 +39,3 @@ class JobResult:
     plans: tuple[Plan, ...] = ()
     error: str = ""
     seconds: float = 0.0
-
-
-# Pickle is safe here: both ends of the socket pair are our own processes.
-def send(channel: socket.socket, value: Job | JobResult) -> None:
-    """Write one value to the other end."""
-    body = pickle.dumps(value)
-    channel.sendall(len(body).to_bytes(8, "big") + body)
-
-
-def receive(stream: BinaryIO) -> Any:
-    """The next value, or None once the other end has gone."""
-    size = int.from_bytes(stream.read(8), "big")
-    body = stream.read(size)
-    return pickle.loads(body) if size and len(body) == size else None

@@ -10,8 +10,6 @@ from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
-import networkx
-
 from edgebasin.control.slices.jobs import Anchor, Anchors
 from edgebasin.model.cost import chain_gains, fits_link
 from edgebasin.model.plans import Plan, Slice, Step
@@ -27,6 +25,8 @@ class _Router:
     """Shortest paths by one of a link's figures, over the links that have room for `rate`."""
 
     def __init__(self, scenario: Scenario, weight: str, rate: float) -> None:
+        import networkx  # slow to import, and the controller itself needs only `Anchor`
+
         self._application = scenario.applications[0]
         against = networkx.DiGraph()  # searched from the target, so each edge is reversed
         against.add_nodes_from(scenario.network.by_id)

@@ -1,15 +1,11 @@
-"""A process that plans for the controller, whose own threads must never be held up."""
+"""What runs in a planning worker, so that the controller's own threads are never held up."""
 
-import contextlib
-import signal
-import socket
-import sys
 import threading
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
-from edgebasin.control.slices import jobs
 from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.rerouting import reroute
@@ -63,24 +59,27 @@ def carry_out(job: Job) -> JobResult:
     return JobResult(plans, seconds=time.monotonic() - started)
 
 
-def serve(channel: socket.socket) -> None:
-    """Take jobs until the controller goes. A repair does not wait for the kernels to compile."""
-    warming = threading.Thread(target=api.warm_up, daemon=True)
+@cache
+def _warming() -> tuple[threading.Thread, bool]:
+    """The thread that loads the kernels, and whether it has to compile them."""
     compiling = not api.kernels_compiled()
-    warming.start()
-    stream = channel.makefile("rb")
-    while job := jobs.receive(stream):
-        if job.urgent and compiling and warming.is_alive():
-            job = replace(job, algorithm=STAND_IN)
-        else:
-            warming.join()
-        jobs.send(channel, carry_out(job))
+    thread = threading.Thread(target=api.warm_up, daemon=True)
+    thread.start()
+    return thread, compiling
 
 
-if __name__ == "__main__":
-    die_with_parent()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the controller's to handle
-    inherited = socket.socket(fileno=int(sys.argv[1]))
-    inherited.setblocking(True)
-    with contextlib.suppress(ConnectionError):  # the controller was killed
-        serve(inherited)
+def begin() -> None:
+    """Get ready for the first job."""
+    die_with_parent()  # also in the middle of a kernel, which lets no other thread run
+    import networkx  # noqa: F401 - or the first rerouting would wait for it
+
+    _warming()
+
+
+def take(job: Job) -> JobResult:
+    """Carry the job out once the kernels are loaded. A repair does not wait for them to compile."""
+    warming, compiling = _warming()
+    if job.urgent and compiling and warming.is_alive():
+        return carry_out(replace(job, algorithm=STAND_IN))
+    warming.join()
+    return carry_out(job)

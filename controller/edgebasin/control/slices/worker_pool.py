@@ -1,17 +1,15 @@
 """The planning workers. One is kept free of long jobs, so that a repair never queues behind one."""
 
-import contextlib
-import socket
-import subprocess
 import threading
 import time
 from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
-from edgebasin.control.slices import jobs
+from edgebasin.control.slices import worker
 from edgebasin.control.slices.jobs import Job, JobResult
-from edgebasin.support.interpreter import module_command
+from edgebasin.support.children import Child
+from edgebasin.support.errors import Unavailable
 from edgebasin.support.timers import patience
 
 Done = Callable[[JobResult], None]
@@ -25,43 +23,26 @@ _GRACE = 600.0  # seconds past its time limit, for a first compilation or a plug
 class _Worker:
     def __init__(self, post: Post) -> None:
         self._post = post
-        self._channel, theirs = socket.socketpair()
-        with theirs:
-            command = module_command("edgebasin.control.slices.worker", str(theirs.fileno()))
-            self._process = subprocess.Popen(command, pass_fds=[theirs.fileno()])
+        # Started here, on the loop: Linux would end it with the short-lived thread of a job.
+        self.child = Child(setup=worker.begin)
+        self.child.start()
         self.job: Job | None = None
         self.born = self.started = time.monotonic()
-        self.alive = True
 
     def start(self, job: Job, done: Done) -> None:
         self.job, self.started = job, time.monotonic()
         threading.Thread(target=self._converse, args=(job, done), daemon=True).start()
 
     def _converse(self, job: Job, done: Done) -> None:
-        result = None
-        with contextlib.suppress(OSError), self._channel.makefile("rb") as stream:
-            jobs.send(self._channel, job)
-            result = jobs.receive(stream)
+        try:
+            result = self.child.call(worker.take, job, limit=job.time_limit + _GRACE)
+        except Unavailable:
+            result = JobResult(error="the planning worker died")
         self._post(partial(self._finish, result, done))
 
-    def _finish(self, result: JobResult | None, done: Done) -> None:
+    def _finish(self, result: JobResult, done: Done) -> None:
         self.job = None
-        if not result:
-            self.stop()
-        done(result or JobResult(error="the planning worker died"))
-
-    def has_died(self) -> bool:
-        return self._process.poll() is not None
-
-    def kill(self) -> None:
-        self._process.kill()
-
-    def stop(self) -> None:
-        self.alive = False
-        self.kill()
-        self._process.wait()
-        if not self.job:
-            self._channel.close()
+        done(result)
 
 
 class Workers(Protocol):
@@ -90,16 +71,11 @@ class WorkerPool:
         self._patience = patience()
 
     def tick(self, now: float) -> None:
-        """Replace dead and hung workers, and start a spare beside a long job."""
+        """Replace dead workers, and start a spare beside a long job."""
         if now < self._next_check:
             return
         self._next_check = now + 0.25
-        for worker in self._workers:
-            if worker.job and now - worker.started > worker.job.time_limit + _GRACE:
-                worker.kill()
-            elif not worker.job and worker.has_died():
-                worker.stop()
-        self._workers = [worker for worker in self._workers if worker.alive]
+        self._drop_dead()
         # An idle worker is a warm one by the time that a repair needs it.
         spare_after, loading = _SPARE_AFTER * self._patience, _LOADING * self._patience
         long_jobs = (
@@ -110,17 +86,21 @@ class WorkerPool:
 
     def can_take(self, urgent: bool) -> bool:
         """One urgent job and one ordinary job may run at a time."""
-        return not any(worker.job and worker.job.urgent == urgent for worker in self._workers)
+        return not any(each.job and each.job.urgent == urgent for each in self._workers)
 
     def submit(self, job: Job, done: Done) -> None:
         """Give the job to an idle worker, or to a new one."""
-        worker = next((each for each in self._workers if each.alive and not each.job), None)
-        if not worker:
-            worker = _Worker(self._post)
-            self._workers.append(worker)
-        worker.start(job, done)
+        self._drop_dead()
+        if all(each.job for each in self._workers):
+            self._workers.append(_Worker(self._post))
+        next(each for each in self._workers if not each.job).start(job, done)
 
     def stop(self) -> None:
         """Kill the workers, whatever they are doing."""
-        for worker in self._workers:
-            worker.stop()
+        for each in self._workers:
+            each.child.close()
+
+    def _drop_dead(self) -> None:
+        for dead in [each for each in self._workers if not (each.job or each.child.is_running)]:
+            dead.child.close()
+            self._workers.remove(dead)

@@ -1,9 +1,9 @@
-"""A planning worker, over the socket that the controller gives it."""
+"""What a planning worker does with a job."""
 
-import socket
 import threading
+from functools import cache
 
-from edgebasin.control.slices import jobs, worker
+from edgebasin.control.slices import worker
 from edgebasin.control.slices.jobs import Job
 from tests.scenarios import app, scenario
 
@@ -14,15 +14,18 @@ def test_a_repair_does_not_wait_for_the_kernels_to_compile_and_a_request_does(mo
     compiled = threading.Event()
     monkeypatch.setattr(worker.api, "kernels_compiled", compiled.is_set)
     monkeypatch.setattr(worker.api, "warm_up", compiled.wait)
-    ours, theirs = socket.socketpair()
-    ours.settimeout(60)
-    threading.Thread(target=worker.serve, args=(theirs,), daemon=True).start()
-    with ours, ours.makefile("rb") as answers:
-        for urgent in (True, False, True):
-            jobs.send(ours, Job(SCENARIO, "unshared", 1.0, urgent))
-        assert jobs.receive(answers).plans[0].algorithm == worker.STAND_IN
-        compiled.set()
-        assert [jobs.receive(answers).plans[0].algorithm for _ in range(2)] == ["unshared"] * 2
+    monkeypatch.setattr(worker, "_warming", cache(worker._warming.__wrapped__))
+
+    def algorithm(urgent):
+        return worker.take(Job(SCENARIO, "unshared", 1.0, urgent)).plans[0].algorithm
+
+    assert algorithm(urgent=True) == worker.STAND_IN
+    # Compiling ends only once somebody waits for it.
+    warming, _ = worker._warming()
+    monkeypatch.setattr(warming, "join", lambda: compiled.set() or threading.Thread.join(warming))
+    assert algorithm(urgent=False) == "unshared"
+    assert compiled.is_set()
+    assert algorithm(urgent=True) == "unshared"
 
 
 def test_a_plug_in_that_raises_is_an_error_in_words(tmp_path):

@@ -1,0 +1,116 @@
+"""The planning workers, as real processes."""
+
+import os
+import queue
+import signal
+import time
+
+import psutil
+import pytest
+
+from edgebasin.control.slices import worker_pool
+from edgebasin.control.slices.jobs import Job
+from edgebasin.control.slices.worker_pool import WorkerPool
+from edgebasin.testbed.machine import wait_for
+from tests.scenarios import app, scenario
+
+SCENARIO = scenario("a-b", app("one", "b", {"a": 5}))
+DIED = "the planning worker died"
+PLUGINS = """
+import os, threading
+from edgebasin import Rejection
+
+def who(scenario):
+    return [Rejection("one", str(os.getpid()))]
+
+def hang(scenario):
+    threading.Event().wait()
+
+def crash(scenario):
+    os._exit(3)
+"""
+
+
+class Controller:
+    """The part of one that the pool sees: a loop, and a clock that may run ahead."""
+
+    def __init__(self, plugins):
+        self.plugins, self.inbox, self.ahead = plugins, queue.Queue(), 0.0
+        self.strangers = set(psutil.Process().children())
+        self.pool = WorkerPool(self.inbox.put)
+
+    def submit(self, plugin, urgent=False):
+        results = []
+        self.pool.submit(Job(SCENARIO, f"{self.plugins}:{plugin}", 0.1, urgent), results.append)
+        return results
+
+    def result(self, results):
+        while not results:
+            self.inbox.get(timeout=240)()
+        return results[0]
+
+    def who(self, urgent=False):
+        """The id of the process that takes a job."""
+        return int(self.result(self.submit("who", urgent)).plans[0].rejected[0].reason)
+
+    def tick(self, later=1.0):
+        self.ahead += later
+        self.pool.tick(time.monotonic() + self.ahead)
+
+    def workers(self):
+        return {each.pid for each in set(psutil.Process().children()) - self.strangers}
+
+
+@pytest.fixture
+def controller(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # so that a worker has no kernels to load
+    monkeypatch.delenv("EDGEBASIN_PATIENCE", raising=False)
+    (tmp_path / "mine.py").write_text(PLUGINS)
+    made = Controller(tmp_path / "mine.py")
+    yield made
+    made.pool.stop()
+    assert not made.workers()
+
+
+def test_a_spare_is_started_only_beside_a_long_job_and_takes_an_urgent_one(controller):
+    controller.tick()
+    [first] = controller.workers()
+    assert controller.who() == first
+    controller.tick(60)
+    assert controller.workers() == {first}
+
+    long = controller.submit("hang")
+    assert (controller.pool.can_take(True), controller.pool.can_take(False)) == (True, False)
+    controller.tick()
+    [spare] = controller.workers() - {first}
+    assert controller.who(urgent=True) == spare
+    controller.submit("hang", urgent=True)
+    controller.tick()
+    assert controller.workers() == {first, spare}
+    assert not controller.pool.can_take(True)
+    assert not long
+
+
+def test_an_urgent_job_does_not_wait_for_a_spare(controller):
+    long = controller.submit("hang")
+    [first] = controller.workers()
+    assert controller.who(urgent=True) != first
+    assert not long
+
+
+def test_a_worker_that_dies_costs_only_the_job_that_it_had(controller):
+    assert controller.result(controller.submit("crash")).error == DIED
+    idle = controller.who()
+    os.kill(idle, signal.SIGKILL)
+    wait_for(lambda: controller.tick() or controller.workers() - {idle}, "a new worker", 60)
+    assert {controller.who()} == controller.workers()
+
+
+def test_a_job_that_ignores_its_time_limit_is_given_up(controller, monkeypatch):
+    hung = controller.who()
+    with monkeypatch.context() as patch:
+        patch.setattr(worker_pool, "_GRACE", 0.1)
+        assert controller.result(controller.submit("hang")).error == DIED
+    assert not psutil.pid_exists(hung)
+    assert controller.pool.can_take(False)
+    assert controller.who() != hung
