@@ -3,12 +3,12 @@
 import heapq
 import math
 import random
-from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from edgebasin.model.cost import Usage, loaded_network, slice_usage, usage_cost
+from edgebasin.model.cost import Usage, slice_usage, usage_cost
+from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Cost, Plan
-from edgebasin.model.problem import Direction, Network, Scenario
+from edgebasin.model.problem import Direction, Scenario
 from edgebasin.planning import api
 
 Sample = dict[str, float]
@@ -22,50 +22,6 @@ class Arrivals:
 
     rate: float  # of a Poisson process, for each unit of time
     holding_time: float  # the mean of an exponential distribution
-
-
-class _Running:
-    """The applications that are running, and the highest link loads that they have reached."""
-
-    def __init__(self, network: Network) -> None:
-        self._idle = network
-        self._nodes = dict(network.by_id)
-        self._loads: dict[str, dict[str, float]] = defaultdict(dict)
-        self._link_loads: dict[Direction, dict[str, float]] = defaultdict(dict)
-        self._link_load: dict[Direction, float] = {}
-        self._has_link_capacity = any(link.capacity is not None for link in network.links)
-        self.usages: dict[str, Usage] = {}
-        self.peak_link_load: dict[Direction, float] = {}
-
-    def network(self) -> Network:
-        network = Network(tuple(self._nodes.values()), self._idle.links)
-        return loaded_network(network, {}, self._link_load) if self._has_link_capacity else network
-
-    def admit(self, name: str, usage: Usage) -> None:
-        self.usages[name] = usage
-        for node, mhz in usage.load.items():
-            self._loads[node][name] = mhz
-        for direction, rate in usage.link_load.items():
-            self._link_loads[direction][name] = rate
-        self._refresh(usage)
-
-    def release(self, name: str) -> None:
-        usage = self.usages.pop(name)
-        for node in usage.load:
-            del self._loads[node][name]
-        for direction in usage.link_load:
-            del self._link_loads[direction][name]
-        self._refresh(usage)
-
-    def _refresh(self, usage: Usage) -> None:
-        # Summed afresh, so that no rounding is left behind by those who have gone.
-        for id in usage.load:
-            idle = self._idle.by_id[id]
-            used = min(idle.capacity, idle.used + math.fsum(self._loads[id].values()))
-            self._nodes[id] = replace(idle, used=used)
-        for direction in usage.link_load:
-            self._link_load[direction] = rate = math.fsum(self._link_loads[direction].values())
-            self.peak_link_load[direction] = max(rate, self.peak_link_load.get(direction, 0.0))
 
 
 def simulate(
@@ -82,7 +38,9 @@ def simulate(
     same arrivals and holding times.
     """
     generator = random.Random(f"arrivals {seed}")
-    state = _Running(scenario.network)
+    ledger = Ledger()
+    running: dict[str, Usage] = {}
+    peak_link_load: dict[Direction, float] = {}
     departures: list[tuple[float, str]] = []
     plans: list[Plan] = []
     timeline: list[Sample] = []
@@ -91,22 +49,24 @@ def simulate(
         now += generator.expovariate(arrivals.rate)
         leaves = now + generator.expovariate(1 / arrivals.holding_time)
         while departures and departures[0][0] <= now:
-            state.release(heapq.heappop(departures)[1])
-        alone = replace(scenario, network=state.network(), applications=(application,))
+            ledger = ledger.minus(running.pop(heapq.heappop(departures)[1]))
+        alone = replace(scenario, network=ledger.on(scenario.network), applications=(application,))
         plans.append(api.plan(alone, algorithm, seed=seed + arrived, time_limit=time_limit))
         for slice in plans[-1].slices:
             admitted += 1
-            state.admit(application.name, slice_usage(scenario, application, slice))
+            running[application.name] = usage = slice_usage(scenario, application, slice)
+            ledger = ledger.plus(usage)
+            for way in usage.link_load:
+                peak_link_load[way] = max(ledger.link_load[way], peak_link_load.get(way, 0.0))
             heapq.heappush(departures, (leaves, application.name))
         if arrived % math.ceil(total / _SAMPLES) == 0 or arrived == total:
-            running = list(state.usages.values())
             timeline.append(
                 {
                     "time": now,
                     "arrived": arrived,
                     "running": len(running),
                     "acceptance": admitted / arrived,
-                    "running_cost": usage_cost(scenario, running).total,
+                    "running_cost": usage_cost(scenario, [*running.values()]).total,
                 }
             )
     cost = Cost(
@@ -116,4 +76,4 @@ def simulate(
     )
     slices = tuple(slice for plan in plans for slice in plan.slices)
     rejected = tuple(rejection for plan in plans for rejection in plan.rejected)
-    return Plan(algorithm, cost, slices, rejected), timeline, state.peak_link_load
+    return Plan(algorithm, cost, slices, rejected), timeline, peak_link_load

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import accumulate
 from operator import mul
 from typing import TypeVar
@@ -199,32 +199,6 @@ def link_utilisations(
         for direction, rate in link_load.items()
         if (link := network.directions[direction]).capacity
     }
-
-
-def loaded_network(
-    network: Network, load: Mapping[str, float], link_load: Mapping[Direction, float]
-) -> Network:
-    """The network in which to plan beside running slices, whose loads are added to `used`.
-
-    `load` is MHz by node and `link_load` is rate by direction, as in `Usage` or from `total_load`
-    and `total_link_load`. Negative values give back. Nodes and links that the network lacks are
-    ignored, and so are links without a capacity.
-    """
-
-    def loaded_link(link: Link) -> Link:
-        a, b = link.ends
-        if link.capacity is None or network.directions.get((a, b)) is not link:
-            return link
-        there, back = (
-            max(link.used_from(way[0]) + link_load.get(way, 0.0), 0.0) for way in ((a, b), (b, a))
-        )
-        return replace(link, used=(there, back) if there or back else None)
-
-    nodes = tuple(
-        replace(node, used=max(node.used + load[node.id], 0.0)) if node.id in load else node
-        for node in network.nodes
-    )
-    return Network(nodes, tuple(map(loaded_link, network.links)) if link_load else network.links)
 
 
 def usage_cost(scenario: Scenario, usages: Sequence[Usage]) -> Cost:

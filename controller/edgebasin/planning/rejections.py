@@ -14,9 +14,9 @@ from edgebasin.model.cost import (
     fits,
     fits_link,
     function_load,
-    loaded_network,
     meets_deadline,
 )
+from edgebasin.model.ledger import loaded_network
 from edgebasin.model.plans import Rejection
 from edgebasin.model.problem import Application, Direction, Link, Network, Scenario
 from edgebasin.support.messages import counted, listing

@@ -13,7 +13,7 @@ from edgebasin.api.contract import costs, responses
 from edgebasin.api.contract.backend import Drawing, Export
 from edgebasin.control.runtime.events import Event, Events
 from edgebasin.control.settings import DEFAULT_SCALE
-from edgebasin.model import cost
+from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Application, Function, Network, Scenario
 from edgebasin.model.warnings import deadline_warnings
@@ -154,8 +154,7 @@ class Workbench:
             wanted = editing.resolved(scenario, functions, applications)
             staying = self.requests().keys() - {each.name for each in wanted}
             others = [usage for name, usage in self._shown.usages.items() if name in staying]
-        loads = cost.total_load(others), cost.total_link_load(others)
-        network = cost.loaded_network(scenario.network, *loads)
+        network = Ledger().plus(*others).on(scenario.network)
         beside = Scenario(
             network, {**scenario.functions, **functions}, tuple(wanted), scenario.prices
         )

@@ -19,7 +19,7 @@ from edgebasin import (
     slice_usage,
     validate,
 )
-from edgebasin.model.cost import loaded_network
+from edgebasin.model.ledger import loaded_network
 from edgebasin.model.warnings import deadline_warnings
 
 # From a and b out to the cloudlet c, and back through b to a.

@@ -3,12 +3,12 @@
 from edgebasin.control.discovery.view import View
 from edgebasin.control.slices import health, placement
 from edgebasin.control.slices import transitions as t
-from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Decision
 from edgebasin.control.steering.deployment import deploy
 from edgebasin.control.steering.pinning import pin
 from edgebasin.model.cost import slice_usage, usage_cost
+from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Slice
 from edgebasin.support.errors import EdgebasinError
 
@@ -16,7 +16,7 @@ from edgebasin.support.errors import EdgebasinError
 def bind(
     decision: Decision,
     view: View,
-    load: Load,
+    load: Ledger,
     rollout: Rollout,
     scale: float,
     epoch: int,
@@ -37,7 +37,8 @@ def bind(
         return t.Rejected(shortage or decision.rejection, decision.epoch)
     plan, planned = decision.planned
     usage = slice_usage(scenario, application, planned)
-    if not (_can_carry(planned, view) and load.has_room(usage, lifecycle.serving, view.network)):
+    others = load.minus(lifecycle.serving)
+    if not (_can_carry(planned, view) and others.has_room(usage, view.network)):
         return t.PlanOutdated()
     cost = plan.cost if len(plan.slices) == 1 else usage_cost(scenario, [usage])
     try:

@@ -9,12 +9,12 @@ from edgebasin.control.slices import health
 from edgebasin.control.slices import transitions as t
 from edgebasin.control.slices.binding import bind
 from edgebasin.control.slices.lifecycle import Lifecycle
-from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Scheduler
 from edgebasin.control.slices.transitions import Phase
 from edgebasin.control.steering.deployment import Deployment
+from edgebasin.model.ledger import Ledger
 from edgebasin.model.problem import Application, Function
 
 _DECISIONS_A_TURN = 25  # so that a large batch does not keep the loop from a repair
@@ -47,8 +47,8 @@ class Manager:
         self._by_phase: dict[Phase, set[str]] = {phase: set() for phase in Phase}
         self._by_phase[Phase.UNCHECKED].update(self.lifecycles)
         self._suspects: set[str] = set()  # due for a health check, whatever their phase
-        self._load = Load()  # of each slice's newest deployment
-        self.serving_load = Load()
+        self._load = Ledger()  # of each slice's newest deployment
+        self.serving_load = Ledger()
 
     def restore(
         self, deployments: Iterable[tuple[Deployment, bool]], view: View, now: float
@@ -91,12 +91,10 @@ class Manager:
         self._scheduler.epoch += 1
         self._suspects.update(self.lifecycles)
 
-    def load(self, without: Iterable[str] = ()) -> Load:
+    def load(self, without: Iterable[str] = ()) -> Ledger:
         """What the slices take of cloudlets and links."""
-        load = Load([self._load])
-        for name in self.lifecycles.keys() & set(without):
-            load.replace(self.lifecycles[name].newest, None)
-        return load
+        names = self.lifecycles.keys() & set(without)
+        return self._load.minus(*(self.lifecycles[name].newest for name in names))
 
     def is_busy(self, now: float) -> bool:
         """Whether another turn would do something at once."""
@@ -139,12 +137,10 @@ class Manager:
         self._by_phase[lifecycle.phase].discard(lifecycle.name)
         newest, serving = lifecycle.newest, lifecycle.serving
         commands = lifecycle.handle(event, now)
-        for load, old, new in (
-            (self._load, newest, lifecycle.newest),
-            (self.serving_load, serving, lifecycle.serving),
-        ):
-            if old is not new:
-                load.replace(old, new)
+        if newest is not lifecycle.newest:
+            self._load = self._load.minus(newest).plus(lifecycle.newest)
+        if serving is not lifecycle.serving:
+            self.serving_load = self.serving_load.minus(serving).plus(lifecycle.serving)
         self._by_phase[lifecycle.phase].add(lifecycle.name)
         for command in commands:
             match command:

@@ -11,10 +11,10 @@ from edgebasin.control.runtime.timings import Timings
 from edgebasin.control.slices import placement
 from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.control.slices.lifecycle import Lifecycle
-from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.worker_pool import Done, Workers
 from edgebasin.control.steering.pinning import continues
+from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Plan, Slice
 from edgebasin.model.problem import Application, Prices, Scenario
 
@@ -26,7 +26,7 @@ HOLD_DOWN = 0.6  # seconds without a discovery before a first plan is made
 _LONGEST_HOLD_DOWN = 10.0
 IMPROVE_AFTER = 1.5  # seconds without a discovery before running slices are looked at again
 
-LoadWithout = Callable[[Iterable[str]], Load]  # of every slice but those named
+LoadWithout = Callable[[Iterable[str]], Ledger]  # of every slice but those named
 
 
 class Decision(NamedTuple):
@@ -77,7 +77,7 @@ class Scheduler:
         applications: Sequence[Application],
         view: View,
         programs: frozenset[placement.Need],
-        load: Load,
+        load: Ledger,
     ) -> Scenario:
         """The planning problem for these applications, on the network with `load` taken."""
         network = load.on(placement.network_for(programs, view))

@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import cache
 
 from edgebasin.control.slices.jobs import Job, JobResult
-from edgebasin.control.slices.load import Load
 from edgebasin.control.slices.rerouting import reroute
 from edgebasin.model.cost import plan_cost, slice_usage
+from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Plan
 from edgebasin.planning import api
 from edgebasin.support.errors import EdgebasinError
@@ -20,14 +20,15 @@ STAND_IN = "consolidated"  # needs no compiled kernel
 
 
 def _improvements(job: Job) -> Iterator[Plan]:
-    network = job.scenario.network
+    moved = Ledger()  # the difference from the load that is in the network already
     for application, present in zip(job.scenario.applications, job.improve, strict=True):
-        (relief := Load()).replace(slice_usage(job.scenario, application, present), None)
-        without = relief.on(network)
-        alone = replace(job.scenario, network=without, applications=(application,))
+        without = moved.minus(slice_usage(job.scenario, application, present))
+        alone = replace(
+            job.scenario, network=without.on(job.scenario.network), applications=(application,)
+        )
         plan = api.plan(alone, job.algorithm, time_limit=job.time_limit / len(job.improve))
         if plan.slices and plan.cost.total < WORTH_MOVING * plan_cost(alone, [present]).total:
-            network = Load([slice_usage(alone, application, plan.slices[0])]).on(without)
+            moved = without.plus(slice_usage(alone, application, plan.slices[0]))
             yield plan
 
 
@@ -37,7 +38,7 @@ def _plans(job: Job) -> Iterator[Plan]:
     for application in job.scenario.applications:
         alone, anchors = replace(scenario, applications=(application,)), job.anchors
         if application.name in anchors and (plan := reroute(alone, anchors[application.name])):
-            load = Load([slice_usage(alone, application, plan.slices[0])])
+            load = Ledger().plus(slice_usage(alone, application, plan.slices[0]))
             scenario = replace(scenario, network=load.on(scenario.network))
             yield plan
         else:
