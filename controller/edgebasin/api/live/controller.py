@@ -12,10 +12,8 @@ from edgebasin.api.server.routes import no_slice
 from edgebasin.control.core import Core
 from edgebasin.control.discovery.view import View
 from edgebasin.control.runtime.events import Event
-from edgebasin.control.slices import placement
-from edgebasin.control.slices.jobs import Job, JobResult
+from edgebasin.control.slices.jobs import JobResult
 from edgebasin.control.slices.lifecycle import Lifecycle
-from edgebasin.control.slices.scheduler import MAX_PREVIEWS, TIME_LIMIT
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.plans import Cost, Plan
 from edgebasin.model.problem import Application, Function, Network, Node, Scenario
@@ -109,9 +107,7 @@ class Controller:
         """It waits its turn for a planning worker."""
         core = self.core
 
-        def start(answer: Callable[[tuple[Job, JobResult]], None]) -> None:
-            if len(core.scheduler.previews) >= MAX_PREVIEWS:
-                raise Unavailable("too many dry runs are waiting; try again shortly")
+        def start(answer: Callable[[tuple[Scenario, JobResult]], None]) -> None:
             core.registry.check(functions, applications)
             known, view, resolved = {**core.registry.functions, **functions}, core.view, []
             for index, each in enumerate(core.with_node_ids(applications)):
@@ -121,17 +117,14 @@ class Controller:
                     raise InputError(
                         bodies.relocated(error.problems, "", f"applications[{index}]")
                     ) from None
-            load = core.manager.load(without=(each.name for each in resolved))
-            scenario = core.scheduler.scenario(
-                resolved, view, placement.needs(resolved, known), load
+            core.scheduler.preview(
+                resolved, known, core.manager.load, view, lambda *made: answer(made)
             )
-            job = Job(replace(scenario, functions=known), core.scheduler.algorithm, TIME_LIMIT)
-            core.scheduler.previews.append((job, lambda result: answer((job, result))))
 
-        job, result = core.loop.ask(start)
+        scenario, result = core.loop.ask(start)
         if result.error:
             raise Unavailable(f"planning failed: {result.error}")
-        return job.scenario, result.plans[0]
+        return scenario, result.plans[0]
 
     def delete_application(self, name: str) -> None:
         """Its rules and processes go too."""

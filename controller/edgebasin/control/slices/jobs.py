@@ -2,20 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from edgebasin.model.plans import Plan, Slice
 from edgebasin.model.problem import Scenario
-
-
-class Anchor(NamedTuple):
-    """A running function that should stay where it is."""
-
-    stage: int
-    node: str  # empty if its host is gone
-
-
-Anchors = Mapping[str, tuple[Anchor, ...]]  # each source's, in the order of the chain
+from edgebasin.planning.rerouting import Anchors
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from edgebasin.cloudlet.programs.datagram_programs import BUILT_IN
 from edgebasin.control.discovery.stations import Cloudlet
 from edgebasin.control.discovery.view import View
 from edgebasin.control.slices.contracts import mismatch
-from edgebasin.control.slices.jobs import Anchor, Anchors
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.problem import Application, Function, Network
+from edgebasin.planning.rerouting import Anchor, Anchors
 from edgebasin.support.messages import listing
 
 

@@ -16,12 +16,13 @@ from edgebasin.control.slices.worker_pool import Done, Workers
 from edgebasin.control.steering.pinning import continues
 from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Plan, Slice
-from edgebasin.model.problem import Application, Prices, Scenario
+from edgebasin.model.problem import Application, Function, Prices, Scenario
+from edgebasin.support.errors import Unavailable
 
 REPAIR_TIME_LIMIT = 0.5  # seconds; a better plan is looked for afterwards
 TIME_LIMIT = 20.0
 _FEW_REQUESTS = 10
-MAX_PREVIEWS = 8  # waiting at once
+_MAX_PREVIEWS = 8  # waiting at once
 HOLD_DOWN = 0.6  # seconds without a discovery before a first plan is made
 _LONGEST_HOLD_DOWN = 10.0
 IMPROVE_AFTER = 1.5  # seconds without a discovery before running slices are looked at again
@@ -54,7 +55,7 @@ class Scheduler:
         self.algorithm = algorithm
         self.epoch = 0  # goes up whenever a rejected application might now fit
         self.decisions: deque[Decision] = deque()
-        self.previews: deque[tuple[Job, Done]] = deque()
+        self._previews: deque[tuple[Job, Done]] = deque()
         self._improving = False
         self._discoveries = -1
         self._last_discovery = self._hold_down_began = self._next_improvement = 0.0
@@ -72,16 +73,30 @@ class Scheduler:
         """Whether the network is still being discovered, so that a first plan would be hasty."""
         return now - self._last_discovery < HOLD_DOWN
 
-    def scenario(
+    def preview(
         self,
         applications: Sequence[Application],
+        functions: Mapping[str, Function],
+        load: LoadWithout,
         view: View,
-        programs: frozenset[placement.Need],
+        done: Callable[[Scenario, JobResult], None],
+    ) -> None:
+        """Plan these beside the other slices when a worker is free, and act on none of it."""
+        if len(self._previews) >= _MAX_PREVIEWS:
+            raise Unavailable("too many dry runs are waiting; try again shortly")
+        others = load(each.name for each in applications)
+        scenario = self._scenario(applications, functions, others, view)
+        self._previews.append((Job(scenario, self.algorithm, TIME_LIMIT), partial(done, scenario)))
+
+    def _scenario(
+        self,
+        applications: Sequence[Application],
+        functions: Mapping[str, Function],
         load: Ledger,
+        view: View,
     ) -> Scenario:
-        """The planning problem for these applications, on the network with `load` taken."""
-        network = load.on(placement.network_for(programs, view))
-        return Scenario(network, dict(self._registry.functions), tuple(applications), self.prices)
+        network = load.on(placement.network_for(placement.needs(applications, functions), view))
+        return Scenario(network, dict(functions), tuple(applications), self.prices)
 
     def dispatch(
         self,
@@ -94,8 +109,8 @@ class Scheduler:
         """Give the free workers something to do. Returns those of `queued` that they took."""
         start = partial(self._start, load=load, view=view)
         started = start([each for each in queued if each.broken_since is not None], urgent=True)
-        if self.previews and self._workers.can_take(urgent=False):
-            self._workers.submit(*self.previews.popleft())
+        if self._previews and self._workers.can_take(urgent=False):
+            self._workers.submit(*self._previews.popleft())
         hold = self.holds_down(now) and now - self._hold_down_began < _LONGEST_HOLD_DOWN
         requests = [s for s in queued if s.broken_since is None and (s.serving or not hold)]
         # A few requests take the repairs' worker, rather than wait for a long improvement.
@@ -134,7 +149,7 @@ class Scheduler:
         }
         others = load(() if improve else (each.name for each in batch))
         job = Job(
-            self.scenario(list(batch.values()), view, needs[0], others),
+            self._scenario(list(batch.values()), self._registry.functions, others, view),
             self.algorithm,
             REPAIR_TIME_LIMIT if urgent else TIME_LIMIT,
             urgent,

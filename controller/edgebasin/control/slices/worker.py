@@ -7,11 +7,11 @@ from dataclasses import replace
 from functools import cache
 
 from edgebasin.control.slices.jobs import Job, JobResult
-from edgebasin.control.slices.rerouting import reroute
 from edgebasin.model.cost import plan_cost, slice_usage
 from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Plan
 from edgebasin.planning import api
+from edgebasin.planning.rerouting import reroute
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.linux.spawning import die_with_parent
 

@@ -7,11 +7,11 @@ import pytest
 
 from edgebasin.control.discovery import frames
 from edgebasin.control.slices import placement
-from edgebasin.control.slices.rerouting import reroute
 from edgebasin.control.steering.pipeline import Reason
 from edgebasin.emulation.preflight import problems
 from edgebasin.model.problem import Function, Network, Scenario
 from edgebasin.model.validation import validate
+from edgebasin.planning.rerouting import reroute
 from edgebasin.support.errors import InputError
 from tests.scenarios import FUNCTIONS, app, scenario
 from tests.unit.control.steering.test_transparent_rules import transparent_fabric

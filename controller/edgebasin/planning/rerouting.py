@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
-from edgebasin.control.slices.jobs import Anchor, Anchors
 from edgebasin.model.cost import chain_gains, fits_link
 from edgebasin.model.plans import Plan, Slice, Step
 from edgebasin.model.problem import Scenario
@@ -19,6 +19,16 @@ from edgebasin.model.validation import InvalidPlan, checked_cost
 ALGORITHM = "rerouting"
 _CANDIDATES = 12  # cloudlets that are tried in place of a lost one
 _SINK = -1
+
+
+class Anchor(NamedTuple):
+    """A running function that should stay where it is."""
+
+    stage: int
+    node: str  # empty if its host is gone
+
+
+Anchors = Mapping[str, tuple[Anchor, ...]]  # each source's, in the order of the chain
 
 
 class _Router:
@@ -90,7 +100,7 @@ def _choices(scenario: Scenario, anchors: Anchors, router: _Router) -> Iterator[
         key=lambda node: sum(router.distance(node, to) for to in (*alive, application.destination)),
     )
     for substitute in near[: 1 if alive == wanted else _CANDIDATES]:
-        ways: Mapping[str, tuple[Anchor, ...]] = {
+        ways: Anchors = {
             source: tuple(a if a.node in alive else a._replace(node=substitute) for a in way)
             for source, way in anchors.items()
         }
