@@ -148,7 +148,7 @@ def _prepare(path: Path, algorithms: Sequence[str], picture: Path | None) -> "Sc
     from edgebasin.scenario.loading import load_scenario, warn_of_deadlines
 
     if picture:
-        from edgebasin.plotting.picture import check_picture_path
+        from edgebasin.plotting.files import check_picture_path
 
         check_picture_path(picture)
     with redirect_stdout(sys.stderr):  # a plug-in may print when it is imported

@@ -7,7 +7,8 @@ from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
 from edgebasin.model.validation import checked_cost
-from edgebasin.plotting.picture import Picture, check_picture_path
+from edgebasin.plotting.files import check_picture_path
+from edgebasin.plotting.picture import Picture
 from edgebasin.support.errors import EdgebasinError
 
 

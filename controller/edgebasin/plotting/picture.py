@@ -3,24 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from edgebasin.plotting.files import DPI, FORMATS, write_picture
 from edgebasin.support.errors import EdgebasinError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMATS = ("svg", "png", "pdf")
 _NOTEBOOK_DPI = 200  # shown at half that, so that it is sharp on a dense screen
-
-
-def check_picture_path(path: str | Path) -> None:
-    """Refuse a path that no picture could be written to, before any time goes into planning."""
-    path = Path(path)
-    if path.suffix.lower()[1:] not in FORMATS:
-        raise EdgebasinError(f"{path}: a picture's name must end in .svg, .png or .pdf")
-    if not path.parent.is_dir():
-        raise EdgebasinError(f"{path}: there is no folder {path.parent}")
-    if path.is_dir():
-        raise EdgebasinError(f"{path}: is a folder")
 
 
 class Picture:
@@ -29,7 +18,7 @@ class Picture:
     def __init__(self, figure: "Figure") -> None:
         self.figure = figure
 
-    def to_bytes(self, format: str = "png", dpi: float = 240) -> bytes:
+    def to_bytes(self, format: str = "png", dpi: float = DPI) -> bytes:
         """The content of an "svg", "png" or "pdf" file; the same each time."""
         from edgebasin.plotting.style import render
 
@@ -39,12 +28,7 @@ class Picture:
 
     def save(self, path: str | Path) -> None:
         """Write a file in the format that its name ends in."""
-        check_picture_path(path)
-        content = self.to_bytes(Path(path).suffix.lower()[1:])
-        try:
-            Path(path).write_bytes(content)
-        except OSError as error:
-            raise EdgebasinError(f"{path}: cannot be written: {error.strerror}") from None
+        write_picture(path, self.to_bytes)
 
     def __repr__(self) -> str:
         return "<Picture of {:.1f} by {:.1f} inches>".format(*self.figure.get_size_inches())

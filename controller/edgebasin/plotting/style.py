@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from edgebasin.plotting import fonts
-from edgebasin.plotting.picture import Picture
+from edgebasin.plotting.files import DPI, write_picture
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def figure(height: float, *paths: Path, width: float = WIDTH, **options: Any) ->
         drawn = Figure(figsize=(width, height), facecolor="white", **options)
         yield drawn
     for path in paths:
-        Picture(drawn).save(path)
+        write_picture(path, lambda format: render(drawn, format, DPI))
 
 
 def render(drawn: Figure, format: str, dpi: float) -> bytes:

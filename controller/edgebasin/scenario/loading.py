@@ -10,6 +10,7 @@ from typing import Any
 from edgebasin.model.problem import Function, Network, Program, Recording, Scenario
 from edgebasin.model.schema import FUNCTIONS, PRICES
 from edgebasin.model.warnings import deadline_warnings
+from edgebasin.networks.partial import PartialNetwork
 from edgebasin.parsing.decoding import find_path, read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.field_types import Values, given
@@ -22,7 +23,7 @@ from edgebasin.scenario.applications import (
     check_instances,
     resolve_names,
 )
-from edgebasin.scenario.network_section import build_network
+from edgebasin.scenario.network_section import Fetch, build_network
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.messages import quote
 
@@ -116,7 +117,7 @@ def _build(data: object, folder: Path, problems: Problems, open_network: bool) -
     else:
         # Without a network, a problem so far is most likely its misspelt key.
         lenient = open_network or (not section and len(problems) > 0)
-        network, nodes, notes = build_network(section, folder, problems, lenient)
+        network, nodes, notes = build_network(section, _fetcher(folder), problems, lenient)
     functions = FUNCTIONS.build(fields.get("functions") or {})
     kinds = Names("function", functions, open_ended=not functions and len(problems) > 0)
     applications = _applications(
@@ -135,6 +136,16 @@ def _build(data: object, folder: Path, problems: Problems, open_network: bool) -
         replay=replay,
         notes=tuple(notes),
     )
+
+
+def _fetcher(folder: Path) -> Fetch:
+    def fetch(*named: Any) -> PartialNetwork:
+        # Imported here, since a scenario that lists its own nodes needs no reader.
+        from edgebasin.scenario import network_sources
+
+        return network_sources.fetch(folder, *named)
+
+    return fetch
 
 
 def _applications(

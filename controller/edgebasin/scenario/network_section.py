@@ -2,8 +2,8 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from edgebasin.model.problem import Network
@@ -23,9 +23,12 @@ _ORIGINS = ("name", "file", "topohub", "generator")
 _NODES: Place = ("network", "nodes")
 _LINKS: Place = ("network", "links")
 
+# Given the key that names a network from elsewhere, the whole section and the way to read it.
+Fetch = Callable[[str, Values, ReadOptions], PartialNetwork]
+
 
 def build_network(
-    section: Values | str, folder: Path, problems: Problems, open_ended: bool = False
+    section: Values | str, fetch: Fetch, problems: Problems, open_ended: bool = False
 ) -> tuple[Network, Names, list[str]]:
     """The network that `section` describes, the names that its nodes go by, and its notes.
 
@@ -43,7 +46,7 @@ def build_network(
         problems.add(("network", origins[1]), f"give only one of {listing(origins, 'and')}")
     options = ReadOptions(**given({key: fields.get(key) for key in vars(ReadOptions())}))
     if origins:
-        partial = _fetch(origins[0], fields, options, folder, problems)
+        partial = _fetch(origins[0], fields, options, fetch, problems)
         if partial is not None:
             partial.forget(ranges)
             _adjust(partial, nodes, links, problems)
@@ -83,26 +86,15 @@ def _names(partial: PartialNetwork, open_ended: bool = False) -> Names:
 
 
 def _fetch(
-    origin: str, fields: Values, options: ReadOptions, folder: Path, problems: Problems
+    origin: str, fields: Values, options: ReadOptions, fetch: Fetch, problems: Problems
 ) -> PartialNetwork | None:
-    # Imported here, since a scenario that lists its own nodes needs no reader.
-    from edgebasin.scenario import network_sources
-
-    name, seed = fields[origin], fields.get("seed") or 0
-    if name is None or any(fields.get(key, "") is None for key in vars(options)):
+    if fields[origin] is None or any(fields.get(key, "") is None for key in vars(options)):
         return None
-    place = ("network",) if origin == "name" else ("network", origin)
     try:
-        if origin == "file":
-            return network_sources.from_file(name, folder, options)
-        if origin == "topohub":
-            return network_sources.from_topohub(name, options)
-        if origin == "generator":
-            return network_sources.from_generator(name, seed, fields.get("degree"), options)
-        return network_sources.find(name, folder)
+        return fetch(origin, fields, options)
     except EdgebasinError as error:
         for line in str(error).splitlines():
-            problems.add(place, line)
+            problems.add(("network",) if origin == "name" else ("network", origin), line)
     return None
 
 

@@ -18,6 +18,7 @@ from edgebasin.networks.readers.formats import reader_for
 from edgebasin.networks.readers.nodelink import read_node_link
 from edgebasin.parsing.decoding import find_path, read_text, refusal
 from edgebasin.parsing.documents import parse_document
+from edgebasin.parsing.field_types import Values
 from edgebasin.parsing.limits import MAX_DEPTH
 from edgebasin.parsing.problems import Problems
 from edgebasin.scenario import schema
@@ -28,6 +29,18 @@ from edgebasin.support.text import keyword
 
 # The scenario files being read for their networks, each on behalf of the one before.
 _reading: ContextVar[tuple[str, ...]] = ContextVar("reading", default=())
+
+
+def fetch(folder: Path, origin: str, fields: Values, options: ReadOptions) -> PartialNetwork:
+    """The network that a scenario in `folder` names under the key `origin` of its `fields`."""
+    name = fields[origin]
+    if origin == "file":
+        return from_file(name, folder, options)
+    if origin == "topohub":
+        return from_topohub(name, options)
+    if origin == "generator":
+        return from_generator(name, fields.get("seed") or 0, fields.get("degree"), options)
+    return find(name, folder)
 
 
 def find(
@@ -140,7 +153,9 @@ def _from_scenario(section: object, nested: bool, text: str, path: Path) -> Part
     token = _reading.set((*outer, realpath(path)))
     try:
         fields = schema.NETWORK.read(section, ("network",), problems)
-        network, _, notes = build_network(fields or {}, path.parent, problems)
+        network, _, notes = build_network(
+            fields or {}, lambda *named: fetch(path.parent, *named), problems
+        )
     finally:
         _reading.reset(token)
     problems.raise_any()

@@ -12,7 +12,7 @@ from edgebasin.model.problem import Application, Function, Link, Network, Node, 
 from edgebasin.planning.api import plan
 from edgebasin.plotting import fonts
 from edgebasin.plotting.drawing import draw
-from edgebasin.plotting.picture import check_picture_path
+from edgebasin.plotting.files import check_picture_path
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.support.errors import EdgebasinError
 
