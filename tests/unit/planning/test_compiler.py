@@ -24,7 +24,9 @@ def sample_plans():
 
 
 def bound_of(made):
-    return f"{made.lower_bound or 0:.9g}"
+    if made.algorithm == "auto" and made.slices:
+        return f"{made.lower_bound:.9g}"
+    return made.lower_bound
 
 
 @pytest.fixture
