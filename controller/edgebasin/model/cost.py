@@ -88,6 +88,13 @@ def chain_gains(functions: Iterable[Function]) -> list[float]:
     return list(accumulate((function.ratio for function in functions), mul, initial=1.0))
 
 
+def chain_loads(scenario: Scenario, application: Application, rate: float) -> list[float]:
+    """The MHz of each function of the chain for a stream that sets out at `rate`."""
+    functions = [scenario.functions[name] for name in application.chain]
+    stages = zip(functions, chain_gains(functions), strict=False)
+    return [function_load(function, rate * gain) for function, gain in stages]
+
+
 def imbalance(node: Node, load: float) -> float:
     """What `load` MHz add to the node's balance term, before its price."""
     if load <= 0:

@@ -11,9 +11,9 @@ from edgebasin.model.connectivity import hops_from, least_distances
 from edgebasin.model.cost import (
     CAPACITY_ROUNDING,
     chain_gains,
+    chain_loads,
     fits,
     fits_link,
-    function_load,
     meets_deadline,
 )
 from edgebasin.model.ledger import loaded_network
@@ -87,13 +87,8 @@ class Rejections:
     def _gains(self, application: Application) -> list[float]:
         return chain_gains(self._scenario.functions[name] for name in application.chain)
 
-    def _loads(self, application: Application, rate: float) -> list[float]:
-        """The MHz of each function of the chain for a stream that sets out at `rate`."""
-        stages = zip(application.chain, self._gains(application), strict=False)
-        return [function_load(self._scenario.functions[name], rate * gain) for name, gain in stages]
-
     def _cloudlet_cause(self, application: Application, component: Mapping[str, int]) -> str | None:
-        loads = self._loads(application, max(_least_rates(application).values()))
+        loads = chain_loads(self._scenario, application, max(_least_rates(application).values()))
         cloudlets = [node for node in self._network.nodes if node.id in component and node.capacity]
         if any(loads) and not cloudlets:
             destination = application.destination
@@ -111,7 +106,8 @@ class Rejections:
         if application.deadline is None:
             return None
         rate = min(application.sources.values())
-        sent, load = rate * min(self._gains(application)), max([0, *self._loads(application, rate)])
+        sent = rate * min(self._gains(application))
+        load = max([0, *chain_loads(self._scenario, application, rate)])
         in_functions = sum(self._scenario.functions[name].delay for name in application.chain)
 
         def delay(link: Link, sender: str) -> float:

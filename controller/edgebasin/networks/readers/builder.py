@@ -108,6 +108,11 @@ class NetworkBuilder:
         for node in at_origin if len(at_origin) > 1 else ():
             del node["position"]
 
+    def note_graphs(self, count: int) -> None:
+        """Say so if the file holds more graphs than the first, which is the one to be read."""
+        if count > 1:
+            self.notes.append(f"read only the first of {count} graphs")
+
     def expect(self, what: str, stated: int) -> None:
         """Note a header's count of "nodes" or "links" where the file holds another."""
         found = len(self._nodes if what == "nodes" else self._links)

@@ -22,8 +22,7 @@ def read_gml(text: str, builder: NetworkBuilder) -> None:
     builder.origin = "GML"
     builder.link_attributes.unlisted |= {"id", "key"}
     graphs = _blocks(_parse(text, builder.path), "graph")
-    if len(graphs) > 1:
-        builder.notes.append(f"read only the first of {len(graphs)} graphs")
+    builder.note_graphs(len(graphs))
     for graph, _ in graphs[:1]:
         groups = []
         for entries, line in _blocks(graph, "node"):

@@ -105,8 +105,7 @@ def read_graph6(text: str, builder: NetworkBuilder) -> None:
     builder.origin = "sparse6" if is_sparse else "graph6"
     if len(data) > MAX_GRAPH6:
         raise builder.refusal(f"is longer than the limit of {MAX_GRAPH6:,} characters", 1)
-    if len(graphs) > 1:
-        builder.notes.append(f"read only the first of {len(graphs)} graphs")
+    builder.note_graphs(len(graphs))
     with suppress(nx.NetworkXError, IndexError, ValueError):
         if re.fullmatch(rb":?[?-~]+", data):
             size, _ = nx.readwrite.graph6.data_to_n([byte - 63 for byte in data[is_sparse:][:8]])

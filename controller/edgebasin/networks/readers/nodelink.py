@@ -46,8 +46,7 @@ def _parts(data: object, builder: NetworkBuilder) -> tuple[list[Any], str, list[
     parts = _lowered(data)
     if isinstance(graphs := parts.get("graphs"), list) and graphs:
         parts = _lowered(graphs[0])
-        if len(graphs) > 1:
-            builder.notes.append(f"read only the first of {len(graphs)} graphs")
+        builder.note_graphs(len(graphs))
     for wrapper in ("elements", "graph"):
         if wrapper in parts and not parts.keys() & {"nodes", "links", "edges"}:
             parts = _lowered(data := parts[wrapper])

@@ -37,8 +37,7 @@ def read_xml(text: str, builder: NetworkBuilder) -> None:
 
 def _first_graph(root: Element, builder: NetworkBuilder) -> Element:
     graphs = root.own("graph")
-    if len(graphs) > 1:
-        builder.notes.append(f"read only the first of {len(graphs)} graphs")
+    builder.note_graphs(len(graphs))
     return graphs[0] if graphs else Element("graph", {}, root.line)
 
 

@@ -9,10 +9,9 @@ from edgebasin.model.connectivity import least_distances
 from edgebasin.model.cost import (
     RATE_ROUNDING,
     Usage,
-    chain_gains,
+    chain_loads,
     fits,
     fits_link,
-    function_load,
     imbalance,
     merged_rate,
     slice_usage,
@@ -111,7 +110,7 @@ def _unshared_steps(state: _State, application: Application) -> list[Step] | Non
         if path is None:
             return None
         path.reverse()
-        loads = _chain_loads(scenario, application, rate)[::-1]
+        loads = chain_loads(scenario, application, rate)[::-1]
         counts = _place_on_path(scenario, taken, path, loads)
         if counts is None:
             return None
@@ -188,13 +187,7 @@ def _least_consolidated_load(scenario: Scenario, application: Application) -> fl
     rates, aggregate = list(application.sources.values()), application.aggregate
     rate = merged_rate("min" if aggregate == "avg" else aggregate, rates)
     rate *= 1 - RATE_ROUNDING  # a tree adds the rates up in another order
-    return sum(_chain_loads(scenario, application, rate))
-
-
-def _chain_loads(scenario: Scenario, application: Application, rate: float) -> list[float]:
-    functions = [scenario.functions[name] for name in application.chain]
-    stages = zip(functions, chain_gains(functions), strict=False)
-    return [function_load(function, rate * gain) for function, gain in stages]
+    return sum(chain_loads(scenario, application, rate))
 
 
 def _tree_through(state: _State, application: Application, to_root: list[str]) -> list[Step] | None:
