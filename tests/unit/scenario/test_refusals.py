@@ -88,8 +88,9 @@ def test_a_catalogue_that_cannot_be_read_is_refused(tmp_path, content, words):
 def test_a_catalogue_is_checked_with_the_standard_library_alone(tmp_path):
     (tmp_path / "c.json").write_text(json.dumps({"programs": {"p": {"command": "a"}}}))
     script = (
-        "import pathlib, sys; before = set(sys.modules); from edgebasin.cloudlet import agent;"
-        "assert agent.load_catalogue(pathlib.Path(sys.argv[1]));"
+        "import pathlib, sys; before = set(sys.modules);"
+        "from edgebasin.cloudlet.agent import command;"
+        "assert command.load_catalogue(pathlib.Path(sys.argv[1]));"
         "print({name.split('.')[0] for name in set(sys.modules) - before}"
         " - sys.stdlib_module_names)"
     )
