@@ -16,8 +16,8 @@ from edgebasin.cli.status_text import describe_trace
 from edgebasin.cloudlet.agent.supervisor import Supervisor
 from edgebasin.cloudlet.programs.catalogue import Command
 from edgebasin.cloudlet.protocol.addresses import FIRST_FUNCTION_PEER_PORT, Side, side_mac
+from edgebasin.cloudlet.protocol.orders import InlineOrder
 from edgebasin.cloudlet.stages.processes import Site
-from edgebasin.control.steering.deployment import Stage
 from edgebasin.model.problem import Function
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.support.linux import namespaces
@@ -263,21 +263,21 @@ def test_a_function_gets_whole_frames_from_hosts_that_leave_offload_on(tmp_path)
     """As on the kernel datapath. With no switch, the two ends take the sides' MAC addresses."""
     machine.run("ip", "link", "add", "near", "up", "type", "veth", "peer", "name", "far")
     machine.run("ip", "link", "set", "far", "up")
-    wire, ends = "12:00:00:01:00:00", []
+    mac, ends = "12:00:00:01:00:00", []
     for side in Side:
         own, other = (f"10.0.0.{each + 1}" for each in (side, side.other))
         place = f"address {side_mac(0, side)} netns {namespaces.path(home := namespaces.create())}"
         namespaces.ip([f"link add link far name end {place} up type macvlan mode private"], home)
         with namespaces.inside(home):
-            namespaces.ip([f"addr add {own}/8 dev end", f"neigh add {other} lladdr {wire} dev end"])
+            namespaces.ip([f"addr add {own}/8 dev end", f"neigh add {other} lladdr {mac} dev end"])
             ends.append(socket.socket())
     program = Command(["python3", "wire.py"], str(EXAMPLES), inline=True)
     supervisor = Supervisor(Site("", {"wire": program}, tmp_path))
     supervisor.follow(next(each for each in interfaces() if each.name == "near").as_uplink)
-    stage = Stage(0, "", 1, FIRST_FUNCTION_PEER_PORT, "logger", "wire", {}, 1, wires=(wire,))
-    supervisor.apply({"1": stage.order("one")}, 0)
+    order = InlineOrder("one", "logger", "wire", {}, 1, FIRST_FUNCTION_PEER_PORT, {}, [mac])
+    supervisor.apply({1: order}, 0)
     supervisor.tend(0)
-    wait_for(lambda: not supervisor.status(0)["1"]["starting"], "the function")
+    wait_for(lambda: not supervisor.status(0)[1]["starting"], "the function")
 
     (client, server), data = ends, random.Random(1).randbytes(10**6)
     server.bind(("", 80))
@@ -287,11 +287,11 @@ def test_a_function_gets_whole_frames_from_hosts_that_leave_offload_on(tmp_path)
     threading.Thread(target=client.sendall, args=(data,), daemon=True).start()
     (accepted := server.accept()[0]).settimeout(20 * patience())
     assert accepted.makefile("rb").read(len(data)) == data
-    assert supervisor.status(0)["1"]["handled"][0] > len(data) / 1500
+    assert supervisor.status(0)[1]["handled"][0] > len(data) / 1500
 
 
 def test_an_agent_without_the_privilege_says_so():
-    code = "from edgebasin.cloudlet import namespaces; print(namespaces.obstacle())"
+    code = "from edgebasin.support.linux import namespaces; print(namespaces.obstacle())"
     command = [sys.executable, "-c", code]
     assert machine.run(*command) == "\n"
     assert "run it as root" in machine.run("setpriv", "--bounding-set=-sys_admin", *command)

@@ -87,7 +87,7 @@ def datagram(*arguments, **others):
 
 class Passage(NamedTuple):
     stage: object
-    wire: str
+    mac: str
     side: Side  # by which the packet came in
     packet: dict
 
@@ -202,18 +202,18 @@ class Fabric:
     def journeys(self, node, packet):
         """Through inline instances too, as their patch panels would pass it: one for each copy."""
         inline = {
-            (stage.node, wire, side_mac(stage.position, side)): (stage, wire, side)
+            (stage.node, mac, side_mac(stage.position, side)): (stage, mac, side)
             for deployment in self.deployments
-            for stage in deployment.stages
-            for wire, side in itertools.product(stage.wires, Side)
+            for stage in deployment.inline_stages.values()
+            for mac, side in itertools.product(stage.macs, Side)
         }
         under_way, ended = [Journey(node, packet, [], [])], []
         for start, sent, passed, crossed in under_way:
             assert len(passed) < 20, "a loop"
             for node, copy in self.send(start, sent, crossed):
                 if found := inline.get((node, copy["eth_dst"], copy["eth_src"])):
-                    stage, wire, side = found
-                    out = copy | {"eth_src": wire, "eth_dst": side_mac(stage.position, side.other)}
+                    stage, mac, side = found
+                    out = copy | {"eth_src": mac, "eth_dst": side_mac(stage.position, side.other)}
                     under_way.append(Journey(node, out, [*passed, Passage(*found, copy)], crossed))
                 else:
                     ended.append(Journey(node, copy, passed, crossed))

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from edgebasin.cloudlet.agent import daemon
+from edgebasin.cloudlet import agent
 from edgebasin.cloudlet.programs.catalogue import Command, load_catalogue
 from edgebasin.support.errors import EdgebasinError
 
@@ -49,13 +49,14 @@ def test_the_agent_says_what_is_wrong_with_its_key(tmp_path, content, words):
     if content:
         (tmp_path / "key").write_bytes(content)
     with pytest.raises(SystemExit, match=f"edgebasin-agent: {tmp_path}/key: {words}"):
-        daemon.main([f"--key-file={tmp_path}/key"])
+        agent.main([f"--key-file={tmp_path}/key"])
 
 
 def test_what_runs_on_a_host_needs_only_the_standard_library():
     code = (
         "import pkgutil, sys; before = set(sys.modules); import edgebasin.cloudlet as c\n"
-        "for m in pkgutil.iter_modules(c.__path__): __import__(f'{c.__name__}.{m.name}')\n"
+        "found = pkgutil.walk_packages(c.__path__, f'{c.__name__}.')\n"
+        "[__import__(m.name) for m in found if not m.name.endswith('__main__')]\n"
         "print(*{m.split('.')[0] for m in sys.modules.keys() - before} - sys.stdlib_module_names)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "edgebasin\n"

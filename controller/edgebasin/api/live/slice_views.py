@@ -12,6 +12,7 @@ from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pinning import overloads
 from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.control.steering.stages import Aggregator, InlineFunction
 
 
 def serving(core: Core) -> list[Deployment]:
@@ -80,7 +81,9 @@ def plan(deployment: Deployment) -> responses.SlicePlan:
                 "functions": list(step.functions),
                 "source": step.source,
                 "rate": deployment.rates[step.id],
-                "instances": [stage.instances for stage in stages if not stage.is_aggregator],
+                "instances": [
+                    each.instances for each in stages if not isinstance(each, Aggregator)
+                ],
             }
         )
     return {
@@ -112,11 +115,12 @@ def _stages(core: Core, deployment: Deployment) -> list[responses.RunningStage]:
     stages: list[responses.RunningStage] = []
     for stage, reported in core.rollout.statuses(deployment):
         status = reported if reported and stage.node in core.view.cloudlets else StageStatus()
+        pins = stage.pins if isinstance(stage, InlineFunction) else {}
         stages.append(
             {
                 "step": stage.step,
                 "node": stage.node,
-                "kind": "aggregator" if stage.is_aggregator else "function",
+                "kind": "aggregator" if isinstance(stage, Aggregator) else "function",
                 "function": stage.function,
                 "program": stage.program,
                 "instances": stage.instances,
@@ -127,7 +131,7 @@ def _stages(core: Core, deployment: Deployment) -> list[responses.RunningStage]:
                 "restarts": status.restarts,
                 "last_crash": status.last_crash,
                 "log": status.log,
-                "pins": {deployment.source_name(node): at for node, at in stage.pins.items()},
+                "pins": {deployment.source_name(node): at for node, at in pins.items()},
             }
         )
     return stages
@@ -165,11 +169,12 @@ def detail(core: Core, lifecycle: Lifecycle) -> responses.ApplicationDetail:
 
 def counters(deployment: Deployment, reading: CounterSample) -> responses.SliceCounters:
     """The sample's counts beside the planned rates."""
-    has_replies = deployment.application.is_transparent
     return {
         "generation": deployment.generation,
         **_direction(deployment, reading, is_reply=False),
-        "replies": _direction(deployment, reading, is_reply=True) if has_replies else None,
+        "replies": _direction(deployment, reading, is_reply=True)
+        if deployment.has_replies
+        else None,
     }
 
 

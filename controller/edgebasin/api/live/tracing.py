@@ -10,6 +10,7 @@ from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.control.steering.slice_rules import compiler_for
+from edgebasin.control.steering.stages import Aggregator, InlineFunction
 from edgebasin.support.messages import counted
 
 
@@ -31,11 +32,11 @@ def _way(
             continue
         stage = deployment.stages[leg.place]
         which = counted(stage.instances, "instance")
-        if stage.pins and stage.instances > 1:
+        if isinstance(stage, InlineFunction) and stage.instances > 1:
             which = f"instance {stage.pins[source] + 1} of {stage.instances}"
-        what = f"is merged by {stage.function}"
-        if not stage.is_aggregator:
-            what = f"passes {stage.function} ({which})"
+        what = f"passes {stage.function} ({which})"
+        if isinstance(stage, Aggregator):
+            what = f"is merged by {stage.function}"
         yield Role.RETURN, leg.place, stage.node, what
 
 
@@ -94,7 +95,7 @@ def trace(
             verdict += " (by the counts so far; the source is idle now)" * is_idle
         return {"hops": hops, "stops_at": stops_at, "verdict": verdict}
 
-    replies = follow(is_reply=True) if deployment.application.is_transparent else None
+    replies = follow(is_reply=True) if deployment.has_replies else None
     return {"application": deployment.name, "source": name, **follow(False), "replies": replies}
 
 

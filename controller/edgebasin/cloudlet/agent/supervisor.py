@@ -5,12 +5,15 @@ import logging
 import os
 import signal
 from collections.abc import Collection, Mapping
-from typing import Any
 
-from edgebasin.cloudlet.stages.datagram_stage import DatagramStage, is_built_in
+from edgebasin.cloudlet.protocol.orders import MAX_STAGE_PROCESSES, InlineOrder, Order
+from edgebasin.cloudlet.protocol.signed_messages import Message
+from edgebasin.cloudlet.stages.datagram_stage import DatagramStage
 from edgebasin.cloudlet.stages.inline_stage import InlineStage
+from edgebasin.cloudlet.stages.launchers import Forked, launcher_for
 from edgebasin.cloudlet.stages.processes import Site, StageProcesses
 from edgebasin.cloudlet.stages.shared_process import SharedProcess, SharedStage
+from edgebasin.support.linux import namespaces
 from edgebasin.support.linux.interfaces import Uplink
 from edgebasin.support.linux.spawning import signal_group
 
@@ -34,10 +37,11 @@ class Supervisor:
         self._next_trim = 0.0
         self._uplink: Uplink | None = None
 
-    def apply(self, orders: Mapping[int, Mapping[str, Any]], now: float) -> None:
-        """Stop the stages that are no longer ordered, and set up the new ones."""
+    def apply(self, orders: Mapping[int, Order | str], now: float) -> None:
+        """Stop the stages that are no longer ordered, and set up the new. Text is an error."""
         for port, stage in list(self._stages.items()):
-            if port not in orders or (ended := stage.adapt(orders[port])) is None:
+            order = orders.get(port)
+            if not isinstance(order, Order) or (ended := stage.adapt(order)) is None:
                 ended = self._stages.pop(port).stop()
             self._ending |= dict.fromkeys(ended, now + self._PATIENCE)
         self._errors = {}
@@ -48,12 +52,20 @@ class Supervisor:
                 self._errors[port] = str(error)[:_LONGEST_ERROR]
                 log.error("cannot start the stage on port %s: %s", port, error)
 
-    def _set_up(self, port: int, order: Mapping[str, Any]) -> StageProcesses:
-        if "wires" in order:
-            return InlineStage(self._site, order, self._uplink)
-        if self._site.shares_process and is_built_in(order):
-            return SharedStage(self._site, port, order, self._shared)
-        return DatagramStage(self._site, port, order)
+    def _set_up(self, port: int, order: Order | str) -> StageProcesses:
+        if isinstance(order, str):
+            raise ValueError(order)
+        if not 1 <= order.instances <= MAX_STAGE_PROCESSES:
+            raise ValueError(f"{order.instances} instances; the limit is {MAX_STAGE_PROCESSES}")
+        site = self._site
+        if isinstance(order, InlineOrder):
+            if (obstacle := namespaces.obstacle()) or not self._uplink:
+                raise OSError(obstacle or "no interface leads to the switch")
+            return InlineStage(site, order, launcher_for(order, site.catalogue), self._uplink)
+        launcher = launcher_for(order, site.catalogue)
+        if site.shares_process and isinstance(launcher, Forked):
+            return SharedStage(site, order, launcher, port, self._shared)
+        return DatagramStage(site, order, launcher, port)
 
     @property
     def _all(self) -> list[StageProcesses]:
@@ -63,7 +75,8 @@ class Supervisor:
         """Note the interface that leads to the switch. A host that moves may get a new one."""
         self._uplink = uplink
         for stage in self._stages.values():
-            stage.follow(uplink)
+            if isinstance(stage, InlineStage):
+                stage.follow(uplink)
 
     def reap(self, now: float) -> bool:
         """Note the processes that have ended. True if one of them should not have."""
@@ -90,10 +103,9 @@ class Supervisor:
 
     def next_start(self) -> float:
         """When `tend` next has an instance to start."""
-        starts = (stage.next_start() for stage in self._all)
-        return min((start for start in starts if start is not None), default=float("inf"))
+        return min(stage.next_start() for stage in self._all)
 
-    def status(self, now: float, ports: Collection[int] | None = None) -> dict[int, dict[str, Any]]:
+    def status(self, now: float, ports: Collection[int] | None = None) -> dict[int, Message]:
         """The report of each of these stages, or of all; or why one could not be set up."""
         known = self._stages.keys() | self._errors.keys()
         return {

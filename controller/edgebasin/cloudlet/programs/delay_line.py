@@ -105,5 +105,5 @@ class DelayLine:
 
 if __name__ == "__main__":
     with contextlib.suppress(PermissionError):
-        os.nice(-10)  # a wire is never kept waiting by the hosts
+        os.nice(-10)  # a link is never kept waiting by the hosts
     DelayLine().run(reads_links=True)

@@ -70,6 +70,6 @@ def set_up(
         (line := DelayLine()).add(Side.LEFT.interface, Side.RIGHT.interface, delay)
         return line.run
     else:
-        wire = {side.interface: f'fwd to "{side.other.interface}"' for side in Side}
-        namespaces.nft(namespaces.ingress_table(wire))
+        across = {side.interface: f'fwd to "{side.other.interface}"' for side in Side}
+        namespaces.nft(namespaces.ingress_table(across))
     return _idle

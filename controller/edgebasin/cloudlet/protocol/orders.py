@@ -7,14 +7,75 @@ turn. A stage's status names its order by a digest, so a lost message soon shows
 
 import itertools
 import json
+import re
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
+from edgebasin.cloudlet.protocol.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
 from edgebasin.cloudlet.protocol.signed_messages import Message, digest
 
 # A program gets its options in one environment variable, and Linux allows 128 KiB for that.
 MAX_OPTIONS = 131_000  # bytes of JSON
+MAX_STAGE_PROCESSES = 256
 _IN_TURN = 24  # stages that a routine report covers although they have not changed
+_MAC = "[0-9a-f]{2}(:[0-9a-f]{2}){5}"
+_KINDS = {"text": (str,), "an integer": (int,), "a number": (int, float), "an object": (dict,)}
+
+
+@dataclass(frozen=True)
+class Order:
+    """To run a function or an aggregator behind a UDP socket."""
+
+    application: str
+    function: str
+    program: str
+    options: Mapping[str, Any]
+    instances: int
+    peer: int  # the service address's port that it talks to
+    shaping: Mapping[str, Any]  # see `programs.shaping`
+
+    def to_json(self) -> Message:
+        """This must never change: an agent restarts a stage whose order has another digest."""
+        keys = {"wires" if key == "macs" else key: value for key, value in vars(self).items()}
+        return {key: value for key, value in keys.items() if value or key != "shaping"}
+
+
+@dataclass(frozen=True)
+class InlineOrder(Order):
+    """To run a function between two interfaces. Its port and its peer only name it."""
+
+    macs: list[str]  # of each instance
+
+    @property
+    def position(self) -> int:
+        """The function's place in the chain, from 0."""
+        return self.peer - FIRST_FUNCTION_PEER_PORT
+
+
+def _checked(part: Any, kind: str, *keys: str) -> list[Any]:
+    for key in keys:
+        if not isinstance(part, dict) or type(part.get(key)) not in _KINDS[kind]:
+            raise ValueError(f"{key} must be {kind}")
+    return [part[key] for key in keys]
+
+
+def parse_order(message: Any) -> Order:
+    """The inverse of `to_json`. Raises ValueError. A later release's keys are ignored."""
+    application, function, program = _checked(message, "text", "application", "function", "program")
+    options, shaping = _checked({"shaping": {}} | message, "an object", "options", "shaping")
+    instances, peer = _checked(message, "an integer", "instances", "peer")
+    _checked(shaping, "a number", *shaping.keys() - {"aggregate"})
+    if peer == AGGREGATOR_PEER_PORT:
+        _checked(options, "text", "aggregate")
+        _checked(options, "a number", "rate")
+    common = (application, function, program, options, instances, peer, shaping)
+    if (macs := message.get("wires")) is None:
+        return Order(*common)
+    # They go into commands.
+    if not isinstance(macs, list) or not all(re.fullmatch(_MAC, str(mac)) for mac in macs):
+        raise ValueError("wires must be a list of MAC addresses")
+    return InlineOrder(*common, list(dict.fromkeys(macs)))
 
 
 def options_problem(options: Mapping[str, Any]) -> str:
@@ -32,7 +93,7 @@ class Orders:
     """What the agent has been told to run."""
 
     def __init__(self) -> None:
-        self.by_port: dict[int, Message] = {}
+        self.by_port: dict[int, Order | str] = {}  # each order, or why it cannot be read
         self.settings: Message = {}
         self._digests: dict[int, str] = {}
         self._holding = ""
@@ -49,7 +110,11 @@ class Orders:
             for known in (self.by_port, self._digests, self._told):
                 known.pop(port, None)
             if order:
-                self.by_port[port], self._digests[port] = order, order_digest(order)
+                self._digests[port] = order_digest(order)
+                try:
+                    self.by_port[port] = parse_order(order)
+                except ValueError as error:
+                    self.by_port[port] = f"its order is malformed: {error}"
         return None if is_whole else set(changes)
 
     def worth_telling(self, statuses: Mapping[int, Message]) -> set[int] | None:

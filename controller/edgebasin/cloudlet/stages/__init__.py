@@ -1,1 +1,5 @@
-"""Running the instances of one stage, and bringing its packets to them."""
+"""Running a stage, which is one function or one aggregator of one slice.
+
+`launchers` start an instance, and `processes` keeps the instances running. Packets reach them
+through a `datagram_stage` or an `inline_stage`.
+"""

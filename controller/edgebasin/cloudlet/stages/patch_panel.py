@@ -9,14 +9,16 @@ which side a frame left from the panel, and not from the function. The host's ow
 changed, and nothing is left behind if the agent is killed.
 """
 
+import contextlib
 import ctypes
 import fcntl
 import os
 import socket
 import struct
+from collections.abc import Iterator
 
 from edgebasin.cloudlet.protocol.addresses import Side, side_mac
-from edgebasin.support.linux import namespaces
+from edgebasin.support.linux import namespaces, syscalls
 from edgebasin.support.linux.interfaces import Uplink
 
 _CABLE = "cable"
@@ -43,14 +45,28 @@ def _send_whole_frames(interface: str) -> None:
 class PatchPanel:
     """Its methods are called from the host's namespace, and raise OSError."""
 
-    def __init__(self, wire: str, position: int, namespace: int | None = None) -> None:
-        """`wire` is the instance's MAC address. Without a `namespace`, a new one is made."""
-        self.wire = bytes.fromhex(wire.replace(":", "")).hex(":")  # it goes into commands
+    def __init__(self, mac: str, position: int) -> None:
+        self.mac = mac  # the instance's
         self._position = position
-        self.namespace = namespaces.create() if namespace is None else namespace
+        self.namespace = namespaces.create()
 
-    def attach(self, instance: int, mtu: int) -> None:
-        """Give the namespace `instance` its two interfaces, which are down."""
+    @contextlib.contextmanager
+    def moving_in(self, uplink: Uplink) -> Iterator[None]:
+        """Move the instance's process into a new namespace, which the block sets up.
+
+        That process has the panel's `namespace` as its standard input, and no other descriptor.
+        """
+        self.namespace = os.dup(0)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        self._attach(own := namespaces.create(), uplink.mtu)
+        with namespaces.inside(own):
+            namespaces.ip([f"link set {name} up" for name in ("lo", *(s.interface for s in Side))])
+            yield
+        self.plug_into(uplink)  # last, so that no frame meets a firewall without its rules
+        self.close()
+        syscalls.setns(own)
+
+    def _attach(self, instance: int, mtu: int) -> None:
         far = f"mtu {mtu} netns {namespaces.path(instance)}"
         with namespaces.inside(self.namespace):
             _remove(_CABLE, *map(_end, Side))  # those of an instance that has crashed
@@ -66,7 +82,7 @@ class PatchPanel:
         """Let frames pass between the attached instance and that interface of the host."""
         with namespaces.inside(self.namespace):
             _remove(_CABLE)
-        place = f"address {self.wire} netns {namespaces.path(self.namespace)}"
+        place = f"address {self.mac} netns {namespaces.path(self.namespace)}"
         macvlan = f"link add link {uplink.name} name {_CABLE} {place} up type macvlan mode private"
         namespaces.ip([macvlan], self.namespace)
         with namespaces.inside(self.namespace):
@@ -76,11 +92,11 @@ class PatchPanel:
         """A function sees the same two MAC addresses on every frame, so a bridge can learn them."""
         macs = {side: side_mac(self._position, side) for side in Side}
         rules = {
-            _end(side): f"ether saddr set {self.wire} ether daddr set {macs[side]} fwd to {_CABLE}"
+            _end(side): f"ether saddr set {self.mac} ether daddr set {macs[side]} fwd to {_CABLE}"
             for side in Side
         }
         rules[_CABLE] = "; ".join(
-            f"ether daddr {self.wire} ether saddr {macs[side]}"
+            f"ether daddr {self.mac} ether saddr {macs[side]}"
             f' ether daddr set {macs[side.other]} fwd to "{_end(side)}"'
             for side in Side
         )

@@ -1,28 +1,24 @@
-"""A stage is one function, or one aggregator, of one slice. This keeps its instances running.
-
-How packets reach them is up to the two kinds of stage: `datagram_stage` and `inline_stage`.
-"""
+"""Keeping the instances of one stage running, and their output within a limit."""
 
 import contextlib
-import json
 import logging
+import math
 import os
 import re
 import signal
-import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from edgebasin.cloudlet.programs.catalogue import Command
-from edgebasin.support.linux.interfaces import Uplink
+from edgebasin.cloudlet.protocol.orders import Order
+from edgebasin.cloudlet.protocol.signed_messages import Message
+from edgebasin.cloudlet.stages.launchers import Launcher
 from edgebasin.support.linux.spawning import signal_group, spawn
 
 log = logging.getLogger(__name__)
 
-MAX_STAGE_PROCESSES = 256
 _FIRST_DELAY, _LONGEST_DELAY = 0.05, 30.0  # seconds before a restart
 _STEADY = 2.0  # seconds of running after which a crash counts as a new matter
 _MAX_LOG = 8 * 2**20
@@ -55,70 +51,35 @@ def _file_name(text: str) -> str:
 class StageProcesses(ABC):
     """One stage's instances, which are restarted ever more slowly if they crash."""
 
-    def __init__(self, site: Site, order: Mapping[str, Any]) -> None:
-        """Raises OSError or ValueError if the order cannot be carried out."""
+    def __init__(self, site: Site, order: Order, launcher: Launcher) -> None:
         self.order = order
-        self._site = site
-        self._name = f"{order['function']} of {order['application']}"
-        if not 1 <= order["instances"] <= MAX_STAGE_PROCESSES:
-            raise ValueError(f"{order['instances']} instances; the limit is {MAX_STAGE_PROCESSES}")
-        self._instances = [Instance() for _ in range(order["instances"])]
+        self._launcher = launcher
+        self._name = f"{order.function} of {order.application}"
+        self._instances: Sequence[Instance] = [Instance() for _ in range(order.instances)]
         self._restarts = 0
         self._last_crash = ""
-        names = (_file_name(order[part]) for part in ("application", "function"))
-        self._log = site.logs / f"{'.'.join(names)}.log"
+        self._log = site.logs / f"{_file_name(order.application)}.{_file_name(order.function)}.log"
 
     @abstractmethod
     def _input(self, index: int) -> int:
         """The descriptor that the instance starts with as its standard input."""
 
-    @abstractmethod
     def _run(self, index: int) -> object:
         """Be that instance, in its own process."""
+        return self._launcher.prepare(index)()
 
-    @abstractmethod
-    def _traffic(self) -> dict[str, Any]:
-        """The part of the report that depends on the kind of stage."""
-
-    def adapt(self, order: Mapping[str, Any]) -> list[int] | None:
+    def adapt(self, order: Order) -> list[int] | None:
         """Take a new order, and return the instances that it ends. None if it must start afresh."""
         return [] if order == self.order else None
-
-    def follow(self, uplink: Uplink) -> None:  # noqa: B027
-        """The host reaches its switch by this interface, which may be a new one."""
-
-    def _command(self, inline: bool) -> Command:
-        command = self._site.catalogue.get(program := self.order["program"])
-        if not command:
-            raise ValueError(f"program {program!r} is not in this cloudlet's catalogue")
-        if command.inline != inline:
-            raise ValueError(f"program {program!r} is {'not ' * inline}inline on this cloudlet")
-        return command
-
-    def _execute(self, command: Command, index: int) -> None:
-        environment = os.environ | {
-            "EDGEBASIN_APPLICATION": self.order["application"],
-            "EDGEBASIN_FUNCTION": self.order["function"],
-            "EDGEBASIN_INSTANCE": str(index),
-            "EDGEBASIN_OPTIONS": json.dumps(self.order["options"]),
-            "PYTHONUNBUFFERED": "1",
-            # So that `python3` is the agent's own, which can import the helper.
-            "PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]),
-        }
-        os.chdir(command.directory)
-        try:
-            os.execvpe(command.argv[0], command.argv, environment)
-        except OSError as error:
-            raise OSError(f"{command.argv[0]}: {error.strerror}") from None
 
     @property
     def pids(self) -> list[int]:
         """Of the instances that are running."""
         return [instance.pid for instance in self._instances if instance.pid]
 
-    def next_start(self) -> float | None:
-        """When an instance is next due to start, if any is."""
-        return min((each.due for each in self._instances if not each.pid), default=None)
+    def next_start(self) -> float:
+        """When an instance is next due to start; infinity if none is."""
+        return min((each.due for each in self._instances if not each.pid), default=math.inf)
 
     def start_due(self, now: float) -> bool:
         """Start the instances whose time has come. True if there were any."""
@@ -135,7 +96,7 @@ class StageProcesses(ABC):
 
     def _start(self, index: int) -> int:
         with self._log.open("ab") as output:
-            name = f"eb:{_file_name(self.order['function'])}"
+            name = f"eb:{_file_name(self.order.function)}"
             return spawn(lambda: self._run(index), name, self._input(index), output.fileno())
 
     def on_exit(self, pid: int, wait_status: int, now: float) -> None:
@@ -174,8 +135,8 @@ class StageProcesses(ABC):
                     self._log.with_suffix(".log.1").write_bytes(output.read(_MAX_LOG))
                 os.truncate(self._log, 0)
 
-    def status(self, now: float) -> dict[str, Any]:
-        """The stage's part of the agent's report."""
+    def status(self, now: float) -> Message:
+        """The stage's part of the agent's report. Each kind of stage adds its traffic."""
         failing = any(
             each.crashes_in_a_row >= 3 and (not each.pid or now - each.started < _STEADY)
             for each in self._instances
@@ -186,7 +147,6 @@ class StageProcesses(ABC):
             "last_crash": self._last_crash,
             "failing": failing,
             "log": str(self._log),
-            **self._traffic(),
         }
 
     def stop(self) -> list[int]:

@@ -6,16 +6,18 @@ queue while the process is restarted, as they do for a process of the stage's ow
 
 import contextlib
 import json
-import mmap
+import math
 import select
 import socket
 import time
-from collections.abc import Mapping
-from functools import partial
-from typing import Any, NoReturn
+from dataclasses import replace
+from typing import NoReturn
 
 from edgebasin.cloudlet.programs.pacing import Stream
-from edgebasin.cloudlet.stages.datagram_stage import DatagramStage, built_in_program
+from edgebasin.cloudlet.protocol.orders import Order, parse_order
+from edgebasin.cloudlet.protocol.signed_messages import Message
+from edgebasin.cloudlet.stages.datagram_stage import DatagramStage
+from edgebasin.cloudlet.stages.launchers import Body, Launcher, built_in_program, counters
 from edgebasin.cloudlet.stages.processes import Site, StageProcesses
 
 _PORTS = 2**16
@@ -23,19 +25,22 @@ _BATCH = 16  # datagrams of one stage at a time, so that none holds up the other
 _RETRY = 0.01  # seconds, when the process is slow to take its stages
 
 
-class _Server:
+class _Server(Launcher):
     """The shared process itself. Its standard input brings the stages, each with its socket."""
 
-    def __init__(self, handled: memoryview) -> None:
-        self._handled = handled
-        self._channel = socket.socket(fileno=0)
-        self._poller = select.epoll()
-        self._poller.register(0, select.EPOLLIN)
+    def __init__(self) -> None:
+        self.handled: memoryview = counters(_PORTS)  # by port
         self._streams: dict[int, Stream] = {}  # by descriptor
         self._descriptors: dict[int, int] = {}  # by port
         self._due: dict[int, float] = {}
 
-    def run(self) -> NoReturn:
+    def prepare(self, index: int) -> Body:
+        self._channel = socket.socket(fileno=0)
+        self._poller = select.epoll()
+        self._poller.register(0, select.EPOLLIN)
+        return self._serve
+
+    def _serve(self) -> NoReturn:
         while True:
             first = min(self._due.values(), default=None)
             ready = self._poller.poll(None if first is None else max(0, first - time.monotonic()))
@@ -55,13 +60,10 @@ class _Server:
             self._due.pop(old, None)
             self._streams.pop(old).socket.close()
         for new in descriptors:
-            program, count = built_in_program(order), partial(self._count, port)
-            self._streams[new] = Stream(socket.socket(fileno=new), program, count)
+            program = built_in_program(parse_order(order))
+            self._streams[new] = Stream(socket.socket(fileno=new), program, self.handled[port:])
             self._descriptors[port] = new
             self._poller.register(new, select.EPOLLIN)
-
-    def _count(self, port: int) -> None:
-        self._handled[port] += 1
 
     def _read(self, descriptor: int) -> None:
         for _ in range(_BATCH):
@@ -80,15 +82,15 @@ class SharedProcess(StageProcesses):
     """The agent's side. The process starts with its first stage, and is restarted if it ends."""
 
     def __init__(self, site: Site) -> None:
-        super().__init__(site, {"application": "all", "function": "built-ins", "instances": 1})
-        self.handled = memoryview(mmap.mmap(-1, 8 * _PORTS)).cast("Q")  # by port
-        self._stages: dict[int, tuple[Mapping[str, Any], socket.socket]] = {}
+        super().__init__(site, Order("all", "built-ins", "", {}, 1, 0, {}), server := _Server())
+        self.handled = server.handled
+        self._stages: dict[int, tuple[Message, socket.socket]] = {}
         self._untold: set[int] = set()  # ports whose stage has come or gone
         self._ends: tuple[socket.socket, ...] = ()
 
-    def add(self, port: int, order: Mapping[str, Any], stream: socket.socket) -> None:
+    def add(self, port: int, order: Order, stream: socket.socket) -> None:
         """Have it serve the socket."""
-        self._stages[port], self.handled[port] = (order, stream), 0
+        self._stages[port], self.handled[port] = (order.to_json(), stream), 0
         self._untold.add(port)
 
     def remove(self, port: int) -> None:
@@ -108,17 +110,11 @@ class SharedProcess(StageProcesses):
         self._untold = set(self._stages)
         return self._ends[1].fileno()
 
-    def _run(self, index: int) -> object:
-        return _Server(self.handled).run()
-
-    def _traffic(self) -> dict[str, Any]:
-        return {}
-
-    def next_start(self) -> float | None:
+    def next_start(self) -> float:
         """Also when to try again to pass it a stage."""
         if not self.pids:
-            return super().next_start() if self._stages else None
-        return time.monotonic() + _RETRY if self._untold else None
+            return super().next_start() if self._stages else math.inf
+        return time.monotonic() + _RETRY if self._untold else math.inf
 
     def start_due(self, now: float) -> bool:
         """Start it if need be, and tell it of the stages that have changed."""
@@ -137,32 +133,29 @@ class SharedStage(DatagramStage):
     """A built-in program's stage with no process of its own. All its instances act as one."""
 
     def __init__(
-        self, site: Site, port: int, order: Mapping[str, Any], host: SharedProcess
+        self, site: Site, order: Order, launcher: Launcher, port: int, host: SharedProcess
     ) -> None:
-        super().__init__(site, port, order)
-        self._instances.clear()
+        super().__init__(site, order, launcher, port)
+        self._instances = []
         self._port, self._host = port, host
         self._earlier_restarts = host.status(0)["restarts"]
-        if shaping := order.get("shaping"):  # its rate is that of one instance
-            rate = shaping.get("rate", 1.0) * order["instances"]
-            order = {**order, "shaping": shaping | {"rate": rate}}
+        if order.shaping:  # its rate is that of one instance
+            rate = order.shaping.get("rate", 1.0) * order.instances
+            order = replace(order, shaping={**order.shaping, "rate": rate})
         host.add(port, order, self._socket)
 
-    def status(self, now: float) -> dict[str, Any]:
+    def status(self, now: float) -> Message:
         """That of the shared process, since this stage came."""
         status = self._host.status(now)
         restarts = status["restarts"] - self._earlier_restarts
-        return (
-            status
-            | self._traffic()
-            | {
-                "pids": status["pids"] if self._host.serves(self._port) else [],
-                "restarts": restarts,
-                "last_crash": status["last_crash"] if restarts else "",
-                "handled": [self._host.handled[self._port]],
-                "shared": True,
-            }
-        )
+        return status | {
+            "pids": status["pids"] if self._host.serves(self._port) else [],
+            "restarts": restarts,
+            "last_crash": status["last_crash"] if restarts else "",
+            "handled": [self._host.handled[self._port]],
+            "backlog": super().status(now)["backlog"],
+            "shared": True,
+        }
 
     def stop(self) -> list[int]:
         """The shared process stays."""

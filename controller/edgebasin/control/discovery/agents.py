@@ -1,4 +1,4 @@
-"""The controller's side of its conversation with the agents (see `cloudlet.control_channel`)."""
+"""The controller's side of its conversation with the agents (see `protocol.control_channel`)."""
 
 import os
 from collections import defaultdict
@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, ValidationError
 
 from edgebasin.cloudlet.protocol import signed_messages
-from edgebasin.cloudlet.protocol.orders import options_problem
+from edgebasin.cloudlet.protocol.orders import Order, options_problem
 from edgebasin.cloudlet.protocol.signed_messages import (
     BadSignature,
     Message,
@@ -104,17 +104,17 @@ class Agents:
         self._round = self._version = 0
         self.changed_applications: set[str] = set()  # of whose stages there is news
 
-    def order(self, station: int, port: int, stage: Message | None) -> None:
+    def order(self, station: int, port: int, stage: Order | None) -> None:
         """Have the cloudlet run `stage` on `port`, or nothing."""
         self._unsendable.pop((station, port), None)
-        if stage and (problem := options_problem(stage["options"])):  # as an old database may have
+        if stage and (problem := options_problem(stage.options)):  # as an old database may have
             self._unsendable[station, port] = StageStatus(error=f"its options {problem}")
             stage = None
         if self._books[station].orders.get(port) != stage:
             self._books[station].set(port, stage)
             self._unsent.add(station)
 
-    def ordered_ports(self, station: int) -> Mapping[int, Message]:
+    def ordered_ports(self, station: int) -> Mapping[int, Order]:
         """The cloudlet's orders, by UDP port."""
         return self._books[station].orders
 
@@ -180,7 +180,7 @@ class Agents:
         )
 
     def _all_orders(self, station: int) -> Message:
-        stages = {str(port): order for port, order in self._books[station].orders.items()}
+        stages = {str(port): each.to_json() for port, each in self._books[station].orders.items()}
         return {"stages": stages, **self._settings(station)}
 
     def _transmit(self, at: PortId, request: Packet, datagrams: list[bytes]) -> None:
@@ -323,13 +323,13 @@ class Agents:
         for order, old, new in book.hear(report.stages, report.about):
             if old and new.restarts > old.restarts:
                 self._events.warning(
-                    f"{order['function']} of {order['application']} on "
+                    f"{order.function} of {order.application} on "
                     f"{self._topology.title(station)} {new.last_crash} (see {new.log} there); "
                     "its agent restarts it",
-                    order["application"],
+                    order.application,
                 )
             if (new.failing, new.error) != ((old.failing, old.error) if old else (False, "")):
-                self.changed_applications.add(order["application"])
+                self.changed_applications.add(order.application)
         return is_current
 
 

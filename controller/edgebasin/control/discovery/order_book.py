@@ -1,4 +1,4 @@
-"""What one cloudlet should run, beside what its agent says of that (see `cloudlet.orders`)."""
+"""What one cloudlet should run, beside what its agent says of that (see `protocol.orders`)."""
 
 import json
 from collections.abc import Collection, Iterator, Mapping
@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
-from edgebasin.cloudlet.protocol.orders import order_digest
+from edgebasin.cloudlet.protocol.orders import Order, order_digest
 from edgebasin.cloudlet.protocol.signed_messages import Message
 
 Text = Annotated[str, Field(max_length=4096)]
@@ -33,21 +33,24 @@ class OrderBook:
     """Everything is by the stage's UDP port."""
 
     def __init__(self) -> None:
-        self.orders: dict[int, Message] = {}
+        self.orders: dict[int, Order] = {}
         self.digests: dict[int, str] = {}
         self.statuses: dict[int, StageStatus] = {}  # of the stages that follow their order
         self.differing: dict[int, int] = {}  # where the agent may not, with the order's size
 
-    def set(self, port: int, order: Message | None) -> None:
+    def set(self, port: int, order: Order | None) -> None:
         """Add or replace an order, or with None remove it."""
         for known in (self.orders, self.digests, self.statuses):
             known.pop(port, None)
         if order:
-            self.orders[port], self.digests[port] = order, order_digest(order)
+            self.orders[port], self.digests[port] = order, order_digest(order.to_json())
         self._differ(port)
 
+    def _message(self, port: int) -> Message | None:
+        return self.orders[port].to_json() if port in self.orders else None
+
     def _differ(self, port: int) -> None:
-        self.differing[port] = len(json.dumps({port: self.orders.get(port)}))
+        self.differing[port] = len(json.dumps({port: self._message(port)}))
 
     def changes(self) -> Message:
         """As many as fit a message. The smallest go first, so that no tenant waits for another."""
@@ -56,12 +59,12 @@ class OrderBook:
         for port in sorted(self.differing, key=self.differing.__getitem__):
             if (room := room - self.differing[port]) < 0 and chosen:
                 break
-            chosen[str(port)] = self.orders.get(port)
+            chosen[str(port)] = self._message(port)
         return chosen
 
     def hear(
         self, statuses: Mapping[int, StageStatus], about: Collection[int] | None
-    ) -> Iterator[tuple[Message, StageStatus | None, StageStatus]]:
+    ) -> Iterator[tuple[Order, StageStatus | None, StageStatus]]:
         """Take a report `about` some ports, or all. Yields orders with their old and new status."""
         for port in {*statuses, *self.orders, *self.differing} if about is None else about:
             old, new = self.statuses.pop(port, None), statuses.get(port)

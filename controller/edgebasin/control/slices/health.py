@@ -115,9 +115,8 @@ def _troubles(deployment: Deployment, view: View, rollout: Rollout) -> Iterator[
 
 def leaving_checksums_unfilled(deployment: Deployment, view: View) -> list[str]:
     """The hosts that send in the slice, and whose packets no receiver accepts."""
-    application, others = deployment.application, [stage.node for stage in deployment.stages]
-    if application.is_transparent:
-        others = [application.destination]
+    application, cloudlets = deployment.application, [stage.node for stage in deployment.stages]
+    others = [application.destination] if deployment.has_replies else cloudlets
     senders = dict.fromkeys([*application.sources, *others])
     stations = ((node, view.stations.get(deployment.hosts[node].station)) for node in senders)
     return [node for node, station in stations if station and station.fills_checksums is False]

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from edgebasin.cloudlet.programs import aggregator, datagram_programs
 from edgebasin.cloudlet.protocol.addresses import APPLICATION_PORTS, STAGE_PORTS
-from edgebasin.cloudlet.protocol.orders import options_problem
-from edgebasin.cloudlet.stages.processes import MAX_STAGE_PROCESSES
+from edgebasin.cloudlet.protocol.orders import MAX_STAGE_PROCESSES, options_problem
 from edgebasin.control.slices import contracts
 from edgebasin.control.slices.store import Store
 from edgebasin.model.cost import instance_count

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from edgebasin.cloudlet.protocol.addresses import STAGE_PORTS
 from edgebasin.control.discovery.agents import Agents
@@ -12,15 +12,16 @@ from edgebasin.control.discovery.order_book import StageStatus
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.reconciler import Reconciler
 from edgebasin.control.slices.store import Transaction
-from edgebasin.control.steering.deployment import Deployment, Stage
+from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.fast_reroute import FastReroute
 from edgebasin.control.steering.pipeline import GENERATIONS
 from edgebasin.control.steering.sink_acl import Service, SinkAcls, possible_sinks, ways_to
 from edgebasin.control.steering.slice_rules import compiler_for
+from edgebasin.control.steering.stages import Stage
 from edgebasin.model.problem import Application
 from edgebasin.support.errors import EdgebasinError
 
-_DRAIN_SECONDS = 1.0  # for what is on the wire; aggregators add the time that they may hold
+_DRAIN_SECONDS = 1.0  # for what is on the links; aggregators add the time that they may hold
 _DRAIN_ROUNDS = 2  # besides a cycle of reports; they stretch when the network is slow
 _LONGEST_DRAIN = 60.0
 
@@ -112,10 +113,9 @@ class Rollout:
             users = self._stages.pop(place, {})
             users.pop(deployment.generation, None)
             if users := {deployment.generation: stage, **users} if wanted else users:
-                self._stages[place], stage = users, users[max(users)]
-                wires = tuple(dict.fromkeys(w for s in (stage, *users.values()) for w in s.wires))
-                stage = replace(stage, wires=wires, instances=len(wires) or stage.instances)
-            self._agents.order(*place, stage.order(deployment.name) if users else None)
+                self._stages[place] = users
+            order = users[max(users)].order(deployment.name, users.values()) if users else None
+            self._agents.order(*place, order)
 
     def switch_over(self, name: str, deployment: Deployment | None, view: View) -> None:
         """Send the application's streams into `deployment`, or nowhere."""

@@ -170,7 +170,7 @@ class Transaction:
 
     def put_deployment(self, deployment: Deployment, serving: bool) -> None:
         """Add or replace a deployment that is serving, or else draining."""
-        body = _DEPLOYMENT.dump_json(deployment).decode()
+        body = _DEPLOYMENT.dump_json(deployment, by_alias=True).decode()
         self._run(
             "REPLACE INTO deployments VALUES (?, ?, ?)", (deployment.generation, serving, body)
         )

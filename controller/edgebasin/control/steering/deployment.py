@@ -4,64 +4,17 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from edgebasin.cloudlet.programs import aggregator, backlog, datagram_programs, shaping
 from edgebasin.cloudlet.protocol.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
 from edgebasin.control.discovery.stations import Host
 from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.discovery.view import View
+from edgebasin.control.steering.stages import Aggregator, DatagramFunction, InlineFunction, Stage
 from edgebasin.model.cost import slice_usage
 from edgebasin.model.plans import Slice, Step
-from edgebasin.model.problem import Application, Direction, Function, Option, Scenario
-
-
-@dataclass(frozen=True)
-class Stage:
-    """A function's instances, or an aggregator, behind one UDP port of a cloudlet.
-
-    An inline stage has `wires` instead of a socket, and its port only names it.
-    """
-
-    step: int
-    node: str
-    port: int
-    peer: int  # the service address's port that it talks to
-    function: str
-    program: str
-    options: Mapping[str, Option]
-    instances: int
-    rate: float | None = None  # that it is planned to send; if None, its step's
-    shaping: Mapping[str, Option] = field(default_factory=dict)  # see cloudlet.shaping
-    wires: tuple[str, ...] = ()  # each inline instance's MAC
-    pins: Mapping[str, int] = field(default_factory=dict)  # each source's place in `wires`
-    reserved: Mapping[int, str] = field(default_factory=dict)  # wires of absent sources' stations
-
-    @property
-    def position(self) -> int:
-        """The function's place in the chain, from 0."""
-        return self.peer - FIRST_FUNCTION_PEER_PORT
-
-    def wire_of(self, source: str) -> str:
-        """The MAC of the inline instance that the source is pinned to."""
-        return self.wires[self.pins[source]]
-
-    @property
-    def is_aggregator(self) -> bool:
-        """Whether it merges streams, and is not a function of the chain."""
-        return self.peer == AGGREGATOR_PEER_PORT
-
-    def order(self, application: str) -> dict[str, Any]:
-        """What its agent is told to run."""
-        extras = {"shaping": dict(self.shaping), "wires": list(self.wires)}
-        return {
-            "application": application,
-            "function": self.function,
-            "program": self.program,
-            "options": dict(self.options),
-            "instances": self.instances,
-            "peer": self.peer,
-        } | {key: value for key, value in extras.items() if value}
+from edgebasin.model.problem import PLACEHOLDER, Application, Direction, Function, Option, Scenario
 
 
 class Leg(NamedTuple):
@@ -129,6 +82,16 @@ class Deployment:
             places[stage.step].append(place)
         return places
 
+    @cached_property
+    def inline_stages(self) -> Mapping[int, InlineFunction]:
+        """By their places in `stages`."""
+        return {at: each for at, each in enumerate(self.stages) if isinstance(each, InlineFunction)}
+
+    @property
+    def has_replies(self) -> bool:
+        """Whether it carries packets from the sink too."""
+        return self.application.is_transparent
+
     def source_name(self, node: str) -> str:
         """What the user's application calls the source on this node."""
         return self.endpoints.names.get(node, node)
@@ -148,8 +111,7 @@ class Deployment:
     @cached_property
     def source_numbers(self) -> Mapping[str, int]:
         """Each source's number in its rules' cookies; 0 where sources share their rules."""
-        own = self.application.is_transparent
-        return {node: number * own for number, node in enumerate(self.application.sources, 1)}
+        return {node: n * self.has_replies for n, node in enumerate(self.application.sources, 1)}
 
     def legs(self, source: str) -> list[Leg]:
         """The stages and links from the source to the sink."""
@@ -163,7 +125,7 @@ class Deployment:
     def used_hops(self) -> list[Hop]:
         """Its hops, and those of its replies."""
         back = (Hop(hop.head, hop.tail) for hop in self.hops.values())
-        return [*self.hops.values(), *(back if self.application.is_transparent else ())]
+        return [*self.hops.values(), *(back if self.has_replies else ())]
 
     @cached_property
     def link_load(self) -> Mapping[Direction, float]:
@@ -186,7 +148,7 @@ class Deployment:
             holds[step.id] = 0.0 if step.parent is None else holds[step.parent]
             for stage in (self.stages[place] for place in self.stages_by_step[step.id]):
                 period = stage.instances / (self.stage_rate(stage) * self.scale)
-                if stage.is_aggregator:
+                if isinstance(stage, Aggregator):
                     holds[step.id] += turns * period
                 elif float(stage.shaping.get("ratio", 1)) < 1:
                     holds[step.id] += (turns + shaping.LONGEST_WAIT) * period
@@ -251,7 +213,7 @@ def deploy(
             }
             address = (step.id, node, free_port(node), AGGREGATOR_PEER_PORT)
             stages.append(
-                Stage(*address, application.aggregate, aggregator.PROGRAM, options, 1, merged)
+                Aggregator(*address, application.aggregate, aggregator.PROGRAM, options, 1, merged)
             )
         if mergers or not must_combine:
             streams[step.id], carried[step.id] = 1, usage.rates[step.id]
@@ -261,16 +223,16 @@ def deploy(
         ):
             # A rate too small to count as an instance still has to pass the function.
             function, count = scenario.functions[name], max(1, count)
-            address = (
-                step.id,
-                step.node,
-                free_port(step.node),
-                FIRST_FUNCTION_PEER_PORT + position,
-            )
-            shaped = _shaping(function, application.aggregate, rate * scale / count)
-            stages.append(
-                Stage(*address, name, function.program, function.options, count, rate, shaped)
-            )
+            peer = FIRST_FUNCTION_PEER_PORT + position
+            address = (step.id, step.node, free_port(step.node), peer)
+            common = (*address, name, function.program, function.options, count, rate)
+            if application.is_transparent:  # `pinning` names its instances
+                is_delayed = function.delay and function.program == PLACEHOLDER
+                delay = {"delay": function.delay} if is_delayed else {}
+                stages.append(InlineFunction(*common, delay))
+            else:
+                shaped = _shaping(function, application.aggregate, rate * scale / count)
+                stages.append(DatagramFunction(*common, shaped))
             position += 1
         if step.parent is not None:
             passed[step.parent] = position

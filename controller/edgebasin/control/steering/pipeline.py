@@ -90,7 +90,7 @@ def reply_label(generation: int, step: int) -> str:
     return _mac(0x0E, generation << 16 | step)
 
 
-def wire_label(generation: int, number: int) -> str:
+def instance_label(generation: int, number: int) -> str:
     """The MAC of an inline instance, by the generation that started it."""
     return _mac(0x12, generation << 16 | number)
 

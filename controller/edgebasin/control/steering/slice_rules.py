@@ -15,7 +15,7 @@ from edgebasin.control.openflow.rules import (
     output,
 )
 from edgebasin.control.steering.base_rules import arp_answer
-from edgebasin.control.steering.deployment import Deployment, Stage
+from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import (
     Cookie,
     Priority,
@@ -106,7 +106,7 @@ class SliceCompiler:
         deployment = self._deployment
         waiting = deployment.stages_by_step[step.id][stages_done:]
         if waiting:
-            stage: Stage = deployment.stages[waiting[0]]
+            stage = deployment.stages[waiting[0]]
             return self._to_host(flow, deployment.hosts[stage.node], stage.peer, stage.port)
         if step.parent is None:
             sink = deployment.hosts[step.node]._replace(ip=deployment.endpoints.sink_addresses[0])

@@ -152,12 +152,12 @@ class TransparentCompiler:
     def _returns(self, stream: _Stream, priority: Priority) -> Iterator[Placed]:
         for done, leg in enumerate(stream.legs, start=1):
             if not leg.is_link:
-                stage = self._deployment.stages[leg.place]
+                stage = self._deployment.inline_stages[leg.place]
                 at = self._deployment.hosts[stage.node].at
                 fields = match(
                     **self._selector(stream),
                     in_port=at.port,
-                    eth_src=stage.wire_of(stream.source),
+                    eth_src=stage.mac_of(stream.source),
                     eth_dst=side_mac(stage.position, stream.enters_by.other),
                 )
                 cookie = self._cookie(stream, Role.RETURN, leg.place)
@@ -185,7 +185,7 @@ class TransparentCompiler:
             hop, label = self._crossing(stream, leg.place)
             macs = assign(eth_dst=label, eth_src=SERVICE_MAC)
             return then(*macs, goto=Table.EGRESS, port=hop.tail.port)
-        stage = deployment.stages[leg.place]
+        stage = deployment.inline_stages[leg.place]
         side = side_mac(stage.position, stream.enters_by)
-        macs = assign(eth_dst=stage.wire_of(stream.source), eth_src=side)
+        macs = assign(eth_dst=stage.mac_of(stream.source), eth_src=side)
         return then(*macs, out(deployment.hosts[stage.node].at.port))

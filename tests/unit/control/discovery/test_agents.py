@@ -5,7 +5,7 @@ import random
 import pytest
 
 from edgebasin.cloudlet.protocol.control_channel import ControlChannel
-from edgebasin.cloudlet.protocol.orders import MAX_OPTIONS, Orders
+from edgebasin.cloudlet.protocol.orders import MAX_OPTIONS, Order, Orders
 from edgebasin.cloudlet.protocol.signed_messages import (
     BadSignature,
     Verifier,
@@ -24,6 +24,10 @@ from tests.scenarios import network
 from tests.unit.fabric import discovered
 
 KEY = bytes(32)
+
+
+def order_with(application="one", **options):
+    return Order(application, "f", "mine", options, 1, 7100, {})
 
 
 class Controller:
@@ -67,11 +71,11 @@ def converse(controller, channel, status):
 
 def test_an_agent_of_the_first_release_gets_all_its_orders_and_is_believed_once_it_holds_them():
     controller, channel = Controller(), ControlChannel(agent_key(KEY, 1))
-    order = {"application": "one", "options": {"limit": 5}}
+    order = order_with(limit=5)
     controller.agents.order(1, 61000, order)
     status = {"stages": {"61000": {"pids": [7]}}}
     _, _, message = converse(controller, channel, status)
-    assert message["orders"]["stages"] == {"61000": order}
+    assert message["orders"]["stages"] == {"61000": order.to_json()}
     assert (controller.cloudlets(), controller.agents.status(1, 61000)) == ([1], None)
     assert controller.hear(channel.report(status | {"holding": digest(message["orders"])})) == []
     assert controller.agents.status(1, 61000).pids == [7]
@@ -94,7 +98,7 @@ def test_orders_of_any_size_arrive_in_spite_of_losses_and_changes(count, size):
     wanted, held, about = {}, Orders(), None
 
     def order(port, is_wanted=True):
-        wanted[port] = {"application": "a", "options": {"text": rng.randbytes(size // 2).hex()}}
+        wanted[port] = order_with(text=rng.randbytes(size // 2).hex())
         controller.agents.order(1, port, wanted[port] if is_wanted else wanted.pop(port) and None)
 
     for number in range(count):
@@ -116,10 +120,10 @@ def test_orders_of_any_size_arrive_in_spite_of_losses_and_changes(count, size):
 def test_one_more_order_costs_one_datagram_each_way_however_many_there_are():
     controller, channel, held = Controller(), ControlChannel(agent_key(KEY, 1)), Orders()
     for port in range(61000, 62000):
-        controller.agents.order(1, port, {"application": str(port), "options": {}})
+        controller.agents.order(1, port, order_with(str(port)))
     while exchange(controller, channel, held)[0]:
         pass
-    controller.agents.order(1, 62000, {"application": "late", "options": {}})
+    controller.agents.order(1, 62000, order_with("late"))
     (datagram,) = controller.hear([])
     assert held.receive(channel.receive(datagram)["orders"]) == {62000}
     assert exchange(controller, channel, held, {62000})[0] == []
@@ -149,9 +153,9 @@ def test_an_agent_follows_a_controller_of_the_first_release():
 
 def test_options_that_no_program_could_be_given_fail_their_own_stage_only():
     controller, channel = Controller(), ControlChannel(agent_key(KEY, 1))
-    controller.agents.order(1, 61000, {"options": {"text": "x" * 225_000}})
-    controller.agents.order(1, 61001, small := {"options": {}})
-    assert converse(controller, channel, {})[2]["orders"]["stages"] == {"61001": small}
+    controller.agents.order(1, 61000, order_with(text="x" * 225_000))
+    controller.agents.order(1, 61001, small := order_with())
+    assert converse(controller, channel, {})[2]["orders"]["stages"] == {"61001": small.to_json()}
     assert "the limit is 131,000" in controller.agents.status(1, 61000).error
 
 

@@ -1,13 +1,16 @@
+import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
+from edgebasin.cloudlet.protocol.orders import order_digest, parse_order
 from edgebasin.control.discovery.view import View
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.store import Notes, Store, StoreError
 from edgebasin.control.steering.slice_rules import SliceCompiler
+from edgebasin.control.steering.stages import Aggregator, DatagramFunction, InlineFunction
 from edgebasin.model.problem import Function
 from edgebasin.support.errors import Conflict, InputError
 from tests.scenarios import FUNCTIONS, app, scenario
@@ -67,6 +70,51 @@ def test_a_database_of_format_1_opens_whole(tmp_path):
     assert [switch.home for switch in stored.notes.topology.switches.values()] == [1, 2, 3]
     with closing(Store(tmp_path / "db")) as store:  # as it has been rewritten
         assert store.stored == stored
+
+
+@pytest.fixture
+def format_2(tmp_path):
+    """Written by 0.2.0 while source c of the transparent slice was cut off. Never rewrite it."""
+    altered(Path(__file__).with_name("format-2.sql").read_text("utf-8"))(tmp_path / "db")
+    with closing(Store(tmp_path / "db")) as store:
+        yield store
+
+
+def test_a_database_of_format_2_opens_with_every_kind_of_stage(format_2):
+    stages = {each.name: each.stages for each, _ in format_2.stored.deployments}
+    assert list(map(type, stages["heat"])) == [Aggregator, DatagramFunction, DatagramFunction]
+    assert list(map(type, stages["web"])) == [InlineFunction, InlineFunction]
+    macs = tuple(f"12:00:00:01:00:0{number}" for number in (1, 2, 3))
+    slow = stages["web"][1]
+    assert (slow.macs, slow.pins, slow.reserved) == (macs, {"a": 0, "e": 1}, {4: macs[2]})
+
+
+def test_deployments_are_still_written_in_format_2(format_2):
+    def bodies():
+        with closing(sqlite3.connect(format_2.path)) as database:
+            return [
+                json.loads(body) for (body,) in database.execute("SELECT body FROM deployments")
+            ]
+
+    released = bodies()
+    with format_2.transaction() as transaction:
+        for deployment, serving in format_2.stored.deployments:
+            transaction.put_deployment(deployment, serving)
+    defaults = {"wires": [], "pins": {}, "reserved": {}}  # which 0.2.0 takes for a missing key
+    for old, new in zip(released, bodies(), strict=True):
+        assert new | {"stages": [defaults | stage for stage in new["stages"]]} == old
+
+
+def test_stored_stages_get_the_orders_that_their_agents_hold_and_so_run_on(format_2):
+    """The file has what the agents held when the database was written."""
+    held = json.loads(Path(__file__).with_name("format-2-orders.json").read_text())
+    for deployment, _ in format_2.stored.deployments:
+        for stage in deployment.stages:
+            order, released = stage.order(deployment.name), held.pop(f"{stage.node}:{stage.port}")
+            assert json.dumps(order.to_json()) == json.dumps(released["order"])
+            assert order_digest(order.to_json()) == released["digest"]
+            assert parse_order(released["order"]) == order
+    assert not held
 
 
 def test_a_database_that_cannot_be_migrated_is_left_in_its_format(tmp_path):

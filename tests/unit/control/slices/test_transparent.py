@@ -36,19 +36,19 @@ def instances(network):
     """Each source's, in the order of the chain."""
     deployment = network.slice("one").serving
     return {
-        source: [(s.node, s.port, s.wire_of(source)) for s in deployment.stages if source in s.pins]
+        source: [(s.node, s.port, s.mac_of(source)) for s in deployment.stages if source in s.pins]
         for source in deployment.application.sources
     }
 
 
-def ordered_wires(network):
+def ordered_macs(network):
     orders = (
         order
         for host in network.hosts
         if host.agent
         for order in host.agent.orders.by_port.values()
     )
-    return {wire for order in orders for wire in order["wires"]}
+    return {mac for order in orders for mac in order.macs}
 
 
 def said(network, words):
@@ -57,20 +57,20 @@ def said(network, words):
 
 def test_a_repair_takes_a_dearer_way_to_keep_the_instances_and_nothing_moves_to_save_cost(tmp_path):
     network = serving(tmp_path, tcp({"a": 3, "e": 3}, "firewall slow"))
-    before, wires = instances(network), ordered_wires(network)
+    before, macs = instances(network), ordered_macs(network)
     assert {node for way in before.values() for node, _, _ in way} == {"b"}
     network.set_link("b", "d", up=False)
     # At no moment is the agent told anything that would restart or end an instance.
-    network.run(until=lambda: ordered_wires(network) != wires or network.core.settled)
+    network.run(until=lambda: ordered_macs(network) != macs or network.core.settled)
     repaired = network.slice("one").serving
     assert [step.node for step in repaired.way(repaired.first_steps["a"])] == list("abbacd")
-    assert (instances(network), ordered_wires(network)) == (before, wires)
+    assert (instances(network), ordered_macs(network)) == (before, macs)
 
     network.set_link("b", "d", up=True)
     network.run(10).start()
     network.settle().run(5)
     assert network.slice("one").serving == repaired
-    assert ordered_wires(network) == wires
+    assert ordered_macs(network) == macs
     assert not said(network, "lost its state")
 
 
@@ -105,8 +105,8 @@ def test_sources_are_spread_by_rate_and_keep_their_instances_as_others_come_and_
         network.core.apply({}, [tcp(changed, "slow")])
         after = instances(network.settle())
         assert all(after[source] == before[source] for source in changed.keys() & before.keys())
-        assert ordered_wires(network) == {way[0][2] for way in after.values()}
-        assert network.slice("one").serving.load == {"b": 20 * len(ordered_wires(network))}
+        assert ordered_macs(network) == {way[0][2] for way in after.values()}
+        assert network.slice("one").serving.load == {"b": 20 * len(ordered_macs(network))}
     assert not said(network, "lost its state")
 
 
@@ -121,11 +121,11 @@ def test_changing_one_function_restarts_only_that_one(tmp_path):
 
 def test_a_source_that_is_away_for_a_while_finds_its_instance_again(tmp_path):
     network = serving(tmp_path, tcp({"a": 3, "e": 3}, "slow"))
-    before, wires = sorted(instances(network).values()), ordered_wires(network)
+    before, macs = sorted(instances(network).values()), ordered_macs(network)
     network.unplug(host := network.hosts[4])
     assert len(instances(network.run(3).settle())) == 1
     network.start()
-    assert ordered_wires(network.settle().run(3)) == wires
+    assert ordered_macs(network.settle().run(3)) == macs
     host.at = network.add_host("c", "10.0.0.99").at
     network.hosts.pop()
     assert sorted(instances(network.run(3).settle()).values()) == before

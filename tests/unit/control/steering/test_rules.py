@@ -10,6 +10,7 @@ import pytest
 from edgebasin.cloudlet.protocol.addresses import loop_address
 from edgebasin.control.discovery.frames import BROADCAST, IPV6
 from edgebasin.control.steering.pipeline import detour_label, host_label, step_label
+from edgebasin.control.steering.stages import Aggregator
 from tests.scenarios import app, scenario
 from tests.unit.fabric import SERVICE, Fabric, datagram
 
@@ -58,7 +59,7 @@ def streams(fabric):
 def assert_served(deployment, end, passed):
     assert end == (deployment.application.destination, deployment.port)
     assert all(stage in deployment.stages for stage in passed)
-    functions = tuple(stage.function for stage in passed if not stage.is_aggregator)
+    functions = tuple(stage.function for stage in passed if not isinstance(stage, Aggregator))
     assert functions == deployment.application.chain
 
 
@@ -71,7 +72,7 @@ def test_a_reading_follows_its_plan_through_the_chain_to_the_sink(seed):
         switches = [view.names[view.dpids[each.node]] for each in way]
         assert crossed == [(a, b) for a, b in pairwise(switches) if a != b]
         placed = [(each.node, function) for each in way for function in each.functions]
-        assert [(s.node, s.function) for s in passed if not s.is_aggregator] == placed
+        assert [(s.node, s.function) for s in passed if not isinstance(s, Aggregator)] == placed
 
 
 @seeds

@@ -58,7 +58,7 @@ def test_replies_retrace_the_planned_way_through_the_same_instances_and_nothing_
         way = deployment.way(deployment.first_steps[source])
         placed = [(step.node, function) for step in way for function in step.functions]
         assert [(each.stage.node, each.stage.function) for each in there.passed] == placed
-        assert [each.wire for each in back.passed] == [each.wire for each in there.passed][::-1]
+        assert [each.mac for each in back.passed] == [each.mac for each in there.passed][::-1]
         assert {each.side for each in there.passed} <= {Side.LEFT}
         assert {each.side for each in back.passed} <= {Side.RIGHT}
         switches = [view.names[view.dpids[step.node]] for step in way]
@@ -130,12 +130,12 @@ def test_by_no_address_does_a_packet_pass_to_or_from_a_sinks_port_without_the_ch
             for step in each.hops
             for label in (step_label, reply_label)
         ]
-        labels += [wire for stage in each.stages for wire in stage.wires]
+        labels += [mac for stage in each.stages for mac in stage.macs]
         labels += [side_mac(stage.position, side) for stage in each.stages for side in Side]
     for node in list(hosts) * 250:
         own, target = hosts[node], hosts[rng.choice(list(hosts))]
         # A cloudlet is trusted with its own instances.
-        theirs = [w for each in slices for s in each.stages if s.node == node for w in s.wires]
+        theirs = [m for each in slices for s in each.stages if s.node == node for m in s.macs]
         claimed = own._replace(
             ip=rng.choice([own.ip] * 4 + [rng.choice(addresses)]),
             mac=rng.choice([own.mac] * 4 + [rng.choice([m for m in labels if m not in theirs])]),
@@ -177,7 +177,7 @@ def test_a_function_can_answer_a_source_itself_and_can_reach_nothing_else():
     firewall, ids = deployment.stages
 
     def leaving(stage, side, sent):
-        macs = {"eth_src": stage.wires[0], "eth_dst": side_mac(stage.position, side)}
+        macs = {"eth_src": stage.macs[0], "eth_dst": side_mac(stage.position, side)}
         return fabric.journey("b", sent | macs)
 
     reset = leaving(ids, Side.LEFT, reply)

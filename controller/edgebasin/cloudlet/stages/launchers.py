@@ -1,0 +1,119 @@
+"""The ways to start an instance, behind one interface."""
+
+import json
+import mmap
+import os
+import socket
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from edgebasin.cloudlet.programs import aggregator, datagram_programs, inline_programs
+from edgebasin.cloudlet.programs.catalogue import Command
+from edgebasin.cloudlet.programs.pacing import Paced, Stream
+from edgebasin.cloudlet.programs.shaping import Shaper
+from edgebasin.cloudlet.protocol.orders import InlineOrder, Order
+from edgebasin.cloudlet.vnf import Handler
+from edgebasin.support.linux import namespaces
+
+Body = Callable[[], object]
+
+
+class Launcher(ABC):
+    """Turns a newly forked process into an instance. It may wrap another launcher."""
+
+    handled: memoryview | None = None  # counts of datagrams, if the program keeps them
+
+    @abstractmethod
+    def prepare(self, index: int) -> Body:
+        """Set the instance up, in its own process, and return what that is then to run.
+
+        Its socket is standard input, or else `left` and `right` are there, but not yet plugged in.
+        """
+
+
+def counters(count: int) -> memoryview:
+    """Integers that forked processes share with the agent."""
+    return memoryview(mmap.mmap(-1, 8 * count)).cast("Q")
+
+
+def built_in_program(order: Order) -> Handler | Paced:
+    """Raises ValueError if the order's options are wrong."""
+    if order.program == aggregator.PROGRAM:
+        return aggregator.Aggregator(order.options["aggregate"], order.options["rate"])
+    handle = datagram_programs.handler(order.program, order.function, order.options)
+    return Shaper(handle, **order.shaping) if order.shaping else handle
+
+
+class Forked(Launcher):
+    """An aggregator or a built-in datagram function, which the agent has loaded already."""
+
+    def __init__(self, order: Order) -> None:
+        self._program = built_in_program(order)
+        self.handled: memoryview = counters(order.instances)
+
+    def prepare(self, index: int) -> Body:
+        """It counts its datagrams."""
+        return Stream(socket.socket(fileno=0), self._program, self.handled[index:]).serve
+
+
+class InKernel(Launcher):
+    """A built-in inline function, which is mostly settings of its namespace."""
+
+    def __init__(self, order: InlineOrder) -> None:
+        self._order = order
+        if order.program == inline_programs.NFTABLES:
+            # A mistake in the rules is a refusal of the order, not a crash again and again.
+            with namespaces.inside(None):
+                namespaces.ip(["link add left type veth peer name right"])
+                namespaces.nft(inline_programs.rule_set(order.options))
+
+    def prepare(self, index: int) -> Body:
+        """Its rules are in force on return."""
+        order, delay = self._order, self._order.shaping.get("delay", 0)
+        return inline_programs.set_up(order.program, order.options, order.position, delay)
+
+
+class Executed(Launcher):
+    """A command from the cloudlet's catalogue."""
+
+    def __init__(self, order: Order, command: Command) -> None:
+        self._order = order
+        self._command = command
+
+    def prepare(self, index: int) -> Body:
+        """It learns of its order from its environment."""
+        if self._command.inline:
+            namespaces.show_in_sysfs()
+        environment = os.environ | {
+            "EDGEBASIN_APPLICATION": self._order.application,
+            "EDGEBASIN_FUNCTION": self._order.function,
+            "EDGEBASIN_INSTANCE": str(index),
+            "EDGEBASIN_OPTIONS": json.dumps(self._order.options),
+            "PYTHONUNBUFFERED": "1",
+            # So that `python3` is the agent's own, which can import the helper.
+            "PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]),
+        }
+        return lambda: self._execute(environment)
+
+    def _execute(self, environment: Mapping[str, str]) -> None:
+        os.chdir(self._command.directory)
+        try:
+            os.execvpe(self._command.argv[0], self._command.argv, environment)
+        except OSError as error:
+            raise OSError(f"{self._command.argv[0]}: {error.strerror}") from None
+
+
+def launcher_for(order: Order, catalogue: Mapping[str, Command]) -> Launcher:
+    """Raises OSError or ValueError if the order's program cannot run here."""
+    program, inline = order.program, isinstance(order, InlineOrder)
+    if isinstance(order, InlineOrder) and program in inline_programs.BUILT_IN:
+        return InKernel(order)
+    if not inline and program in (aggregator.PROGRAM, *datagram_programs.BUILT_IN):
+        return Forked(order)
+    if not (command := catalogue.get(program)):
+        raise ValueError(f"program {program!r} is not in this cloudlet's catalogue")
+    if command.inline != inline:
+        raise ValueError(f"program {program!r} is {'not ' * inline}inline on this cloudlet")
+    return Executed(order, command)
