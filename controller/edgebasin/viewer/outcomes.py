@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Literal, cast
 
-from edgebasin.api.contract import costs, responses
+from edgebasin.api.contract import applications, costs, responses
 from edgebasin.model import cost
 from edgebasin.model.plans import Cost, Plan, Slice
 from edgebasin.model.problem import Application, Direction, Network, Scenario
@@ -127,19 +127,11 @@ def summary(
     name = application.name
     usage, failure = shown.usages.get(name), shown.error
     return {
-        "name": name,
-        "destination": application.destination,
-        "sources": dict(application.sources),
-        "chain": list(application.chain),
-        "aggregate": application.aggregate,
-        "port": application.port,
-        "protocol": application.protocol,
-        "transparent": application.is_transparent,
+        **applications.requested(application, application.port),
         "state": state(name, shown, planning),
         "reason": shown.rejections.get(name, failure) if planning is None else planning,
         "generation": shown.generation if usage else None,
         "cost": shown.cost_of(name),
-        "deadline": application.deadline,
         "delay": usage.delay if usage else None,
         "nodes": {node: node for node in (*application.sources, application.destination)},
     }
@@ -150,21 +142,9 @@ def detail(
 ) -> responses.ApplicationDetail:
     """As a controller's, but nothing runs, so there are no addresses, processes or rules."""
     plan = shown.slice_plan(application.name)
-    steps = {step["id"]: step for step in plan["steps"]} if plan else {}
-    return {
-        **summary(application, shown, planning),
-        "send_to": {},
-        "plan": plan,
-        "links": [
-            {"step": id, "from": step["node"], "to": to, "planned": rate, "expected": rate}
-            for id, step in steps.items()
-            if step["parent"] is not None and (to := steps[step["parent"]]["node"]) != step["node"]
-            for rate in [step["rate"]]
-        ],
-        "stages": [],
-        "rules": 0,
-        "warnings": [],
-    }
+    links = applications.links(plan["steps"]) if plan else []
+    idle = applications.idle(summary(application, shown, planning))
+    return {**idle, "plan": plan, "links": links}
 
 
 def topology(network: Network, working: Network, shown: Outcome) -> responses.TopologyAnswer:

@@ -1,14 +1,13 @@
 """Reading the bodies of requests."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from flask import Request
 from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
-from edgebasin.api.contract.responses import ApplicationDetail
 from edgebasin.model.problem import Application, Function
-from edgebasin.model.schema import APPLICATION, ENDS, FUNCTIONS
+from edgebasin.model.schema import ENDS, FUNCTIONS
 from edgebasin.parsing.field_types import Field, ListOf, Reworded
 from edgebasin.parsing.json_decoding import JsonDepthError, JsonError, decode_json
 from edgebasin.parsing.json_types import JsonObject, JsonValue
@@ -17,8 +16,6 @@ from edgebasin.support.errors import Problem
 from edgebasin.support.messages import quote
 
 MAX_BATCH = 5000  # applications
-# What an answer has beside the application itself. A request may carry it back, to no effect.
-READ_ONLY = tuple(key for key in ApplicationDetail.__annotations__ if key not in APPLICATION.fields)
 
 _APPLICATIONS = Reworded(
     ListOf(NAMED_APPLICATION, MAX_BATCH), f"must be a list of {MAX_BATCH} at most"
@@ -73,28 +70,6 @@ def json_object(request: Request) -> dict[str, Any]:
     if not isinstance(body, dict):
         raise BadRequest("the body must be a JSON object")
     return body
-
-
-def as_requested(
-    entries: list[Any], requests: Callable[[], Mapping[str, tuple[Application, int | None]]]
-) -> list[Any]:
-    """Applications without what an answer added, so that sending one back changes nothing."""
-
-    def is_answer(entry: object) -> bool:
-        return isinstance(entry, dict) and not entry.keys().isdisjoint(READ_ONLY)
-
-    def request(answer: dict[str, Any]) -> dict[str, Any]:
-        entry = {key: value for key, value in answer.items() if key not in READ_ONLY}
-        if isinstance(name := entry.get("name"), str) and name in known:
-            application, port = known[name]
-            if entry.get("port") == port:
-                entry["port"] = application.port
-            if entry.get("protocol") == "tcp" and entry.get("transparent") is True:
-                entry["transparent"] = application.transparent
-        return entry
-
-    known = requests() if any(map(is_answer, entries)) else {}
-    return [request(entry) if is_answer(entry) else entry for entry in entries]
 
 
 def relocated(problems: Iterable[Problem], old: str, new: str) -> list[Problem]:

@@ -7,13 +7,19 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from edgebasin.api.contract import responses
-from edgebasin.api.contract.bodies import ALGORITHM_CHOICE, BATCH, LINK_STATE, READ_ONLY
+from edgebasin.api.contract.applications import READ_ONLY
+from edgebasin.api.contract.bodies import ALGORITHM_CHOICE, BATCH, LINK_STATE
 from edgebasin.api.contract.routing import Operation
+from edgebasin.model.problem import Application
 from edgebasin.model.schema import APPLICATION, FUNCTION
 from edgebasin.version import __version__
 
 Json = dict[str, Any]
 _REFERENCE = "#/components/schemas/{model}"
+
+
+def _reference(name: str) -> Json:
+    return {"$ref": _REFERENCE.format(model=name)}
 
 
 def _content(schema: Json) -> Json:
@@ -26,17 +32,7 @@ def _schema(answer: type, schemas: Json) -> Json:
     if "title" not in schema:
         return schema
     schemas[schema["title"]] = schema
-    return {"$ref": _REFERENCE.format(model=schema["title"])}
-
-
-def _with_references(schema: Any, named: Json) -> Any:
-    """`schema`, with a reference in place of each part that is one of the `named` schemas."""
-    if not isinstance(schema, dict):
-        return schema
-    for name, candidate in named.items():
-        if schema == candidate:
-            return {"$ref": _REFERENCE.format(model=name)}
-    return {key: _with_references(part, named) for key, part in schema.items()}
+    return _reference(schema["title"])
 
 
 def _answer(answer: type | tuple[str, ...] | None, schemas: Json) -> Json:
@@ -64,7 +60,7 @@ def _operation(operation: Operation, schemas: Json) -> Json:
         "responses": answers | {"default": {"description": "An error", "content": error}},
     }
     if operation.body:
-        body = _content({"$ref": _REFERENCE.format(model=operation.body)})
+        body = _content(_reference(operation.body))
         described["requestBody"] = {"required": True, "content": body}
     return described
 
@@ -72,18 +68,25 @@ def _operation(operation: Operation, schemas: Json) -> Json:
 def document(operations: Iterable[Operation]) -> Json:
     """The OpenAPI 3.1 description of these routes, with the schemas of their bodies and answers."""
     schemas: Json = {"Application": APPLICATION.schema(), "Function": FUNCTION.schema()}
-    schemas["Batch"] = _with_references(BATCH.schema(), schemas)
+    schemas["Batch"] = batch = BATCH.schema()
+    batch["properties"]["functions"]["additionalProperties"] = _reference("Function")
+    batch["properties"]["applications"]["items"] = _reference("Application")
     schemas |= {"LinkState": LINK_STATE.schema(), "AlgorithmChoice": ALGORITHM_CHOICE.schema()}
-    ignored = {"description": "Part of an answer; ignored here.", "readOnly": True}
-    schemas["Application"]["properties"] |= dict.fromkeys(READ_ONLY, ignored)
-    for name in ("port", "deadline"):  # null, as in an answer, counts as left out
-        field = schemas["Application"]["properties"][name]
-        field["type"] = [field["type"], "null"]
     paths: Json = {}
     for operation in operations:
         paths.setdefault(operation.path, {})[operation.method.lower()] = _operation(
             operation, schemas
         )
+    requested = schemas["Application"]["properties"]
+    for name, field in requested.items():
+        if getattr(Application, name, "") is None:  # null, as in an answer, counts as left out
+            nullable = {"anyOf": [field, {"type": "null"}]}
+            is_plain = isinstance(field.get("type"), str)
+            requested[name] = field | {"type": [field["type"], "null"]} if is_plain else nullable
+    for name in ("ApplicationSummary", "ApplicationDetail"):
+        schemas[name]["properties"] = requested | schemas[name]["properties"]
+    ignored = {"description": "Part of an answer; ignored here.", "readOnly": True}
+    requested |= dict.fromkeys(READ_ONLY, ignored)
     return {
         "openapi": "3.1.0",
         "info": {"title": "Edgebasin", "version": __version__},

@@ -16,13 +16,8 @@ class CostByPart(TypedDict):
     total: float
 
 
-class ApplicationSummary(TypedDict):
-    """An application as it was requested, and the state of its slice.
-
-    `nodes` gives the node in plans of each source, and of the destination, that has been found.
-    `delay` is the planned milliseconds of its slowest source, which `deadline` limits.
-    Only `edgebasin view` has the state "planned", and applications without a `port`.
-    """
+class RequestedApplication(TypedDict):
+    """An answer also has any later key of `schema.APPLICATION`, without being listed here."""
 
     name: str
     destination: str
@@ -30,15 +25,25 @@ class ApplicationSummary(TypedDict):
     chain: list[str]
     aggregate: str
     port: int | None
+    deadline: float | None
+    protocol: str
+    transparent: bool
+
+
+class ApplicationSummary(RequestedApplication):
+    """An application as it was requested, and the state of its slice.
+
+    `nodes` gives the node in plans of each source, and of the destination, that has been found.
+    `delay` is the planned milliseconds of its slowest source, which `deadline` limits.
+    Only `edgebasin view` has the state "planned", and applications without a `port`.
+    """
+
     state: State | Literal["planned"]
     reason: str
     generation: int | None
     cost: CostByPart | None
     nodes: dict[str, str]
-    deadline: float | None
     delay: float | None
-    protocol: str
-    transparent: bool
 
 
 class PlannedStep(TypedDict):
@@ -119,10 +124,14 @@ class RunningStage(TypedDict):
     pins: dict[str, int]
 
 
-# "from" is a keyword. `expected` is above `planned` only after a merge on a switch with no agent.
-SliceLink = TypedDict(
-    "SliceLink", {"step": int, "from": str, "to": str, "planned": float, "expected": float}
-)
+_Crossing = TypedDict("_Crossing", {"step": int, "from": str, "to": str})  # "from" is a keyword
+
+
+class SliceLink(_Crossing):
+    """`expected` is above `planned` only after a merge on a switch with no agent."""
+
+    planned: float
+    expected: float
 
 
 class ApplicationDetail(ApplicationSummary):
@@ -184,17 +193,8 @@ class StageCount(Count):
     function: str
 
 
-LinkCount = TypedDict(
-    "LinkCount",
-    {
-        "step": int,
-        "from": str,
-        "to": str,
-        "packets": int | None,
-        "planned": float,
-        "measured": float | None,
-    },
-)
+class LinkCount(_Crossing, Count):
+    """What has crossed a link."""
 
 
 class DirectionCounters(TypedDict):

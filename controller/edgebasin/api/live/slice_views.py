@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import cast
 
-from edgebasin.api.contract import costs, responses
+from edgebasin.api.contract import applications, costs, responses
 from edgebasin.cloudlet.protocol.addresses import loop_address
 from edgebasin.control.core import Core
 from edgebasin.control.discovery.order_book import StageStatus
@@ -35,19 +36,11 @@ def cost_of(core: Core, deployments: Sequence[Deployment]) -> responses.CostByPa
 def _summary(core: Core, lifecycle: Lifecycle) -> responses.ApplicationSummary:
     application, deployment = lifecycle.application, lifecycle.serving
     return {
-        "name": application.name,
-        "destination": application.destination,
-        "sources": dict(application.sources),
-        "chain": list(application.chain),
-        "aggregate": application.aggregate,
-        "port": lifecycle.port,
-        "protocol": application.protocol,
-        "transparent": application.is_transparent,
+        **applications.requested(application, lifecycle.port),
         "state": lifecycle.state,
         "reason": lifecycle.reason,
         "generation": deployment.generation if deployment else None,
         "cost": cost_of(core, [deployment]) if deployment else None,
-        "deadline": application.deadline,
         "delay": max(deployment.delays.values(), default=0.0) if deployment else None,
         "nodes": {
             name: node
@@ -67,47 +60,34 @@ def summaries(core: Core, lifecycles: Sequence[Lifecycle]) -> responses.Applicat
     return {"applications": [_summary(core, lifecycle) for lifecycle in lifecycles]}
 
 
-def plan(deployment: Deployment) -> responses.SlicePlan:
-    """The plan that a deployment follows."""
-    cost, bound = deployment.planned_cost, deployment.lower_bound
-    steps: list[responses.PlannedStep] = []
-    for step in deployment.steps:
+def _steps(deployment: Deployment) -> list[responses.PlannedStep]:
+    steps = []
+    for step, rate in zip(deployment.steps, deployment.rates, strict=True):
         stages = (deployment.stages[place] for place in deployment.stages_by_step[step.id])
-        steps.append(
-            {
-                "id": step.id,
-                "node": step.node,
-                "parent": step.parent,
-                "functions": list(step.functions),
-                "source": step.source,
-                "rate": deployment.rates[step.id],
-                "instances": [
-                    each.instances for each in stages if not isinstance(each, Aggregator)
-                ],
-            }
-        )
+        instances = [each.instances for each in stages if not isinstance(each, Aggregator)]
+        added = {"functions": list(step.functions), "rate": rate, "instances": instances}
+        steps.append(cast(responses.PlannedStep, vars(step) | added))
+    return steps
+
+
+def _plan(deployment: Deployment) -> responses.SlicePlan:
+    cost, bound = deployment.planned_cost, deployment.lower_bound
     return {
         "application": deployment.name,
         "algorithm": deployment.algorithm,
         "cost": cost,
         "lower_bound": bound,
         "gap": costs.gap(cost, bound),
-        "steps": steps,
+        "steps": _steps(deployment),
         "delays": {deployment.source_name(node): ms for node, ms in deployment.delays.items()},
     }
 
 
 def _links(deployment: Deployment) -> list[responses.SliceLink]:
     return [
-        {
-            "step": step.id,
-            "from": step.node,
-            "to": deployment.steps[step.parent].node,
-            "planned": deployment.rates[step.id],
-            "expected": deployment.carried[step.id],
-        }
-        for step in reversed(deployment.steps)
-        if step.parent is not None and step.id in deployment.hops
+        {**link, "expected": deployment.carried[link["step"]]}
+        for link in reversed(applications.links(_steps(deployment)))
+        if link["step"] in deployment.hops
     ]
 
 
@@ -141,15 +121,7 @@ def detail(core: Core, lifecycle: Lifecycle) -> responses.ApplicationDetail:
     """A slice's summary, with its plan, links and processes."""
     summary, deployment = _summary(core, lifecycle), lifecycle.serving
     if not deployment:
-        return {
-            **summary,
-            "send_to": {},
-            "plan": None,
-            "links": [],
-            "stages": [],
-            "rules": 0,
-            "warnings": [],
-        }
+        return applications.idle(summary)
     send_to = {
         deployment.source_name(node): loop_address(core.settings.service_address)
         if node == deployment.application.destination
@@ -159,7 +131,7 @@ def detail(core: Core, lifecycle: Lifecycle) -> responses.ApplicationDetail:
     return {
         **summary,
         "send_to": send_to,
-        "plan": plan(deployment),
+        "plan": _plan(deployment),
         "links": _links(deployment),
         "stages": _stages(core, deployment),
         "rules": core.rollout.rule_count(deployment),
@@ -169,13 +141,9 @@ def detail(core: Core, lifecycle: Lifecycle) -> responses.ApplicationDetail:
 
 def counters(deployment: Deployment, reading: CounterSample) -> responses.SliceCounters:
     """The sample's counts beside the planned rates."""
-    return {
-        "generation": deployment.generation,
-        **_direction(deployment, reading, is_reply=False),
-        "replies": _direction(deployment, reading, is_reply=True)
-        if deployment.has_replies
-        else None,
-    }
+    replies = _direction(deployment, reading, is_reply=True) if deployment.has_replies else None
+    requests = _direction(deployment, reading, is_reply=False)
+    return {"generation": deployment.generation, **requests, "replies": replies}
 
 
 def _direction(

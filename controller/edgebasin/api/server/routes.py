@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 from flask import Response, request
 from flask.typing import ResponseReturnValue
@@ -10,6 +10,7 @@ from werkzeug.exceptions import NotFound
 
 from edgebasin.api.client.rest import application_path
 from edgebasin.api.contract import bodies, costs, responses
+from edgebasin.api.contract.applications import as_requested
 from edgebasin.api.contract.backend import Backend
 from edgebasin.api.contract.routing import Query, Routes, current_backend
 from edgebasin.api.server import exports, layout
@@ -37,14 +38,14 @@ def _fields_within(place: str) -> Iterator[None]:
 
 
 def _application(body: dict[str, Any]) -> Application:
-    (entry,) = bodies.as_requested([body], _backend().requests)
+    (entry,) = as_requested([body], _backend().requests)
     return parse_application(entry)
 
 
 def _batch() -> bodies.Batch:
     body = bodies.json_object(request)
     if isinstance(entries := body.get("applications"), list):
-        body["applications"] = bodies.as_requested(entries, _backend().requests)
+        body["applications"] = as_requested(entries, _backend().requests)
     return bodies.batch(body)
 
 
@@ -192,18 +193,8 @@ def list_events() -> responses.EventList:
     after = request.args.get("after", "0")
     if not (after.isascii() and after.isdigit() and len(after) < 20):
         raise InputError([Problem("after", "must be an event's id")])
-    return {
-        "events": [
-            {
-                "id": e.id,
-                "time": e.time,
-                "level": e.level,
-                "message": e.message,
-                "application": e.application,
-            }
-            for e in _backend().events(int(after))
-        ]
-    }
+    events = _backend().events(int(after))
+    return {"events": [cast(responses.EventEntry, each._asdict()) for each in events]}
 
 
 @SHARED.add("GET", "/health", responses.Health)
