@@ -1,19 +1,13 @@
 """The two settings of its host's interface that an agent may look after."""
 
+import contextlib
 import socket
 import struct
-import subprocess
 from pathlib import Path
 
 from edgebasin.cloudlet.protocol.addresses import loop_address
 from edgebasin.support.linux.interfaces import Interface
-
-
-def _run(*command: str) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise OSError(f"`{' '.join(command)}` failed: {done.stderr.strip()}")
-    return done.stdout
+from edgebasin.support.linux.namespaces import run
 
 
 class InterfaceSetup:
@@ -36,17 +30,18 @@ class InterfaceSetup:
         for target in self._targets:
             as_listed = f"{struct.unpack('=I', socket.inet_aton(target))[0]:08X}"
             if f"\n{name}\t{as_listed}\t" not in table:
-                _run("ip", "route", "replace", target, "dev", name)
+                run("ip", "route", "replace", target, "dev", name)
         self._routed = name
 
     def fill_checksums(self) -> None:
         """Turn off checksum offload, which a switch in user space does not make up for."""
         if self._routed:
-            _run("ethtool", "-K", self._routed, "tx", "off")
+            run("ethtool", "-K", self._routed, "tx", "off")
             self._offload_off.add(self._routed)
 
     def undo(self) -> None:
         """Put back what can be; an interface may be gone."""
         commands = [("ip", "route", "del", target) for target in self._targets if self._routed]
         for command in (*commands, *(("ethtool", "-K", n, "tx", "on") for n in self._offload_off)):
-            subprocess.run(command, capture_output=True, check=False)
+            with contextlib.suppress(OSError):
+                run(*command)

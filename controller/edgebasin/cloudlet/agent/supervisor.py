@@ -83,8 +83,11 @@ class Supervisor:
         crashed = False
         with contextlib.suppress(ChildProcessError):
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-                crashed |= ended[0] not in self._ending
-                self._on_exit(*ended, now)
+                signal_group(pid := ended[0], signal.SIGKILL)  # whatever it left running
+                crashed |= self._ending.pop(pid, None) is None
+                for stage in self._all:
+                    if pid in stage.pids:
+                        stage.on_exit(*ended, now)
         return crashed
 
     def tend(self, now: float) -> bool:
@@ -93,13 +96,6 @@ class Supervisor:
             if now >= deadline:
                 signal_group(pid, signal.SIGKILL)
         return sum(stage.start_due(now) for stage in self._all) > 0
-
-    def _on_exit(self, pid: int, wait_status: int, now: float) -> None:
-        if self._ending.pop(pid, None) is not None:
-            signal_group(pid, signal.SIGKILL)
-        for stage in self._all:
-            if pid in stage.pids:
-                stage.on_exit(pid, wait_status, now)
 
     def next_start(self) -> float:
         """When `tend` next has an instance to start."""

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from edgebasin.cloudlet.programs.delay_line import DelayLine
 from edgebasin.cloudlet.protocol.addresses import Side, side_mac
+from edgebasin.cloudlet.protocol.orders import InlineOrder
 from edgebasin.support.linux import namespaces
 
 NFTABLES = "nftables"
@@ -60,13 +61,11 @@ def _idle() -> NoReturn:
         signal.pause()
 
 
-def set_up(
-    program: str, options: Mapping[str, Any], position: int, delay: float
-) -> Callable[[], object]:
+def set_up(order: InlineOrder) -> Callable[[], object]:
     """Prepare this namespace for a built-in program, and return what its process is to run."""
-    if program == NFTABLES:
-        _route(position, rule_set(options))
-    elif delay:
+    if order.program == NFTABLES:
+        _route(order.position, rule_set(order.options))
+    elif delay := order.shaping.get("delay"):
         (line := DelayLine()).add(Side.LEFT.interface, Side.RIGHT.interface, delay)
         return line.run
     else:

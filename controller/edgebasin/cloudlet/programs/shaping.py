@@ -64,10 +64,8 @@ class Shaper:
     def wait(self, now: float) -> float | None:
         """Seconds until something is due, or None while nothing is held."""
         if self._backlog and now >= self._flush_at:  # the stream has paused or ended
-            self._credit, self._flush_at = (
-                max(self._credit - 1, -1.0),
-                now + self._longest_wait / LONGEST_WAIT,
-            )
+            self._credit = max(self._credit - 1, -1.0)
+            self._flush_at = now + self._longest_wait / LONGEST_WAIT
             self._delayed.append((now + self._delay, self._backlog.release(now).encode(self._size)))
         times = [self._delayed[0][0]] if self._delayed else []
         times += [self._flush_at] if self._backlog else []

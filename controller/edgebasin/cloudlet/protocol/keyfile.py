@@ -12,7 +12,7 @@ _KEY_BYTES = 32
 
 def network_key(state: Path) -> bytes:
     """Read the key in the state folder. Whoever asks first, controller or Mininet, makes it."""
-    return _read(state / "network.key", create=True)
+    return _read(state / "network.key")
 
 
 def existing_key(state: Path) -> bytes:
@@ -23,12 +23,12 @@ def existing_key(state: Path) -> bytes:
             f"the controller's key {path} cannot be found from here. If the controller runs on"
             " another machine, copy that file into a folder, and name the folder with --state"
         )
-    return _read(path, create=False)
+    return _read(path)
 
 
-def _read(path: Path, create: bool) -> bytes:
+def _read(path: Path) -> bytes:
     try:
-        if create and not path.exists():
+        if not path.exists():
             _create(path)
         text = path.read_text(errors="replace")
     except OSError as error:

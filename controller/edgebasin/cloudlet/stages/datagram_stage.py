@@ -30,7 +30,7 @@ class DatagramStage(StageProcesses):
             self._socket.close()
             raise OSError(f"UDP port {port}: {error.strerror}") from None
 
-    def _input(self, index: int) -> int:
+    def _connect(self, index: int) -> int:
         return self._socket.fileno()
 
     def status(self, now: float) -> Message:

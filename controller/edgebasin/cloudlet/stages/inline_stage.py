@@ -97,13 +97,10 @@ class InlineStage(StageProcesses):
         before, self._announced = self._announced, sum(each.ready[0] for each in self._instances)
         return started or before != self._announced
 
-    def _start(self, index: int) -> int:
+    def _connect(self, index: int) -> int:
         instance = self._instances[index]
         instance.ready[0], instance.uplink = False, self._uplink
-        return super()._start(index)
-
-    def _input(self, index: int) -> int:
-        return self._instances[index].panel.namespace
+        return instance.panel.namespace
 
     def _run(self, index: int) -> object:
         instance = self._instances[index]

@@ -71,8 +71,7 @@ class InKernel(Launcher):
 
     def prepare(self, index: int) -> Body:
         """Its rules are in force on return."""
-        order, delay = self._order, self._order.shaping.get("delay", 0)
-        return inline_programs.set_up(order.program, order.options, order.position, delay)
+        return inline_programs.set_up(self._order)
 
 
 class Executed(Launcher):
@@ -86,6 +85,9 @@ class Executed(Launcher):
         """It learns of its order from its environment."""
         if self._command.inline:
             namespaces.show_in_sysfs()
+        return lambda: self._execute(index)
+
+    def _execute(self, index: int) -> None:
         environment = os.environ | {
             "EDGEBASIN_APPLICATION": self._order.application,
             "EDGEBASIN_FUNCTION": self._order.function,
@@ -95,9 +97,6 @@ class Executed(Launcher):
             # So that `python3` is the agent's own, which can import the helper.
             "PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]),
         }
-        return lambda: self._execute(environment)
-
-    def _execute(self, environment: Mapping[str, str]) -> None:
         os.chdir(self._command.directory)
         try:
             os.execvpe(self._command.argv[0], self._command.argv, environment)

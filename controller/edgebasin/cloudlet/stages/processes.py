@@ -61,8 +61,8 @@ class StageProcesses(ABC):
         self._log = site.logs / f"{_file_name(order.application)}.{_file_name(order.function)}.log"
 
     @abstractmethod
-    def _input(self, index: int) -> int:
-        """The descriptor that the instance starts with as its standard input."""
+    def _connect(self, index: int) -> int:
+        """Get ready for the instance's next process, and return that process's standard input."""
 
     def _run(self, index: int) -> object:
         """Be that instance, in its own process."""
@@ -97,11 +97,10 @@ class StageProcesses(ABC):
     def _start(self, index: int) -> int:
         with self._log.open("ab") as output:
             name = f"eb:{_file_name(self.order.function)}"
-            return spawn(lambda: self._run(index), name, self._input(index), output.fileno())
+            return spawn(lambda: self._run(index), name, self._connect(index), output.fileno())
 
     def on_exit(self, pid: int, wait_status: int, now: float) -> None:
         """Note an instance's end, and schedule its restart."""
-        signal_group(pid, signal.SIGKILL)  # whatever it left running
         code = os.waitstatus_to_exitcode(wait_status)
         how = f"exited with status {code}" if code >= 0 else f"was killed by signal {-code}"
         self._crashed(next(each for each in self._instances if each.pid == pid), how, now)
@@ -113,26 +112,22 @@ class StageProcesses(ABC):
         instance.pid, instance.due = None, now + delay
         instance.crashes_in_a_row += 1
         self._restarts += 1
-        last_words = self._last_output()
-        self._last_crash = f"{how}; its last output: {last_words}" if last_words else how
+        self._last_crash = how
+        with contextlib.suppress(OSError):
+            if lines := self._tail(300).decode(errors="replace").strip().splitlines():
+                self._last_crash += f"; its last output: {lines[-1]}"
         log.warning("%s %s; restarting in %.2g s (output: %s)", self._name, how, delay, self._log)
 
-    def _last_output(self) -> str:
-        try:
-            with self._log.open("rb") as output:
-                output.seek(max(0, self._log.stat().st_size - 300))
-                lines = output.read(300).decode(errors="replace").strip().splitlines()
-        except OSError:
-            return ""
-        return lines[-1] if lines else ""
+    def _tail(self, size: int) -> bytes:
+        with self._log.open("rb") as output:
+            output.seek(max(0, self._log.stat().st_size - size))
+            return output.read(size)
 
     def trim_log(self) -> None:
         """Keep a talkative program from filling the disk: the older part moves to NAME.log.1."""
         with contextlib.suppress(OSError):
             if self._log.stat().st_size > _MAX_LOG:
-                with self._log.open("rb") as output:
-                    output.seek(-_MAX_LOG, os.SEEK_END)
-                    self._log.with_suffix(".log.1").write_bytes(output.read(_MAX_LOG))
+                self._log.with_suffix(".log.1").write_bytes(self._tail(_MAX_LOG))
                 os.truncate(self._log, 0)
 
     def status(self, now: float) -> Message:

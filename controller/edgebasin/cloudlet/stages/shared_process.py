@@ -102,7 +102,7 @@ class SharedProcess(StageProcesses):
         """Whether the running process has been given the stage."""
         return bool(self.pids) and port not in self._untold
 
-    def _input(self, index: int) -> int:
+    def _connect(self, index: int) -> int:
         for end in self._ends:
             end.close()
         self._ends = socket.socketpair(type=socket.SOCK_SEQPACKET)

@@ -26,7 +26,7 @@ class _Stage:
 
     def order(self, application: str, namesakes: Iterable["Stage"] = ()) -> Order:
         """What its agent is told to run. Other generations may have `namesakes` on its port."""
-        what = (self.function, self.program, self.options)
+        what = (self.function, self.program, dict(self.options))
         return Order(application, *what, self.instances, self.peer, self.shaping)
 
 
@@ -61,8 +61,7 @@ class InlineFunction(_Stage):
         """It runs the instances of all its generations."""
         alike = (each for each in (self, *namesakes) if isinstance(each, InlineFunction))
         macs = list(dict.fromkeys(mac for each in alike for mac in each.macs))
-        what = (self.function, self.program, self.options)
-        return InlineOrder(application, *what, len(macs), self.peer, self.shaping, macs)
+        return InlineOrder(**vars(super().order(application)) | {"instances": len(macs)}, macs=macs)
 
 
 def _kind(stage: Any) -> str:

@@ -70,24 +70,24 @@ def show_in_sysfs() -> None:
         syscalls.mount("sysfs", "/sys")
 
 
-def _run(tool: str, options: Sequence[str], script: str, shared: Sequence[int] = ()) -> None:
+def run(tool: str, *words: str, script: str = "", shared: Sequence[int] = ()) -> None:
+    """Run a network tool in this namespace, with `script` as its input. Raises OSError."""
     done = subprocess.run(
-        [_find(tool) or tool, *options],
-        input=script.encode(),
-        capture_output=True,
-        pass_fds=shared,
-        check=False,
+        [_find(tool) or tool, *words], input=script.encode(), capture_output=True, pass_fds=shared
     )
-    if done.returncode:
-        # nft follows its message with the line at fault.
-        lines = done.stderr.decode(errors="replace").splitlines()[:2]
-        words = " at: ".join(line.rpartition("Error: ")[2].strip() for line in lines)
-        raise OSError(f"{tool}: {words[:250]}")
+    if not done.returncode:
+        return
+    said = done.stderr.decode(errors="replace")
+    if not script:
+        raise OSError(f"`{tool} {' '.join(words)}` failed: {said.strip()}")
+    # nft follows its message with the line at fault.
+    lines = (line.rpartition("Error: ")[2].strip() for line in said.splitlines()[:2])
+    raise OSError(f"{tool}: {' at: '.join(lines)[:250]}")
 
 
 def ip(commands: Sequence[str], *shared: int) -> None:
     """Run `ip` commands, which may name the `shared` namespaces by `path`. Raises OSError."""
-    _run("ip", ["-batch", "-"], "".join(f"{command}\n" for command in commands), shared)
+    run("ip", "-batch", "-", script="".join(f"{each}\n" for each in commands), shared=shared)
 
 
 def path(namespace: int) -> str:
@@ -97,7 +97,7 @@ def path(namespace: int) -> str:
 
 def nft(rule_set: str) -> None:
     """Load a rule set into this namespace, all or nothing. Raises OSError."""
-    _run("nft", ["-f", "-"], rule_set + "\n")
+    run("nft", "-f", "-", script=rule_set + "\n")
 
 
 def ingress_table(rules: dict[str, str]) -> str:
