@@ -35,6 +35,14 @@ class Flow(NamedTuple):
         """A flow with the same table, priority and match replaces this one."""
         return ("flow", self.table, self.priority, self.match)
 
+    def then(self, *actions: Action, goto: int | None = None, port: int | None = None) -> "Flow":
+        """With further actions, and the next table, which gets `port` as its metadata."""
+        return self._replace(actions=(*self.actions, *actions), goto=goto, metadata=port)
+
+    def out_of(self, port: int) -> "Flow":
+        """With an output at its end. A packet goes back where it came in only if told IN_PORT."""
+        return self.then(output(IN_PORT if ("in_port", port) in self.match else port))
+
     def __str__(self) -> str:
         fields = ",".join(f"{name}={value}" for name, value in self.match)
         return f"table={self.table},priority={self.priority},{fields}"

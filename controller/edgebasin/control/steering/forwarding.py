@@ -34,11 +34,11 @@ def routes_to(station: Station, view: View) -> Iterator[Placed]:
     for dpid, hop in view.tree(station.at.dpid).items():
         if hop:
             onward = output(hop.head.port)
-            yield dpid, from_host._replace(actions=(*assign(eth_dst=label), onward))
-            yield dpid, from_link._replace(actions=(onward,))
+            yield dpid, from_host.then(*assign(eth_dst=label), onward)
+            yield dpid, from_link.then(onward)
         else:
-            for flow in (from_host, from_link._replace(actions=assign(eth_dst=station.mac))):
-                yield dpid, flow._replace(metadata=station.at.port, goto=Table.DELIVER)
+            for flow in (from_host, from_link.then(*assign(eth_dst=station.mac))):
+                yield dpid, flow.then(goto=Table.DELIVER, port=station.at.port)
 
 
 class FloodPorts(NamedTuple):

@@ -5,24 +5,10 @@ from collections.abc import Container, Iterator
 from edgebasin.cloudlet.protocol.addresses import SINK_PEER_PORT, loop_address
 from edgebasin.control.discovery.frames import IPV4, SERVICE_MAC, UDP
 from edgebasin.control.discovery.stations import Host
-from edgebasin.control.openflow.rules import (
-    CONTROLLER,
-    IN_PORT,
-    Flow,
-    Placed,
-    assign,
-    match,
-    output,
-)
+from edgebasin.control.openflow.rules import CONTROLLER, Flow, Placed, assign, match, output
 from edgebasin.control.steering.base_rules import arp_answer
 from edgebasin.control.steering.deployment import Deployment
-from edgebasin.control.steering.pipeline import (
-    Cookie,
-    Priority,
-    Role,
-    Table,
-    step_label,
-)
+from edgebasin.control.steering.pipeline import Cookie, Priority, Role, Table, step_label
 from edgebasin.control.steering.policing import meters
 from edgebasin.control.steering.transparent_rules import TransparentCompiler
 from edgebasin.model.plans import Step
@@ -94,9 +80,8 @@ class SliceCompiler:
                 )
                 cookie = self._cookie(Role.ENTRY, step.id)
                 flow = Flow(Table.HOSTS, Priority.SPECIAL, fields, meter=meter_id, cookie=cookie)
-                flow = self._onward(flow, step, 0)
-                copy = (output(CONTROLLER),) if node in sampled else ()
-                yield host.at.dpid, flow._replace(actions=(*copy, *flow.actions))
+                flow = flow.then(output(CONTROLLER)) if node in sampled else flow
+                yield host.at.dpid, self._onward(flow, step, 0)
 
     def _cookie(self, role: Role, place: int) -> int:
         return Cookie(self._deployment.generation, role, place).pack()
@@ -114,9 +99,7 @@ class SliceCompiler:
         if step.id not in deployment.hops:
             return self._onward(flow, deployment.steps[step.parent], 0)
         label = assign(eth_dst=step_label(deployment.generation, step.id), eth_src=SERVICE_MAC)
-        return flow._replace(
-            actions=label, metadata=deployment.hops[step.id].tail.port, goto=Table.EGRESS
-        )
+        return flow.then(*label, goto=Table.EGRESS, port=deployment.hops[step.id].tail.port)
 
     def _to_host(self, flow: Flow, host: Host, from_port: int, to_port: int) -> Flow:
         if flow.table == Table.LINKS:
@@ -130,8 +113,7 @@ class SliceCompiler:
             udp_src=from_port,
             udp_dst=to_port,
         )
-        port = IN_PORT if ("in_port", host.at.port) in flow.match else host.at.port
-        return flow._replace(actions=(*addresses, output(port)))
+        return flow.then(*addresses).out_of(host.at.port)
 
 
 def compiler_for(deployment: Deployment, service: str) -> SliceCompiler | TransparentCompiler:

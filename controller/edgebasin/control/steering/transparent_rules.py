@@ -10,16 +10,7 @@ from typing import NamedTuple
 from edgebasin.cloudlet.protocol.addresses import Side, loop_address, side_mac
 from edgebasin.control.discovery.frames import IPV4, PROTOCOLS, SERVICE_MAC
 from edgebasin.control.discovery.topology import Hop
-from edgebasin.control.openflow.rules import (
-    CONTROLLER,
-    IN_PORT,
-    Action,
-    Flow,
-    Placed,
-    assign,
-    match,
-    output,
-)
+from edgebasin.control.openflow.rules import CONTROLLER, Action, Flow, Placed, assign, match, output
 from edgebasin.control.steering.base_rules import arp_answer
 from edgebasin.control.steering.deployment import Deployment, Leg
 from edgebasin.control.steering.pipeline import (
@@ -70,7 +61,7 @@ class TransparentCompiler:
             # For a reply that reaches the switch from the source's own host.
             at = self._deployment.hosts[source].at
             back = match(metadata=at.port, in_port=at.port, eth_src=SERVICE_MAC)
-            yield at.dpid, Flow(Table.DELIVER, Priority.HAIRPIN, back, (output(IN_PORT),))
+            yield at.dpid, Flow(Table.DELIVER, Priority.HAIRPIN, back).out_of(at.port)
 
     def entries(
         self, absent: Container[str] = (), sampled: Container[str] = ()
@@ -167,25 +158,19 @@ class TransparentCompiler:
     def _onward(self, flow: Flow, stream: _Stream, done: int) -> Flow:
         """Complete `flow` with what comes next for a packet that has passed that many legs."""
         deployment = self._deployment
-
-        def then(*actions: Action, goto: Table | None = None, port: int | None = None) -> Flow:
-            return flow._replace(actions=(*flow.actions, *actions), goto=goto, metadata=port)
-
-        def out(port: int) -> Action:
-            return output(IN_PORT if ("in_port", port) in flow.match else port)
-
         if done == len(stream.legs):
             source, sink = deployment.hosts[stream.source], self._sink
             if stream.is_reply:  # by way of the ACLs: the source may be another slice's sink
                 macs = assign(eth_dst=source.mac, eth_src=SERVICE_MAC)
-                return then(*macs, goto=Table.DELIVER, port=source.at.port)
+                return flow.then(*macs, goto=Table.DELIVER, port=source.at.port)
             mirror = self._mirror(stream) if source == sink else ()
-            return then(*assign(eth_dst=sink.mac, eth_src=SERVICE_MAC), *mirror, out(sink.at.port))
+            macs = assign(eth_dst=sink.mac, eth_src=SERVICE_MAC)
+            return flow.then(*macs, *mirror).out_of(sink.at.port)
         if (leg := stream.legs[done]).is_link:
             hop, label = self._crossing(stream, leg.place)
             macs = assign(eth_dst=label, eth_src=SERVICE_MAC)
-            return then(*macs, goto=Table.EGRESS, port=hop.tail.port)
+            return flow.then(*macs, goto=Table.EGRESS, port=hop.tail.port)
         stage = deployment.inline_stages[leg.place]
         side = side_mac(stage.position, stream.enters_by)
         macs = assign(eth_dst=stage.mac_of(stream.source), eth_src=side)
-        return then(*macs, out(deployment.hosts[stage.node].at.port))
+        return flow.then(*macs).out_of(deployment.hosts[stage.node].at.port)
