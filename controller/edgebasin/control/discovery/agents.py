@@ -5,27 +5,21 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BaseModel, Field, ValidationError
 
 from edgebasin.cloudlet.protocol import signed_messages
 from edgebasin.cloudlet.protocol.orders import Order, options_problem
-from edgebasin.cloudlet.protocol.signed_messages import (
-    BadSignature,
-    Message,
-    TooLong,
-    Verifier,
-    digest,
-    sign,
-)
+from edgebasin.cloudlet.protocol.signed_messages import BadSignature, Message, TooLong, Verifier
 from edgebasin.control.discovery import cloudlets, frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
 from edgebasin.control.discovery.frames import Packet, reply_frame
-from edgebasin.control.discovery.liveness import MISSES, FrameSender, Liveness
+from edgebasin.control.discovery.liveness import MISSES, FrameSender, Liveness, send
 from edgebasin.control.discovery.order_book import OrderBook, StageStatus, Text
 from edgebasin.control.discovery.stations import Cloudlet, Station
 from edgebasin.control.discovery.topology import Topology
+from edgebasin.control.discovery.tracking import remember
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
@@ -169,7 +163,7 @@ class Agents:
         session = self._sessions.get(station.id) if station else None
         if session and (session.at, session.request.source_mac) != (at, mac):
             answer = frames.unasked_answer(mac, ip, session.request.target_ip, frames.SERVICE_MAC)
-            self._switches[at.dpid].send_frames([(at.port, answer)])
+            send(self._switches, at, answer)
             self._hint(at, session.request._replace(source_mac=mac, source_ip=ip), "")
 
     def _settings(self, station: int) -> Message:
@@ -184,14 +178,14 @@ class Agents:
         return {"stages": stages, **self._settings(station)}
 
     def _transmit(self, at: PortId, request: Packet, datagrams: list[bytes]) -> None:
-        if switch := self._switches.get(at.dpid):
-            switch.send_frames([(at.port, reply_frame(request, each)) for each in datagrams])
+        send(self._switches, at, *(reply_frame(request, each) for each in datagrams))
 
     def _send(self, session: _Session, content: Message) -> None:
         session.sent += 1
         header = {"nonce": session.nonce, "challenge": session.challenge}
         numbers = {"sequence": session.sent, "answers": session.received}
-        datagrams = sign(self._key(session.key_id), b"down", header | numbers | content)
+        key = self._key(session.key_id)
+        datagrams = signed_messages.sign(key, b"down", header | numbers | content)
         self._transmit(session.at, session.request, datagrams)
 
     def _hint(self, at: PortId, request: Packet, text: str) -> None:
@@ -225,7 +219,7 @@ class Agents:
             verifier = self._verifiers.get(caller) or Verifier(self._key(key_id), b"up")
             try:
                 message = verifier.verify(datagram)
-                _remember(self._verifiers, caller, verifier)
+                remember(self._verifiers, caller, verifier, _CALLERS_KEPT)
                 return None if message is None else (_Report.model_validate(message), key_id)
             except BadSignature:
                 continue
@@ -250,7 +244,7 @@ class Agents:
         session = next((s for s in sessions if s and s.continues(at, packet, report.nonce)), None)
         if not session:
             session = _Session(at, key_id, report.nonce, packet)
-            _remember(self._candidates, caller, session)
+            remember(self._candidates, caller, session, _CALLERS_KEPT)
         if report.sequence <= session.received:
             return
         session.received, session.request = report.sequence, packet
@@ -316,7 +310,8 @@ class Agents:
         """Returns whether the agent has the present settings."""
         book, is_current = self._books[station.id], report.settings == self._settings(station.id)
         if report.settings is None:
-            if not (is_current := report.holding == digest(self._all_orders(station.id))):
+            is_current = report.holding == signed_messages.digest(self._all_orders(station.id))
+            if not is_current:
                 return False
             for port, status in report.stages.items():
                 status.order = book.digests.get(port, "")
@@ -331,9 +326,3 @@ class Agents:
             if (new.failing, new.error) != ((old.failing, old.error) if old else (False, "")):
                 self.changed_applications.add(order.application)
         return is_current
-
-
-def _remember(callers: dict[Any, Any], key: object, value: object) -> None:
-    callers[key] = value
-    if len(callers) > _CALLERS_KEPT:
-        del callers[next(iter(callers))]

@@ -34,8 +34,8 @@ def admit(
     claims += [(f"address {ip}", stations.by_address.get(ip)) for ip in cloudlet.addresses[:1]]
     claims += [(f"name {cloudlet.name}", each) for each in _namesakes(topology, cloudlet)]
     for what, rival in claims:
-        if rival and rival != old and _is_working(topology, rival):
-            raise Refusal(f"its {what} is that of the cloudlet on {_place(topology, rival)}")
+        if rival and rival.at and rival != old and _is_working(topology, rival):
+            raise Refusal(f"its {what} is that of the cloudlet on {topology.place(rival.at)}")
     if cloudlet.key_dpid and cloudlet.name and _is_taken(topology, cloudlet, old):
         cloudlet = replace(cloudlet, name=None)
 
@@ -70,10 +70,6 @@ def _claim_own_switch(topology: Topology, station: Station) -> None:
 
 def _is_working(topology: Topology, station: Station) -> bool:
     return station.has_agent and topology.is_up(station.at)
-
-
-def _place(topology: Topology, station: Station) -> str:
-    return topology.place(station.at) if station.at else "no port"
 
 
 def _namesakes(topology: Topology, cloudlet: Cloudlet) -> list[Station]:
@@ -128,8 +124,8 @@ def _outranks(topology: Topology, station: Station, home: Station | None) -> boo
 def _news(topology: Topology, old: Station | None, new: Station) -> str:
     if not (old and old.cloudlet):
         return f"found at {new.addresses[0]}"
-    if old.at != new.at:
-        return f"has moved to {_place(topology, new)}"
+    if new.at and old.at != new.at:
+        return f"has moved to {topology.place(new.at)}"
     if not old.has_agent:
         return f"is back at {new.addresses[0]}"
     if (old.mac, old.addresses[:1]) != (new.mac, new.addresses[:1]):

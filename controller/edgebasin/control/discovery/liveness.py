@@ -47,6 +47,12 @@ class FrameSender(Protocol):
         """Drop the connection."""
 
 
+def send(switches: Mapping[int, FrameSender], at: PortId, *frames: bytes) -> None:
+    """Send the frames out of the port, if its switch is connected."""
+    if switch := switches.get(at.dpid):
+        switch.send_frames((at.port, frame) for frame in frames)
+
+
 class _Silence:
     """One direction of a link, from when a probe is sent until one arrives."""
 
@@ -161,12 +167,8 @@ class Liveness:
         self._searches[dpid] = self.round + MISSES
 
     def _search(self, dpid: int) -> None:
-        topology, host_ports = self._topology, self._topology.host_ports(dpid)
-        ports = (
-            at
-            for at in topology.live_ports(dpid)
-            if at not in host_ports and not topology.is_link(at)
-        )
+        host_ports = self._topology.host_ports(dpid)
+        ports = (at for at in self._topology.edge_ports(dpid) if at not in host_ports)
         self._switches[dpid].send_frames(self._frames(ports))
 
     def _judge_switches(self) -> None:

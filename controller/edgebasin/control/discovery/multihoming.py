@@ -102,10 +102,8 @@ class Multihoming:
 
     def takes(self, at: PortId, arp: Arp) -> bool:
         """Whether the ARP message answers one of these questions, and so claims no address."""
-        station, sink = (
-            self._stations.by_mac.get(arp.sender_mac),
-            self._stations.by_address.get(arp.sender_ip),
-        )
+        station = self._stations.by_mac.get(arp.sender_mac)
+        sink = self._stations.by_address.get(arp.sender_ip)
         if not (station and sink and (arp.operation, arp.target_ip) == (ARP_REPLY, "0.0.0.0")):
             return False
         question = self._questions.get((station.id, sink.id))

@@ -47,7 +47,7 @@ class HostSearch:
                 addresses.append(name)
             if station and station.at and self._topology.is_up(station.at):
                 ports.append(station.at)
-            elif name in view.component and not view.resolve(name):
+            elif name in view.component:
                 dpid = view.dpids[name]
                 taken = self._topology.host_ports(dpid) | self._topology.peers.keys()
                 ports += (at for at in self._topology.live_ports(dpid) if at not in taken)

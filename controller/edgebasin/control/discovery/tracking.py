@@ -9,10 +9,10 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from edgebasin.control.discovery import frames
-from edgebasin.control.discovery.liveness import MISSES, FrameSender, Liveness
+from edgebasin.control.discovery.liveness import MISSES, FrameSender, Liveness, send
 from edgebasin.control.discovery.stations import MAX_ADDRESSES, MAX_STATIONS_A_PORT, Station
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.openflow.ports import PortId
@@ -23,6 +23,14 @@ _CONTEST_ROUNDS = 3
 _REFUTED_ROUNDS = 10  # for which a claim that the holder has answered starts no new contest
 _PENDING_A_PORT = 8  # contests or questions
 _RECALLED = 32  # missing hosts that a port which comes up is asked for
+
+
+def remember(recent: dict[Any, Any], key: object, value: object, most: int) -> None:
+    """Note something that hosts can cause at will, of which only the newest are therefore kept."""
+    recent.pop(key, None)
+    recent[key] = value
+    if len(recent) > most:
+        del recent[next(iter(recent))]
 
 
 class _Claim(NamedTuple):
@@ -70,8 +78,7 @@ class HostTracker:
         """Ask on each port who has each address. The answers come to `observe`."""
         questions = [frames.address_probe(address) for address in addresses]
         for at in ports:
-            if switch := self._switches.get(at.dpid):
-                switch.send_frames((at.port, frame) for frame in questions)
+            send(self._switches, at, *questions)
 
     def is_host_address(self, ip: str) -> bool:
         """Whether a host could have the address."""

@@ -107,14 +107,10 @@ class View:
         found = [
             each for each in self._suspects if each.is_unchecked or sink.id in each.answers_for
         ]
-        for host in (
-            each
-            for each in self._multihomed
-            if each.id == sink.id or each.shares_a_host_with(sink.mac)
-        ):
-            found += (
-                s for s in self.stations.values() if s is host or host.shares_a_host_with(s.mac)
-            )
+        for host in self._multihomed:
+            if host.id == sink.id or host.shares_a_host_with(sink.mac):
+                stations = self.stations.values()
+                found += (s for s in stations if s is host or host.shares_a_host_with(s.mac))
         return found
 
     @cached_property

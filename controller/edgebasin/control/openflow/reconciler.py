@@ -4,6 +4,7 @@ First installation, repair, a switch that reconnects, a rule that somebody delet
 the controller are all the same case here: read the switch, send the difference, await a barrier.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
@@ -79,18 +80,13 @@ class Reconciler:
         self._audit_pace = AUDIT_RULES_A_SECOND / patience
         self._events = events
         self._name = name
-        self._ledgers: dict[int, _Ledger] = {}
+        self._ledgers: defaultdict[int, _Ledger] = defaultdict(_Ledger)
         self._owned: dict[Hashable, dict[tuple[int, Key], Rule]] = {}
         self._needed: dict[Hashable, dict[int, int]] = {}  # the versions that include its rules
         self._pending: set[int] = set()
         self._next_audit = 0.0
         self._newly_ready: list[int] = []
         self.refusals_version = 0  # goes up whenever a refusal comes or goes
-
-    def _ledger(self, dpid: int) -> _Ledger:
-        if dpid not in self._ledgers:
-            self._ledgers[dpid] = _Ledger()
-        return self._ledgers[dpid]
 
     def want(self, owner: Hashable, rules: Iterable[Placed]) -> None:
         """Replace all that `owner` wants. Several owners may want the same rule."""
@@ -101,7 +97,7 @@ class Reconciler:
             if old.get(place) == new.get(place):
                 continue
             dpid, key = place
-            ledger = self._ledger(dpid)
+            ledger = self._ledgers[dpid]
             claims = ledger.claims.setdefault(key, {})
             claims.pop(owner, None)
             if place in new:
@@ -125,7 +121,7 @@ class Reconciler:
 
     def mark(self, dpids: Iterable[int]) -> Callable[[], bool]:
         """A test of whether these switches, if connected, have caught up with the present."""
-        versions = [(self._ledger(dpid), self._ledger(dpid).wanted_version) for dpid in dpids]
+        versions = [(self._ledgers[dpid], self._ledgers[dpid].wanted_version) for dpid in dpids]
         return lambda: all(
             ledger.confirmed_version >= version or not ledger.connection
             for ledger, version in versions
@@ -160,7 +156,7 @@ class Reconciler:
 
     def connect(self, dpid: int, connection: RuleHolder | None) -> None:
         """A new connection to the switch, or None for its end."""
-        ledger = self._ledger(dpid)
+        ledger = self._ledgers[dpid]
         ledger.connection, ledger.busy = connection, False
         ledger.must_read = ledger.first_reading = True
         ledger.confirmed_version = -1
@@ -173,13 +169,13 @@ class Reconciler:
 
     def on_flow_removed(self, dpid: int, key: Key) -> None:
         """A switch has said that a flow is gone. Look again if we did not remove it."""
-        ledger = self._ledger(dpid)
+        ledger = self._ledgers[dpid]
         if key in ledger.claims and key in ledger.held:
             self.read_again(dpid)  # its group or meter may have gone with it
 
     def read_again(self, dpid: int) -> None:
         """Compare the switch with what is wanted at the next `flush`."""
-        self._ledger(dpid).must_read = True
+        self._ledgers[dpid].must_read = True
         self._pending.add(dpid)
 
     def flush(self, now: float) -> None:

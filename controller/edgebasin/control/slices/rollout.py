@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from edgebasin.cloudlet.protocol.addresses import STAGE_PORTS
 from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.frames import unasked_answer
-from edgebasin.control.discovery.liveness import FrameSender
+from edgebasin.control.discovery.liveness import FrameSender, send
 from edgebasin.control.discovery.order_book import StageStatus
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.reconciler import Reconciler
@@ -141,11 +141,8 @@ class Rollout:
         """Answer the ARP requests that the sources may have sent before their rules were there."""
         sink = deployment.hosts[deployment.application.destination]
         for host in {deployment.hosts[node] for node in deployment.application.sources} - {sink}:
-            if switch := self._switches.get(host.at.dpid):
-                switch.send_frames(
-                    (host.at.port, unasked_answer(host.mac, host.ip, ip, sink.mac))
-                    for ip in deployment.endpoints.sink_addresses
-                )
+            for ip in deployment.endpoints.sink_addresses:
+                send(self._switches, host.at, unasked_answer(host.mac, host.ip, ip, sink.mac))
 
     def follow_hosts(self, application: Application, view: View) -> None:
         """Keep the sink's ACL and the sources' entries where those hosts are, with no new plan."""

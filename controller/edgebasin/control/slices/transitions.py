@@ -29,22 +29,29 @@ class Phase(Enum):
 
 
 @dataclass(frozen=True)
-class Requested:
+class _AboutDeployment:
+    deployment: Deployment
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that has happened to a slice."""
+
+
+@dataclass(frozen=True)
+class Requested(Event):
     """The user has created or changed the application, or one of its functions."""
 
     application: Application
     port: int
 
 
-@dataclass(frozen=True)
-class Restored:
+class Restored(_AboutDeployment, Event):
     """The database says that this deployment was serving when the controller stopped."""
 
-    deployment: Deployment
-
 
 @dataclass(frozen=True)
-class Checked:
+class Checked(Event):
     """The result of a health check against the present network."""
 
     servable: Application | None  # by node, with only the sources that can be served
@@ -59,25 +66,20 @@ class Checked:
     troubles: tuple[str, ...] = ()  # what no new plan would mend, such as a crashing VNF
 
 
-@dataclass(frozen=True)
-class PlanningStarted:
+class PlanningStarted(Event):
     """A worker has taken the application."""
 
 
-@dataclass(frozen=True)
-class Planned:
+class Planned(_AboutDeployment, Event):
     """A plan has been made, and bound to the network."""
 
-    deployment: Deployment
 
-
-@dataclass(frozen=True)
-class PlanOutdated:
+class PlanOutdated(Event):
     """The network or the request changed while the worker planned."""
 
 
 @dataclass(frozen=True)
-class Rejected:
+class Rejected(Event):
     """No plan fits the network and the load of that epoch."""
 
     reason: str
@@ -85,50 +87,30 @@ class Rejected:
 
 
 @dataclass(frozen=True)
-class Failed:
+class Failed(Event):
     """The planner, a switch or an agent could not do its part."""
 
     reason: str
     epoch: int
 
 
-@dataclass(frozen=True)
-class Confirmed:
+class Confirmed(Event):
     """Switches and agents have done what this phase waits for."""
 
 
 @dataclass(frozen=True)
-class Tick:
+class Tick(Event):
     """Time has passed."""
 
     epoch: int
 
 
-@dataclass(frozen=True)
-class Deleted:
+class Deleted(Event):
     """The user has deleted the application."""
 
 
-Event = (
-    Requested
-    | Restored
-    | Checked
-    | PlanningStarted
-    | Planned
-    | PlanOutdated
-    | Rejected
-    | Failed
-    | Confirmed
-    | Tick
-    | Deleted
-)
-
-
-@dataclass(frozen=True)
-class Install:
+class Install(_AboutDeployment):
     """Add the deployment's rules and processes, with no stream let in yet."""
-
-    deployment: Deployment
 
 
 @dataclass(frozen=True)
@@ -138,18 +120,12 @@ class SwitchOver:
     deployment: Deployment | None
 
 
-@dataclass(frozen=True)
-class Drain:
+class Drain(_AboutDeployment):
     """Remove the deployment once the readings in it have left."""
 
-    deployment: Deployment
 
-
-@dataclass(frozen=True)
-class Remove:
+class Remove(_AboutDeployment):
     """Remove a deployment that no stream has entered."""
-
-    deployment: Deployment
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,15 @@ comes this way, so that no host hears a claim that the controller does not belie
 """
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TypeVar
 
 from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM, loop_address
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
 from edgebasin.control.discovery.frames import Arp, Header, Packet
-from edgebasin.control.discovery.liveness import FrameSender
+from edgebasin.control.discovery.liveness import FrameSender, send
 from edgebasin.control.discovery.stations import Station
 from edgebasin.control.discovery.topology import Topology
-from edgebasin.control.discovery.tracking import HostTracker
+from edgebasin.control.discovery.tracking import HostTracker, remember
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.runtime.alarms import Alarms
@@ -24,14 +23,6 @@ from edgebasin.control.steering.sink_acl import SinkAcls
 
 _COPIES_A_SECOND, _COPIES_AT_ONCE = 1000, 3000  # of one port's frames that the controller floods
 _REMEMBERED = 2048  # frames
-_V = TypeVar("_V")
-
-
-def _remember(recent: dict[Hashable, _V], key: Hashable, value: _V) -> None:
-    recent.pop(key, None)
-    recent[key] = value
-    if len(recent) > _REMEMBERED:
-        del recent[next(iter(recent))]
 
 
 class SlowPath:
@@ -104,7 +95,7 @@ class SlowPath:
         if arp.operation == frames.ARP_REQUEST and arp.target_ip in self._virtual:
             # Even for a host that is not believed, or its agent could never prove that it moved.
             answer = Arp(frames.ARP_REPLY, frames.SERVICE_MAC, arp.target_ip, arp.sender_ip)
-            self._send(at, frames.arp_frame(answer, arp.sender_mac))
+            send(self._switches, at, frames.arp_frame(answer, arp.sender_mac))
             return
         if not sender:
             return
@@ -114,7 +105,7 @@ class SlowPath:
             self._tracker.verify(arp.target_ip)  # its answer to the asker will do
             if frames.is_multicast(header.target_mac) and view.share_a_component(at, target.at):
                 if target.at != at:
-                    self._send(target.at, frame)
+                    send(self._switches, target.at, frame)
                 return
         self._deliver(at, frame, header, None, view, now, route=False)
 
@@ -131,12 +122,11 @@ class SlowPath:
         holder, key = self._stations.by_address.get(ip), _identity(packet)
         if holder and self._topology.is_up(holder.at):
             is_own = holder.shares_a_host_with(sender.mac) or sender.shares_a_host_with(holder.mac)
-            if is_own or key in self._routed or not view.share_a_component(holder.at, sender.at):
-                self._allow_routing(
-                    sender, ip if view.share_a_component(holder.at, sender.at) else None
-                )
+            is_near = view.share_a_component(holder.at, sender.at)
+            if is_own or key in self._routed or not is_near:
+                self._allow_routing(sender, ip if is_near else None)
                 return True
-            _remember(self._refused, key, sender.id)
+            remember(self._refused, key, sender.id, _REMEMBERED)
         self._tracker.inquire(sender, ip)
         return not holder
 
@@ -149,7 +139,7 @@ class SlowPath:
         sender = self._stations.by_mac.get(header.source_mac)
         if not sender or packet.source_ip not in (*sender.addresses, *(sender.routes_for or ())):
             return
-        _remember(self._routed, key := _identity(packet), sender.id)
+        remember(self._routed, key := _identity(packet), sender.id, _REMEMBERED)
         if router := self._stations.by_id.get(self._refused.pop(key, 0)):
             self._allow_routing(router, packet.source_ip)
 
@@ -196,7 +186,7 @@ class SlowPath:
             if acls.is_unsteered(header, target.at):
                 self._warn(at, header, packet)
             if target.at != at and view.share_a_component(at, target.at):
-                self._send(target.at, frame)
+                send(self._switches, target.at, frame)
         elif not header.target_mac.startswith("01:80:c2:00:00:0"):
             reached = (self._topology.edge_ports(dpid) for dpid in view.tree(at.dpid))
             ports = [each for ports in reached for each in ports if each != at]
@@ -216,13 +206,9 @@ class SlowPath:
         # A sink may be behind any port that has no known host, so its port is never flooded.
         if self._acls.is_request(header):
             return
-        _remember(self._flooded, hash(frame), now)
+        remember(self._flooded, hash(frame), now, _REMEMBERED)
         for at in ports:
-            self._send(at, frame)
-
-    def _send(self, at: PortId, frame: bytes) -> None:
-        if switch := self._switches.get(at.dpid):
-            switch.send_frames([(at.port, frame)])
+            send(self._switches, at, frame)
 
     def _warn(self, at: PortId, header: Header, packet: Packet | None) -> None:
         """Say why a frame to or from an application's port does not pass its chain."""
