@@ -3,19 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 from edgebasin.api.contract import applications, costs, responses
 from edgebasin.model import cost
-from edgebasin.model.plans import Cost, Plan, Slice
+from edgebasin.model.plans import Plan, Slice
 from edgebasin.model.problem import Application, Direction, Network, Scenario
 from edgebasin.results.comparison import Comparison, Entry
 from edgebasin.results.plans import PlanResult
-from edgebasin.scenario.plan_format import cost_to_json, slice_to_json
-
-
-def _by_part(whole: Cost) -> responses.CostByPart:
-    return cast(responses.CostByPart, cost_to_json(whole))
+from edgebasin.scenario.plan_format import slice_to_json
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +68,7 @@ class Outcome:
     def cost_of(self, name: str | None) -> responses.CostByPart | None:
         """One slice's share of the cost, or with None the whole."""
         if name is None:
-            return _by_part(self.plan.cost) if self.plan else None
+            return costs.by_part(self.plan.cost) if self.plan else None
         if not (usage := self.usages.get(name)):
             return None
         scenario = self.scenario
@@ -205,7 +201,7 @@ def comparison(
             "reason": shown.error,
             "seconds": shown.seconds,
             "admitted": len(plan.slices) if plan else None,
-            "cost": _by_part(plan.cost) if plan else None,
+            "cost": costs.by_part(plan.cost) if plan else None,
             "gap": row.get("gap"),
             "ratio": row.get("ratio"),
             "plan": shown.slice_plan(name) if name else None,

@@ -2,11 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from typing import cast
 
 from edgebasin.api.contract import responses
 from edgebasin.model.cost import imbalance
-from edgebasin.model.plans import optimality_gap
+from edgebasin.model.plans import Cost, optimality_gap
 from edgebasin.model.problem import Network, Prices
+from edgebasin.scenario.plan_format import cost_to_json
+
+
+def by_part(cost: Cost) -> responses.CostByPart:
+    """As a plan file has it."""
+    return cast(responses.CostByPart, cost_to_json(cost))
 
 
 def share(
@@ -27,12 +34,7 @@ def share(
         for node, mhz in own.items()
         if mhz and node in nodes
     )
-    return {
-        "compute": compute,
-        "transfer": transfer,
-        "balance": balance,
-        "total": compute + transfer + balance,
-    }
+    return by_part(Cost(compute, transfer, balance))
 
 
 def finite(gap: float | None) -> float | None:

@@ -269,18 +269,21 @@ class Trace(TracedWay):
     replies: TracedWay | None
 
 
-class TopologyNode(TypedDict):
+class _CloudletLoad(TypedDict):
+    cloudlet: Literal["up", "lost", "none"]
+    capacity: float
+    used: float
+    load: float
+
+
+class TopologyNode(_CloudletLoad):
     """A switch. `load` is the MHz that slices take, and `used` what others take."""
 
     id: str
     label: str | None
     dpid: int
     connected: bool
-    cloudlet: Literal["up", "lost", "none"]
     address: str | None
-    capacity: float
-    used: float
-    load: float
     position: tuple[float, float] | None
 
 
@@ -301,7 +304,7 @@ class TopologyLink(TypedDict):
     measured: tuple[float | None, float | None]
 
 
-class TopologyHost(TypedDict):
+class TopologyHost(_CloudletLoad):
     """One address of a host. `node` is its switch, and `id` the node that it is in plans.
 
     The two are the same for the host that the switch's name stands for, unless `attach` named it.
@@ -315,10 +318,6 @@ class TopologyHost(TypedDict):
     id: str
     names: list[str]
     up: bool
-    cloudlet: Literal["up", "lost", "none"]
-    capacity: float
-    used: float
-    load: float
     checksums_filled: bool | None
 
 

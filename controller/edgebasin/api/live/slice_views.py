@@ -35,6 +35,10 @@ def cost_of(core: Core, deployments: Sequence[Deployment]) -> responses.CostByPa
 
 def _summary(core: Core, lifecycle: Lifecycle) -> responses.ApplicationSummary:
     application, deployment = lifecycle.application, lifecycle.serving
+    names = (*application.sources, application.destination)
+    nodes = {name: node for name in names if (node := core.view.resolve(name))}
+    if deployment:
+        nodes |= {deployment.source_name(node): node for node in deployment.application.sources}
     return {
         **applications.requested(application, lifecycle.port),
         "state": lifecycle.state,
@@ -42,16 +46,7 @@ def _summary(core: Core, lifecycle: Lifecycle) -> responses.ApplicationSummary:
         "generation": deployment.generation if deployment else None,
         "cost": cost_of(core, [deployment]) if deployment else None,
         "delay": max(deployment.delays.values(), default=0.0) if deployment else None,
-        "nodes": {
-            name: node
-            for name in (*application.sources, application.destination)
-            if (node := core.view.resolve(name))
-        }
-        | (
-            {deployment.source_name(n): n for n in deployment.application.sources}
-            if deployment
-            else {}
-        ),
+        "nodes": nodes,
     }
 
 
