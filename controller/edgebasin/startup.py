@@ -24,12 +24,13 @@ from edgebasin.scenario.loading import load_scenario
 from edgebasin.support.errors import EdgebasinError, InputError
 from edgebasin.support.listening import listen
 from edgebasin.support.messages import listing
+from edgebasin.support.timers import Timers
 from edgebasin.version import __version__
 
 
 def start(options: Any) -> Core:
     """`options` is the framework's configuration. Raises EdgebasinError."""
-    settings = Settings.from_environment()
+    settings, timers = Settings.from_environment(), Timers.from_environment()
     scenario = (
         load_scenario(settings.scenario, open_network=True) if settings.scenario else Scenario()
     )
@@ -56,7 +57,7 @@ def start(options: Any) -> Core:
         listeners.append(socket.socket(fileno=settings.api_fd))
     key = network_key(settings.state)
     try:
-        core = Core(settings, scenario, Store(settings.state / "controller.db"), key)
+        core = Core(settings, scenario, Store(settings.state / "controller.db"), key, timers)
     except InputError as error:
         raise InputError(error.problems, str(settings.scenario)) from None
 

@@ -16,6 +16,7 @@ from edgebasin.control.settings import Settings
 from edgebasin.control.slices.store import Store
 from edgebasin.control.slices.worker import carry_out
 from edgebasin.control.steering.pipeline import Reason
+from edgebasin.support.timers import Timers
 
 KEY = bytes(32)
 STEP = 0.05  # seconds
@@ -150,8 +151,8 @@ class Workers:
 
 
 class Simulation:
-    def __init__(self, scenario, folder, algorithm="consolidated"):
-        self.algorithm = algorithm
+    def __init__(self, scenario, folder, algorithm="consolidated", timers=None):
+        self.algorithm, self.timers = algorithm, timers or Timers()
         self.scenario, self.folder, self.now = scenario, folder, 1000.0
         self.pending, self.store, self._macs = deque(), None, itertools.count(1)
         self.build(scenario.network)
@@ -179,7 +180,7 @@ class Simulation:
         self.store, self.workers = Store(self.folder / "controller.db"), Workers(self)
         settings = Settings.from_environment({"EDGEBASIN_ALGORITHM": self.algorithm})
         self.core = Core(
-            settings, self.scenario, self.store, KEY, lambda: self.now, lambda post: self.workers
+            settings, self.scenario, self.store, KEY, self.timers, lambda: self.now, self.workers
         )
         for switch in (each for each in self.switches.values() if each.is_on):
             self.core.on_connect(switch, dict(switch.ports))

@@ -16,10 +16,9 @@ from edgebasin.attachment.mininets import Mininet, Process
 from edgebasin.cloudlet.agent.daemon import ACCEPTED, PROBLEM
 from edgebasin.cloudlet.protocol.signed_messages import digest, host_key
 from edgebasin.support.interpreter import module_command
-from edgebasin.support.timers import patience
+from edgebasin.support.timers import Timers
 
 FOLDER = Path("/run/edgebasin-attach")
-_GRACE = 5.0  # seconds for an agent to stop its VNFs and undo its settings
 
 
 @dataclass(frozen=True)
@@ -109,12 +108,13 @@ class HostAgent:
         """End it, and wait until it has. Returns whether it was running."""
         if not self._process:
             return False
+        grace = Timers.from_environment().agent_stop
         with contextlib.suppress(ProcessLookupError), contextlib.ExitStack() as held:
             held.callback(os.close, handle := os.pidfd_open(self._process.pid))
             if self.is_running():  # asked after the handle is held, so the id cannot be reused
                 for number in (signal.SIGTERM, signal.SIGKILL):
                     signal.pidfd_send_signal(handle, number)
-                    if select.select([handle], [], [], _GRACE * patience())[0]:
+                    if select.select([handle], [], [], grace)[0]:
                         break
                 return True
         return False

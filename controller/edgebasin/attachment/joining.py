@@ -14,10 +14,8 @@ from edgebasin.cloudlet.protocol.keyfile import existing_key
 from edgebasin.cloudlet.protocol.signed_messages import MAX_HOST_NAME
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.messages import unknown
-from edgebasin.support.timers import patience
+from edgebasin.support.timers import Timers
 from edgebasin.testbed import machine, ovs
-
-_STANDSTILL = 6.0  # seconds without one more host joining, after which the rest will not
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ def selected(mininet: Mininet, names: Sequence[str], others: Sequence[str] = ())
 def attach(mininet: Mininet, asked: AttachOptions, client: Client) -> list[HostResult]:
     """Make cloudlets of the hosts. A host that cannot be one has the reason in its result."""
     names = selected(mininet, asked.hosts, list(filter(None, asked.capacities)))
-    health = client.first_answer("/health", _STANDSTILL * patience())
+    health = client.first_answer("/health", Timers.from_environment().attach_standstill)
     key = existing_key(asked.state or Path(health["state"]))
     remove_old_records()
     mininet.share_open_vswitch()
@@ -111,7 +109,8 @@ def _wait(
     bridges: Mapping[str, ovs.Bridge],
 ) -> None:
     waiting, last_progress = list(results), time.monotonic()
-    limit = (_STANDSTILL + len(results) / 10) * patience()
+    timers = Timers.from_environment()
+    limit = timers.attach_standstill + len(results) * timers.attach_per_host
     while waiting and time.monotonic() < last_progress + limit:
         known = _known_hosts(client)
         for result in list(waiting):

@@ -22,7 +22,6 @@ from edgebasin.control.openflow.rules import Rule
 from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
 from edgebasin.control.runtime.loop import Loop
-from edgebasin.control.runtime.timings import Timings
 from edgebasin.control.settings import DEFAULT_SCALE, Settings
 from edgebasin.control.slices.manager import Manager
 from edgebasin.control.slices.registry import Registry
@@ -30,7 +29,7 @@ from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Scheduler
 from edgebasin.control.slices.seeding import new_entries
 from edgebasin.control.slices.store import Notes, Store, StoreError
-from edgebasin.control.slices.worker_pool import Post, WorkerPool, Workers
+from edgebasin.control.slices.worker_pool import WorkerPool
 from edgebasin.control.steering.counters import Counters
 from edgebasin.control.steering.fast_reroute import FastReroute
 from edgebasin.control.steering.forwarding import Forwarding
@@ -43,14 +42,10 @@ from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.scenario.applications import build_application, resolve_names
 from edgebasin.support.messages import listing
-from edgebasin.support.timers import patience
+from edgebasin.support.timers import Timers
 
 if TYPE_CHECKING:
     from edgebasin.control.openflow.connection import Connection
-
-# After a cut the switches move the streams to their detours, and new rules would hold that up.
-HOLD_OFF = 0.1  # seconds
-_BETWEEN_HOLD_OFFS = 1.0  # so that a flapping link cannot stop the controller
 
 
 class Core:
@@ -62,37 +57,39 @@ class Core:
         scenario: Scenario,
         store: Store,
         key: bytes,
+        timers: Timers,
         clock: Callable[[], float] = time.monotonic,
-        workers: Callable[[Post], Workers] = WorkerPool,
+        workers: WorkerPool | None = None,
     ) -> None:
         """Tests supply their own `clock` and `workers`."""
         notes, service = store.stored.notes, settings.service_address
         self.settings = settings
         self.clock = clock
-        self.loop = Loop()
+        self._timers = timers
+        self.loop = Loop(timers)
         self.events = events = Events()
-        self.timings = Timings()
         self.started = clock()
         self.openflow_errors = 0
         self._store = store
         self._probe_secret = os.urandom(32)
-        slower = patience()  # or routine probes and polls alone would swamp a slow machine
-        self.alarms = alarms = Alarms(events, clock, slower)
+        self.alarms = alarms = Alarms(events, clock, timers)
         self.other_apps: Sequence[str] = ()  # in the same framework, and handling packets too
         self.topology = topology = Topology(scenario.network, events, notes.topology)
-        self.reconciler = reconciler = Reconciler(events, topology.name, self._on_tampering, slower)
-        self._connections = Connections(topology, reconciler, alarms, self.started)
+        self.reconciler = reconciler = Reconciler(events, topology.name, self._on_tampering, timers)
+        self._connections = Connections(
+            topology, reconciler, alarms, self.started + timers.reconnect_grace
+        )
         self.switches = switches = self._connections.switches
         # Deleting a meter takes its flows with it, and the switch gives no notice.
         self.liveness = Liveness(
-            topology, switches, self._probe_secret, reconciler.read_again, slower
+            topology, switches, self._probe_secret, reconciler.read_again, timers
         )
         self.agents = Agents(topology, switches, self.liveness, key, events, alarms)
         reserved = (service, loop_address(service))
         self._tracker = HostTracker(topology, switches, self.liveness, events, alarms, reserved)
-        self._search = HostSearch(topology, self._tracker)
+        self._search = HostSearch(topology, self._tracker, timers)
         self._multihoming = Multihoming(topology, self._tracker, self.liveness, events)
-        self.counters = Counters(switches, slower)
+        self.counters = Counters(switches, clock, timers)
         self._reroute = FastReroute(topology, reconciler)
         self._forwarding = Forwarding(topology, reconciler, service, notes.routed)
         acls = SinkAcls(reconciler, self._forwarding)
@@ -100,15 +97,22 @@ class Core:
             topology, switches, self._tracker, self._forwarding, acls, alarms, service
         )
         self.rollout = Rollout(
-            reconciler, self._reroute, acls, self.agents, switches, service, notes.generation
+            reconciler,
+            self._reroute,
+            acls,
+            self.agents,
+            switches,
+            service,
+            notes.generation,
+            timers,
         )
         self.registry = registry = Registry(store)
-        self._workers = workers(self.loop.post)
+        self._workers = workers or WorkerPool(self.loop.post, clock, timers)
         self.scheduler = Scheduler(
-            registry, self._workers, scenario.prices, settings.algorithm, self.timings
+            registry, self._workers, scenario.prices, settings.algorithm, timers
         )
         scale = settings.scale or scenario.scale or DEFAULT_SCALE
-        self.manager = Manager(registry, self.scheduler, self.rollout, events, self.timings, scale)
+        self.manager = Manager(registry, self.scheduler, self.rollout, events, timers, scale)
         self._view = View(topology)
         self._followed: View | None = None  # the view that the rules were last made from
         self._ports_up: set[PortId] = set()  # since then
@@ -199,7 +203,7 @@ class Core:
             and topology.switches[at.dpid].ports.get(number) != port
         ):
             is_cut = topology.is_link(at) and port and not port.up
-            if is_cut and self.clock() > self._held_off_at + _BETWEEN_HOLD_OFFS:
+            if is_cut and self.clock() > self._held_off_at + self._timers.between_hold_offs:
                 self._held_off_at = self.clock()
             self.liveness.on_port_change(at)
             topology.set_port(at, port)
@@ -235,7 +239,7 @@ class Core:
     def turn(self) -> bool:
         """Do whatever is due. True if there is more to do at once."""
         now = self.clock()
-        if now < self._held_off_at + HOLD_OFF:
+        if now < self._held_off_at + self._timers.hold_off:
             return False
         self._connections.tick(now)
         for dpid in self.reconciler.take_newly_ready():  # until then, it would drop the answers
@@ -284,9 +288,9 @@ class Core:
             return
         try:
             self._save()
-            self._save_failed, self._next_save = False, now + 0.25
+            self._save_failed, self._next_save = False, now + self._timers.between_saves
         except StoreError as error:
-            self._save_failed, self._next_save = True, now + 10
+            self._save_failed, self._next_save = True, now + self._timers.save_retry
             self.events.error(f"{error}; slices run on, but a restart would plan them afresh")
 
     def _save(self) -> None:

@@ -2,12 +2,12 @@
 
 import pytest
 
-from edgebasin.control.core import HOLD_OFF
 from edgebasin.control.slices import rollout
 from edgebasin.control.slices.store import StoreError
 from edgebasin.control.steering.pipeline import GENERATIONS, Cookie
 from edgebasin.model.problem import Function
 from edgebasin.support.errors import InputError
+from edgebasin.support.timers import Timers
 from tests.scenarios import app, scenario
 from tests.unit.simulation import Simulation
 
@@ -52,9 +52,9 @@ def test_after_a_cut_the_switches_are_left_alone_while_they_fail_over(tmp_path):
 
     before = rules()
     network.set_link("a", "b", up=False)
-    network.run(HOLD_OFF / 2)
+    network.run(Timers.hold_off / 2)
     assert rules() == before
-    network.run(HOLD_OFF)
+    network.run(Timers.hold_off)
     assert rules() != before
 
 
@@ -66,7 +66,7 @@ def test_a_flapping_link_does_not_keep_the_controller_from_other_work(tmp_path):
         while network.pending:
             network.pending.popleft()()
         network.set_link("a", "b", up=False)
-        network.run(HOLD_OFF / 2)
+        network.run(Timers.hold_off / 2)
     assert network.slice("one").serving
 
 
@@ -143,6 +143,18 @@ def test_a_restart_adopts_the_slices_without_planning(tmp_path):
     network.settle()
     assert (network.slice("one").state, network.slice("one").serving) == ("active", before)
     assert not network.workers.jobs
+
+
+@pytest.mark.parametrize("patience", [1, 3])
+def test_patience_stretches_the_wait_for_a_slice_to_be_confirmed(tmp_path, monkeypatch, patience):
+    monkeypatch.setenv("EDGEBASIN_PATIENCE", str(patience))
+    one = scenario("a-b", app("one", "b", {"a": 1}))
+    network = Simulation(one, tmp_path, timers=Timers.from_environment())
+    for host in network.hosts:
+        host.agent.status = {"starting": True}
+    network.run(until=lambda: network.slice("one").state == "installing")
+    assert network.run(120 * patience - 1).slice("one").state == "installing"
+    assert network.run(2).slice("one").reason.endswith("did not confirm it in time")
 
 
 def test_a_backlog_holds_up_a_drain_only_while_its_agent_reports(tmp_path):

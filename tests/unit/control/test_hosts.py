@@ -8,6 +8,7 @@ from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.stations import MAX_STATIONS_A_PORT
 from edgebasin.control.openflow.rules import Flow
 from edgebasin.control.steering.pipeline import Reason, Table, host_label
+from edgebasin.support.timers import Timers
 from tests.scenarios import app, scenario
 from tests.unit.simulation import Agent, Simulation, Switch
 
@@ -304,9 +305,8 @@ def test_a_flood_of_macs_is_limited_and_named(network):
 
 
 @pytest.mark.parametrize("patience", [1, 4])
-def test_a_warning_outlasts_its_cause_for_longer_on_a_slow_machine(tmp_path, monkeypatch, patience):
-    monkeypatch.setenv("EDGEBASIN_PATIENCE", str(patience))
-    network = Simulation(scenario(LINE, bare="a c"), tmp_path)
+def test_a_warning_outlasts_its_cause_for_longer_on_a_slow_machine(tmp_path, patience):
+    network = Simulation(scenario(LINE, bare="a c"), tmp_path, timers=Timers().stretched(patience))
     network.core.alarms.report("cause", "something is wrong")
     assert network.run(14 * patience).core.alarms.current() == ["something is wrong"]
     assert network.run(2 * patience).core.alarms.current() == []

@@ -13,6 +13,7 @@ from urllib.parse import quote, urlencode
 
 from edgebasin.control.settings import DEFAULT_API
 from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.timers import Timers
 
 
 class Unreachable(EdgebasinError):
@@ -38,13 +39,13 @@ class Client:
     """The address and the token default to EDGEBASIN_API and EDGEBASIN_TOKEN."""
 
     def __init__(
-        self, address: str | None = None, token: str | None = None, timeout: float = 120.0
+        self, address: str | None = None, token: str | None = None, timeout: float | None = None
     ) -> None:
         address = address or os.environ.get("EDGEBASIN_API") or DEFAULT_API
         address = f"127.0.0.1:{address}" if address.isdigit() else address
         self.url = (address if "://" in address else f"http://{address}").rstrip("/")
         self._token = token or os.environ.get("EDGEBASIN_TOKEN")
-        self._timeout = timeout
+        self._timeout = timeout or Timers.from_environment().client_answer
         # A proxy from the environment must not see the token, and cannot reach our loopback.
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

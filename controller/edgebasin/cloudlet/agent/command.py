@@ -18,6 +18,7 @@ from edgebasin.cloudlet.protocol.control_channel import ControlChannel
 from edgebasin.cloudlet.protocol.signed_messages import MAX_HOST_NAME
 from edgebasin.cloudlet.stages.processes import Site
 from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.timers import Timers
 
 _OPEN_FILES = 16_384  # a socket for each stage, and several for each inline instance
 
@@ -86,22 +87,19 @@ def main(argv: list[str] | None = None) -> None:
         channel = ControlChannel(*_read_key(arguments.key_file))
         end = os.pidfd_open(arguments.exit_with) if arguments.exit_with else None
         catalogue = load_catalogue(arguments.catalogue) if arguments.catalogue else {}
+        timers = Timers.from_environment()
         arguments.logs.mkdir(parents=True, exist_ok=True)
     except EdgebasinError as error:
         sys.exit(f"edgebasin-agent: {error}")
     except OSError as error:
         sys.exit(f"edgebasin-agent: {error.filename or '--exit-with'}: {error.strerror}")
-    site = Site(
-        str(arguments.service_address),
-        catalogue,
-        arguments.logs.resolve(),
-        arguments.shared_process,
-    )
+    service, logs = str(arguments.service_address), arguments.logs.resolve()
+    site = Site(service, catalogue, logs, arguments.shared_process, timers)
     _allow_open_files()
     description = {"name": arguments.name, "capacity": arguments.capacity, "used": arguments.used}
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    log.info("agent %d is calling the controller at %s", os.getpid(), site.service_address)
+    log.info("agent %d is calling the controller at %s", os.getpid(), service)
     managed = arguments.manage_interface
-    setup = InterfaceSetup(managed, site.service_address) if managed else None
+    setup = InterfaceSetup(managed, service) if managed else None
     with contextlib.suppress(KeyboardInterrupt):
         Agent(channel, site, description, setup).run(end)

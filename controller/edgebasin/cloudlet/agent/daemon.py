@@ -24,9 +24,6 @@ log = logging.getLogger("agent")
 
 ACCEPTED = "the controller has accepted this cloudlet"
 PROBLEM = "problem: "  # starts each line of the log that says why the agent is not at work
-_FIRST_INTERVAL = 0.5  # seconds between reports, until the controller says otherwise
-_SILENCE = 3.0  # seconds without a first answer, after which the log says so
-_PROMPT_GAP = 0.02  # seconds between reports, however often it is prompted
 # Within what the switch lets through to the controller, however often programs crash.
 _DATAGRAMS_A_SECOND, _BURST, _LONGEST_REPORT = 80, 150, 24
 _DETAILS = ("log", "last_crash", "handled")
@@ -60,7 +57,8 @@ class Agent:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)
-        self._interval = _FIRST_INTERVAL
+        self._timers = site.timers
+        self._interval = site.timers.first_report
         self._orders = Orders()
         self._owes_answer = self._is_challenged = False
         self._awaited: set[int] = set()  # the ports of the orders that it has yet to answer for
@@ -127,7 +125,8 @@ class Agent:
             if hint:
                 self._complain(f"the controller refuses this agent: {hint}")
             else:
-                self._next_report = min(self._next_report, self._reported + _PROMPT_GAP)
+                soonest = self._reported + self._timers.prompted_report
+                self._next_report = min(self._next_report, soonest)
         match self._channel.receive(datagram):
             case {"orders": {"interval": float(interval)} as orders}:
                 if self._problem or not self._orders.settings:
@@ -195,5 +194,6 @@ class Agent:
             )
             if not self._setup:
                 problem += ". On another subnet, pass --manage-interface or --service-address"
-        if not (self._orders.settings or self._problem) and now > self._started + _SILENCE:
+        is_overdue = now > self._started + self._timers.agent_silence
+        if is_overdue and not (self._orders.settings or self._problem):
             self._complain(problem)

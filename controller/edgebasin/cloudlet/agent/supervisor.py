@@ -20,13 +20,11 @@ from edgebasin.support.linux.spawning import signal_group
 log = logging.getLogger(__name__)
 
 _LONGEST_ERROR = 300  # characters; an error may quote a user's options
+_TRIM_EVERY = 5.0  # seconds
 
 
 class Supervisor:
     """All the stages of one cloudlet, by UDP port."""
-
-    _PATIENCE = 1.0  # seconds between SIGTERM and SIGKILL
-    _TRIM_EVERY = 5.0
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -43,7 +41,7 @@ class Supervisor:
             order = orders.get(port)
             if not isinstance(order, Order) or (ended := stage.adapt(order)) is None:
                 ended = self._stages.pop(port).stop()
-            self._ending |= dict.fromkeys(ended, now + self._PATIENCE)
+            self._ending |= dict.fromkeys(ended, now + self._site.timers.instance_stop)
         self._errors = {}
         for port in orders.keys() - self._stages.keys():
             try:
@@ -114,6 +112,6 @@ class Supervisor:
     def trim_logs(self, now: float) -> None:
         """Keep the programs' logs within their limit."""
         if now >= self._next_trim:
-            self._next_trim = now + self._TRIM_EVERY
+            self._next_trim = now + _TRIM_EVERY
             for stage in self._all:
                 stage.trim_log()

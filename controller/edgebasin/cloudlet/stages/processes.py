@@ -8,7 +8,7 @@ import re
 import signal
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from edgebasin.cloudlet.programs.catalogue import Command
@@ -16,11 +16,10 @@ from edgebasin.cloudlet.protocol.orders import Order
 from edgebasin.cloudlet.protocol.signed_messages import Message
 from edgebasin.cloudlet.stages.launchers import Launcher
 from edgebasin.support.linux.spawning import signal_group, spawn
+from edgebasin.support.timers import Timers, backoff
 
 log = logging.getLogger(__name__)
 
-_FIRST_DELAY, _LONGEST_DELAY = 0.05, 30.0  # seconds before a restart
-_STEADY = 2.0  # seconds of running after which a crash counts as a new matter
 _MAX_LOG = 8 * 2**20
 
 
@@ -32,6 +31,7 @@ class Site:
     catalogue: Mapping[str, Command]
     logs: Path
     shares_process: bool = False  # whether the built-in programs all run in one
+    timers: Timers = field(default_factory=Timers)
 
 
 @dataclass
@@ -54,6 +54,7 @@ class StageProcesses(ABC):
     def __init__(self, site: Site, order: Order, launcher: Launcher) -> None:
         self.order = order
         self._launcher = launcher
+        self._timers = site.timers
         self._name = f"{order.function} of {order.application}"
         self._instances: Sequence[Instance] = [Instance() for _ in range(order.instances)]
         self._restarts = 0
@@ -106,9 +107,10 @@ class StageProcesses(ABC):
         self._crashed(next(each for each in self._instances if each.pid == pid), how, now)
 
     def _crashed(self, instance: Instance, how: str, now: float) -> None:
-        if now - instance.started > _STEADY:
+        timers = self._timers
+        if now - instance.started > timers.steady:
             instance.crashes_in_a_row = 0
-        delay = min(_FIRST_DELAY * 2 ** min(instance.crashes_in_a_row, 16), _LONGEST_DELAY)
+        delay = backoff(timers.first_restart, timers.longest_restart, instance.crashes_in_a_row)
         instance.pid, instance.due = None, now + delay
         instance.crashes_in_a_row += 1
         self._restarts += 1
@@ -133,7 +135,8 @@ class StageProcesses(ABC):
     def status(self, now: float) -> Message:
         """The stage's part of the agent's report. Each kind of stage adds its traffic."""
         failing = any(
-            each.crashes_in_a_row >= 3 and (not each.pid or now - each.started < _STEADY)
+            each.crashes_in_a_row >= 3
+            and (not each.pid or now - each.started < self._timers.steady)
             for each in self._instances
         )
         return {

@@ -15,7 +15,7 @@ from edgebasin.cloudlet.protocol.signed_messages import BadSignature, Message, T
 from edgebasin.control.discovery import cloudlets, frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
 from edgebasin.control.discovery.frames import Packet, reply_frame
-from edgebasin.control.discovery.liveness import MISSES, FrameSender, Liveness, send
+from edgebasin.control.discovery.liveness import FrameSender, Liveness, send
 from edgebasin.control.discovery.order_book import OrderBook, StageStatus, Text
 from edgebasin.control.discovery.stations import Cloudlet, Station
 from edgebasin.control.discovery.topology import Topology
@@ -23,6 +23,7 @@ from edgebasin.control.discovery.tracking import remember
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
+from edgebasin.support.timers import MISSES
 
 _Megahertz = Annotated[float, Field(ge=0, lt=1e15)]
 _Name = Annotated[str, Field(min_length=1, max_length=256, pattern=r"^[^\p{Cc}]*$")]

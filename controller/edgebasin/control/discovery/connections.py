@@ -10,20 +10,18 @@ from edgebasin.control.runtime.alarms import Alarms
 if TYPE_CHECKING:
     from edgebasin.control.openflow.connection import Connection
 
-# Open vSwitch retries a lost controller every 8 seconds at the slowest.
-RECONNECT_GRACE = 12.0
-
 
 class Connections:
     """A switch that reconnects replaces its old connection. Another with the same id must wait."""
 
     def __init__(
-        self, topology: Topology, reconciler: Reconciler, alarms: Alarms, started: float
+        self, topology: Topology, reconciler: Reconciler, alarms: Alarms, give_up_at: float
     ) -> None:
+        """Switches from before a restart are expected back until `give_up_at`."""
         self._topology = topology
         self._reconciler = reconciler
         self._alarms = alarms
-        self._give_up_at = started + RECONNECT_GRACE
+        self._give_up_at = give_up_at
         self.switches: dict[int, Connection] = {}
         self.expected = set(topology.switches)  # from before a restart, and not yet back
         self._waiting: dict[Connection, int] = {}  # with the message count of the id's holder

@@ -4,15 +4,15 @@ import heapq
 from collections.abc import Hashable
 
 _WITNESSES = 3  # so that one slow link or agent does not delay the repair of all
-_REMEMBERED = 20.0  # seconds
 
 
 class Lateness:
     """Nothing should be called dead for being as late as the living are."""
 
-    def __init__(self, usual: float) -> None:
-        """A delay of up to `usual` seconds is not worth noting."""
+    def __init__(self, usual: float, memory: float) -> None:
+        """A delay of up to `usual` seconds is not worth noting. Others count for `memory`."""
         self._usual = usual
+        self._memory = memory
         self._late: dict[Hashable, tuple[float, float]] = {}  # by how much, and when
 
     def note(self, witness: Hashable, seconds: float, now: float) -> None:
@@ -22,6 +22,6 @@ class Lateness:
 
     def seconds(self, now: float) -> float:
         """The longest delay that several have had lately, and at least the usual one."""
-        self._late = {key: late for key, late in self._late.items() if now - late[1] < _REMEMBERED}
+        self._late = {key: late for key, late in self._late.items() if now - late[1] < self._memory}
         worst = heapq.nlargest(_WITNESSES, self._late.values())
         return worst[-1][0] if len(worst) == _WITNESSES else self._usual

@@ -19,15 +19,16 @@ from edgebasin.control.discovery.frames import Probe, probe_frame
 from edgebasin.control.discovery.lateness import Lateness
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.openflow.ports import PortId
+from edgebasin.support.timers import (
+    CONGESTED_ROUNDS,
+    GENERAL_MISSES,
+    MISSES,
+    SUSPICIOUS_MISSES,
+    Timers,
+)
 
-ROUND = 0.4  # seconds, at the least
 SMALL_NETWORK = 64  # switches, up to which each is asked in every round
 _SWITCHES_A_ROUND = 10  # in a larger one
-MISSES = 4
-_GENERAL_MISSES = 40  # for an agent, when most of them have fallen silent together
-_SUSPICIOUS = 2  # misses at which the fault may yet turn out to be a missing rule
-_LONGEST_ROUND = 10  # times the shortest, in a small network
-_CONGESTED_ROUNDS = 150  # for which other traffic on a link makes up for its probes
 
 
 class FrameSender(Protocol):
@@ -62,7 +63,7 @@ class _Silence:
         self._received: int | None = None
 
     def note_received(self, packets: int) -> None:
-        if self._received not in (None, packets) and self.rounds < _CONGESTED_ROUNDS:
+        if self._received not in (None, packets) and self.rounds < CONGESTED_ROUNDS:
             self.misses = 0
         self._received = packets
 
@@ -76,16 +77,16 @@ class Liveness:
         switches: Mapping[int, FrameSender],
         secret: bytes,
         on_suspicion: Callable[[int], None],
-        patience: float = 1,
+        timers: Timers,
     ) -> None:
         """`on_suspicion` gets a switch whose silence may be due to a missing rule."""
         self._topology = topology
         self._switches = switches
         self._secret = secret
         self._on_suspicion = on_suspicion
-        self.shortest_round = ROUND * patience
+        self._timers = timers
         self.round = 0
-        self._length = self.shortest_round  # of this round, as far as is known
+        self._length = timers.round  # of this round, as far as is known
         self.overdue_agents: list[int] = []  # by station, as of the last round
         self._now = 0.0
         self._round_starts: dict[int, float] = {}
@@ -100,7 +101,7 @@ class Liveness:
         self._switch_misses: Counter[int] = Counter()
         self._agent_silences: Counter[int] = Counter()  # rounds since the last report
         self._reported: dict[int, float] = {}
-        self._lateness = Lateness(self.shortest_round)
+        self._lateness = Lateness(timers.round, timers.lateness_memory)
 
     @property
     def cycle(self) -> int:
@@ -111,7 +112,7 @@ class Liveness:
     @property
     def interval(self) -> float:
         """The shortest length of a cycle, in seconds."""
-        return self.shortest_round * self.cycle
+        return self._timers.round * self.cycle
 
     @property
     def _slowness(self) -> int:
@@ -124,11 +125,11 @@ class Liveness:
         if age < self._length:
             return
         majority = 2 * len(self._answered) >= len(self._asked)
-        longest = self.shortest_round * _LONGEST_ROUND * self._slowness
+        longest = self._timers.longest_round * self._slowness
         if majority:
             self._length = min(longest, self._lateness.seconds(now))
         if age >= longest or (majority and age >= self._length):
-            self._length = self.shortest_round
+            self._length = self._timers.round
             self._unanswered = self._asked.keys() - self._answered
             self._judge_switches()
             self._judge_links()
@@ -142,7 +143,7 @@ class Liveness:
     def _begin_round(self, now: float) -> None:
         self.round += 1
         self._round_starts[self.round] = now
-        self._round_starts.pop(self.round - _CONGESTED_ROUNDS, None)
+        self._round_starts.pop(self.round - CONGESTED_ROUNDS, None)
         topology, cycle = self._topology, self.cycle
         due = {*sorted(self._switches)[self.round % cycle :: cycle], *self._unanswered}
         due, self._doubted = (due | self._doubted) & self._switches.keys(), set()
@@ -199,7 +200,7 @@ class Liveness:
         if silence.misses >= MISSES:
             self._topology.fail_link(tail, "probes no longer cross it")
             return
-        if silence.misses == _SUSPICIOUS or silence.rounds == _CONGESTED_ROUNDS // 10:
+        if silence.misses == SUSPICIOUS_MISSES or silence.rounds == CONGESTED_ROUNDS // 10:
             self._on_suspicion(head.dpid)
         # A link that is full delays and drops probes, but still delivers something.
         self._switches[head.dpid].read_received(head.port, silence.note_received)
@@ -209,7 +210,7 @@ class Liveness:
         # When most are overdue at once, the machine that they share is the likelier cause.
         agents = sum(each.has_agent for each in topology.stations.by_id.values())
         is_general = len(self.overdue_agents) > max(2, agents / 2)
-        most = _GENERAL_MISSES if is_general else MISSES
+        most = GENERAL_MISSES if is_general else MISSES
         self.overdue_agents = []
         for station in list(topology.stations.by_id.values()):
             at = station.at
@@ -218,7 +219,7 @@ class Liveness:
                 if (misses := self._agent_silences[station.id] - cycle) > 0:
                     self._doubted.add(at.dpid)
                     self.overdue_agents.append(station.id)
-                if misses == _SUSPICIOUS:
+                if misses == SUSPICIOUS_MISSES:
                     self._on_suspicion(at.dpid)
                 elif misses >= most:
                     del self._agent_silences[station.id]

@@ -15,9 +15,9 @@ from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.tracking import HostTracker
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.runtime.events import Events
+from edgebasin.support.timers import CONTEST_ROUNDS
 
-_ASKED = 3  # times, a round apart, before silence means no
-_ASKED_AFTER_YES = 25  # enough for a sink that changes its address to be found again first
+_ASKED_AFTER_YES = 25  # rounds, in which a sink that changes its address is found again
 _QUESTIONS_A_ROUND = 500
 
 
@@ -75,7 +75,7 @@ class Multihoming:
             if station.has_agent or not (station.at and self._topology.is_up(station.at)):
                 continue
             for sink in (each for each in sinks if each.at != station.at):
-                times = _ASKED_AFTER_YES if sink.id in station.answers_for else _ASKED
+                times = _ASKED_AFTER_YES if sink.id in station.answers_for else CONTEST_ROUNDS
                 new = _Question(sink.addresses[0], station.at, times)
                 old = before.get((station.id, sink.id), new)
                 is_same = (old.address, old.at) == (new.address, new.at)

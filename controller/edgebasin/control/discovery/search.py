@@ -8,12 +8,9 @@ from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.tracking import HostTracker
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.ports import PortId
+from edgebasin.support.timers import Timers, backoff
 
-_ADDRESS_EVERY = 1.0  # seconds
 _ADDRESSES_AT_ONCE = 8
-_SWEEP_EVERY = 0.5  # seconds between two ports' sweeps
-_SWEEP_AGAIN = 5.0  # seconds before a port's next, which doubles up to a minute
-_FIRST_SWEEP = 1.0  # seconds, in which a link or an agent usually shows itself
 _MININET_SUBNET = "10.0.0.0"
 
 
@@ -28,9 +25,10 @@ def is_address(name: str) -> bool:
 class HostSearch:
     """Asks every edge port for a named address. For a named switch, sweeps its silent ports."""
 
-    def __init__(self, topology: Topology, tracker: HostTracker) -> None:
+    def __init__(self, topology: Topology, tracker: HostTracker, timers: Timers) -> None:
         self._topology = topology
         self._tracker = tracker
+        self._timers = timers
         self._addresses: list[str] = []
         self._sweeps: dict[PortId, tuple[float, int]] = {}  # when each is due, and how many it had
         self._next_address = self._next_sweep = 0.0
@@ -54,13 +52,15 @@ class HostSearch:
         if set(addresses) - set(self._addresses):
             self._next_address = now
         self._tracker.watched, self._addresses = watched, addresses
-        self._sweeps = {at: self._sweeps.get(at, (now + _FIRST_SWEEP, 0)) for at in ports}
+        self._sweeps = {
+            at: self._sweeps.get(at, (now + self._timers.first_sweep, 0)) for at in ports
+        }
 
     def tick(self, now: float) -> None:
         """Send the questions that are due."""
-        topology = self._topology
+        topology, timers = self._topology, self._timers
         if self._addresses and now >= self._next_address:
-            self._next_address = now + _ADDRESS_EVERY
+            self._next_address = now + timers.address_search
             batch = self._addresses[:_ADDRESSES_AT_ONCE]
             self._addresses = self._addresses[len(batch) :] + batch
             ports = itertools.chain.from_iterable(map(topology.edge_ports, topology.switches))
@@ -68,8 +68,9 @@ class HostSearch:
         if self._sweeps and now >= self._next_sweep:
             at, (due, count) = min(self._sweeps.items(), key=lambda sweep: sweep[1])
             if now >= due:
-                self._next_sweep = now + _SWEEP_EVERY
-                self._sweeps[at] = (now + min(_SWEEP_AGAIN * 2 ** min(count, 4), 60), count + 1)
+                self._next_sweep = now + timers.between_sweeps
+                wait = backoff(timers.sweep_again, timers.longest_sweep_again, count)
+                self._sweeps[at] = (now + wait, count + 1)
                 self._tracker.ask([at], self._likely_addresses(at))
 
     def _likely_addresses(self, at: PortId) -> list[str]:

@@ -12,15 +12,14 @@ from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
 from edgebasin.control.discovery import frames
-from edgebasin.control.discovery.liveness import MISSES, FrameSender, Liveness, send
+from edgebasin.control.discovery.liveness import FrameSender, Liveness, send
 from edgebasin.control.discovery.stations import MAX_ADDRESSES, MAX_STATIONS_A_PORT, Station
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
+from edgebasin.support.timers import CONTEST_ROUNDS, MISSES, REFUTED_ROUNDS
 
-_CONTEST_ROUNDS = 3
-_REFUTED_ROUNDS = 10  # for which a claim that the holder has answered starts no new contest
 _PENDING_A_PORT = 8  # contests or questions
 _RECALLED = 32  # missing hosts that a port which comes up is asked for
 
@@ -158,7 +157,7 @@ class HostTracker:
             return True
         contest = self._contests.get(claim)
         if contest and contest.holder == holder.id:
-            return not contest.refuted and self._round >= contest.began + _CONTEST_ROUNDS
+            return not contest.refuted and self._round >= contest.began + CONTEST_ROUNDS
         if sum(other.at == claim.at for other in self._contests) < _PENDING_A_PORT:
             self._contests[claim] = _Contest(holder.id, address, self._round)
             self.ask(filter(None, [holder.at]), [address])
@@ -223,9 +222,9 @@ class HostTracker:
             if not (holder and self._topology.is_up(claim.at)) or holder.at == claim.at:
                 del self._contests[claim]
             elif contest.refuted:
-                if age > _REFUTED_ROUNDS:
+                if age > REFUTED_ROUNDS:
                     del self._contests[claim]
-            elif age < _CONTEST_ROUNDS:
+            elif age < CONTEST_ROUNDS:
                 self.ask(filter(None, [holder.at]), [contest.address])
             else:
                 self.observe(*claim)
@@ -233,7 +232,7 @@ class HostTracker:
 
     def _find_routers(self) -> None:
         for question, asked in list(self._questions.items()):
-            if self._round >= asked + _CONTEST_ROUNDS:
+            if self._round >= asked + CONTEST_ROUNDS:
                 del self._questions[question]
                 station = self._stations.by_mac.get(question.mac)
                 if station and question.ip not in self._stations.by_address:

@@ -12,11 +12,10 @@ from typing import Literal, NamedTuple, Protocol
 from edgebasin.control.openflow.rules import Flow, Key, Placed, Rule
 from edgebasin.control.runtime.events import Events
 from edgebasin.support.messages import counted
+from edgebasin.support.timers import Timers
 
-AUDIT_RULES_A_SECOND = 400  # the pace of re-reading switches in turn
 AUDIT_OVERHEAD = 40  # what one reading costs besides its rules, in rules
 _AUDITED_AT_FULL_PACE = 50  # switches; with more, probes and reports need the time
-_SHORTEST_AUDIT_CYCLE = 2.0  # seconds
 _LLDP = ("eth_type", 0x88CC)
 
 
@@ -73,11 +72,11 @@ class Reconciler:
         events: Events,
         name: Callable[[int], str],
         on_tampering: Callable[[int, list[Rule]], None],
-        patience: float = 1,
+        timers: Timers,
     ) -> None:
         """`on_tampering` gets a switch, and the rules that somebody else changed there."""
         self._on_tampering = on_tampering
-        self._audit_pace = AUDIT_RULES_A_SECOND / patience
+        self._timers = timers
         self._events = events
         self._name = name
         self._ledgers: defaultdict[int, _Ledger] = defaultdict(_Ledger)
@@ -199,12 +198,12 @@ class Reconciler:
             (each.read_at, dpid) for dpid, each in self._ledgers.items() if each.connection
         ]
         self._next_audit = now + 0.1
-        if connected and now - min(connected)[0] >= _SHORTEST_AUDIT_CYCLE:
+        if connected and now - min(connected)[0] >= self._timers.audit_cycle:
             dpid = min(connected)[1]
             self.read_again(dpid)
             size = AUDIT_OVERHEAD + len(self._ledgers[dpid].held)
             slower = max(1, len(connected) / _AUDITED_AT_FULL_PACE)
-            self._next_audit = now + slower * size / self._audit_pace
+            self._next_audit = now + slower * size * self._timers.audit_per_rule
 
     def _read(self, dpid: int, ledger: _Ledger, connection: RuleHolder) -> None:
         def done(rules: list[Rule]) -> None:

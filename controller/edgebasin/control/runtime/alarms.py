@@ -3,18 +3,18 @@
 from collections.abc import Callable, Hashable
 
 from edgebasin.control.runtime.events import Events, printable
+from edgebasin.support.timers import Timers
 
-LIFETIME = 15.0  # seconds for which an alarm outlasts its last sign
 _MOST = 100
 
 
 class Alarms:
     """Whoever sees a condition reports it each time, and need not remember having done so."""
 
-    def __init__(self, events: Events, clock: Callable[[], float], patience: float = 1) -> None:
+    def __init__(self, events: Events, clock: Callable[[], float], timers: Timers) -> None:
         self._events = events
         self._clock = clock
-        self._lifetime = LIFETIME * patience
+        self._lifetime = timers.alarm_lifetime
         self._raised: dict[Hashable, tuple[str, float]] = {}
 
     def report(self, key: Hashable, message: str, application: str | None = None) -> None:

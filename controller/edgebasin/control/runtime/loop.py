@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from edgebasin.support.errors import Unavailable
+from edgebasin.support.timers import Timers
 
 log = logging.getLogger("edgebasin")
 
@@ -14,13 +15,13 @@ _T = TypeVar("_T")
 _TICK = 0.05  # seconds
 _LINGER = 0.15  # seconds, at the most
 _TASKS_A_TURN = 1000
-_ANSWER_TIMEOUT = 900.0
 
 
 class Loop:
     """Other threads hand their work to it, so no state needs a lock."""
 
-    def __init__(self) -> None:
+    def __init__(self, timers: Timers) -> None:
+        self._timers = timers
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
         self.stopping = False
 
@@ -40,7 +41,7 @@ class Loop:
 
         self.post(task)
         try:
-            answer = answers.get(timeout=_ANSWER_TIMEOUT)
+            answer = answers.get(timeout=self._timers.loop_answer)
         except queue.Empty:
             raise Unavailable("the controller did not get to this request in time") from None
         if isinstance(answer, Exception):

@@ -20,9 +20,7 @@ from edgebasin.control.steering import pinning
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.problem import Application
 from edgebasin.support.messages import counted
-
-INSTALL_TIMEOUT = 120.0  # seconds
-FIRST_RETRY, LONGEST_RETRY = 0.5, 30.0
+from edgebasin.support.timers import Timers, backoff
 
 _Commands = Iterator[Command]
 
@@ -41,9 +39,10 @@ class RetryState:
 class Lifecycle:
     """Others may read its attributes. Only `handle` changes them."""
 
-    def __init__(self, application: Application, port: int) -> None:
+    def __init__(self, application: Application, port: int, timers: Timers) -> None:
         self.application = application  # as the user gave it
         self.port = port
+        self._timers = timers
         self.phase = Phase.UNCHECKED
         self.entered = 0.0  # when the phase began
         self.state: State = "planning"
@@ -204,13 +203,13 @@ class Lifecycle:
     def _on_failure(self, event: t.Failed, now: float) -> _Commands:
         yield from self._abandon()
         failures = self.retry.failures + 1 if self.retry else 1
-        delay = min(FIRST_RETRY * 2 ** min(failures - 1, 10), LONGEST_RETRY)
+        delay = backoff(self._timers.first_retry, self._timers.longest_retry, failures - 1)
         self.retry = RetryState("failed", event.reason, event.epoch, now + delay, failures)
         self.phase = Phase.UNCHECKED
         yield from self._show("failed", event.reason)
 
     def _on_tick_while_installing(self, tick: t.Tick, now: float) -> _Commands:
-        if now > self.entered + INSTALL_TIMEOUT:
+        if now > self.entered + self._timers.install:
             late = t.Failed("a switch or a cloudlet did not confirm it in time", tick.epoch)
             yield from self._on_failure(late, now)
 

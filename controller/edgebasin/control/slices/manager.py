@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from edgebasin.control.discovery.view import View
 from edgebasin.control.runtime.events import Events
-from edgebasin.control.runtime.timings import Timings
+from edgebasin.control.runtime.timings import histogram
 from edgebasin.control.slices import health
 from edgebasin.control.slices import transitions as t
 from edgebasin.control.slices.binding import bind
@@ -16,11 +16,11 @@ from edgebasin.control.slices.transitions import Phase
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.ledger import Ledger
 from edgebasin.model.problem import Application, Function
+from edgebasin.support.timers import Timers
 
 _DECISIONS_A_TURN = 25  # so that a large batch does not keep the loop from a repair
 # A batch goes in at the pace of the switches and agents, so that it starves no probe or repair.
 _INSTALLS_AT_ONCE = 40
-_SLOW_INSTALL = 15.0  # seconds after which one no longer holds up the others
 _MOST_FOR_SUGGESTIONS = 100  # slices; looking for a misspelt name is slow
 _AWAITING_CONFIRMATION = (Phase.INSTALLING, Phase.SWITCHING, Phase.RECOVERING)
 
@@ -34,16 +34,19 @@ class Manager:
         scheduler: Scheduler,
         rollout: Rollout,
         events: Events,
-        timings: Timings,
+        timers: Timers,
         scale: float,
     ) -> None:
         self._registry = registry
         self._scheduler = scheduler
         self._rollout = rollout
         self._events = events
-        self._timings = timings
+        self._timers = timers
+        self.repair_times = histogram("repair", "From noticing a broken slice to its repair.")
         self.scale = scale
-        self.lifecycles = {name: Lifecycle(*request) for name, request in registry.requests.items()}
+        self.lifecycles = {
+            name: Lifecycle(*each, timers) for name, each in registry.requests.items()
+        }
         self._by_phase: dict[Phase, set[str]] = {phase: set() for phase in Phase}
         self._by_phase[Phase.UNCHECKED].update(self.lifecycles)
         self._suspects: set[str] = set()  # due for a health check, whatever their phase
@@ -72,7 +75,8 @@ class Manager:
         # Until its change is through, an application still occupies the port that it had.
         occupied = {s.serving.port: name for name, s in self.lifecycles.items() if s.serving}
         for application, port in self._registry.apply(functions, applications, occupied):
-            lifecycle = self.lifecycles.setdefault(application.name, Lifecycle(application, port))
+            new = Lifecycle(application, port, self._timers)
+            lifecycle = self.lifecycles.setdefault(application.name, new)
             self._send(lifecycle, t.Requested(application, port), view, now)
             self._suspects.add(lifecycle.name)
             self._scheduler.epoch += 1
@@ -155,7 +159,7 @@ class Manager:
                 case t.Log(level, message):
                     getattr(self._events, level)(message, lifecycle.name)
                 case t.CountRepair(seconds):
-                    self._timings.repair.observe(seconds)
+                    self.repair_times.observe(seconds)
                 case t.RetryOthers():
                     self._scheduler.epoch += 1
                     self._suspects.update(name for name, s in self.lifecycles.items() if s.retry)
@@ -165,7 +169,8 @@ class Manager:
         if not decisions or decisions[0].job.urgent:
             return bool(decisions)
         under_way = self._in(Phase.INSTALLING, Phase.SWITCHING)
-        return sum(now < each.entered + _SLOW_INSTALL for each in under_way) < _INSTALLS_AT_ONCE
+        slow = self._timers.slow_install
+        return sum(now < each.entered + slow for each in under_way) < _INSTALLS_AT_ONCE
 
     def _take_decisions(self, view: View, now: float) -> None:
         for _ in range(_DECISIONS_A_TURN):

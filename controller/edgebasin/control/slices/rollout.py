@@ -20,10 +20,7 @@ from edgebasin.control.steering.slice_rules import compiler_for
 from edgebasin.control.steering.stages import Stage
 from edgebasin.model.problem import Application
 from edgebasin.support.errors import EdgebasinError
-
-_DRAIN_SECONDS = 1.0  # for what is on the links; aggregators add the time that they may hold
-_DRAIN_ROUNDS = 2  # besides a cycle of reports; they stretch when the network is slow
-_LONGEST_DRAIN = 60.0
+from edgebasin.support.timers import DRAIN_ROUNDS, Timers
 
 
 @dataclass
@@ -52,6 +49,7 @@ class Rollout:
         switches: Mapping[int, FrameSender],
         service_address: str,
         generation: int,
+        timers: Timers,
     ) -> None:
         self._reconciler = reconciler
         self._reroute = reroute
@@ -59,6 +57,7 @@ class Rollout:
         self._agents = agents
         self._switches = switches
         self._service = service_address
+        self._timers = timers
         self.generation = generation
         self.installed: dict[int, Deployment] = {}
         self._stages: dict[tuple[int, int], dict[int, Stage]] = {}  # by station, port, generation
@@ -180,19 +179,19 @@ class Rollout:
         for draining in list(self._draining):
             if not draining.since:
                 draining.since = (now, liveness_round) if draining.shut() else None
-            elif liveness_round - draining.since[1] >= cycle + _DRAIN_ROUNDS and self._is_empty(
+            elif liveness_round - draining.since[1] >= cycle + DRAIN_ROUNDS and self._is_empty(
                 draining.deployment, now - draining.since[0]
             ):
                 self._draining.remove(draining)
                 self.remove(draining.deployment)
 
     def _is_empty(self, deployment: Deployment, seconds: float) -> bool:
-        if seconds < _DRAIN_SECONDS:
+        if seconds < self._timers.drain:
             return False
         places = ((deployment.hosts[each.node].station, each.port) for each in deployment.stages)
         backlog = any(self._agents.has_backlog(*place) for place in places)
-        waited = seconds >= _DRAIN_SECONDS + deployment.longest_hold()
-        return (waited and not backlog) or seconds > _LONGEST_DRAIN
+        waited = seconds >= self._timers.drain + deployment.longest_hold()
+        return (waited and not backlog) or seconds > self._timers.longest_drain
 
     @property
     def draining(self) -> int:

@@ -7,25 +7,21 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from edgebasin.control.discovery.view import View
-from edgebasin.control.runtime.timings import Timings
+from edgebasin.control.runtime.timings import histogram
 from edgebasin.control.slices import placement
 from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.registry import Registry
-from edgebasin.control.slices.worker_pool import Done, Workers
+from edgebasin.control.slices.worker_pool import Done, WorkerPool
 from edgebasin.control.steering.pinning import continues
 from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Plan, Slice
 from edgebasin.model.problem import Application, Function, Prices, Scenario
 from edgebasin.support.errors import Unavailable
+from edgebasin.support.timers import Timers
 
-REPAIR_TIME_LIMIT = 0.5  # seconds; a better plan is looked for afterwards
-TIME_LIMIT = 20.0
 _FEW_REQUESTS = 10
 _MAX_PREVIEWS = 8  # waiting at once
-HOLD_DOWN = 0.6  # seconds without a discovery before a first plan is made
-_LONGEST_HOLD_DOWN = 10.0
-IMPROVE_AFTER = 1.5  # seconds without a discovery before running slices are looked at again
 
 LoadWithout = Callable[[Iterable[str]], Ledger]  # of every slice but those named
 
@@ -46,11 +42,17 @@ class Scheduler:
     """Makes jobs of the slices that need a plan, and queues the workers' decisions."""
 
     def __init__(
-        self, registry: Registry, workers: Workers, prices: Prices, algorithm: str, timings: Timings
+        self,
+        registry: Registry,
+        workers: WorkerPool,
+        prices: Prices,
+        algorithm: str,
+        timers: Timers,
     ) -> None:
         self._registry = registry
         self._workers = workers
-        self._timings = timings
+        self._timers = timers
+        self.planning_times = histogram("planning", "The time that a planning job took.")
         self.prices = prices
         self.algorithm = algorithm
         self.epoch = 0  # goes up whenever a rejected application might now fit
@@ -71,7 +73,7 @@ class Scheduler:
 
     def holds_down(self, now: float) -> bool:
         """Whether the network is still being discovered, so that a first plan would be hasty."""
-        return now - self._last_discovery < HOLD_DOWN
+        return now - self._last_discovery < self._timers.hold_down
 
     def preview(
         self,
@@ -86,7 +88,8 @@ class Scheduler:
             raise Unavailable("too many dry runs are waiting; try again shortly")
         others = load(each.name for each in applications)
         scenario = self._scenario(applications, functions, others, view)
-        self._previews.append((Job(scenario, self.algorithm, TIME_LIMIT), partial(done, scenario)))
+        job = Job(scenario, self.algorithm, self._timers.planning)
+        self._previews.append((job, partial(done, scenario)))
 
     def _scenario(
         self,
@@ -111,13 +114,13 @@ class Scheduler:
         started = start([each for each in queued if each.broken_since is not None], urgent=True)
         if self._previews and self._workers.can_take(urgent=False):
             self._workers.submit(*self._previews.popleft())
-        hold = self.holds_down(now) and now - self._hold_down_began < _LONGEST_HOLD_DOWN
+        hold = self.holds_down(now) and now - self._hold_down_began < self._timers.longest_hold_down
         requests = [s for s in queued if s.broken_since is None and (s.serving or not hold)]
         # A few requests take the repairs' worker, rather than wait for a long improvement.
         is_improving = self._improving or (self.decisions and self.decisions[0].job.improve)
         started += start(requests, urgent=bool(is_improving) and len(requests) <= _FEW_REQUESTS)
-        if now >= max(self._next_improvement, self._last_discovery + IMPROVE_AFTER):
-            self._next_improvement = now + IMPROVE_AFTER
+        if now >= max(self._next_improvement, self._last_discovery + self._timers.improve_after):
+            self._next_improvement = now + self._timers.improve_after
             start(self._dated(serving()), improve=True)
         return started
 
@@ -151,7 +154,7 @@ class Scheduler:
         job = Job(
             self._scenario(list(batch.values()), self._registry.functions, others, view),
             self.algorithm,
-            REPAIR_TIME_LIMIT if urgent else TIME_LIMIT,
+            self._timers.repair_planning if urgent else self._timers.planning,
             urgent,
             tuple(each.serving.slice for each in batch if improve and each.serving),
             {
@@ -171,7 +174,7 @@ class Scheduler:
     ) -> None:
         self._improving &= not job.improve
         if not result.error:
-            self._timings.planning.observe(result.seconds)
+            self.planning_times.observe(result.seconds)
         planned = {each.application: (plan, each) for plan in result.plans for each in plan.slices}
         reasons = {r.application: r.reason for plan in result.plans for r in plan.rejected}
         decisions = [

@@ -1,6 +1,5 @@
 """The switches' packet counters, and the rates that follow from them."""
 
-import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby, pairwise
@@ -10,12 +9,8 @@ from typing import NamedTuple, Protocol
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import GENERATION_MASK, Cookie
+from edgebasin.support.timers import Timers
 
-PORT_POLLS_A_SECOND = 25  # switches; so the cost does not grow with the network
-_UNWATCHED_POLLS_A_SECOND = 4
-_WATCHED_FOR = 120.0  # seconds after somebody has asked for a port's rate
-_SHORTEST_PORT_CYCLE = 2.0  # seconds
-_PATIENCE = 2.0  # seconds to wait for a switch's counters
 # Open vSwitch updates its counters twice a second, so a rate needs a window of several.
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.9, 20.0
 _PAUSE = 6  # packets that a standing counter must have missed, or the stream is merely slow
@@ -60,13 +55,16 @@ def flowing_rate(samples: Sequence[tuple[float, int]]) -> float | None:
 class Counters:
     """Ports are polled in turn. A slice is read only when somebody asks."""
 
-    def __init__(self, switches: Mapping[int, CounterSource], patience: float = 1) -> None:
+    def __init__(
+        self, switches: Mapping[int, CounterSource], clock: Callable[[], float], timers: Timers
+    ) -> None:
         self._switches = switches
-        self._patience = patience
+        self._clock = clock
+        self._timers = timers
         self._history: dict[int, deque[tuple[float, Counter[Cookie]]]] = {}
         self._unfinished: dict[Callable[[], None], float] = {}
         self._due: deque[int] = deque()
-        self._next_poll = self._now = self._watched_until = 0.0
+        self._next_poll = self._watched_until = 0.0
         self._port_samples: dict[PortId, deque[tuple[float, int]]] = {}
 
     def tick(self, now: float) -> None:
@@ -75,9 +73,9 @@ class Counters:
             finish()
         if now < self._next_poll or not self._switches:
             return
-        pace = PORT_POLLS_A_SECOND if now < self._watched_until else _UNWATCHED_POLLS_A_SECOND
-        gap = max(1 / pace, _SHORTEST_PORT_CYCLE / len(self._switches))
-        self._now, self._next_poll = now, now + self._patience * gap
+        timers = self._timers
+        gap = timers.port_poll if now < self._watched_until else timers.unwatched_port_poll
+        self._next_poll = now + max(gap, timers.port_cycle / len(self._switches))
         if not self._due:
             self._due.extend(self._switches)
             recent = self._history.items()
@@ -88,15 +86,14 @@ class Counters:
     def _note_ports(self, dpid: int, counts: dict[int, int]) -> None:
         for port, packets in counts.items():
             samples = self._port_samples.setdefault(PortId(dpid, port), deque(maxlen=3))
-            samples.append((time.monotonic(), packets))
+            samples.append((self._clock(), packets))
 
     def port_rate(self, at: PortId) -> float | None:
         """Packets a second out of the port, of every kind."""
-        self._watched_until = self._now + _WATCHED_FOR
+        self._watched_until = self._clock() + self._timers.watched_for
         samples = self._port_samples.get(at, deque())
         # A mean over the slow polls could reach back to before the streams, and look like loss.
-        cycle = max(_SHORTEST_PORT_CYCLE, len(self._switches) / PORT_POLLS_A_SECOND)
-        longest = self._patience * max(_LONGEST_WINDOW, 2 * cycle)
+        longest = max(self._timers.port_window, 2 * len(self._switches) * self._timers.port_poll)
         samples = deque(each for each in samples if samples[-1][0] - each[0] <= longest)
         if len(samples) < 2 or at.dpid not in self._switches:
             return None
@@ -125,12 +122,12 @@ class Counters:
             cookie = Cookie(deployment.generation, 0, 0).pack()
             self._switches[dpid].read_flow_counts(cookie, GENERATION_MASK, note)
 
-        self._unfinished[finish] = time.monotonic() + (_PATIENCE * self._patience if awaited else 0)
+        self._unfinished[finish] = self._clock() + (self._timers.counters_answer if awaited else 0)
         for dpid in list(awaited):
             ask(dpid)
 
     def _rates(self, generation: int, packets: Counter[Cookie]) -> dict[Cookie, float]:
-        now, history = time.monotonic(), self._history.setdefault(generation, deque())
+        now, history = self._clock(), self._history.setdefault(generation, deque())
         while history and now - history[0][0] > _LONGEST_WINDOW:
             history.popleft()
         if not history or now - history[-1][0] >= 0.5:

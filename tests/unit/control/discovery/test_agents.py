@@ -20,6 +20,7 @@ from edgebasin.control.discovery.liveness import Liveness
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
+from edgebasin.support.timers import Timers
 from tests.scenarios import network
 from tests.unit.fabric import discovered
 
@@ -38,9 +39,14 @@ class Controller:
             [],
         )
         switches = {1: self, 2: self}
-        self.liveness = liveness = Liveness(self.topology, switches, b"", print)
+        self.liveness = liveness = Liveness(self.topology, switches, b"", print, Timers())
         self.agents = Agents(
-            self.topology, switches, liveness, KEY, self.events, Alarms(self.events, float)
+            self.topology,
+            switches,
+            liveness,
+            KEY,
+            self.events,
+            Alarms(self.events, float, Timers()),
         )
 
     def send_frames(self, outgoing, done=None):

@@ -2,9 +2,10 @@ import pytest
 
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.frames import Probe
-from edgebasin.control.discovery.liveness import MISSES, SMALL_NETWORK, Liveness
+from edgebasin.control.discovery.liveness import SMALL_NETWORK, Liveness
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.ports import PortId
+from edgebasin.support.timers import MISSES, Timers
 from tests.scenarios import network
 from tests.unit.fabric import discovered
 
@@ -18,7 +19,7 @@ class Wires:
         self.cables, self.deaf, self.mute, self.now = dict(self.topology.peers), set(), set(), 0.0
         self.missing_rules = set()
         self.switches = {dpid: Switch(self, dpid) for dpid in self.topology.switches}
-        self.liveness = Liveness(self.topology, self.switches, b"", self.suspect)
+        self.liveness = Liveness(self.topology, self.switches, b"", self.suspect, Timers())
 
     def suspect(self, dpid):
         mended = {at for at in self.missing_rules if at.dpid == dpid}
@@ -26,7 +27,7 @@ class Wires:
 
     def rounds(self, count, agents=None):
         for _ in range(count):
-            self.now += self.liveness.shortest_round + 1e-6
+            self.now += Timers.round + 1e-6
             self.liveness.tick(self.now)
             waiting, self.under_way = self.under_way, []
             for due, probe, head in waiting:

@@ -7,8 +7,9 @@ import pytest
 
 from edgebasin.control.discovery.view import View
 from edgebasin.control.slices import transitions as t
-from edgebasin.control.slices.lifecycle import INSTALL_TIMEOUT, LONGEST_RETRY, Lifecycle
+from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.transitions import Phase
+from edgebasin.support.timers import Timers
 from tests.scenarios import app, scenario
 from tests.unit.fabric import deployments, discovered
 
@@ -26,7 +27,7 @@ def drive(slice, *events, now=0.0):
 
 
 def planning():
-    drive(slice := Lifecycle(APP, 10_000), HEALTHY, t.PlanningStarted())
+    drive(slice := Lifecycle(APP, 10_000, Timers()), HEALTHY, t.PlanningStarted())
     return slice
 
 
@@ -69,15 +70,15 @@ def test_failures_back_off_up_to_a_limit_and_any_change_cuts_the_wait_short():
         waits.append(now - began)
         drive(slice, HEALTHY, t.PlanningStarted(), now=now)
         assert (slice.phase, slice.state) == (Phase.PLANNING, "failed")
-    assert waits == [0.5, 1, 2, 4, 8, 16, *[LONGEST_RETRY] * 3]
+    assert waits == [0.5, 1, 2, 4, 8, 16, *[Timers.longest_retry] * 3]
     drive(slice, t.Failed("no", 0), replace(HEALTHY, epoch=1), now=now)
     assert slice.phase is Phase.QUEUED
 
 
 def test_an_installation_that_is_never_confirmed_is_rolled_back():
     drive(slice := planning(), t.Planned(OLD), now=5)
-    assert drive(slice, t.Tick(0), now=5 + INSTALL_TIMEOUT) == []
-    assert drive(slice, t.Tick(0), now=6 + INSTALL_TIMEOUT) == [t.Remove(OLD)]
+    assert drive(slice, t.Tick(0), now=5 + Timers.install) == []
+    assert drive(slice, t.Tick(0), now=6 + Timers.install) == [t.Remove(OLD)]
     assert "did not confirm it in time" in slice.reason
 
 
@@ -97,14 +98,14 @@ def test_a_change_that_does_not_fit_leaves_the_old_plan_serving():
 
 def test_a_missing_node_blocks_a_new_slice_but_a_serving_one_carries_on_without_it():
     partial = t.Checked(APP, 0, "source x has not been discovered", undiscovered=True)
-    drive(new := Lifecycle(APP, 10_000), partial)
+    drive(new := Lifecycle(APP, 10_000, Timers()), partial)
     drive(old := serving(), partial)
     assert (new.phase, new.state) == (Phase.BLOCKED, "waiting")
     assert (old.phase, old.state, old.reason) == (Phase.SERVING, "degraded", partial.shortfall)
 
 
 def test_a_restored_deployment_is_active_only_once_it_is_confirmed():
-    slice = Lifecycle(APP, 10_000)
+    slice = Lifecycle(APP, 10_000, Timers())
     assert drive(slice, t.Restored(OLD), HEALTHY) == [t.Install(OLD), t.SwitchOver(OLD)]
     assert slice.state == "installing"
     drive(slice, t.Confirmed(), HEALTHY)
@@ -113,7 +114,7 @@ def test_a_restored_deployment_is_active_only_once_it_is_confirmed():
 
 @pytest.mark.parametrize("seed", range(50))
 def test_no_order_of_events_leaks_a_deployment_or_removes_one_in_use(seed):
-    rng, slice = random.Random(seed), Lifecycle(APP, 10_000)
+    rng, slice = random.Random(seed), Lifecycle(APP, 10_000, Timers())
     installed, entered, current, phases = set(), set(), None, set()
     for step in range(400):
         flags = {name: rng.random() < 0.7 for name in ("incoming_suits", "current", "intact")}

@@ -3,14 +3,13 @@
 import os
 import queue
 import signal
-import time
 
 import psutil
 import pytest
 
-from edgebasin.control.slices import worker_pool
 from edgebasin.control.slices.jobs import Job
 from edgebasin.control.slices.worker_pool import WorkerPool
+from edgebasin.support.timers import Timers
 from edgebasin.testbed.machine import wait_for
 from tests.scenarios import app, scenario
 
@@ -32,12 +31,12 @@ def crash(scenario):
 
 
 class Controller:
-    """The part of one that the pool sees: a loop, and a clock that may run ahead."""
+    """The part of one that the pool sees: a loop, and a clock of its own."""
 
     def __init__(self, plugins):
-        self.plugins, self.inbox, self.ahead = plugins, queue.Queue(), 0.0
+        self.plugins, self.inbox, self.now = plugins, queue.Queue(), 0.0
         self.strangers = set(psutil.Process().children())
-        self.pool = WorkerPool(self.inbox.put)
+        self.pool = WorkerPool(self.inbox.put, lambda: self.now, Timers())
 
     def submit(self, plugin, urgent=False):
         results = []
@@ -54,8 +53,8 @@ class Controller:
         return int(self.result(self.submit("who", urgent)).plans[0].rejected[0].reason)
 
     def tick(self, later=1.0):
-        self.ahead += later
-        self.pool.tick(time.monotonic() + self.ahead)
+        self.now += later
+        self.pool.tick(self.now)
 
     def workers(self):
         return {each.pid for each in set(psutil.Process().children()) - self.strangers}
@@ -81,6 +80,8 @@ def test_a_spare_is_started_only_beside_a_long_job_and_takes_an_urgent_one(contr
 
     long = controller.submit("hang")
     assert (controller.pool.can_take(True), controller.pool.can_take(False)) == (True, False)
+    controller.tick(0.3)
+    assert controller.workers() == {first}
     controller.tick()
     [spare] = controller.workers() - {first}
     assert controller.who(urgent=True) == spare
@@ -109,7 +110,7 @@ def test_a_worker_that_dies_costs_only_the_job_that_it_had(controller):
 def test_a_job_that_ignores_its_time_limit_is_given_up(controller, monkeypatch):
     hung = controller.who()
     with monkeypatch.context() as patch:
-        patch.setattr(worker_pool, "_GRACE", 0.1)
+        patch.setattr(controller.pool, "_timers", Timers(worker_grace=0.1))
         assert controller.result(controller.submit("hang")).error == DIED
     assert not psutil.pid_exists(hung)
     assert controller.pool.can_take(False)

@@ -5,6 +5,7 @@ import pytest
 from edgebasin.control.openflow.reconciler import Reconciler
 from edgebasin.control.openflow.rules import Flow, Meter, match, output
 from edgebasin.control.runtime.events import Events
+from edgebasin.support.timers import Timers
 
 
 class Switch:
@@ -43,7 +44,7 @@ def flow(number, port=1, meter=None):
 
 
 def connected(switch):
-    reconciler = Reconciler(Events(), str, lambda dpid, rules: None)
+    reconciler = Reconciler(Events(), str, lambda dpid, rules: None, Timers())
     reconciler.connect(1, switch)
     return reconciler
 
