@@ -1,11 +1,14 @@
 """The programs that a cloudlet's owner allows it to run. The controller can only name them."""
 
 import json
+import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from edgebasin.cloudlet.programs import aggregator, datagram_programs, inline_programs
 from edgebasin.parsing.json_decoding import JsonError, JsonSyntaxError, decode_json
+from edgebasin.parsing.problems import Problems
 from edgebasin.support.errors import EdgebasinError, InputError, Problem
 
 VERSION = 1
@@ -28,6 +31,29 @@ def catalogue_text(programs: Mapping[str, tuple[Sequence[str], str, bool]]) -> s
     return json.dumps({"version": VERSION, "programs": entries})
 
 
+def _command(name: str, entry: Any, home: Path) -> Command:
+    """Raises ValueError with the entry's first problem."""
+    taken = {*datagram_programs.BUILT_IN, aggregator.PROGRAM}
+    # Each contract has its own names, so a newer inline one takes nothing from an old file.
+    if isinstance(entry, dict) and entry.get("inline") is True:
+        taken.update(inline_programs.BUILT_IN)
+    if name in taken:
+        raise ValueError("this name belongs to a built-in program")
+    if not isinstance(entry, dict) or entry.keys() - {"command", "directory", "inline"}:
+        raise ValueError(
+            'must be an object with "command" and, optionally, "directory" or "inline"'
+        )
+    if isinstance(argv := entry.get("command"), str):
+        argv = shlex.split(argv)
+    if not (argv and isinstance(argv, list) and all(isinstance(word, str) for word in argv)):
+        raise ValueError("command must be a string or a list of strings")
+    if not isinstance(directory := entry.get("directory", "."), str):
+        raise ValueError("directory must be a string")
+    if not isinstance(inline := entry.get("inline", False), bool):
+        raise ValueError("inline must be true or false")
+    return Command(argv, str(home / directory), inline)
+
+
 def load_catalogue(path: Path) -> dict[str, Command]:
     """Read {"version": 1, "programs": {NAME: {"command": ..., "directory": ...}}}."""
     try:
@@ -43,13 +69,13 @@ def load_catalogue(path: Path) -> dict[str, Command]:
     # Another version may have other keys, so nothing more is said of it.
     if stated.get("version", VERSION) != VERSION:
         raise InputError([Problem("version", f"only version {VERSION} is known")], str(path))
-    if stated.get("programs") == {}:
-        return {}  # the usual case, in which an agent need not load the field types
-    from edgebasin.cloudlet.programs.catalogue_schema import read_programs
-
-    entries = read_programs(stated.get("programs"), path)
-    home = path.resolve().parent
-    return {
-        name: Command(entry["command"], str(home / entry["directory"]), entry["inline"])
-        for name, entry in entries.items()
-    }
+    if not isinstance(entries := stated.get("programs"), dict):
+        raise InputError([Problem("programs", "must map names to programs")], str(path))
+    commands, problems = {}, Problems(path)
+    for name, entry in entries.items():
+        try:
+            commands[name] = _command(name, entry, path.resolve().parent)
+        except ValueError as error:
+            problems.add(("programs", name), str(error))
+    problems.raise_any()
+    return commands
