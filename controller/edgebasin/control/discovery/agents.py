@@ -14,8 +14,9 @@ from edgebasin.cloudlet.protocol.orders import Order, options_problem
 from edgebasin.cloudlet.protocol.signed_messages import BadSignature, Message, TooLong, Verifier
 from edgebasin.control.discovery import cloudlets, frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
+from edgebasin.control.discovery.connections import Switches, send
 from edgebasin.control.discovery.frames import Packet, reply_frame
-from edgebasin.control.discovery.liveness import FrameSender, Liveness, send
+from edgebasin.control.discovery.liveness import Liveness
 from edgebasin.control.discovery.order_book import OrderBook, StageStatus, Text
 from edgebasin.control.discovery.stations import Cloudlet, Station
 from edgebasin.control.discovery.topology import Topology
@@ -76,7 +77,7 @@ class Agents:
     def __init__(
         self,
         topology: Topology,
-        switches: Mapping[int, FrameSender],
+        switches: Switches,
         liveness: Liveness,
         network_key: bytes,
         events: Events,

@@ -1,14 +1,23 @@
 """Which OpenFlow connection speaks for each datapath id."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from edgebasin.control.discovery.topology import Topology
-from edgebasin.control.openflow.ports import Port
+from edgebasin.control.openflow.ports import Port, PortId
 from edgebasin.control.openflow.reconciler import Reconciler
 from edgebasin.control.runtime.alarms import Alarms
 
 if TYPE_CHECKING:
     from edgebasin.control.openflow.connection import Connection
+
+Switches = Mapping[int, "Connection"]  # those that are connected, by datapath id
+
+
+def send(switches: Switches, at: PortId, *frames: bytes) -> None:
+    """Send the frames out of the port, if its switch is connected."""
+    if switch := switches.get(at.dpid):
+        switch.send_frames((at.port, frame) for frame in frames)
 
 
 class Connections:

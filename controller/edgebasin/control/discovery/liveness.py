@@ -11,10 +11,10 @@ something near it is overdue, it is asked in every round.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Protocol
 
+from edgebasin.control.discovery.connections import Switches
 from edgebasin.control.discovery.frames import Probe, probe_frame
 from edgebasin.control.discovery.lateness import Lateness
 from edgebasin.control.discovery.topology import Topology
@@ -29,29 +29,6 @@ from edgebasin.support.timers import (
 
 SMALL_NETWORK = 64  # switches, up to which each is asked in every round
 _SWITCHES_A_ROUND = 10  # in a larger one
-
-
-class FrameSender(Protocol):
-    """What discovery needs of a switch's connection."""
-
-    heard: int  # how many messages the switch has sent
-
-    def send_frames(
-        self, frames: Iterable[tuple[int, bytes]], done: Callable[[], None] | None = None
-    ) -> None:
-        """Send each frame out of its port; `done` follows once the switch has seen them."""
-
-    def read_received(self, port: int, done: Callable[[int], None]) -> None:
-        """`done` gets the number of packets that have come in at the port."""
-
-    def close(self) -> None:
-        """Drop the connection."""
-
-
-def send(switches: Mapping[int, FrameSender], at: PortId, *frames: bytes) -> None:
-    """Send the frames out of the port, if its switch is connected."""
-    if switch := switches.get(at.dpid):
-        switch.send_frames((at.port, frame) for frame in frames)
 
 
 class _Silence:
@@ -74,7 +51,7 @@ class Liveness:
     def __init__(
         self,
         topology: Topology,
-        switches: Mapping[int, FrameSender],
+        switches: Switches,
         secret: bytes,
         on_suspicion: Callable[[int], None],
         timers: Timers,

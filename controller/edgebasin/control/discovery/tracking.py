@@ -6,13 +6,14 @@ which stretch on a busy machine.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
 from edgebasin.control.discovery import frames
-from edgebasin.control.discovery.liveness import FrameSender, Liveness, send
+from edgebasin.control.discovery.connections import Switches, send
+from edgebasin.control.discovery.liveness import Liveness
 from edgebasin.control.discovery.stations import MAX_ADDRESSES, MAX_STATIONS_A_PORT, Station
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.openflow.ports import PortId
@@ -52,7 +53,7 @@ class HostTracker:
     def __init__(
         self,
         topology: Topology,
-        switches: Mapping[int, FrameSender],
+        switches: Switches,
         liveness: Liveness,
         events: Events,
         alarms: Alarms,

@@ -13,10 +13,10 @@ from edgebasin.control.openflow.decoding import ofp, parser
 from edgebasin.control.openflow.ports import Port
 from edgebasin.control.openflow.reconciler import Change
 from edgebasin.control.openflow.rules import Rule
+from edgebasin.control.runtime.loop import Post
 
 log = logging.getLogger("edgebasin")
 
-Post = Callable[[Callable[[], None]], None]
 _FRAG_NX_MATCH = 3  # Open vSwitch then lets flows match the ports in a first fragment
 _BATCH = 200  # messages between barriers, whose replies show that a busy switch is alive
 

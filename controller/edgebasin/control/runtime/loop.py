@@ -4,12 +4,15 @@ import logging
 import queue
 import time
 from collections.abc import Callable
+from concurrent import futures
 from typing import TypeVar
 
 from edgebasin.support.errors import Unavailable
 from edgebasin.support.timers import Timers
 
 log = logging.getLogger("edgebasin")
+
+Post = Callable[[Callable[[], None]], None]  # as `Loop.post`
 
 _T = TypeVar("_T")
 _TICK = 0.05  # seconds
@@ -31,22 +34,19 @@ class Loop:
 
     def ask(self, start: Callable[[Callable[[_T], None]], None]) -> _T:
         """From another thread: run `start` on the loop, and wait until it calls its argument."""
-        answers: queue.Queue[tuple[_T] | Exception] = queue.Queue()
+        answer: futures.Future[_T] = futures.Future()
 
         def task() -> None:
             try:
-                start(lambda value: answers.put((value,)))
+                start(answer.set_result)
             except Exception as error:
-                answers.put(error)
+                answer.set_exception(error)
 
         self.post(task)
         try:
-            answer = answers.get(timeout=self._timers.loop_answer)
-        except queue.Empty:
+            return answer.result(self._timers.loop_answer)
+        except futures.TimeoutError:
             raise Unavailable("the controller did not get to this request in time") from None
-        if isinstance(answer, Exception):
-            raise answer
-        return answer[0]
 
     def call(self, function: Callable[[], _T]) -> _T:
         """From another thread: run `function` on the loop, and return its result."""

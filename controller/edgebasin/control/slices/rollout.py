@@ -1,13 +1,13 @@
 """Putting deployments into the switches and cloudlets, and taking them out without loss."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 
 from edgebasin.cloudlet.protocol.addresses import STAGE_PORTS
 from edgebasin.control.discovery.agents import Agents
+from edgebasin.control.discovery.connections import Switches, send
 from edgebasin.control.discovery.frames import unasked_answer
-from edgebasin.control.discovery.liveness import FrameSender, send
 from edgebasin.control.discovery.order_book import StageStatus
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.reconciler import Reconciler
@@ -46,7 +46,7 @@ class Rollout:
         reroute: FastReroute,
         acls: SinkAcls,
         agents: Agents,
-        switches: Mapping[int, FrameSender],
+        switches: Switches,
         service_address: str,
         generation: int,
         timers: Timers,

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from functools import partial
 
+from edgebasin.control.runtime.loop import Post
 from edgebasin.control.slices import worker
 from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.support.children import Child
@@ -11,7 +12,6 @@ from edgebasin.support.errors import Unavailable
 from edgebasin.support.timers import Timers
 
 Done = Callable[[JobResult], None]
-Post = Callable[[Callable[[], None]], None]
 
 
 class _Worker:

@@ -4,8 +4,9 @@ from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby, pairwise
 from operator import itemgetter
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
+from edgebasin.control.discovery.connections import Switches
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import GENERATION_MASK, Cookie
@@ -14,18 +15,6 @@ from edgebasin.support.timers import Timers
 # Open vSwitch updates its counters twice a second, so a rate needs a window of several.
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.9, 20.0
 _PAUSE = 6  # packets that a standing counter must have missed, or the stream is merely slow
-
-
-class CounterSource(Protocol):
-    """What reading counters needs of a switch's connection."""
-
-    def read_flow_counts(
-        self, cookie: int, mask: int, done: Callable[[list[tuple[int, int]]], None]
-    ) -> None:
-        """`done` gets the cookie and packet count of each flow whose cookie matches."""
-
-    def read_port_counts(self, done: Callable[[dict[int, int]], None]) -> None:
-        """`done` gets the packets that each port has sent."""
 
 
 class CounterSample(NamedTuple):
@@ -55,9 +44,7 @@ def flowing_rate(samples: Sequence[tuple[float, int]]) -> float | None:
 class Counters:
     """Ports are polled in turn. A slice is read only when somebody asks."""
 
-    def __init__(
-        self, switches: Mapping[int, CounterSource], clock: Callable[[], float], timers: Timers
-    ) -> None:
+    def __init__(self, switches: Switches, clock: Callable[[], float], timers: Timers) -> None:
         self._switches = switches
         self._clock = clock
         self._timers = timers

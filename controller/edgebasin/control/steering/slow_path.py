@@ -4,13 +4,13 @@ It learns hosts from them, and passes on those for which the switches have no ru
 comes this way, so that no host hears a claim that the controller does not believe.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 
 from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM, loop_address
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
+from edgebasin.control.discovery.connections import Switches, send
 from edgebasin.control.discovery.frames import Arp, Header, Packet
-from edgebasin.control.discovery.liveness import FrameSender, send
 from edgebasin.control.discovery.stations import Station
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.tracking import HostTracker, remember
@@ -31,7 +31,7 @@ class SlowPath:
     def __init__(
         self,
         topology: Topology,
-        switches: Mapping[int, FrameSender],
+        switches: Switches,
         tracker: HostTracker,
         forwarding: Forwarding,
         acls: SinkAcls,
