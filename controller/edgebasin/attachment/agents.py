@@ -52,10 +52,8 @@ class HostAgent:
         self.options = AgentOptions()
         with contextlib.suppress(OSError, ValueError):
             record = json.loads((self._folder / "agent.json").read_text())
-            self._process, self.options = (
-                Process(*record["process"]),
-                AgentOptions(**record["options"]),
-            )
+            self._process = Process(*record["process"])
+            self.options = AgentOptions(**record["options"])
 
     @property
     def log(self) -> Path:

@@ -300,5 +300,5 @@ class Core:
             transaction.put_notes(
                 Notes(self.topology.snapshot(), routed, self.rollout.generation, self._seeded)
             )
-        self.rollout.mark_saved()
+        self.rollout.unsaved.clear()
         self._saved = (self.topology.version, len(routed))

@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address, ip_address
 from pathlib import Path
@@ -41,6 +41,13 @@ class Settings:
         def get(name: str, default: str = "") -> str:
             return environment.get(f"EDGEBASIN_{name}") or default
 
+        def checked(name: str, what: str, is_valid: Callable[[str], object]) -> str:
+            text = get(name)
+            with contextlib.suppress(ValueError):
+                if not text or is_valid(text):
+                    return text
+            raise EdgebasinError(f"EDGEBASIN_{name} must be {what}, not {quote(text)}")
+
         host, port = parse_address(get("API", DEFAULT_API))
         token = get("TOKEN") or None
         if token and not (len(token) >= MIN_TOKEN and token.isascii()):
@@ -49,15 +56,18 @@ class Settings:
             raise EdgebasinError(
                 f"the API would listen on {host}, which others can reach: set EDGEBASIN_TOKEN"
             )
+        scale = checked("SCALE", "a number above 0", lambda text: 0 < float(text) < math.inf)
+        service = checked("SERVICE_ADDRESS", "an IPv4 address", lambda ip: int(IPv4Address(ip)) > 1)
+        api_fd = checked("API_FD", "a file descriptor", re.compile("[0-9]{1,9}").fullmatch)
         return Settings(
             scenario=Path(get("SCENARIO")) if get("SCENARIO") else None,
             state=state_folder(environment),
             algorithm=get("ALGORITHM", "auto"),
-            scale=_scale(get("SCALE")) if get("SCALE") else None,
-            service_address=_service_address(get("SERVICE_ADDRESS", DEFAULT_SERVICE_ADDRESS)),
+            scale=float(scale) if scale else None,
+            service_address=service or DEFAULT_SERVICE_ADDRESS,
             api_host=host,
             api_port=port,
-            api_fd=_descriptor(get("API_FD")) if get("API_FD") else None,
+            api_fd=int(api_fd) if api_fd else None,
             token=token,
             emulation=Path(get("EMULATION")) if get("EMULATION") else None,
         )
@@ -76,29 +86,9 @@ def is_loopback(host: str) -> bool:
         return False
 
 
-def _descriptor(text: str) -> int:
-    if not re.fullmatch("[0-9]{1,9}", text):
-        raise EdgebasinError(f"EDGEBASIN_API_FD must be a file descriptor, not {quote(text)}")
-    return int(text)
-
-
 def parse_address(text: str) -> tuple[str, int]:
     """The host and port in PORT or HOST:PORT."""
     host, _, port = text.rpartition(":")
     if not (re.fullmatch("[0-9]{1,5}", port) and 0 < int(port) < 65536):
         raise EdgebasinError(f"the API's address must be PORT or HOST:PORT, not {quote(text)}")
     return host.strip("[]") or "127.0.0.1", int(port)
-
-
-def _scale(text: str) -> float:
-    with contextlib.suppress(ValueError):
-        if 0 < float(text) < math.inf:
-            return float(text)
-    raise EdgebasinError(f"EDGEBASIN_SCALE must be a number above 0, not {quote(text)}")
-
-
-def _service_address(text: str) -> str:
-    with contextlib.suppress(ValueError):
-        if int(IPv4Address(text)) > 1:
-            return text
-    raise EdgebasinError(f"EDGEBASIN_SERVICE_ADDRESS must be an IPv4 address, not {quote(text)}")

@@ -162,7 +162,7 @@ def test_a_backlog_holds_up_a_drain_only_while_its_agent_reports(tmp_path):
     for host in network.hosts:
         host.agent.status = {"backlog": True}
     network.core.delete("one")
-    assert network.run(10).core.rollout.draining == 1
+    assert len(network.run(10).core.rollout.draining) == 1
     for host in network.hosts:
         host.agent = None
     network.run(5, until=lambda: not network.core.rollout.draining)

@@ -43,37 +43,26 @@ def discovered_scenario(client: Client) -> Scenario:
     return Scenario(discovered_network(client.get("/topology")), FUNCTIONS.build(functions))
 
 
+def _application(detail: dict[str, Any]) -> Application:
+    """By node, with only the sources that are served."""
+    sink = next(step["node"] for step in detail["plan"]["steps"] if step["parent"] is None)
+    sources = {detail["nodes"][name]: detail["sources"][name] for name in detail["send_to"]}
+    chain, aggregate = tuple(detail["chain"]), detail["aggregate"]
+    return Application(detail["name"], sink, sources, chain, aggregate, deadline=detail["deadline"])
+
+
+def _step(step: dict[str, Any]) -> Step:
+    return Step(step["id"], step["node"], step["parent"], tuple(step["functions"]), step["source"])
+
+
 def running_plan(client: Client, names: Sequence[str]) -> tuple[Scenario, Plan]:
     """What those of the applications that have a slice are following."""
     details = [client.get(application_path(name)) for name in names]
     if not (details := [each for each in details if each["plan"]]):
         raise EdgebasinError("there is nothing to draw: no application has a slice yet")
-    applications = tuple(
-        Application(
-            each["name"],
-            next(step["node"] for step in each["plan"]["steps"] if step["parent"] is None),
-            {each["nodes"][name]: each["sources"][name] for name in each["send_to"]},
-            tuple(each["chain"]),
-            each["aggregate"],
-            deadline=each["deadline"],
-        )
-        for each in details
-    )
+    applications = tuple(map(_application, details))
     slices = tuple(
-        Slice(
-            each["name"],
-            tuple(
-                Step(
-                    step["id"],
-                    step["node"],
-                    step["parent"],
-                    tuple(step["functions"]),
-                    step["source"],
-                )
-                for step in each["plan"]["steps"]
-            ),
-        )
-        for each in details
+        Slice(each["name"], tuple(map(_step, each["plan"]["steps"]))) for each in details
     )
     parts = (
         sum(each["cost"][part] for each in details) for part in ("compute", "transfer", "balance")

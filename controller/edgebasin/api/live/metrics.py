@@ -20,13 +20,13 @@ class _State(Collector):
             lambda: (network_views.health(core), network_views.topology(core))
         )
 
+        families: list[Metric] = []
+
         def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
-            families.append(
-                family := GaugeMetricFamily(f"edgebasin_{name}", meaning, labels=labels)
-            )
+            family = GaugeMetricFamily(f"edgebasin_{name}", meaning, labels=labels)
+            families.append(family)
             return family
 
-        families: list[Metric] = []
         slices = gauge("slices", "Slices, by state.", "state")
         for state, number in health["slices"].items():
             slices.add_metric([state], number)

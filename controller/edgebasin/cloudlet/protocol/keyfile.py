@@ -12,21 +12,7 @@ _KEY_BYTES = 32
 
 def network_key(state: Path) -> bytes:
     """Read the key in the state folder. Whoever asks first, controller or Mininet, makes it."""
-    return _read(state / "network.key")
-
-
-def existing_key(state: Path) -> bytes:
-    """Read the key of a controller that is running."""
     path = state / "network.key"
-    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises if it may not look)
-        raise EdgebasinError(
-            f"the controller's key {path} cannot be found from here. If the controller runs on"
-            " another machine, copy that file into a folder, and name the folder with --state"
-        )
-    return _read(path)
-
-
-def _read(path: Path) -> bytes:
     try:
         if not path.exists():
             _create(path)
@@ -41,6 +27,17 @@ def _read(path: Path) -> bytes:
     raise EdgebasinError(
         f"{path} is damaged. Delete it to make a new key, then give the agents new keys"
     )
+
+
+def existing_key(state: Path) -> bytes:
+    """Read the key of a controller that is running."""
+    path = state / "network.key"
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises if it may not look)
+        raise EdgebasinError(
+            f"the controller's key {path} cannot be found from here. If the controller runs on"
+            " another machine, copy that file into a folder, and name the folder with --state"
+        )
+    return network_key(state)
 
 
 def _create(path: Path) -> None:

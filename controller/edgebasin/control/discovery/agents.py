@@ -170,10 +170,10 @@ class Agents:
 
     def _settings(self, station: int) -> Message:
         known = self._topology.stations.by_id.get(station)
-        unfilled = known and known.fills_checksums is False
-        return {"interval": self._liveness.interval} | (
-            {"fill_checksums": True} if unfilled else {}
-        )
+        settings: Message = {"interval": self._liveness.interval}
+        if known and known.fills_checksums is False:
+            settings["fill_checksums"] = True
+        return settings
 
     def _all_orders(self, station: int) -> Message:
         stages = {str(port): each.to_json() for port, each in self._books[station].orders.items()}

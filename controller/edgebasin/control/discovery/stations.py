@@ -150,6 +150,5 @@ class Stations:
     def _index(self, station: Station) -> None:
         self.by_id[station.id] = self.by_mac[station.mac] = station
         self.by_address.update(dict.fromkeys(station.addresses, station))
-        self._by_switch.setdefault(station.at.dpid if station.at else None, {})[station.id] = (
-            station
-        )
+        dpid = station.at.dpid if station.at else None
+        self._by_switch.setdefault(dpid, {})[station.id] = station

@@ -22,11 +22,8 @@ def bind(
     epoch: int,
 ) -> t.Event:
     """A deployment for the decision's plan, or why there is none. `load` is every slice's."""
-    lifecycle, application, scenario = (
-        decision.lifecycle,
-        decision.application,
-        decision.job.scenario,
-    )
+    lifecycle, application = decision.lifecycle, decision.application
+    scenario = decision.job.scenario
     servable = health.servable(lifecycle.wanted, view)
     if application != servable.application:
         return t.PlanOutdated()

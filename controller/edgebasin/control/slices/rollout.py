@@ -63,9 +63,9 @@ class Rollout:
         self._stages: dict[tuple[int, int], dict[int, Stage]] = {}  # by station, port, generation
         self._serving: dict[str, _Serving] = {}
         self._refusals_seen = 0
-        self._draining: list[_Draining] = []
+        self.draining: list[_Draining] = []
         self._ports: dict[int, Iterator[int]] = {}
-        self._unsaved: dict[int, bool | None] = {}  # serving, draining, or None for gone
+        self.unsaved: dict[int, bool | None] = {}  # serving, draining, or None for gone
 
     def new_generation(self) -> int:
         """Labels come round again only after sixteen million others, and never while in use."""
@@ -100,7 +100,7 @@ class Rollout:
     def remove(self, deployment: Deployment) -> None:
         """Take out its rules and stop its processes, at once."""
         del self.installed[deployment.generation]
-        self._unsaved[deployment.generation] = None
+        self.unsaved[deployment.generation] = None
         self._reconciler.want(_body(deployment), ())
         self._reroute.release(deployment.used_hops)
         self._order_stages(deployment, wanted=False)
@@ -119,12 +119,12 @@ class Rollout:
     def switch_over(self, name: str, deployment: Deployment | None, view: View) -> None:
         """Send the application's streams into `deployment`, or nowhere."""
         if name in self._serving:  # after a restart it would only be drained
-            self._unsaved[self._serving.pop(name).deployment.generation] = False
+            self.unsaved[self._serving.pop(name).deployment.generation] = False
         if not deployment:
             self._reconciler.want(("entries", name), ())
             return
         self._want_entries(deployment, doubts := _doubts(deployment, view))
-        self._unsaved[deployment.generation] = True
+        self.unsaved[deployment.generation] = True
         confirmed = self._reconciler.mark(deployment.dpids.values())
         self._serving[name] = _Serving(deployment, doubts, confirmed)
 
@@ -169,20 +169,20 @@ class Rollout:
 
     def drain(self, deployment: Deployment) -> None:
         """Remove it once the readings that are in it have left."""
-        self._unsaved[deployment.generation] = False
-        self._draining.append(
+        self.unsaved[deployment.generation] = False
+        self.draining.append(
             _Draining(deployment, self._reconciler.mark(deployment.dpids.values()))
         )
 
     def tick(self, now: float, liveness_round: int, cycle: int) -> None:
         """Remove the draining deployments that have become empty. Agents report once a `cycle`."""
-        for draining in list(self._draining):
+        for draining in list(self.draining):
             if not draining.since:
                 draining.since = (now, liveness_round) if draining.shut() else None
             elif liveness_round - draining.since[1] >= cycle + DRAIN_ROUNDS and self._is_empty(
                 draining.deployment, now - draining.since[0]
             ):
-                self._draining.remove(draining)
+                self.draining.remove(draining)
                 self.remove(draining.deployment)
 
     def _is_empty(self, deployment: Deployment, seconds: float) -> bool:
@@ -192,11 +192,6 @@ class Rollout:
         backlog = any(self._agents.has_backlog(*place) for place in places)
         waited = seconds >= self._timers.drain + deployment.longest_hold()
         return (waited and not backlog) or seconds > self._timers.longest_drain
-
-    @property
-    def draining(self) -> int:
-        """How many deployments are draining."""
-        return len(self._draining)
 
     def statuses(self, deployment: Deployment) -> Iterator[tuple[Stage, StageStatus | None]]:
         """Each stage, with its agent's latest word on it."""
@@ -231,22 +226,13 @@ class Rollout:
         owners = (_body(deployment), ("entries", deployment.name), SinkAcls.owner(deployment.name))
         return sum(map(self._reconciler.rule_count, owners))
 
-    @property
-    def unsaved(self) -> bool:
-        """Whether the database is behind."""
-        return bool(self._unsaved)
-
     def save(self, transaction: Transaction) -> None:
-        """Write the deployments that have changed. Call `mark_saved` after the commit."""
-        for generation, serving in self._unsaved.items():
+        """Write the deployments that have changed. Clear `unsaved` after the commit."""
+        for generation, serving in self.unsaved.items():
             if serving is None:
                 transaction.delete_deployment(generation)
             else:
                 transaction.put_deployment(self.installed[generation], serving)
-
-    def mark_saved(self) -> None:
-        """The database has what `save` wrote."""
-        self._unsaved.clear()
 
 
 def _doubts(deployment: Deployment, view: View) -> tuple[set[str], set[str]]:
