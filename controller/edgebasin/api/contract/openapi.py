@@ -83,7 +83,7 @@ def document(operations: Iterable[Operation]) -> Json:
             nullable = {"anyOf": [field, {"type": "null"}]}
             is_plain = isinstance(field.get("type"), str)
             requested[name] = field | {"type": [field["type"], "null"]} if is_plain else nullable
-    for name in ("ApplicationSummary", "ApplicationDetail"):
+    for name in schemas.keys() & {"ApplicationSummary", "ApplicationDetail"}:
         schemas[name]["properties"] = requested | schemas[name]["properties"]
     ignored = {"description": "Part of an answer; ignored here.", "readOnly": True}
     requested |= dict.fromkeys(READ_ONLY, ignored)
