@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import TYPE_CHECKING
 
-from edgebasin.planning.request import Progress
+from edgebasin.planning.context import Progress
 
 if TYPE_CHECKING:
     import rich.progress

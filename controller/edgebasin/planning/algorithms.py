@@ -5,8 +5,8 @@ from functools import partial
 from importlib import import_module
 
 from edgebasin.model.problem import Scenario
+from edgebasin.planning.context import Answer, PlanContext
 from edgebasin.planning.plugin_names import with_parameters
-from edgebasin.planning.request import Answer, PlanContext
 from edgebasin.support.errors import EdgebasinError
 
 Algorithm = Callable[[Scenario, PlanContext], Answer]

@@ -16,8 +16,8 @@ from edgebasin.model.validation import (
     checked_cost,
 )
 from edgebasin.planning.algorithms import BUILT_IN, COMPILED, algorithm_name, load_algorithm
+from edgebasin.planning.context import PlanContext, Progress
 from edgebasin.planning.jit import kernel_cache, precompile
-from edgebasin.planning.request import PlanContext, Progress
 from edgebasin.support.errors import EdgebasinError
 
 COMPILING_NOTICE = (

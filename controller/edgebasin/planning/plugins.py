@@ -11,8 +11,8 @@ from pathlib import Path
 from edgebasin.model.plans import Plan, Rejection, Slice, Step
 from edgebasin.model.problem import Option, Scenario
 from edgebasin.planning import plugin_imports
+from edgebasin.planning.context import Answer, PlanContext
 from edgebasin.planning.plugin_names import split_parameters
-from edgebasin.planning.request import Answer, PlanContext
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.messages import unknown
 

@@ -11,7 +11,7 @@ from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
 from edgebasin.planning import api
 from edgebasin.planning.algorithms import algorithm_name, usual_algorithms
-from edgebasin.planning.request import Progress
+from edgebasin.planning.context import Progress
 from edgebasin.plotting.drawing import draw
 from edgebasin.plotting.picture import Picture
 from edgebasin.results import comparison_text, measures, notebook

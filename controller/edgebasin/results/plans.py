@@ -10,7 +10,7 @@ from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_is_scenario
 from edgebasin.planning import api
-from edgebasin.planning.request import Progress
+from edgebasin.planning.context import Progress
 from edgebasin.plotting.drawing import draw
 from edgebasin.plotting.picture import Picture
 from edgebasin.results import notebook

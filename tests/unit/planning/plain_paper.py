@@ -8,8 +8,8 @@ import networkx as nx
 
 from edgebasin.model.cost import fits, function_load, imbalance, slice_usage
 from edgebasin.model.plans import Slice, Step
+from edgebasin.planning.context import Answer
 from edgebasin.planning.rejections import Rejections
-from edgebasin.planning.request import Answer
 
 TIE = 1e-9  # of two costs this close, relatively, the one found first wins
 

@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from edgebasin import Application, Function, Prices, from_graph, plan
-from edgebasin.planning import request
+from edgebasin.planning import context
 from edgebasin.planning.auto.packing import pack
 from tests.unit.planning.instances import AGGREGATES, awkward_scenario, random_scenario
 
@@ -107,7 +107,7 @@ def test_a_plan_is_complete_wherever_time_runs_out(scenario, monkeypatch):
     """On a clock that advances one second whenever it is read."""
     for limit in (0, 2, 5, 12, 30, 70):
         clock = iter(range(10_000))
-        monkeypatch.setattr(request.time, "monotonic", clock.__next__)
+        monkeypatch.setattr(context.time, "monotonic", clock.__next__)
         made = plan(scenario, time_limit=limit)
         monkeypatch.undo()
         assert not made.rejected

@@ -9,9 +9,9 @@ from edgebasin import Prices, plan
 from edgebasin.planning.auto import exact_search
 from edgebasin.planning.auto.exact_search import ExactSearch
 from edgebasin.planning.bounds import average_bound
+from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.kernels.lower_bounds import price_functions
-from edgebasin.planning.request import PlanContext
 from tests.unit.planning.instances import AGGREGATES, awkward_scenario, random_scenario
 from tests.unit.planning.oracles import brute_force, milp_optimum, recursion_bracket
 

@@ -11,10 +11,10 @@ from edgebasin.planning.auto.contention import admit_most, share_links
 from edgebasin.planning.auto.diagnosis import diagnose
 from edgebasin.planning.auto.lagrangian_bound import CLOSE_ENOUGH, lagrangian_bound
 from edgebasin.planning.auto.solver import Effort, Solver, least_load
+from edgebasin.planning.context import Answer, PlanContext
 from edgebasin.planning.instance import Instance, Solution
 from edgebasin.planning.kernels.arrays import Array
 from edgebasin.planning.paper.heuristic import AFFORDABLE_SOURCES, Paper
-from edgebasin.planning.request import Answer, PlanContext
 
 # The work allowed for admitting under limits: for each application, up to the spare work, and
 # again for each application and node.

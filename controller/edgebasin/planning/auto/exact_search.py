@@ -19,12 +19,12 @@ from edgebasin.planning.bounds.lower_bound_tables import (
     table_entries,
     table_work,
 )
+from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels import label_setting, labels
 from edgebasin.planning.kernels.arrays import HEAP_ENTRY, NONE, App, Array
 from edgebasin.planning.kernels.lower_bounds import BoundTables
 from edgebasin.planning.kernels.trees import evaluate
-from edgebasin.planning.request import PlanContext
 
 SAME_COST = 1e-11  # relatively
 _FIRST_LABELS, _MOST_LABELS = 1 << 12, 1 << 21

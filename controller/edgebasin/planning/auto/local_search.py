@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
+from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels import arrays, cheapest_insertion, ruin_and_recreate
 from edgebasin.planning.kernels.arrays import App
 from edgebasin.planning.kernels.limits import fill_delay_to_go
 from edgebasin.planning.kernels.lower_bounds import price_functions
 from edgebasin.planning.kernels.moves import total_transfer
-from edgebasin.planning.request import PlanContext
 
 _PENALTY = 2  # for an overload, as a multiple of the upper bound
 _HURRY = 1.5  # cooling follows the clock once only 1 / _HURRY of the time is left

@@ -12,9 +12,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from edgebasin.planning.auto.local_search import LocalSearch
+from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution
 from edgebasin.planning.kernels.arrays import Array
-from edgebasin.planning.request import PlanContext
 
 _ROUNDS = 8  # of local search, for each tree
 _PENALTY = 0.1  # for an overload, against a reward of 1 an application

@@ -9,11 +9,11 @@ from edgebasin.model.problem import Scenario
 from edgebasin.planning.auto.batch import BatchPlanner
 from edgebasin.planning.auto.diagnosis import diagnose
 from edgebasin.planning.auto.solver import THOROUGH, USUAL, Effort, Solver
+from edgebasin.planning.context import Answer, PlanContext
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.paper.baselines import consolidated, unshared
 from edgebasin.planning.paper.heuristic import AFFORDABLE_SOURCES, Paper
 from edgebasin.planning.rejections import Rejections
-from edgebasin.planning.request import Answer, PlanContext
 
 
 def auto(scenario: Scenario, context: PlanContext) -> Answer:

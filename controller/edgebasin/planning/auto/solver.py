@@ -12,11 +12,11 @@ import numpy as np
 from edgebasin.planning.auto.exact_search import ExactSearch
 from edgebasin.planning.auto.local_search import LocalSearch
 from edgebasin.planning.bounds.lower_bound_tables import MOST_ENTRIES, table_entries, table_work
+from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels.arrays import AVG, MAX, MIN, SUM, App, Array
 from edgebasin.planning.kernels.cost import RATE_ROUNDING
 from edgebasin.planning.kernels.labels import MOST_FUNCTIONS
-from edgebasin.planning.request import PlanContext
 
 ALWAYS_EXACT, NEVER_EXACT = 12, 17  # sources; a label's `subset` has 16 bits
 _FEW_SOURCES = 8  # up to here the search for avg leaves local search little to find

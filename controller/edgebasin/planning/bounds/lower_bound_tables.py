@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
+from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Substrate
 from edgebasin.planning.jit.simd import LANES, MAX_ENTRY
 from edgebasin.planning.kernels.arrays import AVG, App, Array
 from edgebasin.planning.kernels.lower_bounds import BoundTables, Scratch, fill_rows, start_tables
-from edgebasin.planning.request import PlanContext
 
 MOST_ENTRIES = 50_000_000  # in each of two tables, of four bytes each
 _MERGES_PER_WORK = 30  # entries merged in the time of one unit of work

@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 from edgebasin.planning.algorithms import load_algorithm
+from edgebasin.planning.context import PlanContext
 from edgebasin.planning.jit import kernel_cache
-from edgebasin.planning.request import PlanContext
 from edgebasin.support.interpreter import module_command
 
 _SAMPLE = Scenario(

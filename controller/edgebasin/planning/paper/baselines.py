@@ -19,8 +19,8 @@ from edgebasin.model.cost import (
 from edgebasin.model.plans import Rejection, Slice, Step
 from edgebasin.model.problem import Application, Direction, Link, Scenario
 from edgebasin.model.validation import broken_limit
+from edgebasin.planning.context import Answer, PlanContext
 from edgebasin.planning.rejections import Rejections
-from edgebasin.planning.request import Answer, PlanContext
 
 
 def unshared(scenario: Scenario, context: PlanContext) -> Answer:

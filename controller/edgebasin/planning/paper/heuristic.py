@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from edgebasin.model.problem import Scenario
+from edgebasin.planning.context import Answer, PlanContext
 from edgebasin.planning.instance import Instance, Solution
 from edgebasin.planning.kernels import arrays, greedy
 from edgebasin.planning.kernels.arrays import App
-from edgebasin.planning.request import Answer, PlanContext
 from edgebasin.support.errors import EdgebasinError
 
 MOST_SOURCES = 500  # Algorithm 3's time grows with nearly the fourth power of the sources
