@@ -1,7 +1,7 @@
 """Calling functions in a child process, which may crash or hang without harming the caller.
 
 Calls and answers are pickled, which is safe: both ends of the socket pair are our own processes.
-It needs only POSIX, and waits in ways that eventlet can patch.
+It waits in ways that eventlet can patch, and uses process groups only where there are any.
 """
 
 import os
@@ -26,9 +26,10 @@ _T = TypeVar("_T")
 
 _TO_END = 5.0  # seconds for a child that is on its way out to tidy up
 _ONCE_LIMIT = 100.0  # seconds, for `call_once`
+_HAS_GROUPS = hasattr(os, "killpg")
 # A group of its own keeps the terminal's Ctrl-C away. A session would too, but Linux schedules each
 # session apart, which undoes `nice`.
-_PROGRAM = f"import os; os.setpgrp(); from {__name__} import _serve; _serve()"
+_PROGRAM = "import os; os.setpgrp(); " * _HAS_GROUPS + f"from {__name__} import _serve; _serve()"
 
 
 class ChildDied(Unavailable):
@@ -83,8 +84,8 @@ class Child:
                 self._process = subprocess.Popen(
                     code_command(_PROGRAM, str(theirs.fileno())),
                     stdin=subprocess.DEVNULL,
-                    pass_fds=[theirs.fileno()],
                     env={**os.environ, **self._environment},
+                    **_handing_down(theirs),
                 )
         except OSError as error:
             raise Unavailable(f"the worker process failed: {error}") from None
@@ -111,7 +112,8 @@ class Child:
                 kind, content = self._converse((function, arguments), seconds, listener)
             except BaseException as error:
                 if self._process and not isinstance(error, ChildDied | ChildTimedOut):
-                    self._process.send_signal(signal.SIGINT)
+                    if _HAS_GROUPS:  # or else it has had the terminal's Ctrl-C itself
+                        self._process.send_signal(signal.SIGINT)
                     self._let_end()
                 self._discard()
                 raise
@@ -124,7 +126,7 @@ class Child:
         """From any thread: end the process, and with it the call that is under way."""
         process, channel = self._process, self._channel
         if process:
-            if process.returncode is None:  # or its id may be another's by now
+            if _HAS_GROUPS and process.returncode is None:  # or its id may be another's by now
                 with suppress(ProcessLookupError, PermissionError):
                     os.killpg(process.pid, signal.SIGKILL)
             process.kill()  # it may be too young to have its group
@@ -187,6 +189,15 @@ def call_once(function: Callable[..., _T], *arguments: object) -> _T:
         return child.call(function, *arguments, limit=_ONCE_LIMIT)
 
 
+def _handing_down(channel: socket.socket) -> dict[str, Any]:
+    """The options of `Popen` by which the child inherits this socket, under the same number."""
+    if sys.platform == "win32":
+        channel.set_inheritable(True)
+        inherited = {"handle_list": [channel.fileno()]}
+        return {"startupinfo": subprocess.STARTUPINFO(lpAttributeList=inherited)}
+    return {"pass_fds": [channel.fileno()]}
+
+
 def _send(channel: socket.socket, value: object) -> None:
     body = pickle.dumps(value)
     channel.sendall(len(body).to_bytes(8, "big") + body)
@@ -206,7 +217,9 @@ def _listen(channel: socket.socket, calls: "queue.SimpleQueue[bytes]") -> None:
         while True:
             calls.put(_receive(stream))
     finally:
-        os.killpg(os.getpid(), signal.SIGKILL)
+        if _HAS_GROUPS:
+            os.killpg(os.getpid(), signal.SIGKILL)
+        os._exit(1)
 
 
 def _serve() -> None:
