@@ -238,11 +238,8 @@ class Instance:
 
     def idle(self) -> Substrate:
         """A copy of the substrate as it was before any application was admitted."""
-        cloudlets, links, prices = (
-            self.cloudlets.copy(),
-            self.graph.links.copy(),
-            self.scenario.prices,
-        )
+        cloudlets, links = self.cloudlets.copy(), self.graph.links.copy()
+        prices = self.scenario.prices
         cloudlets["used"], links["free"] = self._used_by_others, self._idle_links
         cost.price_cloudlets(cloudlets, float(prices.compute), float(prices.balance))
         return Substrate(self.graph._replace(links=links), cloudlets)

@@ -12,7 +12,7 @@ from itertools import accumulate
 import numpy as np
 
 from edgebasin.planning.auto.packing import Slots, pack
-from edgebasin.planning.auto.solver import Effort, Solver
+from edgebasin.planning.auto.solver import Solver
 from edgebasin.planning.instance import Instance, Solution, Substrate
 from edgebasin.planning.kernels.arrays import NONE, VERTEX, App
 from edgebasin.planning.kernels.lower_bounds import price_functions
@@ -20,18 +20,16 @@ from edgebasin.planning.kernels.lower_bounds import price_functions
 _SUM_ROUNDING = 1e-9
 
 
-def pack_applications(
-    instance: Instance, solver: Solver, candidates: Sequence[int], effort: Effort
-) -> dict[int, Solution]:
+def pack_applications(solver: Solver, candidates: Sequence[int]) -> dict[int, Solution]:
     """Trees that fit the cloudlets together, but may break a limit. Nothing must be admitted."""
+    instance = solver.instance
     by_component: defaultdict[int, dict[int, Solution]] = defaultdict(dict)
     for done, index in enumerate(candidates, 1):
         if solver.context.expired():
             return {}
         app = instance.apps[index]
-        if tree := _leanest(instance, solver, app, effort):
-            reachable = instance.routes(app.destination)["distance"] < np.inf
-            by_component[int(reachable.argmax())][index] = tree
+        if tree := _leanest(solver, app):
+            by_component[_component(instance, app)][index] = tree
         solver.context.report("Packing the cloudlets", done, len(candidates))
     packed: dict[int, Solution] = {}
     for node, trees in by_component.items():
@@ -43,8 +41,7 @@ def packing_bound(instance: Instance, loads: Mapping[int, float]) -> int:
     """How many of the applications with these least loads fit the idle cloudlets' MHz in all."""
     free, by_component = instance.idle().cloudlets["free"], defaultdict(list)
     for index in loads:
-        reachable = instance.routes(instance.apps[index].destination)["distance"] < np.inf
-        by_component[int(reachable.argmax())].append(index)
+        by_component[_component(instance, instance.apps[index])].append(index)
     fitting = 0
     for node, members in by_component.items():
         demands = np.concatenate([instance.apps[index].chain["demand"] for index in members])
@@ -55,13 +52,19 @@ def packing_bound(instance: Instance, loads: Mapping[int, float]) -> int:
     return fitting
 
 
-def _leanest(instance: Instance, solver: Solver, app: App, effort: Effort) -> Solution | None:
+def _component(instance: Instance, app: App) -> int:
+    """The first node of the application's part of the network, which stands for that part."""
+    return int((instance.routes(app.destination)["distance"] < np.inf).argmax())
+
+
+def _leanest(solver: Solver, app: App) -> Solution | None:
     """The tree that takes the fewest MHz: one instance costs more than any transfer."""
+    instance = solver.instance
     cloudlets = instance.cloudlets.copy()
     cloudlets["weight"] = cloudlets["linear"] = 0.0
     any_transfer = price_functions(cloudlets, app, instance.routes(app.destination)) or 1.0
     cloudlets["linear"] = any_transfer / min(filter(None, app.chain["demand"]), default=1.0)
-    return solver.solve(app, effort, substrate=Substrate(instance.graph, cloudlets)).best
+    return solver.solve(app, substrate=Substrate(instance.graph, cloudlets)).best
 
 
 def _pack_component(
@@ -102,14 +105,8 @@ def _reroute(instance: Instance, app: App, tree: Solution, slots: Slots) -> Solu
         previous = instance.routes(target)["previous"]
         while (node := new[at][0]) != target:
             below = int(previous[node])
-            new.append(
-                (
-                    below,
-                    new[at][1],
-                    at,
-                    instance.link_numbers[instance.names[below], instance.names[node]],
-                )
-            )
+            link = instance.link_numbers[instance.names[below], instance.names[node]]
+            new.append((below, new[at][1], at, link))
             at = len(new) - 1
         return at
 

@@ -43,8 +43,7 @@ class BatchPlanner:
 
     def __init__(self, instance: Instance, context: PlanContext, effort: Effort) -> None:
         self._instance, self._context = instance, context
-        self._solver = Solver(instance, context)
-        self._effort = effort.shared_by(len(instance.apps))
+        self._solver = Solver(instance, context, effort.shared_by(len(instance.apps)))
         self._admitted = Admitted(instance)
         self._least_load = {
             index: least_load(app)
@@ -66,7 +65,7 @@ class BatchPlanner:
         self._admit_waiting("Admitting")
         work = self._allowance * (_CROWDED_COST_SHARE if self._waiting() else _COST_SHARE)
         if not self._is_limited:
-            work = self._effort.batch * _COST_WORK_FOR_EACH * len(instance.apps)
+            work = self._solver.effort.batch * _COST_WORK_FOR_EACH * len(instance.apps)
         if self._waiting():
             self._admit_more()
         self._work_limit = instance.work + work
@@ -94,7 +93,7 @@ class BatchPlanner:
             if index in trees
             else rejections.explain(application)
             if index in candidates
-            else diagnose(instance, self._solver, index, self._effort, proven=True)
+            else diagnose(self._solver, index, proven=True)
             for index, application in enumerate(instance.scenario.applications)
         ]
 
@@ -116,7 +115,7 @@ class BatchPlanner:
             if self._may_fit(index):
                 is_exact = not self._is_limited or self._instance.work < exact_until
                 self._admitted.admit(
-                    index, self._solver.find_any(self._instance.apps[index], self._effort, is_exact)
+                    index, self._solver.find_any(self._instance.apps[index], is_exact)
                 )
             self._context.report(phase, done, len(waiting))
 
@@ -125,7 +124,7 @@ class BatchPlanner:
         instance, admitted, solver = self._instance, self._admitted, self._solver
         if self._is_limited and not self._context.expired():
             self._candidates, self._admission_bound = admit_most(
-                instance, solver, self._effort, admitted, self._candidates, self._allowance
+                solver, admitted, self._candidates, self._allowance
             )
         else:
             self._replan_each("Making room")
@@ -144,7 +143,7 @@ class BatchPlanner:
         if instance.most_sources <= AFFORDABLE_SOURCES and not is_large:
             ways.append(Paper(instance, self._context).plan_all)
         if packing == self._admission_bound:  # or else more than the cloudlets' MHz is short
-            ways.append(lambda: pack_applications(instance, solver, self._candidates, self._effort))
+            ways.append(lambda: pack_applications(solver, self._candidates))
         enough = self._admission_bound if self._is_limited else len(self._candidates)
         for admit in ways:
             if -min(option[0] for option in options) < enough:
@@ -164,9 +163,7 @@ class BatchPlanner:
             return None
         work = (self._work_limit - instance.work) * _LINKS_SHARE
         before = admitted.cost()
-        tolls = share_links(
-            instance, self._solver, self._effort, admitted, work, bool(self._waiting())
-        )
+        tolls = share_links(self._solver, admitted, work, bool(self._waiting()))
         if admitted.cost() < before * (1 - _GAIN) and self._has_work():
             self._replan_all()
         return tolls
@@ -178,7 +175,7 @@ class BatchPlanner:
             present = self._admitted.release(index)
             app, substrate = self._instance.apps[index], self._instance.substrate
             if self._has_work() or not self._is_limited:
-                best = self._solver.solve(app, self._effort, present).best
+                best = self._solver.solve(app, present).best
             else:
                 best = self._solver.search_locally(app, substrate, present, _HURRIED_ROUNDS)
             self._admitted.admit(index, best or present)
@@ -219,29 +216,25 @@ class BatchPlanner:
         return sample[: rng.randint(1, _LARGEST_GROUP)]
 
     def _try_order(self, group: Iterable[int], order: Iterable[int]) -> None:
-        instance = self._instance
-        old = {index: self._admitted.trees[index] for index in group}
+        instance, admitted = self._instance, self._admitted
+        old = {index: admitted.trees[index] for index in group}
         before = instance.cost_of(old.values())
         for index in old:
-            self._admitted.release(index)
+            admitted.release(index)
         for index in order:
             if self._may_fit(index):
-                self._admitted.admit(
-                    index, self._solver.solve(instance.apps[index], self._effort).best
-                )
-        new = {
-            index: self._admitted.trees[index] for index in order if index in self._admitted.trees
-        }
+                admitted.admit(index, self._solver.solve(instance.apps[index]).best)
+        new = {index: admitted.trees[index] for index in order if index in admitted.trees}
         if (-len(new), instance.cost_of(new.values())) >= (-len(old), before * (1 - _GAIN)):
             for index in new:
-                self._admitted.release(index)
+                admitted.release(index)
             for index, solution in old.items():
-                self._admitted.admit(index, solution)
+                admitted.admit(index, solution)
 
     def _bound_alone(self) -> dict[int, float]:
         idle, apps = self._instance.idle(), self._instance.apps
         return {
-            index: self._solver.prove(apps[index], self._effort, solution, idle)[1]
+            index: self._solver.prove(apps[index], solution, idle)[1]
             for index, solution in self._admitted.trees.items()
             if not self._context.expired()
         }
@@ -252,16 +245,8 @@ class BatchPlanner:
         summed = sum(alone.values()) if alone.keys() == self._admitted.trees.keys() else None
         if summed is not None and (summed >= cost * (1 - _GAIN) or not self._has_work()):
             return summed
-        instance, effort = self._instance, self._effort
         together = lagrangian_bound(
-            instance,
-            self._solver,
-            self._admitted.trees,
-            cost,
-            effort,
-            rounds,
-            tolls,
-            self._work_limit,
+            self._solver, self._admitted.trees, cost, rounds, tolls, self._work_limit
         )
         return _highest(summed, together)
 

@@ -20,9 +20,9 @@ from edgebasin.planning.auto.admitted import Admitted
 from edgebasin.planning.auto.columns import Master, Pool
 from edgebasin.planning.auto.simplex_master import SimplexMaster
 from edgebasin.planning.auto.smoothed_master import SmoothedMaster
-from edgebasin.planning.auto.solver import Effort, Solver
+from edgebasin.planning.auto.solver import Solver
 from edgebasin.planning.bounds.lower_bound_tables import first_depth, table_work
-from edgebasin.planning.instance import Instance, Solution, Substrate
+from edgebasin.planning.instance import Solution, Substrate
 from edgebasin.planning.kernels.arrays import Array
 
 _MOST_SIMPLEX_SIZE = 60_000  # applications times resources
@@ -48,15 +48,14 @@ class ColumnGeneration:
 
     def __init__(
         self,
-        instance: Instance,
         solver: Solver,
-        effort: Effort,
         candidates: Sequence[int],
         trees: Mapping[int, Solution],
         base_prices: Array,
         first_toll: float,
     ) -> None:
-        self._instance, self._solver, self._effort = instance, solver, effort
+        instance = solver.instance
+        self._instance, self._solver = instance, solver
         self._context, self._base_prices = solver.context, base_prices
         self.candidates = list(candidates)  # less those that turn out to have no tree even alone
         self._idle, self._pool = instance.idle(), Pool(instance.size)
@@ -114,7 +113,7 @@ class ColumnGeneration:
             if self._context.expired():
                 break
             app = self._instance.apps[index]
-            tree, proven[index] = self._solver.prove(app, self._effort, known.get(index), substrate)
+            tree, proven[index] = self._solver.prove(app, known.get(index), substrate)
             if tree:
                 column = self._pool.add(index, tree)
                 found.append(float(prices[column.resources] @ column.loads))
@@ -182,7 +181,7 @@ class ColumnGeneration:
                 self._is_exact
                 and first_depth(instance, app) * table_work(instance, app) <= _CHEAP_TABLES
             ):
-                tree, _ = self._solver.prove(app, self._effort, known, priced)
+                tree, _ = self._solver.prove(app, known, priced)
             else:
                 tree = self._solver.search_locally(app, priced, known, _PRICING_ROUNDS)
             if tree and (not known or tree.cost < known.cost * (1 - _ROUNDING)):

@@ -11,7 +11,7 @@ from edgebasin.planning.auto.admitted import Admitted
 from edgebasin.planning.auto.column_generation import ColumnGeneration
 from edgebasin.planning.auto.lagrangian_bound import tangents
 from edgebasin.planning.auto.negotiation import Negotiation
-from edgebasin.planning.auto.solver import Effort, Solver
+from edgebasin.planning.auto.solver import Solver
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.kernels.arrays import Array
 
@@ -26,18 +26,12 @@ _REWARD = 20  # for admitting an application while lowering the cost, in dearest
 
 
 def admit_most(
-    instance: Instance,
-    solver: Solver,
-    effort: Effort,
-    admitted: Admitted,
-    candidates: Sequence[int],
-    work: float,
+    solver: Solver, admitted: Admitted, candidates: Sequence[int], work: float
 ) -> tuple[list[int], int]:
     """Admit more if that can be done. Returns the candidates that may fit alone, and a bound."""
+    instance = solver.instance
     start, first, base_prices = instance.work, dict(admitted.trees), _tie_breaks(instance)
-    columns = ColumnGeneration(
-        instance, solver, effort, candidates, first, base_prices, _FIRST_TOLL
-    )
+    columns = ColumnGeneration(solver, candidates, first, base_prices, _FIRST_TOLL)
     columns.converge(start + _CONVERGING * work, "Pricing the capacity")
     bound = columns.admission_bound(start + _PROVING * work)
     if len(admitted) < bound:
@@ -56,19 +50,13 @@ def admit_most(
     return columns.candidates, bound
 
 
-def share_links(
-    instance: Instance,
-    solver: Solver,
-    effort: Effort,
-    admitted: Admitted,
-    work: float,
-    is_crowded: bool,
-) -> Array:
+def share_links(solver: Solver, admitted: Admitted, work: float, is_crowded: bool) -> Array:
     """Give the scarce links to the admitted applications that gain most, if that is cheaper.
 
     Returns a toll for each resource, in the scenario's money, for `lagrangian_bound`. Where it
     `is_crowded`, choosing afresh would lose applications, so only the tolls are sought.
     """
+    instance = solver.instance
     start, first, cost = instance.work, dict(admitted.trees), admitted.cost()
     prices = np.concatenate(
         (instance.cloudlets["linear"] + tangents(instance), instance.graph.price)
@@ -76,13 +64,13 @@ def share_links(
     loads = [tree.loads(instance.size) for tree in first.values()]
     reward = _REWARD * max(float(prices[resources] @ load) for resources, load in loads) or 1.0
     columns = ColumnGeneration(
-        instance, solver, effort, list(first), first, prices / reward, _FIRST_TOLL / _REWARD**2
+        solver, list(first), first, prices / reward, _FIRST_TOLL / _REWARD**2
     )
     columns.converge(start + work / 2, "Pricing the links", cost / reward)
     if not is_crowded:
         columns.dive(admitted, start + work)
     for index in first.keys() - admitted.trees.keys():
-        admitted.admit(index, solver.find_any(instance.apps[index], effort))
+        admitted.admit(index, solver.find_any(instance.apps[index]))
     if len(admitted) < len(first) or admitted.cost() >= cost:
         admitted.switch_to(first)
     return columns.tolls * reward

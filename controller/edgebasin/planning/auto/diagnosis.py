@@ -4,28 +4,27 @@ import math
 
 from edgebasin.model.cost import Usage, slice_usage
 from edgebasin.model.plans import Rejection
-from edgebasin.planning.auto.solver import Effort, Solver
-from edgebasin.planning.instance import Instance, Substrate
+from edgebasin.planning.auto.solver import Solver
+from edgebasin.planning.instance import Substrate
 from edgebasin.planning.kernels.arrays import App
 from edgebasin.planning.rejections import Rejections
 
 _EFFORT_DIVISOR = 10  # a hint is worth less work than a plan
 
 
-def diagnose(
-    instance: Instance, solver: Solver, index: int, effort: Effort, proven: bool
-) -> Rejection:
+def diagnose(solver: Solver, index: int, proven: bool) -> Rejection:
     """Why application `index` got no tree even alone. `proven` says that it has none."""
+    instance = solver.instance
     scenario, app = instance.scenario, instance.apps[index]
     application, rejections = scenario.applications[index], Rejections(scenario)
     if cause := rejections.cause(application):
         return Rejection(application.name, cause)
     if not app.limited:
         return rejections.explain(application)
-    effort = effort.shared_by(_EFFORT_DIVISOR)
+    solver = solver.shared_by(_EFFORT_DIVISOR)
 
     def usage(relaxed: App, substrate: Substrate) -> Usage | None:
-        tree = solver.solve(relaxed, effort, substrate=substrate).best
+        tree = solver.solve(relaxed, substrate=substrate).best
         return slice_usage(scenario, application, instance.slice(index, tree)) if tree else None
 
     verdict = "no plan exists" if proven else "found no plan"

@@ -53,12 +53,9 @@ class ExactSearch:
         context: PlanContext,
         heuristic_weight: float = 0.0,
     ) -> None:
-        self._instance, self._substrate, self._as_arrays = instance, substrate, app
-        self._context, self._upper_bound, self._heuristic_weight = (
-            context,
-            upper_bound,
-            heuristic_weight,
-        )
+        self._instance, self._substrate, self._app = instance, substrate, app
+        self._context, self._upper_bound = context, upper_bound
+        self._heuristic_weight = heuristic_weight
         self.best = best
         self.lower_bound = 0.0
         self.work = 0
@@ -98,11 +95,7 @@ class ExactSearch:
             before = int(state["work"])
             limit = before + min(work_limit - self.work, _WORK_PER_CLOCK_CHECK)
             status = label_setting.continue_search(
-                *self._substrate,
-                self._as_arrays,
-                self._tables,
-                self._search,
-                limit,
+                *self._substrate, self._app, self._tables, self._search, limit
             )
             self.work += int(state["work"]) - before
             self._instance.work += int(state["work"]) - before + _ROUND_WORK
@@ -113,7 +106,7 @@ class ExactSearch:
             if status == label_setting.FINISHED and self.unproven:
                 self._next_round(None if steps_on is None else self._misjudged(steps_on))
             elif status != label_setting.FINISHED and self._needs_deep_tables(work_limit):
-                self._tables = self._fill_tables(len(self._as_arrays.chain) + 1)
+                self._tables = self._fill_tables(len(self._app.chain) + 1)
                 self._start_round(bool(state["proving"]))
             elif status == label_setting.FULL:
                 self._grow()
@@ -123,7 +116,7 @@ class ExactSearch:
         if self.best and self.unproven and self._tables and not self._context.expired():
             tables = self._tables if self._tables.depth == 1 else self._fill_tables(1)
             if tables:
-                graph, app = self._substrate.graph, self._as_arrays
+                graph, app = self._substrate.graph, self._app
                 bound = average_bound(self._instance, graph, app, tables, self._cutoff())
                 self.lower_bound = max(self.lower_bound, bound)
 
@@ -132,7 +125,7 @@ class ExactSearch:
 
     def _fill_tables(self, depth: int) -> BoundTables | None:
         upper_bound = self.best.cost if self.best else self._upper_bound
-        instance, app = self._instance, self._as_arrays
+        instance, app = self._instance, self._app
         sweeps = _LINK_WORK * len(instance.tail) * len(app.sources)
         instance.work += depth * (table_work(instance, app) + sweeps) + _TABLES_WORK
         return fill_tables(
@@ -147,7 +140,7 @@ class ExactSearch:
 
     def _needs_deep_tables(self, work_limit: int) -> bool:
         """Once streams that run functions apart have cost a good part of tabulating them."""
-        app, layers = self._as_arrays, len(self._as_arrays.chain) + 1
+        app, layers = self._app, len(self._app.chain) + 1
         work = layers * table_work(self._instance, app) // _DEEP_TABLES_DIVISOR
         if not self._tables or self._tables.depth == layers or not work < self.work < work_limit:
             return False
@@ -164,12 +157,12 @@ class ExactSearch:
         if critical is not self._search.critical:
             self._search = self._search._replace(critical=critical)
         self._search.permanent.fill(NONE)
-        label_setting.start_search(self._as_arrays, self._search, self._cutoff(), proving)
+        label_setting.start_search(self._app, self._search, self._cutoff(), proving)
         label_setting.index_labels(self._search)
 
     def _may_overfill(self) -> Array:
         """The links that cannot take every source in every layer."""
-        app = self._as_arrays
+        app = self._app
         may: Array = (
             self._substrate.graph.links["free"] < app.sources["rate"].sum() * app.gains.sum()
         )
@@ -196,9 +189,9 @@ class ExactSearch:
         if self._state["best"] == NONE:
             return None
         steps_on = np.zeros(instance.size, np.int64)
-        if not label_setting.build_best(graph, self._as_arrays, self._search, tree, steps_on):
+        if not label_setting.build_best(graph, self._app, self._search, tree, steps_on):
             return None
-        cost = evaluate(*self._substrate, self._as_arrays, tree)
+        cost = evaluate(*self._substrate, self._app, tree)
         if cost < (self.best.cost if self.best else math.inf):
             self.best = Solution.copy_of(tree.vertices, tree.size[0], cost)
         return steps_on

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from edgebasin.planning.auto.solver import Effort, Solver
+from edgebasin.planning.auto.solver import Solver
 from edgebasin.planning.instance import Instance, Solution
 from edgebasin.planning.kernels.arrays import Array
 
@@ -22,29 +22,26 @@ _FULL = 0.8  # of what was free on a cloudlet
 
 
 def lagrangian_bound(
-    instance: Instance,
     solver: Solver,
     admitted: Mapping[int, Solution],
     cost: float,
-    effort: Effort,
     rounds: int,
-    tolls: Array | None = None,
-    work_limit: float = math.inf,
+    tolls: Array | None,
+    work_limit: float,
 ) -> float | None:
     """The best bound of up to `rounds` sets of lines. None if time runs out in the first.
 
     `tolls` has a price for the capacity of each resource. No round starts beyond `work_limit`.
     """
-    substrate, context = instance.idle(), solver.context
+    instance, context = solver.instance, solver.context
+    substrate = instance.idle()
     idle = substrate.cloudlets
     link_tolls: Array = np.zeros(len(instance.tail))
     weight, growth = idle["weight"], idle["growth"]
     multipliers = _first_multipliers(idle, instance.taken(), tangents(instance))
     if tolls is not None:
-        multipliers, link_tolls = (
-            tangents(instance) + tolls[: instance.size],
-            tolls[instance.size :],
-        )
+        multipliers = tangents(instance) + tolls[: instance.size]
+        link_tolls = tolls[instance.size :]
     refund = float(link_tolls @ np.where(link_tolls > 0, substrate.graph.links["free"], 0.0))
     link_prices, best, step_divisor = instance.graph.price + link_tolls, None, 1.0
     for _ in range(rounds):
@@ -55,7 +52,7 @@ def lagrangian_bound(
         for done, (index, solution) in enumerate(admitted.items(), 1):
             if context.expired():
                 return best
-            tree, own = solver.prove(instance.apps[index], effort, solution, linear)
+            tree, own = solver.prove(instance.apps[index], solution, linear)
             bound += own
             vertices = (tree or solution).vertices
             np.add.at(subgradient, vertices["node"], vertices["load"])

@@ -49,7 +49,7 @@ class LocalSearch:
         if solution is None:
             self._iterate(1, 0.0)
         else:
-            ruin_and_recreate.adopt(*substrate, self._as_arrays, self._work, solution.vertices)
+            ruin_and_recreate.adopt(*substrate, self._app, self._work, solution.vertices)
         return self._result()
 
     def negotiate(
@@ -64,7 +64,7 @@ class LocalSearch:
         """Improve a tree, which pays `penalty` to overload what is `left` of `idle`."""
         self.prepare(left, app, idle, penalty)
         app.chain["least_cost"] = 0.0  # as a cloudlet without room may be the cheapest
-        ruin_and_recreate.adopt(*left, self._as_arrays, self._work, solution.vertices)
+        ruin_and_recreate.adopt(*left, self._app, self._work, solution.vertices)
         return self.descend(rounds) or solution
 
     def prepare(
@@ -77,7 +77,7 @@ class LocalSearch:
         self.upper_bound = price_functions(left.cloudlets, app, routes)
         if app.limited:
             fill_delay_to_go(*(idle or left), app, self._instance.heap)
-        self._as_arrays = app._replace(penalty=penalty or _PENALTY * self.upper_bound or 1.0)
+        self._app = app._replace(penalty=penalty or _PENALTY * self.upper_bound or 1.0)
         inserter = self._inserter._replace(routes=routes)
         self._work = ruin_and_recreate.LnsState(
             self._current, self._trial, self._best, self._incumbent, self._counter, inserter
@@ -86,11 +86,9 @@ class LocalSearch:
 
     def improve(self, solution: Solution | None, rounds: int, phase: str = "") -> Solution | None:
         """Cool once, from `solution` or else the last tree tried, and return the best so far."""
-        context, sources = self._context, len(self._as_arrays.sources)
+        context, sources = self._context, len(self._app.sources)
         if solution is not None:
-            ruin_and_recreate.adopt(
-                *self._substrate, self._as_arrays, self._work, solution.vertices
-            )
+            ruin_and_recreate.adopt(*self._substrate, self._app, self._work, solution.vertices)
         vertices = self._current.vertices[: self._current.size[0]]
         scale = total_transfer(vertices) / sources
         batch = max(1, min(rounds // _TEMPERATURES, _WORK_PER_CLOCK_CHECK // sources))
@@ -111,10 +109,8 @@ class LocalSearch:
         return self._result()
 
     def _iterate(self, rounds: int, temperature: float) -> None:
-        ruin_and_recreate.iterate(
-            *self._substrate, self._as_arrays, self._work, rounds, temperature
-        )
-        places = self._instance.size * len(self._as_arrays.gains)
+        ruin_and_recreate.iterate(*self._substrate, self._app, self._work, rounds, temperature)
+        places = self._instance.size * len(self._app.gains)
         self._instance.work += rounds * (places * _PLACE_WORK + _ROUND_WORK)
 
     def _result(self) -> Solution | None:

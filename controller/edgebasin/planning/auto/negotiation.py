@@ -101,14 +101,11 @@ class Negotiation:
         cloudlets["linear"] = self._prices[: instance.size]  # the links' prices are a view
         instance.work += _STEP_WORK
         app = instance.apps[index]
-        self._last[index] = tree = self._local.negotiate(
-            self._idle,
-            self._left,
-            app._replace(penalty_unit=_OVERLOAD_UNIT * app.penalty_unit),
-            self._last[index],
-            _PENALTY,
-            _ROUNDS,
+        app = app._replace(penalty_unit=_OVERLOAD_UNIT * app.penalty_unit)
+        tree = self._local.negotiate(
+            self._idle, self._left, app, self._last[index], _PENALTY, _ROUNDS
         )
+        self._last[index] = tree
         return index, tree
 
     def _enter(self, index: int, tree: Solution) -> None:

@@ -29,20 +29,20 @@ def thorough(scenario: Scenario, context: PlanContext) -> Answer:
 def _plan(scenario: Scenario, context: PlanContext, effort: Effort) -> Answer:
     instance = Instance(scenario)
     if len(instance.apps) == 1:
-        return _plan_alone(instance, context, effort)
+        return _plan_alone(Solver(instance, context, effort))
     return BatchPlanner(instance, context, effort).plan() if instance.apps else Answer([], 0.0, 0)
 
 
-def _plan_alone(instance: Instance, context: PlanContext, effort: Effort) -> Answer:
-    [app], scenario = instance.apps, instance.scenario
-    [application], solver = scenario.applications, Solver(instance, context)
+def _plan_alone(solver: Solver) -> Answer:
+    instance, context, scenario = solver.instance, solver.context, solver.instance.scenario
+    [app], [application] = instance.apps, scenario.applications
     # A search would take long to prove what a look at the cuts shows.
     is_doubtful = not instance.is_connected(app) or (
-        app.limited and not solver.find_any(app, effort, exactly=False)
+        app.limited and not solver.find_any(app, exactly=False)
     )
     if is_doubtful and (cause := Rejections(scenario).cause(application)):
         return Answer([Rejection(application.name, cause)], None, 0)
-    result = solver.solve(app, effort)
+    result = solver.solve(app)
     trees = [result.best]
     rivals: list[Slice | Rejection] = []
     if not result.is_proven:
@@ -61,5 +61,5 @@ def _plan_alone(instance: Instance, context: PlanContext, effort: Effort) -> Ans
             choice, cost = replace(rival, lower_bound=result.lower_bound), total
     if choice:
         return Answer([choice], result.lower_bound, 1)
-    rejection = diagnose(instance, solver, 0, effort, result.is_proven)
+    rejection = diagnose(solver, 0, result.is_proven)
     return Answer([rejection], None, 0 if result.is_proven else 1)

@@ -3,6 +3,7 @@
 Effort is counted in work and never in seconds, so that a plan does not depend on the machine.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -89,16 +90,22 @@ def _least_instances(app: App) -> Array:
 
 
 class Solver:
-    """Plans applications whose sources are connected to their destination."""
+    """Plans applications whose sources are connected to their destination, each within `effort`."""
 
-    def __init__(self, instance: Instance, context: PlanContext) -> None:
-        self._instance, self.context = instance, context
+    def __init__(self, instance: Instance, context: PlanContext, effort: Effort) -> None:
+        self.instance, self.context, self.effort = instance, context, effort
         self._local = LocalSearch(instance, context)
 
-    def find_any(self, app: App, effort: Effort, exactly: bool = True) -> Solution | None:
+    def shared_by(self, applications: int) -> "Solver":
+        """A solver with a share of the effort, in the same working space."""
+        solver = copy.copy(self)
+        solver.effort = self.effort.shared_by(applications)
+        return solver
+
+    def find_any(self, app: App, exactly: bool = True) -> Solution | None:
         """A tree that fits, by cheapest insertion if that finds one, else `exactly` if need be."""
-        greedy = self._local.start(self._instance.substrate, app, None)
-        return greedy if greedy or not exactly else self.solve(app, effort).best
+        greedy = self._local.start(self.instance.substrate, app, None)
+        return greedy if greedy or not exactly else self.solve(app).best
 
     def may_fit(self, app: App, substrate: Substrate) -> bool:
         """False only if a simple bound shows that no tree fits."""
@@ -115,27 +122,23 @@ class Solver:
         return self._local.descend(rounds)
 
     def solve(
-        self,
-        app: App,
-        effort: Effort,
-        present: Solution | None = None,
-        substrate: Substrate | None = None,
+        self, app: App, present: Solution | None = None, substrate: Substrate | None = None
     ) -> SolveResult:
         """The cheapest tree that `effort` finds, which is no dearer than `present`."""
-        substrate = substrate or self._instance.substrate
+        substrate, effort = substrate or self.instance.substrate, self.effort
         best = self._local.start(substrate, app, present)
         if best is None and self._simple_bound(app) == math.inf:
             return SolveResult(None, math.inf)
         if best is None and app.limited:
             best = self._local.descend(_LAST_RESORT_ROUNDS * len(app.sources))
-        if not self._is_small(app, effort) or self.context.expired():
+        if not self._is_small(app) or self.context.expired():
             rounds = effort.rounds * min(len(app.sources), _MOST_ROUND_SOURCES)
             best = self._local.improve(best, rounds, "Annealing" if effort.share == 1 else "")
             # Only for sum is the simple bound near enough to say something.
             return SolveResult(best, self._simple_bound(app) if app.aggregate == SUM else None)
         shape_matters = app.aggregate == AVG and app.lowest_rate < app.highest_rate
         if shape_matters and len(app.sources) > _PLAIN_AVG_SOURCES:
-            best = self._search_average_heuristically(substrate, app, effort, best)
+            best = self._search_average_heuristically(substrate, app, best)
             if effort.share < 1 and best:
                 return SolveResult(best, None)
             search = self._search(substrate, app, best)
@@ -143,37 +146,37 @@ class Solver:
             if search.unproven < _CLOSING_GAP:
                 search.run(_EXTRA_EFFORT * effort.average)
             if not search.best:
-                self._close_gap(search, app, effort)
+                self._close_gap(search, app)
             if len(app.sources) > _FEW_SOURCES and effort.shapes:
                 search.bound_shapes()
         else:
             search = self._search(substrate, app, best)
-            self._close_gap(search, app, effort)
+            self._close_gap(search, app)
         return SolveResult(search.best, self._bound(search, app))
 
     def prove(
-        self, app: App, effort: Effort, present: Solution | None, substrate: Substrate
+        self, app: App, present: Solution | None, substrate: Substrate
     ) -> tuple[Solution | None, float]:
         """The best tree seen on `substrate`, where `present` must fit, and a lower bound."""
         best = self._local.start(substrate, app, present) or present
         if best is None and self._simple_bound(app) == math.inf:
             return None, math.inf
-        if not self._is_small(app, effort):
+        if not self._is_small(app):
             return best, self._simple_bound(app)
         search = self._search(substrate, app, best)
-        search.run(effort.average if app.aggregate == AVG else _FIRST_TRY)
+        search.run(self.effort.average if app.aggregate == AVG else _FIRST_TRY)
         if app.aggregate != AVG and search.unproven > _SMALL_GAP:
-            search.run(effort.search)
+            search.run(self.effort.search)
         if app.aggregate == AVG and len(app.sources) > _FEW_SOURCES:
             search.bound_shapes()
         return search.best or best, self._bound(search, app)
 
-    def _is_small(self, app: App, effort: Effort) -> bool:
-        if len(app.sources) >= NEVER_EXACT or table_entries(self._instance, app) > MOST_ENTRIES:
+    def _is_small(self, app: App) -> bool:
+        if len(app.sources) >= NEVER_EXACT or table_entries(self.instance, app) > MOST_ENTRIES:
             return False
         if len(app.chain) > MOST_FUNCTIONS:
             return False
-        affordable = app.aggregate != AVG and table_work(self._instance, app) <= effort.search
+        affordable = app.aggregate != AVG and table_work(self.instance, app) <= self.effort.search
         return len(app.sources) <= ALWAYS_EXACT or affordable
 
     def _search(
@@ -181,23 +184,20 @@ class Solver:
     ) -> ExactSearch:
         upper_bound = self._local.upper_bound
         return ExactSearch(
-            self._instance, substrate, app, best, upper_bound, self.context, heuristic_weight
+            self.instance, substrate, app, best, upper_bound, self.context, heuristic_weight
         )
 
-    def _close_gap(self, search: ExactSearch, app: App, effort: Effort) -> None:
+    def _close_gap(self, search: ExactSearch, app: App) -> None:
         """The smaller the gap, the less work it is worth."""
-        tables_work = table_work(self._instance, app)
+        effort, tables_work = self.effort, table_work(self.instance, app)
         search.run(_FIRST_TRY + tables_work // 2)
         if search.unproven > _SLIGHT_GAP:
-            search.best = self._local.improve(search.best, _short_rounds(app, effort))
+            search.best = self._local.improve(search.best, self._short_rounds(app))
+        wide = effort.search * (_LIMITED_EFFORT if app.limited and effort.share == 1 else 1)
+        wide += int(effort.share * _DEEP_TABLES * tables_work * len(app.chain))
         while search.unproven and not search.exhausted and not self.context.expired():
-            allowed = effort.search * (
-                _LIMITED_EFFORT if app.limited and effort.share == 1 else 1
-            ) + int(effort.share * _DEEP_TABLES * tables_work * len(app.chain))
-            if search.unproven < _SMALL_GAP:
-                allowed //= (
-                    _SLIGHT_GAP_DIVISOR if search.unproven < _SLIGHT_GAP else _SMALL_GAP_DIVISOR
-                )
+            divisor = _SLIGHT_GAP_DIVISOR if search.unproven < _SLIGHT_GAP else _SMALL_GAP_DIVISOR
+            allowed = wide // divisor if search.unproven < _SMALL_GAP else wide
             if search.work >= allowed:
                 break
             search.run(min(2 * search.work + _FIRST_TRY, allowed))
@@ -205,10 +205,11 @@ class Solver:
             search.best = self._local.improve(search.best, effort.rounds * len(app.sources))
 
     def _search_average_heuristically(
-        self, substrate: Substrate, app: App, effort: Effort, best: Solution | None
+        self, substrate: Substrate, app: App, best: Solution | None
     ) -> Solution | None:
         """Search with bounds that assume likely rates. This nearly always finds the optimum."""
-        work = effort.average + table_work(self._instance, app)
+        effort = self.effort
+        work = effort.average + table_work(self.instance, app)
         if effort.share < 1 and len(app.sources) > _FEW_SOURCES and work > effort.search:
             # A batch can afford only one set of such tables, so it takes the one that is quicker.
             heuristic = self._search(substrate, app, best, 1.0)
@@ -217,16 +218,14 @@ class Solver:
             return self._local.improve(heuristic.best, rounds)
         heuristic = self._search(substrate, app, best, _HEURISTIC_WEIGHT)
         heuristic.run(2 * work if effort.share == 1 else work)
-        if heuristic.unproven:
-            heuristic = self._search(substrate, app, heuristic.best, 1.0)
-            heuristic.run(work)
-            rounds = _short_rounds(app, effort) * (
-                _EXTRA_EFFORT if heuristic.unproven > _SMALL_GAP else 1
-            )
-            if len(app.sources) > _FEW_SOURCES:
-                rounds = effort.rounds * len(app.sources)
-            return self._local.improve(heuristic.best, rounds)
-        return heuristic.best
+        if not heuristic.unproven:
+            return heuristic.best
+        heuristic = self._search(substrate, app, heuristic.best, 1.0)
+        heuristic.run(work)
+        rounds = self._short_rounds(app) * (_EXTRA_EFFORT if heuristic.unproven > _SMALL_GAP else 1)
+        if len(app.sources) > _FEW_SOURCES:
+            rounds = effort.rounds * len(app.sources)
+        return self._local.improve(heuristic.best, rounds)
 
     def _bound(self, search: ExactSearch, app: App) -> float:
         if not search.unproven:
@@ -246,6 +245,5 @@ class Solver:
         instances = _least_instances(app)
         return float(transfer + instances[instances > 0] @ app.chain["least_cost"][instances > 0])
 
-
-def _short_rounds(app: App, effort: Effort) -> int:
-    return max(effort.rounds // _SHORT_DIVISOR, _LEAST_SHORT_ROUNDS) * len(app.sources)
+    def _short_rounds(self, app: App) -> int:
+        return max(self.effort.rounds // _SHORT_DIVISOR, _LEAST_SHORT_ROUNDS) * len(app.sources)
