@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from edgebasin.experiments import charts, tables
-from edgebasin.experiments.estimates import add_gaps, select
+from edgebasin.experiments.estimates import add_gaps, grouped, select
 from edgebasin.experiments.panels import TITLES
 from edgebasin.experiments.paper_report import BASE, HEAVY, write_report
 from edgebasin.experiments.runner import ExecutionOptions, Row, Trial, run_trials, write_manifest
@@ -103,48 +103,45 @@ def _point(base: Parameters, size: int, seed: int, batch: int, rates: int) -> It
 
 
 def _draw_algorithms(rows: list[Row], folder: Path) -> None:
-    along = charts.Abscissa((row["size"] for row in rows), len(ALGORITHMS))
-    with style.figure(2.7, *_files(rows, folder), layout="constrained") as fig:
-        panels = fig.subplots(1, 3)
-        bounds = charts.means(select(rows, algorithm="auto"), "size", "lower_bound")
-        for axes, measure in zip(panels, _PANELS, strict=True):
-            for index, (name, look) in enumerate(charts.looks(ALGORITHMS).items()):
-                points = charts.means(select(rows, algorithm=name), "size", measure)
-                charts.curve(axes, along, index, points, name, look)
-            charts.dress(axes, measure, TITLES[measure])
-            along.dress(axes, "nodes")
-        charts.curve(panels[0], along, None, bounds, "lower bound", charts.BOUND)
-        charts.legend(fig, panels)
-        fig.suptitle(_heading(rows, "the algorithms"), size=8.5, weight="bold")
+    looks = charts.looks(ALGORITHMS)
+    curves = [(name, select(rows, algorithm=name), looks[name]) for name in ALGORITHMS]
+    _draw(rows, folder, "the algorithms", curves, height=2.7, columns=5, cost_from_zero=True)
 
 
 def _draw_parameter(rows: list[Row], figure: _Figure, folder: Path) -> None:
-    curves = [
-        (name, value, {"color": colour, "marker": marker} | line)
-        for value, (colour, marker) in zip(figure.values, _SHADES, strict=True)
-        for name, line in (("paper", {}), ("auto", {"ls": "--", "mfc": "white"}))
-    ]
-    along = charts.Abscissa((row["size"] for row in rows), len(curves))
-    with style.figure(3.0, *_files(rows, folder), layout="constrained") as fig:
+    curves = []
+    for value, (colour, marker) in zip(figure.values, _SHADES, strict=True):
+        for name, line in (("paper", {}), ("auto", {"ls": "--", "mfc": "white"})):
+            label, look = f"{name}, {figure.symbol} = {value}", {"color": colour, "marker": marker}
+            curves.append((label, select(rows, algorithm=name, value=value), look | line))
+    topic = f"the {figure.topic} {figure.symbol}"
+    _draw(rows, folder, topic, curves, height=3.0, columns=4, cost_from_zero=False)
+
+
+def _draw(
+    rows: list[Row],
+    folder: Path,
+    topic: str,
+    curves: list[tuple[str, list[Row], charts.Look]],
+    height: float,
+    columns: int,
+    cost_from_zero: bool,
+) -> None:
+    """Each curve has a label, its own rows and a look. `columns` are the legend's."""
+    number, along = rows[0]["figure"], charts.Abscissa((row["size"] for row in rows), len(curves))
+    files = charts.files(folder, f"figure-{number:02}")
+    with style.figure(height, *files, layout="constrained") as fig:
         panels = fig.subplots(1, 3)
         for axes, measure in zip(panels, _PANELS, strict=True):
-            for index, (name, value, look) in enumerate(curves):
-                points = charts.means(select(rows, algorithm=name, value=value), "size", measure)
-                charts.curve(axes, along, index, points, f"{name}, {figure.symbol} = {value}", look)
-            charts.dress(axes, measure, TITLES[measure], from_zero=measure != "cost")
+            for index, (label, own, look) in enumerate(curves):
+                charts.curve(axes, along, index, charts.means(own, "size", measure), label, look)
+            charts.dress(axes, measure, TITLES[measure], cost_from_zero or measure != "cost")
             along.dress(axes, "nodes")
-        for value in figure.values:
-            bounds = charts.means(
-                select(rows, algorithm="auto", value=value), "size", "lower_bound"
-            )
+        for own in grouped(select(rows, algorithm="auto"), ["value"]).values():
+            bounds = charts.means(own, "size", "lower_bound")
             charts.curve(panels[0], along, None, bounds, "lower bound", charts.BOUND)
-        charts.legend(fig, panels, columns=4)
-        heading = _heading(rows, f"the {figure.topic} {figure.symbol}")
-        fig.suptitle(heading, size=8.5, weight="bold")
-
-
-def _files(rows: list[Row], folder: Path) -> list[Path]:
-    return charts.files(folder, f"figure-{rows[0]['figure']:02}")
+        charts.legend(fig, panels, columns)
+        fig.suptitle(_heading(rows, topic), size=8.5, weight="bold")
 
 
 def _heading(rows: list[Row], topic: str) -> str:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import datetime, timezone
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -29,8 +29,7 @@ Row = dict[str, Any]
 _SECONDS_BETWEEN_LINES = 5.0
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(NamedTuple):
     """A run and the columns that name it in the results. Trials may share a run."""
 
     labels: Row
@@ -64,11 +63,10 @@ def run_trials(trials: Sequence[Trial], execution: ExecutionOptions) -> list[Row
             say(f"{kept:,} of {len(keys):,} runs are in {execution.folder} already")
         if waiting:
             _carry_out(waiting, keys, journal, execution)
-    results = journal.results
     return [
         {"applications": run.parameters.applications, **labels, "seed": run.seed}
-        | results[keys[run]]
-        for labels, run in ((trial.labels, trial.run) for trial in trials)
+        | journal.results[keys[run]]
+        for labels, run in trials
     ]
 
 

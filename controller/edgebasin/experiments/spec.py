@@ -210,7 +210,7 @@ class _Resolver:
     """Checks each point, and reads each network once, so that problems show before any run."""
 
     def __init__(self, folder: Path, sweep: Values, problems: Problems) -> None:
-        self._folder, self._sweep, self._faults = folder, sweep, problems
+        self._folder, self._sweep, self._problems = folder, sweep, problems
         self._digests: dict[object, str] = {}
         self._reported: set[str] = set()
         self._checked: set[object] = set()
@@ -278,4 +278,4 @@ class _Resolver:
         for line in str(error).splitlines():
             if line not in self._reported:
                 self._reported.add(line)
-                self._faults.add(("sweep" if key in self._sweep else "parameters", key), line)
+                self._problems.add(("sweep" if key in self._sweep else "parameters", key), line)
