@@ -75,6 +75,8 @@ def network(
     neighbours: Neighbours = None,
 ) -> None:
     """Read or generate a network, and say what was ignored, merged or assumed."""
+    arguments = dict(locals())
+
     from edgebasin.networks import generators, topohub
     from edgebasin.scenario.generating import read_parameters
     from edgebasin.scenario.loading import log_notes
@@ -87,19 +89,8 @@ def network(
         return
     if name is None:
         raise EdgebasinError("name a file, a TopoHub network or a generator; --list shows them")
-    options = _parameters(
-        degree=degree,
-        capacity=capacity,
-        busy=busy,
-        price=price,
-        delay=delay,
-        link_capacity=link_capacity,
-        format=format,
-        attributes=attributes,
-        neighbours=neighbours,
-    )
     with _problems_as_options():
-        asked = read_parameters(name, options)
+        asked = read_parameters(name, _parameters(arguments))
     partial = find(name, Path(), seed, asked.degree, asked.read_options)
     partial.forget(asked.ranges)
     filled = partial.fill(asked.ranges, seed)
@@ -145,15 +136,13 @@ def generate(
     neighbours: Neighbours = None,
 ) -> None:
     """Write a random scenario, by default with the parameters of Li et al."""
-    written = dict(locals())
+    arguments = dict(locals())
 
     from edgebasin.scenario import generating
     from edgebasin.scenario.saving import save_scenario, scenario_text
 
-    keys = [key for key in generating.PARAMETER_FIELDS if key != "network"]
-    options = _parameters(**{key: written[key] for key in keys})
     with _problems_as_options():
-        scenario = generating.generate(network, seed=seed, **options)
+        scenario = generating.generate(network, seed=seed, **_parameters(arguments))
     if output is None:
         sys.stdout.write(scenario_text(scenario, "json" if as_json else "yaml"))
     elif realpath(output) == realpath(network):
@@ -172,10 +161,13 @@ def schema() -> None:
     print(json.dumps(json_schema(), indent=2))
 
 
-def _parameters(**written: str | list[str] | None) -> dict[str, Any]:
-    """The options that were given, as Python or an experiment's file would give them."""
+def _parameters(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The parameters among a command's arguments, as Python or an experiment's file gives them."""
+    from edgebasin.scenario.generating import PARAMETER_FIELDS
+
     values: dict[str, Any] = {}
-    for key, text in written.items():
+    for key in (key for key in PARAMETER_FIELDS if key != "network"):
+        text = arguments.get(key)
         if isinstance(text, list):
             pairs = [(ours, theirs) for ours, _, theirs in (each.partition("=") for each in text)]
             if not all(theirs for _, theirs in pairs):
