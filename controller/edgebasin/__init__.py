@@ -6,61 +6,41 @@ use, because every interpreter in the environment imports this module when it st
 
 TYPE_CHECKING = False  # type checkers take this for true; importing `typing` would take time
 if TYPE_CHECKING:
-    from edgebasin.emulation.from_python import emulate
-    from edgebasin.experiments.sweep import Sweep, experiment
-    from edgebasin.model.cost import plan_cost, slice_usage
-    from edgebasin.model.graphs import from_graph, to_graph
-    from edgebasin.model.plans import Cost, Plan, Rejection, Slice, Step
-    from edgebasin.model.problem import Application, Function, Link, Network, Node, Prices, Scenario
-    from edgebasin.model.validation import InvalidPlan, validate
-    from edgebasin.plotting.drawing import draw
-    from edgebasin.plotting.picture import Picture
-    from edgebasin.results.comparison import Comparison, compare
-    from edgebasin.results.plans import PlanResult, plan
-    from edgebasin.scenario.generating import generate
-    from edgebasin.scenario.loading import load_scenario
-    from edgebasin.scenario.plan_format import plan_from_json, plan_to_json
-    from edgebasin.scenario.saving import save_scenario
-    from edgebasin.support.errors import EdgebasinError
-    from edgebasin.testbed.verdict.report_rows import Report
+    from edgebasin.emulation.from_python import emulate as emulate
+    from edgebasin.experiments.sweep import Sweep as Sweep
+    from edgebasin.experiments.sweep import experiment as experiment
+    from edgebasin.model.cost import plan_cost as plan_cost
+    from edgebasin.model.cost import slice_usage as slice_usage
+    from edgebasin.model.graphs import from_graph as from_graph
+    from edgebasin.model.graphs import to_graph as to_graph
+    from edgebasin.model.plans import Cost as Cost
+    from edgebasin.model.plans import Plan as Plan
+    from edgebasin.model.plans import Rejection as Rejection
+    from edgebasin.model.plans import Slice as Slice
+    from edgebasin.model.plans import Step as Step
+    from edgebasin.model.problem import Application as Application
+    from edgebasin.model.problem import Function as Function
+    from edgebasin.model.problem import Link as Link
+    from edgebasin.model.problem import Network as Network
+    from edgebasin.model.problem import Node as Node
+    from edgebasin.model.problem import Prices as Prices
+    from edgebasin.model.problem import Scenario as Scenario
+    from edgebasin.model.validation import InvalidPlan as InvalidPlan
+    from edgebasin.model.validation import validate as validate
+    from edgebasin.plotting.drawing import draw as draw
+    from edgebasin.plotting.picture import Picture as Picture
+    from edgebasin.results.comparison import Comparison as Comparison
+    from edgebasin.results.comparison import compare as compare
+    from edgebasin.results.plans import PlanResult as PlanResult
+    from edgebasin.results.plans import plan as plan
+    from edgebasin.scenario.generating import generate as generate
+    from edgebasin.scenario.loading import load_scenario as load_scenario
+    from edgebasin.scenario.plan_format import plan_from_json as plan_from_json
+    from edgebasin.scenario.plan_format import plan_to_json as plan_to_json
+    from edgebasin.scenario.saving import save_scenario as save_scenario
+    from edgebasin.support.errors import EdgebasinError as EdgebasinError
+    from edgebasin.testbed.verdict.report_rows import Report as Report
     from edgebasin.version import __version__ as __version__
-
-__all__ = [
-    "Application",
-    "Comparison",
-    "Cost",
-    "EdgebasinError",
-    "Function",
-    "InvalidPlan",
-    "Link",
-    "Network",
-    "Node",
-    "Picture",
-    "Plan",
-    "PlanResult",
-    "Prices",
-    "Rejection",
-    "Report",
-    "Scenario",
-    "Slice",
-    "Step",
-    "Sweep",
-    "compare",
-    "draw",
-    "emulate",
-    "experiment",
-    "from_graph",
-    "generate",
-    "load_scenario",
-    "plan",
-    "plan_cost",
-    "plan_from_json",
-    "plan_to_json",
-    "save_scenario",
-    "slice_usage",
-    "to_graph",
-    "validate",
-]
 
 _HOMES = {
     "emulation.from_python": "emulate",
@@ -84,6 +64,9 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:  # hidden, so that a misspelt name is still an error to a type checker
+    __all__ = sorted(
+        {name for names in _HOMES.values() for name in names.split()} - {"__version__"}
+    )
 
     def __getattr__(name):
         from importlib import import_module
