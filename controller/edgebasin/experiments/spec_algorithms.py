@@ -40,7 +40,7 @@ def find_algorithms(
             found.append(SweptAlgorithm(name, name))
         elif name is not None:
             try:
-                plugin = plugins.load_unchecked(_from_anywhere(name, folder), BUILT_IN)
+                plugin = plugins.load(_from_anywhere(name, folder), BUILT_IN)
                 takes = [k for k in handed if plugin.accepts(k) and k not in plugin.parameters]
                 values = dict.fromkeys(takes, 0) | dict(plugin.parameters)
                 replace(plugin, name=name, parameters=values).check_parameters()

@@ -45,22 +45,12 @@ def validate(scenario: Scenario, plan: Plan) -> None:
         stated, true = getattr(plan.cost, part), getattr(cost, part)
         if not math.isclose(stated, true, rel_tol=COST_TOLERANCE, abs_tol=COST_TOLERANCE):
             raise InvalidPlan(f"the {part} cost is {true:.10g}, but the plan says {stated:.10g}")
-    check_bounds(scenario, plan.slices, plan.lower_bound, cost)
-    check_admission_bound(plan.slices, plan.admission_bound)
+    check_bounds(scenario, plan, cost)
 
 
-def check_admission_bound(slices: Sequence[Slice], admission_bound: int | None) -> None:
-    """A bound below the number of slices of a valid plan is certainly false."""
-    if admission_bound is not None and admission_bound < len(slices):
-        raise InvalidPlan(
-            f"the admission bound {admission_bound} is below the {len(slices)} that the plan admits"
-        )
-
-
-def check_bounds(
-    scenario: Scenario, slices: Sequence[Slice], lower_bound: float | None, cost: Cost
-) -> None:
-    """A bound cannot be verified, but one above a valid plan's cost is certainly false."""
+def check_bounds(scenario: Scenario, plan: Plan, cost: Cost) -> None:
+    """A bound cannot be verified, but one that a valid plan beats is false. `cost` is its own."""
+    slices, lower_bound, most = plan.slices, plan.lower_bound, plan.admission_bound
     if lower_bound is not None and not _is_within(lower_bound, cost):
         raise InvalidPlan(
             f"the lower bound {lower_bound:.10g} is above the plan's own cost {cost.total:.10g}"
@@ -74,6 +64,10 @@ def check_bounds(
             if not _is_within(each.lower_bound, alone):
                 problem = f"the lower bound {each.lower_bound:.10g} is above its cost alone"
                 _fail(application, f"{problem}, {alone.total:.10g}")
+    if most is not None and most < len(slices):
+        raise InvalidPlan(
+            f"the admission bound {most} is below the {len(slices)} that the plan admits"
+        )
 
 
 def _is_within(bound: float, cost: Cost) -> bool:

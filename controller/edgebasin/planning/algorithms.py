@@ -49,7 +49,9 @@ def load_algorithm(choice: str | Callable[..., object]) -> Algorithm:
     from edgebasin.planning import plugins
 
     if isinstance(choice, str):
-        return plugins.load(choice, BUILT_IN).run
+        plugin = plugins.load(choice, BUILT_IN)
+        plugin.check_parameters()
+        return plugin.run
     if not callable(choice):
         raise EdgebasinError(f"an algorithm is a name or a function, not {type(choice).__name__}")
     return plugins.Plugin(algorithm_name(choice), choice).run

@@ -5,16 +5,12 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from edgebasin.model.plans import Plan, Rejection, Slice
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
-from edgebasin.model.validation import (
-    InvalidPlan,
-    check_admission_bound,
-    check_bounds,
-    checked_cost,
-)
+from edgebasin.model.validation import InvalidPlan, check_bounds, checked_cost
 from edgebasin.planning.algorithms import BUILT_IN, COMPILED, algorithm_name, load_algorithm
 from edgebasin.planning.context import PlanContext, Progress
 from edgebasin.planning.jit import kernel_cache, precompile
@@ -50,12 +46,12 @@ def plan(
     rejected = tuple(each for each in decisions if isinstance(each, Rejection))
     try:
         cost = checked_cost(scenario, slices, rejected)
-        check_bounds(scenario, slices, answer.lower_bound, cost)
-        check_admission_bound(slices, answer.admission_bound)
+        made = Plan(name, cost, slices, rejected, answer.lower_bound, answer.admission_bound)
+        check_bounds(scenario, made, cost)
     except InvalidPlan as error:
         raise InvalidPlan(f"algorithm {name!r} made an invalid plan: {error}") from None
     bound = None if answer.lower_bound is None else min(answer.lower_bound, cost.total)
-    return Plan(name, cost, slices, rejected, bound, answer.admission_bound)
+    return replace(made, lower_bound=bound)
 
 
 def check_algorithm(choice: str | Callable[..., object]) -> None:

@@ -90,14 +90,7 @@ def installed() -> dict[str, EntryPoint]:
 
 
 def load(name: str, built_in: Collection[str]) -> Plugin:
-    """Import the plug-in `name`, and check its parameters."""
-    plugin = load_unchecked(name, built_in)
-    plugin.check_parameters()
-    return plugin
-
-
-def load_unchecked(name: str, built_in: Collection[str]) -> Plugin:
-    """Import the plug-in `name`. An error for an unknown name lists `built_in` too."""
+    """Import the plug-in `name`, without `check_parameters`. An error lists `built_in` too."""
     target, parameters = split_parameters(name)
     if target in built_in:
         raise EdgebasinError(f"algorithm {target!r} is built in, and takes no parameters")

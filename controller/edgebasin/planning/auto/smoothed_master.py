@@ -49,10 +49,8 @@ class SmoothedMaster:
         """`value` is that of the shares, each scaled down by its most overloaded resource."""
         whole, size = self._pool.matrix(), len(self.duals)
         new = len(whole.apps) - len(self._fixed)
-        fixed, allowed = (
-            np.pad(self._fixed, (0, new)),
-            np.pad(self._allowed, (0, new), constant_values=True),
-        )
+        fixed = np.pad(self._fixed, (0, new))
+        allowed = np.pad(self._allowed, (0, new), constant_values=True)
         held = np.bincount(whole.resources, whole.loads * fixed[whole.owners], size)
         kept = allowed[whole.owners]
         matrix = whole._replace(
