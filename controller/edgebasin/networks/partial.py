@@ -1,7 +1,7 @@
 """A network with only the values that its origin states, and the filling in of the rest."""
 
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -77,18 +77,18 @@ class PartialNetwork:
 
     def fill(self, ranges: Ranges, seed: int = 0) -> Network:
         """Every node and link takes its draw, so that changing one leaves the others alone."""
-        capacity = _Draws(ranges.capacity, DEFAULT_CAPACITY, f"capacity {seed}")
-        busy = _Draws(ranges.busy, 0.0, f"busy {seed}")
-        price = _Draws(ranges.price, DEFAULT_LINK_PRICE, f"price {seed}")
+        capacity = _draws(ranges.capacity, DEFAULT_CAPACITY, f"capacity {seed}")
+        busy = _draws(ranges.busy, 0.0, f"busy {seed}")
+        price = _draws(ranges.price, DEFAULT_LINK_PRICE, f"price {seed}")
         nodes = []
         for id, stated in self.nodes.items():
-            drawn = capacity.take()
+            drawn = next(capacity)
             total = stated.get("capacity", drawn if stated.get("host", True) else 0.0)
-            used = min(total, round(total * busy.take(), 3))
+            used = min(total, round(total * next(busy), 3))
             nodes.append(Node(id, **{"capacity": total, "used": used, **stated}))
         limits = self._link_limits(ranges, seed)
         links = (
-            Link(**{"price": price.take(), **{key: limits[key][index] for key in limits}, **stated})
+            Link(**{"price": next(price), **{key: limits[key][index] for key in limits}, **stated})
             for index, stated in enumerate(self.links)
         )
         return Network(tuple(nodes), tuple(links))
@@ -101,8 +101,8 @@ class PartialNetwork:
                 placed = {id: at for id, node in self.nodes.items() if (at := node.get("position"))}
                 limits[key] = delays_from_distance(placed, [link["ends"] for link in self.links])
             elif span:
-                draws = _Draws(span, 0.0, f"link {key} {seed}")
-                limits[key] = [draws.take() for _ in self.links]
+                draws = _draws(span, 0.0, f"link {key} {seed}")
+                limits[key] = [next(draws) for _ in self.links]
         return limits
 
 
@@ -116,11 +116,7 @@ def draw(generator: random.Random, span: Range, digits: int = 4) -> float:
     return min(high, max(low, float(f"{generator.uniform(low, high):.{digits}g}")))
 
 
-class _Draws:
-    def __init__(self, span: Range | None, default: float, seed: str) -> None:
-        self._span = span or (default, default)
-        self._generator = random.Random(seed)
-
-    def take(self) -> float:
-        low, high = self._span
-        return low if low == high else draw(self._generator, self._span)
+def _draws(span: Range | None, default: float, seed: str) -> Iterator[float]:
+    (low, high), generator = span or (default, default), random.Random(seed)
+    while True:
+        yield low if low == high else draw(generator, (low, high))

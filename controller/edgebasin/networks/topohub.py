@@ -42,6 +42,8 @@ def suggestion(name: str) -> str:
 
 def from_topohub(name: str, options: ReadOptions = AS_WRITTEN) -> PartialNetwork:
     """The one network that `name` matches. Raises EdgebasinError for none or several."""
+    if options.format or options.neighbours:
+        raise EdgebasinError("format and neighbours are for a file, not a TopoHub network")
     found = matches(name)
     if not found:
         raise EdgebasinError(f"unknown TopoHub network {quote(name)}; {suggestion(name)}")

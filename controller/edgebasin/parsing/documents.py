@@ -105,11 +105,8 @@ def _compose(events: Iterable[Any], path: str | Path) -> Any:
         kind, line = type(event).__name__, event.start_mark.line + 1
         value: Any
         if kind == "ScalarEvent":
-            value, anchor, size = (
-                event.value if event.style else PlainScalar(event.value),
-                event.anchor,
-                1,
-            )
+            value = event.value if event.style else PlainScalar(event.value)
+            anchor, size = event.anchor, 1
             values += 1
         elif kind in ("MappingStartEvent", "SequenceStartEvent"):
             if len(stack) > MAX_DEPTH:

@@ -16,7 +16,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.values import Place, PlainScalar, is_null
@@ -176,7 +176,7 @@ class MapOf(FieldType):
         return sound and self.item.accepts_all(list(chain.from_iterable(map(dict.values, values))))
 
 
-class Field:
+class Field(NamedTuple):
     """One key of a Struct.
 
     `default` is for a key that a file may leave out though the model's class needs it. A key at
@@ -185,19 +185,12 @@ class Field:
     in objects that were made in code, with `checked_in_code=False`.
     """
 
-    def __init__(
-        self,
-        type: FieldType,
-        description: str = "",
-        *,
-        required: bool = False,
-        default: Any = None,
-        always_written: bool = False,
-        checked_in_code: bool = True,
-    ) -> None:
-        self.type, self.description = type, description
-        self.required, self.default = required, default
-        self.always_written, self.checked_in_code = always_written, checked_in_code
+    type: FieldType
+    description: str = ""
+    required: bool = False
+    default: Any = None
+    always_written: bool = False
+    checked_in_code: bool = True
 
 
 class Struct(FieldType):

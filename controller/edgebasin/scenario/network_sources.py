@@ -4,11 +4,9 @@
 
 import unicodedata
 from contextvars import ContextVar
-from dataclasses import replace
 from os.path import isfile, lexists, realpath
 from pathlib import Path
 
-from edgebasin.model.problem import Network
 from edgebasin.networks import generators, topohub
 from edgebasin.networks.partial import PartialNetwork
 from edgebasin.networks.read_options import AS_WRITTEN, COLUMN_TARGETS, ReadOptions
@@ -18,7 +16,7 @@ from edgebasin.networks.readers.formats import reader_for
 from edgebasin.networks.readers.nodelink import read_node_link
 from edgebasin.parsing.decoding import find_path, read_text, refusal
 from edgebasin.parsing.documents import parse_document
-from edgebasin.parsing.field_types import Values
+from edgebasin.parsing.field_types import Values, given
 from edgebasin.parsing.limits import MAX_DEPTH
 from edgebasin.parsing.problems import Problems
 from edgebasin.scenario import schema
@@ -37,7 +35,7 @@ def fetch(folder: Path, origin: str, fields: Values, options: ReadOptions) -> Pa
     if origin == "file":
         return from_file(name, folder, options)
     if origin == "topohub":
-        return from_topohub(name, options)
+        return topohub.from_topohub(name, options)
     if origin == "generator":
         return from_generator(name, fields.get("seed") or 0, fields.get("degree"), options)
     return find(name, folder)
@@ -57,7 +55,7 @@ def find(
     if degree is not None:
         raise EdgebasinError(f"only a generator takes a degree, and {quote(name)} is not one")
     if topohub.matches(name) and not isfile(path):
-        return from_topohub(name, options)
+        return topohub.from_topohub(name, options)
     if lexists(path) or path.suffix:
         return from_file(name, folder, options)
     if ":" in name or nearest(name, generators.DEFAULT_SIZES, cutoff=0.8):
@@ -74,13 +72,6 @@ def from_generator(
     if options != AS_WRITTEN:
         raise EdgebasinError("format, attributes and neighbours are for a file, not a generator")
     return generators.generate(name, seed, degree)
-
-
-def from_topohub(name: str, options: ReadOptions) -> PartialNetwork:
-    """One of TopoHub's networks, whose attributes may be mapped like a file's."""
-    if options.format or options.neighbours:
-        raise EdgebasinError("format and neighbours are for a file, not a TopoHub network")
-    return topohub.from_topohub(name, options)
 
 
 def from_file(
@@ -161,14 +152,6 @@ def _from_scenario(section: object, nested: bool, text: str, path: Path) -> Part
     problems.raise_any()
     if not network.nodes:
         raise refusal(path, "lists no nodes")
-    return replace(_as_partial(network), notes=notes)
-
-
-def _as_partial(network: Network) -> PartialNetwork:
-    nodes = {
-        node.id: {key: value for key, value in vars(node).items() if value is not None}
-        for node in network.nodes
-    }
-    for node in nodes.values():
-        del node["id"]
-    return PartialNetwork(nodes, [dict(vars(link)) for link in network.links], origin="Edgebasin")
+    nodes = {node.id: given(vars(node) | {"id": None}) for node in network.nodes}
+    links = [dict(vars(link)) for link in network.links]
+    return PartialNetwork(nodes, links, origin="Edgebasin", notes=notes)

@@ -15,6 +15,7 @@ from typing import Any
 from edgebasin.networks.read_options import option
 from edgebasin.networks.readers.builder import NetworkBuilder, Reader
 from edgebasin.networks.readers.headerless import is_time
+from edgebasin.networks.readers.text_formats import numbered_rows
 from edgebasin.parsing.limits import MAX_GRAPH6, MAX_LINKS, MAX_NODES, MAX_TEXT
 from edgebasin.parsing.tables import COMMENT, SAMPLE, words
 from edgebasin.support.messages import quote
@@ -133,9 +134,7 @@ def _add_graph(graph: Any, builder: NetworkBuilder) -> None:
 
 def _rows(text: str) -> Iterator[tuple[int, str]]:
     text = _BANNER.sub(lambda banner: "\n" * banner[0].count("\n"), text)
-    for line, row in enumerate(text.split("\n"), 1):
-        if (row := row.strip()) and not COMMENT.match(row):
-            yield line, row
+    return ((line, row) for line, row in numbered_rows(text) if not COMMENT.match(row))
 
 
 def _split(row: str) -> tuple[list[str], str]:
