@@ -132,7 +132,7 @@ def plan_figure(scenario: Scenario, plan: Plan) -> Figure:
     with style.figure(bottom + _LINE + _EDGE / 2) as figure:
         legend: maps.Legend = {}
         if overview:
-            load = maps.total_load(scenario, plan)
+            load = maps.plan_load(scenario, plan)
             title = f"{counted(len(plan.slices), 'application')} together"
             canvas = grid.panel(figure, 0, title, "traffic on each link, MHz on each cloudlet")
             legend |= maps.draw_load(canvas, load, [load])
@@ -154,7 +154,7 @@ def comparison_figure(scenario: Scenario, plans: Sequence[Plan]) -> Figure:
     trees = [each for plan in mapped if alone for each in plan.slices]
     grid = _Grid(scenario, len(mapped), trees, _LEGEND + bars + 0.6)
     bottom = _EDGE + grid.height + _LEGEND
-    loads = [maps.total_load(scenario, plan) for plan in mapped]
+    loads = [maps.plan_load(scenario, plan) for plan in mapped]
     with style.figure(bottom + bars + 0.6) as figure:
         legend: maps.Legend = {}
         for index, (plan, load) in enumerate(zip(mapped, loads, strict=True)):

@@ -18,9 +18,10 @@ from edgebasin.model.cost import (
     root_first,
     slice_usage,
     total_link_load,
+    total_load,
 )
 from edgebasin.model.plans import Plan, Slice
-from edgebasin.model.problem import Application, Direction, Node, Scenario
+from edgebasin.model.problem import Application, Direction, Scenario
 from edgebasin.plotting.canvas import Canvas, Line, Point
 from edgebasin.plotting.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, amount, short
 
@@ -216,18 +217,16 @@ class Load:
     delay: float  # of the slowest source
 
 
-def total_load(scenario: Scenario, plan: Plan) -> Load:
+def plan_load(scenario: Scenario, plan: Plan) -> Load:
     """The rate on each link and the MHz on each cloudlet, summed over the plan's slices."""
     usages = plan_usages(scenario, plan.slices)
     shares = link_utilisations(scenario.network, total_link_load(usages))
     delay = max((usage.delay for usage in usages), default=0.0)
-    load = Load(defaultdict(float), defaultdict(float), shares, delay)
+    traffic: dict[tuple[str, str], float] = defaultdict(float)
     for usage in usages:
         for (a, b), rate in usage.link_load.items():
-            load.traffic[min(a, b), max(a, b)] += rate
-        for node, mhz in usage.load.items():
-            load.mhz[node] += mhz
-    return load
+            traffic[min(a, b), max(a, b)] += rate
+    return Load(traffic, total_load(usages), shares, delay)
 
 
 def draw_load(canvas: Canvas, load: Load, scale_by: list[Load]) -> Legend:
@@ -270,7 +269,7 @@ def draw_load(canvas: Canvas, load: Load, scale_by: list[Load]) -> Legend:
 
 
 def _name(canvas: Canvas, id: str) -> str:
-    node: Node = canvas.network.by_id[id]
+    node = canvas.network.by_id[id]
     return short(node.label or node.id, 22)
 
 
