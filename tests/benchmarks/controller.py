@@ -207,7 +207,7 @@ def cut_under_load():
         measurement = start_streams(lab)
         wait_for_flow(measurement)
         sinks = [streams.sink for streams in measurement.traffic.streams.values()]
-        arrivals = [each for sink in sinks for each in sink.sources.values()]
+        arrivals = [each for sink in sinks for each in sink.accounts]
 
         def excess(event):
             for each in arrivals:

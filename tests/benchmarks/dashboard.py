@@ -16,7 +16,7 @@ from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.writing import batch_to_json
 from edgebasin.testbed import machine
 from edgebasin.testbed.machine import wait_for
-from edgebasin.testbed.traffic.streams import Traffic
+from edgebasin.testbed.traffic.sending import Traffic
 from tests.benchmarks.controller import cpu_seconds
 from tests.integration.browsers import dashboard
 from tests.integration.labs import running
@@ -159,7 +159,7 @@ def run(network, pictures):
     scenario = crowded(network)
     print(f"Building {network}, which takes minutes", flush=True)
     lab = running(replace(scenario, applications=scenario.applications[:WATCHED]), scale=SCALE)
-    Traffic(lab.testbed, lab.testbed.details(), lab.health()).start()
+    Traffic(lab.testbed, lab.testbed.details(), lab.health()["scale"]).start()
     return measure(lab, scenario, pictures)
 
 

@@ -63,9 +63,15 @@ def by_name(report):
     return {entry["name"]: entry for entry in report["applications"]}
 
 
+def results(entry):
+    return {check["name"]: check["result"] for check in entry["checks"]}
+
+
 def assert_lossless(entry):
     assert entry["sent"] == entry["delivered"] > 0, entry["problems"]
-    assert entry["chain_violations"] == 0
+    assert entry["chain_violations"] == entry["duplicates"] == 0
+    assert (results(entry)["chain"], results(entry)["contents"]) == ("passed", "passed"), entry
+    assert results(entry)["evidence"] != "failed", entry["problems"]
     assert (
         entry["answered"] == entry["sent"] if entry["transparent"] else entry["aggregate"]["exact"]
     )
@@ -73,8 +79,10 @@ def assert_lossless(entry):
 
 def assert_clean(report):
     assert report["ok"], [entry["problems"] for entry in report["applications"]]
+    assert report["applications"]
     for entry in report["applications"]:
         assert_lossless(entry)
+        assert results(entry)["evidence"] == "passed"
 
 
 def wait_for_flow(measurement, name=None, sources=None, more=10):
@@ -82,9 +90,9 @@ def wait_for_flow(measurement, name=None, sources=None, more=10):
 
     def counts():
         return [
-            arrivals.summary.readings if (arrivals := streams.sink.sources.get(index)) else 0
+            source.account.delivered
             for key, streams in measurement.traffic.streams.items()
-            for index, node in enumerate(streams.sources)
+            for node, source in streams.sources.items()
             if name in (None, key) and (sources is None or node in sources)
         ]
 

@@ -2,16 +2,19 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from edgebasin import EdgebasinError, emulate, load_scenario, plan
 from edgebasin.api.client.rest import Client
+from edgebasin.model.problem import Function, Program
 from edgebasin.scenario.writing import scenario_to_json
 from edgebasin.testbed import machine
 from edgebasin.testbed.machine import wait_for
@@ -226,3 +229,33 @@ def test_too_high_a_rate_is_warned_of_and_scaled_down(tmp_path):
     report = json.loads(done.stdout)
     assert report["scale"] < 0.01
     assert report["applications"][0]["delivered"] > 100
+
+
+def test_a_short_run_says_what_duration_would_measure_its_links_and_that_one_does(tmp_path):
+    path = written(tmp_path, scenario("a-m b-m m-d", app("one", "d", {"a": 1, "b": 2}, "", "min")))
+    short = edgebasin("emulate", path, "--scale=5", "--duration=0.4")
+    assert short.returncode == 0, short.stdout
+    assert short.stdout.endswith("Not measurable: rates.\n")
+    advice = re.search(r"\? the rate .* (--duration \d+) would measure it", short.stdout)[1]
+    enough = edgebasin("emulate", path, "--scale=5", *advice.split())
+    assert re.search(r"\nOK: (\d+) of \1 readings delivered, 0 chain violations.\n$", enough.stdout)
+
+
+def test_readings_that_miss_their_deadline_are_counted_and_warned_of(tmp_path):
+    code = "import time; from edgebasin.cloudlet import vnf"
+    code += "; vnf.serve(lambda datagram: time.sleep(0.06) or datagram)"
+    world = scenario(
+        "a-b",
+        replace(app("one", "b", {"a": 1}, "mine"), deadline=50),
+        functions={"mine": Function(50, 100, "slow")},
+        catalogue={"slow": Program(("python3", "-c", code), "/")},
+    )
+    done = edgebasin("emulate", written(tmp_path, world), "--json", "--duration=1")
+    (entry,) = json.loads(done.stdout)["applications"]
+    assert (done.returncode, entry["late"]) == (0, entry["sent"])
+    assert (
+        f"one: {entry['sent']} of {entry['sent']} readings missed the deadline of 50 ms"
+        in done.stderr
+    )
+    ms = entry["latency_ms"]
+    assert 60 <= ms["p50"] <= ms["p95"] <= ms["p99"] <= ms["max"]

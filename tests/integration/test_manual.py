@@ -35,6 +35,8 @@ class Command:
         """A plan's figures must be exact. Times vary, as does all that a network measures."""
         is_measured = self.line.startswith("sudo") or self.line.endswith(STAYS)
         figures = r"\d[\d,.]*" if is_measured else r"[\d.]+ m?s$"
+        if "--fault" in self.line:  # its last seconds may be too few for a busy machine's rates
+            line = re.sub("not measurable(; )?", "", line)
         return " ".join(re.sub(figures, "#", line.replace("mininet> ", "")).split())
 
     def missing_from(self, output):

@@ -12,10 +12,9 @@ import pytest
 
 import edgebasin
 from edgebasin.cloudlet.programs import readings
-from edgebasin.cloudlet.protocol.addresses import DEFAULT_SERVICE_ADDRESS
 from edgebasin.emulation.network import lab as labs
 from edgebasin.support.timers import patience
-from edgebasin.testbed.traffic.streams import Traffic
+from edgebasin.testbed.traffic.sending import Traffic
 from tests.integration.labs import (
     WAIT,
     assert_lossless,
@@ -96,10 +95,9 @@ def test_a_running_controller_is_upgraded_under_traffic_and_no_reading_is_lost(r
     assert lab.health()["version"] == release.name
     assert "1 received" in lab.host("a").cmd(f"ping -c1 -W{WAIT} 10.0.0.5")
     wait_until_settled(lab)
-    newer_keys = {"transparent": False, "protocol": "udp", "delay": None}
+    newer_keys = {"transparent": False, "protocol": "udp", "delay": None, "deadline": None}
     details = [newer_keys | detail for detail in lab.testbed.details()]
-    health = {"service_address": DEFAULT_SERVICE_ADDRESS} | lab.health()
-    flowing = SimpleNamespace(traffic=Traffic(lab.testbed, details, health).start())
+    flowing = SimpleNamespace(traffic=Traffic(lab.testbed, details, lab.health()["scale"]).start())
     wait_for_flow(flowing, more=30)
     processes = vnf_pids(lab)
 
@@ -115,8 +113,9 @@ def test_a_running_controller_is_upgraded_under_traffic_and_no_reading_is_lost(r
     assert_lossless(late.finish()["applications"][0])
 
     wait_for_flow(flowing, more=30)
-    flowing.traffic.finish()
+    flowing.traffic.drain()
     for name, streams in flowing.traffic.streams.items():
         marks = "".join(map(readings.token, streams.detail["chain"]))
         assert dict(streams.sink.marks) == {marks: streams.sent}, name
+        assert all(account.adds_up for account in streams.sink.accounts), name
         assert not streams.sink.wrong_values

@@ -21,6 +21,7 @@ from tests.integration.labs import (
     fault,
     links_of,
     measure,
+    results,
     running,
     start_streams,
     vnf_pids,
@@ -41,8 +42,8 @@ def assert_resumed(measurement, refresh=True):
     wait_for_flow(measurement)
     report = measurement.finish(refresh)
     for entry in report["applications"]:
-        assert entry["chain_violations"] == 0
-        assert entry["delivered"] <= entry["sent"]
+        assert entry["chain_violations"] == entry["duplicates"] == 0
+        assert results(entry)["chain"] == results(entry)["contents"] == "passed", entry["checks"]
     return by_name(report)
 
 

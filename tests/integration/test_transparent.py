@@ -200,8 +200,8 @@ def test_link_rates_are_unknown_if_a_fault_leaves_the_clients_no_time():
     options = ("--duration=2", "--fault=link-down:square,depot@1.9")
     done = edgebasin("emulate", EXAMPLES / "mqtt/mqtt.yaml", *MQTT, *options)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert re.search(r"links +unknown: .*the clients ended", done.stdout)
-    assert "measured" not in done.stdout
+    assert re.search(r"\? link rates are unknown: the clients ended", done.stdout)
+    assert "planned  measured" not in done.stdout
 
 
 def test_the_mqtt_example_runs_with_one_command_and_any_slice_can_be_captured(tmp_path):

@@ -87,4 +87,7 @@ if __name__ == "__main__":
     write("commands.json", surface.commands())
     write("offline.json", surface.offline_json(FOLDER / "plant.auto.plan.json"))
     write("reports.json", surface.report_json())
+    (FOLDER / "mixed.report.json").write_text(
+        surface.mixed_report().replace(f"{surface.HERE}/", "")
+    )
     sandbox.run_isolated(record_controller)

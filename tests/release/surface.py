@@ -105,12 +105,16 @@ def offline_json(stored_plan):
     return {name: json_paths(json.loads(printed(*call))) for name, call in calls.items()}
 
 
+def mixed_report(*options):
+    return printed("emulate", MIXED, "--json", "--duration=2", *options)
+
+
 def report_json():
     """The keys of `emulate`'s reports: with test streams, and with the user's programs."""
     programs = ["--server=socat TCP-LISTEN:$EDGEBASIN_PORT,fork EXEC:cat"]
     programs += ["--client=echo hello | socat -t9 - TCP:$EDGEBASIN_ADDRESS:$EDGEBASIN_PORT"]
     return {
-        name: json_paths(json.loads(printed("emulate", MIXED, "--json", "--duration=2", *more)))
+        name: json_paths(json.loads(mixed_report(*more)))
         for name, more in {"streams": [], "programs": programs}.items()
     }
 

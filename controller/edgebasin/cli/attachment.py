@@ -9,21 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edgebasin.cli.control import Api
-from edgebasin.cli.emulation import (
-    AsJson,
-    Capture,
-    ClientCommand,
-    Duration,
-    ServerCommand,
-    print_report,
-    print_warning,
-)
-from edgebasin.emulation.request import (
-    checked_commands,
-    checked_duration,
-    load_for_emulation,
-    make_folder,
-)
+from edgebasin.cli.emulation import AsJson, print_report, print_warning, with_options
+from edgebasin.emulation.options import Options
 from edgebasin.support.errors import EdgebasinError
 
 if TYPE_CHECKING:
@@ -182,7 +169,9 @@ def detach(hosts: Hosts = None, pid: Pid = None) -> None:
 
 
 @commands.command()
+@with_options("duration", "capture", "client", "server")
 def streams(
+    options: Options,
     scenario_path: Annotated[
         Path | None,
         typer.Argument(
@@ -193,24 +182,23 @@ def streams(
     ] = None,
     host_pids: Annotated[str | None, typer.Argument(hidden=True)] = None,  # from topologies/mn.py
     seconds: Annotated[float | None, typer.Argument(hidden=True)] = None,
-    duration: Duration = None,
     as_json: AsJson = False,
     pid: Pid = None,
     api: Api = None,
-    capture: Capture = None,
-    client_command: ClientCommand = None,
-    server_command: ServerCommand = None,
 ) -> None:
     """Send test streams on a running Mininet, and check that they follow the plan. Needs root."""
     from edgebasin.api.client.rest import Client
+    from edgebasin.emulation import preflight
     from edgebasin.emulation.network.blueprint import Naming
     from edgebasin.testbed.access import Testbed, wait_for_final_plans
     from edgebasin.testbed.measurement import Measurement
     from edgebasin.testbed.observation.capture import capturing
+    from edgebasin.testbed.traffic.end_programs import Commands
 
-    length, client = checked_duration(seconds if duration is None else duration), Client(api)
+    length = (Options(duration=seconds) if options.duration is None else options).seconds()
+    client = Client(api)
     if scenario_path and host_pids:
-        scenario = load_for_emulation(scenario_path)
+        scenario = preflight.load(scenario_path)
         testbed = Testbed(scenario, Naming(scenario.network).pids(json.loads(host_pids)), client)
         testbed.request()
         nodes = scenario.network.nodes
@@ -221,10 +209,10 @@ def streams(
         from edgebasin.attachment.testbed import provision
 
         testbed, details = provision(_mininet(pid), client, scenario_path)
-    any_transparent = any(detail["transparent"] for detail in details)
-    programs = checked_commands(client_command, server_command, any_transparent)
-    make_folder("--capture", capture)
-    with capturing(testbed, details, capture, print_warning):
+    options.check(any(detail["transparent"] for detail in details))
+    options.make_folders()
+    programs = Commands(options.client, options.server) if options.client else None
+    with capturing(testbed, details, options.capture, print_warning):
         measurement = Measurement(testbed, details, length, commands=programs)
         measurement.wait_until(length)
         report = measurement.finish()

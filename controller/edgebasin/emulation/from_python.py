@@ -9,10 +9,11 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import closing
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, Literal
 
-from edgebasin.emulation.request import Request
+from edgebasin.emulation.options import Options
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
 from edgebasin.parsing.field_types import Field, ListOf, Struct
@@ -30,15 +31,13 @@ from edgebasin.testbed.verdict.report_rows import Report
 log = logging.getLogger(__name__)
 
 _TEXT = Text("text", MAX_TEXT)
-_OPTIONS = Struct(
-    {
-        **dict.fromkeys(("duration", "scale"), Field(AMOUNT)),
-        **dict.fromkeys(("logs", "capture", "api"), Field(_TEXT)),
-        "faults": Field(ListOf(_TEXT, 1000)),
-        "size": Field(Integer(0, 10**9)),
-        "processes": Field(Choice("value", ("own", "shared"))),
-    }
-)
+# How a value from Python is checked, by its option's type. Any other is text.
+_CHECKS: dict[object, Any] = {
+    float | None: AMOUNT,
+    int: Integer(0, 10**9),
+    list[str] | None: ListOf(_TEXT, 1000),
+    Literal["own", "shared"] | None: Choice("value", ("own", "shared")),
+}
 
 
 def emulate(
@@ -92,26 +91,29 @@ def emulate(
     >>> report = emulate(scenario, duration=3)
     >>> report.ok, pandas.DataFrame(report.rows())
     """
+    stated = locals() | {"faults": [faults] if type(faults) is str else faults}
     check_scenario(scenario)
     # The controller gets it as a file, so it must keep to a file's limits.
     scenario = scenario_from_json(scenario_document(scenario, "the scenario cannot be emulated"))
-    stated = {
-        "duration": duration, "scale": scale, "size": size, "logs": logs, "capture": capture,
-        "processes": processes, "api": api, "faults": [faults] if type(faults) is str else faults,
-    }  # fmt: skip
-    options = _OPTIONS.parse(as_document(stated))
-    options |= {key: Path(options[key]) for key in ("logs", "capture") if key in options}
-    request = Request(importable_name(algorithm), client=client, server=server, **options)
+    options = _options(stated | {"algorithm": importable_name(algorithm)})
     if os.geteuid() != 0:
         raise EdgebasinError(
             f"Mininet needs root, and so does emulate(). Try: sudo {sys.executable} YOUR_SCRIPT,"
             " or start the notebook's server with sudo. Planning and drawing need no root"
         )
-    return Report(_in_a_child(scenario, request, progress))
+    return Report(_in_a_child(scenario, options, progress))
+
+
+def _options(stated: dict[str, Any]) -> Options:
+    types = {each.name: each.type for each in fields(Options) if each.name in stated}
+    declared = Struct({name: Field(_CHECKS.get(kind, _TEXT)) for name, kind in types.items()})
+    values = declared.parse(as_document({name: stated[name] for name in types}))
+    paths = {name: Path(text) for name, text in values.items() if types[name] == Path | None}
+    return Options(**values | paths)
 
 
 def _in_a_child(
-    scenario: Scenario, request: Request, progress: Callable[[str], object] | None
+    scenario: Scenario, options: Options, progress: Callable[[str], object] | None
 ) -> dict[str, Any]:
     report: dict[str, Any] = {}
     listeners: dict[str, Callable[[Any], object]] = {
@@ -122,7 +124,7 @@ def _in_a_child(
     with closing(Child(setup=die_with_parent)) as child:
         try:
             fault = child.call(
-                _launch, scenario, request, listener=lambda told: listeners[told[0]](told[1])
+                _launch, scenario, options, listener=lambda told: listeners[told[0]](told[1])
             )
         except ChildDied:
             raise EdgebasinError("the emulation was killed") from None
@@ -132,7 +134,7 @@ def _in_a_child(
 
 
 def _launch(
-    tell: Callable[[tuple[str, object]], None], scenario: Scenario, request: Request
+    tell: Callable[[tuple[str, object]], None], scenario: Scenario, options: Options
 ) -> RuntimeError | None:
     """In the child. Returns the error with which the sandbox reports a fault of ours."""
     from edgebasin.emulation.launch import launch
@@ -142,7 +144,7 @@ def _launch(
         return lambda content: tell((kind, content))
 
     try:
-        launch(scenario, "the scenario", request, Output(*map(sender, Output._fields)))
+        launch(scenario, "the scenario", options, Output(*map(sender, Output._fields)))
     except RuntimeError as error:
         return error
     return None

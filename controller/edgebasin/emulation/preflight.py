@@ -1,9 +1,9 @@
 """Whether, and at how many packets a second, a scenario can be emulated."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
 from edgebasin.cloudlet.programs.datagram_programs import BUILT_IN
 from edgebasin.cloudlet.programs.inline_programs import NFTABLES
@@ -14,10 +14,13 @@ from edgebasin.emulation.network.blueprint import shaping
 from edgebasin.model.connectivity import hops_from
 from edgebasin.model.cost import chain_gains, instance_count
 from edgebasin.model.problem import Application, Network, Scenario
+from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.recordings import recorded_values
-from edgebasin.support.errors import EdgebasinError, Problem
+from edgebasin.support.errors import EdgebasinError, InputError, Problem
 from edgebasin.support.messages import quote, unknown
 from edgebasin.support.timers import patience
+from edgebasin.testbed import machine
+from edgebasin.testbed.access import Detail
 
 # Link crossings a second that two cores carry without loss on the userspace datapath, with room
 # to spare. A visit to a process counts as several.
@@ -95,14 +98,6 @@ def likely_processes(scenario: Scenario, shared: bool = False) -> int:
     return processes
 
 
-def check_kernel(size: kernel_limits.RunSize) -> None:
-    """Raise EdgebasinError if the run would pass one of the kernel's limits."""
-    if lacks := list(kernel_limits.shortfalls(size)):
-        raise EdgebasinError(
-            "\n".join(f"this scenario needs {lack}. Try: {lack.remedy}" for lack in lacks)
-        )
-
-
 def _can_share(scenario: Scenario, application: Application) -> bool:
     programs = (scenario.functions[name].program for name in application.chain)
     return not application.is_transparent and all(program in BUILT_IN for program in programs)
@@ -111,11 +106,6 @@ def _can_share(scenario: Scenario, application: Application) -> bool:
 def _bytes_needed(scenario: Scenario, shared: bool) -> int:
     processes = likely_processes(scenario, shared)
     return processes * _PROCESS_BYTES + len(scenario.network.nodes) * _NODE_BYTES
-
-
-def must_share(scenario: Scenario, available: int) -> bool:
-    """Whether a process for each instance would take too much memory."""
-    return _bytes_needed(scenario, shared=False) > min(_MOST_BYTES, available)
 
 
 def check_memory(scenario: Scenario, available: int, shared: bool = False) -> None:
@@ -148,7 +138,7 @@ def work(scenario: Scenario) -> float:
     return total
 
 
-def slice_work(detail: Mapping[str, Any]) -> float:
+def slice_work(detail: Detail) -> float:
     """As `work`, for one application as the API describes it."""
     visits = _PROCESS_VISIT * (len(detail["chain"]) + 2) * sum(detail["sources"].values())
     return float(visits + sum(link["expected"] for link in detail["links"]))
@@ -161,10 +151,10 @@ def budget(scenario: Scenario) -> float:
 
 
 def bandwidth_warnings(
-    network: Network, details: Iterable[Mapping[str, Any]], scale: float, size: int
+    network: Network, details: Iterable[Detail], scale: float, size: int
 ) -> Iterator[str]:
     """Name the links whose bandwidth is too small for what the slices in `details` send."""
-    rates: Counter[tuple[str, str]] = Counter()
+    rates = defaultdict[tuple[str, str], float](float)
     for detail in details:
         for crossing in detail["links"]:
             rates[crossing["from"], crossing["to"]] += crossing["expected"]
@@ -216,3 +206,29 @@ def choose_scale(
         most,
         max(_FAULT_SCALE if faults else DEFAULT_SCALE, _rounded_down(_SLOWEST_SOURCE / min(rates))),
     )
+
+
+def check(scenario: Scenario, origin: str) -> None:
+    """Raise InputError for what the emulation could not run. `origin` names the scenario."""
+    if found := list(problems(scenario)):
+        raise InputError(found[:100], origin)
+
+
+def load(path: Path) -> Scenario:
+    """Read a scenario, and `check` it."""
+    check(scenario := load_scenario(path), str(path))
+    return scenario
+
+
+def check_room(scenario: Scenario, processes: str | None) -> bool:
+    """Raise EdgebasinError if it cannot fit. Returns whether built-in programs share a process."""
+    free = machine.available_memory()
+    is_too_much = _bytes_needed(scenario, shared=False) > min(_MOST_BYTES, free)
+    shared = processes == "shared" if processes else is_too_much
+    check_memory(scenario, free, shared)
+    size = kernel_limits.RunSize.of(scenario, likely_processes(scenario, shared))
+    if lacks := [
+        f"this scenario needs {k}. Try: {k.remedy}" for k in kernel_limits.shortfalls(size)
+    ]:
+        raise EdgebasinError("\n".join(lacks))
+    return shared

@@ -1,45 +1,42 @@
 """What `edgebasin emulate` does, from the empty namespaces to the report."""
 
+import os
 import signal
 import socket
+import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from edgebasin.emulation import background_traffic, preflight, remote_control
+from edgebasin.emulation import preflight
+from edgebasin.emulation.background_traffic import Allowances, BackgroundTraffic
 from edgebasin.emulation.faults import Fault, inject
 from edgebasin.emulation.network.lab import Lab
+from edgebasin.emulation.options import Options
+from edgebasin.emulation.remote_control import RemoteControl
 from edgebasin.model.problem import Scenario
 from edgebasin.planning.api import kernels_compiled
 from edgebasin.support.messages import counted
-from edgebasin.testbed.access import Detail, Testbed
+from edgebasin.testbed.access import Detail
 from edgebasin.testbed.measurement import Measurement
 from edgebasin.testbed.observation.capture import capturing
 from edgebasin.testbed.traffic.end_programs import Commands
-from edgebasin.testbed.verdict.report import Json
+from edgebasin.testbed.verdict.report_format import RunReport
 
 _RATE_WINDOW = 2.0  # seconds at the end of a run with faults, over which link rates are taken
 _REPAIR_TIME = 1.0  # the least seconds between the last fault and that window
 
 
-@dataclass(frozen=True)
-class Options:
-    """The options of `edgebasin emulate`, checked and with their defaults settled."""
+class Setup(NamedTuple):
+    """The options, and what has been made of those that need settling."""
 
+    options: Options
     scale: float
-    duration: float
-    algorithm: str = "auto"
-    size: int = 0
-    faults: tuple[Fault, ...] = ()
-    logs: Path | None = None
-    api: socket.socket | None = None
-    cli: bool = False
-    keep: bool = False
-    shared_process: bool = False
-    capture: Path | None = None
-    commands: Commands | None = None
+    seconds: float
+    faults: list[Fault]
+    api: socket.socket | None
+    shared_process: bool
 
 
 class Output(NamedTuple):
@@ -47,29 +44,30 @@ class Output(NamedTuple):
 
     say: Callable[[str], None]
     warn: Callable[[str], None]
-    show: Callable[[Json], None]
+    show: Callable[[RunReport], None]
 
 
-def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
+def emulate(scenario: Scenario, setup: Setup, output: Output) -> bool:
     """Call this inside the sandbox. Returns whether the report was ok."""
-    started, say = time.monotonic(), output.say
+    started, say, options = time.monotonic(), output.say, setup.options
     lab = Lab(
         scenario,
-        options.scale,
+        setup.scale,
         algorithm=options.algorithm,
         logs=options.logs,
-        api=options.api,
-        shared_process=options.shared_process,
+        api=setup.api,
+        shared_process=setup.shared_process,
     )
-    datapath = _datapath(lab)
+    # So that `sh edgebasin status` works at the Mininet prompt.
+    os.environ.update(lab.environment, PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     switches = len(scenario.network.nodes)
-    say(f"Building {switches} switch{'es' * (switches != 1)} on Open vSwitch's {datapath} datapath")
-    deliveries = remote_control.serve(lab) if options.api else None
+    datapath = f"Open vSwitch's {_datapath(lab)} datapath"
+    say(f"Building {switches} switch{'es' * (switches != 1)} on {datapath}")
+    remote = RemoteControl(lab) if setup.api else None
     testbed = lab.start(say)
-    testbed.deliveries = deliveries
     health = lab.health()
     # Every host has an agent, but one with no capacity is no cloudlet.
-    cloudlets = sum(node["capacity"] > 0 for node in lab.client.get("/topology")["nodes"])
+    cloudlets = sum(node["capacity"] > 0 for node in testbed.topology()["nodes"])
     say(
         f"The controller found {counted(health['links'], 'link')}"
         f" and {counted(cloudlets, 'cloudlet')}"
@@ -82,44 +80,39 @@ def emulate(scenario: Scenario, options: Options, output: Output) -> bool:
         f"{active:,} of {counted(len(details), 'slice')} active"
         f" after {time.monotonic() - started:.1f} s"
     )
-    for warning in preflight.bandwidth_warnings(
-        scenario.network, details, options.scale, options.size
-    ):
-        output.warn(warning)
-    if options.api:
-        host, port = options.api.getsockname()[:2]
+    for text in preflight.bandwidth_warnings(scenario.network, details, setup.scale, options.size):
+        output.warn(text)
+    if setup.api:
+        host, port = setup.api.getsockname()[:2]
         say(f"Dashboard and API: http://{f'[{host}]' if ':' in host else host}:{port}/")
 
+    ok = True
     with capturing(testbed, details, options.capture, output.warn):
-        ok = _run(lab, testbed, details, options, output)
+        if not options.cli or setup.faults or options.client:
+            say(f"Sending for {setup.seconds:g} s; a rate of 1 is {setup.scale:g} packets/s")
+            output.show(report := _measure(lab, details, setup, remote, say))
+            ok = report["ok"]
+        if options.keep and remote:
+            allowances = Allowances(details, preflight.budget(scenario) / setup.scale, output.warn)
+            remote.background = BackgroundTraffic(
+                testbed, allowances, setup.scale, options.size, remote.histories
+            )
+        _stay(lab, options, output)
     lab.stop_controller()  # or its log would close with the network's collapse
     return ok
 
 
-def _run(
-    lab: Lab, testbed: Testbed, details: list[Detail], options: Options, output: Output
-) -> bool:
-    ok, say = True, output.say
-    if not options.cli or options.faults or options.commands:
-        say(f"Sending for {options.duration:g} s; a rate of 1 is {options.scale:g} packets/s")
-        report = _measure(lab, testbed, details, options, say) | {"datapath": _datapath(lab)}
-        output.show(report)
-        ok = report["ok"]
+def _stay(lab: Lab, options: Options, output: Output) -> None:
     try:
-        if options.keep:
-            budget = preflight.budget(lab.scenario) / options.scale
-            allowances = background_traffic.Allowances(details, budget, output.warn)
-            background_traffic.keep_streaming(testbed, allowances, options.size)
         if options.cli:
             _prompt(lab, options.keep)
         elif options.keep:
-            say("The streams keep flowing. Press Ctrl-C to stop")
+            output.say("The streams keep flowing. Press Ctrl-C to stop")
             signal.pause()
     finally:
         if "Traceback" in (log := lab.controller_log()):
             start = log.index("Traceback")
             output.warn(f"the controller met an internal error:\n{log[start : start + 2000]}")
-    return ok
 
 
 def _datapath(lab: Lab) -> str:
@@ -127,26 +120,35 @@ def _datapath(lab: Lab) -> str:
 
 
 def _measure(
-    lab: Lab, testbed: Testbed, details: list[Detail], options: Options, say: Callable[[str], None]
-) -> Json:
-    end = options.duration
+    lab: Lab,
+    details: list[Detail],
+    setup: Setup,
+    remote: RemoteControl | None,
+    say: Callable[[str], None],
+) -> RunReport:
+    options, end, histories = setup.options, setup.seconds, remote.histories if remote else None
+    commands = Commands(options.client, options.server) if options.client else None
     measurement = Measurement(
-        testbed, details, end, options.size, options.commands, will_restart=bool(options.faults)
+        lab.testbed, details, end, options.size, commands, bool(setup.faults), histories
     )
-    for fault in sorted(options.faults, key=lambda fault: fault.second):
+    for fault in sorted(setup.faults, key=lambda fault: fault.second):
         measurement.wait_until(fault.second)
         if fault.kind in ("vnf-kill", "controller-kill"):
             measurement.refresh()
         measurement.note_fault()
         inject(fault, lab, measurement.details)
         say(f"Fault: {fault}")
-    if options.faults:
+    if setup.faults:
         measurement.wait_until(max(end - _RATE_WINDOW, measurement.elapsed + _REPAIR_TIME))
         end = measurement.restart_counting()
-    if round(end - options.duration):
+    if round(end - setup.seconds):
         say(f"Sending for {end:.1f} s in all, to measure the link rates after the last fault")
     measurement.wait_until(end)
-    return measurement.finish() | {"faults": list(map(str, options.faults))}
+    return {
+        **measurement.finish(),
+        "faults": list(map(str, setup.faults)),
+        "datapath": _datapath(lab),
+    }
 
 
 def _prompt(lab: Lab, streaming: bool) -> None:

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from edgebasin.emulation import preflight
 from edgebasin.emulation.from_python import emulate
-from edgebasin.emulation.request import load_for_emulation
 from edgebasin.experiments import charts, tables
 from edgebasin.experiments.estimates import select
 from edgebasin.experiments.runner import Row, say, write_manifest
@@ -31,7 +31,7 @@ _LINKS = ("algorithm", "application", "from", "to", "planned", "measured")
 
 def run_wire(scenario: Path, folder: Path, duration: float | None = None) -> list[Row]:
     """The emulations take turns, since side by side they would disturb each other's rates."""
-    loaded = load_for_emulation(scenario)
+    loaded = preflight.load(scenario)
     machine.check_machine(shlex.join(sys.argv))
     folder.mkdir(parents=True, exist_ok=True)
     totals: list[Row] = []

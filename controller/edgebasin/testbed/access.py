@@ -3,18 +3,19 @@
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 from edgebasin.api.client.rest import Client, application_path
+from edgebasin.api.contract import responses
+from edgebasin.cloudlet.programs import datagram_programs
+from edgebasin.cloudlet.programs.inline_programs import NFTABLES
 from edgebasin.model.problem import Scenario
 from edgebasin.scenario.writing import batch_to_json
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.messages import counted
 from edgebasin.support.timers import patience
 from edgebasin.testbed import machine
-from edgebasin.testbed.traffic.deliveries import Deliveries
 
-Detail = dict[str, Any]  # an application, as the API describes it
+Detail = responses.ApplicationDetail
 
 _UNDER_WAY = ("waiting", "planning", "installing")
 _PROVISIONING_SECONDS = 300  # long enough for the planner's first compilation
@@ -32,7 +33,6 @@ class Testbed:
         self.scenario = scenario
         self.client = client
         self.pids = pids
-        self.deliveries: Deliveries | None = None  # if a dashboard is watching the traffic
 
     def pid(self, name: str) -> int:
         """A process in the network namespace of that host."""
@@ -40,9 +40,32 @@ class Testbed:
             raise EdgebasinError(f"{name} is not a host of this Mininet")
         return self.pids[name]
 
+    def may_drop(self, function: str) -> bool:
+        """Whether the function is allowed to discard packets."""
+        known, catalogue = self.scenario.functions.get(function), self.scenario.catalogue
+        if known and known.program in catalogue:
+            return catalogue[known.program].drops
+        return bool(known and known.program in (*datagram_programs.DROPPING, NFTABLES))
+
+    def marks(self, function: str) -> bool:
+        """Whether the function leaves its mark on readings, as built-in programs do."""
+        known = self.scenario.functions.get(function)
+        return not known or known.program in datagram_programs.BUILT_IN
+
+    def health(self) -> responses.Health:
+        """The controller's totals."""
+        health: responses.Health = self.client.get("/health")
+        return health
+
+    def topology(self) -> responses.TopologyAnswer:
+        """The network as the controller has discovered it."""
+        topology: responses.TopologyAnswer = self.client.get("/topology")
+        return topology
+
     def detail(self, name: str) -> Detail:
         """The application as the controller describes it now."""
-        return dict(self.client.get(application_path(name)))
+        detail: Detail = self.client.get(application_path(name))
+        return detail
 
     def details(self) -> list[Detail]:
         """The same for all the scenario's applications."""

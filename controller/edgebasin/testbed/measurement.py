@@ -1,21 +1,23 @@
-"""One run of the sources, from the first reading to the report."""
+"""One run of the sources: gathering the evidence, from the first reading to the report."""
 
 import math
 import time
 
 from edgebasin.api.client.rest import Unreachable
-from edgebasin.cloudlet.protocol.addresses import loop_address
+from edgebasin.support.linux.timestamps import microseconds
 from edgebasin.testbed.access import Detail, Testbed
 from edgebasin.testbed.observation.passages import Passages
-from edgebasin.testbed.observation.readout import Readout, Window, read_switches, without_links
+from edgebasin.testbed.observation.readout import read_switches
 from edgebasin.testbed.observation.wiretap import Wiretap
+from edgebasin.testbed.traffic.deliveries import Histories
 from edgebasin.testbed.traffic.end_programs import Commands, EndPrograms
-from edgebasin.testbed.traffic.source import microseconds
-from edgebasin.testbed.traffic.streams import Traffic
-from edgebasin.testbed.verdict import transparent_report
-from edgebasin.testbed.verdict.report import RATE_TOLERANCE, Json, judge
+from edgebasin.testbed.traffic.sending import Traffic
+from edgebasin.testbed.verdict import report_format
+from edgebasin.testbed.verdict.evidence import ChainFunction, Evidence, Run
+from edgebasin.testbed.verdict.fates import dropped_on_purpose
+from edgebasin.testbed.verdict.rates import MARGIN, TOLERANCE
+from edgebasin.testbed.verdict.report import deadline_warnings, judge
 
-REPORT_VERSION = 1
 _SHORTEST_WINDOW = 1.0  # seconds
 
 
@@ -30,33 +32,46 @@ class Measurement:
         size: int = 0,
         commands: Commands | None = None,
         will_restart: bool = False,
+        histories: Histories | None = None,
     ) -> None:
         """With `commands`, those programs take the place of transparent slices' test streams.
 
         With `will_restart`, the streams have no end until `restart_counting` gives them one.
         """
-        self._testbed = testbed
-        self._seconds = seconds
-        self.details = details
-        self._health = testbed.client.get("/health")
-        self._links = testbed.client.get("/topology")["links"]
+        self._testbed, self._seconds = testbed, seconds
+        self._first = self.details = details
+        self._health, self._topology = testbed.health(), testbed.topology()
         self._described = time.monotonic()  # when the controller last answered
+        self._is_fresh = True  # whether it did at the end
         self._last_fault: int | None = None
-        self._before = self._read_switches()
-        service = self._health["service_address"]
-        two_way = [detail for detail in details if detail["transparent"] and detail["send_to"]]
-        self._passages = Passages(two_way, loop_address(service))
-        self._wiretap = Wiretap(testbed, two_way, service, self._passages.see) if two_way else None
-        self._programs = EndPrograms(testbed, two_way, commands) if commands else None
-        streamed = [detail for detail in details if not (commands and detail["transparent"])]
-        self.traffic = Traffic(testbed, streamed, self._health, size)
+        self._chains = {each["name"]: tuple(map(self._function, each["chain"])) for each in details}
+        self._passages = passages = {each["name"]: Passages(each) for each in details}
+        served, scale = [each for each in details if each["send_to"]], self._health["scale"]
+        self.wiretap = Wiretap(
+            testbed.pids,
+            served,
+            self._health["service_address"],
+            lambda seen: passages[seen.application].see(seen),
+        )
+        self._start_counting()
+        own = [each for each in served if commands and each["transparent"]]
+        self._programs = EndPrograms(testbed, own, commands) if commands else None
+        streamed = (each for each in served if not (commands and each["transparent"]))
+        self.traffic = Traffic(testbed, streamed, scale, size, histories)
         self.traffic.start(math.inf if will_restart else seconds)
         if self._programs:
-            self._programs.start_clients(seconds, self._health["scale"])
+            self._programs.start_clients(seconds, scale)
         self._counting_since = self.traffic.started
 
-    def _read_switches(self) -> Readout:
-        return read_switches(self.details, self._links, self._testbed.scenario.network.dpids)
+    def _function(self, name: str) -> ChainFunction:
+        testbed, known = self._testbed, self._testbed.scenario.functions.get(name)
+        lowers_rate = bool(known and known.ratio < 1)
+        return ChainFunction(name, testbed.may_drop(name), testbed.marks(name), lowers_rate)
+
+    def _start_counting(self) -> None:
+        self._before = read_switches(self.details, self._topology)
+        for passages in self._passages.values():
+            passages.count_from(microseconds())
 
     @property
     def elapsed(self) -> float:
@@ -75,8 +90,7 @@ class Measurement:
         """Learn the slices' present shape. False if there is no controller to ask."""
         try:
             self.details = self._testbed.details_of(detail["name"] for detail in self.details)
-            self._health = self._testbed.client.get("/health")
-            self._links = self._testbed.client.get("/topology")["links"]
+            self._health, self._topology = self._testbed.health(), self._testbed.topology()
         except Unreachable:
             return False
         self._described = time.monotonic()
@@ -89,70 +103,85 @@ class Measurement:
         is too short to measure a rate.
         """
         self.refresh()
-        self._before = self._read_switches()
+        self._start_counting()
         self._counting_since = self._before.time
-        window = max(_SHORTEST_WINDOW, self._before.took / RATE_TOLERANCE)
+        window = max(_SHORTEST_WINDOW, MARGIN * self._before.took / TOLERANCE)
         end = max(self._seconds, self._counting_since - self.traffic.started + window, self.elapsed)
         self.traffic.stop_at(end)
         return end
 
-    def finish(self, refresh: bool = True) -> Json:
-        """Stop the sources, and return the report. `refresh` asks the controller once more."""
-        traffic, scale = self.traffic, self._health["scale"]
-        traffic.finish()
-        results = self._programs.finish() if self._programs else {}
-        missed = self._wiretap.close() if self._wiretap else 0
-        self._passages.settle()
-        is_fresh = refresh and self.refresh()
+    def _dropped(self, name: str) -> int:
+        may_drop = {position for position, each in enumerate(self._chains[name]) if each.may_drop}
+        drops = dropped_on_purpose(self._passages[name], may_drop) if may_drop else {}
+        return sum(each.total() for each in drops.values())
+
+    def gather(self, refresh: bool = True) -> list[Evidence]:
+        """Stop the sources, and see what they left. `refresh` asks the controller once more."""
+        traffic, pids = self.traffic, self._testbed.pids
+        traffic.drain(self._dropped)
+        endings = self._programs.finish() if self._programs else {}
+        for passages in self._passages.values():
+            passages.ended = microseconds()
+        traffic.stop()
+        self._is_fresh = refresh and self.refresh()
+        after = read_switches(self.details, self._topology)
+        missed = self.wiretap.close()
+        traffic.close()  # only now, since closing a connection sends packets
         seconds = max(traffic.stopped - self._counting_since, 1e-3)
         overrun = traffic.stopped - traffic.started - self._seconds
-        window = Window(
-            self._before,
-            self._read_switches(),
-            seconds,
-            scale,
-            traffic.started_at,
-            traffic.stopped_at,
-            self._last_fault,
-            traffic.lag,
+        run = Run(
+            scale=self._health["scale"],
+            start=traffic.started_at,
+            end=traffic.stopped_at,
+            last_fault=self._last_fault,
+            lag=traffic.lag,
+            before=self._before,
+            after=after,
+            seconds=seconds,
+            missed=missed,
+            clients_ended_early=overrun > TOLERANCE * seconds,  # they keep to the planned end
         )
 
-        def entry(detail: Detail) -> Json:
-            streams, programs = traffic.streams.get(detail["name"]), results.get(detail["name"])
-            if programs and overrun > RATE_TOLERANCE * seconds:  # clients keep to the planned end
-                detail = without_links(detail)
-            if detail["transparent"] and (streams or programs):
-                evidence = transparent_report.Evidence(self._passages, missed, streams, programs)
-                return transparent_report.judge(self._testbed.scenario, detail, evidence, window)
-            return judge(self._testbed.scenario, detail, streams, window)
+        def evidence(first: Detail, last: Detail) -> Evidence:
+            name = first["name"]
+            ends = traffic.streams.get(name), endings.get(name)
+            return Evidence(run, first, last, self._chains[name], pids, self._passages[name], *ends)
 
-        applications = list(map(entry, map(window.borne_out, self.details)))
-        overloads = [f"{d['name']}: {warning}" for d in self.details for warning in d["warnings"]]
+        return list(map(evidence, self._first, self.details))
+
+    def finish(self, refresh: bool = True) -> report_format.RunReport:
+        """`gather` the evidence, and judge it."""
+        replay, traffic = self._testbed.scenario.replay, self.traffic
+        entries = [judge(each, replay.get(each.first["name"], {})) for each in self.gather(refresh)]
         stages = [stage for detail in self.details for stage in detail["stages"]]
         functions = [stage for stage in stages if stage["kind"] == "function"]
         sharing = {stage["node"] for stage in stages if stage["shared"]}
-        warnings = [*self._health["warnings"], *overloads]
+        warnings = [
+            *self._health["warnings"],
+            *(f"{each['name']}: {text}" for each in self.details for text in each["warnings"]),
+            *(text for entry in entries for text in deadline_warnings(entry)),
+        ]
         if traffic.lag > 1:
             warnings.append(f"the sources fell {traffic.lag:.1f} s behind; try a lower --scale")
-        if not is_fresh:
+        if not self._is_fresh:
             warnings.append(
                 "the controller did not answer at the end, so the cost, rules and processes are"
                 f" as of {max(0.0, self._described - traffic.started):.1f} s into the run"
             )
         return {
-            "version": REPORT_VERSION,
-            "ok": all(application["ok"] for application in applications),
+            "version": report_format.VERSION,
+            "ok": all(entry["ok"] for entry in entries),
             "framework": self._health["framework"],
             "algorithm": self._health["algorithm"],
-            "scale": scale,
+            "scale": self._health["scale"],
             "duration": traffic.stopped - traffic.started,
             "switches": self._health["switches"],
             "processes": len(sharing) + sum(s["instances"] for s in functions if not s["shared"]),
             "instances": sum(stage["instances"] for stage in functions),
             "shared_processes": len(sharing),
-            "aggregators": sum(s["kind"] == "aggregator" for s in stages),
+            "aggregators": len(stages) - len(functions),
             "rules": sum(detail["rules"] for detail in self.details),
             "cost": self._health["cost"],
             "warnings": warnings,
-            "applications": applications,
+            "applications": entries,
         }

@@ -6,8 +6,9 @@ import pytest
 
 from edgebasin.cloudlet.programs import datagram_programs, readings
 from edgebasin.cloudlet.programs.aggregator import Aggregator
-from edgebasin.cloudlet.programs.readings import Bundle, Summary
+from edgebasin.cloudlet.programs.readings import Bundle
 from edgebasin.cloudlet.programs.shaping import Shaper
+from edgebasin.testbed.traffic.account import Account
 from edgebasin.testbed.traffic.sink import Sink
 
 RATE, SECONDS = 50, 20
@@ -28,11 +29,12 @@ def through(program, arrivals):
     return sent
 
 
-def stream(sources):
+def stream(accounts):
     tag = readings.application_tag("one")
     for number in range(RATE * SECONDS):
         time, value = round(1e6 * number / RATE), number % 17
-        summary = Summary(number % sources, 1, value, value, value, time, time)
+        source = number % len(accounts)
+        summary = accounts[source].note_sent(source, value, time)
         yield number / RATE, Bundle(tag, value, [summary]).encode()
 
 
@@ -40,7 +42,8 @@ def stream(sources):
 def test_any_chain_sends_at_its_rate_and_accounts_for_every_reading_and_its_wait(seed):
     rng = random.Random(seed)
     aggregate, sources = rng.choice(["sum", "avg", "max"]), rng.choice([1, 3, 20])
-    sent, rate, delay = list(stream(sources)), RATE, 0
+    sink = Sink("one", aggregate, (Account() for _ in range(sources)))
+    sent, rate, delay = list(stream(sink.accounts)), RATE, 0
     for name in "fgh":
         ratio, own_delay = rng.choice([0.3, 0.5, 1, 1.5, 3]), rng.choice([0, 7])
         rate, delay = rate * ratio, delay + own_delay
@@ -51,12 +54,11 @@ def test_any_chain_sends_at_its_rate_and_accounts_for_every_reading_and_its_wait
     assert sum(time <= SECONDS for time, _ in sent) == pytest.approx(
         rate * SECONDS, rel=0.03, abs=3
     )
-    sink = Sink("one", aggregate)
     for time, datagram in sent:
         sink.receive(datagram, round(1e6 * time))
     assert sink.marks == {"".join(map(readings.token, "fgh")): RATE * SECONDS}
     assert (sink.wrong_values, sink.strangers) == (0, 0)
-    in_transit = (sink.latency_total - sink.waiting_total) / sink.delivered / 1000
+    in_transit = (sink.latencies.total - sink.latencies.waiting) / sink.delivered / 1000
     assert in_transit == pytest.approx(delay, abs=0.01)
 
 

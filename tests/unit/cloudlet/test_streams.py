@@ -9,15 +9,17 @@ from hypothesis import strategies as st
 
 from edgebasin.cloudlet.programs import datagram_programs, readings
 from edgebasin.cloudlet.programs.aggregator import Aggregator
-from edgebasin.cloudlet.programs.readings import Bundle, Summary
+from edgebasin.cloudlet.programs.readings import Bundle
 from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM
+from edgebasin.testbed.traffic.account import Account
 from edgebasin.testbed.traffic.sink import Sink
 
 TRUTH = {"avg": lambda values: sum(values) / len(values), "max": max, "min": min}
 
 
-def reading(source, value):
-    summary = Summary(source, 1, value, value, value, 1_800_000_000_000_000, 1_800_000_000_000_000)
+def reading(source, value, accounts=None):
+    account = accounts[source] if accounts else Account()
+    summary = account.note_sent(source, value, 1_800_000_000_000_000)
     return Bundle(readings.application_tag("one"), value, [summary]).encode()
 
 
@@ -45,24 +47,29 @@ def test_an_aggregator_keeps_its_rate_and_accounts_for_every_reading(seed):
     mark = datagram_programs.handler("placeholder", "ids", {})
     values = [round(rng.gauss(0, 1000), 2) for _ in range(500)]
     times = sorted(rng.uniform(0, 2) for _ in values)
-    sent = [mark(reading(rng.randrange(sources), value)) for value in values]
+    sink = Sink("one", kind, (Account() for _ in range(sources)))
+    sent = [mark(reading(rng.randrange(sources), value, sink.accounts)) for value in values]
     released = aggregated(Aggregator(kind, rate), zip(times, sent, strict=True))
-    sink = Sink("one", kind)
     for count, (when, datagram) in enumerate(released):
         assert count <= (when - times[0]) * rate + 1e-6
         assert len(datagram) <= MAX_DATAGRAM
         sink.receive(datagram, 0)
     assert len(released) >= 1.9 * rate
     assert (sink.marks, sink.wrong_values) == ({readings.token("ids"): 500}, 0)
-    arrived = [arrivals.summary for arrivals in sink.sources.values()]
+    arrived = [account.arrived for account in sink.accounts if account.arrived]
+    assert all(account.adds_up and not account.altered for account in sink.accounts)
     assert readings.combine(kind, arrived) == pytest.approx(TRUTH[kind](values))
 
 
 def test_the_sink_notices_a_wrong_value_a_missing_mark_and_a_stranger():
-    sink, mark = Sink("one", "max"), datagram_programs.handler("placeholder", "ids", {})
-    merged = aggregated(Aggregator("max", 1), [(0, mark(reading(0, v))) for v in (1, 2)])
-    merged += aggregated(Aggregator("max", 1), [(0, mark(reading(0, 1))), (0, reading(0, 5))])
-    wrong = json.dumps(json.loads(reading(0, 3)) | {"value": 4}).encode()
+    sink, mark = (
+        Sink("one", "max", [Account()]),
+        datagram_programs.handler("placeholder", "ids", {}),
+    )
+    a, b, c, d, e = (reading(0, value, sink.accounts) for value in (1, 2, 1, 5, 3))
+    merged = aggregated(Aggregator("max", 1), [(0, mark(a)), (0, mark(b))])
+    merged += aggregated(Aggregator("max", 1), [(0, mark(c)), (0, d)])
+    wrong = json.dumps(json.loads(e) | {"value": 4}).encode()
     for datagram in (*(datagram for _, datagram in merged), wrong, b"21.5"):
         sink.receive(datagram, 0)
     assert sink.marks == {readings.token("ids"): 3, "": 2}
@@ -96,7 +103,12 @@ def test_options_that_a_program_cannot_use_are_named(program, options, words):
 
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3)
 numbers = st.integers(-(10**99), 10**99) | st.floats(-1e99, 1e99)
-rows = st.tuples(st.integers(0, 2), st.integers(0, 10**99), *[numbers] * 5, st.text(max_size=3))
+rows = st.tuples(
+    st.integers(0, 2),
+    st.integers(0, 3) | st.integers(0, 10**99),
+    *[numbers] * 5,
+    st.text(max_size=3),
+)
 near_misses = st.fixed_dictionaries(
     {
         "edgebasin": st.just(readings.application_tag("one")) | scalars,
@@ -115,7 +127,9 @@ def test_no_datagram_stops_a_program_an_aggregator_or_the_sink(datagrams):
     chain = [
         datagram_programs.handler(program, program, {}) for program in datagram_programs.BUILT_IN
     ]
-    aggregator, sink = Aggregator("avg", 10), Sink("one", "avg")
+    aggregator, sink = Aggregator("avg", 10), Sink("one", "avg", [Account(), Account()])
+    for source in (0, 0, 0, 1):
+        reading(source, 1, sink.accounts)
     for datagram in datagrams:
         for handle in chain:
             datagram = handle(datagram)

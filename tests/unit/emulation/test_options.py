@@ -1,7 +1,14 @@
-import pytest
+import dataclasses
+import inspect
 
+import pytest
+import typer.main
+
+import edgebasin
+from edgebasin.cli.main import app as commands
 from edgebasin.control.settings import Settings
 from edgebasin.emulation.faults import Fault, parse_fault
+from edgebasin.emulation.options import Options
 from edgebasin.emulation.preflight import (
     BUDGET,
     check_memory,
@@ -96,3 +103,28 @@ def test_a_scenario_whose_processes_would_not_fit_in_memory_is_refused():
 def test_a_faulty_setting_is_explained(name, value, words):
     with pytest.raises(EdgebasinError, match=words):
         Settings.from_environment({f"EDGEBASIN_{name}": value})
+
+
+def test_python_and_the_commands_take_every_declared_option():
+    declared = {each.name: each.default for each in dataclasses.fields(Options)}
+    in_python = inspect.signature(edgebasin.emulate).parameters
+    assert declared.keys() - in_python.keys() == {"cli", "keep"}  # which need a terminal
+    assert in_python.keys() - declared.keys() == {"scenario", "progress"}
+    for command in ("emulate", "demo"):
+        given = typer.main.get_command(commands).commands[command].params
+        assert declared.items() <= {each.name: each.default for each in given}.items()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"size": -1}, "must not be negative"),
+        ({"size": 1473}, "1472 bytes at most"),
+        ({"scale": float("nan")}, "above 0"),
+        ({"server": "true"}, "needs --client"),
+        ({"client": "true"}, "needs a transparent application"),
+    ],
+)
+def test_an_option_that_makes_no_sense_is_explained(options, words):
+    with pytest.raises(EdgebasinError, match=words):
+        Options(**options).check(any_transparent=False)

@@ -129,3 +129,12 @@ def test_a_new_field_changes_a_fingerprint_only_where_it_is_used():
     released = fingerprint("one", edgebasin.Application(*arguments))
     assert fingerprint("one", Application(*arguments)) == released
     assert fingerprint("one", Application(*arguments, colour="red")) != released
+
+
+def test_a_stored_report_can_still_be_shown():
+    report = edgebasin.Report(recorded(surface.HERE / "0.2.0", "mixed.report.json"))
+    assert "blocked   pier, by firewall" in str(report)
+    assert "! the slice is rejected" in str(report)
+    assert repr(report).startswith("<Report: NOT OK: ")
+    assert [row["application"] for row in report.rows()] == ["web", "heat", "too big"]
+    assert "too big" in report._repr_html_()

@@ -7,7 +7,7 @@ from werkzeug.exceptions import NotFound
 
 from edgebasin.api.contract import bodies, responses
 from edgebasin.api.contract.backend import Drawing, Export
-from edgebasin.api.live import emulation_client, network_views, slice_views
+from edgebasin.api.live import network_views, slice_views
 from edgebasin.api.server.routes import no_slice
 from edgebasin.control.core import Core
 from edgebasin.control.discovery.view import View
@@ -18,7 +18,6 @@ from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.plans import Cost, Plan
 from edgebasin.model.problem import Application, Function, Network, Node, Scenario
 from edgebasin.scenario.applications import resolve_application
-from edgebasin.scenario.loading import scenario_from_json
 from edgebasin.support.errors import Conflict, InputError, Unavailable
 from edgebasin.support.messages import quote, unknown
 
@@ -147,9 +146,8 @@ class Controller:
         return self.core.loop.call(lambda: network_views.outline(self.core))
 
     def set_link(self, a: str, b: str, up: bool) -> None:
-        """The emulation pulls the cable, and the controller finds out as it would of any fault."""
-        assert self.core.settings.emulation
-        emulation_client.ask(self.core.settings.emulation, "link", a, b, up)
+        """Only in an emulation."""
+        raise Conflict("a real network's links cannot be cut from here")
 
     def events(self, after: int) -> list[Event]:
         """From the controller's log."""
@@ -162,10 +160,6 @@ class Controller:
     def export(self) -> Export:
         """A node that an application still waits for is in it, with no cloudlet and no link."""
         core, started_with = self.core, self._scenario
-        if core.settings.emulation:  # which keeps the recordings to itself
-            started_with = scenario_from_json(
-                emulation_client.ask(core.settings.emulation, "scenario")
-            )
 
         def read() -> Export:
             network, down = network_views.known_network(core)

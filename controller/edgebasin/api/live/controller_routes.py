@@ -9,8 +9,9 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from edgebasin.api.contract import responses
 from edgebasin.api.contract.routing import Query, Routes, current_backend
-from edgebasin.api.live import emulation_client, metrics, slice_views, tracing
+from edgebasin.api.live import metrics, slice_views, tracing
 from edgebasin.api.live.controller import Controller
+from edgebasin.api.live.emulated import EmulatedController
 from edgebasin.api.server import routes, wsgi
 from edgebasin.control.core import Core
 from edgebasin.control.slices import health
@@ -68,17 +69,17 @@ def get_trace(name: str) -> responses.Trace:
 @EMULATION.add("GET", "/applications/{name}/delivery", responses.Delivery)
 def get_delivery(name: str) -> responses.Delivery:
     """Read the latency and loss of the emulated sources' readings, for the last five minutes."""
-    _controller().application(name)  # or it is not found
-    emulation = _controller().core.settings.emulation
-    assert emulation
-    delivery: responses.Delivery = emulation_client.ask(emulation, "delivery", name)
+    controller: EmulatedController = current_backend()
+    controller.application(name)  # or it is not found
+    delivery: responses.Delivery = controller.ask("delivery", name)
     return delivery
 
 
 def create_app(core: Core, scenario: Scenario) -> Flask:
     """The controller's WSGI application. `scenario` is the one that it was started with."""
     operations = [*routes.SHARED, *CONTROLLER, *(EMULATION if core.settings.emulation else ())]
-    app = wsgi.create_app(Controller(core, scenario), operations, core.settings.token)
+    backend = (EmulatedController if core.settings.emulation else Controller)(core, scenario)
+    app = wsgi.create_app(backend, operations, core.settings.token)
     collected = metrics.registry(core)
 
     @app.get("/metrics")

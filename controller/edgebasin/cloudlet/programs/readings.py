@@ -16,10 +16,11 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 MARK_LENGTH = 4
-_UP_TO_MARKS = re.compile(rb'\{"edgebasin":"[\w-]+","value":[-+.\de]+,"marks":"[\w-]*(?=",)')
+_UP_TO_MARKS = re.compile(rb'\{"edgebasin":"[\w-]+","value":[-+.\de]+,"marks":"([\w-]*)(?=",)')
 
 
 def token(name: str, length: int = MARK_LENGTH) -> str:
@@ -159,3 +160,16 @@ def decode(datagram: bytes) -> Bundle | None:
     waited = content.pop("waited", 0)
     summaries = [Summary(*row) for row in rows]
     return Bundle(tag, value, summaries, marks, content, int(waited) if is_number(waited) else 0)
+
+
+_decode_once = lru_cache(4096)(decode)
+
+
+def peek(datagram: bytes) -> Bundle | None:
+    """As `decode`, but without the newest marks, and not to be changed.
+
+    That is quick for an observer, which sees the same readings on each side of every function.
+    """
+    if start := _UP_TO_MARKS.match(datagram):
+        datagram = datagram[: start.start(1)] + datagram[start.end() :]
+    return _decode_once(datagram)

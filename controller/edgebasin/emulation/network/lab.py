@@ -22,6 +22,7 @@ from mininet.node import RemoteController
 
 from edgebasin import compat
 from edgebasin.api.client.rest import Client, Unreachable
+from edgebasin.cloudlet.protocol.addresses import DEFAULT_SERVICE_ADDRESS
 from edgebasin.control.discovery.liveness import SMALL_NETWORK
 from edgebasin.control.openflow import framework
 from edgebasin.control.settings import DEFAULT_API
@@ -100,17 +101,15 @@ class Lab:
         self.blueprint = make_blueprint(
             scenario, whole, self.state, self.logs, None, shared_process
         )
-        # So that `sh edgebasin status` works at the Mininet prompt.
-        os.environ["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-        os.environ.pop("EDGEBASIN_SERVICE_ADDRESS", None)
-        os.environ.update(
-            EDGEBASIN_SCENARIO=str(described),
-            EDGEBASIN_STATE=str(self.state),
-            EDGEBASIN_ALGORITHM=algorithm,
-            EDGEBASIN_SCALE=repr(scale),
-            EDGEBASIN_API=DEFAULT_API,
-        )
-        self.client = Client()
+        self.environment = {  # the controller's, over the user's own
+            "EDGEBASIN_SCENARIO": str(described),
+            "EDGEBASIN_STATE": str(self.state),
+            "EDGEBASIN_ALGORITHM": algorithm,
+            "EDGEBASIN_SCALE": repr(scale),
+            "EDGEBASIN_API": DEFAULT_API,
+            "EDGEBASIN_SERVICE_ADDRESS": DEFAULT_SERVICE_ADDRESS,
+        }
+        self.client = Client(DEFAULT_API)
         self.net: Any = None
 
     def start(self, say: Callable[[str], None] | None = None) -> Testbed:
@@ -138,7 +137,7 @@ class Lab:
         self, arguments: Sequence[str] = (), environment: Mapping[str, str] | None = None
     ) -> None:
         """Start it with further arguments and variables, without waiting for it."""
-        variables = {**os.environ, **(environment or {})}
+        variables = {**os.environ, **self.environment, **(environment or {})}
         inherited = [self._api.fileno()] if self._api else []
         if inherited:
             variables["EDGEBASIN_API_FD"] = str(inherited[0])

@@ -9,7 +9,8 @@ from typing import BinaryIO
 
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.testbed.access import Detail, Testbed
-from edgebasin.testbed.observation.wiretap import Point, Sighting, Wiretap
+from edgebasin.testbed.observation.points import Point, Sighting
+from edgebasin.testbed.observation.wiretap import Wiretap
 
 _ETHERNET = 1
 _FILE_HEADER = struct.pack("=IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 2**18, _ETHERNET)
@@ -34,7 +35,7 @@ def file_names(details: Sequence[Detail]) -> dict[_Key, str]:
                 stems[name, point, position] = (
                     f"{position + 1}-{_word(function)}-{point.name.lower()}"
                 )
-        stems[name, Point.SINK, ""] = "sink"
+        stems[name, Point.SINK, 0] = "sink"
     keys: dict[str, _Key] = {}
     for number, (key, stem) in enumerate(stems.items()):
         whole = f"{_word(key[0])}.{stem}"
@@ -55,8 +56,9 @@ def capturing(
 
     def write(seen: Sighting) -> None:
         record = _RECORD.pack(*divmod(seen.time, 10**6), len(seen.frame), len(seen.frame))
+        key = (seen.application, seen.point, seen.source or seen.position)
         try:
-            if not failures and (file := files.get((seen.application, seen.point, seen.which))):
+            if not failures and (file := files.get(key)):
                 file.write(record + seen.frame)
         except OSError as error:
             failures.append(error)
@@ -70,11 +72,11 @@ def capturing(
             raise EdgebasinError(
                 f"--capture {error.filename or folder}: {error.strerror}"
             ) from None
-        wiretap = Wiretap(testbed, details, testbed.client.get("/health")["service_address"], write)
+        wiretap = Wiretap(testbed.pids, details, testbed.health()["service_address"], write)
         try:
             yield
         finally:
-            if missed := wiretap.close():
+            if missed := sum(wiretap.close().values()):
                 warn(f"the capture fell behind, and may be missing {missed} frames")
             if failures:
                 warn(f"the capture in {folder} is cut short: {failures[0].strerror}")

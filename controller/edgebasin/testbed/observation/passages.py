@@ -1,106 +1,182 @@
-"""Following each packet of a transparent slice from cable to cable, to see what it passed.
+"""Following each packet of a slice from cable to cable, to see what it passed.
 
-It asks nothing of the programs at the ends, nor of the functions: a packet is known by its client's
-address and port, its IP identification and its TCP sequence number.
+In a transparent slice, this asks nothing of the programs at the ends, nor of the functions: a
+packet is known by its headers. A one-way slice's stages send new datagrams, so there it follows
+the readings inside them. Merged readings go by their oldest one, and weigh as many as they are.
 """
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from edgebasin.cloudlet.programs import readings
 from edgebasin.testbed.access import Detail
-from edgebasin.testbed.observation.wiretap import Point, Sighting
+from edgebasin.testbed.observation.points import AGGREGATOR, Point, Sighting
 
-_LONGEST_WAY = 20 * 10**6  # microseconds, after which no more will be seen of a packet
+_MOST_TRAILS = 200_000  # of one slice, after which the older half is forgotten
+
+# Where frames are counted: whether of replies, the point, the position, and whose they are there.
+Spot = tuple[bool, Point, int, Hashable]
 
 
 @dataclass
-class Direction:
-    """What became of one source's requests, or of the replies to it. Functions are positions."""
+class Visits:
+    """What one function did with one source's packets in one direction."""
+
+    entered: int = 0
+    passed: int = 0  # of those
+    altered: int = 0  # of those, with other contents
+    doubled: int = 0
+    made: int = 0  # came out without having gone in, other than TCP resets
+    resets: int = 0
+    last_in: int = 0  # times, in microseconds
+    last_out: int = 0
+    instances: set[bytes] = field(default_factory=set)
+
+    @property
+    def kept(self) -> int:
+        """Went in, and did not come out as the same packet."""
+        return max(0, self.entered - self.passed)
+
+
+@dataclass
+class Tally:
+    """What became of one source's packets, or of the replies to it. Functions are positions."""
 
     sent: int = 0
     delivered: int = 0
     whole_way: int = 0  # of those delivered; a function may send packets of its own
-    passed: Counter[tuple[int, ...]] = field(default_factory=Counter)  # in the order of passing
-    violations: int = 0
-    dropped: Counter[int] = field(default_factory=Counter)
-    instances: defaultdict[int, set[bytes]] = field(default_factory=lambda: defaultdict(set))
+    duplicates: int = 0
+    right: Counter[tuple[int, ...]] = field(default_factory=Counter)  # by the functions passed
+    wrong: Counter[tuple[int, ...]] = field(default_factory=Counter)
+    visits: defaultdict[int, Visits] = field(default_factory=lambda: defaultdict(Visits))
+
+    @property
+    def lost_between(self) -> int:
+        """Left one host, and did not reach the next."""
+        gained = (
+            v.passed + v.doubled + v.made + v.resets - v.entered for v in self.visits.values()
+        )
+        return max(0, self.sent + sum(gained) - self.delivered)
 
 
 @dataclass(slots=True)
 class _Trail:
-    first_seen: int
     sent: int = 0
     delivered: int = 0
-    entered: list[int] = field(default_factory=list)  # positions
-    left: list[tuple[int, int, bytes]] = field(default_factory=list)  # time, position, instance
+    entered: tuple[int, ...] = ()
+    left: tuple[int, ...] = ()
+    is_doubled: bool = False
+    contents: tuple[int, Hashable] = (0, None)  # its weight and all else, as it last went in
 
 
 class Passages:
-    """Takes a wiretap's sightings. Call `settle` after the last."""
+    """Takes one slice's sightings in the order of their times."""
 
-    def __init__(self, details: Iterable[Detail], loop_address: str) -> None:
-        self._loop = loop_address
-        self._details = {detail["name"]: detail for detail in details}
-        self._trails: dict[tuple[str, str, bool, Hashable], _Trail] = {}
-        self._next_sweep = 0
-        self._names: dict[tuple[str, str], str] = {}  # of the source that has each address
-        self._by_address: defaultdict[tuple[str, str, bool], Direction] = defaultdict(Direction)
+    def __init__(self, detail: Detail) -> None:
+        self._is_transparent, self._names = detail["transparent"], list(detail["sources"])
+        self._tag, self._chain = readings.application_tag(detail["name"]), detail["chain"]
+        self._trails: dict[Hashable, _Trail] = {}
+        self._older: dict[Hashable, _Trail] = {}
+        # Sources by name. In a transparent slice, so is each other address that a packet had.
+        self.tallies: defaultdict[tuple[bool, Hashable], Tally] = defaultdict(Tally)
+        self.sources: dict[Hashable, str] = {}  # by address
+        self.unreadable: Counter[int] = Counter()  # datagrams that came out of each function
+        self.began = self.ended = self._counting_since = math.inf
+        self.frames: Counter[Spot] = Counter()
+        self.counted_frames: Counter[Spot] = Counter()  # while the switches' counts were taken
+        # What the sink should have got, in readings, datagrams or bytes: surely, and at the most.
+        self.at_sink = [0, 0]
+        self._in_bytes = detail["protocol"] == "tcp"
+
+    def count_from(self, time: int) -> None:
+        """The switches have just been read. The first call begins the run."""
+        self._counting_since, self.counted_frames = time, Counter()
+        self.began = min(self.began, time)
 
     def see(self, seen: Sighting) -> None:
-        """Add the sighting to its packet's trail."""
-        packet, point = seen.packet, seen.point
-        client, server, port = packet.source_ip, packet.target_ip, packet.source_port
-        if seen.is_reply:
-            client, server, port = server, client, packet.target_port
-        if client == self._loop:  # a source on the sink's own host
-            client = server
-        if point is Point.SOURCE:
-            if server not in self._details[seen.application]["send_to"].values():
-                return  # another host's service on the same port
-            self._names[seen.application, client] = str(seen.which)
-        key = (seen.application, client, seen.is_reply, (port, packet.identity))
-        trail = self._trails.get(key) or self._trails.setdefault(key, _Trail(seen.time))
-        is_upstream = (point in (Point.SOURCE, Point.BEFORE)) != seen.is_reply
-        if point in (Point.SOURCE, Point.SINK):
-            trail.sent += is_upstream
-            trail.delivered += not is_upstream
-        elif is_upstream:
-            trail.entered.append(int(seen.which))
+        """Count the frame, and add it to the trail of what it carries."""
+        owner: Hashable = seen.client if self._is_transparent else seen.source or seen.stage
+        spot = (seen.is_reply, seen.point, seen.position, owner)
+        self.frames[spot] += 1
+        if self._counting_since <= seen.time < self.ended:
+            self.counted_frames[spot] += 1
+        if seen.position == AGGREGATOR:
+            return
+        if self._is_transparent:
+            if seen.source:
+                self.sources[owner] = seen.source
+            self._follow(seen, self.sources.get(owner, owner), seen.identity, 1, hash(seen.payload))
+            amount = len(seen.payload) if self._in_bytes else 1
+        elif (bundle := readings.peek(seen.payload)) and bundle.tag == self._tag:
+            for each in bundle.summaries:
+                if 0 <= each.source < len(self._names):
+                    self._follow(
+                        seen, self._names[each.source], each.oldest, each.readings, each[:6]
+                    )
+            amount = bundle.readings if seen.point is Point.SINK else 0
         else:
-            trail.left.append((seen.time, int(seen.which), packet.source_mac))
-        if seen.time > self._next_sweep:
-            self._next_sweep = seen.time + _LONGEST_WAY // 4
-            self.settle(seen.time - _LONGEST_WAY)
+            self.unreadable[seen.position] += seen.point is Point.AFTER
+            return
+        if seen.point is Point.SINK and not seen.is_reply:
+            self.at_sink[0] += amount * (self.began <= seen.time < self.ended)
+            self.at_sink[1] += amount
 
-    def settle(self, before: float = float("inf")) -> None:
-        """Count the packets that were first seen before that time."""
-        for key in [key for key, trail in self._trails.items() if trail.first_seen < before]:
-            positions = range(len(self._details[key[0]]["chain"]))
-            due = tuple(reversed(positions) if key[2] else positions)
-            _count(self._trails.pop(key), due, self._by_address[key[:3]])
+    def _follow(
+        self, seen: Sighting, source: Hashable, identity: Hashable, weight: int, contents: Hashable
+    ) -> None:
+        key, point, position = (seen.is_reply, source, identity), seen.point, seen.position
+        if not (trail := self._trails.get(key) or self._older.get(key)):
+            if len(self._trails) >= _MOST_TRAILS // 2:
+                self._older, self._trails = self._trails, {}
+            trail = self._trails[key] = _Trail()
+            trail.sent = 0 if self.began <= seen.time < self.ended else -1
+        if trail.sent < 0:  # not of this run, and perhaps seen only in part
+            return
+        tally = self.tallies[seen.is_reply, source]
+        is_upstream = (point <= Point.BEFORE) != seen.is_reply
+        if point is Point.SOURCE or point is Point.SINK:
+            if is_upstream:
+                trail.sent += 1
+                tally.sent += weight
+            else:
+                self._arrive(trail, tally, weight, seen.is_reply)
+            return
+        visits = tally.visits[position]
+        if is_upstream:
+            trail.entered, trail.contents = (*trail.entered, position), (weight, contents)
+            visits.entered, visits.last_in = visits.entered + weight, seen.time
+            return
+        trail.left, visits.last_out = (*trail.left, position), seen.time
+        if self._is_transparent:
+            visits.instances.add(seen.frame[6:12])
+        if not (entries := trail.entered.count(position)):
+            visits.resets += seen.is_reset
+            visits.made += 0 if seen.is_reset else weight
+        elif trail.left.count(position) > entries:
+            visits.doubled, trail.is_doubled = visits.doubled + weight, True
+        else:
+            visits.passed += weight
+            if trail.contents[0] == weight and trail.contents[1] != contents:
+                visits.altered += weight
 
-    def of(self, application: str, is_reply: bool) -> list[tuple[str, Direction]]:
-        """One direction's counts for each address, under its source's name if it is a source's."""
-        return [
-            (self._names.get((name, address), address), counts)
-            for (name, address, direction), counts in self._by_address.items()
-            if (name, direction) == (application, is_reply)
-        ]
-
-
-def _count(trail: _Trail, due: tuple[int, ...], counts: Direction) -> None:
-    counts.sent += trail.sent
-    counts.delivered += trail.delivered
-    counts.whole_way += min(trail.sent, trail.delivered)
-    left = Counter(position for _, position, _ in trail.left)
-    counts.dropped += Counter(trail.entered) - left
-    for _, position, instance in trail.left:
-        counts.instances[position].add(instance)
-    order = tuple(dict.fromkeys(position for _, position, _ in sorted(trail.left)))
-    if order and not trail.sent and order[0] not in trail.entered and order[0] in due:
-        due = due[due.index(order[0]) :]  # that function made it, as a firewall makes a reset
-    for copy in range(trail.delivered):
-        passed = tuple(position for position in order if left[position] > copy)
-        counts.passed[passed] += 1
-        counts.violations += passed != due
+    def _arrive(self, trail: _Trail, tally: Tally, weight: int, is_reply: bool) -> None:
+        due = tuple(range(len(self._chain)))[:: -1 if is_reply else 1]
+        copy, left = trail.delivered, trail.left
+        passed = left
+        if trail.is_doubled:
+            passed = tuple(dict.fromkeys(left))
+        elif copy or trail.sent != 1:  # each copy must have passed by itself
+            passed = tuple(each for each in dict.fromkeys(left) if left.count(each) > copy)
+        maker = left[0] if left and not trail.sent and left[0] not in trail.entered else None
+        if maker in due and self._is_transparent:  # as a firewall makes a reset
+            due = due[due.index(maker) :]
+        trail.delivered += 1
+        tally.delivered += weight
+        if copy < trail.sent:
+            tally.whole_way += weight
+        elif trail.sent:
+            tally.duplicates += weight
+        is_right = passed == due and (trail.sent > 0 or maker is not None)
+        (tally.right if is_right else tally.wrong)[passed] += weight

@@ -1,7 +1,7 @@
-"""The two ends of a transparent slice's test traffic: ordinary clients, and a server that answers.
+"""The sockets at the two ends of a test stream. Each is an ordinary one, on its own host.
 
-Each source sends its readings over one TCP connection, a line for each, or as UDP datagrams. The
-sink answers every one.
+In a transparent slice, a source sends its readings over one TCP connection, a line for each, or as
+UDP datagrams, and the sink answers every one.
 """
 
 import contextlib
@@ -11,14 +11,15 @@ import selectors
 import socket
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 
-from edgebasin.support.linux import namespaces
-from edgebasin.testbed.observation import tap
-from edgebasin.testbed.traffic.source import microseconds
+from edgebasin.support.linux import namespaces, timestamps
+from edgebasin.support.linux.timestamps import microseconds
 
 _ANSWER = b"ok\n"
 _SEGMENT = 1448  # bytes of a stream in one packet
 _IP_PKTINFO = 8
+_AT_A_TIME = 64  # datagrams, so that the sources are not kept waiting
 
 
 def packets_a_reading(protocol: str, size: int) -> int:
@@ -35,18 +36,27 @@ def _open(pid: int, protocol: str) -> socket.socket:
     return made
 
 
+def _close(selector: selectors.BaseSelector, end: socket.socket) -> None:
+    with contextlib.suppress(KeyError, ValueError):
+        selector.unregister(end)
+    end.close()
+
+
 class Client:
     """One source's socket. It connects once, so that a broken connection shows."""
 
     def __init__(
         self, selector: selectors.BaseSelector, pid: int, protocol: str, server: tuple[str, int]
     ) -> None:
+        """Without the server's address, as for a source that is not served, it sends nowhere."""
+        self.server = server
         self.answers = 0
         self.broken = ""  # why its TCP connection has ended
-        self._selector, self._is_stream = selector, protocol == "tcp"
+        self._selector, self._is_stream = selector, protocol == "tcp" and bool(server[0])
         self._unsent = bytearray()
-        self._socket = _open(pid, protocol)
-        self._socket.connect_ex(server)
+        self._socket = _open(pid, "tcp" if self._is_stream else "udp")
+        if server[0]:
+            self._socket.connect_ex(server)
         selector.register(self._socket, selectors.EVENT_READ, self._on_ready)
 
     def send(self, reading: bytes) -> None:
@@ -78,11 +88,11 @@ class Client:
 
     def close(self) -> None:
         """Close the socket."""
-        self._socket.close()
+        _close(self._selector, self._socket)
 
 
 class Server:
-    """The sink's socket. Whoever owns the selector closes the sockets that are in it."""
+    """The sink's socket, and those of its connections."""
 
     def __init__(
         self,
@@ -91,38 +101,48 @@ class Server:
         protocol: str,
         port: int,
         take: Callable[[bytes, int], None],
+        answers: bool,
     ) -> None:
         """`take` gets each reading and its time. Raises OSError if the port is not free."""
         self._selector, self._take = selector, take
-        self._socket = _open(pid, protocol)
+        self._socket, self._connections = _open(pid, protocol), set[socket.socket]()
         is_stream = protocol == "tcp"
-        on_ready = self._accept if is_stream else self._answer_datagrams
-        selector.register(self._socket, selectors.EVENT_READ, on_ready)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, is_stream)
-        self._socket.bind(("", port))
-        if is_stream:
-            self._socket.listen(1024)
-        else:
-            self._socket.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
-            tap.enlarge_queue(self._socket)
+        try:
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, is_stream)
+            self._socket.bind(("", port))
+            if is_stream:
+                self._socket.listen(1024)
+            else:
+                timestamps.stamped(self._socket).setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, answers)
+        except OSError:
+            self._socket.close()
+            raise
+        on_datagram = self._answer_datagrams if answers else self._take_datagrams
+        selector.register(
+            self._socket, selectors.EVENT_READ, self._accept if is_stream else on_datagram
+        )
+
+    def _take_datagrams(self) -> None:
+        for time, datagram, _ in islice(timestamps.arrivals(self._socket), _AT_A_TIME):
+            self._take(datagram, time)
 
     def _answer_datagrams(self) -> None:
         with contextlib.suppress(OSError):
-            for _ in range(64):
-                # Handing the note back makes the answer come from the address that was asked.
-                datagram, note, _, client = self._socket.recvmsg(65535, socket.CMSG_SPACE(12))
+            for _ in range(_AT_A_TIME):
+                # Handing the last note back makes the answer come from the address that was asked.
+                datagram, notes, _, client = self._socket.recvmsg(65535, 128)
                 self._take(datagram, microseconds())
-                self._socket.sendmsg([_ANSWER], note, 0, client)
+                self._socket.sendmsg([_ANSWER], notes[-1:], 0, client)
 
     def _accept(self) -> None:
         with contextlib.suppress(OSError):
-            connection = self._socket.accept()[0]
+            self._connections.add(connection := self._socket.accept()[0])
             connection.setblocking(False)
             on_ready = partial(self._answer_lines, connection, bytearray())
             self._selector.register(connection, selectors.EVENT_READ, on_ready)
 
     def _answer_lines(self, connection: socket.socket, unread: bytearray) -> None:
-        with contextlib.suppress(ConnectionError, TimeoutError):
+        with contextlib.suppress(OSError):
             with contextlib.suppress(BlockingIOError):
                 while data := connection.recv(65536):
                     *lines, unread[:] = bytes(unread + data).split(b"\n")
@@ -131,5 +151,10 @@ class Server:
                     connection.send(_ANSWER * len(lines))
                 raise ConnectionError
             return
-        self._selector.unregister(connection)
-        connection.close()
+        self._connections.remove(connection)
+        _close(self._selector, connection)
+
+    def close(self) -> None:
+        """Close all its sockets."""
+        for end in (self._socket, *self._connections):
+            _close(self._selector, end)

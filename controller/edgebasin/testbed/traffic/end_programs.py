@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.interpreter import OWN_PROCESS_GROUP
@@ -29,6 +29,20 @@ class Commands(NamedTuple):
 
     client: str
     server: str | None = None
+
+
+class Ending(TypedDict):
+    """A program's last line of output, and its exit status: None if it had to be stopped."""
+
+    status: int | None
+    output: str
+
+
+class Endings(NamedTuple):
+    """Those of one application's programs."""
+
+    clients: dict[str, Ending]
+    server: Ending | None
 
 
 class _Process:
@@ -63,8 +77,7 @@ class _Process:
             output.seek(max(0, output.seek(0, os.SEEK_END) - 300))
             return (output.read().decode(errors="replace").strip().splitlines() or [""])[-1]
 
-    def stop(self) -> dict[str, Any]:
-        """Its exit status, which is None if it had to be stopped, and its last line of output."""
+    def stop(self) -> Ending:
         atexit.unregister(self.stop)
         ended = self.has_ended()
         for number in (signal.SIGTERM, signal.SIGKILL):
@@ -98,7 +111,7 @@ class EndPrograms:
             self._start_server(detail, commands.server or "")
 
     def _start_server(self, detail: Detail, command: str) -> None:
-        name, protocol, port = detail["name"], detail["protocol"], detail["port"]
+        name, protocol, port = detail["name"], detail["protocol"], detail["port"] or 0
         pid = self._testbed.pid(detail["destination"])
         self._servers[name] = server = _Process(command, pid, {"APPLICATION": name, "PORT": port})
         where = f"{protocol.upper()} port {port} of {detail['destination']}"
@@ -119,14 +132,14 @@ class EndPrograms:
         """Start one on each source that is served."""
         for detail in self._details:
             for source, address in detail["send_to"].items():
-                variables = {"APPLICATION": detail["name"], "SOURCE": source}
+                variables: dict[str, object] = {"APPLICATION": detail["name"], "SOURCE": source}
                 variables |= {"ADDRESS": address, "PORT": detail["port"]}
                 variables |= {"RATE": f"{detail['sources'][source] * scale:g}"}
                 variables |= {"DURATION": f"{seconds:g}"}
                 client = _Process(self._commands.client, self._testbed.pid(source), variables)
                 self._clients[detail["name"], source] = client
 
-    def finish(self) -> dict[str, dict[str, Any]]:
+    def finish(self) -> dict[str, Endings]:
         """Let the clients end, and stop the servers. Returns each application's results."""
         deadline = time.monotonic() + GRACE * patience()
         while time.monotonic() < deadline and not all(
@@ -135,9 +148,9 @@ class EndPrograms:
             time.sleep(0.02)
         clients = {key: client.stop() for key, client in self._clients.items()}
         return {
-            name: {
-                "clients": {source: each for (app, source), each in clients.items() if app == name},
-                "server": self._servers[name].stop() if name in self._servers else None,
-            }
+            name: Endings(
+                {source: each for (app, source), each in clients.items() if app == name},
+                self._servers[name].stop() if name in self._servers else None,
+            )
             for name in (detail["name"] for detail in self._details)
         }

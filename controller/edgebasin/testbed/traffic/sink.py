@@ -2,63 +2,68 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 
 from edgebasin.cloudlet.programs import readings
-from edgebasin.cloudlet.programs.readings import Summary
-
-
-@dataclass
-class Arrivals:
-    """What came from one source. Times are in microseconds."""
-
-    summary: Summary
-    first: int
-    last: int
-    freshest: int  # every later reading may still be on its way
-    longest_gap: int = 0
+from edgebasin.testbed.traffic.account import Account
+from edgebasin.testbed.traffic.latencies import Latencies
 
 
 class Sink:
-    """Counts one application's readings by source and by the functions that they passed."""
+    """Checks one application's readings against its sources' accounts."""
 
-    def __init__(self, application: str, aggregate: str) -> None:
+    def __init__(
+        self,
+        application: str,
+        aggregate: str,
+        accounts: Iterable[Account] = (),
+        deadline: float | None = None,
+    ) -> None:
+        """`accounts` are in the order of the sources' numbers, and `deadline` is in ms."""
         self._tag = readings.application_tag(application)
         self._aggregate = aggregate
-        self.sources: dict[int, Arrivals] = {}
-        self.marks: Counter[str] = Counter()  # readings by the marks that they bore
-        self.delivered = 0
-        self.strangers = 0  # datagrams that are not this application's readings
+        self.accounts = list(accounts)
+        self.latencies = Latencies(math.inf if deadline is None else 1000 * deadline)
+        self.marks: Counter[str] = Counter()  # delivered readings, by the marks that they bore
+        self.messages = self.bytes = 0  # all that it got: datagrams, or lines of a connection
+        self.readings = 0  # copies too
+        self.strangers = 0  # messages that are not this application's readings
         self.wrong_values = 0  # datagrams whose value is not the aggregate of their readings
         self.flagged = 0
-        self.latency_total = 0
-        self.latency_max = 0
-        self.waiting_total = 0  # the part of `latency_total` spent waiting to be combined
-        self.on_arrival: Callable[[Summary, int], None] | None = None
+        self.on_arrival: Callable[[list[int], int], None] | None = None  # gets the sending times
 
-    def receive(self, datagram: bytes, now: int) -> None:
-        """Count a datagram that arrived at `now`, in microseconds."""
-        bundle = readings.decode(datagram)
-        if bundle is None or bundle.tag != self._tag:
+    @property
+    def delivered(self) -> int:
+        """How many readings, each counted once."""
+        return self.latencies.count
+
+    def receive(self, message: bytes, now: int) -> None:
+        """Count a message that arrived at `now`, in microseconds."""
+        self.messages += 1
+        self.bytes += len(message)
+        bundle = readings.decode(message)
+        if not bundle or bundle.tag != self._tag:
             self.strangers += 1
             return
-        if not bundle.summaries:
-            return
-        self.waiting_total += bundle.waited
+        self.readings += bundle.readings
+        if not all(map(self._could_be_true, bundle.summaries)):
+            self.strangers += 1
+        elif bundle.summaries:
+            self._count(bundle, now)
+
+    def _could_be_true(self, summary: readings.Summary) -> bool:
+        known = 0 <= summary.source < len(self.accounts)
+        return known and summary.readings <= self.accounts[summary.source].sent
+
+    def _count(self, bundle: readings.Bundle, now: int) -> None:
         true_value = readings.combine(self._aggregate, bundle.summaries)
         self.wrong_values += not math.isclose(bundle.value, true_value, abs_tol=1e-6)
         self.flagged += bool(bundle.extra.get("anomaly"))
+        before = self.delivered
         for summary in bundle.settled():
-            if self.on_arrival:
-                self.on_arrival(summary, now)
-            self.delivered += summary.readings
-            self.marks[summary.marks] += summary.readings
-            self.latency_total += now * summary.readings - summary.sent_total
-            self.latency_max = max(self.latency_max, now - summary.oldest)
-            if arrivals := self.sources.get(summary.source):
-                arrivals.summary = arrivals.summary.merged(summary)
-                arrivals.longest_gap = max(arrivals.longest_gap, now - arrivals.last)
-                arrivals.last, arrivals.freshest = now, max(arrivals.freshest, summary.oldest)
-            else:
-                self.sources[summary.source] = Arrivals(summary, now, now, summary.oldest)
+            if (times := self.accounts[summary.source].note_arrival(summary, now)) is not None:
+                self.marks[summary.marks] += summary.readings
+                self.latencies.add(summary, times, now)
+                if self.on_arrival:
+                    self.on_arrival(times, now)
+        self.latencies.waiting += bundle.waited * (self.delivered > before)

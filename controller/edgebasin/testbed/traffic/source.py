@@ -1,17 +1,13 @@
-"""A sensor: sends readings at a steady rate, and remembers what it sent."""
+"""A sensor, which sends readings at a steady rate."""
 
 import random
-import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
-from edgebasin.cloudlet.programs.readings import Bundle, Summary, application_tag
-
-
-def microseconds() -> int:
-    """The clock of the readings, which all hosts of one machine share."""
-    return time.time_ns() // 1000
+from edgebasin.cloudlet.programs.readings import Bundle, application_tag
+from edgebasin.support.linux.timestamps import microseconds
+from edgebasin.testbed.traffic.account import Account
 
 
 class Sender(Protocol):
@@ -37,37 +33,23 @@ class Source:
         recorded: Sequence[float] = (),
     ) -> None:
         """`rate` is in readings a second. After the last of `recorded` comes the first again."""
-        self.recorded = recorded
-        self.period = 1 / rate
-        self.truth: Summary | None = None
+        self.rate, self.sender, self.recorded = rate, sender, recorded
+        self.account = Account()
         self.refusals: Counter[int] = Counter()  # readings that the host did not send, by errno
-        self.on_send: Callable[[int], None] | None = None  # gets each reading's time
-        self._tag = application_tag(application)
-        self._index = index
-        self._socket = sender
-        self._size = size
+        self._tag, self._index, self._size = application_tag(application), index, size
         self._random = random.Random(f"{application}/{index}")
         self._level = self._random.uniform(15, 25)
-        # Sensors are not in step with each other.
-        self.phase = self._random.random() * self.period
+        self.phase = self._random.random()  # of a period: sensors are not in step with each other
 
-    def send(self) -> None:
-        """Send the next reading."""
-        value, now = self._next_value(), microseconds()
-        reading = Summary(self._index, 1, value, value, value, now, now)
-        self.truth = self.truth.merged(reading) if self.truth else reading
-        if self.on_send:
-            self.on_send(now)
+    def send(self) -> int:
+        """Send the next reading, and return its time."""
+        if self.recorded:
+            value = self.recorded[self.account.sent % len(self.recorded)]
+        else:
+            value = round(self._random.gauss(self._level, 3), 2)
+        reading = self.account.note_sent(self._index, value, microseconds())
         try:
-            self._socket.send(Bundle(self._tag, value, [reading]).encode(self._size))
+            self.sender.send(Bundle(self._tag, value, [reading]).encode(self._size))
         except OSError as error:  # it still counts as sent, and so as lost
             self.refusals[error.errno or 0] += 1
-
-    def _next_value(self) -> float:
-        if self.recorded:
-            return self.recorded[(self.truth.readings if self.truth else 0) % len(self.recorded)]
-        return round(self._random.gauss(self._level, 3), 2)
-
-    def close(self) -> None:
-        """Close the socket."""
-        self._socket.close()
+        return reading.oldest

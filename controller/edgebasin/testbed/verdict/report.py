@@ -1,242 +1,212 @@
-"""Judging an application by what its packets did."""
+"""The one judge: from an application's evidence to its entry in the report."""
 
-import errno
-import math
-import os
 from collections import Counter
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 from edgebasin.cloudlet.programs import readings
-from edgebasin.control.steering.pipeline import Cookie, Role
-from edgebasin.model.cost import chain_gains
-from edgebasin.model.problem import Scenario
-from edgebasin.testbed.access import Detail
-from edgebasin.testbed.observation.readout import Window
-from edgebasin.testbed.traffic.streams import Streams, marks
-
-Json = dict[str, Any]
-
-DESCRIPTION = ("name", "state", "reason", "chain", "port", "protocol", "transparent", "unknown")
-RATE_TOLERANCE = 0.1
-_STRAY_PACKETS = 2  # one at each edge of the window, for the sources and for each aggregator
+from edgebasin.model.problem import Recording
+from edgebasin.support.messages import counted
+from edgebasin.testbed.traffic.streams import Streams
+from edgebasin.testbed.verdict import checks
+from edgebasin.testbed.verdict import report_format as f
+from edgebasin.testbed.verdict.agreement import agreement
+from edgebasin.testbed.verdict.evidence import Evidence
+from edgebasin.testbed.verdict.fates import Fate, fates
+from edgebasin.testbed.verdict.findings import Check, conclude
+from edgebasin.testbed.verdict.rates import LinkRate, link_rates, rates
 
 
-def _chains(scenario: Scenario, streams: Streams) -> tuple[list[Json], int]:
-    """The functions that the delivered readings had passed, and how many broke the chain."""
-    chain, sink = streams.detail["chain"], streams.sink
-    names = {readings.token(name): name for name in (*scenario.functions, *chain)}
-    right = "".join(readings.token(name) for name in chain if marks(scenario, name))
-    # A program that leaves no mark must at least have put out all that arrived.
-    unmarked = [(place, name) for place, name in enumerate(chain) if not marks(scenario, name)]
-    evaded = {
-        name: sink.marks[right] - streams.tally.left[streams.tag, place] for place, name in unmarked
-    }
-    evaders = max([0, *evaded.values()])
-    passed = [
-        {"passed": list(chain), "readings": sink.marks[right] - evaders},
-        {"passed": [name for name in chain if evaded.get(name, 0) <= 0], "readings": evaders},
-        *(
-            {
-                "passed": [names.get(mark, "?") for mark in readings.split_marks(borne)],
-                "readings": count,
-            }
-            for borne, count in sink.marks.items()
-            if borne != right
-        ),
-    ]
-    return [each for each in passed if each["readings"]], sink.delivered - sink.marks[
-        right
-    ] + evaders
-
-
-def _aggregate(streams: Streams) -> Json:
-    kind = streams.detail["aggregate"]
-    truths = {i: s.truth for i, s in enumerate(streams.sources.values()) if s.truth}
-    arrived = {index: arrivals.summary for index, arrivals in streams.sink.sources.items()}
-    # Source by source, so that a loss and a duplicate cannot cancel out.
-    exact = truths.keys() == arrived.keys() and all(
-        math.isclose(truth.total, arrived[index].total, abs_tol=1e-3)
-        and truth._replace(total=0, marks="") == arrived[index]._replace(total=0, marks="")
-        for index, truth in truths.items()
-    )
-    return {
-        "kind": kind,
-        "value": readings.combine(kind, list(arrived.values())) if arrived else None,
-        "true": readings.combine(kind, list(truths.values())) if truths else None,
-        "exact": exact and not streams.sink.wrong_values,
-    }
-
-
-def replayed(scenario: Scenario, streams: Streams) -> list[Json]:
-    """For each source that replayed a recording: which, its length, and how many it sent."""
-    recordings = scenario.replay.get(streams.detail["name"], {})
-    return [
-        {"source": node, **vars(recordings[node]), "values": len(source.recorded)}
-        | {"sent": source.truth.readings if source.truth else 0}
-        for node, source in streams.sources.items()
-        if source.recorded
-    ]
-
-
-def links(detail: Detail, window: Window) -> list[Json]:
-    """A slice may cross a link more than once; each direction of a link has one entry."""
-    links: dict[tuple[str, str], Json] = {}
-    for crossing in detail["links"]:
-        ends = {"from": crossing["from"], "to": crossing["to"]}
-        blank = ends | {"planned": 0.0, "expected": 0.0, "measured": 0.0, "detoured": 0.0}
-        link = links.setdefault((crossing["from"], crossing["to"]), blank | {"packets": 0})
-        link["planned"] += crossing["planned"]
-        link["expected"] += crossing["expected"]
-        arrived = window.packets(Cookie(detail["generation"], Role.ARRIVAL, crossing["step"]))
-        # What reached the far end of a cut link came by its detour.
-        if (crossing["from"], crossing["to"]) in window.after.cut:
-            link["detoured"] += arrived / window.seconds / window.scale
-        else:
-            link["packets"] += arrived
-        link["measured"] = link["packets"] / window.seconds / window.scale
-    return list(links.values())
-
-
-def state_problems(entry: Json) -> Iterator[str]:
-    """What is wrong with a slice that no fault was meant to disturb."""
-    if entry["unknown"]:
-        yield "the slice or its links changed during the run, so its link rates are unknown"
-    elif entry["state"] != "active":
-        yield f"the slice is {entry['state']}: {entry['reason']}"
-
-
-def _refusals(streams: Streams) -> Iterator[str]:
-    counts = sum((source.refusals for source in streams.sources.values()), Counter[int]())
-    for number, count in counts.items():
-        cause = os.strerror(number)
-        if number in (errno.ENOBUFS, errno.EINVAL):
-            cause += ". The kernel's ARP table may be full; see `edgebasin doctor`"
-        yield f"the sources could not send {count} readings: {cause}"
-
-
-def _latency(detail: Detail, streams: Streams) -> Json:
-    """In ms. `planned` is a mean over the same readings as `mean`, and leaves out `waiting`."""
-    sink, delays = streams.sink, detail["plan"]["delays"] if detail["plan"] else {}
-    planned = sum(
-        delays.get(name, 0.0) * sink.sources[index].summary.readings
-        for index, name in enumerate(streams.sources)
-        if index in sink.sources
-    )
-    measured = {
-        "mean": sink.latency_total / 1000 / max(1, sink.delivered),
-        "max": sink.latency_max / 1000,
-        "waiting": sink.waiting_total / 1000 / max(1, sink.delivered),
-        "planned": planned / max(1, sink.delivered) if detail["plan"] else None,
-    }
-    limits = {"planned_max": detail["delay"], "deadline": detail["deadline"]}
-    return (measured if sink.delivered else dict.fromkeys(measured)) | limits
-
-
-def _longest_gap(streams: Streams, window: Window) -> float:
-    """In ms. A stream that started late or never came back has a gap up to the run's edge."""
-    gaps = [0]
-    for index in range(len(streams.sources)):
-        if arrivals := streams.sink.sources.get(index):
-            gaps += [arrivals.longest_gap, window.end - arrivals.last]
-        else:
-            gaps.append(window.end - window.start)
-    return max(gaps) / 1000
-
-
-def timing(detail: Detail, streams: Streams, window: Window) -> Json:
-    """How long the readings took, and the longest that the sink waited for one."""
-    return {"latency_ms": _latency(detail, streams), "max_gap_ms": _longest_gap(streams, window)}
-
-
-def stalled(streams: Streams, window: Window, last_fault: int) -> list[str]:
-    """The sources of which nothing sent near the end of the run has arrived."""
-    slowest = max(source.period for source in streams.sources.values())
-    under_way = 1 + 2 * slowest + (streams.detail["delay"] or 0) / 1000
-    since = max(last_fault, window.end - 10**6 * under_way)
-    stalled = []
-    for index, node in enumerate(streams.sources):
-        arrivals = streams.sink.sources.get(index)
-        seen = [arrivals.freshest if arrivals else 0]
-        seen += (streams.tally.freshest.get((streams.tag, p, index), 0) for p in streams.dropping)
-        if max(seen) < since:
-            stalled.append(node)
-    return stalled
-
-
-def _problems(scenario: Scenario, entry: Json, streams: Streams, window: Window) -> Iterator[str]:
-    sink = streams.sink
-    if entry["chain_violations"]:
-        yield f"{entry['chain_violations']} readings did not pass the whole chain, in order"
-    if sink.wrong_values:
-        yield f"{sink.wrong_values} datagrams held a value that is not their readings' aggregate"
-    if sink.strangers:
-        yield f"{sink.strangers} datagrams at the sink were not this application's readings"
-    if entry["lost"] < 0:
-        yield f"{-entry['lost']} readings arrived twice"
-    if window.last_fault is not None:
-        if names := stalled(streams, window, window.last_fault):
-            yield f"the streams from {', '.join(names)} did not resume"
-        return
-    yield from state_problems(entry)
-    if not entry["sent"]:
-        yield "the run was too short to send a reading; raise --duration or --scale"
-    if entry["lost"] > 0:
-        yield f"{entry['lost']} of {entry['sent']} readings were lost"
-        yield from _refusals(streams)
-    elif not (entry["dropped"] or entry["lost"] or entry["aggregate"]["exact"]):
-        yield "the readings that arrived do not add up to those that were sent"
-    functions = (scenario.functions.get(name) for name in entry["chain"])
-    gains = chain_gains(filter(None, functions))
-    rounding = sum(
-        stage["instances"]
-        for stage in entry["stages"]
-        if stage["kind"] == "aggregator" or min(gains) < 1
-    )
-    packets = max(_STRAY_PACKETS, len(streams.sources)) + _STRAY_PACKETS * rounding
-    strays = packets * max(gains) / window.seconds / window.scale
-    # An aggregator sends for as long as readings come, which is longer or shorter if they are late.
-    late = (sink.latency_total - sink.waiting_total) / 10**6 / max(1, sink.delivered)
-    tolerance = RATE_TOLERANCE + ((late + window.lag) / window.seconds if rounding else 0)
-    for link in entry["links"]:
-        error = link["measured"] - link["expected"]
-        allowed = max(tolerance * link["expected"], strays)
-        # What a filter drops is rightly missing from the links after it.
-        if error > allowed or (-error > allowed and not entry["dropped"]):
-            yield (
-                f"link {link['from']} -> {link['to']} carried a rate of {link['measured']:.3g},"
-                f" but the plan gives {link['expected']:.3g}"
-            )
-
-
-def judge(scenario: Scenario, detail: Detail, streams: Streams | None, window: Window) -> Json:
-    """One application's entry in the report. `detail` is its latest description."""
-    entry = {key: detail[key] for key in DESCRIPTION}
-    if not streams:
-        nothing = dict.fromkeys(("sent", "delivered", "dropped", "lost", "chain_violations"), 0)
-        problem = f"the slice is {detail['state']}: {detail['reason']}"
-        return (
-            entry | nothing | {"ok": False, "problems": [problem], "links": [], "max_gap_ms": None}
-        )
-    sink, (chains, violations) = streams.sink, _chains(scenario, streams)
-    entry |= {
-        "sent": streams.sent,
-        "delivered": sink.delivered,
-        "dropped": streams.dropped,
-        "lost": streams.sent - sink.delivered - streams.dropped,
-        "chain_violations": violations,
-        "chains": chains,
-        "dropped_by": [
-            {"function": detail["chain"][place], "readings": streams.dropped_at(place)}
-            for place in streams.dropping
-        ],
-        "anomalies": sink.flagged,
-        "aggregate": _aggregate(streams),
-        "replayed": replayed(scenario, streams),
-        **timing(detail, streams, window),
-        "links": links(detail, window),
+def judge(evidence: Evidence, recordings: Mapping[str, Recording]) -> f.Entry:
+    """It is `ok` if no check has failed. `recordings` are those that its sources replayed."""
+    detail, streams = evidence.last, evidence.streams
+    sources = fates(evidence)
+    links, agreed = link_rates(evidence, sources), agreement(evidence)
+    is_whole, results = agreed.is_capture_whole, list[Check]()
+    if not (evidence.had_faults and evidence.first["send_to"]):
+        results.append(conclude("slice", checks.slice_state(evidence)))
+    if streams or evidence.programs:
+        results.append(conclude("chain", checks.chain(evidence, sources, is_whole)))
+        results.append(conclude("delivery", checks.delivery(evidence, sources, is_whole)))
+        results += [conclude("contents", checks.contents(evidence, streams))] if streams else []
+        results.append(conclude("evidence", agreed.findings))
+        results += [conclude("rates", rates(evidence, links))] if detail["links"] else []
+    problems = [text for each in results if each["result"] == "failed" for text in each["reasons"]]
+    entry: f.Entry = {
+        "name": detail["name"],
+        "ok": not problems,
+        "problems": problems,
+        "checks": results,
+        "state": detail["state"],
+        "reason": detail["reason"],
+        "chain": detail["chain"],
+        "port": detail["port"],
+        "protocol": detail["protocol"],
+        "transparent": detail["transparent"],
+        "unknown": [] if evidence.has_rates else ["links"],
+        "sent": sum(each.sent for each in sources),
+        "delivered": sum(each.delivered for each in sources),
+        "dropped": sum(each.dropped for each in sources),
+        "lost": sum(each.lost for each in sources),
+        "duplicates": sum(each.duplicates for each in sources),
+        "chain_violations": 0,
+        "links": [_link(each, sources, detail["transparent"]) for each in links],
+        "max_gap_ms": None,
         "stages": detail["stages"],
         "plan": detail["plan"],
     }
-    problems = list(_problems(scenario, entry, streams, window))
-    return entry | {"ok": not problems, "problems": problems}
+    if not evidence.is_held:
+        entry["unknown"] = ["links", "plan", "stages", "state"]
+        entry["state"], entry["reason"] = (
+            "unknown",
+            "the switches no longer hold the slice last seen",
+        )
+        entry["plan"], entry["stages"] = None, []
+    if detail["deadline"] is not None:
+        entry["late"] = streams.sink.latencies.late if streams else None
+    if streams:
+        _add_timing(entry, evidence, streams)
+        entry["replayed"] = [
+            {
+                "source": name,
+                "file": each.file,
+                "column": each.column,
+                "values": len(source.recorded),
+                "sent": source.account.sent,
+            }
+            for name, source in streams.sources.items()
+            if (each := recordings.get(name))
+        ]
+    if detail["transparent"] and (streams or evidence.programs):
+        _add_two_way(entry, evidence, sources, is_whole)
+    elif streams:
+        _add_one_way(entry, evidence, streams, sources, is_whole)
+    return entry
+
+
+def deadline_warnings(entry: f.Entry) -> Iterator[str]:
+    """Late readings leave a run ok, but never go unmentioned."""
+    if late := entry.get("late"):
+        ms = entry["latency_ms"]
+        text = f"{late:,} of {counted(entry['delivered'], 'reading')} missed the deadline"
+        text += f" of {ms['deadline']:g} ms, and the slowest took {ms['max']:,.1f} ms"
+        if ms["waiting"]:
+            text += f". On average they waited {ms['waiting']:,.1f} ms to be combined"
+        yield f"{entry['name']}: {text}"
+
+
+def _link(link: LinkRate, sources: Sequence[Fate], is_transparent: bool) -> f.LinkEntry:
+    entry: f.LinkEntry = {
+        "from": link.ends[0],
+        "to": link.ends[1],
+        "planned": link.planned,
+        "expected": link.expected,
+        "measured": 0.0 if link.is_cut else link.rate,
+        "detoured": link.rate if link.is_cut else 0.0,
+        "packets": 0 if link.is_cut else link.packets,
+        "check": link.result,
+        "duration_needed": link.duration_needed,
+    }
+    if is_transparent:
+        crossing = [(each, link.sources.count(each.name)) for each in sources]
+        entry["reply_packets"] = 0 if link.is_cut else link.reply_packets
+        entry["due"] = {
+            "requests": sum(each.requests.whole_way * times for each, times in crossing),
+            "replies": sum(each.replies.whole_way * times for each, times in crossing),
+        }
+    return entry
+
+
+def _add_timing(entry: f.Entry, evidence: Evidence, streams: Streams) -> None:
+    """`planned` is a mean over the same readings as `mean`, and leaves out `waiting`."""
+    latencies, plan, run = streams.sink.latencies, entry["plan"], evidence.run
+    count, delays = max(1, latencies.count), plan["delays"] if plan else {}
+    planned = sum(delays.get(name, 0) * s.account.delivered for name, s in streams.sources.items())
+    measured = {
+        "mean": latencies.total / count / 1000,
+        **{f"p{percent}": latencies.percentile(percent) / 1000 for percent in (50, 95, 99)},
+        "max": latencies.most / 1000,
+        "waiting": latencies.waiting / count / 1000,
+        "planned": planned / count if plan else None,
+    }
+    limits = {"planned_max": evidence.last["delay"] if plan else None}
+    limits["deadline"] = evidence.last["deadline"]
+    entry["latency_ms"] = (measured if latencies.count else dict.fromkeys(measured)) | limits
+    # A stream that never came back has a gap up to the end of the run.
+    gaps = (
+        max(a.longest_gap, run.end - (a.last_arrival or run.start)) for a in streams.sink.accounts
+    )
+    entry["max_gap_ms"] = max(gaps) / 1000
+
+
+def _add_one_way(
+    entry: f.Entry, evidence: Evidence, streams: Streams, sources: Sequence[Fate], is_whole: bool
+) -> None:
+    sink, kind = streams.sink, evidence.first["aggregate"]
+    wrong = checks.wrong_chains(evidence, is_whole)
+    entry["chain_violations"] = wrong.total()
+    is_known = is_whole or all(each.marks for each in evidence.chain)
+    right = Counter(
+        {tuple(evidence.first["chain"]): (entry["delivered"] - wrong.total()) * is_known}
+    )
+    entry["chains"] = [{"passed": list(way), "readings": n} for way, n in (right + wrong).items()]
+    entry["dropped_by"] = [
+        {"function": each.name, "readings": sum(s.filtered[False][position] for s in sources)}
+        for position, each in enumerate(evidence.chain)
+        if each.may_drop
+    ]
+    arrived = [each.arrived for each in sink.accounts if each.arrived]
+    truths = [each.truth for each in sink.accounts if each.truth]
+    entry["anomalies"] = sink.flagged
+    entry["aggregate"] = {
+        "kind": kind,
+        "value": readings.combine(kind, arrived) if arrived else None,
+        "true": readings.combine(kind, truths) if truths else None,
+        "exact": bool(arrived) and all(a.adds_up for a in sink.accounts) and not sink.wrong_values,
+    }
+
+
+def _direction(evidence: Evidence, is_reply: bool, is_whole: bool) -> f.DirectionEntry:
+    tallies, kept = evidence.tallies(is_reply).values(), Counter[int]()
+    right, wrong = checks.chains(evidence, is_reply) if is_whole else (checks.Chains(),) * 2
+    for tally in tallies:
+        kept.update({p: each.kept - each.made for p, each in tally.visits.items()})
+    return {
+        "sent": sum(each.sent for each in tallies),
+        "delivered": sum(each.delivered for each in tallies),
+        "chain_violations": wrong.total(),
+        "chains": [{"passed": list(way), "packets": n} for way, n in (right + wrong).most_common()],
+        "dropped_by": [
+            {"function": evidence.name(p), "packets": n} for p, n in sorted((+kept).items())
+        ],
+    }
+
+
+def _add_two_way(
+    entry: f.Entry, evidence: Evidence, sources: Sequence[Fate], is_whole: bool
+) -> None:
+    ways = [_direction(evidence, is_reply, is_whole) for is_reply in (False, True)]
+    entry["requests"], entry["replies"] = ways
+    entry["chain_violations"] = sum(way["chain_violations"] for way in ways)
+    entry["answered"] = sum(each.answered for each in sources)
+    entry["sources"] = []
+    for fate in sources:
+        filters = (evidence.name(position) for way in fate.filtered.values() for position in way)
+        source: f.SourceEntry = {
+            "name": fate.name,
+            "requests": fate.requests.whole_way,
+            "replies": fate.replies.whole_way,
+            "filtered_by": next(filters, None),
+            "instances": [len(checks.instances(fate, p)) for p in range(len(evidence.chain))],
+            "blocked": fate.is_blocked,
+        }
+        if evidence.programs:
+            source["program"] = evidence.programs.clients.get(fate.name)
+        if evidence.streams:
+            source |= {"sent": fate.sent, "delivered": fate.delivered, "dropped": fate.dropped}
+            source |= {
+                "answered": fate.answered,
+                "broken": evidence.streams.clients[fate.name].broken,
+            }
+        entry["sources"].append(source)
+    if evidence.programs:
+        entry["server"] = evidence.programs.server

@@ -1,13 +1,19 @@
 """An emulation's report as Python gets it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from edgebasin.results import notebook
 from edgebasin.results.numbers import rounded
+from edgebasin.testbed.verdict.report_format import RunReport
 from edgebasin.testbed.verdict.report_text import describe_report, summarise_report
 
 _COUNTS = ("sent", "delivered", "dropped", "lost", "chain_violations")
+
+
+def _not_measurable(entry: Mapping[str, Any]) -> str:
+    checks = entry.get("checks", ())
+    return ", ".join(each["name"] for each in checks if each["result"] == "not measurable")
 
 
 class Report(dict[str, Any]):
@@ -20,8 +26,15 @@ class Report(dict[str, Any]):
         super().__init__(content)
 
     @property
+    def _typed(self) -> RunReport:
+        """With the keys that a report of release 0.2 may lack."""
+        blank = {"checks": [], "duplicates": 0, "stages": [], "plan": None}
+        entries = [blank | each for each in self["applications"]]
+        return cast(RunReport, self | {"applications": entries})
+
+    @property
     def ok(self) -> bool:
-        """Whether every application's packets did as planned."""
+        """Whether no check of any application has failed."""
         return bool(self["ok"])
 
     def rows(self) -> list[dict[str, Any]]:
@@ -31,9 +44,10 @@ class Report(dict[str, Any]):
             | {key: each[key] for key in ("ok", "state", *_COUNTS)}
             | {
                 f"latency_{key}": (each.get("latency_ms") or {}).get(key)
-                for key in ("mean", "max", "planned")
+                for key in ("mean", "p50", "p95", "p99", "max", "planned")
             }
             | {"max_gap": each["max_gap_ms"], "problems": "; ".join(each["problems"])}
+            | {"late": each.get("late"), "not_measurable": _not_measurable(each)}
             for each in self["applications"]
         ]
 
@@ -46,10 +60,10 @@ class Report(dict[str, Any]):
         ]
 
     def __str__(self) -> str:
-        return describe_report(self)
+        return describe_report(self._typed)
 
     def __repr__(self) -> str:
-        return f"<Report: {summarise_report(self).splitlines()[0].removesuffix('.')}>"
+        return f"<Report: {summarise_report(self._typed).splitlines()[-1].removesuffix('.')}>"
 
     def _repr_html_(self) -> str:
         counts = [key.replace("_", " ") for key in _COUNTS]
@@ -58,11 +72,14 @@ class Report(dict[str, Any]):
                 row["application"],
                 *(f"{row[key]:,}" for key in _COUNTS),
                 *(rounded(row[key]) for key in ("latency_mean", "max_gap")),
-                row["problems"] or "ok",
+                row["problems"]
+                or "ok"
+                + f"; not measurable: {row['not_measurable']}" * bool(row["not_measurable"]),
             )
             for row in self.rows()
         ]
         headings = ("application", *counts, "latency (ms)", "longest gap (ms)", "result")
         return notebook.page(
-            notebook.table([headings, *rows], "<>>>>>>><"), notebook.text(summarise_report(self))
+            notebook.table([headings, *rows], "<>>>>>>><"),
+            notebook.text(summarise_report(self._typed)),
         )

@@ -2,43 +2,19 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from edgebasin.results.columns import columns
 from edgebasin.results.numbers import rounded
-from edgebasin.support.messages import counted
+from edgebasin.support.messages import counted, listing
+from edgebasin.testbed.traffic.end_programs import Ending
+from edgebasin.testbed.verdict.findings import RESULTS
+from edgebasin.testbed.verdict.report_format import Entry, LinkEntry, RunReport
 
-Json = dict[str, Any]
 _LINK_TABLES_UP_TO = 12  # applications; beyond that, only for those with a problem
+_Facts = Iterator[tuple[str, str]]
 
 
-def _delay(latency: Json) -> str:
-    text = (
-        f"mean {latency['mean'] - latency['waiting']:.1f} ms, planned {latency['planned']:.1f} ms"
-    )
-    if latency["waiting"]:
-        text += f", and {latency['waiting']:.1f} ms more waiting to be combined"
-    text += f"; the slowest source is planned at {latency['planned_max']:.1f} ms"
-    return text + ("" if latency["deadline"] is None else f", deadline {latency['deadline']:g} ms")
-
-
-def _facts(entry: Json) -> Iterator[tuple[str, str]]:
-    readings = f"{entry['sent']} sent, {entry['delivered']} delivered"
-    for drop in entry["dropped_by"]:
-        readings += f", {drop['readings']} dropped on purpose by {drop['function']}"
-    yield "readings", readings + (f", {entry['lost']} lost" if entry["lost"] > 0 else "")
-    for chain in entry["chains"]:
-        yield "chain", f"{chain['readings']} passed {' > '.join(chain['passed']) or 'no function'}"
-    aggregate = entry["aggregate"]
-    if entry["delivered"]:
-        at_sink, at_sources = rounded(aggregate["value"]), rounded(aggregate["true"])
-        yield aggregate["kind"], f"{at_sink} at the sink, {at_sources} at the sources"
-        yield from _timing(entry)
-    if entry["anomalies"]:
-        yield "anomalies", f"{counted(entry['anomalies'], 'datagram')} flagged"
-
-
-def _replays(entry: Json) -> Iterator[tuple[str, str]]:
+def _replays(entry: Entry) -> _Facts:
     for each in entry.get("replayed", ()):
         column = "" if each["column"] is None else f", column {each['column']}"
         text = f"{each['source']} sent {each['sent']} from {Path(each['file']).name}{column}"
@@ -46,114 +22,121 @@ def _replays(entry: Json) -> Iterator[tuple[str, str]]:
         yield "replay", f"{text}, which has {counted(each['values'], 'value')}{again}"
 
 
-def _timing(entry: Json) -> Iterator[tuple[str, str]]:
-    latency = entry["latency_ms"]
+def _readings(entry: Entry) -> _Facts:
+    parts = [f"{entry['sent']} sent", f"{entry['delivered']} delivered"]
+    if entry["transparent"]:
+        parts[0] += f" over {entry['protocol'].upper()}"
+        parts += [f"{entry['answered']} answered"]
+        parts += [f"{entry['dropped']} stopped on purpose"] * bool(entry["dropped"])
+    for drop in entry.get("dropped_by", ()):
+        parts.append(f"{drop['readings']} dropped on purpose by {drop['function']}")
+    parts += [f"{entry['lost']} lost"] * bool(entry["lost"])
     yield (
-        "latency",
-        f"mean {latency['mean']:.1f} ms, max {latency['max']:.1f} ms;"
-        f" longest gap {entry['max_gap_ms']:.0f} ms",
+        "readings",
+        ", ".join(parts + [f"{entry['duplicates']} twice"] * bool(entry["duplicates"])),
     )
-    if entry["plan"] and (latency["planned_max"] or latency["deadline"] is not None):
-        yield "delay", _delay(latency)
 
 
-def _processes(entry: Json) -> Iterator[tuple[str, str]]:
-    for stage in entry["stages"]:
-        place = f"{stage['function']} on {stage['node']}"
-        if len(stage["handled"] or ()) > 1:
-            yield (
-                "shared",
-                f"{place}: its instances handled {', '.join(map(str, stage['handled']))}",
-            )
-        if stage["restarts"]:
-            yield (
-                "restarts",
-                f"{place}, {counted(stage['restarts'], 'time')}: it {stage['last_crash']}",
-            )
+def _passed(functions: list[str]) -> str:
+    return f"passed {' > '.join(functions) or 'no function'}"
 
 
-def _outcome(program: Json) -> str:
+def _one_way(entry: Entry) -> _Facts:
+    for chain in entry["chains"]:
+        yield "chain", f"{chain['readings']} {_passed(chain['passed'])}"
+    if entry["delivered"]:
+        at_sink, at_sources = (rounded(entry["aggregate"][key]) for key in ("value", "true"))
+        yield entry["aggregate"]["kind"], f"{at_sink} at the sink, {at_sources} at the sources"
+    if entry["anomalies"]:
+        yield "anomalies", f"{counted(entry['anomalies'], 'datagram')} flagged"
+
+
+def _outcome(program: Ending) -> str:
     ending = "" if not program["status"] else f"exited with status {program['status']}"
     return ": ".join(filter(None, [ending, program["output"]])) or "no output"
 
 
-def _two_way_facts(entry: Json) -> Iterator[tuple[str, str]]:
-    if "server" not in entry:
-        text = f"{entry['sent']} sent over {entry['protocol'].upper()}"
-        text += f", {entry['delivered']} delivered, {entry['answered']} answered"
-        text += f", {entry['dropped']} stopped on purpose" * bool(entry["dropped"])
-        yield "readings", text + (f", {entry['lost']} lost" if entry["lost"] > 0 else "")
-    for way in ("requests", "replies"):
-        for chain in entry[way]["chains"] or [{"packets": 0, "passed": ["the chain"]}]:
-            passed = " > ".join(chain["passed"]) or "no function"
-            yield way, f"{counted(chain['packets'], 'packet')} passed {passed}"
-        for drop in entry[way]["dropped_by"]:
-            yield way, f"{counted(drop['packets'], 'packet')} dropped by {drop['function']}"
+def _two_way(entry: Entry) -> _Facts:
+    for name, way in (("requests", entry["requests"]), ("replies", entry["replies"])):
+        for chain in way["chains"]:
+            yield name, f"{counted(chain['packets'], 'packet')} {_passed(chain['passed'])}"
+        for drop in way["dropped_by"]:
+            yield name, f"{counted(drop['packets'], 'packet')} dropped by {drop['function']}"
+        if not way["delivered"]:
+            yield name, "none was seen to arrive"
     for source in entry["sources"]:
         if source["blocked"]:
             yield "blocked", f"{source['name']}, by {source['filtered_by']}"
-        if source.get("program"):
-            yield "client", f"{source['name']}: {_outcome(source['program'])}"
-    if entry.get("server"):
-        yield "server", _outcome(entry["server"])
-    if entry["delivered"]:
-        yield from _timing(entry)
+        if program := source.get("program"):
+            yield "client", f"{source['name']}: {_outcome(program)}"
+    if server := entry.get("server"):
+        yield "server", _outcome(server)
 
 
-def _two_way_links(links: list[Json]) -> str:
-    rows = [
-        (
-            f"{link['from']} <-> {link['to']}",
-            *map(rounded, (link["planned"], link["measured"])),
-            *map(str, (link["packets"], link["reply_packets"])),
-            _detour(link),
-        )
-        for link in links
-    ]
-    return columns(
-        [("link", "planned", "measured", "requests", "replies", ""), *rows], "<>>>><", "  "
+def _timing(entry: Entry) -> _Facts:
+    ms = {key: value or 0.0 for key, value in entry["latency_ms"].items()}
+    spread = ", ".join(f"{key} {ms[key]:.1f}" for key in ("p50", "p95", "p99", "max") if key in ms)
+    gap = f"longest gap {entry['max_gap_ms']:.0f} ms"
+    yield "latency", f"mean {ms['mean']:.1f} ms, {spread} ms; {gap}"
+    if entry["plan"] and (ms["planned_max"] or "late" in entry):
+        text = f"mean {ms['mean'] - ms['waiting']:.1f} ms, planned {ms['planned']:.1f} ms"
+        text += f", and {ms['waiting']:.1f} ms more waiting to be combined" * bool(ms["waiting"])
+        yield "delay", f"{text}; the slowest source is planned at {ms['planned_max']:.1f} ms"
+    if "late" in entry:
+        yield "deadline", f"{ms['deadline']:g} ms; {entry['late']} of {entry['delivered']} late"
+
+
+def _facts(entry: Entry) -> _Facts:
+    yield from _replays(entry)
+    yield from _readings(entry) if "latency_ms" in entry else ()
+    yield from _one_way(entry) if "chains" in entry else ()
+    yield from _two_way(entry) if "requests" in entry else ()
+    yield from _timing(entry) if entry["delivered"] else ()
+    for stage in entry["stages"]:
+        place = f"{stage['function']} on {stage['node']}"
+        if len(handled := stage["handled"] or []) > 1:
+            yield "shared", f"{place}: its instances handled {', '.join(map(str, handled))}"
+        if restarts := stage["restarts"]:
+            yield "restarts", f"{place}, {counted(restarts, 'time')}: it {stage['last_crash']}"
+    named = (
+        (r, [each["name"] for each in entry["checks"] if each["result"] == r]) for r in RESULTS
     )
+    results = [f"{result}: {', '.join(names)}" for result, names in named if names]
+    yield "checks", "; ".join(results) or "not listed"
 
 
-def _unknowns(entry: Json) -> Iterator[tuple[str, str]]:
-    if "plan" in entry["unknown"]:
-        yield "links", f"unknown: {entry['reason']}"
-    elif entry["unknown"]:
-        cause = "the slice or its links changed" + ", or the clients ended," * ("server" in entry)
-        yield "links", f"unknown: {cause} while packets were counted"
+def _link_row(link: LinkEntry) -> list[str]:
+    is_two_way = "reply_packets" in link
+    remarks: list[str] = [link["check"]] if link.get("check", "passed") != "passed" else []
+    remarks += ["not yet combined: no agent at the merge"] * (link["expected"] != link["planned"])
+    remarks += [f"cut; {rounded(link['detoured'])} took its detour"] * bool(link["detoured"])
+    return [
+        f"{link['from']} {'<->' if is_two_way else '->'} {link['to']}",
+        *map(rounded, (link["planned"], link["measured"])),
+        *(map(str, (link["packets"], link["reply_packets"])) if is_two_way else ()),
+        "; ".join(remarks),
+    ]
 
 
-def _detour(link: Json) -> str:
-    return f"cut; {rounded(link['detoured'])} took its detour" if link["detoured"] else ""
-
-
-def _application(entry: Json, with_links: bool) -> Iterator[str]:
-    yield f"{entry['name']}: {'ok' if entry['ok'] else 'NOT OK'}"
+def _application(entry: Entry, with_links: bool) -> Iterator[str]:
+    caveat = ", but nothing was delivered" * (not _has_delivered(entry))
+    yield f"{entry['name']}: {f'ok{caveat}' if entry['ok'] else 'NOT OK'}"
     yield from (f"  ! {problem}" for problem in entry["problems"])
-    if "stages" in entry:
-        facts = _two_way_facts(entry) if "replies" in entry else _facts(entry)
-        yield columns([*_replays(entry), *facts, *_processes(entry), *_unknowns(entry)], "<<", "  ")
-    if entry["links"] and with_links and "replies" in entry:
-        yield _two_way_links(entry["links"])
-    elif entry["links"] and with_links:
-        rows = [("link", "planned", "measured", "")]
-        for link in entry["links"]:
-            remark = "not yet combined: no agent at the merge" * (
-                link["expected"] != link["planned"]
-            )
-            rows.append(
-                (
-                    f"{link['from']} -> {link['to']}",
-                    rounded(link["planned"]),
-                    rounded(link["measured"]),
-                    _detour(link) or remark,
-                )
-            )
-        yield columns(rows, "<>><", "  ")
+    for check in (each for each in entry["checks"] if each["result"] == "not measurable"):
+        yield from (f"  ? {reason}" for reason in check["reasons"])
+    yield columns(list(_facts(entry)), "<<", "  ")
+    if entry["links"] and with_links:
+        counts = ["requests", "replies"] * entry["transparent"]
+        rows = [["link", "planned", "measured", *counts, ""], *map(_link_row, entry["links"])]
+        yield columns(rows, f"<>>{'>' * len(counts)}<", "  ")
     yield ""
 
 
-def describe_report(report: Json) -> str:
+def _has_delivered(entry: Entry) -> bool:
+    return bool(entry["requests"]["delivered"] if "server" in entry else entry["delivered"])
+
+
+def describe_report(report: RunReport) -> str:
     """An emulation's report: each application's measurements, then whether all was as planned."""
     applications = report["applications"]
     lines = [""]
@@ -162,26 +145,39 @@ def describe_report(report: Json) -> str:
     return "\n".join([*lines, summarise_report(report)])
 
 
-def summarise_report(report: Json) -> str:
-    """The report's closing lines."""
-    applications, lines = report["applications"], []
-    sent, delivered, violations = (
-        sum(each[key] for each in applications) for key in ("sent", "delivered", "chain_violations")
-    )
-    ways = [each[way] for each in applications for way in ("requests", "replies") if way in each]
-    totals = [f"{delivered} of {sent} readings delivered"] if sent or not ways else []
-    if ways:
-        totals.append(f"{counted(sum(way['delivered'] for way in ways), 'packet')} checked")
-    lines.append(
-        f"{'OK' if report['ok'] else 'NOT OK'}: {', '.join(totals)}, "
-        f"{counted(violations, 'chain violation')}.\n"
+def summarise_report(report: RunReport) -> str:
+    """The report's closing lines. The last is the verdict."""
+    lines = [
         f"VNF processes: {report['processes']}. Flow rules for slices: {report['rules']}. "
         f"Cost: {rounded(report['cost']['total'])} ({report['algorithm']})."
-    )
+    ]
     if report["shared_processes"]:
         lines.append(
             f"The built-in programs on each cloudlet shared one process;"
             f" the plan has {counted(report['instances'], 'instance')}."
         )
     lines.append(f"Scale: a rate of 1 is {report['scale']:g} packets/s.")
-    return "\n".join(lines)
+    return "\n".join([*lines, _verdict(report)])
+
+
+def _verdict(report: RunReport) -> str:
+    entries = report["applications"]
+    sent, delivered, violations = (
+        sum(each[key] for each in entries) for key in ("sent", "delivered", "chain_violations")
+    )
+    ways = [e[way] for e in entries for way in ("requests", "replies") if "requests" in e]
+    totals = [f"{delivered} of {sent} readings delivered"] if sent or not ways else []
+    if ways:
+        checked = sum(chain["packets"] for way in ways for chain in way["chains"])
+        totals.append(f"{counted(checked, 'packet')} checked")
+    text = ", ".join([*totals, counted(violations, "chain violation")])
+    silent = [each["name"] for each in entries if not _has_delivered(each)]
+    for result in ("failed", "not measurable"):
+        names = [c["name"] for each in entries for c in each["checks"] if c["result"] == result]
+        text += f". {result.capitalize()}: {', '.join(dict.fromkeys(names))}" * bool(names)
+    if not report["ok"]:
+        return f"NOT OK: {text}."
+    if len(silent) == len(entries):
+        return f"NOTHING DELIVERED, though no check failed: {text}."
+    caveat = f", but nothing was delivered for {listing(silent, 'and', most=3)}" * bool(silent)
+    return f"OK{caveat}: {text}."

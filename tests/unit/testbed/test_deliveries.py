@@ -17,9 +17,10 @@ class Run:
         self.now, self.wire = 1000 * 10**6, []
         for module in (source, deliveries):
             monkeypatch.setattr(module, "microseconds", lambda: self.now)
-        self.deliveries, self.sink = deliveries.Deliveries(), Sink("app", "sum")
-        self.source = source.Source("app", 0, 10, self)
-        self.deliveries.watch("app", [self.source], self.sink, 2.0, drops)
+        self.deliveries, self.source = deliveries.Deliveries(), source.Source("app", 0, 10, self)
+        self.deliveries.overdue_after, self.deliveries.drops = 2.0, drops
+        self.sink = Sink("app", "sum", [self.source.account])
+        self.sink.on_arrival = self.deliveries.note_arrival
 
     def send(self, datagram):
         self.wire.append(datagram)
@@ -27,13 +28,13 @@ class Run:
     def second(self, carry=True):
         """Each reading takes 4 ms, if it is carried."""
         for _ in range(10):
-            self.source.send()
+            self.deliveries.note_sent(self.source.send(), not self.sink.strangers)
             if carry:
                 self.sink.receive(self.wire.pop(), self.now + 4000)
             self.now += 100_000
 
     def column(self, key):
-        return [sample[key] for sample in self.deliveries.of("app")["samples"]]
+        return [sample[key] for sample in self.deliveries.answer()["samples"]]
 
 
 def test_loss_is_unknown_until_it_is_overdue_and_a_late_reading_takes_it_back(monkeypatch):
@@ -70,12 +71,6 @@ def test_what_the_network_did_not_lose_is_not_called_lost(monkeypatch):
     filtered.now += 10**7
     assert (filtered.column("lost"), filtered.column("latency")) == ([None, None], [4, None])
 
-    closed = Run(monkeypatch)
-    closed.second(carry=False), closed.second(), closed.second(), closed.second(carry=False)
-    closed.deliveries.sinks_closed()
-    closed.now += 10**7
-    assert closed.column("lost") == [10, 0, 0, None]
-
     rewritten = Run(monkeypatch)
     rewritten.sink.receive(b"another format", rewritten.now)
     rewritten.second(carry=False)
@@ -88,4 +83,3 @@ def test_only_the_last_minutes_are_kept(monkeypatch):
     for _ in range(deliveries.KEPT + 20):
         run.second(carry=False)
     assert run.column("time") == list(range(1020, 1020 + deliveries.KEPT))
-    assert run.deliveries.of("other")["samples"] == []

@@ -1,0 +1,151 @@
+"""Saying at which point of which slice a frame on a host's cable is."""
+
+import socket
+import struct
+from collections.abc import Hashable, Mapping, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from edgebasin.cloudlet.programs import readings
+from edgebasin.cloudlet.protocol import addresses
+from edgebasin.cloudlet.protocol.addresses import Side
+from edgebasin.control.discovery.frames import IPV4, PROTOCOLS, TCP, UDP
+from edgebasin.testbed.access import Detail
+
+SIDE = bytes.fromhex(addresses.SIDE_PREFIX.replace(":", ""))
+AGGREGATOR = -1  # in place of a position in the chain
+_HEADERS = struct.Struct("!6s6sHBxHHHxBxx4s4s")  # Ethernet and IPv4, as far as they matter here
+_PORTS, _TCP = struct.Struct("!HH"), struct.Struct("!4xI4xBB")
+_RESET = 0x04
+
+
+class Point(IntEnum):
+    """Where in a slice a frame is seen."""
+
+    SOURCE = 0
+    BEFORE = 1  # on a stage's side towards the sources
+    AFTER = 2
+    SINK = 3
+
+
+class Sighting(NamedTuple):
+    """One frame at one point of an application's slice."""
+
+    application: str
+    point: Point
+    position: int  # of the function in the chain; 0 at the ends
+    is_reply: bool
+    time: int  # in microseconds
+    frame: bytes
+    payload: bytes
+    source: str = ""  # its name, at the source
+    stage: tuple[int, int] | None = None  # the host and port of one that reads datagrams
+    # The rest is only for a transparent slice.
+    client: bytes = b""  # its address
+    identity: Hashable = None  # its ports, IP's identification and TCP's sequence number
+    is_reset: bool = False
+
+
+_Place = tuple[Detail, Point, int, bool]
+
+
+class Points:
+    """Knows the slices by their ports, and learns of the stages that a repair starts."""
+
+    def __init__(self, pids: Mapping[str, int], details: Sequence[Detail], service: str) -> None:
+        self._service = socket.inet_aton(service)
+        self._loop = socket.inet_aton(addresses.loop_address(service))
+        self._by_port = {(PROTOCOLS[each["protocol"]], each["port"]): each for each in details}
+        self._by_tag = {readings.application_tag(each["name"]): each for each in details}
+        self._by_stage = {(pids.get(s["node"]), s["port"]): d for d in details for s in d["stages"]}
+        self._by_instance: dict[bytes, Detail] = {}  # inline ones, by MAC
+        self._sinks = {(each["name"], pids.get(each["destination"])) for each in details}
+        self._sources = {(d["name"], pids.get(s)): s for d in details for s in d["sources"]}
+        self._targets = {
+            each["name"]: {self._loop, *map(socket.inet_aton, each["send_to"].values())}
+            for each in details
+        }
+
+    def locate(self, time: int, host: int, outgoing: bool, frame: bytes) -> Sighting | None:
+        """None if it is no slice's. `host` is a process there."""
+        try:
+            to, by, kind, first, length, number, offset, protocol, sender, target = (
+                _HEADERS.unpack_from(frame)
+            )
+            if kind != IPV4 or protocol not in (TCP, UDP) or offset & 0x1FFF:
+                return None
+            start = 14 + 4 * (first & 0xF)
+            ports = _PORTS.unpack_from(frame, start)
+            sequence, words, flags = (
+                _TCP.unpack_from(frame, start) if protocol == TCP else (0, 32, 0)
+            )
+        except struct.error:
+            return None
+        payload = frame[start + 4 * (words >> 4) : 14 + length]
+        if self._service in (sender, target):
+            own, peer = ports if outgoing else ports[::-1]
+            place = self._readdressed(host, outgoing, own, peer, payload)
+            return place and Sighting(
+                place[0]["name"], *place[1:], time, frame, payload, "", (host, own)
+            )
+        side, instance = (to, by) if outgoing else (by, to)
+        if side.startswith(SIDE):
+            place = self._inline(outgoing, protocol, ports, side, instance)
+        else:
+            place = self._at_an_end(host, outgoing, protocol, ports)
+        if not place:
+            return None
+        name, point, is_reply = place[0]["name"], place[1], place[3]
+        client, server = (target, sender) if is_reply else (sender, target)
+        if point is Point.SOURCE and server not in self._targets[name]:
+            return None  # another host's service on the same port
+        return Sighting(
+            *(name, *place[1:], time, frame, payload),
+            source=self._sources[name, host] if point is Point.SOURCE else "",
+            client=server if client == self._loop else client,  # a source on the sink's own host
+            identity=(ports, number, sequence),
+            is_reset=bool(flags & _RESET),
+        )
+
+    def _inline(
+        self, outgoing: bool, protocol: int, ports: tuple[int, ...], side: bytes, instance: bytes
+    ) -> _Place | None:
+        is_left = side[5] & 1 == Side.LEFT
+        is_reply = outgoing == is_left
+        # What comes out is known by its instance, since a function may have changed its ports.
+        if not outgoing and (detail := self._by_port.get((protocol, ports[not is_reply]))):
+            self._by_instance[instance] = detail
+        detail = self._by_instance.get(instance)
+        point = Point.BEFORE if is_left else Point.AFTER
+        return (detail, point, side[4], is_reply) if detail else None
+
+    def _at_an_end(
+        self, host: int, outgoing: bool, protocol: int, ports: tuple[int, ...]
+    ) -> _Place | None:
+        for is_reply in (False, True):
+            detail = self._by_port.get((protocol, ports[not is_reply]))
+            if not detail or (is_reply and not detail["transparent"]):
+                continue
+            if outgoing == is_reply and (detail["name"], host) in self._sinks:
+                return detail, Point.SINK, 0, is_reply
+            if outgoing != is_reply and (detail["name"], host) in self._sources:
+                return detail, Point.SOURCE, 0, is_reply
+        return None
+
+    def _readdressed(
+        self, host: int, outgoing: bool, own: int, peer: int, payload: bytes
+    ) -> _Place | None:
+        """A datagram of a one-way slice, at a stage or at the sink."""
+        if peer == addresses.SINK_PEER_PORT:
+            detail = self._by_port.get((UDP, own))
+            is_there = detail and not outgoing and (detail["name"], host) in self._sinks
+            return (detail, Point.SINK, 0, False) if detail and is_there else None
+        position = peer - addresses.FIRST_FUNCTION_PEER_PORT
+        if position < 0 and peer != addresses.AGGREGATOR_PEER_PORT:
+            return None
+        if not (detail := self._by_stage.get((host, own))):
+            bundle = readings.peek(payload)
+            if not bundle or not (detail := self._by_tag.get(bundle.tag)):
+                return None
+            self._by_stage[host, own] = detail
+        return detail, Point.AFTER if outgoing else Point.BEFORE, max(position, AGGREGATOR), False

@@ -1,0 +1,136 @@
+"""All that a run has shown of one application."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from edgebasin.api.contract.responses import SliceLink
+from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.testbed.access import Detail
+from edgebasin.testbed.observation.passages import Passages, Tally
+from edgebasin.testbed.observation.points import AGGREGATOR
+from edgebasin.testbed.observation.readout import Readout
+from edgebasin.testbed.traffic.end_programs import Endings
+from edgebasin.testbed.traffic.streams import Streams
+
+
+class Run(NamedTuple):
+    """What all the applications share. Times are in microseconds, as in the readings."""
+
+    scale: float
+    start: int
+    end: int
+    last_fault: int | None
+    lag: float  # seconds by which the sources fell behind, at the most
+    # The switches were read twice, and the sources sent for so many seconds in between.
+    before: Readout
+    after: Readout
+    seconds: float
+    missed: Mapping[int, int]  # frames that the capture had no room for, by a process of each host
+    clients_ended_early: bool = False
+
+
+class ChainFunction(NamedTuple):
+    """What the judge must know of a function."""
+
+    name: str
+    may_drop: bool
+    marks: bool  # it leaves its mark on readings
+    lowers_rate: bool
+
+
+class Visit(NamedTuple):
+    """A stage on a source's way."""
+
+    place: int  # among the slice's stages
+    position: int  # in the chain, or AGGREGATOR
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A slice that was served had either test `streams`, or the user's `programs`."""
+
+    run: Run
+    first: Detail  # as the controller described it at the start
+    last: Detail  # and when it last answered
+    chain: tuple[ChainFunction, ...]
+    pids: Mapping[str, int]
+    passages: Passages
+    streams: Streams | None = None
+    programs: Endings | None = None
+
+    @property
+    def had_faults(self) -> bool:
+        """If so, readings may be lost, and the question is whether the streams resumed."""
+        return self.run.last_fault is not None
+
+    @property
+    def directions(self) -> tuple[bool, ...]:
+        """Each value of `is_reply` that the slice has."""
+        return (False, True) if self.first["transparent"] else (False,)
+
+    @property
+    def hosts(self) -> list[str]:
+        """Those of its ends and its stages."""
+        stages = (stage["node"] for each in (self.first, self.last) for stage in each["stages"])
+        return list(dict.fromkeys([*self.first["send_to"], *stages, self.first["destination"]]))
+
+    def tallies(self, is_reply: bool) -> dict[Hashable, Tally]:
+        """By source. An address that is no source's has one of its own."""
+        return {key[1]: each for key, each in self.passages.tallies.items() if key[0] == is_reply}
+
+    def name(self, position: int) -> str:
+        """That of a function. The chain may have grown since the start."""
+        return self.chain[position].name if 0 <= position < len(self.chain) else "?"
+
+    @cached_property
+    def is_held(self) -> bool:
+        """Whether the switches bear out the controller's last word."""
+        return not self.last["plan"] or self.run.after.admits(self.last)
+
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether the slice and its links were the same at both readings of the switches."""
+        before, after = self.run.before, self.run.after
+        used = {(link["from"], link["to"]) for link in self.last["links"]}
+        changed = used & (before.cut ^ after.cut) or not before.admits(self.last)
+        return not self.last["plan"] or (self.is_held and not changed)
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether its links' counts are those of a steady flow."""
+        return self.is_steady and not (self.programs and self.run.clients_ended_early)
+
+    def counted(self, role: Role, place: int) -> int:
+        """How many packets the switches' rules for that purpose matched."""
+        cookie = Cookie(self.last["generation"] or 0, role, place)
+        then, now = (each.packets.get(cookie, 0) for each in (self.run.before, self.run.after))
+        return max(0, now - then)
+
+    @cached_property
+    def first_steps(self) -> dict[str, int]:
+        """The step at which each served source enters."""
+        steps = self.last["plan"]["steps"] if self.last["plan"] else ()
+        by_node = {step["node"]: step["id"] for step in steps if step["source"]}
+        return {name: by_node[self.last["nodes"][name]] for name in self.last["send_to"]}
+
+    @cached_property
+    def ways(self) -> dict[str, list[Visit | SliceLink]]:
+        """The stages and links from each served source to the sink."""
+        steps = self.last["plan"]["steps"] if self.last["plan"] else ()
+        parents = {step["id"]: step["parent"] for step in steps}
+        links = {link["step"]: link for link in self.last["links"]}
+        ways: dict[str, list[Visit | SliceLink]] = {name: [] for name in self.first_steps}
+        for name, way in ways.items():
+            step: int | None = self.first_steps[name]
+            position = 0
+            while step is not None:
+                for place, stage in enumerate(self.last["stages"]):
+                    if stage["step"] == step:
+                        is_function = stage["kind"] == "function"
+                        way.append(Visit(place, position if is_function else AGGREGATOR))
+                        position += is_function
+                way += [links[step]] if step in links else []
+                step = parents[step]
+        return ways

@@ -1,0 +1,135 @@
+"""Whether each link carried its planned rate."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from edgebasin.api.contract.responses import SliceLink
+from edgebasin.control.steering.pipeline import Role
+from edgebasin.support.messages import counted, listing
+from edgebasin.testbed.observation.points import AGGREGATOR
+from edgebasin.testbed.verdict.evidence import Evidence, Visit
+from edgebasin.testbed.verdict.fates import Fate
+from edgebasin.testbed.verdict.findings import Finding, Result, failed, not_measurable, passed
+
+TOLERANCE = 0.1  # of the planned rate. It never grows: a coarser count is not measurable
+_TCP_EDGES = 4  # packets of a source that may fall outside a run: its handshake, and a reading's
+MARGIN = 1.25  # on the least time in which a rate can be measured
+
+
+@dataclass
+class LinkRate:
+    """One direction of a link, which a slice may cross more than once. Rates are in units."""
+
+    ends: tuple[str, str]
+    planned: float = 0.0
+    expected: float = 0.0
+    packets: int = 0
+    reply_packets: int = 0
+    is_cut: bool = False  # so its packets came by its detour
+    rate: float = 0.0
+    # The seconds' worth of packets by which a count may be off, because a run starts and ends.
+    blur: float = 0.0
+    sources: list[str] = field(default_factory=list)  # once for each crossing
+    filters: set[str] = field(default_factory=set)  # that dropped packets on their way here
+    result: Result = "not measurable"
+    duration_needed: int | None = None
+
+
+def link_rates(evidence: Evidence, fates: Sequence[Fate]) -> list[LinkRate]:
+    """What the switches counted, beside the plan. Empty if that is unknown."""
+    run, links = evidence.run, dict[tuple[str, str], LinkRate]()
+    for crossing in evidence.last["links"] if evidence.has_rates else ():
+        ends = (crossing["from"], crossing["to"])
+        link = links.setdefault(ends, LinkRate(ends, is_cut=ends in run.after.cut))
+        link.planned += crossing["planned"]
+        link.expected += crossing["expected"]
+        link.packets += evidence.counted(Role.ARRIVAL, crossing["step"])
+        link.reply_packets += evidence.counted(Role.REPLY_ARRIVAL, crossing["step"])
+        link.rate = link.packets / run.seconds / run.scale
+    blurs = defaultdict[tuple[str, str], list[tuple[float, float]]](list)
+    for fate in (each for each in fates if links and each.name in evidence.ways):
+        for crossing, blur, filters in _crossings(evidence, fate):
+            link = links[crossing["from"], crossing["to"]]
+            link.sources.append(fate.name)
+            link.filters |= filters
+            blurs[link.ends].append((evidence.last["sources"].get(fate.name, 0.0), blur))
+    for ends, parts in blurs.items():
+        total = sum(rate for rate, _ in parts)
+        links[ends].blur = sum(rate * blur for rate, blur in parts) / total if total else math.inf
+    return list(links.values())
+
+
+def _crossings(evidence: Evidence, fate: Fate) -> Iterator[tuple[SliceLink, float, set[str]]]:
+    """Each link on the source's way, with its stream's blur there and the filters that matter."""
+    detail, run, streams = evidence.last, evidence.run, evidence.streams
+    edges = _TCP_EDGES if detail["protocol"] == "tcp" else 1
+    blur = edges / (evidence.first["sources"][fate.name] * run.scale)
+    blur += run.before.took * evidence.had_faults  # the streams were flowing then
+    # A stage that sends by the clock does so for as long as readings come, and longer if late.
+    latencies = streams.sink.latencies if streams else None
+    late = (latencies.total - latencies.waiting) / 1e6 / max(1, latencies.count) if latencies else 0
+    late += run.lag
+    rates = {step["id"]: step["rate"] for step in detail["plan"]["steps"]} if detail["plan"] else {}
+    # A client whose packets are dropped may well stop sending.
+    dropping = {position for each in fate.filtered.values() for position in each}
+    filters = set(map(evidence.name, dropping if detail["protocol"] == "tcp" else ()))
+    for part in evidence.ways[fate.name]:
+        if not isinstance(part, Visit):
+            yield part, blur, filters.copy()
+            continue
+        stage, function = detail["stages"][part.place], evidence.chain[part.position :][:1]
+        if part.position == AGGREGATOR or (function and function[0].lowers_rate):
+            blur, late = blur + late + stage["instances"] / (rates[stage["step"]] * run.scale), 0
+        if part.position in dropping:
+            filters.add(stage["function"])
+
+
+def _judge(link: LinkRate, evidence: Evidence) -> str:
+    """Set its result, and return the reason for any other than a pass."""
+    run, error = evidence.run, link.rate / link.expected - 1
+    coarseness = link.blur / run.seconds
+    if evidence.programs:
+        return "your own clients choose how much they send"
+    if coarseness <= TOLERANCE and abs(error) <= TOLERANCE:
+        link.result = "passed"
+        return ""
+    if evidence.had_faults:
+        return "the end of a run with faults is too short, or too unsettled, to judge by"
+    if link.filters and error < -TOLERANCE:
+        return f"packets were dropped on purpose by {listing(sorted(link.filters), 'and')}"
+    if coarseness > TOLERANCE or abs(error) <= TOLERANCE + coarseness:
+        longer = max(MARGIN * coarseness / TOLERANCE, 2 * (coarseness <= TOLERANCE))
+        link.duration_needed = math.ceil(min(run.seconds * longer, 1e9))
+        return "too few packets were counted"
+    if evidence.last["protocol"] == "tcp" and -0.5 - TOLERANCE < error < 0:
+        return "TCP acknowledged several answers at once"
+    link.result = "failed"
+    return f"carried a rate of {link.rate:.3g}, but the plan gives {link.expected:.3g}"
+
+
+def rates(evidence: Evidence, links: Sequence[LinkRate]) -> Iterator[Finding]:
+    """Judge each link, and say why those that are not measurable are not."""
+    if not evidence.is_held:
+        yield not_measurable(
+            "link rates are unknown: the switches no longer hold the slice last seen"
+        )
+    elif not evidence.has_rates:
+        cause = "the clients ended" if evidence.is_steady else "the slice or its links changed"
+        yield not_measurable(f"link rates are unknown: {cause} while packets were counted")
+    doubtful = defaultdict[str, list[LinkRate]](list)
+    for link in links:
+        reason = _judge(link, evidence)
+        if link.result == "failed":
+            yield failed(f"link {' -> '.join(link.ends)} {reason}")
+        elif link.result == "passed":
+            yield passed(f"each link carried its planned rate, within {TOLERANCE:.0%}")
+        else:
+            doubtful[reason].append(link)
+    for reason, some in doubtful.items():
+        which = listing((" -> ".join(link.ends) for link in some), "and", most=3)
+        which = counted(len(some), "link") if len(some) == len(links) > 1 else which
+        needed = max(link.duration_needed or 0 for link in some)
+        advice = f". --duration {needed} would measure it" * bool(needed)
+        yield not_measurable(f"the rate on {which} is not measurable: {reason}{advice}")

@@ -1,0 +1,142 @@
+"""The report as JSON. docs/emulation.md says what the keys mean."""
+
+from typing import TypedDict
+
+from edgebasin.api.contract.responses import CostByPart, RunningStage, SlicePlan
+from edgebasin.testbed.traffic.end_programs import Ending
+from edgebasin.testbed.verdict.findings import Check, Result
+
+VERSION = 1
+
+# In these, "passed" names functions in the order in which they were passed.
+ReadingsChain = TypedDict("ReadingsChain", {"passed": list[str], "readings": int})  # noqa: UP013
+PacketsChain = TypedDict("PacketsChain", {"passed": list[str], "packets": int})  # noqa: UP013
+DroppedReadings = TypedDict("DroppedReadings", {"function": str, "readings": int})  # noqa: UP013
+DroppedPackets = TypedDict("DroppedPackets", {"function": str, "packets": int})  # noqa: UP013
+_Ends = TypedDict("_Ends", {"from": str, "to": str})
+
+
+class LinkEntry(_Ends, total=False):
+    """One direction of a link. Only a transparent slice has the last two keys."""
+
+    planned: float
+    expected: float
+    measured: float
+    detoured: float
+    packets: int
+    check: Result
+    duration_needed: int | None
+    reply_packets: int
+    due: dict[str, int]
+
+
+class AggregateEntry(TypedDict):
+    """The `value` at the sink, and the `true` one at the sources."""
+
+    kind: str
+    value: float | None
+    true: float | None
+    exact: bool
+
+
+class ReplayEntry(TypedDict):
+    """A source's recording, how many `values` it has, and how many were `sent`."""
+
+    source: str
+    file: str
+    column: str | int | None
+    values: int
+    sent: int
+
+
+class DirectionEntry(TypedDict):
+    """A transparent slice's requests or replies, in packets."""
+
+    sent: int
+    delivered: int
+    chain_violations: int
+    chains: list[PacketsChain]
+    dropped_by: list[DroppedPackets]
+
+
+class SourceEntry(TypedDict, total=False):
+    """One source of a transparent slice. It has either a `program`, or the keys after that."""
+
+    name: str
+    requests: int
+    replies: int
+    filtered_by: str | None
+    instances: list[int]
+    blocked: bool
+    program: Ending | None
+    sent: int
+    delivered: int
+    dropped: int
+    answered: int
+    broken: str
+
+
+class _EveryEntry(TypedDict):
+    name: str
+    ok: bool
+    problems: list[str]
+    checks: list[Check]
+    state: str
+    reason: str
+    chain: list[str]
+    port: int | None
+    protocol: str
+    transparent: bool
+    unknown: list[str]
+    sent: int
+    delivered: int
+    dropped: int
+    lost: int
+    duplicates: int
+    chain_violations: int
+    links: list[LinkEntry]
+    max_gap_ms: float | None
+    stages: list[RunningStage]
+    plan: SlicePlan | None
+
+
+class Entry(_EveryEntry, total=False):
+    """One application's part of the report."""
+
+    late: int | None  # with a deadline
+    latency_ms: dict[str, float | None]  # with test streams
+    replayed: list[ReplayEntry]
+    chains: list[ReadingsChain]  # of a one-way slice
+    dropped_by: list[DroppedReadings]
+    anomalies: int
+    aggregate: AggregateEntry
+    answered: int  # of a transparent one
+    requests: DirectionEntry
+    replies: DirectionEntry
+    sources: list[SourceEntry]
+    server: Ending | None
+
+
+class _EveryReport(TypedDict):
+    version: int
+    ok: bool
+    framework: str
+    algorithm: str
+    scale: float
+    duration: float
+    switches: int
+    processes: int
+    instances: int
+    shared_processes: int
+    aggregators: int
+    rules: int
+    cost: CostByPart
+    warnings: list[str]
+    applications: list[Entry]
+
+
+class RunReport(_EveryReport, total=False):
+    """The whole report. Only `emulate` knows the last two."""
+
+    datapath: str
+    faults: list[str]
