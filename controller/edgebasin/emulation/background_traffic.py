@@ -112,18 +112,12 @@ class BackgroundTraffic:
     def _look(self) -> None:
         testbed, asked = self._testbed, time.monotonic()
         listed = testbed.client.get("/applications")["applications"]
-        busy = {each["name"] for each in listed if each["state"] in ("planning", "installing")}
         generations = {each["name"]: each["generation"] for each in listed if each["generation"]}
         old = {name: each for name, each in self._served.items() if name in generations}
-        fresh = {
-            detail["name"]: detail
-            for detail in testbed.details_of(
-                name
-                for name, generation in generations.items()
-                if name not in busy and (name not in old or old[name]["generation"] != generation)
-            )
-            if detail["state"] not in ("planning", "installing") and detail["send_to"]
-        }
+        moved = (n for n in generations if n not in old or old[n]["generation"] != generations[n])
+        details = testbed.details_of(moved)
+        busy = {e["name"] for e in (*listed, *details) if e["state"] in ("planning", "installing")}
+        fresh = {each["name"]: each for each in details if each["name"] not in busy}
         if fresh:  # the user may have edited them, and what they drop or hold is not lost
             functions = parse_functions(testbed.client.get("/functions")["functions"])
             testbed.scenario = replace(testbed.scenario, functions=functions)
