@@ -99,10 +99,12 @@ def whole_runs():
 def outcome(report):
     entries = report["applications"]
     sent, delivered = (sum(entry[key] for entry in entries) for key in ("sent", "delivered"))
-    error = max(abs(k["measured"] / k["planned"] - 1) for entry in entries for k in entry["links"])
+    links = [link for entry in entries for link in entry["links"]]
+    judged = [link for link in links if link["check"] != "not measurable"]
+    error = max((abs(link["measured"] / link["planned"] - 1) for link in judged), default=0)
     return (
         f"ok {report['ok']}, {delivered} of {sent} readings at scale {report['scale']:g},"
-        f" worst link {error:.1%} off its plan"
+        f" {len(judged)} of {len(links)} links measurable, the worst {error:.1%} off its plan"
     )
 
 

@@ -27,4 +27,14 @@ def test_sharing_shows_on_the_wire(tmp_path):
     assert float(rows["auto"]["measured"]) == pytest.approx(4 + 6 + 6, rel=0.1)
     assert (rows["unshared"]["processes"], rows["auto"]["processes"]) == ("2", "1")
     assert all(int(row["rules"]) > 0 for row in rows.values())
+    assert all(float(row["worst_link"]) <= 0.1 for row in rows.values())
     assert (results / "wire.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_run_too_short_to_measure_claims_no_worst_link(tmp_path):
+    (tmp_path / "s.yaml").write_text(SCENARIO)
+    command = [sys.executable, "-m", "edgebasin", "experiment", "wire", "s.yaml", "--duration=0.1"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    with (tmp_path / "results" / "wire" / "runs.csv").open() as file:
+        assert {(r["worst_link"], r["not_measurable"]) for r in csv.DictReader(file)} == {("", "3")}

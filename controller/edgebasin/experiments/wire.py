@@ -25,6 +25,7 @@ _TOTALS = (
     "processes",
     "rules",
     "error",
+    "not_measurable",
 )
 _LINKS = ("algorithm", "application", "from", "to", "planned", "measured")
 
@@ -58,7 +59,8 @@ def run_wire(scenario: Path, folder: Path, duration: float | None = None) -> lis
 
 
 def _total(algorithm: str, report: dict[str, Any], links: list[Row]) -> Row:
-    errors = (abs(link["measured"] / link["planned"] - 1) for link in links if link["planned"])
+    judged = [link for link in links if link["check"] != "not measurable"]
+    errors = (abs(link["measured"] / link["planned"] - 1) for link in judged if link["planned"])
     problems = (
         f"{application['name']}: {problem}"
         for application in report["applications"]
@@ -70,7 +72,8 @@ def _total(algorithm: str, report: dict[str, Any], links: list[Row]) -> Row:
         "error": "" if report["ok"] else f"{next(problems, 'it failed')}; see {algorithm}.json",
         "planned": sum(link["planned"] for link in links),
         "measured": sum(link["measured"] for link in links),
-        "worst_link": max(errors, default=0.0),
+        "worst_link": max(errors, default=None),
+        "not_measurable": len(links) - len(judged),
         "processes": report["processes"],
         "rules": report["rules"],
     }
@@ -115,12 +118,14 @@ def _report(totals: list[Row]) -> str:
     lines = [
         (
             row["algorithm"], f"{row['planned']:,.1f}", f"{row['measured']:,.1f}",
-            f"{row['worst_link']:.1%}", row["processes"], row["rules"],
+            "-" if row["worst_link"] is None else f"{row['worst_link']:.1%}",
+            row["not_measurable"], row["processes"], row["rules"],
         )
         for row in totals
         if "rules" in row
     ]  # fmt: skip
-    header = ["algorithm", "planned", "measured", "worst link", "VNF processes", "rules"]
+    header = ["algorithm", "planned", "measured", "worst link", "links not measurable"]
+    header += ["VNF processes", "rules"]
     return (
         "# Model and wire\n\nTraffic is the sum of the rates on all links, in the scenario's unit."
         f"\n\n{tables.markdown(header, lines)}\n{tables.failures(totals)}\n![wire](wire.png)\n"
