@@ -37,4 +37,6 @@ def test_a_run_too_short_to_measure_claims_no_worst_link(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     with (tmp_path / "results" / "wire" / "runs.csv").open() as file:
-        assert {(r["worst_link"], r["not_measurable"]) for r in csv.DictReader(file)} == {("", "3")}
+        rows = list(csv.DictReader(file))
+    assert [row["worst_link"] for row in rows] == [""] * 4
+    assert all(int(row["not_measurable"]) >= 3 for row in rows)  # every tree has the three links

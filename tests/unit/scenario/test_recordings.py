@@ -121,7 +121,7 @@ def test_a_source_starts_over_at_the_end():
     for _ in range(5):
         source.send()
     assert [readings.decode(datagram).value for datagram in sent] == [1.5, 2, 7, 1.5, 2]
-    assert (source.truth.readings, source.truth.total) == (5, 14)
+    assert (source.account.sent, source.account.truth.total) == (5, 14)
 
 
 def test_a_replay_is_written_out_again(tmp_path):
