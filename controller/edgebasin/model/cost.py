@@ -73,6 +73,11 @@ def fits(node: Node, load: float) -> bool:
     )
 
 
+def may_host(node: Node, function: Function) -> bool:
+    """Whether the node could run the function, if it had room. One without a cloudlet runs none."""
+    return node.capacity > 0
+
+
 def fits_link(link: Link, sender: str, rate: float) -> bool:
     """Whether `rate` fits on the link from its end `sender`, beside what others send."""
     return rate <= link.free_from(sender) + CAPACITY_ROUNDING

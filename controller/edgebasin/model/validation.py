@@ -9,6 +9,7 @@ from edgebasin.model.cost import (
     Usage,
     fits,
     fits_link,
+    may_host,
     meets_deadline,
     root_first,
     slice_usage,
@@ -137,6 +138,7 @@ def _check_slice(scenario: Scenario, application: Application, slice: Slice) -> 
     _check_sources(application, order)
     _check_links(scenario, application, order)
     _check_chain(application, order)
+    _check_places(scenario, application, order)
     return order
 
 
@@ -190,6 +192,13 @@ def _check_links(scenario: Scenario, application: Application, order: Iterable[S
             _fail(application, "it shares its parent's node but runs no function", step)
         if target != step.node and target not in neighbours[step.node]:
             _fail(application, f"no link leads to its parent on {target!r}", step)
+
+
+def _check_places(scenario: Scenario, application: Application, order: Sequence[Step]) -> None:
+    for step in order:
+        for name in step.functions:
+            if not may_host(scenario.network.by_id[step.node], scenario.functions[name]):
+                _fail(application, f"it runs {name!r}, but the node's capacity is 0", step)
 
 
 def _check_chain(application: Application, order: Sequence[Step]) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgebasin.model.cost import DELAY_ROUNDING, chain_gains
+from edgebasin.model.cost import DELAY_ROUNDING, chain_gains, chain_loads, may_host
 from edgebasin.model.plans import Slice, Step
 from edgebasin.model.problem import Application, Direction, Scenario
 from edgebasin.planning.kernels import arrays, cost
@@ -105,6 +105,9 @@ class Instance:
         self.release_all()
         self.most_layers = max((len(each.chain) for each in scenario.applications), default=0) + 1
         self._delay_to_go = np.zeros((self.most_layers + 1, self.size))
+        self._has_bare_switch = not self.cloudlets["capacity"].all()
+        self._anywhere = np.ones((self.most_layers, self.size), np.bool_)
+        self._hosts: dict[str, Array] = {}
         self.apps = [self._as_arrays(application) for application in scenario.applications]
         self.most_sources = max((len(app.sources) for app in self.apps), default=0)
         self.heap = np.empty(
@@ -131,6 +134,17 @@ class Instance:
             links["delay"] = [network.directions[each].delay or 0.0 for each in self.link_numbers]
         return links
 
+    def _is_restricted(self, application: Application) -> bool:
+        """A node without a cloudlet has no MHz free, which keeps off only what takes some."""
+        lowest = min(application.sources.values())
+        return self._has_bare_switch and not all(chain_loads(self.scenario, application, lowest))
+
+    def _hosts_of(self, name: str) -> Array:
+        if name not in self._hosts:
+            function, nodes = self.scenario.functions[name], self.scenario.network.nodes
+            self._hosts[name] = np.array([may_host(node, function) for node in nodes], np.bool_)
+        return self._hosts[name]
+
     def _as_arrays(self, application: Application) -> App:
         rates, deadline = application.sources.values(), application.deadline
         functions = [self.scenario.functions[name] for name in application.chain]
@@ -141,6 +155,9 @@ class Instance:
             for function, gain in zip(functions, gains, strict=False)
         ]
         delay = sum(function.delay for function in functions)
+        restricted, hosts = self._is_restricted(application), self._anywhere
+        if restricted:
+            hosts = np.array([self._hosts_of(name) for name in application.chain])
         return App(
             sources=np.array(sources, arrays.SOURCE),
             chain=np.array(vnfs, arrays.FUNCTION),
@@ -152,7 +169,9 @@ class Instance:
             penalty_unit=float(max((demand for demand, _, _ in vnfs), default=0)) or 1.0,
             gains=np.array(gains, np.float64),
             least_gain=float(min(gains)),
-            limited=deadline is not None or self.has_link_capacity,
+            limited=deadline is not None or self.has_link_capacity or restricted,
+            restricted=restricted,
+            hosts=hosts,
             # Half of what the validator allows, which adds the delays up in another order.
             delay_budget=math.inf if deadline is None else deadline - delay + DELAY_ROUNDING / 2,
             delay_to_go=self._delay_to_go,

@@ -90,7 +90,7 @@ class Rejections:
     def _cloudlet_cause(self, application: Application, component: Mapping[str, int]) -> str | None:
         loads = chain_loads(self._scenario, application, max(_least_rates(application).values()))
         cloudlets = [node for node in self._network.nodes if node.id in component and node.capacity]
-        if any(loads) and not cloudlets:
+        if loads and not cloudlets:
             destination = application.destination
             return f"no capacity: no cloudlet is connected to the destination {destination!r}"
         for name, needed in zip(application.chain, loads, strict=True):

@@ -62,7 +62,8 @@ def every_slice(scenario, application):
         found = {}
         if stage == 0 and sources == (nodes[at].id,):
             keep(found, application.sources[sources[0]], (0,) * len(nodes), 0.0)
-        for (rate, loads), transfer in present(sources, stage - 1, at).items() if stage else ():
+        runs = stage and nodes[at].capacity
+        for (rate, loads), transfer in present(sources, stage - 1, at).items() if runs else ():
             load = loads[at] + mhz(scenario, chain[stage - 1], rate)
             if hosting_cost(scenario, nodes[at], load) < math.inf:
                 keep(found, rate, (*loads[:at], load, *loads[at + 1 :]), transfer)
@@ -162,7 +163,7 @@ def _milp(scenario, count_only):
                     delays[name][len(costs)] = link.delay or 0
                 move(rate * link.price, [(subset, stage, a)], [(subset, stage, b)])
             for node in nodes:
-                if stage < len(chain):
+                if stage < len(chain) and node.capacity:
                     loads[node][len(costs)] = mhz(scenario, chain[stage], rate)
                     move(0.0, [(subset, stage, node.id)], [(subset, stage + 1, node.id)])
                 for part in subsets:
@@ -229,7 +230,7 @@ def recursion_bracket(scenario):
 
     @cache
     def hosting(load):
-        return np.array([hosting_cost(scenario, node, load) for node in nodes])
+        return np.array([hosting_cost(scenario, n, load) if n.capacity else np.inf for n in nodes])
 
     # A table has a row for each node where the tree ends: its cost, its transfer, its MHz by node.
     def cheapest(tables):

@@ -29,7 +29,7 @@ class PlainPaper:
 
     def load_cost(self, name, load):
         node, before = self.scenario.network.by_id[name], self.taken.get(name, 0.0)
-        if load and not fits(node, before + load):
+        if not node.capacity or (load and not fits(node, before + load)):
             return math.inf
         prices = self.scenario.prices
         balance = imbalance(node, before + load) - imbalance(node, before)
@@ -41,7 +41,8 @@ class PlainPaper:
 
     def algorithm_1(self, path, loads):
         """How many functions each node of the path takes; both lists start nearest the root."""
-        best = [(self.load_cost(path[0], sum(loads[:n])), [n]) for n in range(len(loads) + 1)]
+        best = [(0.0, [0])]
+        best += [(self.load_cost(path[0], sum(loads[:n])), [n]) for n in range(1, len(loads) + 1)]
         for node in path[1:]:
             row = [(cost, [*counts, 0]) for cost, counts in best]
             for placed, load in enumerate(loads):

@@ -71,7 +71,7 @@ CHAIN = ("filter", "codec")
         ({3: Step(3, "west", 4, (), True), 4: Step(4, "mill", 2, CHAIN[:1])}, "its own source"),
         (
             {0: Step(0, "town", None, CHAIN[1:]), 1: Step(1, "mill", 0, CHAIN[:1])},
-            "'town' is over capacity: the plan takes 20 MHz, and 0 are free",
+            "on 'town': it runs 'codec', but the node's capacity is 0",
         ),
     ],
 )

@@ -120,6 +120,8 @@ class App(NamedTuple):
     gains: Array  # for each layer
     least_gain: float
     limited: bool  # whether `limits` has anything to enforce
+    restricted: bool  # whether more than free MHz decides where a function runs; implies `limited`
+    hosts: Array  # [layer, node]: the function may run there; read it through `cost.step_cost`
     delay_budget: float  # the deadline less the functions' delays, which every source meets alike
     delay_to_go: Array  # [layer, node]: see `limits.fill_delay_to_go`
 

@@ -207,7 +207,9 @@ def _find_way(
             function = app.chain[layer]
             load = function_load(function, rate)
             room = cloudlets[node].capacity if perturbation.overfill else cloudlets[node].free
-            if min(load, function.demand) <= room:
+            if min(load, function.demand) <= room and (
+                not app.restricted or app.hosts[layer, node]
+            ):
                 before = tree.load[node] + _load_on_way(app, work, nodes, node, last_run, rate)
                 cost = place.cost + added_cost(app, cloudlets[node], before, load)
                 key = (

@@ -4,7 +4,7 @@ from math import exp, expm1, inf
 
 import numpy as np
 
-from edgebasin.planning.jit.compiler import inline, kernel
+from edgebasin.planning.jit.compiler import inline, kernel, routine
 from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, Struct
 
 RATE_ROUNDING = 1e-9  # as in model.cost
@@ -46,6 +46,35 @@ def load_cost(cloudlet: Struct, load: float) -> float:
     if load > cloudlet.free:
         return inf
     return float(cloudlet.linear * load + cloudlet.weight * _expm1(cloudlet.growth * load))
+
+
+@routine
+def _may_run(hosts: Array, node: int, first: int, end: int) -> bool:
+    layer = first
+    while layer < end and hosts[layer, node]:
+        layer += 1
+    return layer == end
+
+
+@inline
+def step_cost(
+    cloudlets: Array, app: App, node: int, first: int, end: int, rate: float, load: float
+) -> float:
+    """What it costs to take a stream from layer `first` to `end` on `node`; infinite if it cannot.
+
+    `load` is those functions' MHz at `rate`, which callers work out once for all nodes. Every
+    search and every bound prices functions here, so a new rule for where they run goes here too.
+    """
+    if app.restricted and not _may_run(app.hosts, node, first, end):
+        return inf
+    return load_cost(cloudlets[node], load)
+
+
+@inline
+def run_cost(cloudlets: Array, app: App, node: int, layer: int, rate: float) -> float:
+    """The `step_cost` of the one function that follows `layer`."""
+    load = function_load(app.chain[layer], rate)
+    return step_cost(cloudlets, app, node, layer, layer + 1, rate, load)
 
 
 @inline

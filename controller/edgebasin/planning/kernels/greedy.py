@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from edgebasin.planning.jit.compiler import inline, kernel, routine
 from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, Struct, Tree
-from edgebasin.planning.kernels.cost import function_load, least_function_cost, load_cost
+from edgebasin.planning.kernels.cost import function_load, least_function_cost, run_cost, step_cost
 from edgebasin.planning.kernels.limits import link_room
 from edgebasin.planning.kernels.lower_bounds import price_functions
 from edgebasin.planning.kernels.moves import transfer_cost
@@ -57,12 +57,13 @@ def _place(
     best, load = work.placing, 0.0
     best[0] = 0.0
     for placed in range(missed):
-        load += function_load(app.chain[missed - 1 - placed], rate)
-        best[placed + 1] = load_cost(cloudlets[work.path[0]], load)
+        layer = missed - 1 - placed
+        load += function_load(app.chain[layer], rate)
+        best[placed + 1] = step_cost(cloudlets, app, work.path[0], layer, missed, rate, load)
     for position in range(1, length):
         for placed in range(missed - 1, -1, -1):
-            load = function_load(app.chain[missed - 1 - placed], rate)
-            cost = best[placed] + load_cost(cloudlets[work.path[position]], load)
+            layer = missed - 1 - placed
+            cost = best[placed] + run_cost(cloudlets, app, work.path[position], layer, rate)
             work.takes[position, placed + 1] = _cheaper(cost, best[placed + 1])
             if work.takes[position, placed + 1]:
                 best[placed + 1] = cost
@@ -121,6 +122,8 @@ def _price_branch(
         work.path[0], work.counts[0] = origin, missed
         for layer in range(missed):
             own_load += function_load(app.chain[layer], rate)
+        if app.restricted and step_cost(cloudlets, app, origin, 0, missed, rate, own_load) == inf:
+            return inf, 0
     elif routes[target].distance == inf:
         return inf, 0
     else:

@@ -132,7 +132,9 @@ def _run_functions(
     state, label, load = search.state[0], search.labels[index], 0.0
     for layer in range(label.layer, len(app.chain)):
         load += function_load(app.chain[layer], label.rate)
-        if load > cloudlets[label.node].free:
+        if load > cloudlets[label.node].free or (
+            app.restricted and not app.hosts[layer, label.node]
+        ):
             return
         resource_entries = state.resource_entries
         run_functions(cloudlets, search, _candidate_from(search, index), layer + 1, load)

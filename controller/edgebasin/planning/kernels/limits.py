@@ -7,7 +7,7 @@ from math import inf
 
 from edgebasin.planning.jit.compiler import inline, kernel
 from edgebasin.planning.kernels.arrays import App, Array, Graph
-from edgebasin.planning.kernels.cost import LEAST_PENALTY, function_load
+from edgebasin.planning.kernels.cost import LEAST_PENALTY, run_cost
 from edgebasin.planning.kernels.heap import pop, push
 
 
@@ -65,7 +65,7 @@ def fill_delay_to_go(graph: Graph, cloudlets: Array, app: App, heap: Array) -> N
                 if node == app.destination:
                     delays[node] = 0.0
                     size = push(heap, size, 0.0, node)
-            elif function_load(app.chain[layer], app.lowest_rate) <= cloudlets[node].free:
+            elif run_cost(cloudlets, app, node, layer, app.lowest_rate) < inf:
                 delays[node] = app.delay_to_go[layer + 1, node]
         for node in range(len(delays) if layer < last else 0):
             # The layer above has settled most nodes: queue only those that improve a neighbour.

@@ -32,6 +32,7 @@ from edgebasin.planning.kernels.cost import (
     function_load,
     least_function_cost,
     load_cost,
+    step_cost,
 )
 from edgebasin.planning.kernels.limits import latest_departure, link_room, may_cross
 from edgebasin.planning.kernels.moves import (
@@ -153,8 +154,8 @@ def _fill_cost_to_go(
         for end in range(layer + 1, last + 1):
             load += function_load(app.chain[end - 1], tables.rates[-1])
             for node in range(len(cost_to_go)):
-                cost = load_cost(cloudlets[node], load) + work.leaving[end, node]
-                cost_to_go[node] = min(cost_to_go[node], cost)
+                cost = step_cost(cloudlets, app, node, layer, end, tables.rates[-1], load)
+                cost_to_go[node] = min(cost_to_go[node], cost + work.leaving[end, node])
         changed, outwards = True, True
         while changed:
             changed = False
@@ -233,13 +234,16 @@ def price_functions(cloudlets: Array, app: App, routes: Array) -> float:
         function.least_cost = inf
         total_load += function_load(function, total_rate)
     farthest = dearest = 0.0
-    for node in range(len(cloudlets)):
+    for node in range(len(routes)):
         if routes[node].distance < inf:
             cloudlet = cloudlets[node]
             farthest = max(farthest, routes[node].distance)
             dearest = max(dearest, load_cost(cloudlet, min(total_load, cloudlet.free)))
-            for function in app.chain:
-                function.least_cost = min(function.least_cost, load_cost(cloudlet, function.demand))
+            for layer in range(len(app.chain)):
+                function = app.chain[layer]
+                one, load = function.throughput, function.demand  # a single instance
+                cost = step_cost(cloudlets, app, node, layer, layer + 1, one, load)
+                function.least_cost = min(function.least_cost, cost)
     highest_gain = 0.0
     for gain in app.gains:
         highest_gain = max(highest_gain, gain)
@@ -393,11 +397,12 @@ def _fill_rows_of_one_size(
         for node in range(width):
             row[node] = MAX_ENTRY
         if 0 <= known_layer < tables.depth:
-            load = function_load(app.chain[min(layer, known_layer)], tables.rates[subset])
+            before, rate = min(layer, known_layer), tables.rates[subset]
+            load = function_load(app.chain[before], rate)
             known = table[known_layer * stride + subset * width :]
-            for node in range(len(cloudlets)):
-                cost = known[node] + _in_units(tables, load_cost(cloudlets[node], load))
-                row[node] = min(cost, MAX_ENTRY)
+            for node in range(len(tables.routes)):
+                cost = step_cost(cloudlets, app, node, before, before + 1, rate, load)
+                row[node] = min(known[node] + _in_units(tables, cost), MAX_ENTRY)
         elif not outside:
             for source in range(len(app.sources)):
                 if subset == 1 << source:

@@ -41,7 +41,10 @@ def _evaluate_limits(graph: Graph, app: App, tree: Tree) -> float:
     for position in range(size):
         vertex = vertices[tree.order[position]]
         vertex.delay_above = 0.0
-        if vertex.link != NONE:
+        if vertex.link == NONE and vertex.parent != NONE:
+            if app.restricted and not app.hosts[vertex.layer, vertex.node]:
+                penalties = inf
+        elif vertex.link != NONE:
             vertex.delay_above = graph.links[vertex.link].delay
             tree.link_load[vertex.link] += vertex.sent
         if vertex.parent != NONE:

@@ -129,13 +129,13 @@ def _place_on_path(
 ) -> list[int] | None:
     """Algorithm 1: how many functions each node takes. Both lists start at the root's end."""
 
-    def added(name: str, load: float) -> float:
+    def added(name: str, load: float, functions: int = 1) -> float:
         node, before = scenario.network.by_id[name], taken.get(name, 0.0)
-        if load and not fits(node, before + load):
+        if (functions and not node.capacity) or (load and not fits(node, before + load)):
             return math.inf
         return imbalance(node, before + load) - imbalance(node, before)
 
-    best = [(added(path[0], load), [n]) for n, load in enumerate(accumulate(loads, initial=0.0))]
+    best = [(added(path[0], load, n), [n]) for n, load in enumerate(accumulate(loads, initial=0.0))]
     for node in path[1:]:
         row = [(cost, [*counts, 0]) for cost, counts in best]
         for placed, load in enumerate(loads):
@@ -170,6 +170,8 @@ def _consolidated_steps(state: _State, application: Application) -> list[Step] |
             return None
         for host in sorted((name for name in path if name not in tried), key=utilisation):
             tried.add(host)
+            if application.chain and not nodes[host].capacity:
+                continue
             if least_load and not fits(nodes[host], state.taken.get(host, 0.0) + least_load):
                 continue
             steps = _tree_through(state, application, path[path.index(host) :])
