@@ -1,15 +1,13 @@
 """The VNFs that every cloudlet has. Each marks the readings that it handles."""
 
 import inspect
-import json
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from statistics import fmean, pstdev
 from typing import Any
 
-from edgebasin.cloudlet.programs import readings
-from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM
+from edgebasin.cloudlet.programs import plain, readings
 from edgebasin.cloudlet.vnf import Handler
 
 # Given a datagram's value, if it has one: the fields to add to it, or None to drop it.
@@ -23,7 +21,11 @@ def _placeholder() -> Policy:
 def _filter(min: float = -math.inf, max: float = math.inf) -> Policy:
     if min > max:
         raise ValueError("min is above max")
-    return lambda value: {} if value is None or min <= value <= max else None
+
+    def judge(value: float | None) -> dict[str, Any] | None:
+        return {} if value is None or (math.isfinite(value) and min <= value <= max) else None
+
+    return judge
 
 
 def _counter(every: float = 100) -> Policy:
@@ -50,8 +52,9 @@ def _anomaly(window: float = 50, deviations: float = 3) -> Policy:
         if value is None:
             return {}
         warm = len(recent) >= min(window, 10)
-        odd = warm and abs(value - fmean(recent)) > deviations * pstdev(recent)
-        recent.append(value)
+        if not (odd := not readings.is_number(value)):
+            odd = warm and abs(value - fmean(recent)) > deviations * pstdev(recent)
+            recent.append(value)
         if odd:
             print(f"anomaly: {value}", flush=True)
         return {"anomaly": True} if odd else {}
@@ -83,7 +86,7 @@ def handler(program: str, function: str, options: Mapping[str, Any]) -> Handler:
     def handle(datagram: bytes) -> bytes | None:
         bundle = readings.decode(datagram)
         if bundle is None:
-            return _handle_foreign(policy, datagram)
+            return _handle_plain(policy, datagram)
         added = policy(bundle.value) if bundle.summaries else {}
         if added is None:
             return None
@@ -97,14 +100,11 @@ def handler(program: str, function: str, options: Mapping[str, Any]) -> Handler:
     return lambda datagram: readings.marked(datagram, encoded) or handle(datagram)
 
 
-def _handle_foreign(policy: Policy, datagram: bytes) -> bytes | None:
+def _handle_plain(policy: Policy, datagram: bytes) -> bytes | None:
     """Another sender's datagram goes on unchanged, unless it is a JSON object with room to grow."""
-    content = readings.parse_json(datagram)
-    if not isinstance(content, dict):
-        return None if policy(readings.plain_number(datagram)) is None else datagram
-    value = content.get("value")
-    added = policy(value if readings.is_number(value) else None)
-    if not added:
-        return None if added is None else datagram
-    grown = json.dumps(content | added).encode() + b"\n" * datagram.endswith(b"\n")
-    return grown if len(grown) <= MAX_DATAGRAM else datagram
+    bare, weight = plain.split_weight(datagram)
+    value, fields = plain.read(bare)
+    if (added := policy(value)) is None:
+        return None
+    grown = added and fields is not None and plain.with_fields(bare, fields | added)
+    return plain.weighted(grown, weight) if grown else datagram

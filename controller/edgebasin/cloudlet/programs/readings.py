@@ -12,7 +12,6 @@ A function that raises the rate sends datagrams with no readings.
 import base64
 import hashlib
 import json
-import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -117,21 +116,12 @@ def is_number(value: object) -> bool:
     return type(value) in (int, float) and abs(value) < 1e100  # type: ignore[arg-type]
 
 
-def parse_json(datagram: bytes) -> Any:
+def _parse_json(datagram: bytes) -> Any:
     """The datagram as a JSON value, or None."""
     try:
         return json.loads(datagram)
     except (ValueError, RecursionError):
         return None
-
-
-def plain_number(datagram: bytes) -> float | None:
-    """The value of a datagram such as b"21.5\\n"."""
-    try:
-        value = float(datagram)
-    except ValueError:
-        return None
-    return value if math.isfinite(value) and is_number(value) else None
 
 
 def _is_summary(row: object) -> bool:
@@ -147,7 +137,7 @@ def _is_summary(row: object) -> bool:
 
 def decode(datagram: bytes) -> Bundle | None:
     """The bundle in `datagram`, or None if it is anything else."""
-    content = parse_json(datagram)
+    content = _parse_json(datagram)
     if not isinstance(content, dict):
         return None
     tag, value, marks, rows = (

@@ -3,8 +3,9 @@
 from collections import deque
 from dataclasses import replace
 
-from edgebasin.cloudlet.programs import readings
+from edgebasin.cloudlet.programs import plain, readings
 from edgebasin.cloudlet.programs.backlog import Backlog
+from edgebasin.cloudlet.programs.pool import Pool, Reading
 from edgebasin.cloudlet.vnf import Handler
 
 LONGEST_WAIT = 3  # periods of its planned output, after which held readings leave in any case
@@ -16,7 +17,8 @@ class Shaper:
     """Sends `ratio` datagrams for each that the program puts out, `delay` ms later.
 
     No reading is lost or doubled: fewer datagrams carry several each, and extra ones carry none.
-    Other senders' datagrams can only be left out or repeated.
+    Other senders' readings are combined too, if there is a mean or an extreme to take. Anything
+    else can only be left out or repeated.
     """
 
     def __init__(
@@ -26,8 +28,15 @@ class Shaper:
         delay: float = 0.0,
         aggregate: str = "sum",
         rate: float = 1.0,
+        weighs: bool = False,
     ) -> None:
-        """`rate` is the datagrams a second that this instance is planned to send."""
+        """`rate` is the datagrams a second that this instance is planned to send.
+
+        It `weighs` plain readings if an aggregator follows.
+        """
+        self._weighs = weighs
+        self._combines = aggregate != "sum" and ratio < 1
+        self._pool = Pool(aggregate)
         self._handle = handle
         self._ratio = ratio
         self._delay = delay / 1000
@@ -46,14 +55,14 @@ class Shaper:
         count = max(0, int(self._credit + _ROUNDING))
         self._credit -= count
         bundle = readings.decode(result) if self._ratio != 1 else None
+        if count or not (self._backlog or self._pool.weight):
+            self._flush_at = now + self._longest_wait
         if not bundle:
-            outgoing = [result] * count
+            outgoing = self._shape_plain(result, count)
         elif self._ratio > 1:
             empty = replace(bundle, summaries=[], extra={}, waited=0)
             outgoing = [result, *[empty.encode(len(result))] * (count - 1)]
         else:
-            if not self._backlog or count:
-                self._flush_at = now + self._longest_wait
             self._backlog.add(bundle, now)
             self._size = len(datagram) if datagram.endswith(b" ") else 0  # if padded, so is ours
             outgoing = [self._backlog.release(now).encode(self._size) for _ in range(count)]
@@ -61,14 +70,29 @@ class Shaper:
             self._delayed.extend((now + self._delay, each) for each in outgoing)
         return None
 
+    def _shape_plain(self, datagram: bytes, count: int) -> list[bytes]:
+        if self._combines and (reading := Reading.of(datagram)):
+            self._pool.add(reading)
+            return [self._pool.release(self._weighs)] if count else []
+        if self._weighs and count > 1:
+            bare, weight = plain.split_weight(datagram)
+            datagram = plain.weighted(bare, weight / count)
+        return [datagram] * count
+
     def wait(self, now: float) -> float | None:
         """Seconds until something is due, or None while nothing is held."""
-        if self._backlog and now >= self._flush_at:  # the stream has paused or ended
+        if (
+            self._backlog or self._pool.weight
+        ) and now >= self._flush_at:  # the stream has paused or ended
             self._credit = max(self._credit - 1, -1.0)
             self._flush_at = now + self._longest_wait / LONGEST_WAIT
-            self._delayed.append((now + self._delay, self._backlog.release(now).encode(self._size)))
+            if self._pool.weight:
+                rest = self._pool.release(self._weighs)
+            else:
+                rest = self._backlog.release(now).encode(self._size)
+            self._delayed.append((now + self._delay, rest))
         times = [self._delayed[0][0]] if self._delayed else []
-        times += [self._flush_at] if self._backlog else []
+        times += [self._flush_at] if self._backlog or self._pool.weight else []
         return max(0.0, min(times) - now) if times else None
 
     def release(self, now: float) -> bytes:
