@@ -1,5 +1,6 @@
 """What Mininet is to build for a scenario. Names and addresses come from a node's place alone."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
@@ -17,6 +18,8 @@ from edgebasin.testbed import machine
 MAX_SWITCHES = 500
 AGENT_COMMAND = module_command("edgebasin.cloudlet.agent")
 _FASTEST = 1000  # Mbit/s; Mininet shapes nothing above this
+_QUEUE_FRAMES = 1000  # that may wait for a link, as in Mininet
+_SMALLEST_FRAME = 42  # bytes: an empty UDP datagram, which a virtual cable does not pad
 
 
 class Naming:
@@ -70,6 +73,12 @@ def distinct_links(network: Network) -> list[Link]:
     return [link for way, link in network.directions.items() if way == link.ends]
 
 
+def _netem_limit(delay: float, rate: float | None) -> int:
+    """netem's queue holds the frames that are on the wire too, and by default only 1,000 in all."""
+    on_the_wire = (rate or _FASTEST) * 1e3 * delay / (8 * _SMALLEST_FRAME)
+    return _QUEUE_FRAMES + math.ceil(on_the_wire)
+
+
 def shaping(links: Sequence[Link]) -> list[dict[str, Any]]:
     """Each link's options for Mininet; or, as "held", its delay and bandwidth for `delay_line`."""
     rates = [link.bandwidth if (link.bandwidth or 0) <= _FASTEST else None for link in links]
@@ -80,7 +89,9 @@ def shaping(links: Sequence[Link]) -> list[dict[str, Any]]:
     def shape(delay: float | None, rate: float | None) -> dict[str, Any]:
         if (delay and not netem) or (rate and not htb):
             return {"shaping": {}, "held": [delay or 0, rate or 0]}
-        options = ({"delay": f"{delay:f}ms"} if delay else {}) | ({"bw": rate} if rate else {})
+        options: dict[str, Any] = {"bw": rate} if rate else {}
+        if delay:
+            options |= {"delay": f"{delay:f}ms", "max_queue_size": _netem_limit(delay, rate)}
         return {"shaping": options, "held": None}
 
     return [shape(link.delay, rate) for link, rate in zip(links, rates, strict=True)]
