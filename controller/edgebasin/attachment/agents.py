@@ -16,6 +16,7 @@ from edgebasin.attachment.mininets import Mininet, Process
 from edgebasin.cloudlet.agent.daemon import ACCEPTED, PROBLEM
 from edgebasin.cloudlet.protocol.signed_messages import digest, host_key
 from edgebasin.support.interpreter import module_command
+from edgebasin.support.linux import syscalls
 from edgebasin.support.timers import Timers
 
 FOLDER = Path("/run/edgebasin-attach")
@@ -35,7 +36,7 @@ class AgentOptions:
 @contextlib.contextmanager
 def _in_memory(text: str) -> Iterator[int]:
     """A file with no name, which only this process and its child can read."""
-    with os.fdopen(os.memfd_create("edgebasin"), "w") as file:
+    with os.fdopen(syscalls.memory_file(), "w") as file:
         file.write(text)
         file.flush()
         yield file.fileno()
@@ -108,10 +109,10 @@ class HostAgent:
             return False
         grace = Timers.from_environment().agent_stop
         with contextlib.suppress(ProcessLookupError), contextlib.ExitStack() as held:
-            held.callback(os.close, handle := os.pidfd_open(self._process.pid))
+            held.callback(os.close, handle := syscalls.open_process(self._process.pid))
             if self.is_running():  # asked after the handle is held, so the id cannot be reused
                 for number in (signal.SIGTERM, signal.SIGKILL):
-                    signal.pidfd_send_signal(handle, number)
+                    syscalls.signal_process(handle, number)
                     if select.select([handle], [], [], grace)[0]:
                         break
                 return True

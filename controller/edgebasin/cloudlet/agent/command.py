@@ -18,6 +18,7 @@ from edgebasin.cloudlet.protocol.control_channel import ControlChannel
 from edgebasin.cloudlet.protocol.signed_messages import MAX_HOST_NAME
 from edgebasin.cloudlet.stages.processes import Site
 from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.linux import syscalls
 from edgebasin.support.timers import Timers
 
 _OPEN_FILES = 16_384  # a socket for each stage, and several for each inline instance
@@ -85,7 +86,7 @@ def main(argv: list[str] | None = None) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     try:
         channel = ControlChannel(*_read_key(arguments.key_file))
-        end = os.pidfd_open(arguments.exit_with) if arguments.exit_with else None
+        end = syscalls.open_process(arguments.exit_with) if arguments.exit_with else None
         catalogue = load_catalogue(arguments.catalogue) if arguments.catalogue else {}
         timers = Timers.from_environment()
         arguments.logs.mkdir(parents=True, exist_ok=True)

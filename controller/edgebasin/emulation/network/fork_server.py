@@ -28,7 +28,7 @@ class ForkedAgent:
 
     def __init__(self, pid: int) -> None:
         self.pid = pid
-        self._handle = os.pidfd_open(pid)
+        self._handle = syscalls.open_process(pid)
 
     def _has_ended(self, milliseconds: int | None) -> bool:
         end = select.poll()
@@ -46,7 +46,7 @@ class ForkedAgent:
     def send_signal(self, number: int) -> None:
         """Does nothing if it has ended."""
         with contextlib.suppress(ProcessLookupError):
-            signal.pidfd_send_signal(self._handle, number)
+            syscalls.signal_process(self._handle, number)
 
     def terminate(self) -> None:
         """Ask it to end."""

@@ -74,7 +74,7 @@ def _keep(function: Callable[[], object], results: int, caller: int) -> None:
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM, signal.SIGCHLD})
     with namespaces.privileged():
         syscalls.unshare(syscalls.NEW_MOUNTS | syscalls.NEW_PIDS | syscalls.NEW_NETWORK)
-    keeper = os.pidfd_open(os.getpid())
+    keeper = syscalls.open_process(os.getpid())
     if not (init := os.fork()):
         _as_child(lambda: _be_init(function, results, keeper), results)
     while signal.sigwait({signal.SIGTERM, signal.SIGCHLD}) == signal.SIGCHLD:

@@ -1,4 +1,7 @@
-"""Linux calls and constants that Python's standard library lacks. Each call raises OSError."""
+"""Linux calls and constants that Python lacks, at least in some builds. Each call raises OSError.
+
+conda-forge's Python is built for an old C library, and so has no calls for process descriptors.
+"""
 
 import contextlib
 import ctypes
@@ -10,6 +13,8 @@ RECURSIVELY_PRIVATE, RECURSIVELY_SLAVE = 0x4000 | 0x40000, 0x4000 | 0x80000
 PR_SET_PDEATHSIG, PR_SET_NAME = 1, 15
 ALL_PROTOCOLS = 0x0003  # of Ethernet, for a packet socket
 _SO_RCVBUFFORCE = 33
+_CLOSE_ON_EXEC = 1
+_PIDFD_SEND_SIGNAL, _PIDFD_OPEN = 424, 434  # the same on every architecture but Alpha and MIPS
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -41,6 +46,28 @@ def propagate_mounts(how: int) -> None:
 def prctl(option: int, value: int | bytes) -> None:
     """Set a property of this process."""
     _check(_libc.prctl(option, value, 0, 0, 0), "set a property of the process")
+
+
+def _call(number: int, *arguments: int) -> int:
+    if (result := int(_libc.syscall(*map(ctypes.c_long, (number, *arguments))))) < 0:
+        raise OSError(error := ctypes.get_errno(), os.strerror(error))
+    return result
+
+
+def open_process(pid: int) -> int:
+    """A descriptor that stands for this very process, and is readable once it has ended."""
+    return _call(_PIDFD_OPEN, pid, 0)
+
+
+def signal_process(descriptor: int, number: int) -> None:
+    """Signal the process of a descriptor from `open_process`."""
+    _call(_PIDFD_SEND_SIGNAL, descriptor, number, 0, 0)
+
+
+def memory_file() -> int:
+    """A descriptor of a new file that has no name, and is on no disk."""
+    _check((descriptor := int(_libc.memfd_create(b"edgebasin", _CLOSE_ON_EXEC))) < 0, "make a file")
+    return descriptor
 
 
 def enlarge_queue(receiver: socket.socket, size: int) -> None:
