@@ -14,16 +14,14 @@ from tests.unit.planning.instances import AGGREGATES, awkward_scenario, random_s
 RIVALS = ("paper", "consolidated", "unshared")
 
 
-def assert_no_worse(scenario, rivals, seed, has_bound=True):
+def assert_no_worse(scenario, rivals, seed):
     ours = plan(scenario, seed=seed)
     for name in rivals:
         theirs = plan(scenario, name, seed=seed)
         assert len(ours.slices) >= len(theirs.slices), (seed, name)
         if ours.rejected == theirs.rejected == ():
             assert ours.cost.total <= theirs.cost.total * (1 + 1e-9) + 1e-9, (seed, name)
-            assert (ours.lower_bound is not None) == has_bound, seed
-            if has_bound:
-                assert ours.lower_bound <= theirs.cost.total * (1 + 1e-9) + 1e-9, (seed, name)
+            assert ours.lower_bound <= theirs.cost.total * (1 + 1e-9) + 1e-9, (seed, name)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +45,7 @@ def test_one_application_is_never_dearer_than_by_a_rival(options):
 @pytest.mark.parametrize("aggregate", AGGREGATES)
 def test_many_sources_are_never_dearer_than_by_a_rival(aggregate):
     scenario = random_scenario(1, 60, sources=(20, 20), aggregate=aggregate)
-    assert_no_worse(scenario, RIVALS, 1, has_bound=aggregate == "sum")  # as the manual says
+    assert_no_worse(scenario, RIVALS, 1)
 
 
 def test_a_batch_admits_no_fewer_than_algorithm_4():

@@ -227,7 +227,7 @@ def test_a_rejection_says_what_to_change(scenario, reason):
 
 
 def test_only_a_proof_says_that_no_plan_exists(monkeypatch):
-    monkeypatch.setattr(solver.Solver, "_is_small", lambda *_: False)
+    monkeypatch.setattr(solver, "is_small", lambda *_: False)
     monkeypatch.setattr(planner, "USUAL", replace(solver.USUAL, rounds=5))
     for algorithm in ("auto", *RIVALS):
         made = plan(two_ways({"a": 3, "e": 3}, quick=5, slow=2), algorithm)

@@ -8,19 +8,15 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from edgebasin.planning.auto.exact_search import ExactSearch
 from edgebasin.planning.auto.local_search import LocalSearch
-from edgebasin.planning.bounds.lower_bound_tables import MOST_ENTRIES, table_entries, table_work
+from edgebasin.planning.bounds.choice import FEW_SOURCES, Bounds, is_small
+from edgebasin.planning.bounds.lower_bound_tables import table_work
+from edgebasin.planning.bounds.simple_bound import least_instances
 from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution, Substrate
-from edgebasin.planning.kernels.arrays import AVG, MAX, MIN, SUM, App, Array
-from edgebasin.planning.kernels.cost import RATE_ROUNDING
-from edgebasin.planning.kernels.labels import MOST_FUNCTIONS
+from edgebasin.planning.kernels.arrays import AVG, App, Array
 
-ALWAYS_EXACT, NEVER_EXACT = 12, 17  # sources; a label's `subset` has 16 bits
-_FEW_SOURCES = 8  # up to here the search for avg leaves local search little to find
 _FIRST_TRY = 50_000  # work, which is enough for most applications
 _SLIGHT_GAP, _SMALL_GAP = 2e-4, 1.5e-3  # unproven shares of the cost that deserve less work:
 _SLIGHT_GAP_DIVISOR, _SMALL_GAP_DIVISOR = 200, 20  # this much less
@@ -31,9 +27,11 @@ _MOST_ROUND_SOURCES = 200  # more sources than this earn no more rounds of local
 _SHORT_DIVISOR, _LEAST_SHORT_ROUNDS = 25, 5  # a short local search, against a full one
 _DEEP_TABLES = 3  # work allowed for each layer beyond the first, in tables
 _BATCH_SOLVES = 4  # a batch plans each application about this often
+_BATCH_PROOF_EFFORT = 16  # and gives a bound the work of this many solves
 _LEAST_BATCH_SEARCH, _LEAST_BATCH_AVERAGE, _LEAST_BATCH_ROUNDS = 200_000, 25_000, 10
 _LAST_RESORT_ROUNDS = 10  # for each source, when the greedy tree breaks a limit
 _LIMITED_EFFORT = 3  # limits leave wider gaps to close, so they get this many times the work
+_DETOUR = 2.0  # how much dearer a link seems that a bound does not suggest
 _HEURISTIC_WEIGHT = 0.7  # lower finds the optimum more surely, and more slowly
 
 
@@ -44,6 +42,7 @@ class Effort:
     search: int  # work to close a wide gap; smaller gaps get a share of it
     average: int  # work to prove a tree for avg, whose bounds are weak
     rounds: int  # of local search, for each source
+    bound: int  # work for each source, to prove a bound without the exact search
     batch: float  # scales the work that a batch may spend beyond planning each application once
     shapes: bool = False  # whether a lone plan for avg is worth `average_bound`; a batch always is
     share: float = 1.0  # of the effort that one application alone would get
@@ -55,38 +54,34 @@ class Effort:
             search=max(int(self.search * share), _LEAST_BATCH_SEARCH),
             average=max(int(self.average * share), _LEAST_BATCH_AVERAGE),
             rounds=max(int(self.rounds * share), _LEAST_BATCH_ROUNDS),
+            bound=self.bound,
             batch=self.batch,
             share=share,
         )
 
 
-USUAL = Effort(search=60_000_000, average=150_000, rounds=250, batch=1)
-THOROUGH = Effort(search=600_000_000, average=300_000_000, rounds=2500, batch=10, shapes=True)
+USUAL = Effort(search=60_000_000, average=150_000, rounds=250, bound=2_500_000, batch=1)
+THOROUGH = Effort(
+    search=600_000_000, average=300_000_000, rounds=2500, bound=25_000_000, batch=10, shapes=True
+)
 
 
 class SolveResult(NamedTuple):
-    """The cheapest tree found, if any, and a cost that no tree is below, if one is known."""
+    """The cheapest tree found, if any, and a cost that no tree is below."""
 
     best: Solution | None
-    lower_bound: float | None  # proven
+    lower_bound: float  # proven
 
     @property
     def is_proven(self) -> bool:
         """Whether the tree is optimal or, if there is none, that none exists."""
         upper_bound = self.best.cost if self.best else math.inf
-        return self.lower_bound is not None and self.lower_bound >= upper_bound
+        return self.lower_bound >= upper_bound
 
 
 def least_load(app: App) -> float:
     """No tree takes fewer MHz."""
-    return float(_least_instances(app) @ app.chain["demand"])
-
-
-def _least_instances(app: App) -> Array:
-    rates = app.sources["rate"]
-    rate = {SUM: rates.sum(), MAX: app.highest_rate}.get(app.aggregate, app.lowest_rate)
-    instances: Array = np.ceil(rate / app.chain["throughput"] - len(rates) * RATE_ROUNDING)
-    return instances
+    return float(least_instances(app) @ app.chain["demand"])
 
 
 class Solver:
@@ -95,6 +90,7 @@ class Solver:
     def __init__(self, instance: Instance, context: PlanContext, effort: Effort) -> None:
         self.instance, self.context, self.effort = instance, context, effort
         self._local = LocalSearch(instance, context)
+        self._bounds = Bounds(instance, context, effort.bound)
 
     def shared_by(self, applications: int) -> "Solver":
         """A solver with a share of the effort, in the same working space."""
@@ -110,74 +106,86 @@ class Solver:
     def may_fit(self, app: App, substrate: Substrate) -> bool:
         """False only if a simple bound shows that no tree fits."""
         self._local.prepare(substrate, app)
-        return self._simple_bound(app) < math.inf
+        return self._bounds.simple(substrate, app) < math.inf
 
     def search_locally(
         self, app: App, substrate: Substrate, present: Solution | None, rounds: int
     ) -> Solution | None:
         """A tree that fits, by a few rounds of local search from `present` or a greedy tree."""
         best = self._local.start(substrate, app, present)
-        if best is None and self._simple_bound(app) == math.inf:
+        if best is None and self._bounds.simple(substrate, app) == math.inf:
             return None
         return self._local.descend(rounds)
 
     def solve(
         self, app: App, present: Solution | None = None, substrate: Substrate | None = None
     ) -> SolveResult:
-        """The cheapest tree that `effort` finds, which is no dearer than `present`."""
+        """The cheapest tree that `effort` finds, which is no dearer than `present`.
+
+        In a batch it spends nothing on a bound that the search does not give; `prove` does that.
+        """
         substrate, effort = substrate or self.instance.substrate, self.effort
-        best = self._local.start(substrate, app, present)
-        if best is None and self._simple_bound(app) == math.inf:
+        best, is_alone = self._local.start(substrate, app, present), effort.share == 1
+        if best is None and self._bounds.simple(substrate, app) == math.inf:
             return SolveResult(None, math.inf)
         if best is None and app.limited:
             best = self._local.descend(_LAST_RESORT_ROUNDS * len(app.sources))
-        if not self._is_small(app) or self.context.expired():
+        if not is_small(self.instance, app, effort.search) or self.context.expired():
             rounds = effort.rounds * min(len(app.sources), _MOST_ROUND_SOURCES)
-            best = self._local.improve(best, rounds, "Annealing" if effort.share == 1 else "")
-            # Only for sum is the simple bound near enough to say something.
-            return SolveResult(best, self._simple_bound(app) if app.aggregate == SUM else None)
+            best = self._local.improve(best, rounds, "Annealing" if is_alone else "")
+            if is_alone:
+                return self._follow_bounds(substrate, app, best)
+            return SolveResult(best, self._bounds.simple(substrate, app))
         shape_matters = app.aggregate == AVG and app.lowest_rate < app.highest_rate
         if shape_matters and len(app.sources) > _PLAIN_AVG_SOURCES:
             best = self._search_average_heuristically(substrate, app, best)
-            if effort.share < 1 and best:
-                return SolveResult(best, None)
+            if not is_alone and best:
+                return SolveResult(best, self._bounds.simple(substrate, app))
             search = self._search(substrate, app, best)
             search.run(effort.average)
             if search.unproven < _CLOSING_GAP:
                 search.run(_EXTRA_EFFORT * effort.average)
             if not search.best:
                 self._close_gap(search, app)
-            if len(app.sources) > _FEW_SOURCES and effort.shapes:
-                search.bound_shapes()
         else:
             search = self._search(substrate, app, best)
             self._close_gap(search, app)
-        return SolveResult(search.best, self._bound(search, app))
+        bound = self._bounds.after_search(search, substrate, app, float(is_alone), effort.shapes)
+        return SolveResult(search.best, bound)
 
     def prove(
         self, app: App, present: Solution | None, substrate: Substrate
     ) -> tuple[Solution | None, float]:
         """The best tree seen on `substrate`, where `present` must fit, and a lower bound."""
         best = self._local.start(substrate, app, present) or present
-        if best is None and self._simple_bound(app) == math.inf:
+        if best is None and self._bounds.simple(substrate, app) == math.inf:
             return None, math.inf
-        if not self._is_small(app):
-            return best, self._simple_bound(app)
+        share = min(self.effort.share * _BATCH_PROOF_EFFORT, 1.0)
+        if not is_small(self.instance, app, self.effort.search):
+            return best, self._bounds.without_search(substrate, app, best, share)
         search = self._search(substrate, app, best)
         search.run(self.effort.average if app.aggregate == AVG else _FIRST_TRY)
         if app.aggregate != AVG and search.unproven > _SMALL_GAP:
             search.run(self.effort.search)
-        if app.aggregate == AVG and len(app.sources) > _FEW_SOURCES:
-            search.bound_shapes()
-        return search.best or best, self._bound(search, app)
+        bound = self._bounds.after_search(search, substrate, app, share, shapes=True)
+        return search.best or best, bound
 
-    def _is_small(self, app: App) -> bool:
-        if len(app.sources) >= NEVER_EXACT or table_entries(self.instance, app) > MOST_ENTRIES:
-            return False
-        if len(app.chain) > MOST_FUNCTIONS:
-            return False
-        affordable = app.aggregate != AVG and table_work(self.instance, app) <= self.effort.search
-        return len(app.sources) <= ALWAYS_EXACT or affordable
+    def _follow_bounds(self, substrate: Substrate, app: App, best: Solution | None) -> SolveResult:
+        """Prove a bound, and search afresh along the links that each part of the proof suggests."""
+
+        def follow(suggested: Array) -> Solution | None:
+            nonlocal best
+            prices = substrate.graph.price * (1 + _DETOUR * (1 - suggested))
+            guided = substrate._replace(graph=substrate.graph._replace(price=prices))
+            rounds = self._short_rounds(app)
+            tree = self._local.improve(self._local.start(guided, app, None), rounds)
+            tree = self._local.improve(self._local.start(substrate, app, tree), rounds)
+            if tree and (not best or tree.cost < best.cost):
+                best = tree
+            return best
+
+        bound = self._bounds.without_search(substrate, app, best, 1.0, follow)
+        return SolveResult(best, bound)
 
     def _search(
         self, substrate: Substrate, app: App, best: Solution | None, heuristic_weight: float = 0.0
@@ -210,7 +218,7 @@ class Solver:
         """Search with bounds that assume likely rates. This nearly always finds the optimum."""
         effort = self.effort
         work = effort.average + table_work(self.instance, app)
-        if effort.share < 1 and len(app.sources) > _FEW_SOURCES and work > effort.search:
+        if effort.share < 1 and len(app.sources) > FEW_SOURCES and work > effort.search:
             # A batch can afford only one set of such tables, so it takes the one that is quicker.
             heuristic = self._search(substrate, app, best, 1.0)
             heuristic.run(effort.search)
@@ -223,27 +231,10 @@ class Solver:
         heuristic = self._search(substrate, app, heuristic.best, 1.0)
         heuristic.run(work)
         rounds = self._short_rounds(app) * (_EXTRA_EFFORT if heuristic.unproven > _SMALL_GAP else 1)
-        if len(app.sources) > _FEW_SOURCES:
+        if len(app.sources) > FEW_SOURCES:
             rounds = effort.rounds * len(app.sources)
         return self._local.improve(heuristic.best, rounds)
 
-    def _bound(self, search: ExactSearch, app: App) -> float:
-        if not search.unproven:
-            return search.best.cost if search.best else math.inf
-        return max(search.lower_bound, self._simple_bound(app))
-
-    def _simple_bound(self, app: App) -> float:
-        """Each function once on its cheapest cloudlet, and the transfer that no merge avoids."""
-        nodes = app.sources["node"]
-        if app.limited:
-            delay = app.delay_to_go[0, nodes].max()
-            if delay == math.inf or delay > app.delay_budget:
-                return math.inf
-        distances = self._local.routes["distance"][nodes] * app.least_gain
-        rates = app.lowest_rate if app.aggregate in (AVG, MIN) else app.sources["rate"]
-        transfer = (rates * distances).sum() if app.aggregate == SUM else (rates * distances).max()
-        instances = _least_instances(app)
-        return float(transfer + instances[instances > 0] @ app.chain["least_cost"][instances > 0])
-
     def _short_rounds(self, app: App) -> int:
-        return max(self.effort.rounds // _SHORT_DIVISOR, _LEAST_SHORT_ROUNDS) * len(app.sources)
+        sources = min(len(app.sources), _MOST_ROUND_SOURCES)
+        return max(self.effort.rounds // _SHORT_DIVISOR, _LEAST_SHORT_ROUNDS) * sources

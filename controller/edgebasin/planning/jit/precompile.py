@@ -38,7 +38,7 @@ def load_kernels() -> None:
 def _compile_in_parallel() -> None:
     spare = (os.cpu_count() or 1) - 1
     with ExitStack() as others:
-        for position, part in enumerate(("exact", "paper")):
+        for position, part in enumerate(("exact", "paper", "bounds")):
             if position < spare:
                 others.enter_context(_compiling_aside(part))
             else:
@@ -79,7 +79,11 @@ def _compile(part: str) -> None:
     """The parts share few kernels."""
     from edgebasin.planning.auto.exact_search import ExactSearch
     from edgebasin.planning.auto.local_search import LocalSearch
+    from edgebasin.planning.bounds.ascent_bound import ascent_bound
+    from edgebasin.planning.bounds.flow_bound import FlowBound
+    from edgebasin.planning.bounds.relaxation import Relaxation
     from edgebasin.planning.instance import Instance
+    from edgebasin.planning.kernels.arrays import AVG
 
     instance, context = Instance(_SAMPLE), PlanContext()
     substrate, app = instance.substrate, instance.apps[0]
@@ -91,6 +95,10 @@ def _compile(part: str) -> None:
         exact.run(work_limit=100_000)
         exact.lower_bound = 0.0  # or it would have nothing left to prove
         exact.bound_shapes()
+    elif part == "bounds":
+        relaxation = Relaxation(instance, substrate, app._replace(aggregate=AVG))
+        ascent_bound(relaxation, context, work=1, patience=1.0)
+        FlowBound(relaxation, 1.0).run(100, context)
     else:
         load_algorithm(part)(_SAMPLE, context)
 

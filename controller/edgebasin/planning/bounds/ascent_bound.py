@@ -1,0 +1,51 @@
+"""The bound by dual ascent. It is tight for max; min and avg are taken at their lowest rate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edgebasin.planning.bounds.relaxation import Relaxation
+from edgebasin.planning.context import PlanContext
+from edgebasin.planning.kernels.arrays import HEAP_ENTRY, MAX, NONE, Array
+from edgebasin.planning.kernels.dual_ascent import MARK, PROGRESS, Ascent, ascend
+
+_MOST_SLACKS, _MOST_LEVELS = 8_000_000, 256
+_WORK_PER_CLOCK_CHECK = 10_000_000
+
+
+class Guide(NamedTuple):
+    """A proven bound, and for each link how far its proof suggests using it, from 0 to 1."""
+
+    bound: float
+    links: Array
+
+
+def ascent_bound(
+    relaxation: Relaxation, context: PlanContext, work: float, patience: float
+) -> Guide:
+    """The bound holds wherever work or time runs out. It suggests the links that are paid off."""
+    layers, arcs, instance = relaxation.layers, relaxation.arcs, relaxation.instance
+    most = min(max(_MOST_SLACKS // max(len(arcs), 1), 1), _MOST_LEVELS)
+    rates, levels = relaxation.levels(most if relaxation.app.aggregate == MAX else 1)
+    ascent = Ascent(
+        slack=relaxation.arc_costs(rates),
+        levels=levels,
+        patience=patience,
+        marks=np.zeros(relaxation.vertices, MARK),
+        settled=np.empty(relaxation.vertices, np.int64),
+        heap=np.empty(len(arcs) + 2, HEAP_ENTRY),
+        sources=np.zeros(len(levels) + 1, HEAP_ENTRY),
+        progress=np.zeros(1, PROGRESS),
+    )
+    ascent.marks["waiting"] = NONE
+    ascent.marks["waiting"][layers.starts] = levels
+    ascent.sources["item"] = np.arange(len(ascent.sources))
+    progress = ascent.progress[0]
+    progress["waiting"] = len(levels)
+    while progress["waiting"] and progress["work"] < work:
+        ascend(layers, ascent, int(min(progress["work"] + _WORK_PER_CLOCK_CHECK, work)))
+        if context.expired():
+            break
+    links = np.zeros(len(instance.tail))
+    links[arcs["link"][(ascent.slack[:, 0] == 0) & (arcs["link"] != NONE)]] = 1.0
+    return Guide(float(progress["bound"]), links)

@@ -1,0 +1,122 @@
+"""The bounds for many sources, each on its own, against optima that are known."""
+
+import math
+import random
+from dataclasses import replace
+
+import pytest
+
+from edgebasin import plan
+from edgebasin.planning.auto.local_search import LocalSearch
+from edgebasin.planning.bounds import choice, flow_bound
+from edgebasin.planning.bounds.ascent_bound import ascent_bound
+from edgebasin.planning.bounds.flow_bound import FlowBound
+from edgebasin.planning.bounds.path_bound import path_bound
+from edgebasin.planning.bounds.relaxation import Relaxation
+from edgebasin.planning.context import PlanContext
+from edgebasin.planning.instance import Instance
+from edgebasin.scenario.generating import Parameters, generate_scenario
+from tests.unit.planning.instances import AGGREGATES, awkward_scenario, with_awkward_limits
+from tests.unit.planning.oracles import brute_force, milp_optimum
+
+CONTEXT = PlanContext()
+DEADLINE = {"delay": (1, 5), "function_delay": (0, 2), "slack": (1, 1.3)}
+MIXES = [
+    {},
+    DEADLINE,
+    {"ratio": (0.1, 2), "rate": (5, 60)},
+    {"link_capacity": (10, 60), "rate": (4, 20), "capacity": (150, 600)},
+    DEADLINE | {"ratio": (0.3, 1.5), "link_capacity": (15, 80)},
+]
+
+
+def drawn(seed, nodes, sources, aggregate, **changes):
+    options = {"sources": (sources, sources), "chain": (0, 3), "aggregate": aggregate} | changes
+    return generate_scenario(Parameters(f"random:{nodes}", **options), seed)
+
+
+def every_bound(scenario):
+    """By name. The program's multipliers are also drawn at random, as any must be valid."""
+    instance = Instance(scenario)
+    [app], substrate, bounds = instance.apps, instance.substrate, {}
+    LocalSearch(instance, CONTEXT).prepare(substrate, app)
+    layered = Relaxation(instance, substrate, app)
+    if scenario.applications[0].aggregate == "sum":
+        return {"paths": path_bound(layered)}
+    bounds["ascent"] = ascent_bound(layered, CONTEXT, 1e9, 1.1).bound
+    bounds["ascent cut short"] = ascent_bound(layered, CONTEXT, 30, 1.0).bound
+    rng = random.Random(0)
+    flat = Relaxation(instance, substrate, app, flat=True)
+    for name, relaxation in (("layered", layered), ("flat", flat)):
+        program = FlowBound(relaxation, 1.0)
+        bounds[name] = program.run(400, CONTEXT).bound
+        program._state *= [rng.uniform(0.8, 1.4) for _ in program._state]
+        bounds[f"{name}, disturbed"] = program.run(0, CONTEXT).bound
+    return bounds
+
+
+def count_tight(cases):
+    """No bound may be above its optimum. Returns how often the best is within 1% of it."""
+    tight = 0
+    for seed, (scenario, optimum) in enumerate(cases):
+        bounds = every_bound(scenario)
+        for name, bound in bounds.items():
+            assert bound <= optimum * (1 + 1e-8) + 1e-8, (seed, name)
+        tight += 0 < 0.99 * optimum <= max(bounds.values()) < math.inf
+    return tight
+
+
+@pytest.mark.parametrize("aggregate", AGGREGATES)
+def test_no_bound_is_above_brute_force(aggregate):
+    scenarios = [
+        awkward_scenario(seed, (3, 5), sources=4, chain=2, aggregates=[aggregate])
+        for seed in range(40)
+    ]
+    assert count_tight((each, brute_force(each, each.applications)) for each in scenarios) >= 10
+
+
+def test_no_bound_is_above_the_integer_program_under_limits():
+    scenarios = [
+        with_awkward_limits(
+            awkward_scenario(seed, (3, 6), chain=2, aggregates=("sum", "max", "min")), seed
+        )
+        for seed in range(120)
+    ]
+    assert count_tight((each, milp_optimum(each)) for each in scenarios) >= 30
+
+
+@pytest.mark.parametrize("aggregate", AGGREGATES)
+@pytest.mark.parametrize("levels", [3, 16])
+def test_no_bound_is_above_the_exact_search(aggregate, levels, monkeypatch):
+    """These are too large for the oracles, which also know no limits under avg."""
+    monkeypatch.setattr(flow_bound, "_LEVELS", dict.fromkeys(range(4), levels))
+    scenarios = [drawn(seed + levels, 14, 6, aggregate, **MIXES[seed % 5]) for seed in range(15)]
+    plans = [(each, plan(each)) for each in scenarios]
+    assert sum(bool(made.slices) for _, made in plans) >= 10
+    count_tight((each, made.cost.total) for each, made in plans if made.slices)
+
+
+def test_plans_without_the_exact_search_keep_their_bounds(monkeypatch):
+    monkeypatch.setattr(choice, "NEVER_EXACT", 0)
+    for seed in range(40):
+        scenario = awkward_scenario(seed, (3, 5), 1 + seed % 2, chain=2, aggregates=("sum", "max"))
+        scenario = with_awkward_limits(scenario, seed)
+        made = plan(scenario)
+        if not made.rejected:
+            assert made.lower_bound <= milp_optimum(scenario) * (1 + 1e-8) + 1e-8, seed
+        elif made.admission_bound < len(scenario.applications):
+            assert milp_optimum(scenario) == math.inf, seed
+
+
+@pytest.mark.parametrize(
+    ("aggregate", "widest"), [("sum", 0.03), ("max", 0.01), ("min", 0.06), ("avg", 0.3)]
+)
+def test_many_sources_end_near_their_bound(aggregate, widest):
+    assert plan(drawn(1, 60, 20, aggregate, chain=(3, 3))).gap <= widest
+
+
+@pytest.mark.parametrize("aggregate", ["sum", "max", "min"])
+def test_a_deadline_lifts_the_bound_above_the_best_plan_without_it(aggregate):
+    timed = drawn(2, 60, 20, aggregate, **DEADLINE | {"slack": (1, 1)})
+    untimed = replace(timed, applications=(replace(timed.applications[0], deadline=None),))
+    assert plan(timed).lower_bound > plan(untimed).cost.total
