@@ -45,7 +45,9 @@ class Measurement:
         self._is_fresh = True  # whether it did at the end
         self._last_fault: int | None = None
         self._chains = {each["name"]: tuple(map(self._function, each["chain"])) for each in details}
-        self._passages = passages = {each["name"]: Passages(each) for each in details}
+        self._passages = passages = {
+            each["name"]: Passages(each, self._translating(each["chain"])) for each in details
+        }
         served, scale = [each for each in details if each["send_to"]], self._health["scale"]
         self.wiretap = Wiretap(
             testbed.pids,
@@ -67,6 +69,12 @@ class Measurement:
         testbed, known = self._testbed, self._testbed.scenario.functions.get(name)
         lowers_rate = bool(known and known.ratio < 1)
         return ChainFunction(name, testbed.may_drop(name), testbed.marks(name), lowers_rate)
+
+    def _translating(self, chain: list[str]) -> set[int]:
+        functions = enumerate(map(self._testbed.scenario.functions.get, chain))
+        return {
+            position for position, each in functions if each and getattr(each, "translates", False)
+        }
 
     def _start_counting(self) -> None:
         self._before = read_switches(self.details, self._topology)

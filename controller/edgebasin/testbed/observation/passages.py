@@ -7,12 +7,13 @@ the readings inside them. Merged readings go by their oldest one, and weigh as m
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 
 from edgebasin.cloudlet.programs import readings
 from edgebasin.testbed.access import Detail
 from edgebasin.testbed.observation.points import AGGREGATOR, Point, Sighting
+from edgebasin.testbed.observation.translation import Translations
 
 _MOST_TRAILS = 200_000  # of one slice, after which the older half is forgotten
 
@@ -30,6 +31,7 @@ class Visits:
     doubled: int = 0
     made: int = 0  # came out without having gone in, other than TCP resets
     resets: int = 0
+    ended: int = 0  # went into a proxy, which sends packets of its own instead
     last_in: int = 0  # times, in microseconds
     last_out: int = 0
     instances: set[bytes] = field(default_factory=set)
@@ -37,7 +39,7 @@ class Visits:
     @property
     def kept(self) -> int:
         """Went in, and did not come out as the same packet."""
-        return max(0, self.entered - self.passed)
+        return max(0, self.entered - self.passed - self.ended)
 
 
 @dataclass
@@ -68,13 +70,17 @@ class _Trail:
     entered: tuple[int, ...] = ()
     left: tuple[int, ...] = ()
     is_doubled: bool = False
+    is_faulted: bool = False  # it came to a function that translates by a wrong way
     contents: tuple[int, Hashable] = (0, None)  # its weight and all else, as it last went in
 
 
 class Passages:
     """Takes one slice's sightings in the order of their times."""
 
-    def __init__(self, detail: Detail) -> None:
+    def __init__(self, detail: Detail, translating: Collection[int] = ()) -> None:
+        """`translating` are the positions of the functions that may change addresses."""
+        self.translations = Translations(translating)
+        self.proxies: set[int] = set()  # those of them that have been seen to end connections
         self._is_transparent, self._names = detail["transparent"], list(detail["sources"])
         self._tag, self._chain = readings.application_tag(detail["name"]), detail["chain"]
         self._trails: dict[Hashable, _Trail] = {}
@@ -107,7 +113,8 @@ class Passages:
         if self._is_transparent:
             if seen.source:
                 self.sources[owner] = seen.source
-            self._follow(seen, self.sources.get(owner, owner), seen.identity, 1, hash(seen.payload))
+            known = self.translations.recognise(seen, self.sources.get(owner, owner))
+            self._follow(seen, *known, 1, hash(seen.payload))
             amount = len(seen.payload) if self._in_bytes else 1
         elif (bundle := readings.peek(seen.payload)) and bundle.tag == self._tag:
             for each in bundle.summaries:
@@ -144,7 +151,11 @@ class Passages:
                 self._arrive(trail, tally, weight, seen.is_reply)
             return
         visits = tally.visits[position]
+        translates = self._is_transparent and position in self.translations.positions
         if is_upstream:
+            if translates:  # it may go no further, so its way so far is judged here
+                self._judge_so_far(trail, tally, position, seen.is_reply)
+            visits.ended += position in self.proxies
             trail.entered, trail.contents = (*trail.entered, position), (weight, contents)
             visits.entered, visits.last_in = visits.entered + weight, seen.time
             return
@@ -154,6 +165,10 @@ class Passages:
         if not (entries := trail.entered.count(position)):
             visits.resets += seen.is_reset
             visits.made += 0 if seen.is_reset else weight
+            if translates and not seen.is_reset and position not in self.proxies:
+                self.proxies.add(position)
+                for each in list(self.tallies.values()):
+                    each.visits[position].ended = each.visits[position].kept
         elif trail.left.count(position) > entries:
             visits.doubled, trail.is_doubled = visits.doubled + weight, True
         else:
@@ -161,22 +176,38 @@ class Passages:
             if trail.contents[0] == weight and trail.contents[1] != contents:
                 visits.altered += weight
 
+    def _due(self, trail: _Trail, is_reply: bool) -> tuple[tuple[int, ...], tuple[int, ...], bool]:
+        """What a proxy's packet has passed as another, what it must pass, and if it had a start."""
+        chain, left = tuple(range(len(self._chain)))[:: -1 if is_reply else 1], trail.left
+        maker = left[0] if left and not trail.sent and left[0] not in trail.entered else None
+        if maker in chain and self._is_transparent:  # as a firewall makes a reset
+            start = chain.index(maker)
+            return chain[:start] if maker in self.proxies else (), chain[start:], True
+        return (), chain, trail.sent > 0 or maker is not None
+
+    def _judge_so_far(self, trail: _Trail, tally: Tally, position: int, is_reply: bool) -> None:
+        before, due, has_start = self._due(trail, is_reply)
+        passed = tuple(dict.fromkeys(each for each in trail.left if each in due))
+        if position in due and position not in passed:
+            rest = due[due.index(position) :]
+            if (*passed, *rest) != due or not has_start:
+                tally.wrong[before + passed + rest] += 1
+                trail.is_faulted = True
+
     def _arrive(self, trail: _Trail, tally: Tally, weight: int, is_reply: bool) -> None:
-        due = tuple(range(len(self._chain)))[:: -1 if is_reply else 1]
+        before, due, has_start = self._due(trail, is_reply)
         copy, left = trail.delivered, trail.left
         passed = left
         if trail.is_doubled:
             passed = tuple(dict.fromkeys(left))
         elif copy or trail.sent != 1:  # each copy must have passed by itself
             passed = tuple(each for each in dict.fromkeys(left) if left.count(each) > copy)
-        maker = left[0] if left and not trail.sent and left[0] not in trail.entered else None
-        if maker in due and self._is_transparent:  # as a firewall makes a reset
-            due = due[due.index(maker) :]
         trail.delivered += 1
         tally.delivered += weight
-        if copy < trail.sent:
+        if copy < trail.sent or (has_start and not trail.sent and due[0] in self.proxies):
             tally.whole_way += weight
         elif trail.sent:
             tally.duplicates += weight
-        is_right = passed == due and (trail.sent > 0 or maker is not None)
-        (tally.right if is_right else tally.wrong)[passed] += weight
+        if not trail.is_faulted:
+            is_right = passed == due and has_start
+            (tally.right if is_right else tally.wrong)[before + passed] += weight

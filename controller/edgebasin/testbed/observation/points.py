@@ -42,20 +42,33 @@ class Sighting(NamedTuple):
     stage: tuple[int, int] | None = None  # the host and port of one that reads datagrams
     # The rest is only for a transparent slice.
     client: bytes = b""  # its address
-    identity: Hashable = None  # its ports, IP's identification and TCP's sequence number
+    identity: Hashable = None  # IP's identification and TCP's sequence number, which a NAT keeps
     is_reset: bool = False
+    port: int = 0  # the client's
 
 
 _Place = tuple[Detail, Point, int, bool]
 
 
+class _Flow(NamedTuple):
+    """What tells apart the packets of slices that share a port number."""
+
+    protocol: int
+    port: int
+    client: bytes
+    server: bytes
+
+
 class Points:
-    """Knows the slices by their ports, and learns of the stages that a repair starts."""
+    """Knows the slices by their ports, and learns whose each client and each new stage is."""
 
     def __init__(self, pids: Mapping[str, int], details: Sequence[Detail], service: str) -> None:
         self._service = socket.inet_aton(service)
         self._loop = socket.inet_aton(addresses.loop_address(service))
-        self._by_port = {(PROTOCOLS[each["protocol"]], each["port"]): each for each in details}
+        self._by_port: dict[tuple[int, int | None], list[Detail]] = {}
+        for each in details:
+            self._by_port.setdefault((PROTOCOLS[each["protocol"]], each["port"]), []).append(each)
+        self._by_flow: dict[_Flow, Detail] = {}
         self._by_tag = {readings.application_tag(each["name"]): each for each in details}
         self._by_stage = {(pids.get(s["node"]), s["port"]): d for d in details for s in d["stages"]}
         self._by_instance: dict[bytes, Detail] = {}  # inline ones, by MAC
@@ -88,48 +101,64 @@ class Points:
             return place and Sighting(
                 place[0]["name"], *place[1:], time, frame, payload, "", (host, own)
             )
+        flows = (
+            self._flow(protocol, ports[1], sender, target),  # if it is a request
+            self._flow(protocol, ports[0], target, sender),
+        )
         side, instance = (to, by) if outgoing else (by, to)
         if side.startswith(SIDE):
-            place = self._inline(outgoing, protocol, ports, side, instance)
+            place = self._inline(outgoing, flows, side, instance)
         else:
-            place = self._at_an_end(host, outgoing, protocol, ports)
+            place = self._at_an_end(host, outgoing, flows)
         if not place:
             return None
         name, point, is_reply = place[0]["name"], place[1], place[3]
-        client, server = (target, sender) if is_reply else (sender, target)
-        if point is Point.SOURCE and server not in self._targets[name]:
-            return None  # another host's service on the same port
+        if outgoing and not is_reply:
+            self._by_flow[flows[False]] = place[0]
         return Sighting(
             *(name, *place[1:], time, frame, payload),
             source=self._sources[name, host] if point is Point.SOURCE else "",
-            client=server if client == self._loop else client,  # a source on the sink's own host
-            identity=(ports, number, sequence),
+            client=flows[is_reply].client,
+            identity=(number, sequence),
             is_reset=bool(flags & _RESET),
+            port=ports[is_reply],
         )
 
+    def _flow(self, protocol: int, port: int, client: bytes, server: bytes) -> _Flow:
+        """A source on the sink's own host has the loop address at one end or at the other."""
+        if client == self._loop:
+            client, server = server, client
+        return _Flow(protocol, port, client, server)
+
     def _inline(
-        self, outgoing: bool, protocol: int, ports: tuple[int, ...], side: bytes, instance: bytes
+        self, outgoing: bool, flows: Sequence[_Flow], side: bytes, instance: bytes
     ) -> _Place | None:
         is_left = side[5] & 1 == Side.LEFT
         is_reply = outgoing == is_left
         # What comes out is known by its instance, since a function may have changed its ports.
-        if not outgoing and (detail := self._by_port.get((protocol, ports[not is_reply]))):
+        sharers = self._by_port.get(flows[is_reply][:2], ())
+        only = sharers[0] if len(sharers) == 1 else None
+        if not outgoing and (detail := only or self._by_flow.get(flows[is_reply])):
             self._by_instance[instance] = detail
         detail = self._by_instance.get(instance)
         point = Point.BEFORE if is_left else Point.AFTER
         return (detail, point, side[4], is_reply) if detail else None
 
-    def _at_an_end(
-        self, host: int, outgoing: bool, protocol: int, ports: tuple[int, ...]
-    ) -> _Place | None:
-        for is_reply in (False, True):
-            detail = self._by_port.get((protocol, ports[not is_reply]))
-            if not detail or (is_reply and not detail["transparent"]):
-                continue
-            if outgoing == is_reply and (detail["name"], host) in self._sinks:
+    def _at_an_end(self, host: int, outgoing: bool, flows: Sequence[_Flow]) -> _Place | None:
+        for is_reply, flow in zip((False, True), flows, strict=True):
+            sharers = [
+                d for d in self._by_port.get(flow[:2], ()) if d["transparent"] or not is_reply
+            ]
+            here = [each for each in sharers if (each["name"], host) in self._sinks]
+            if outgoing == is_reply and here:
+                # What has set out from no source is still some slice's to answer for.
+                known = self._by_flow.get(flow)
+                detail = next((each for each in here if each is known), here[0])
                 return detail, Point.SINK, 0, is_reply
-            if outgoing != is_reply and (detail["name"], host) in self._sources:
-                return detail, Point.SOURCE, 0, is_reply
+            for each in (*here, *sharers) if outgoing != is_reply else ():
+                name = each["name"]
+                if (name, host) in self._sources and flow.server in self._targets[name]:
+                    return each, Point.SOURCE, 0, is_reply
         return None
 
     def _readdressed(
@@ -137,9 +166,12 @@ class Points:
     ) -> _Place | None:
         """A datagram of a one-way slice, at a stage or at the sink."""
         if peer == addresses.SINK_PEER_PORT:
-            detail = self._by_port.get((UDP, own))
-            is_there = detail and not outgoing and (detail["name"], host) in self._sinks
-            return (detail, Point.SINK, 0, False) if detail and is_there else None
+            here = [
+                d for d in self._by_port.get((UDP, own), ()) if (d["name"], host) in self._sinks
+            ]
+            if len(here) > 1 and (bundle := readings.peek(payload)):
+                here = [each for each in here if each is self._by_tag.get(bundle.tag)] or here
+            return (here[0], Point.SINK, 0, False) if here and not outgoing else None
         position = peer - addresses.FIRST_FUNCTION_PEER_PORT
         if position < 0 and peer != addresses.AGGREGATOR_PEER_PORT:
             return None

@@ -12,7 +12,9 @@ import socket
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
+from edgebasin.cloudlet.programs import readings
 from edgebasin.support.linux import namespaces, timestamps
 from edgebasin.support.linux.timestamps import microseconds
 
@@ -62,6 +64,8 @@ class Client:
     def send(self, reading: bytes) -> None:
         """Send a reading, or over TCP keep it until it can be sent."""
         if not self._is_stream:
+            # An ICMP error about an earlier datagram would be raised in place of sending this one.
+            self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
             self._socket.send(reading)
         elif not self.broken:
             self._unsent += reading + b"\n"
@@ -91,20 +95,22 @@ class Client:
         _close(self._selector, self._socket)
 
 
+class Taker(NamedTuple):
+    """One application's share of a server."""
+
+    take: Callable[[bytes, int], None]  # gets each reading and its time
+    answers: bool
+
+
 class Server:
-    """The sink's socket, and those of its connections."""
+    """A sink's socket, and those of its connections. Applications may share it."""
 
     def __init__(
-        self,
-        selector: selectors.BaseSelector,
-        pid: int,
-        protocol: str,
-        port: int,
-        take: Callable[[bytes, int], None],
-        answers: bool,
+        self, selector: selectors.BaseSelector, pid: int, protocol: str, port: int
     ) -> None:
-        """`take` gets each reading and its time. Raises OSError if the port is not free."""
-        self._selector, self._take = selector, take
+        """Raises OSError if the port is not free."""
+        self._selector = selector
+        self.takers: dict[str, Taker] = {}  # by the tag of their readings
         self._socket, self._connections = _open(pid, protocol), set[socket.socket]()
         is_stream = protocol == "tcp"
         try:
@@ -113,14 +119,26 @@ class Server:
             if is_stream:
                 self._socket.listen(1024)
             else:
-                timestamps.stamped(self._socket).setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, answers)
+                timestamps.stamped(self._socket)
         except OSError:
             self._socket.close()
             raise
-        on_datagram = self._answer_datagrams if answers else self._take_datagrams
-        selector.register(
-            self._socket, selectors.EVENT_READ, self._accept if is_stream else on_datagram
-        )
+        on_ready = self._accept if is_stream else self._take_datagrams
+        selector.register(self._socket, selectors.EVENT_READ, on_ready)
+
+    def add(self, tag: str, taker: Taker) -> None:
+        """Give it the readings that have the tag."""
+        self.takers[tag] = taker
+        if taker.answers and self._socket.type == socket.SOCK_DGRAM:
+            self._socket.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, True)
+            self._selector.modify(self._socket, selectors.EVENT_READ, self._answer_datagrams)
+
+    def _take(self, message: bytes, time: int) -> bool:
+        """What has no known tag goes to the first application. True if it is to be answered."""
+        bundle = readings.peek(message) if len(self.takers) > 1 else None
+        taker = self.takers.get(bundle.tag if bundle else "") or next(iter(self.takers.values()))
+        taker.take(message, time)
+        return taker.answers
 
     def _take_datagrams(self) -> None:
         for time, datagram, _ in islice(timestamps.arrivals(self._socket), _AT_A_TIME):
@@ -131,8 +149,8 @@ class Server:
             for _ in range(_AT_A_TIME):
                 # Handing the last note back makes the answer come from the address that was asked.
                 datagram, notes, _, client = self._socket.recvmsg(65535, 128)
-                self._take(datagram, microseconds())
-                self._socket.sendmsg([_ANSWER], notes[-1:], 0, client)
+                if self._take(datagram, microseconds()):
+                    self._socket.sendmsg([_ANSWER], notes[-1:], 0, client)
 
     def _accept(self) -> None:
         with contextlib.suppress(OSError):

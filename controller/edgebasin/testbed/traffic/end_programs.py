@@ -105,15 +105,19 @@ class EndPrograms:
 
     def __init__(self, testbed: Testbed, details: Sequence[Detail], commands: Commands) -> None:
         self._testbed, self._details, self._commands = testbed, details, commands
-        self._servers: dict[str, _Process] = {}
+        self._servers: dict[tuple[int, str, int], _Process] = {}
         self._clients: dict[tuple[str, str], _Process] = {}
         for detail in details if commands.server else ():
-            self._start_server(detail, commands.server or "")
+            if self._service(detail) not in self._servers:  # applications may share a server
+                self._start_server(detail, commands.server or "")
+
+    def _service(self, detail: Detail) -> tuple[int, str, int]:
+        return self._testbed.pid(detail["destination"]), detail["protocol"], detail["port"] or 0
 
     def _start_server(self, detail: Detail, command: str) -> None:
-        name, protocol, port = detail["name"], detail["protocol"], detail["port"] or 0
-        pid = self._testbed.pid(detail["destination"])
-        self._servers[name] = server = _Process(command, pid, {"APPLICATION": name, "PORT": port})
+        pid, protocol, port = service = self._service(detail)
+        variables = {"APPLICATION": detail["name"], "PORT": port}
+        self._servers[service] = server = _Process(command, pid, variables)
         where = f"{protocol.upper()} port {port} of {detail['destination']}"
         machine.wait_for(
             lambda: server.has_ended() or _listens(pid, protocol, port),
@@ -147,10 +151,11 @@ class EndPrograms:
         ):
             time.sleep(0.02)
         clients = {key: client.stop() for key, client in self._clients.items()}
+        servers = {service: server.stop() for service, server in self._servers.items()}
         return {
-            name: Endings(
-                {source: each for (app, source), each in clients.items() if app == name},
-                self._servers[name].stop() if name in self._servers else None,
+            detail["name"]: Endings(
+                {source: each for (app, source), each in clients.items() if app == detail["name"]},
+                servers.get(self._service(detail)),
             )
-            for name in (detail["name"] for detail in self._details)
+            for detail in self._details
         }

@@ -16,6 +16,7 @@ from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.linux.timestamps import microseconds
 from edgebasin.testbed import machine
 from edgebasin.testbed.access import Detail, Testbed
+from edgebasin.testbed.traffic.connections import Server
 from edgebasin.testbed.traffic.deliveries import Deliveries, Histories
 from edgebasin.testbed.traffic.source import Source
 from edgebasin.testbed.traffic.streams import Streams
@@ -52,6 +53,7 @@ class Traffic:
         self.started_at = self.stopped_at = 0  # the same, on the readings' clock
         self.lag = 0.0  # the most that a reading was sent late by, in seconds
         self.streams: dict[str, Streams] = {}
+        self._servers: dict[tuple[int, str, int], Server] = {}
         try:
             for detail in (each for each in details if each["send_to"]):
                 self.open(detail)
@@ -64,7 +66,7 @@ class Traffic:
         name, histories = detail["name"], self._histories
         history = None if histories is None else histories.setdefault(name, Deliveries())
         self.streams[name] = Streams(
-            self._testbed, self._selector, detail, self._scale, self._size, history
+            self._testbed, self._selector, detail, self._scale, self._size, history, self._servers
         )
 
     def change(self, edit: Callable[[], object]) -> None:

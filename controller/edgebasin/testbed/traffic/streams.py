@@ -2,6 +2,7 @@
 
 import selectors
 
+from edgebasin.cloudlet.programs.readings import application_tag
 from edgebasin.cloudlet.programs.shaping import LONGEST_WAIT
 from edgebasin.model.cost import chain_gains
 from edgebasin.scenario.recordings import recorded_values
@@ -28,8 +29,12 @@ class Streams:
         scale: float,
         size: int,
         deliveries: Deliveries | None,
+        servers: dict[tuple[int, str, int], connections.Server],
     ) -> None:
-        """Open the sockets. `deliveries` is for a dashboard. Raises EdgebasinError."""
+        """Open the sockets. `deliveries` is for a dashboard. Raises EdgebasinError.
+
+        `servers` are those of all applications, by host, protocol and port.
+        """
         self._testbed, self._selector, self._size = testbed, selector, size
         name, protocol, port = detail["name"], detail["protocol"], detail["port"] or 0
         self.scale = scale / connections.packets_a_reading(protocol, size)  # in readings
@@ -38,16 +43,19 @@ class Streams:
         self.sink = Sink(name, detail["aggregate"], deadline=detail["deadline"])
         self._deliveries = deliveries
         self.sink.on_arrival = deliveries.note_arrival if deliveries else None
-        pid, answers = testbed.pid(detail["destination"]), detail["transparent"]
+        self._servers, self._place = servers, (testbed.pid(detail["destination"]), protocol, port)
+        self._tag = application_tag(name)
         try:
-            self._server = connections.Server(
-                selector, pid, protocol, port, self.sink.receive, answers
-            )
+            if self._place not in servers:
+                servers[self._place] = connections.Server(selector, *self._place)
         except OSError as error:
             raise EdgebasinError(
                 f"the sink of {name} needs {protocol.upper()} port {port}"
                 f" on {detail['destination']}: {error.strerror}"
             ) from None
+        servers[self._place].add(
+            self._tag, connections.Taker(self.sink.receive, detail["transparent"])
+        )
         try:
             self.follow(detail)
         except EdgebasinError:
@@ -113,4 +121,9 @@ class Streams:
         for node, client in self.clients.items():
             client.close()
             self.sources[node].rate = 0
-        self._server.close()
+        if (
+            (server := self._servers.get(self._place))
+            and server.takers.pop(self._tag, None)
+            and not server.takers
+        ):
+            self._servers.pop(self._place).close()

@@ -41,6 +41,7 @@ class _Leg(NamedTuple):
 def _legs(evidence: Evidence, source: str, is_reply: bool) -> Iterator[_Leg]:
     detail = evidence.last
     clients = [address for address, name in evidence.passages.sources.items() if name == source]
+    clients += evidence.passages.translations.addresses.get(source, ())
 
     def spots(
         point: Point, position: int, owner: str | tuple[int | None, int | None]

@@ -15,6 +15,7 @@ from edgebasin.testbed.verdict.findings import Finding, failed, not_measurable, 
 
 Chains = Counter[tuple[str, ...]]  # packets or readings, by the functions that they passed
 _BLIND = "the capture is not whole"
+_UNDECLARED = "addresses or ports. Only the client's may change, and only with `translates: true`"
 
 
 def slice_state(evidence: Evidence) -> Iterator[Finding]:
@@ -153,7 +154,7 @@ def delivery(
         judge = _resumption if evidence.had_faults else _losses
         findings += judge(evidence, streams, fates)
     if evidence.programs:
-        findings += _programs(evidence.programs, fates)
+        findings += _programs(evidence.programs, fates, bool(evidence.passages.proxies))
     if not any(each.result == "failed" for each in findings):
         yield from findings
     elif is_capture_whole:
@@ -206,7 +207,9 @@ def _resumption(evidence: Evidence, streams: Streams, fates: Sequence[Fate]) -> 
         yield failed(f"the streams from {', '.join(stalled)} did not resume")
 
 
-def _programs(programs: Endings, fates: Sequence[Fate]) -> Iterator[Finding]:
+def _programs(programs: Endings, fates: Sequence[Fate], is_proxied: bool) -> Iterator[Finding]:
+    # A proxy may serve many clients over one connection of its own.
+    is_reached = is_proxied and any(fate.requests.delivered for fate in fates)
     if (server := programs.server) and server["status"]:
         yield failed(f"the server exited with status {server['status']}: {server['output']}")
     for fate in fates:
@@ -219,7 +222,7 @@ def _programs(programs: Endings, fates: Sequence[Fate]) -> Iterator[Finding]:
             yield failed(f"{who} had not finished {GRACE:g} s after the run")
         elif ending["status"]:
             yield failed(f"{who} exited with status {ending['status']}: {ending['output']}")
-        elif not fate.requests.delivered:
+        elif not (fate.requests.delivered or (is_reached and fate.replies.delivered)):
             yield failed(f"no packet of {who} reached the sink")
         else:
             yield passed(f"{who} reached the sink, and succeeded")
@@ -237,7 +240,7 @@ def _causes(evidence: Evidence) -> Iterator[Finding]:
         if not kept[position]:
             continue
         if made[position]:
-            changes = "addresses or ports, which a function must not" if is_transparent else "them"
+            changes = _UNDECLARED if is_transparent else "them"
             yield failed(f"{went_in} {function.name}, and others came out: it changes {changes}")
         elif function.name in broken:
             yield failed(f"{went_in} {function.name}, which crashed, and did not come out")

@@ -97,6 +97,8 @@ def _judge(link: LinkRate, evidence: Evidence) -> str:
         return ""
     if evidence.had_faults:
         return "the end of a run with faults is too short, or too unsettled, to judge by"
+    if proxies := sorted(map(evidence.name, evidence.passages.proxies)):
+        return f"the connections end at {listing(proxies, 'and')}, which sends packets of its own"
     if link.filters and error < -TOLERANCE:
         return f"packets were dropped on purpose by {listing(sorted(link.filters), 'and')}"
     if coarseness > TOLERANCE or abs(error) <= TOLERANCE + coarseness:

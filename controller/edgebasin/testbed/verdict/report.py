@@ -49,7 +49,7 @@ def judge(evidence: Evidence, recordings: Mapping[str, Recording]) -> f.Entry:
         "lost": sum(each.lost for each in sources),
         "duplicates": sum(each.duplicates for each in sources),
         "chain_violations": 0,
-        "links": [_link(each, sources, detail["transparent"]) for each in links],
+        "links": [_link(each, sources, evidence) for each in links],
         "max_gap_ms": None,
         "stages": detail["stages"],
         "plan": detail["plan"],
@@ -94,7 +94,7 @@ def deadline_warnings(entry: f.Entry) -> Iterator[str]:
         yield f"{entry['name']}: {text}"
 
 
-def _link(link: LinkRate, sources: Sequence[Fate], is_transparent: bool) -> f.LinkEntry:
+def _link(link: LinkRate, sources: Sequence[Fate], evidence: Evidence) -> f.LinkEntry:
     entry: f.LinkEntry = {
         "from": link.ends[0],
         "to": link.ends[1],
@@ -106,8 +106,9 @@ def _link(link: LinkRate, sources: Sequence[Fate], is_transparent: bool) -> f.Li
         "check": link.result,
         "duration_needed": link.duration_needed,
     }
-    if is_transparent:
-        crossing = [(each, link.sources.count(each.name)) for each in sources]
+    if evidence.last["transparent"]:
+        implying = () if evidence.passages.proxies else sources  # no packet goes the whole way
+        crossing = [(each, link.sources.count(each.name)) for each in implying]
         entry["reply_packets"] = 0 if link.is_cut else link.reply_packets
         entry["due"] = {
             "requests": sum(each.requests.whole_way * times for each, times in crossing),
