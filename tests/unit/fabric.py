@@ -15,11 +15,11 @@ from edgebasin.control.openflow.ports import Port, PortId
 from edgebasin.control.openflow.rules import CONTROLLER, IN_PORT, Flow
 from edgebasin.control.runtime.events import Events
 from edgebasin.control.slices.health import servable
-from edgebasin.control.steering.base_rules import switch_rules
-from edgebasin.control.steering.deployment import deploy
+from edgebasin.control.steering.base_rules import router_rules, switch_rules
+from edgebasin.control.steering.deployment import Learned, deploy
 from edgebasin.control.steering.fast_reroute import egress_rules
 from edgebasin.control.steering.forwarding import FloodPorts, routes_to
-from edgebasin.control.steering.pinning import pin
+from edgebasin.control.steering.pinning import free_addresses, pin
 from edgebasin.control.steering.sink_acl import Service, acl_rules
 from edgebasin.control.steering.slice_rules import compiler_for
 from edgebasin.planning.api import plan
@@ -58,7 +58,7 @@ def deployments(scenario, view, algorithm="auto"):
     bound = [
         deploy(
             scenario,
-            replace(served[each.application].application, port=10_000 + generation),
+            with_port(served[each.application].application, 10_000 + generation),
             each,
             view,
             served[each.application].endpoints,
@@ -70,7 +70,15 @@ def deployments(scenario, view, algorithm="auto"):
         )
         for generation, each in enumerate(planned.slices, start=1)
     ]
-    return [pin(each, None) if each.application.is_transparent else each for each in bound]
+    for place, each in enumerate(bound):
+        if each.application.is_transparent:
+            each = pin(each, None, addresses=free_addresses(each, bound, (), SERVICE))
+        bound[place] = replace(each, meter_series=each.generation)
+    return bound
+
+
+def with_port(application, port):
+    return replace(application, port=application.port or port)
 
 
 def packet(protocol, source, source_port, target_ip, target_port, **others):
@@ -116,6 +124,8 @@ class Fabric:
         self.cut = set()  # ports that are down
         self.rules = {dpid: {} for dpid in view.names}
         self._tables = {}
+        self.met = []  # the cookies of the slices' flows that packets have matched
+        self._translated = {}  # each instance's clients, by the port that it gave them
         self._hosts = {host.at: node for node, host in view.hosts.items()}
         flood_ports = {dpid: FloodPorts.of(dpid, self.topology, view) for dpid in view.names}
         for dpid, ports in flood_ports.items():
@@ -124,12 +134,23 @@ class Fabric:
         for station in view.stations.values():
             self._add(routes_to(station, view))
         for deployment in self.deployments:
+            service = Service.of(deployment.application)
+            sharers = (e for e in self.deployments if Service.of(e.application).key == service.key)
+            others = [view.hosts[each.application.destination].at for each in sharers]
             compiler = compiler_for(deployment, SERVICE)
             sink = view.hosts[deployment.application.destination]
             self._add([*compiler.body(), *compiler.entries()])
-            self._add(acl_rules([sink.at], Service.of(deployment.application), flood_ports))
+            self._add(acl_rules([sink.at], service, flood_ports, others))
             for hop in deployment.used_hops:
                 self._add(egress_rules(hop, view.detour(hop), failed=False))
+
+    def make_router(self, node):
+        station = replace(self.view.station(node), routes_for=())
+        self._add((station.at.dpid, rule) for rule in router_rules(station, self.view, SERVICE))
+
+    def learn(self, deployment, origin, address):
+        compiler, learned = compiler_for(deployment, SERVICE), Learned(origin, address)
+        self._add([*compiler.learned_body(learned), *compiler.learned_entries(learned)])
 
     def _add(self, placed):
         for dpid, rule in placed:
@@ -164,6 +185,7 @@ class Fabric:
         while table is not None and (flow := self._lookup(at.dpid, table, packet)):
             assert flow.meter is None or ("meter", flow.meter) in self.rules[at.dpid]
             assert flow.goto is None or flow.goto > table
+            self.met += [flow.cookie] * bool(flow.cookie)
             yield from self._act(at.dpid, flow.actions, packet)
             packet["metadata"] = flow.metadata or packet["metadata"]
             table = flow.goto
@@ -214,10 +236,21 @@ class Fabric:
                 if found := inline.get((node, copy["eth_dst"], copy["eth_src"])):
                     stage, mac, side = found
                     out = copy | {"eth_src": mac, "eth_dst": side_mac(stage.position, side.other)}
+                    out |= self._masquerade(stage.addresses[mac], side, out) if stage.server else {}
                     under_way.append(Journey(node, out, [*passed, Passage(*found, copy)], crossed))
                 else:
                     ended.append(Journey(node, copy, passed, crossed))
         return ended
+
+    def _masquerade(self, own, side, packet):
+        protocol = "tcp" if "tcp_src" in packet else "udp"
+        if side is Side.RIGHT:
+            address, port = self._translated[packet["ipv4_dst"], packet[f"{protocol}_dst"]]
+            assert packet["ipv4_dst"] == own
+            return {"ipv4_dst": address, f"{protocol}_dst": port}
+        port = 1024 + len(self._translated)
+        self._translated[own, port] = packet["ipv4_src"], packet[f"{protocol}_src"]
+        return {"ipv4_src": own, f"{protocol}_src": port}
 
     def journey(self, node, packet):
         """The same for unicast, which must come to a host's own MAC."""

@@ -1,7 +1,8 @@
 """The addresses and ports that hosts and switches agree on."""
 
 from enum import IntEnum
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv4Network
+from typing import NamedTuple
 
 # No host owns this address: the switches answer for it. It only has to be on the hosts' subnet.
 DEFAULT_SERVICE_ADDRESS = "10.255.255.254"
@@ -23,6 +24,19 @@ MAX_DATAGRAM = 1472
 def loop_address(service_address: str) -> str:
     """Where a source on the destination's own host sends, so that its stream meets the switch."""
     return str(IPv4Address(service_address) - 1)
+
+
+def instance_network(service_address: str) -> IPv4Network:
+    """Where the instances that translate addresses get their own."""
+    return IPv4Network((service_address, 24), strict=False)
+
+
+class Server(NamedTuple):
+    """Where a function that translates addresses is to send."""
+
+    protocol: str
+    address: str
+    port: int
 
 
 class Side(IntEnum):

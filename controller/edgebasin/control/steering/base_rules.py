@@ -1,12 +1,12 @@
 """The rules that a switch needs whatever the slices and the routes are."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from itertools import product
 
 from edgebasin.cloudlet.protocol.addresses import AGENT_PORT, loop_address
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.frames import ARP, ARP_REPLY, ARP_REQUEST, IPV4, SERVICE_MAC, UDP
-from edgebasin.control.discovery.stations import Station
+from edgebasin.control.discovery.stations import Host, Station
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.ports import PortId
@@ -18,6 +18,7 @@ from edgebasin.control.openflow.rules import (
     Flow,
     Match,
     Meter,
+    Placed,
     Rule,
     assign,
     match,
@@ -83,8 +84,9 @@ def _fixed_rules(service_address: str) -> Iterator[Rule]:
             yield Flow(table, Priority.FIRST, hidden)
 
     yield Meter(pipeline.FLOOD_METER, _SWITCH_FLOOD_RATE, _SWITCH_FLOOD_RATE)
-    for reason in (Reason.BLOCKED, Reason.UNSTEERED, Reason.ROUTED, Reason.FLOODED):
-        rate = FLOOD_RATE if reason is Reason.FLOODED else _NOTICE_RATE
+    notices = (Reason.BLOCKED, Reason.UNSTEERED, Reason.ROUTED, Reason.STRAY)
+    rates = {Reason.FLOODED: FLOOD_RATE, Reason.ICMP: PUNT_RATE}
+    for reason, rate in (dict.fromkeys(notices, _NOTICE_RATE) | rates).items():
         yield from _to_controller(Meter(pipeline.notice_meter(reason), rate, rate), reason)
 
 
@@ -130,14 +132,24 @@ def _station_rules(station: Station, service_address: str) -> Iterator[Rule]:
             yield arp_answer(station.at.port, station.mac, ip, address, SERVICE_MAC)
 
 
-def router_rules(router: Station, view: View) -> Iterator[Rule]:
+def router_rules(router: Station, view: View, service_address: str) -> Iterator[Rule]:
     """A router may send from any address but its neighbours', unless it routes for them."""
-    yield Flow(Table.PORTS, Priority.ROUTER, _sent_by(router, eth_type=IPV4), goto=Table.ROUTES)
+    yield Flow(Table.PORTS, Priority.ROUTER, _sent_by(router, eth_type=IPV4), goto=Table.HOSTS)
+    # If it is a cloudlet too, this would pass for the output of one of its stages.
+    to_service = _sent_by(router, eth_type=IPV4, ipv4_dst=service_address)
+    yield Flow(Table.PORTS, Priority.NOT_FORWARDED, to_service)
     for other in view.stations.values():
         if other.id != router.id and view.share_a_component(other.at, router.at):
             for ip in set(other.addresses) - set(router.routes_for or ()):
                 spoofed = _sent_by(router, eth_type=IPV4, ipv4_src=ip)
                 yield punt(Table.PORTS, Priority.SPOOFED, spoofed, Reason.MISS)
+
+
+def device_rule(gateway: Host, address: str, to_service: Mapping[str, Hashable]) -> Placed:
+    """Let a gateway forward from the address to one service, even before it counts as a router."""
+    sender = {"in_port": gateway.at.port, "eth_src": gateway.mac, "ipv4_src": address}
+    fields = match(**{"eth_type": IPV4, **to_service, **sender})
+    return gateway.at.dpid, Flow(Table.PORTS, Priority.DEVICE, fields, goto=Table.HOSTS)
 
 
 def arp_answer(port: int, asker_mac: str, asker_ip: str, ip: str, mac: str) -> Flow:

@@ -7,10 +7,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 from edgebasin.cloudlet.programs import aggregator, backlog, datagram_programs, shaping
-from edgebasin.cloudlet.protocol.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
+from edgebasin.cloudlet.protocol.addresses import (
+    AGGREGATOR_PEER_PORT,
+    FIRST_FUNCTION_PEER_PORT,
+    Server,
+)
 from edgebasin.control.discovery.stations import Host
 from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.discovery.view import View
+from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.control.steering.stages import Aggregator, DatagramFunction, InlineFunction, Stage
 from edgebasin.model.cost import slice_usage
 from edgebasin.model.plans import Slice, Step
@@ -22,6 +27,31 @@ class Leg(NamedTuple):
 
     is_link: bool
     place: int  # the step that sends over the link, or the stage's place in `Deployment.stages`
+
+
+Origin = int | str  # who gives packets their client's address: a station, or an instance by its MAC
+
+
+class Segment(NamedTuple):
+    """A stretch of a way on which packets keep their client's address.
+
+    It begins at a source, or at an instance that translates. All the sources of such an instance
+    share the segment behind it, since nothing there tells their packets apart.
+    """
+
+    origin: Origin
+    level: int  # how many functions have translated before it
+    source: str  # the first of those whose way it is on
+    gaps: range  # each is the place just before that leg of `source`, or after its last
+    addresses: tuple[str, ...]  # the origin's own
+
+
+class Learned(NamedTuple):
+    """An address that is not its origin's own, such as that of a device behind a gateway."""
+
+    origin: Origin
+    address: str
+    needs_arp: bool = True  # nobody else answers the sink for it
 
 
 @dataclass(frozen=True)
@@ -57,6 +87,7 @@ class Deployment:
     lower_bound: float | None
     endpoints: Endpoints
     delays: Mapping[str, float] = field(default_factory=dict)  # ms from each source, as planned
+    meter_series: int | None = None  # in its meters' ids, if not its port
 
     @property
     def name(self) -> str:
@@ -92,6 +123,14 @@ class Deployment:
         """Whether it carries packets from the sink too."""
         return self.application.is_transparent
 
+    def shares_a_service_with(self, other: "Deployment") -> bool:
+        """Whether both deliver to one port of one host, so that only their sources differ."""
+        mine, theirs = (
+            (each.port, each.application.protocol, each.hosts[each.application.destination].station)
+            for each in (self, other)
+        )
+        return mine == theirs
+
     def source_name(self, node: str) -> str:
         """What the user's application calls the source on this node."""
         return self.endpoints.names.get(node, node)
@@ -120,6 +159,66 @@ class Deployment:
             legs += [Leg(False, place) for place in self.stages_by_step[step.id]]
             legs += [Leg(True, step.id)] * (step.id in self.hops)
         return legs
+
+    @cached_property
+    def instances(self) -> Mapping[str, int]:
+        """The place in `stages` of each inline instance, by its MAC."""
+        return {mac: place for place, stage in self.inline_stages.items() for mac in stage.macs}
+
+    @cached_property
+    def translates(self) -> bool:
+        """Whether some function of its chain changes the client's address."""
+        return any(stage.server for stage in self.inline_stages.values())
+
+    @cached_property
+    def segments_by_source(self) -> Mapping[str, list[Segment]]:
+        """Those of each source's way, in order."""
+        shared: dict[Origin, Segment] = {}
+        ways: dict[str, list[Segment]] = {}
+        for source in self.application.sources:
+            legs, own = self.legs(source), self.endpoints.source_addresses.get(source, ())
+            starts: list[tuple[int, Origin, tuple[str, ...]]] = [
+                (0, self.hosts[source].station, own)
+            ]
+            for gap, leg in enumerate(legs, start=1):
+                if (
+                    not leg.is_link
+                    and (stage := self.inline_stages.get(leg.place))
+                    and stage.server
+                ):
+                    starts.append((gap, mac := stage.mac_of(source), (stage.addresses[mac],)))
+            ends = [*(gap for gap, _, _ in starts[1:]), len(legs) + 1]
+            ways[source] = [
+                shared.setdefault(
+                    origin, Segment(origin, level, source, range(gap, ends[level]), ips)
+                )
+                for level, (gap, origin, ips) in enumerate(starts)
+            ]
+        return ways
+
+    @cached_property
+    def segments(self) -> Mapping[Origin, Segment]:
+        """Those of all its sources."""
+        return {each.origin: each for way in self.segments_by_source.values() for each in way}
+
+    def segment_cookies(self, segment: Segment, is_reply: bool) -> list[Cookie]:
+        """Those of the rules that take a request, or a reply, into each of the segment's gaps."""
+        legs = self.legs(segment.source)
+        passed = [(Role.ARRIVAL if leg.is_link else Role.RETURN, leg.place) for leg in legs]
+        entry = (Role.ENTRY, self.first_steps[segment.source].id)
+        roles = [*passed, entry] if is_reply else [entry, *passed]
+        return [
+            Cookie(
+                self.generation, role.directed(is_reply), place, self.source_numbers[segment.source]
+            )
+            for role, place in roles[segment.gaps.start : segment.gaps.stop]
+        ]
+
+    def cookies(self, source: str, is_reply: bool = False) -> list[Cookie]:
+        """Those of the rules that the source's packets meet: an entry, then one for each leg."""
+        way = self.segments_by_source[source]
+        found = [cookie for each in way for cookie in self.segment_cookies(each, is_reply)]
+        return found[::-1] if is_reply else found
 
     @property
     def used_hops(self) -> list[Hop]:
@@ -229,7 +328,11 @@ def deploy(
             if application.is_transparent:  # `pinning` names its instances
                 is_delayed = function.delay and function.program == PLACEHOLDER
                 delay = {"delay": function.delay} if is_delayed else {}
-                stages.append(InlineFunction(*common, delay))
+                server = None
+                if getattr(function, "translates", False):
+                    sink = endpoints.sink_addresses[0]
+                    server = Server(application.protocol, sink, application.port or 0)
+                stages.append(InlineFunction(*common, delay, server=server))
             else:
                 shaped = _shaping(function, application.aggregate, rate * scale / count)
                 stages.append(DatagramFunction(*common, shaped))

@@ -135,7 +135,7 @@ class Forwarding:
                 (station.at.dpid, rule)
                 for station in view.stations.values()
                 if station.routes_for is not None and station.at
-                for rule in router_rules(station, view)
+                for rule in router_rules(station, view, self._service)
             ],
         )
         for number in list(self.routed):

@@ -6,14 +6,17 @@ deployment takes over those of the old one that are still in the right place, wi
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 
+from edgebasin.cloudlet.protocol.addresses import instance_network, loop_address
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import instance_label
 from edgebasin.control.steering.stages import InlineFunction
 from edgebasin.model.cost import instance_count
 from edgebasin.model.problem import Application, Function
+from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.messages import listing
 
 
@@ -43,7 +46,7 @@ def _by_station(deployment: Deployment, stage: InlineFunction) -> dict[int, str]
 
 def _identity(deployment: Deployment, stage: InlineFunction) -> object:
     station = deployment.hosts[stage.node].station
-    return station, stage.position, stage.program, stage.options, stage.shaping
+    return station, stage.position, stage.program, stage.options, stage.shaping, stage.server
 
 
 def _spread(rates: Mapping[str, float], macs: list[str], kept: Mapping[str, str]) -> dict[str, int]:
@@ -76,11 +79,37 @@ def _fits(function: Function, rate: float) -> bool:
     return instance_count(function, rate) <= 1
 
 
-def pin(new: Deployment, old: Deployment | None, absent: Container[int] = ()) -> Deployment:
+def free_addresses(
+    new: Deployment, installed: Iterable[Deployment], hosts: Container[str], service_address: str
+) -> Iterator[str]:
+    """Addresses for new instances that translate. Raises EdgebasinError when there are no more.
+
+    `hosts` has the addresses of hosts. Slices to another port or sink cannot be mixed up with it.
+    """
+    taken = {service_address, loop_address(service_address)}
+    for other in installed:
+        if other.name == new.name or other.shares_a_service_with(new):
+            taken.update(ip for s in other.inline_stages.values() for ip in s.addresses.values())
+    network = instance_network(service_address)
+    yield from (ip for ip in map(str, [*network.hosts()][::-1]) if not (ip in taken or ip in hosts))
+    raise EdgebasinError(f"{network} has no address left for another instance that translates")
+
+
+def pin(
+    new: Deployment,
+    old: Deployment | None,
+    absent: Container[int] = (),
+    addresses: Iterable[str] = (),
+) -> Deployment:
     """The transparent deployment with its instances named, and each source pinned to them.
 
     `absent` has the stations of sources that cannot be served now. Their instances wait for them.
+    New instances that translate take their own from `addresses`.
     """
+    unused = iter(addresses)
+    # Sources that have left a translating instance together cannot be told apart again.
+    groups = {source: source for source in new.application.sources}
+    regrouped: set[str] = set()
     fresh = (instance_label(new.generation, number) for number in itertools.count())
     old = old if old and continues(old.application, new.application) else None
     free = list(old.inline_stages.values()) if old else []
@@ -93,14 +122,26 @@ def pin(new: Deployment, old: Deployment | None, absent: Container[int] = ()) ->
             free.remove(before)
             reserved = {s: mac for s, mac in _by_station(old, before).items() if s in absent}
             stage = replace(stage, port=before.port, macs=before.macs, reserved=reserved)
-        taken = {*kept.values(), *stage.reserved.values()}
+            stage = replace(stage, addresses=before.addresses)
+        # A group stays where its old members are, and those who join it follow.
+        held = {groups[s]: kept[s] for s in sorted(kept, key=lambda each: each not in regrouped)}
+        taken = {*held.values(), *stage.reserved.values()}
         busy = [mac for mac in stage.macs if mac in taken]
         spare = itertools.chain((mac for mac in stage.macs if mac not in taken), fresh)
         macs = [*busy, *itertools.islice(spare, max(0, stage.instances - len(busy)))]
         if extra := len(macs) - stage.instances:
             demand = new.functions[stage.function].demand
             load[stage.node] = load.get(stage.node, 0.0) + extra * demand
-        pins = _spread(rates, macs, kept)
+        totals: defaultdict[str, float] = defaultdict(float)
+        for source, rate in rates.items():
+            totals[groups[source]] += rate
+        places = _spread(totals, macs, held)
+        pins = {source: places[groups[source]] for source in rates}
+        if stage.server:
+            own = {mac: stage.addresses.get(mac) or next(unused) for mac in macs}
+            stage = replace(stage, addresses=own)
+            groups |= {source: macs[place] for source, place in pins.items()}
+            regrouped.update(s for s in pins if kept.get(s) != groups[s])
         stages.append(replace(stage, instances=len(macs), macs=tuple(macs), pins=pins))
     return replace(new, stages=tuple(stages), load=load)
 
@@ -115,10 +156,13 @@ def overloads(deployment: Deployment) -> Iterator[str]:
             }
             if not _fits(function, total := sum(own.values())):
                 who = f"sources {listing(list(own), 'and')} together send"
+                what, stages = "a source", deployment.inline_stages.values()
+                if any(each.server and each.position < stage.position for each in stages):
+                    what = "what one instance has translated"
                 yield (
                     f"{who if len(own) > 1 else f'source {next(iter(own))} alone sends'} {total:g}"
                     f" to one instance of {stage.function}, which handles {function.throughput:g};"
-                    " a source cannot be shared among instances"
+                    f" {what} cannot be shared among instances"
                 )
 
 

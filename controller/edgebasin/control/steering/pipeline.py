@@ -40,13 +40,17 @@ class Priority(IntEnum):
     FALLBACK = 1
     KNOWN_MAC = 2
     UNKNOWN_ADDRESS = 4
+    DEVICE = 5
     ROUTER = 6
+    NOT_FORWARDED = 7
     SPOOFED = 8
     NORMAL = 10
+    SECOND_CHOICE = 12
     HAIRPIN = 15
     SPECIAL = 20
     GUARD = 24  # stops a transparent slice's packets, unless one of its own rules has taken them
     ABOVE_DETOURS = 25
+    STRAY = 26
     ABOVE_GUARD = 27
     FIRST = 30
 
@@ -61,6 +65,8 @@ class Reason(IntEnum):
     UNSTEERED = 4  # a copy of TCP to the port of a UDP slice
     ROUTED = 5  # a copy of what a host was given to route
     FLOODED = 6  # a copy of a broadcast, for the ports on which no host is known
+    STRAY = 7  # from an inline function, with addresses or ports that its slice has no rule for
+    ICMP = 8  # perhaps an error about a connection of a transparent slice
 
 
 def punt(
@@ -120,9 +126,12 @@ def notice_meter(reason: Reason) -> int:
 FLOOD_METER = port_meter(0, Reason.CONTROL)
 
 
-def source_meter(application_port: int, place: int) -> int:
+METER_SERIES = range(1, 2**16)  # each application has its own
+
+
+def source_meter(series: int, place: int) -> int:
     """The id of the meter on an application's source, by its place among those on its switch."""
-    return 2 * (place << 16 | application_port)
+    return 2 * (place << 16 | series)
 
 
 class Role(IntEnum):

@@ -22,7 +22,7 @@ def meters(deployment: Deployment) -> dict[str | None, Meter]:
         dpid = deployment.hosts[node or application.destination].at.dpid
         packets = planned * deployment.scale
         rate = math.ceil(min(packets * RATE_ALLOWANCE + 1, _MAX_METER / BURST_SECONDS))
-        number = source_meter(deployment.port, on_switch[dpid])
+        number = source_meter(deployment.meter_series or deployment.port, on_switch[dpid])
         found[node] = Meter(number, rate, max(20, rate * BURST_SECONDS))
         on_switch[dpid] += 1
     return found

@@ -46,6 +46,11 @@ class Service(NamedTuple):
         assert application.port is not None
         return Service(application.port, application.protocol, application.is_transparent)
 
+    @property
+    def key(self) -> tuple[int, int]:
+        """Its protocol and port, as a frame has them."""
+        return PROTOCOLS[self.protocol], self.port
+
     def fields(self, end: str) -> Iterator[dict[str, int]]:
         """The matches, for IPv4 and IPv6, of packets with the port as their "src" or "dst"."""
         for family in (IPV4, IPV6):
@@ -54,9 +59,15 @@ class Service(NamedTuple):
 
 
 def acl_rules(
-    ways: Iterable[PortId], service: Service, flood_ports: Mapping[int, FloodPorts]
+    ways: Iterable[PortId],
+    service: Service,
+    flood_ports: Mapping[int, FloodPorts],
+    other_ways: Iterable[PortId] = (),
 ) -> Iterator[Placed]:
-    """Block the service on those ways. The controller gets a sample of what is blocked."""
+    """Block the service on those ways. The controller gets a sample of what is blocked.
+
+    `other_ways` lead to the sinks of applications with the same port.
+    """
     excluded: dict[int, set[int]] = {}
     for at in ways:
         excluded.setdefault(at.dpid, set()).add(at.port)
@@ -71,7 +82,9 @@ def acl_rules(
         if service.protocol == "udp":  # TCP passes, but its sender may have meant the slice
             tcp = match(metadata=at.port, eth_type=IPV4, ip_proto=TCP, tcp_dst=service.port)
             out = (output(at.port),)
-            yield at.dpid, punt(Table.DELIVER, Priority.SPECIAL, tcp, Reason.UNSTEERED, out)
+            yield at.dpid, punt(Table.DELIVER, Priority.SECOND_CHOICE, tcp, Reason.UNSTEERED, out)
+    for at in (each for each in other_ways if each.dpid in excluded):
+        excluded[at.dpid].add(at.port)
     for dpid in excluded.keys() & flood_ports.keys():
         for fields in service.fields("dst"):
             yield dpid, flood_ports[dpid].flow(Priority.SPECIAL, match(**fields), excluded[dpid])
@@ -90,7 +103,8 @@ class SinkAcls:
         self._reconciler = reconciler
         self._forwarding = forwarding
         self._acls: dict[str, _Acl] = {}
-        self._names: dict[int, str] = {}
+        self._by_port: dict[tuple[int, int], dict[str, _Acl]] = {}  # by protocol and number
+        self._closed: dict[tuple[int, int], frozenset[PortId]] = {}  # the ways of all of those
 
     @staticmethod
     def owner(name: str) -> tuple[str, str]:
@@ -103,8 +117,9 @@ class SinkAcls:
         acl = _Acl(service, ways, tuple(flood_ports.get(at.dpid) for at in sorted(ways)))
         if self._acls.get(name) != acl:
             self._forget(name)
-            self._acls[name], self._names[service.port] = acl, name
-            self._reconciler.want(self.owner(name), acl_rules(ways, service, flood_ports))
+            self._acls[name] = self._by_port.setdefault(service.key, {})[name] = acl
+            self._follow_sharers(service.key)
+            self._want(name)
 
     def lift(self, name: str) -> None:
         """The application is gone."""
@@ -112,27 +127,36 @@ class SinkAcls:
         self._reconciler.want(self.owner(name), ())
 
     def _forget(self, name: str) -> None:
-        if (old := self._acls.pop(name, None)) and self._names.get(old.service.port) == name:
-            del self._names[old.service.port]
+        if old := self._acls.pop(name, None):
+            del self._by_port[old.service.key][name]
+            self._follow_sharers(old.service.key)
 
-    def application_on(self, port: int) -> str | None:
-        """The application that has this port, if any."""
-        return self._names.get(port)
+    def _follow_sharers(self, key: tuple[int, int]) -> None:
+        """A switch has one rule to flood to a port number, which must spare all its sinks."""
+        sharers = self._by_port[key]
+        closed = frozenset[PortId]().union(*(each.ways for each in sharers.values()))
+        changed = {at.dpid for at in closed ^ self._closed.get(key, frozenset())}
+        self._closed[key] = closed
+        for name, acl in sharers.items() if changed else ():
+            if any(at.dpid in changed for at in acl.ways):
+                self._want(name)
 
-    def _on(self, port: int, header: Header) -> _Acl | None:
-        acl = self._acls.get(self._names.get(port, ""))
-        return acl if acl and PROTOCOLS[acl.service.protocol] == header.protocol else None
+    def _want(self, name: str) -> None:
+        service, ways, _ = self._acls[name]
+        rules = acl_rules(ways, service, self._forwarding.flood_ports, self._closed[service.key])
+        self._reconciler.want(self.owner(name), rules)
 
-    def is_request(self, header: Header, towards: PortId | None = None) -> bool:
-        """Whether the frame is for an application's service, and `towards` a way to its sink."""
-        acl = self._on(header.target_port, header)
-        return bool(acl and (towards is None or towards in acl.ways))
+    def requested(self, header: Header, towards: PortId | None = None) -> list[str]:
+        """The applications whose service the frame is for, if it goes `towards` their sink."""
+        sharers = self._by_port.get((header.protocol, header.target_port), {})
+        return [name for name, acl in sharers.items() if towards is None or towards in acl.ways]
 
-    def is_reply(self, header: Header, came_by: PortId | None = None) -> bool:
-        """Whether it is from a transparent application's service, and `came_by` its sink's way."""
-        acl = self._on(header.source_port, header)
-        return bool(acl and acl.service.is_transparent and (came_by is None or came_by in acl.ways))
+    def replying(self, header: Header, came_by: PortId | None = None) -> list[str]:
+        """The transparent ones whose service it is from, if it `came_by` a way to their sink."""
+        names = self.requested(header._replace(target_port=header.source_port), came_by)
+        return [name for name in names if self._acls[name].service.is_transparent]
 
-    def is_unsteered(self, header: Header, towards: PortId) -> bool:
-        """Whether it is TCP to the port of a UDP application's sink."""
-        return header.protocol == TCP and self.is_request(header._replace(protocol=UDP), towards)
+    def unsteered(self, header: Header, towards: PortId | None) -> list[str]:
+        """The UDP applications to whose sink's port the frame is TCP."""
+        is_tcp = header.protocol == TCP
+        return self.requested(header._replace(protocol=UDP), towards) if is_tcp else []

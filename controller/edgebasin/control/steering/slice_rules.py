@@ -6,8 +6,8 @@ from edgebasin.cloudlet.protocol.addresses import SINK_PEER_PORT, loop_address
 from edgebasin.control.discovery.frames import IPV4, SERVICE_MAC, UDP
 from edgebasin.control.discovery.stations import Host
 from edgebasin.control.openflow.rules import CONTROLLER, Flow, Placed, assign, match, output
-from edgebasin.control.steering.base_rules import arp_answer
-from edgebasin.control.steering.deployment import Deployment
+from edgebasin.control.steering.base_rules import arp_answer, device_rule
+from edgebasin.control.steering.deployment import Deployment, Learned
 from edgebasin.control.steering.pipeline import Cookie, Priority, Role, Table, step_label
 from edgebasin.control.steering.policing import meters
 from edgebasin.control.steering.transparent_rules import TransparentCompiler
@@ -79,9 +79,26 @@ class SliceCompiler:
                     udp_dst=deployment.port,
                 )
                 cookie = self._cookie(Role.ENTRY, step.id)
-                flow = Flow(Table.HOSTS, Priority.SPECIAL, fields, meter=meter_id, cookie=cookie)
+                # A host may send to this port of itself, and to the same port of another.
+                is_alias = target not in addresses and host != sink
+                priority = Priority.SECOND_CHOICE if is_alias else Priority.SPECIAL
+                flow = Flow(Table.HOSTS, priority, fields, meter=meter_id, cookie=cookie)
                 flow = flow.then(output(CONTROLLER)) if node in sampled else flow
                 yield host.at.dpid, self._onward(flow, step, 0)
+
+    def learned_body(self, learned: Learned) -> Iterator[Placed]:
+        """What `body` lacks for the address: nothing, since labels alone steer a stream."""
+        return iter(())
+
+    def learned_entries(
+        self, learned: Learned, absent: Container[str] = (), sampled: Container[str] = ()
+    ) -> Iterator[Placed]:
+        """What `entries` lacks for the address."""
+        deployment = self._deployment
+        if (source := deployment.segments[learned.origin].source) not in absent:
+            for target in (loop_address(self._service), *deployment.endpoints.sink_addresses):
+                service = {"ip_proto": UDP, "ipv4_dst": target, "udp_dst": deployment.port}
+                yield device_rule(deployment.hosts[source], learned.address, service)
 
     def _cookie(self, role: Role, place: int) -> int:
         return Cookie(self._deployment.generation, role, place).pack()

@@ -20,6 +20,7 @@ from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.steering.forwarding import Forwarding
 from edgebasin.control.steering.pipeline import Reason
 from edgebasin.control.steering.sink_acl import SinkAcls
+from edgebasin.support.messages import listing
 
 _COPIES_A_SECOND, _COPIES_AT_ONCE = 1000, 3000  # of one port's frames that the controller floods
 _REMEMBERED = 2048  # frames
@@ -159,31 +160,31 @@ class SlowPath:
         route: bool = True,
     ) -> None:
         acls = self._acls
-        if header.target_mac == frames.SERVICE_MAC or acls.is_reply(header, at):
+        if header.target_mac == frames.SERVICE_MAC or acls.replying(header, at):
             self._warn(at, header, packet)
             return
         # The ACLs may have yet to follow a change, such as a sink's arrival on this port.
         is_stale = view.version != self._topology.version
         is_known = (sender := self._stations.by_mac.get(header.source_mac)) and sender.addresses
-        if (is_stale or not is_known) and acls.is_reply(header):
+        if (is_stale or not is_known) and acls.replying(header):
             return
         target = self._stations.by_mac.get(header.target_mac)
         if target and target.at and self._topology.is_up(target.at):
             if packet and not target.addresses:
                 # Until it has owned to an address, it may be a sink that an ACL has yet to find.
                 self._tracker.ask([target.at], [packet.target_ip])
-                if acls.is_request(header):
+                if acls.requested(header):
                     return
             elif route:
                 self._forwarding.route(target, view)
             if packet and packet.target_ip not in target.addresses:
                 self._note_routing(header, packet)
-            if acls.is_request(header, target.at):
+            if acls.requested(header, target.at):
                 self._warn(at, header, packet)
                 return
-            if is_stale and acls.is_request(header):
+            if is_stale and acls.requested(header):
                 return
-            if acls.is_unsteered(header, target.at):
+            if acls.unsteered(header, target.at):
                 self._warn(at, header, packet)
             if target.at != at and view.share_a_component(at, target.at):
                 send(self._switches, target.at, frame)
@@ -204,7 +205,7 @@ class SlowPath:
 
     def _flood(self, ports: Iterable[PortId], frame: bytes, header: Header, now: float) -> None:
         # A sink may be behind any port that has no known host, so its port is never flooded.
-        if self._acls.is_request(header):
+        if self._acls.requested(header):
             return
         remember(self._flooded, hash(frame), now, _REMEMBERED)
         for at in ports:
@@ -212,15 +213,22 @@ class SlowPath:
 
     def _warn(self, at: PortId, header: Header, packet: Packet | None) -> None:
         """Say why a frame to or from an application's port does not pass its chain."""
-        is_reply = self._acls.is_reply(header, at)
+        acls, target = self._acls, self._stations.by_mac.get(header.target_mac)
+        if not target and packet:  # the switches answer ARP for some addresses
+            target = self._stations.by_address.get(packet.target_ip)
+        towards = target.at if target else None
+        replying, requested = acls.replying(header, at), acls.requested(header, towards)
+        names, is_reply = replying or requested or acls.unsteered(header, towards), bool(replying)
         number = header.source_port if is_reply else header.target_port
-        name = self._acls.application_on(number)
         sender = self._stations.by_mac.get(header.source_mac)
-        if name is None or not sender:
+        if not (names and sender):
             return
-        who, port = self._topology.title(sender), f"port {number} of application {name}"
+        name, who = names[0], self._topology.title(sender)
+        port = (
+            f"port {number} of application{'s' * (len(names) > 1)} {listing(names, 'and', most=3)}"
+        )
         protocol = "TCP" if header.protocol == frames.TCP else "UDP"
-        if not (is_reply or self._acls.is_request(header)):
+        if not (replying or requested):
             other = "UDP" if protocol == "TCP" else "TCP"
             message = (
                 f"{protocol} from {who} to {port} does not pass the chain:"

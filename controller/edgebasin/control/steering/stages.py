@@ -6,7 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Field, Tag
 
-from edgebasin.cloudlet.protocol.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
+from edgebasin.cloudlet.protocol.addresses import (
+    AGGREGATOR_PEER_PORT,
+    FIRST_FUNCTION_PEER_PORT,
+    Server,
+)
 from edgebasin.cloudlet.protocol.orders import InlineOrder, Order
 from edgebasin.model.problem import Option
 
@@ -47,6 +51,8 @@ class InlineFunction(_Stage):
     macs: Annotated[tuple[str, ...], Field(alias="wires")] = ()  # of each instance
     pins: Mapping[str, int] = field(default_factory=dict)  # each source's place in `macs`
     reserved: Mapping[int, str] = field(default_factory=dict)  # MACs, by absent sources' stations
+    server: Server | None = None  # only if it translates addresses
+    addresses: Mapping[str, str] = field(default_factory=dict)  # then each instance's, by its MAC
 
     @property
     def position(self) -> int:

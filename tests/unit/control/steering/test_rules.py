@@ -17,7 +17,7 @@ from tests.unit.fabric import SERVICE, Fabric, datagram
 seeds = pytest.mark.parametrize("seed", range(40))
 
 
-def random_fabric(seed, change=lambda application: application):
+def random_fabric(seed, change=lambda application: application, functions=None):
     rng = random.Random(seed)
     nodes = "abcdefghi"[: rng.randint(2, 9)]
     pairs = {(rng.choice(nodes[:i]), nodes[i]) for i in range(1, len(nodes))}
@@ -37,7 +37,9 @@ def random_fabric(seed, change=lambda application: application):
         for index in range(3)
     ]
     cloudlets, bare = " ".join(rng.choices(hosts, k=2)), " ".join(set(nodes) - set(hosts))
-    drawn = scenario(links, *map(change, applications), cloudlets=cloudlets, bare=bare)
+    drawn = scenario(
+        links, *map(change, applications), cloudlets=cloudlets, bare=bare, functions=functions
+    )
     # The baselines reject what has no cloudlet on its way; `auto` goes out to one.
     for algorithm in (rng.choice(["auto", "paper", "unshared", "consolidated"]), "auto"):
         if (fabric := Fabric(drawn, algorithm, attached)).deployments:
