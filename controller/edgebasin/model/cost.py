@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 from operator import mul
 from typing import TypeVar
@@ -17,11 +17,13 @@ from edgebasin.model.problem import (
     Link,
     Network,
     Node,
+    NodeResource,
+    Prices,
     Scenario,
 )
 
 RATE_ROUNDING = 1e-9  # a rate this close to a multiple of the throughput needs no extra instance
-CAPACITY_ROUNDING = 1e-7  # MHz, or rate
+CAPACITY_ROUNDING = 1e-7  # MHz, rate, or an amount of a resource
 DELAY_ROUNDING = 1e-9  # ms
 
 _Key = TypeVar("_Key")
@@ -38,8 +40,9 @@ class Usage:
     # step id: its inputs' merged rate, then the rate after each of its functions. So function i
     # receives entry i and sends entry i + 1, and the last entry is that of `rates`.
     function_rates: Mapping[int, tuple[float, ...]]
-    link_load: Mapping[Direction, float]  # the rates of all its crossings, added up
+    link_load: Mapping[Direction, float]  # the rates of all its crossings and replies, added up
     delays: Mapping[str, float]  # source: the ms of links and functions on its way to the root
+    resources: Mapping[NodeResource, float] = field(default_factory=dict)  # besides MHz
 
     @property
     def delay(self) -> float:
@@ -61,11 +64,6 @@ def instance_count(function: Function, rate: float) -> int:
     return math.ceil(rate / function.throughput - RATE_ROUNDING)
 
 
-def function_load(function: Function, rate: float) -> float:
-    """The MHz that `function` takes to handle `rate`."""
-    return instance_count(function, rate) * function.demand
-
-
 def fits(node: Node, load: float) -> bool:
     """Whether `load` MHz fit beside what the node's cloudlet already runs."""
     return load <= 0 or (
@@ -73,9 +71,10 @@ def fits(node: Node, load: float) -> bool:
     )
 
 
-def may_host(node: Node, function: Function) -> bool:
-    """Whether the node could run the function, if it had room. One without a cloudlet runs none."""
-    return node.capacity > 0
+def fits_resource(node: Node, name: str, amount: float) -> bool:
+    """Whether the node has `amount` of a resource. It has none of what it does not list."""
+    has = node.resources.get(name, 0.0)
+    return amount <= (has + CAPACITY_ROUNDING if has else 0.0)
 
 
 def fits_link(link: Link, sender: str, rate: float) -> bool:
@@ -91,13 +90,6 @@ def meets_deadline(application: Application, delay: float) -> bool:
 def chain_gains(functions: Iterable[Function]) -> list[float]:
     """By how much a chain has multiplied a rate before each function, and at its end."""
     return list(accumulate((function.ratio for function in functions), mul, initial=1.0))
-
-
-def chain_loads(scenario: Scenario, application: Application, rate: float) -> list[float]:
-    """The MHz of each function of the chain for a stream that sets out at `rate`."""
-    functions = [scenario.functions[name] for name in application.chain]
-    stages = zip(functions, chain_gains(functions), strict=False)
-    return [function_load(function, rate * gain) for function, gain in stages]
 
 
 def imbalance(node: Node, load: float) -> float:
@@ -124,8 +116,9 @@ def slice_usage(scenario: Scenario, application: Application, slice: Slice) -> U
     The result has, for each step id, `rates` (what it sends), `instances` (a count for each of its
     functions) and `function_rates` (what its first function receives, then what each sends). It
     also has `load` (MHz by node), `link_load` (rate by (sender, receiver)), `transfer` (the cost of
-    the links), `delays` (ms by source) and `delay` (the highest of them). The slice must be a valid
-    tree, which is not checked; it need not keep any limit.
+    the links), `resources` (amounts by (node, name)), `delays` (ms by source) and `delay` (the
+    highest of them). Replies count in all but the rates of steps and functions. The slice must be a
+    valid tree, which is not checked; it need not keep any limit.
     """
     return tree_usage(scenario, application, root_first(slice.steps))
 
@@ -140,7 +133,8 @@ def tree_usage(scenario: Scenario, application: Application, order: Sequence[Ste
     load: dict[str, float] = {}
     link_load: dict[Direction, float] = {}
     delay_of: dict[int, float] = {}  # step id: from its inputs to its parent's, then to the root
-    transfer = 0.0
+    resources: dict[NodeResource, float] = {}
+    transfer, replies = 0.0, application.replies
     for step in reversed(order):
         number, node, parent = step.id, step.node, step.parent
         arriving = inputs[number]
@@ -152,7 +146,9 @@ def tree_usage(scenario: Scenario, application: Application, order: Sequence[Ste
         delay = 0.0
         for name in step.functions:
             function = scenario.functions[name]
-            counts += (instance_count(function, rate),)
+            counts += (instance_count(function, rate * (1 + replies)),)
+            for kind, amount in function.resources.items():
+                resources[node, kind] = resources.get((node, kind), 0.0) + counts[-1] * amount
             load[node] = load.get(node, 0.0) + counts[-1] * function.demand
             rate *= function.ratio
             passing += (rate,)
@@ -162,8 +158,11 @@ def tree_usage(scenario: Scenario, application: Application, order: Sequence[Ste
             inputs[parent].append(rate)
             direction = (node, node_of[parent])
             if node in links and (link := links[node].get(direction[1])):
-                transfer += rate * link.price
+                transfer += rate * (1 + replies) * link.price
                 link_load[direction] = link_load.get(direction, 0.0) + rate
+                if replies:
+                    back = (direction[1], node)
+                    link_load[back] = link_load.get(back, 0.0) + rate * replies
                 delay += link.delay or 0.0
         delay_of[number] = delay
     delays: dict[str, float] = {}
@@ -172,7 +171,7 @@ def tree_usage(scenario: Scenario, application: Application, order: Sequence[Ste
             delay_of[step.id] += delay_of[step.parent]
         if step.source:
             delays[step.node] = delay_of[step.id]
-    return Usage(rates, instances, load, transfer, function_rates, link_load, delays)
+    return Usage(rates, instances, load, transfer, function_rates, link_load, delays, resources)
 
 
 def plan_usages(scenario: Scenario, slices: Iterable[Slice]) -> list[Usage]:
@@ -189,6 +188,11 @@ def total_load(usages: Iterable[Usage]) -> dict[str, float]:
 def total_link_load(usages: Iterable[Usage]) -> dict[Direction, float]:
     """The rate that the slices together send in each direction of each link that they cross."""
     return _added(usage.link_load for usage in usages)
+
+
+def total_resources(usages: Iterable[Usage]) -> dict[NodeResource, float]:
+    """What the slices together take of each node's resources."""
+    return _added(usage.resources for usage in usages)
 
 
 def _added(loads: Iterable[Mapping[_Key, float]]) -> dict[_Key, float]:
@@ -213,11 +217,31 @@ def link_utilisations(
     }
 
 
+def compute_cost(prices: Prices, network: Network, load: Mapping[str, float]) -> float:
+    """What these MHz cost, each at its node's price. An unknown node has the scenario's."""
+    by_price: defaultdict[float, list[float]] = defaultdict(list)
+    for name, mhz in load.items():
+        node = network.by_id.get(name)
+        by_price[prices.compute_on(node) if node else prices.compute].append(mhz)
+    return math.fsum(price * math.fsum(loads) for price, loads in by_price.items())
+
+
+def has_values(scenario: Scenario) -> bool:
+    """Whether value says more than the number of applications does."""
+    return any(application.value != 1 for application in scenario.applications)
+
+
+def admitted_value(scenario: Scenario, slices: Iterable[Slice]) -> float:
+    """What the applications of `slices` earn together."""
+    names = {each.application for each in slices}
+    return math.fsum(each.value for each in scenario.applications if each.name in names)
+
+
 def usage_cost(scenario: Scenario, usages: Sequence[Usage]) -> Cost:
     """The cost of slices side by side. Balance is priced on their loads added up."""
     load, nodes = total_load(usages), scenario.network.by_id
     return Cost(
-        compute=scenario.prices.compute * math.fsum(load.values()),
+        compute=compute_cost(scenario.prices, scenario.network, load),
         transfer=math.fsum(usage.transfer for usage in usages),
         balance=scenario.prices.balance
         * math.fsum(imbalance(nodes[node], mhz) for node, mhz in load.items()),

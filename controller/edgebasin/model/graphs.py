@@ -37,6 +37,9 @@ def from_graph(
     price: str | float = "price",
     delay: str | float | None = None,
     link_capacity: str | float | None = None,
+    compute_price: str | float | None = None,
+    tags: str | None = None,
+    resources: str | Iterable[str] | None = None,
 ) -> Scenario:
     """A scenario on an undirected NetworkX graph or multigraph. Each node is named `str(node)`.
 
@@ -44,7 +47,9 @@ def from_graph(
     `prices` defaults to `Prices()`. `capacity` and `price` each name an attribute that every node
     or edge must have, or give one number for all. A node's attribute `used`, if it has one, is the
     MHz already taken. `delay` (ms) and `link_capacity` are read only on request: each names an
-    attribute that an edge may lack, or gives one number for all. A node's `label` and
+    attribute that an edge may lack, or gives one number for all. So does a node's `compute_price`.
+    `tags` names a node attribute that holds a list of names, or one name. `resources` names one
+    that holds amounts by name, or lists several that each hold an amount. A node's `label` and
     `position` (or `pos`, or `x` and `y`) are kept for pictures. Of a graph that `to_graph` made,
     every attribute is read without asking.
 
@@ -57,10 +62,21 @@ def from_graph(
         edges = graph.edges(data=True)
         if isinstance(choice, str) and edges and not any(choice in data for _, _, data in edges):
             raise EdgebasinError(f"{option}={choice!r}, but no edge has that attribute")
+    resources = resources if resources is None or isinstance(resources, str) else list(resources)
+    for option, asked in (
+        ("compute_price", compute_price),
+        ("tags", tags),
+        ("resources", resources),
+    ):
+        for name in asked if isinstance(asked, list) else [asked]:
+            if isinstance(name, str) and not any(name in data for data in graph.nodes.values()):
+                raise EdgebasinError(f"{option}={asked!r}, but no node has the attribute {name!r}")
     is_ours = _LINK_ORDER in graph.graph
     if is_ours:
         delay = "delay" if delay is None else delay
         link_capacity = "capacity" if link_capacity is None else link_capacity
+        compute_price = "compute_price" if compute_price is None else compute_price
+        tags, resources = tags or "tags", resources or "resources"
 
     def extras(data: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
         return {key: data[key] for key in keys if is_ours and key in data}
@@ -73,6 +89,9 @@ def from_graph(
             data["label"] if isinstance(data.get("label"), str) and data["label"] else None,
             _point(data.get("position", data.get("pos", (data.get("x"), data.get("y"))))),
             **extras(data, ("dpid", "host")),
+            compute_price=_optional(data, compute_price, "compute_price", f"node {node!r}"),
+            tags=_tags(data.get(tags), f"node {node!r}"),
+            resources=_resources(data, resources, f"node {node!r}"),
         )
         for node, data in graph.nodes(data=True)
     )
@@ -100,8 +119,9 @@ def from_graph(
 def to_graph(network: Network | Scenario, *, multigraph: bool = False) -> nx.Graph:
     """The network as a new undirected NetworkX graph, whose nodes are the node ids.
 
-    Nodes have `capacity` and `used`, and `label`, `x`, `y`, `dpid` and `host` where those are
-    set. Edges have `price`, and `delay`, `bandwidth`, `capacity` and `used` where the link has
+    Nodes have `capacity` and `used`, and `label`, `x`, `y`, `dpid`, `host`, `compute_price`, `tags`
+    and `resources` where those are set.
+    Edges have `price`, and `delay`, `bandwidth`, `capacity` and `used` where the link has
     them; `used` gives the rate that each end sends. `from_graph` reads all of them back.
 
     Of parallel links the graph has the one that streams take, and it has no link from a node to
@@ -112,6 +132,7 @@ def to_graph(network: Network | Scenario, *, multigraph: bool = False) -> nx.Gra
     for node in network.nodes:
         stated = {key: value for key, value in vars(node).items() if value != plain[key]}
         stated.pop("id", None)
+        stated |= {"resources": dict(node.resources)} if node.resources else {}
         # Two numbers, since GraphML has no pairs.
         stated |= zip("xy", stated.pop("position", ()), strict=False)
         graph.add_node(node.id, **{"capacity": node.capacity, "used": node.used} | stated)
@@ -150,6 +171,27 @@ def _used(data: Mapping[str, Any], a: Any, b: Any) -> tuple[float, float] | None
             f"edge {(a, b)!r}: 'used' must give the rate that each end sends, as {{{a!r}: 5}}"
         )
     return used.get(a, 0.0), used.get(b, 0.0)
+
+
+def _tags(value: Any, owner: str) -> tuple[str, ...]:
+    if value is None or isinstance(value, str):
+        return (value,) if value else ()
+    if not isinstance(value, Iterable):
+        raise EdgebasinError(f"{owner}: its tags must be a list of names, not {value!r}")
+    return tuple(map(str, value))
+
+
+def _resources(
+    data: Mapping[str, Any], choice: str | Iterable[str] | None, owner: str
+) -> dict[str, float]:
+    if not isinstance(choice, str):
+        return {name: _value(data, name, name, owner) for name in choice or () if name in data}
+    amounts = data.get(choice, {})
+    if not isinstance(amounts, Mapping):
+        raise EdgebasinError(
+            f"{owner}: {choice!r} holds no amounts by name; for one, say resources=[{choice!r}]"
+        )
+    return {name: _value(amounts, name, name, owner) for name in amounts}
 
 
 def _point(value: Any) -> tuple[float, float] | None:

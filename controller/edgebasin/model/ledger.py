@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Generic, Protocol, TypeVar
 
 from edgebasin.model.cost import fits, fits_link
-from edgebasin.model.problem import Direction, Link, Network, Node
+from edgebasin.model.problem import Direction, Link, Network, Node, NodeResource
 
 _Key = TypeVar("_Key")
 
@@ -88,16 +88,25 @@ class Ledger:
 
 
 def loaded_network(
-    network: Network, load: Mapping[str, float], link_load: Mapping[Direction, float]
+    network: Network,
+    load: Mapping[str, float],
+    link_load: Mapping[Direction, float],
+    resources: Mapping[NodeResource, float] | None = None,
 ) -> Network:
-    """The network with MHz by node and rates by direction added to `used`.
+    """The network with MHz and rates added to `used`, and `resources` taken from its nodes' own.
 
     Negative values give back. A cloudlet that has shrunk under its load is merely full. Nodes and
     links that the network lacks are ignored, and so are links without a capacity.
     """
+    taken = resources or {}
 
     def loaded_node(node: Node) -> Node:
-        return replace(node, used=min(max(node.used + load[node.id], 0.0), node.capacity))
+        left = {
+            name: max(amount - taken.get((node.id, name), 0.0), 0.0)
+            for name, amount in node.resources.items()
+        }
+        used = min(max(node.used + load.get(node.id, 0.0), 0.0), node.capacity)
+        return replace(node, used=used, resources=left)
 
     def loaded_link(link: Link) -> Link:
         a, b = link.ends
@@ -108,5 +117,6 @@ def loaded_network(
         )
         return replace(link, used=(there, back) if there or back else None)
 
-    nodes = tuple(loaded_node(node) if node.id in load else node for node in network.nodes)
+    changed = {*load, *(node for node, _ in taken)}
+    nodes = tuple(loaded_node(node) if node.id in changed else node for node in network.nodes)
     return Network(nodes, tuple(map(loaded_link, network.links)) if link_load else network.links)

@@ -1,7 +1,7 @@
 """A planner's answer: one tree of steps for each admitted application."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 COST_ROUNDING = 1e-9  # costs that differ by less than this share are equal
 
@@ -70,7 +70,8 @@ class Plan:
 
     `algorithm` names what made the plan, and `cost` is that of all slices together. If
     `lower_bound` is not None, no plan that admits the same applications costs less. If
-    `admission_bound` is not None, no plan admits more applications than that.
+    `admission_bound` is not None, no plan admits more applications than that. If
+    `value_bound` is not None, no plan admits more value; it is None where every value is 1.
     """
 
     algorithm: str
@@ -79,6 +80,7 @@ class Plan:
     rejected: tuple[Rejection, ...] = ()
     lower_bound: float | None = None  # proven, for the admitted applications together
     admission_bound: int | None = None  # proven
+    value_bound: float | None = field(default=None, kw_only=True)  # proven
 
     @property
     def gap(self) -> float | None:

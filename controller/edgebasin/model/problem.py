@@ -10,7 +10,9 @@ from edgebasin.support.messages import counted
 
 Aggregate = Literal["sum", "avg", "max", "min"]
 Protocol = Literal["udp", "tcp"]
+At = Literal["anywhere", "source", "destination"]
 Option = str | int | float | bool
+NodeResource = tuple[str, str]  # a node, and the name of one of its resources
 Direction = tuple[str, str]  # one way over a link: the node that sends, and the one that receives
 
 DEFAULT_CAPACITY = 45_000.0
@@ -23,7 +25,9 @@ class Node:
     """A switch and the cloudlet beside it.
 
     `id` is unique in the network. The cloudlet has `capacity` MHz, of which others have `used` some
-    already; with capacity 0 the node only forwards. The other fields do not affect planning.
+    already; with capacity 0 the node only forwards. One MHz costs `compute_price` here, or else
+    the scenario's price. Functions may require some of its `tags`, and share its `resources`, which
+    are amounts by name. The other fields do not affect planning.
     """
 
     id: str
@@ -33,6 +37,9 @@ class Node:
     position: tuple[float, float] | None = None  # (x, y), or (longitude, latitude)
     dpid: int | None = None  # the switch's datapath id; see Network.dpids
     host: bool = True  # False: the emulation attaches no host to this switch
+    compute_price: float | None = None  # per MHz
+    tags: tuple[str, ...] = ()
+    resources: Mapping[str, float] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -123,6 +130,9 @@ class Function:
 
     A stream needs ceil(rate / `throughput`) instances of it, all on one cloudlet, and each takes
     `demand` MHz. The stream leaves `delay` ms later, at `ratio` times the rate at which it came.
+    It runs only on a node with all the tags that it `requires`, where each instance takes its
+    `resources`. With `at` "source", each stream passes it, and so the functions before it, before
+    crossing a link; with "destination", it runs on the destination's node.
     `program` and `options` say what an emulated cloudlet runs; planners ignore them.
     """
 
@@ -132,6 +142,9 @@ class Function:
     options: Mapping[str, Option] = field(default_factory=dict)  # handed to the program
     ratio: float = 1.0  # the rate that it sends, over the rate that it receives
     delay: float = 0.0  # ms
+    requires: tuple[str, ...] = ()  # tags
+    resources: Mapping[str, float] = field(default_factory=dict)  # an instance
+    at: At = "anywhere"
 
 
 @dataclass(frozen=True)
@@ -142,6 +155,9 @@ class Application:
     scenario; it may be empty or repeat one. Streams that have passed the same functions may merge
     into one, whose rate is the `aggregate` of theirs: "sum", "avg", "max" or "min". With a
     `deadline`, the delays of the links and functions on each source's way add up to no more.
+
+    A transparent application's `replies` are that many times its rate. They load the other
+    direction of its links, and its instances. Planners admit the most `value` that they can.
 
     Planners ignore `port`, `protocol` and `transparent`, which say how packets are carried.
     """
@@ -155,6 +171,8 @@ class Application:
     deadline: float | None = None  # ms
     protocol: Protocol = "udp"
     transparent: bool = False  # TCP always is
+    replies: float = 0.0  # times the rate
+    value: float = 1.0
 
     @property
     def is_transparent(self) -> bool:
@@ -166,12 +184,17 @@ class Application:
 class Prices:
     """What cloudlets cost. Each link has a price of its own.
 
-    A plan pays `compute` for each MHz that it takes, and `balance` times what it adds to the sum of
-    2 ** utilisation over all cloudlets, which makes a busy cloudlet dearer than an idle one.
+    A plan pays `compute` for each MHz that it takes, unless the node has a price of its own. It
+    pays `balance` times what it adds to the sum of 2 ** utilisation over all cloudlets, which makes
+    a busy cloudlet dearer than an idle one.
     """
 
     compute: float = 0.1  # per MHz
     balance: float = 2000.0  # the weight of the load-balancing cost
+
+    def compute_on(self, node: Node) -> float:
+        """The price of one MHz on the node."""
+        return self.compute if node.compute_price is None else node.compute_price
 
 
 @dataclass(frozen=True)

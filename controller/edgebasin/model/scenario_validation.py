@@ -13,7 +13,7 @@ from edgebasin.model import schema
 from edgebasin.model.cost import chain_gains
 from edgebasin.model.problem import Application, Network, Scenario
 from edgebasin.parsing.field_types import NOT_EMPTY, Struct, Violation
-from edgebasin.parsing.limits import MAX_NUMBER_IN_CODE
+from edgebasin.parsing.limits import MAX_NUMBER_IN_CODE, MAX_RESOURCES
 from edgebasin.support.errors import InputError, Problem
 
 _MOST_PROBLEMS = 20
@@ -25,7 +25,9 @@ _WORDING = {
     **dict.fromkeys(("demand", "throughput"), "its {key} must be {rule}"),
     **dict.fromkeys(("capacity", "used"), "its capacity and what is used must be {rule}"),
     "sources*": "the rate of source {item!r} must be {rule}, not {value!r}",
-    "chain": "its chain must be a sequence of names, such as ({value!r},)",
+    **dict.fromkeys(
+        ("chain", "tags", "requires"), "its {key} must be a sequence of names, such as ({value!r},)"
+    ),
 }
 
 
@@ -46,6 +48,14 @@ def check_scenario(scenario: Scenario) -> None:
 
 def _overflows(scenario: Scenario) -> Iterator[Problem]:
     functions = scenario.functions
+    if (
+        len(kinds := {name for each in functions.values() for name in each.resources})
+        > MAX_RESOURCES
+    ):
+        message = (
+            f"they take {len(kinds)} kinds of resource, more than the limit of {MAX_RESOURCES}"
+        )
+        yield Problem("functions", message)
     if any(function.ratio > 1 for function in functions.values()):
         for each in scenario.applications:
             gain = max(chain_gains(functions[name] for name in each.chain))
@@ -71,8 +81,9 @@ def _problems(scenario: Scenario) -> Iterator[Problem]:
             for message in (*unknown, *_messages(schema.APPLICATION, application)):
                 yield Problem(f"application {application.name!r}", message)
     for application in applications:
-        if application.is_transparent and (refusal := schema.aggregate_refusal(vars(application))):
-            yield Problem(f"application {application.name!r}", f"its aggregate {refusal}")
+        if application.is_transparent or application.replies:
+            for key, refusal in schema.refused_keys(vars(application)):
+                yield Problem(f"application {application.name!r}", f"its {key} {refusal}")
 
 
 def _network_problems(network: Network) -> Iterator[Problem]:

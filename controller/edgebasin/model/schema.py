@@ -7,10 +7,19 @@ module fails while the two disagree.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
-from edgebasin.model.problem import Aggregate, Application, Function, Link, Node, Prices, Protocol
+from edgebasin.model.problem import (
+    Aggregate,
+    Application,
+    At,
+    Function,
+    Link,
+    Node,
+    Prices,
+    Protocol,
+)
 from edgebasin.parsing import limits
 from edgebasin.parsing.field_types import Field, FieldType, ListOf, MapOf, OneOf, Schema, Struct
 from edgebasin.parsing.problems import Problems
@@ -47,6 +56,20 @@ class _Coordinate(Number):
         return value  # 2.0 stays 2.0, like the coordinates around it
 
 
+class _Tags(ListOf):
+    """A list of names, or text with commas between them, as a table's cell has it."""
+
+    def convert(self, value: Any, place: Place, problems: Problems) -> list[Any]:
+        if isinstance(value, str):
+            value = [name for name in value.split(",") if name.strip()]
+        return super().convert(value, place, problems)
+
+    def schema(self) -> Schema:
+        return {"anyOf": [super().schema(), {"type": "string"}]}
+
+
+TAGS = _Tags(NAME, limits.MAX_TAGS)
+RESOURCES = MapOf(NAME, AMOUNT, limits.MAX_RESOURCES)
 COORDINATE = _Coordinate(-limits.MAX_NUMBER)
 ENDS = ListOf(NAME, 2, 2)
 AGGREGATE = Choice(
@@ -73,9 +96,13 @@ NODE = Struct(
             "With false, the emulation attaches no host to this switch.",
             checked_in_code=False,
         ),
+        "compute_price": Field(AMOUNT, "The price of one MHz here, in place of prices.compute."),
+        "tags": Field(TAGS, "Names that a function may require."),
+        "resources": Field(RESOURCES, "What it has besides MHz, such as {memory: 4096}."),
     },
     Node,
-    hints={"name": "id", "cpu": "capacity", "pos": "position"},
+    hints={"name": "id", "cpu": "capacity", "pos": "position", "price": "compute_price"},
+    homes=dict.fromkeys(("memory", "gpu"), "resources"),
 )
 LINK = Struct(
     {
@@ -106,9 +133,17 @@ FUNCTION = Struct(
         ),
         "ratio": Field(POSITIVE, "Its output rate divided by its input rate."),
         "delay": Field(AMOUNT, "The milliseconds that it adds."),
+        "requires": Field(TAGS, "The tags that its node must have."),
+        "resources": Field(RESOURCES, "What one instance takes besides MHz."),
+        "at": Field(
+            Choice("place", get_args(At), {"sources": "source", "sink": "destination"}),
+            "Where it must run: at each source, or at the destination.",
+        ),
     },
     Function,
-    hints={"cpu": "demand", "rate": "throughput", "command": "program", "latency": "delay"},
+    hints={"cpu": "demand", "rate": "throughput", "command": "program", "latency": "delay"}
+    | {"tags": "requires"},
+    homes=dict.fromkeys(("memory", "gpu"), "resources"),
 )
 FUNCTIONS = MapOf(NAME, FUNCTION, limits.MAX_FUNCTIONS)
 APPLICATION = Struct(
@@ -136,6 +171,8 @@ APPLICATION = Struct(
             "Packets keep their addresses, and replies pass the chain in reverse.",
             checked_in_code=False,
         ),
+        "replies": Field(AMOUNT, "The rate of its replies, as a multiple of its own."),
+        "value": Field(POSITIVE, "What admitting it earns."),
     },
     Application,
     hints={"sink": "destination", "functions": "chain", "sfc": "chain", "id": "name"}
@@ -150,14 +187,15 @@ PRICES = Struct(
 )
 
 
-def aggregate_refusal(application: Mapping[str, Any]) -> str | None:
-    """Why an application with these fields cannot have its aggregate, if it cannot."""
+def refused_keys(application: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """The keys of an application with these fields that its kind of slice rules out, and why."""
     aggregate = application.get("aggregate") or "sum"
-    if aggregate == "sum" or not (
-        application.get("transparent") or application.get("protocol") == "tcp"
-    ):
-        return None
-    return (
-        f"must be sum in a transparent slice, not {aggregate}: each packet belongs to one"
-        " client's connection, so streams can join but cannot be combined"
-    )
+    is_transparent = application.get("transparent") or application.get("protocol") == "tcp"
+    if is_transparent and aggregate != "sum":
+        reason = "each packet belongs to one client's connection, so streams can join but cannot"
+        yield (
+            "aggregate",
+            f"must be sum in a transparent slice, not {aggregate}: {reason} be combined",
+        )
+    if application.get("replies") and not is_transparent:
+        yield "replies", "need a transparent slice: set transparent to true, or protocol to tcp"

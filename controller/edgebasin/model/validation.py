@@ -2,22 +2,25 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NoReturn
 
 from edgebasin.model.cost import (
     Usage,
+    admitted_value,
     fits,
     fits_link,
-    may_host,
+    fits_resource,
     meets_deadline,
     root_first,
     slice_usage,
     total_link_load,
     total_load,
+    total_resources,
     tree_usage,
     usage_cost,
 )
+from edgebasin.model.hosting import functions_at_source, refusal
 from edgebasin.model.plans import Cost, Plan, Rejection, Slice, Step
 from edgebasin.model.problem import Application, Scenario
 from edgebasin.support.errors import EdgebasinError
@@ -37,9 +40,9 @@ def validate(scenario: Scenario, plan: Plan) -> None:
 
     Each application must be planned or rejected, once. Each slice must be a tree that follows links
     to the destination, and takes every source through the whole chain in order, within the
-    deadline. No cloudlet and no direction of a link may go over its capacity. The stated cost must
-    be true to one part in a million. A bound is refused if the plan itself beats it, but cannot be
-    confirmed.
+    deadline. Each function must run where it may. No cloudlet, resource or direction of a link may
+    go over its capacity. The stated cost must be true to one part in a million. A bound is refused
+    if the plan itself beats it, but cannot be confirmed.
     """
     cost = checked_cost(scenario, plan.slices, plan.rejected)
     for part in ("compute", "transfer", "balance"):
@@ -69,6 +72,12 @@ def check_bounds(scenario: Scenario, plan: Plan, cost: Cost) -> None:
         raise InvalidPlan(
             f"the admission bound {most} is below the {len(slices)} that the plan admits"
         )
+    if plan.value_bound is not None:
+        value = admitted_value(scenario, slices)
+        if not plan.value_bound >= value * (1 - COST_TOLERANCE):
+            raise InvalidPlan(
+                f"the value bound {plan.value_bound:.10g} is below the plan's own {value:.10g}"
+            )
 
 
 def _is_within(bound: float, cost: Cost) -> bool:
@@ -119,6 +128,13 @@ def _check_capacities(scenario: Scenario, usages: Sequence[Usage]) -> None:
                 f"cloudlet {name!r} is over capacity: the plan takes {load:.10g} MHz, "
                 f"and {max(node.capacity - node.used, 0):.10g} are free"
             )
+    for (name, kind), amount in total_resources(usages).items():
+        node = scenario.network.by_id[name]
+        if not fits_resource(node, kind, amount):
+            raise InvalidPlan(
+                f"cloudlet {name!r} has too little {kind}: the plan takes {amount:.10g}, "
+                f"and it has {node.resources.get(kind, 0):.10g}"
+            )
     for (sender, receiver), rate in total_link_load(usages).items():
         link = scenario.network.links_from[sender][receiver]
         if link.capacity is not None and not fits_link(link, sender, rate):
@@ -137,8 +153,7 @@ def _check_slice(scenario: Scenario, application: Application, slice: Slice) -> 
     order = _check_tree(application, slice.steps)
     _check_sources(application, order)
     _check_links(scenario, application, order)
-    _check_chain(application, order)
-    _check_places(scenario, application, order)
+    _check_places(scenario, application, order, _check_chain(application, order))
     return order
 
 
@@ -194,14 +209,26 @@ def _check_links(scenario: Scenario, application: Application, order: Iterable[S
             _fail(application, f"no link leads to its parent on {target!r}", step)
 
 
-def _check_places(scenario: Scenario, application: Application, order: Sequence[Step]) -> None:
+def _check_places(
+    scenario: Scenario,
+    application: Application,
+    order: Sequence[Step],
+    passed: Mapping[int | None, int],
+) -> None:
     for step in order:
         for name in step.functions:
-            if not may_host(scenario.network.by_id[step.node], scenario.functions[name]):
-                _fail(application, f"it runs {name!r}, but the node's capacity is 0", step)
+            node, function = scenario.network.by_id[step.node], scenario.functions[name]
+            if problem := refusal(node, function, application):
+                _fail(application, f"it runs {name!r}, but {problem}", step)
+    if at_source := functions_at_source(scenario, application):
+        node_of: dict[int | None, str] = {step.id: step.node for step in order}
+        for step in order[1:]:
+            if passed[step.parent] < at_source and node_of[step.parent] != step.node:
+                name = application.chain[at_source - 1]
+                _fail(application, f"it sends before {name!r}, which must run at the source", step)
 
 
-def _check_chain(application: Application, order: Sequence[Step]) -> None:
+def _check_chain(application: Application, order: Sequence[Step]) -> dict[int | None, int]:
     chain = tuple(application.chain)
     passed: dict[int | None, int] = {}  # step id: how many functions its inputs have passed
     for step in reversed(order):
@@ -221,3 +248,4 @@ def _check_chain(application: Application, order: Sequence[Step]) -> None:
             _fail(application, "it merges streams that have passed different functions", parent)
     if passed[None] < len(chain):
         _fail(application, f"its streams arrive without passing {chain[passed[None]]!r}")
+    return passed

@@ -15,7 +15,7 @@ FORMATS = (
 NODE_TYPES = {
     key: field.type
     for key, field in schema.NODE.fields.items()
-    if key not in ("id", "label", "position", "dpid", "host")
+    if key not in ("id", "label", "position", "dpid", "host", "tags", "resources")
 }
 LINK_TYPES = {
     key: field.type for key, field in schema.LINK.fields.items() if key not in ("ends", "used")

@@ -1,5 +1,6 @@
 """The one way in to every planner. Importing this module does not import Numba."""
 
+import math
 import os
 import sys
 import threading
@@ -7,12 +8,13 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from edgebasin.model.cost import has_values
 from edgebasin.model.plans import Plan, Rejection, Slice
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
 from edgebasin.model.validation import InvalidPlan, check_bounds, checked_cost
 from edgebasin.planning.algorithms import BUILT_IN, COMPILED, algorithm_name, load_algorithm
-from edgebasin.planning.context import PlanContext, Progress
+from edgebasin.planning.context import Answer, PlanContext, Progress
 from edgebasin.planning.jit import kernel_cache, precompile
 from edgebasin.support.errors import EdgebasinError
 
@@ -46,12 +48,25 @@ def plan(
     rejected = tuple(each for each in decisions if isinstance(each, Rejection))
     try:
         cost = checked_cost(scenario, slices, rejected)
-        made = Plan(name, cost, slices, rejected, answer.lower_bound, answer.admission_bound)
+        bounds = answer.lower_bound, answer.admission_bound
+        made = Plan(
+            name, cost, slices, rejected, *bounds, value_bound=_value_bound(scenario, answer)
+        )
         check_bounds(scenario, made, cost)
     except InvalidPlan as error:
         raise InvalidPlan(f"algorithm {name!r} made an invalid plan: {error}") from None
     bound = None if answer.lower_bound is None else min(answer.lower_bound, cost.total)
     return replace(made, lower_bound=bound)
+
+
+def _value_bound(scenario: Scenario, answer: Answer) -> float | None:
+    """The algorithm's own, or else the one that follows from its bound on how many fit."""
+    if not has_values(scenario):
+        return None
+    if answer.value_bound is not None or answer.admission_bound is None:
+        return answer.value_bound
+    values = sorted((each.value for each in scenario.applications), reverse=True)
+    return math.fsum(values[: answer.admission_bound])
 
 
 def check_algorithm(choice: str | Callable[..., object]) -> None:

@@ -44,3 +44,4 @@ class Answer:
     decisions: Sequence[Slice | Rejection]
     lower_bound: float | None = None
     admission_bound: int | None = None
+    value_bound: float | None = None

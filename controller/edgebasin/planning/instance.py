@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgebasin.model.cost import DELAY_ROUNDING, chain_gains, chain_loads, may_host
+from edgebasin.model.cost import DELAY_ROUNDING, chain_gains
+from edgebasin.model.hosting import chain_needs, functions_at_source, suits
 from edgebasin.model.plans import Slice, Step
-from edgebasin.model.problem import Application, Direction, Scenario
+from edgebasin.model.problem import Application, Direction, Function, Scenario
 from edgebasin.planning.kernels import arrays, cost
 from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, Tree
 from edgebasin.planning.kernels.moves import total_transfer
@@ -48,15 +49,6 @@ class Solution:
         """The nodes on whose cloudlets it takes MHz."""
         return frozenset(self.vertices["node"][self.vertices["load"] != 0].tolist())
 
-    def loads(self, nodes: int) -> tuple[Array, Array]:
-        """The resources that it loads, and by how much: cloudlets, then links from `nodes` on."""
-        vertices = self.vertices
-        crosses = vertices["link"] != NONE
-        resources = np.where(crosses, nodes + vertices["link"], vertices["node"])
-        totals = np.bincount(resources, np.where(crosses, vertices["sent"], vertices["load"]))
-        loaded = totals.nonzero()[0]
-        return loaded, totals[loaded]
-
     @classmethod
     def copy_of(cls, vertices: Array, size: int, cost: float) -> "Solution":
         """Keep the first `size` vertices of a working array that will be written again."""
@@ -70,14 +62,22 @@ class Substrate(NamedTuple):
     cloudlets: Array
 
     def free(self) -> Array:
-        """What is free of each resource: the cloudlets, then the links."""
+        """What is free of each resource: the cloudlets' rows, then the links."""
         return np.concatenate((self.cloudlets["free"], self.graph.links["free"]))
 
-    def priced(self, prices: Array) -> "Substrate":
-        """The same free capacity, at a fixed price for each unit of each resource."""
-        cloudlets, nodes = _copy(self.cloudlets), len(self.cloudlets)
-        cloudlets["linear"], cloudlets["weight"] = prices[:nodes], 0.0
-        return Substrate(self.graph._replace(price=prices[nodes:]), cloudlets)
+    def priced(self, prices: Array, app: App) -> "Substrate":
+        """The same free capacity, at a fixed price for each unit of each resource.
+
+        It holds only for `app`, whose replies pay the price of each link's other direction.
+        """
+        cloudlets, rows = _copy(self.cloudlets), len(self.cloudlets)
+        cloudlets["linear"], cloudlets["weight"] = prices[:rows], 0.0
+        price = prices[rows:]
+        if app.reply_share:
+            price = (1 - app.reply_share) * price + app.reply_share * price[
+                self.graph.links["back"]
+            ]
+        return Substrate(self.graph._replace(price=price), cloudlets)
 
 
 class Instance:
@@ -98,14 +98,18 @@ class Instance:
         self.graph = Graph(first, head, price, self._link_limits(head))
         self._idle_links = self.graph.links["free"].copy()
         self.has_link_capacity = bool(np.count_nonzero(self._idle_links < math.inf))
-        self.cloudlets = np.zeros(self.size, arrays.CLOUDLET)
-        self.cloudlets["capacity"] = np.fromiter([node.capacity for node in nodes], np.float64)
+        names = dict.fromkeys(_flatten(each.chain for each in scenario.applications))
+        functions = [scenario.functions[name] for name in names]
+        self._kinds = list(dict.fromkeys(_flatten(each.resources for each in functions)))
+        self.cloudlets = self._cloudlet_rows(functions)
+        self.first_link = len(self.cloudlets)  # among the resources
         self.substrate = Substrate(self.graph, self.cloudlets)
-        self._used_by_others = np.fromiter([node.used for node in nodes], np.float64)
+        self._used_by_others = self.cloudlets["used"].copy()
         self.release_all()
         self.most_layers = max((len(each.chain) for each in scenario.applications), default=0) + 1
         self._delay_to_go = np.zeros((self.most_layers + 1, self.size))
-        self._has_bare_switch = not self.cloudlets["capacity"].all()
+        self._has_bare_switch = not self.cloudlets["capacity"][: self.size].all()
+        self._no_needs = np.empty((self.most_layers, 0))
         self._anywhere = np.ones((self.most_layers, self.size), np.bool_)
         self._hosts: dict[str, Array] = {}
         self.apps = [self._as_arrays(application) for application in scenario.applications]
@@ -134,30 +138,61 @@ class Instance:
             links["delay"] = [network.directions[each].delay or 0.0 for each in self.link_numbers]
         return links
 
-    def _is_restricted(self, application: Application) -> bool:
-        """A node without a cloudlet has no MHz free, which keeps off only what takes some."""
-        lowest = min(application.sources.values())
-        return self._has_bare_switch and not all(chain_loads(self.scenario, application, lowest))
+    def _cloudlet_rows(self, functions: list[Function]) -> Array:
+        nodes, prices = self.scenario.network.nodes, self.scenario.prices
+        rows = np.zeros((1 + len(self._kinds), self.size), arrays.CLOUDLET)
+        mhz, capacity = rows[0], np.fromiter([node.capacity for node in nodes], np.float64)
+        mhz["capacity"], mhz["used"], mhz["scale"] = capacity, [node.used for node in nodes], 1.0
+        mhz["linear"] = list(map(prices.compute_on, nodes))
+        mhz["growth"] = math.log(2) / np.where(capacity > 0, capacity, math.inf)
+        for row, kind in zip(rows[1:], self._kinds, strict=True):
+            row["capacity"] = [node.resources.get(kind, 0.0) for node in nodes]
+            largest = max(function.resources.get(kind, 0.0) for function in functions) or 1.0
+            row["scale"] = largest / (max(function.demand for function in functions) or 1.0)
+        return rows.reshape(-1)
 
-    def _hosts_of(self, name: str) -> Array:
-        if name not in self._hosts:
-            function, nodes = self.scenario.functions[name], self.scenario.network.nodes
-            self._hosts[name] = np.array([may_host(node, function) for node in nodes], np.bool_)
-        return self._hosts[name]
+    def _is_restricted(self, application: Application, functions: list[Function]) -> bool:
+        if any(each.requires or each.resources or each.at != "anywhere" for each in functions):
+            return True
+        # A node without a cloudlet has no MHz free, which keeps off only what takes some.
+        lowest = min(application.sources.values())
+        return self._has_bare_switch and not all(
+            need.load for need in chain_needs(self.scenario, application, lowest)
+        )
+
+    def _hosts_for(self, application: Application, at_source: int) -> Array:
+        """[layer, node]: whether the function may run there."""
+        nodes = self.scenario.network.nodes
+        hosts = np.zeros((len(application.chain), self.size), np.bool_)
+        for layer, name in enumerate(application.chain):
+            function = self.scenario.functions[name]
+            if name not in self._hosts:
+                self._hosts[name] = np.array([suits(node, function) for node in nodes], np.bool_)
+            places = set(application.sources) if layer < at_source else None
+            if function.at == "destination":
+                places = (places or {application.destination}) & {application.destination}
+            among = slice(None) if places is None else [self.index[node] for node in places]
+            hosts[layer, among] = self._hosts[name][among]
+        return hosts
 
     def _as_arrays(self, application: Application) -> App:
         rates, deadline = application.sources.values(), application.deadline
         functions = [self.scenario.functions[name] for name in application.chain]
         sources = [(self.index[node], rate) for node, rate in application.sources.items()]
-        gains = chain_gains(functions)
+        gains = [gain * (1 + application.replies) for gain in chain_gains(functions)]
         vnfs = [
             (function.demand, function.throughput / max(gain, _LEAST_GAIN), 0.0)
             for function, gain in zip(functions, gains, strict=False)
         ]
         delay = sum(function.delay for function in functions)
-        restricted, hosts = self._is_restricted(application), self._anywhere
+        restricted = self._is_restricted(application, functions)
+        hosts, needs, at_source = self._anywhere, self._no_needs, 0
         if restricted:
-            hosts = np.array([self._hosts_of(name) for name in application.chain])
+            at_source = functions_at_source(self.scenario, application)
+            hosts = self._hosts_for(application, at_source)
+        if any(function.resources for function in functions):
+            amounts = [[each.resources.get(kind, 0) for kind in self._kinds] for each in functions]
+            needs = np.array(amounts, np.float64)
         return App(
             sources=np.array(sources, arrays.SOURCE),
             chain=np.array(vnfs, arrays.FUNCTION),
@@ -172,6 +207,9 @@ class Instance:
             limited=deadline is not None or self.has_link_capacity or restricted,
             restricted=restricted,
             hosts=hosts,
+            needs=needs,
+            at_source=at_source,
+            reply_share=float(application.replies / (1 + application.replies)),
             # Half of what the validator allows, which adds the delays up in another order.
             delay_budget=math.inf if deadline is None else deadline - delay + DELAY_ROUNDING / 2,
             delay_to_go=self._delay_to_go,
@@ -186,9 +224,9 @@ class Instance:
             vertices=np.empty(room, arrays.VERTEX),
             size=np.zeros(1, np.int64),
             order=np.empty(room, np.int64),
-            load=np.zeros(self.size),
+            load=np.zeros(len(self.cloudlets)),
             link_load=np.zeros(len(self.graph.head)),
-            extra=np.zeros(self.size),
+            extra=np.zeros(len(self.cloudlets)),
         )
 
     @cached_property
@@ -236,38 +274,62 @@ class Instance:
         tree = self.tree._replace(vertices=copy, size=size, order=order)
         return Solution(copy, evaluate(*self.substrate, app, tree))
 
-    def admit(self, solution: Solution) -> None:
-        """Take the tree's loads from the links and the cloudlets, whose prices rise."""
-        cost.charge(*self.substrate, solution.vertices, 1.0, float(self.scenario.prices.balance))
+    def loads(self, index: int, solution: Solution) -> tuple[Array, Array]:
+        """The resources that a tree loads, numbered as in `Substrate.free`, and by how much."""
+        app, vertices = self.apps[index], solution.vertices
+        links, nodes = vertices["link"], vertices["node"]
+        crosses = links != NONE
+        resources = [np.where(crosses, self.first_link + links, nodes)]
+        loads = [np.where(crosses, vertices["sent"] * (1 - app.reply_share), vertices["load"])]
+        if app.reply_share:
+            resources.append(self.first_link + self.graph.links["back"][links[crosses]])
+            loads.append(vertices["sent"][crosses] * app.reply_share)
+        if app.needs.size:
+            runs = ~crosses & (vertices["parent"] != NONE)
+            layers, rates = vertices["layer"][runs], vertices["rate"][runs]
+            instances = np.ceil(rates / app.chain["throughput"][layers] - cost.RATE_ROUNDING)
+            for kind, needs in enumerate(app.needs.T, 1):
+                resources.append(kind * self.size + nodes[runs])
+                loads.append(instances * needs[layers])
+        totals = np.bincount(np.concatenate(resources), np.concatenate(loads))
+        loaded = totals.nonzero()[0]
+        return loaded, totals[loaded]
 
-    def release(self, solution: Solution) -> None:
+    def admit(self, index: int, solution: Solution) -> None:
+        """Take the tree's loads from the links and the cloudlets, whose prices rise."""
+        balance = float(self.scenario.prices.balance)
+        cost.charge(*self.substrate, self.apps[index], solution.vertices, 1.0, balance)
+
+    def release(self, index: int, solution: Solution) -> None:
         """Give back the loads of a tree that was admitted."""
-        cost.charge(*self.substrate, solution.vertices, -1.0, float(self.scenario.prices.balance))
+        balance = float(self.scenario.prices.balance)
+        cost.charge(*self.substrate, self.apps[index], solution.vertices, -1.0, balance)
 
     def release_all(self) -> None:
         """Leave the cloudlets and links with only what the scenario says is used."""
         self.graph.links["free"] = self._idle_links
-        prices = self.scenario.prices
         self.cloudlets["used"] = self._used_by_others
-        cost.price_cloudlets(self.cloudlets, float(prices.compute), float(prices.balance))
+        cost.price_cloudlets(self.cloudlets, float(self.scenario.prices.balance))
 
     def taken(self) -> Array:
-        """The MHz that the admitted applications hold on each node."""
-        return np.maximum(self.cloudlets["used"] - self._used_by_others, 0.0)
+        """What the admitted applications hold of each row of the cloudlets."""
+        taken: Array = np.maximum(self.cloudlets["used"] - self._used_by_others, 0.0)
+        return taken
 
     def idle(self) -> Substrate:
         """A copy of the substrate as it was before any application was admitted."""
         cloudlets, links = self.cloudlets.copy(), self.graph.links.copy()
-        prices = self.scenario.prices
         cloudlets["used"], links["free"] = self._used_by_others, self._idle_links
-        cost.price_cloudlets(cloudlets, float(prices.compute), float(prices.balance))
+        cost.price_cloudlets(cloudlets, float(self.scenario.prices.balance))
         return Substrate(self.graph._replace(links=links), cloudlets)
 
     def cost_of(self, solutions: Iterable[Solution]) -> float:
         """The transfer of `solutions`, and the compute and balance cost of all that is admitted."""
         prices, taken, growth = self.scenario.prices, self.taken(), self.cloudlets["growth"]
         before = np.exp(growth * np.minimum(self._used_by_others, self.cloudlets["capacity"]))
-        hosting = prices.compute * taken.sum() + prices.balance * before @ np.expm1(growth * taken)
+        hosting = self.cloudlets["linear"] @ taken + prices.balance * before @ np.expm1(
+            growth * taken
+        )
         return float(hosting) + sum(solution.transfer for solution in solutions)
 
     def rejections(self) -> Rejections:
@@ -277,8 +339,14 @@ class Instance:
             free = np.nan_to_num(self.graph.links["free"])
             sent = np.nan_to_num(self._idle_links) - free
             link_load = dict(zip(self.link_numbers, sent.tolist(), strict=True))
-        load = dict(zip(self.names, self.taken().tolist(), strict=True))
-        return Rejections(self.scenario, load, link_load)
+        mhz, *others = self.taken().reshape(-1, self.size).tolist()
+        resources = {
+            (node, kind): amount
+            for kind, amounts in zip(self._kinds, others, strict=True)
+            for node, amount in zip(self.names, amounts, strict=True)
+        }
+        load = dict(zip(self.names, mhz, strict=True))
+        return Rejections(self.scenario, load, link_load, resources)
 
     def slice(self, index: int, solution: Solution, lower_bound: float | None = None) -> Slice:
         """Fold each run of functions that nothing joins into one step."""

@@ -72,16 +72,18 @@ class Plugin:
         try:
             with plugin_imports.importing_from(self.folders):
                 result = self.function(scenario, **options, **self.parameters)
-                lower_bound = admission_bound = None
+                lower_bound = admission_bound = value_bound = None
                 if isinstance(result, Plan):
                     lower_bound = None if result.lower_bound is None else float(result.lower_bound)
                     most = result.admission_bound
                     admission_bound = None if most is None else int(most)
+                    value_bound = None if result.value_bound is None else float(result.value_bound)
                     result = [*result.slices, *result.rejected]
                 decisions = list(result) if isinstance(result, Iterable) else [result]
         except (Exception, SystemExit) as error:
             raise EdgebasinError(f"algorithm {self.name!r} failed: {_describe(error)}") from error
-        return Answer([_normalised(self.name, d) for d in decisions], lower_bound, admission_bound)
+        normalised = [_normalised(self.name, each) for each in decisions]
+        return Answer(normalised, lower_bound, admission_bound, value_bound)
 
 
 def installed() -> dict[str, EntryPoint]:

@@ -8,10 +8,11 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 from edgebasin.model.cost import chain_gains, fits_link
+from edgebasin.model.hosting import functions_at_source, refusal
 from edgebasin.model.plans import Plan, Slice, Step
 from edgebasin.model.problem import Scenario
 from edgebasin.model.validation import InvalidPlan, checked_cost
@@ -43,7 +44,7 @@ class _Router:
         against.add_edges_from(
             (b, a, {"weight": getattr(link, weight) or 0.0})
             for (a, b), link in scenario.network.directions.items()
-            if fits_link(link, a, rate)
+            if fits_link(link, a, rate) and fits_link(link, b, rate * self._application.replies)
         )
         self._towards = cache(lambda target: networkx.single_source_dijkstra(against, target))
 
@@ -85,30 +86,49 @@ class _Router:
 def _choices(scenario: Scenario, anchors: Anchors, router: _Router) -> Iterator[Anchors]:
     """The anchors, with those of new sources added and each way of replacing the lost ones."""
     application, nodes = scenario.applications[0], scenario.network.by_id
-    wanted = {anchor.node for way in anchors.values() for anchor in way}
-    alive = {
-        node
-        for node in wanted
-        if node in nodes
-        and nodes[node].capacity
-        and router.distance(node, application.destination) < float("inf")
-    }
+    functions = [scenario.functions[name] for name in application.chain]
+    at_source = functions_at_source(scenario, application)
+
+    def may_run(node: str, layer: int) -> bool:
+        return (
+            node in nodes
+            and not refusal(nodes[node], functions[layer], application)
+            and router.distance(node, application.destination) < float("inf")
+        )
+
+    wanted = {(layer, a.node) for way in anchors.values() for layer, a in enumerate(way)}
+    alive = {(layer, node) for layer, node in wanted if may_run(node, layer)}
     if not alive:
         return
-    near = sorted(
-        (node.id for node in nodes.values() if node.capacity),
-        key=lambda node: sum(router.distance(node, to) for to in (*alive, application.destination)),
-    )
-    for substitute in near[: 1 if alive == wanted else _CANDIDATES]:
-        ways: Anchors = {
-            source: tuple(a if a.node in alive else a._replace(node=substitute) for a in way)
+    ends = (*{node for _, node in alive}, application.destination)
+    near = sorted(nodes, key=lambda node: sum(router.distance(node, to) for to in ends))
+    substitutes = {
+        layer: [node for node in near if may_run(node, layer)] for layer, _ in wanted - alive
+    }
+    if not all(substitutes.values()):
+        return
+    unused = count(1 + max(anchor.stage for way in anchors.values() for anchor in way))
+    for rank in range(min(max(map(len, substitutes.values()), default=1), _CANDIDATES)):
+        instead = {layer: each[rank % len(each)] for layer, each in substitutes.items()}
+        ways = {
+            source: tuple(
+                a if (layer, a.node) in alive else a._replace(node=instead[layer])
+                for layer, a in enumerate(way)
+            )
             for source, way in anchors.items()
         }
-        yield {
-            source: ways.get(source)
-            or min(ways.values(), key=lambda way: router.distance(source, way[0].node))
-            for source in application.sources
-        }
+        chosen = {}
+        for source in application.sources:
+            way = ways.get(source) or min(
+                ways.values(),
+                key=lambda way: router.distance(source, way[min(at_source, len(way) - 1)].node),
+            )
+            # What must run at the source is nobody else's, and moves with it.
+            chosen[source] = tuple(
+                a if layer >= at_source or a.node == source else Anchor(next(unused), source)
+                for layer, a in enumerate(way)
+            )
+        yield chosen
 
 
 def reroute(scenario: Scenario, anchors: Anchors) -> Plan | None:

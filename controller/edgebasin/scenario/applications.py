@@ -81,8 +81,8 @@ def resolve_names(
         functions.resolve(name, (*place, "chain", index), problems)
         for index, name in enumerate(_chain(fields))
     ]
-    if refusal := schema.aggregate_refusal(fields):
-        problems.add((*place, "aggregate"), refusal)
+    for key, refusal in schema.refused_keys(fields):
+        problems.add((*place, key), refusal)
     return fields | {"destination": destination, "sources": sources, "chain": chain}
 
 
@@ -92,6 +92,7 @@ def check_instances(
     """Note each function of the chain that could need more instances than the limit."""
     rates = fields["sources"].values()
     peak = sum(rates) if fields.get("aggregate", "sum") == "sum" else max(rates, default=0)
+    peak *= 1 + (fields.get("replies") or 0)
     for index, name in enumerate(fields["chain"]):
         if name not in functions:
             continue

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from edgebasin.model.cost import slice_usage
+from edgebasin.model.cost import admitted_value, has_values, slice_usage
 from edgebasin.model.plans import Cost, Plan, Rejection, Slice, Step
 from edgebasin.model.problem import Application, Scenario
 from edgebasin.parsing.field_types import Field, Values
@@ -70,6 +70,7 @@ _PLAN = JsonObject(
         "rejected": Field(JsonList(_REJECTION), default=()),
         "lower_bound": Field(_NUMBER),
         "admission_bound": Field(_INTEGER),
+        "value_bound": Field(_NUMBER),
     }
 )
 
@@ -91,7 +92,8 @@ def plan_to_json(scenario: Scenario, plan: Plan) -> dict[str, Any]:
         `lower_bound`, `admission_bound`, `slices` and `rejected`. A slice has `application`,
         `lower_bound`, `delay` (the ms of its slowest source) and `steps`; a step has `id`, `node`,
         `parent`, `functions`, `source`, `rate` (what it sends) and `instances`; a rejection has
-        `application` and `reason`. A bound that is not known is None.
+        `application` and `reason`. A bound that is not known is None. If an application's value is
+        not 1, there are also `value`, of those admitted, and `value_bound`.
 
     Examples
     --------
@@ -100,12 +102,14 @@ def plan_to_json(scenario: Scenario, plan: Plan) -> dict[str, Any]:
     True
     """
     applications = {application.name: application for application in scenario.applications}
+    values = {"value": admitted_value(scenario, plan.slices), "value_bound": plan.value_bound}
     return {
         "version": VERSION,
         "algorithm": plan.algorithm,
         "cost": cost_to_json(plan.cost),
         "lower_bound": plan.lower_bound,
         "admission_bound": plan.admission_bound,
+        **(values if has_values(scenario) else {}),
         "slices": [
             slice_to_json(scenario, applications[each.application], each) for each in plan.slices
         ],
@@ -188,4 +192,5 @@ def plan_from_json(data: object) -> Plan:
         rejected=tuple(Rejection(**each) for each in plan["rejected"]),
         lower_bound=plan["lower_bound"],
         admission_bound=plan["admission_bound"],
+        value_bound=plan["value_bound"],
     )

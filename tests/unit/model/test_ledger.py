@@ -16,7 +16,7 @@ NETWORK = Network(
 
 
 def taking(load=(), link_load=()):
-    return SimpleNamespace(load=dict(load), link_load=dict(link_load))
+    return SimpleNamespace(load=dict(load), link_load=dict(link_load), resources={})
 
 
 def summed(parts):

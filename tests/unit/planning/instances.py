@@ -131,3 +131,49 @@ def with_awkward_limits(scenario, seed):
     )
     network = Network(scenario.network.nodes, links)
     return replace(scenario, network=network, functions=functions, applications=applications)
+
+
+def with_unlike_nodes(scenario, seed, keys=("price", "tags", "resources", "at", "replies")):
+    """Some mix of `keys`: nodes that are free or dear, lack a tag, or hold one instance or none."""
+    rng = random.Random(f"unlike {seed}")
+    keys = {key for key in keys if len(keys) == 1 or rng.random() < 0.6}
+
+    def draw(key, *choices):
+        return rng.choice(choices) if key in keys else choices[0]
+
+    nodes = tuple(
+        replace(
+            node,
+            compute_price=draw("price", None, 0, 0.01, 0.5, 3),
+            tags=draw("tags", (), ("gpu",), ("gpu", "safe"), ("safe", "gpu")),
+            resources=draw(
+                "resources", {}, {"ram": 512}, {"ram": 1024, "fpga": 1}, {"ram": 4096, "fpga": 4}
+            ),
+        )
+        for node in scenario.network.nodes
+    )
+    functions = {
+        name: replace(
+            each,
+            requires=draw("tags", (), ("gpu",), ("gpu", "safe")),
+            resources=draw("resources", {}, {"ram": 256}, {"ram": 512}, {"ram": 128, "fpga": 1}),
+            at=draw("at", "anywhere", "anywhere", "source", "destination"),
+        )
+        for name, each in scenario.functions.items()
+    }
+    applications = tuple(
+        replace(each, transparent=True, replies=draw("replies", 0, 0.25, 0.5, 1, 2))
+        if each.aggregate == "sum"
+        else each
+        for each in scenario.applications
+    )
+    network = Network(nodes, scenario.network.links)
+    return replace(scenario, network=network, functions=functions, applications=applications)
+
+
+def with_values(scenario, seed):
+    """Whole values for even seeds, and fractions for odd ones."""
+    rng = random.Random(f"values {seed}")
+    choices = [0.1, 0.35, 1, 2.5, 40] if seed % 2 else [2, 4, 6, 10, 30]
+    valued = tuple(replace(each, value=rng.choice(choices)) for each in scenario.applications)
+    return replace(scenario, applications=valued)

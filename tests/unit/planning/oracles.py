@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -11,9 +12,37 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 MERGE = {"sum": sum, "max": max, "min": min, "avg": lambda rates: sum(rates) / len(rates)}
 
 
+def instances(scenario, name, rate):
+    return math.ceil(rate / scenario.functions[name].throughput - 1e-9)
+
+
 def mhz(scenario, name, rate):
+    return instances(scenario, name, rate) * scenario.functions[name].demand
+
+
+def may_run(scenario, application, name, node):
     function = scenario.functions[name]
-    return math.ceil(rate / function.throughput - 1e-9) * function.demand
+    in_place = function.at != "destination" or node.id == application.destination
+    return node.capacity and in_place and set(function.requires) <= set(node.tags)
+
+
+def may_travel(scenario, application, stage):
+    return all(scenario.functions[name].at != "source" for name in application.chain[stage:])
+
+
+def stocks(scenario):
+    """Each node's index with each resource that a function names."""
+    kinds = sorted({kind for each in scenario.functions.values() for kind in each.resources})
+    return list(product(range(len(scenario.network.nodes)), kinds))
+
+
+def loads_cost(scenario, loads):
+    """Of the MHz on each node, followed by the amounts of the `stocks`."""
+    nodes = scenario.network.nodes
+    held = zip(stocks(scenario), loads[len(nodes) :], strict=True)
+    if any(amount > nodes[at].resources.get(kind, 0) for (at, kind), amount in held):
+        return math.inf
+    return sum(hosting_cost(scenario, *each) for each in zip(nodes, loads, strict=False))
 
 
 def hosting_cost(scenario, node, load):
@@ -22,7 +51,8 @@ def hosting_cost(scenario, node, load):
     if node.used + load > node.capacity + 1e-9:
         return math.inf
     balance = 2 ** ((node.used + load) / node.capacity) - 2 ** (node.used / node.capacity)
-    return scenario.prices.compute * load + scenario.prices.balance * balance
+    price = scenario.prices.compute if node.compute_price is None else node.compute_price
+    return price * load + scenario.prices.balance * balance
 
 
 def partitions(items):
@@ -52,6 +82,8 @@ def every_slice(scenario, application):
     """For each set of loads that some tree puts on the nodes, the least transfer cost."""
     nodes, walk, chain = scenario.network.nodes, walks(scenario.network), application.chain
 
+    named = stocks(scenario)
+
     def keep(found, rate, loads, transfer):
         if transfer < found.get((rate, loads), math.inf):
             found[rate, loads] = transfer
@@ -61,12 +93,16 @@ def every_slice(scenario, application):
         """Streams whose last event is on node `at`: a source, a function or a merge."""
         found = {}
         if stage == 0 and sources == (nodes[at].id,):
-            keep(found, application.sources[sources[0]], (0,) * len(nodes), 0.0)
-        runs = stage and nodes[at].capacity
+            keep(found, application.sources[sources[0]], (0,) * (len(nodes) + len(named)), 0.0)
+        runs = stage and may_run(scenario, application, chain[stage - 1], nodes[at])
         for (rate, loads), transfer in present(sources, stage - 1, at).items() if runs else ():
-            load = loads[at] + mhz(scenario, chain[stage - 1], rate)
-            if hosting_cost(scenario, nodes[at], load) < math.inf:
-                keep(found, rate, (*loads[:at], load, *loads[at + 1 :]), transfer)
+            function = scenario.functions[chain[stage - 1]]
+            count = instances(scenario, chain[stage - 1], rate)
+            one = [function.demand * (node == at) for node in range(len(nodes))]
+            one += [function.resources.get(kind, 0) * (node == at) for node, kind in named]
+            more = tuple(load + count * each for load, each in zip(loads, one, strict=True))
+            if loads_cost(scenario, more) < math.inf:
+                keep(found, rate, more, transfer)
         return found
 
     @cache
@@ -84,7 +120,7 @@ def every_slice(scenario, application):
     def inputs(sources, stage, at):
         """A merge cannot feed another on its own node without a walk between them."""
         found = dict(made(sources, stage, at))
-        for origin in range(len(nodes)):
+        for origin in range(len(nodes) if may_travel(scenario, application, stage) else 0):
             for kind in (made, merged):
                 for (rate, loads), transfer in kind(sources, stage, origin).items():
                     keep(found, rate, loads, transfer + rate * walk[nodes[origin].id, nodes[at].id])
@@ -106,12 +142,8 @@ def every_slice(scenario, application):
 
 def brute_force(scenario, applications):
     """The least cost of running all of `applications`; infinite if they cannot run."""
-    nodes = scenario.network.nodes
-
-    def hosting(loads):
-        return sum(hosting_cost(scenario, *each) for each in zip(nodes, loads, strict=True))
-
-    together = {(0,) * len(nodes): 0.0}
+    hosting = partial(loads_cost, scenario)
+    together = {(0,) * (len(scenario.network.nodes) + len(stocks(scenario))): 0.0}
     for application in applications:
         before, together = together, {}
         for pair in product(before.items(), every_slice(scenario, application).items()):
@@ -123,15 +155,21 @@ def brute_force(scenario, applications):
 
 def milp_optimum(scenario):
     """The least cost of running all the applications; infinite if they cannot run."""
-    return _milp(scenario, count_only=False)
+    return _milp(scenario, admitting=False)
 
 
 def milp_most_admitted(scenario):
     """The most applications that can run together."""
-    return round(-_milp(scenario, count_only=True))
+    alike = tuple(replace(each, value=1) for each in scenario.applications)
+    return round(milp_most_value(replace(scenario, applications=alike)))
 
 
-def _milp(scenario, count_only):
+def milp_most_value(scenario):
+    """The most value that can be admitted."""
+    return -_milp(scenario, admitting=True)
+
+
+def _milp(scenario, admitting):
     """Sum, max or min with whole demands and any limits, as flows of subsets, by HiGHS.
 
     A variable says that a subset crosses a link, runs a function, or is merged from two others.
@@ -142,13 +180,14 @@ def _milp(scenario, count_only):
         for way in permutations(sorted(set(link.ends)), 2):
             links.setdefault(way, link)
     costs, rows = [], []
-    balances, loads, carried = defaultdict(dict), defaultdict(dict), defaultdict(dict)
+    balances, loads, carried = (defaultdict(dict) for _ in range(3))
+    held = defaultdict(dict)
 
     def move(cost, inputs, outputs):
         for sign, states in ((-1, inputs), (1, outputs)):
             for state in states:
                 balances[(application.name, *state)][len(costs)] = sign
-        costs.append(0.0 if count_only else cost)
+        costs.append(0.0 if admitting else cost)
 
     for application in scenario.applications:
         sources, chain = frozenset(application.sources), application.chain
@@ -157,14 +196,19 @@ def _milp(scenario, count_only):
         for subset, stage in product(subsets, range(len(chain) + 1)):
             rate = MERGE[application.aggregate]([application.sources[name] for name in subset])
             rate *= math.prod(function.ratio for function in functions[:stage])
-            for (a, b), link in links.items():
+            both_ways = rate * (1 + application.replies)
+            for (a, b), link in links.items() if may_travel(scenario, application, stage) else ():
                 carried[a, b][len(costs)] = rate
+                carried[b, a][len(costs)] = rate * application.replies
                 for name in subset:
                     delays[name][len(costs)] = link.delay or 0
-                move(rate * link.price, [(subset, stage, a)], [(subset, stage, b)])
+                move(both_ways * link.price, [(subset, stage, a)], [(subset, stage, b)])
             for node in nodes:
-                if stage < len(chain) and node.capacity:
-                    loads[node][len(costs)] = mhz(scenario, chain[stage], rate)
+                if stage < len(chain) and may_run(scenario, application, chain[stage], node):
+                    count = instances(scenario, chain[stage], both_ways)
+                    loads[node][len(costs)] = count * functions[stage].demand
+                    for kind, amount in functions[stage].resources.items():
+                        held[node, kind][len(costs)] = count * amount
                     move(0.0, [(subset, stage, node.id)], [(subset, stage + 1, node.id)])
                 for part in subsets:
                     if part < subset and min(subset) in part:
@@ -176,14 +220,15 @@ def _milp(scenario, count_only):
             move(0.0, [(sources, len(chain), application.destination)], starts)
         else:
             move(0.0, [], [])
-        costs[admitted] = -1.0 if count_only else 0.0
-        rows.append(({admitted: 1}, 0 if count_only else 1, 1))
+        costs[admitted] = -application.value if admitting else 0.0
+        rows.append(({admitted: 1}, 0 if admitting else 1, 1))
         if application.deadline is not None:
             in_functions = {admitted: sum(function.delay for function in functions)}
             rows += [(delays[name] | in_functions, 0, application.deadline) for name in sources]
 
     moves = len(costs)
     rows += [(row, 0, 0) for row in balances.values()]
+    rows += [(row, 0, node.resources.get(kind, 0)) for (node, kind), row in held.items()]
     for way, link in links.items():
         if link.capacity is not None:
             used = link.used[way != link.ends] if link.used else 0
@@ -191,7 +236,7 @@ def _milp(scenario, count_only):
     for node in nodes:
         free = int(node.capacity - node.used)
         rows.append((loads[node], 0, free))
-        for load in range(0 if count_only else free):
+        for load in range(0 if admitting else free):
             low, high = (hosting_cost(scenario, node, x) for x in (load, load + 1))
             chord = {column: -(high - low) * size for column, size in loads[node].items()}
             rows.append((chord | {len(costs): 1}, low - (high - low) * load, math.inf))

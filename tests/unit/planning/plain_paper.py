@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import networkx as nx
 
-from edgebasin.model.cost import fits, function_load, imbalance, slice_usage
+from edgebasin.model.cost import fits, imbalance, slice_usage
 from edgebasin.model.plans import Slice, Step
 from edgebasin.planning.context import Answer
 from edgebasin.planning.rejections import Rejections
+from tests.unit.planning import oracles
 
 TIE = 1e-9  # of two costs this close, relatively, the one found first wins
 
@@ -63,7 +64,7 @@ class PlainPaper:
                 return [*steps, Step(len(steps), source, parent, chain, True)]
             return [replace(step, source=True) if step.id == parent else step for step in steps]
         rate = application.sources[source]
-        loads = [function_load(self.scenario.functions[name], rate) for name in reversed(chain)]
+        loads = [oracles.mhz(self.scenario, name, rate) for name in reversed(chain)]
         counts = self.algorithm_1(path, loads)
         if counts is None:
             return None

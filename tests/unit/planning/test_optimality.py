@@ -170,7 +170,7 @@ def shape_bound(scenario, upper_bound):
     price_functions(instance.cloudlets, app, instance.routes(app.destination))
     tables = ExactSearch(
         instance, instance.substrate, app, None, upper_bound, PlanContext()
-    )._tables
+    )._fill_tables(1)
     return average_bound.average_bound(instance, instance.graph, app, tables, upper_bound)
 
 

@@ -143,7 +143,11 @@ def test_each_name_imports_only_what_it_needs():
 
 
 def test_a_graph_keeps_every_attribute():
-    nodes = (Node("a", 5, 1, "Ann", (1.0, 2.0), 7, False), Node("b"), Node("c", 0))
+    nodes = (
+        Node("a", 5, 1, "Ann", (1.0, 2.0), 7, False, 0.5, ("gpu",), {"memory": 8}),
+        Node("b"),
+        Node("c", 0),
+    )
     links = (Link(("c", "b"), 0.5, 2, 100, 9, (1.0, 3.0)), Link(("b", "a"), 0.1))
     for each in (*nodes[:1], *links[:1]):  # so that a new field must be added here
         assert all(value != getattr(type(each), key, ...) for key, value in vars(each).items())

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import cast
 
 from edgebasin.api.contract import responses
-from edgebasin.model.cost import imbalance
+from edgebasin.model.cost import compute_cost, imbalance
 from edgebasin.model.plans import Cost, optimality_gap
 from edgebasin.model.problem import Network, Prices
 from edgebasin.scenario.plan_format import cost_to_json
@@ -28,7 +28,7 @@ def share(
     Each cloudlet's balance cost is shared out by MHz, so that slices add up to the whole.
     """
     nodes = network.by_id
-    compute = prices.compute * sum(own.values())
+    compute = compute_cost(prices, network, own)
     balance = prices.balance * sum(
         imbalance(nodes[node], min(load[node], nodes[node].capacity)) * mhz / load[node]
         for node, mhz in own.items()

@@ -39,7 +39,7 @@ def pack_applications(solver: Solver, candidates: Sequence[int]) -> dict[int, So
 
 def packing_bound(instance: Instance, loads: Mapping[int, float]) -> int:
     """How many of the applications with these least loads fit the idle cloudlets' MHz in all."""
-    free, by_component = instance.idle().cloudlets["free"], defaultdict(list)
+    free, by_component = instance.idle().cloudlets["free"][: instance.size], defaultdict(list)
     for index in loads:
         by_component[_component(instance, instance.apps[index])].append(index)
     fitting = 0
@@ -63,14 +63,15 @@ def _leanest(solver: Solver, app: App) -> Solution | None:
     cloudlets = instance.cloudlets.copy()
     cloudlets["weight"] = cloudlets["linear"] = 0.0
     any_transfer = price_functions(cloudlets, app, instance.routes(app.destination)) or 1.0
-    cloudlets["linear"] = any_transfer / min(filter(None, app.chain["demand"]), default=1.0)
+    least_demand = min(filter(None, app.chain["demand"]), default=1.0)
+    cloudlets["linear"][: instance.size] = any_transfer / least_demand
     return solver.solve(app, substrate=Substrate(instance.graph, cloudlets)).best
 
 
 def _pack_component(
     instance: Instance, node: int, trees: dict[int, Solution]
 ) -> dict[int, Solution]:
-    free = instance.cloudlets["free"]
+    free = instance.cloudlets["free"][: instance.size]
     reachable = instance.routes(node)["distance"] < np.inf
     rooms = {int(each): float(free[each]) for each in np.flatnonzero(reachable & (free > 0))}
     loads = {

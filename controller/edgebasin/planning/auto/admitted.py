@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from edgebasin.planning.auto.values import Values
 from edgebasin.planning.instance import Instance, Solution
 
 
@@ -10,10 +11,15 @@ class Admitted:
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
+        self.values = Values(instance.scenario.applications)
         self.trees: dict[int, Solution] = {}
 
     def __len__(self) -> int:
         return len(self.trees)
+
+    def value(self) -> float:
+        """What the admitted applications are worth together."""
+        return self.values.of(self.trees)
 
     def cost(self) -> float:
         """What all the trees cost together."""
@@ -23,7 +29,7 @@ class Admitted:
         """Admit a tree that is known to fit and has the scenario's prices. None does nothing."""
         if solution:
             self.trees[index] = solution
-            self._instance.admit(solution)
+            self._instance.admit(index, solution)
 
     def try_admit(self, index: int, solution: Solution | None) -> bool:
         """Admit a tree that was made under other prices or loads, if it fits and is in time."""
@@ -36,7 +42,7 @@ class Admitted:
 
     def release(self, index: int) -> Solution:
         """Give back what an application holds, and return its tree."""
-        self._instance.release(self.trees[index])
+        self._instance.release(index, self.trees[index])
         return self.trees.pop(index)
 
     def switch_to(self, trees: Mapping[int, Solution]) -> None:

@@ -1,13 +1,15 @@
-"""Planning many applications: admit as many as possible, then lower the total."""
+"""Planning many applications: admit the most value, then lower the total."""
 
 import math
 import random
 from collections.abc import Callable, Iterable, Mapping
 
+import numpy as np
+
 from edgebasin.model.plans import Rejection, Slice
 from edgebasin.planning.auto.admission import pack_applications, packing_bound
 from edgebasin.planning.auto.admitted import Admitted
-from edgebasin.planning.auto.contention import admit_most, share_links
+from edgebasin.planning.auto.contention import admit_most, share_scarce
 from edgebasin.planning.auto.diagnosis import diagnose
 from edgebasin.planning.auto.lagrangian_bound import CLOSE_ENOUGH, lagrangian_bound
 from edgebasin.planning.auto.solver import Effort, Solver, least_load
@@ -50,9 +52,13 @@ class BatchPlanner:
             for index, app in enumerate(instance.apps)
             if instance.is_connected(app)
         }
-        self._candidates = sorted(self._least_load, key=self._least_load.__getitem__)
-        self._admission_bound = len(self._candidates)
-        self._is_limited = any(app.limited for app in instance.apps)
+        self._values = values = self._admitted.values
+        self._candidates = sorted(
+            self._least_load, key=lambda index: self._least_load[index] / values.rewards[index]
+        )
+        self._admission_bound, self._value_bound = len(self._candidates), math.inf
+        # Whether admitting is more than packing as many loads as can be into the cloudlets' MHz.
+        self._is_limited = values.differ or any(app.limited for app in instance.apps)
         count = len(instance.apps)
         self._allowance = effort.batch * (
             min(count * _WORK_FOR_EACH, _SPARE_WORK) + count * instance.size * _WORK_FOR_A_NODE
@@ -70,7 +76,7 @@ class BatchPlanner:
             self._admit_more()
         self._work_limit = instance.work + work
         self._replan_all()
-        tolls = self._share_links()
+        tolls = self._share_scarce()
         is_small = len(admitted) <= _SMALL_BATCH
         alone = self._bound_alone() if is_small else {}
         bound = self._bound(alone, tolls, rounds=1)
@@ -83,7 +89,11 @@ class BatchPlanner:
             rounds = min(_SPARE_SOLVES // max(len(admitted), 1), _MOST_BOUND_ROUNDS)
             if bound is None or (rounds > 1 and self._has_work()):
                 bound = _highest(bound, self._bound(alone, tolls, max(rounds, 1)))
-        return Answer(self._decisions(alone), bound, self._admission_bound)
+        return Answer(self._decisions(alone), bound, self._admission_bound, self._most_value())
+
+    def _most_value(self) -> float:
+        by_count = self._values.most_value(self._candidates, self._admission_bound)
+        return min(self._value_bound, by_count)
 
     def _decisions(self, alone: Mapping[int, float]) -> list[Slice | Rejection]:
         instance, trees, candidates = self._instance, self._admitted.trees, set(self._candidates)
@@ -104,10 +114,11 @@ class BatchPlanner:
         return self._instance.work + needed < self._work_limit
 
     def _may_fit(self, index: int) -> bool:
-        return bool(self._least_load[index] <= self._instance.cloudlets["free"].sum())
+        free = self._instance.cloudlets["free"][: self._instance.size]
+        return bool(self._least_load[index] <= free.sum())
 
     def _admit_waiting(self, phase: str) -> None:
-        """Lightest first. Greedy trees will do: they are planned again among all the others."""
+        """Lightest for their value first. Greedy trees will do, as they are planned again."""
         waiting = self._waiting()
         # Under limits, an exact search for each of many that do not fit would take too long.
         exact_until = self._instance.work + self._allowance * _RETRY_SHARE
@@ -123,9 +134,10 @@ class BatchPlanner:
         """Bound how many fit; keep the best of this admission, Algorithm 4 and bin packing."""
         instance, admitted, solver = self._instance, self._admitted, self._solver
         if self._is_limited and not self._context.expired():
-            self._candidates, self._admission_bound = admit_most(
+            self._candidates, self._value_bound = admit_most(
                 solver, admitted, self._candidates, self._allowance
             )
+            self._admission_bound = self._values.most_admitted(self._candidates, self._value_bound)
         else:
             self._replan_each("Making room")
         self._admit_waiting("Admitting more")
@@ -137,33 +149,47 @@ class BatchPlanner:
         }
         packing = packing_bound(instance, loads)
         self._admission_bound = min(self._admission_bound, packing)
-        options = [(-len(admitted), admitted.cost(), dict(admitted.trees))]
+        options = [(-admitted.value(), admitted.cost(), dict(admitted.trees))]
         ways: list[Callable[[], dict[int, Solution]]] = []
         is_large = self._is_limited and len(instance.apps) > _MOST_FOR_PAPER
         if instance.most_sources <= AFFORDABLE_SOURCES and not is_large:
             ways.append(Paper(instance, self._context).plan_all)
         if packing == self._admission_bound:  # or else more than the cloudlets' MHz is short
             ways.append(lambda: pack_applications(solver, self._candidates))
-        enough = self._admission_bound if self._is_limited else len(self._candidates)
+        enough = self._most_value() if self._is_limited else self._values.of(self._candidates)
         for admit in ways:
             if -min(option[0] for option in options) < enough:
                 instance.release_all()
                 admitted.switch_to(admit())
                 self._admit_waiting("Admitting more")
-                options.append((-len(admitted), admitted.cost(), dict(admitted.trees)))
+                options.append((-admitted.value(), admitted.cost(), dict(admitted.trees)))
         admitted.switch_to(min(options, key=lambda option: option[:2])[2])
 
-    def _share_links(self) -> Array | None:
-        """Where the admitted trees fill links, lower the cost and return tolls for the bound."""
+    def _fills_links(self) -> bool:
+        if not self._instance.has_link_capacity:
+            return False
+        highest = max(float(tree.vertices["sent"].max()) for tree in self._admitted.trees.values())
+        return bool(self._instance.graph.links["free"].min() < highest)
+
+    def _fills_resources(self) -> bool:
+        """Whether a named resource that is in use has no room for the largest instance."""
+        instance = self._instance
+        if instance.first_link == instance.size:
+            return False
+        largest = np.max([app.needs.max(axis=0) for app in instance.apps if app.needs.size], axis=0)
+        is_full = instance.cloudlets["free"][instance.size :] < largest.repeat(instance.size)
+        return bool(instance.taken()[instance.size :][is_full].any())
+
+    def _share_scarce(self) -> Array | None:
+        """Where trees fill links or named resources, lower the cost; return tolls for the bound."""
         instance, admitted = self._instance, self._admitted
-        if not instance.has_link_capacity or not admitted or self._context.expired():
+        if not admitted or self._context.expired() or not self._has_work():
             return None
-        highest = max(float(tree.vertices["sent"].max()) for tree in admitted.trees.values())
-        if instance.graph.links["free"].min() >= highest or not self._has_work():
+        if not (self._fills_links() or self._fills_resources()):
             return None
         work = (self._work_limit - instance.work) * _LINKS_SHARE
         before = admitted.cost()
-        tolls = share_links(self._solver, admitted, work, bool(self._waiting()))
+        tolls = share_scarce(self._solver, admitted, work, bool(self._waiting()))
         if admitted.cost() < before * (1 - _GAIN) and self._has_work():
             self._replan_all()
         return tolls
@@ -225,7 +251,8 @@ class BatchPlanner:
             if self._may_fit(index):
                 admitted.admit(index, self._solver.solve(instance.apps[index]).best)
         new = {index: admitted.trees[index] for index in order if index in admitted.trees}
-        if (-len(new), instance.cost_of(new.values())) >= (-len(old), before * (1 - _GAIN)):
+        lost = self._values.of(old) - self._values.of(new)
+        if (lost, instance.cost_of(new.values())) >= (0, before * (1 - _GAIN)):
             for index in new:
                 admitted.release(index)
             for index, solution in old.items():

@@ -5,8 +5,8 @@ plans every application alone under those tolls, which gives the master new tree
 smoothed towards the best so far, as plain duals swing from one extreme to another.
 
 Any tolls prove a bound. The admitted trees fit, so together they pay no more than the tolls on all
-capacity. So the number admitted is at most those tolls plus, for each application, whatever the
-lower bound on its own tolls falls short of 1.
+capacity. So the admitted rewards are at most those tolls plus, for each application, whatever the
+lower bound on its own tolls falls short of its reward.
 
 See Rost, Döhne and Schmid, "Parametrized Complexity of Virtual Network Embeddings", ACM CCR 49(1).
 """
@@ -21,6 +21,7 @@ from edgebasin.planning.auto.columns import Master, Pool
 from edgebasin.planning.auto.simplex_master import SimplexMaster
 from edgebasin.planning.auto.smoothed_master import SmoothedMaster
 from edgebasin.planning.auto.solver import Solver
+from edgebasin.planning.auto.values import Values
 from edgebasin.planning.bounds.lower_bound_tables import first_depth, table_work
 from edgebasin.planning.instance import Solution, Substrate
 from edgebasin.planning.kernels.arrays import Array
@@ -42,7 +43,7 @@ _DIVE_PRICINGS = 2  # after each step
 class ColumnGeneration:
     """One master problem for `candidates`, starting from `trees`, which must fit together.
 
-    `base_prices` are what a unit of each resource costs, against a reward of 1 an application.
+    `base_prices` are what a unit of each resource costs, against the applications' `rewards`.
     `first_toll` is a guess at what a tree will pay in tolls.
     """
 
@@ -53,12 +54,13 @@ class ColumnGeneration:
         trees: Mapping[int, Solution],
         base_prices: Array,
         first_toll: float,
+        rewards: Array,
     ) -> None:
         instance = solver.instance
         self._instance, self._solver = instance, solver
         self._context, self._base_prices = solver.context, base_prices
         self.candidates = list(candidates)  # less those that turn out to have no tree even alone
-        self._idle, self._pool = instance.idle(), Pool(instance.size)
+        self._idle, self._pool = instance.idle(), Pool(instance, rewards)
         self._capacities = capacities = self._idle.free()
         for index, tree in trees.items():
             self._pool.add(index, tree)
@@ -84,19 +86,21 @@ class ColumnGeneration:
             if self._is_exact and self._estimate < math.inf:
                 tolls = _SMOOTHING * self.tolls + (1 - _SMOOTHING) * tolls
             best = self._price(self.candidates, self._idle, tolls)
-            estimate = self._bound(tolls, [tree.cost for tree in best.values()])
+            estimate = self._bound(tolls, {index: tree.cost for index, tree in best.items()})
             if estimate < self._estimate or not self._is_exact:
                 self.tolls, self._estimate = tolls, estimate
             if not self._is_exact and not self._solve():
                 return
             self._context.report_work(phase, instance.work - start, work_limit - start)
 
-    def admission_bound(self, work_limit: float) -> int:
-        """A proven limit on how many fit. One round of exact pricing is always taken."""
-        bound = len(self.candidates)
+    def value_bound(self, values: Values, work_limit: float) -> float:
+        """A proven limit on the value that fits. One round of exact pricing is always taken."""
+        bound = math.inf
         for _ in range(_MOST_PROOFS):
-            bound = min(bound, math.floor(self._prove() + _ROUNDING), len(self.candidates))
-            if self._instance.work > work_limit or not self._solve() or bound <= self._master.value:
+            bound = min(bound, values.bound(self._prove()), values.of(self.candidates))
+            if self._instance.work > work_limit or not self._solve():
+                break
+            if bound <= self._master.value * values.mean:
                 break
             before = self.tolls
             self.converge(work_limit, "Pricing the capacity")
@@ -106,21 +110,22 @@ class ColumnGeneration:
 
     def _prove(self) -> float:
         """Price exactly under the best tolls alone, and return their bound."""
-        substrate, prices = self._idle.priced(self.tolls), self._base_prices + self.tolls
-        known, found = self._pool.cheapest(self.tolls, self._capacities), []
+        prices, found = self._base_prices + self.tolls, {}
+        known = self._pool.cheapest(self.tolls, self._capacities)
         proven = dict.fromkeys(self.candidates, 0.0)
         for done, index in enumerate(self.candidates, 1):
             if self._context.expired():
                 break
             app = self._instance.apps[index]
+            substrate = self._idle.priced(self.tolls, app)
             tree, proven[index] = self._solver.prove(app, known.get(index), substrate)
             if tree:
                 column = self._pool.add(index, tree)
-                found.append(float(prices[column.resources] @ column.loads))
+                found[index] = float(prices[column.resources] @ column.loads)
             self._context.report("Proving how many fit", done, len(self.candidates))
         self.candidates = [index for index in self.candidates if proven[index] < math.inf]
         self._estimate = self._bound(self.tolls, found)
-        return self._bound(self.tolls, list(proven.values()))
+        return self._bound(self.tolls, proven)
 
     def dive(self, admitted: Admitted, work_limit: float) -> None:
         """Admit afresh: the trees of the largest shares, a few at a time, pricing the rest anew."""
@@ -163,20 +168,24 @@ class ColumnGeneration:
             return False
         return not self._pool.columns or self._master.solve(self._context.time_left())
 
-    def _bound(self, tolls: Array, costs: Sequence[float]) -> float:
+    def _bound(self, tolls: Array, costs: Mapping[int, float]) -> float:
         on_capacity = tolls @ np.where(tolls > 0, self._capacities, 0.0)
-        return float(on_capacity) + sum(max(1 - cost, 0.0) for cost in costs)
+        rewards = self._pool.rewards
+        return float(
+            on_capacity + sum(max(rewards[app] - cost, 0.0) for app, cost in costs.items())
+        )
 
     def _price(
         self, apps: Sequence[int], substrate: Substrate, tolls: Array
     ) -> dict[int, Solution]:
         """Offer the master each application's cheapest tree under `tolls`, and return those."""
         instance, prices = self._instance, self._base_prices + tolls
-        best, priced = self._pool.cheapest(prices, substrate.free()), substrate.priced(prices)
+        best = self._pool.cheapest(prices, substrate.free())
         for index in apps:
             if self._context.expired():
                 break
             app, known = instance.apps[index], best.get(index)
+            priced = substrate.priced(prices, app)
             if (
                 self._is_exact
                 and first_depth(instance, app) * table_work(instance, app) <= _CHEAP_TABLES
@@ -186,6 +195,6 @@ class ColumnGeneration:
                 tree = self._solver.search_locally(app, priced, known, _PRICING_ROUNDS)
             if tree and (not known or tree.cost < known.cost * (1 - _ROUNDING)):
                 best[index] = tree
-                if tree.cost < 1 or not self._is_exact or not known:
+                if tree.cost < self._pool.rewards[index] or not self._is_exact or not known:
                     self._pool.add(index, tree)
         return best

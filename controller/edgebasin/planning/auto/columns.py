@@ -2,14 +2,14 @@
 
 A *column* is one application's tree. The *master problem* takes a share of each column, at most 1
 in all for an application, so that no resource is overloaded and the reward is the highest. A whole
-tree earns 1, less its loads at the base prices.
+tree earns its application's reward, less its loads at the base prices.
 """
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from edgebasin.planning.instance import Solution
+from edgebasin.planning.instance import Instance, Solution
 from edgebasin.planning.kernels.arrays import Array
 
 
@@ -42,18 +42,18 @@ class Matrix(NamedTuple):
 
 
 class Pool:
-    """Columns are only ever added, so their positions stay."""
+    """Columns are only ever added, so their positions stay. `rewards` has one an application."""
 
-    def __init__(self, nodes: int) -> None:
+    def __init__(self, instance: Instance, rewards: Array) -> None:
         self.columns: list[Column] = []
-        self._nodes = nodes
+        self._instance, self.rewards = instance, rewards
         self._known: set[tuple[int, bytes, bytes]] = set()
         none = np.empty(0, np.int64)
         self._matrix = Matrix(none, none, np.empty(0), none)
 
     def add(self, app: int, tree: Solution) -> Column:
         """Offer a tree. One with the loads of a known column changes nothing."""
-        column = Column(app, tree, *tree.loads(self._nodes))
+        column = Column(app, tree, *self._instance.loads(app, tree))
         key = (app, column.resources.tobytes(), column.loads.tobytes())
         if key not in self._known:
             self._known.add(key)

@@ -1,4 +1,4 @@
-"""Applications that compete for links, or for the cloudlets within their deadlines.
+"""Applications that compete for links, for named resources, or for the cloudlets that suit them.
 
 This module decides how the work is divided.
 """
@@ -19,6 +19,7 @@ from edgebasin.planning.kernels.arrays import Array
 # Negotiation has the rest.
 _CONVERGING, _PROVING, _DIVING = 0.4, 0.45, 0.3
 _TIE_BREAK = 0.02  # applications: what all capacity costs at the base prices
+_LEAST_REWARD = 0.01  # lower base prices would drown in rounding
 _UNLIMITED_LINK = 1e-3  # what all streams crossing such a link once cost, in `_TIE_BREAK`s
 _FILL_ROUNDS = 6  # of local search, for one that the dive left out
 _FIRST_TOLL = 1.5  # a guess at what a greedy tree pays, against a reward of 1
@@ -27,31 +28,36 @@ _REWARD = 20  # for admitting an application while lowering the cost, in dearest
 
 def admit_most(
     solver: Solver, admitted: Admitted, candidates: Sequence[int], work: float
-) -> tuple[list[int], int]:
-    """Admit more if that can be done. Returns the candidates that may fit alone, and a bound."""
-    instance = solver.instance
-    start, first, base_prices = instance.work, dict(admitted.trees), _tie_breaks(instance)
-    columns = ColumnGeneration(solver, candidates, first, base_prices, _FIRST_TOLL)
+) -> tuple[list[int], float]:
+    """Admit more value if that can be done.
+
+    Returns the candidates that may fit alone, and a bound on the value.
+    """
+    instance, values = solver.instance, admitted.values
+    start, first, rewards = instance.work, dict(admitted.trees), values.rewards
+    base_prices = _tie_breaks(instance) * max(rewards.min(), _LEAST_REWARD)
+    columns = ColumnGeneration(solver, candidates, first, base_prices, _FIRST_TOLL, rewards)
     columns.converge(start + _CONVERGING * work, "Pricing the capacity")
-    bound = columns.admission_bound(start + _PROVING * work)
-    if len(admitted) < bound:
+    bound = columns.value_bound(values, start + _PROVING * work)
+    if admitted.value() < bound:
         columns.dive(admitted, instance.work + _DIVING * work)
         prices = base_prices + columns.tolls
         alone = columns.cheapest_trees()
-        for index in sorted(alone.keys() - admitted.trees.keys(), key=lambda at: alone[at].cost):
-            left = instance.substrate.priced(prices)
+        waiting = alone.keys() - admitted.trees.keys()
+        for index in sorted(waiting, key=lambda at: alone[at].cost / rewards[at]):
+            left = instance.substrate.priced(prices, instance.apps[index])
             admitted.try_admit(
                 index, solver.search_locally(instance.apps[index], left, None, _FILL_ROUNDS)
             )
-        search = Negotiation(instance, solver.context, admitted.trees, prices, alone)
+        search = Negotiation(instance, solver.context, admitted.trees, prices, alone, values)
         admitted.switch_to(search.run(bound, start + work))
-        if len(admitted) <= len(first):
+        if admitted.value() <= values.of(first):
             admitted.switch_to(first)
     return columns.candidates, bound
 
 
-def share_links(solver: Solver, admitted: Admitted, work: float, is_crowded: bool) -> Array:
-    """Give the scarce links to the admitted applications that gain most, if that is cheaper.
+def share_scarce(solver: Solver, admitted: Admitted, work: float, is_crowded: bool) -> Array:
+    """Give scarce links and named resources to those admitted that gain most, if that is cheaper.
 
     Returns a toll for each resource, in the scenario's money, for `lagrangian_bound`. Where it
     `is_crowded`, choosing afresh would lose applications, so only the tolls are sought.
@@ -61,12 +67,13 @@ def share_links(solver: Solver, admitted: Admitted, work: float, is_crowded: boo
     prices = np.concatenate(
         (instance.cloudlets["linear"] + tangents(instance), instance.graph.price)
     )
-    loads = [tree.loads(instance.size) for tree in first.values()]
+    loads = [instance.loads(index, tree) for index, tree in first.items()]
     reward = _REWARD * max(float(prices[resources] @ load) for resources, load in loads) or 1.0
+    alike = np.ones(len(instance.apps))
     columns = ColumnGeneration(
-        solver, list(first), first, prices / reward, _FIRST_TOLL / _REWARD**2
+        solver, list(first), first, prices / reward, _FIRST_TOLL / _REWARD**2, alike
     )
-    columns.converge(start + work / 2, "Pricing the links", cost / reward)
+    columns.converge(start + work / 2, "Pricing what is scarce", cost / reward)
     if not is_crowded:
         columns.dive(admitted, start + work)
     for index in first.keys() - admitted.trees.keys():
@@ -81,7 +88,8 @@ def _tie_breaks(instance: Instance) -> Array:
     capacities = instance.idle().free()
     limited = (capacities > 0) & (capacities < np.inf)
     prices = np.zeros(len(capacities))
-    for part in (slice(instance.size), slice(instance.size, None)):
+    starts = [*range(0, instance.first_link + 1, instance.size), len(capacities)]
+    for part in map(slice, starts, starts[1:]):
         prices[part] = _TIE_BREAK / (capacities[part][limited[part]].sum() or np.inf)
     rates = sum(app.sources["rate"].sum() * app.gains.max() for app in instance.apps)
     prices[capacities == np.inf] = _UNLIMITED_LINK * _TIE_BREAK / rates

@@ -49,8 +49,10 @@ def diagnose(solver: Solver, index: int, proven: bool) -> Rejection:
                 f"{verdict} within the links' capacity; without that limit the cheapest tree "
                 f"sends {sent:.6g} from {a!r} to {b!r}, where {free:.6g} is free",
             )
+    if application.deadline is not None or instance.has_link_capacity:
+        verdict += ", and none was found without the deadline and the links' capacity either"
     return Rejection(
         application.name,
-        f"{verdict}, and none was found without the deadline and the links' capacity either: "
-        "the chain needs more free MHz on the cloudlets",
+        f"{verdict}: the chain needs more free {rejections.needed(application)} on the cloudlets"
+        + " that may run it" * app.restricted,
     )

@@ -64,7 +64,7 @@ class ExactSearch:
             self._upper_bound = self._cost_limit = _cost_limit(substrate, app)
         self._tables = self._fill_tables(first_depth(instance, app))
         self.exhausted = self._tables is None  # more work cannot help
-        self._critical = np.zeros(instance.size + len(instance.tail), np.bool_)
+        self._critical = np.zeros(instance.first_link + len(instance.tail), np.bool_)
         self._ran_heuristic_round = False
         self._search = labels.Search(
             state=np.zeros(1, labels.STATE),
@@ -153,7 +153,7 @@ class ExactSearch:
         critical = self._critical
         if not proving:
             critical = np.ones_like(critical)
-            critical[self._instance.size :] = self._may_overfill()
+            critical[self._instance.first_link :] = self._may_overfill()
         if critical is not self._search.critical:
             self._search = self._search._replace(critical=critical)
         self._search.permanent.fill(NONE)
@@ -198,8 +198,9 @@ class ExactSearch:
 
     def _misjudged(self, steps_on: Array) -> Array:
         """The resources that the tree just taken uses more than once, or overfills."""
-        overfilled = self._instance.tree.link_load > self._substrate.graph.links["free"]
-        return np.concatenate((steps_on > 1, overfilled))
+        tree, nodes = self._instance.tree, len(steps_on)
+        loads = np.concatenate((tree.load, tree.link_load))
+        return np.concatenate((steps_on > 1, (loads > self._substrate.free())[nodes:]))
 
     def _grow(self) -> None:
         search = self._search
@@ -220,15 +221,18 @@ def _cost_limit(substrate: Substrate, app: App) -> float:
     Between two merges or functions a stream need cross no more links than there are nodes.
     """
     (graph, cloudlets), rate = substrate, app.sources["rate"].sum()
-    sources, functions = len(app.sources), len(app.chain)
-    path = len(cloudlets) * graph.price.max(initial=0.0)
+    sources, functions, nodes = len(app.sources), len(app.chain), len(graph.first) - 1
+    path = nodes * graph.price.max(initial=0.0)
     transfer = (sources + functions + 1) * rate * app.gains.max() * path
     instances = np.ceil(rate / app.chain["throughput"]) + sources
-    loads = np.minimum(instances @ app.chain["demand"], cloudlets["free"])
+    most = np.zeros(len(cloudlets))
+    wanted = np.append(instances @ app.chain["demand"], instances @ app.needs[:functions])
+    most[: len(wanted) * nodes] = wanted.repeat(nodes)
+    loads = np.minimum(most, cloudlets["free"])
     hosting = cloudlets["linear"] * loads + cloudlets["weight"] * np.expm1(
         cloudlets["growth"] * loads
     )
-    return 2 * float(transfer + sources * functions * hosting.max()) or 1.0
+    return 2 * float(transfer + sources * functions * len(wanted) * hosting.max()) or 1.0
 
 
 def _enlarged(array: Array) -> Array:

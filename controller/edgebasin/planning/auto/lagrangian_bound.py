@@ -4,7 +4,7 @@ Each cloudlet's balance cost is convex, so it lies above any line that touches i
 the applications no longer affect one another, and the sum of their own bounds is a bound for all.
 Lines steeper than the curve at full load put a price on capacity: this is Lagrangian relaxation.
 The lines' slopes are the multipliers, and the subgradient method moves them by Polyak's step.
-Link capacity is relaxed likewise, by tolls that column generation has found.
+Links and named resources are relaxed likewise, by tolls that column generation has found.
 """
 
 import math
@@ -35,24 +35,26 @@ def lagrangian_bound(
     """
     instance, context = solver.instance, solver.context
     substrate = instance.idle()
-    idle = substrate.cloudlets
-    link_tolls: Array = np.zeros(len(instance.tail))
+    nodes = instance.size
+    idle, slopes = substrate.cloudlets[:nodes], tangents(instance)[:nodes]
+    other_tolls: Array = np.zeros(len(substrate.free()) - nodes)
     weight, growth = idle["weight"], idle["growth"]
-    multipliers = _first_multipliers(idle, instance.taken(), tangents(instance))
+    multipliers = _first_multipliers(idle, instance.taken()[:nodes], slopes)
     if tolls is not None:
-        multipliers = tangents(instance) + tolls[: instance.size]
-        link_tolls = tolls[instance.size :]
-    refund = float(link_tolls @ np.where(link_tolls > 0, substrate.graph.links["free"], 0.0))
-    link_prices, best, step_divisor = instance.graph.price + link_tolls, None, 1.0
+        multipliers, other_tolls = slopes + tolls[:nodes], tolls[nodes:]
+    refund = float(other_tolls @ np.where(other_tolls > 0, substrate.free()[nodes:], 0.0))
+    own_prices = np.concatenate((substrate.cloudlets["linear"], instance.graph.price))
+    best, step_divisor = None, 1.0
     for _ in range(rounds):
-        linear = substrate.priced(np.concatenate((idle["linear"] + multipliers, link_prices)))
+        prices = own_prices + np.concatenate((multipliers, other_tolls))
         loads = _relaxed_loads(idle, multipliers)
         bound = float((weight * np.expm1(growth * loads) - multipliers * loads).sum()) - refund
         subgradient = -loads
         for done, (index, solution) in enumerate(admitted.items(), 1):
             if context.expired():
                 return best
-            tree, own = solver.prove(instance.apps[index], solution, linear)
+            app = instance.apps[index]
+            tree, own = solver.prove(app, solution, substrate.priced(prices, app))
             bound += own
             vertices = (tree or solution).vertices
             np.add.at(subgradient, vertices["node"], vertices["load"])

@@ -7,17 +7,19 @@ those with another way take it. See McMurchie and Ebeling, "PathFinder", FPGA 19
 """
 
 import random
+from bisect import bisect_left
 from collections.abc import Mapping
 
 import numpy as np
 
 from edgebasin.planning.auto.local_search import LocalSearch
+from edgebasin.planning.auto.values import Values
 from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution
 from edgebasin.planning.kernels.arrays import Array
 
 _ROUNDS = 8  # of local search, for each tree
-_PENALTY = 0.1  # for an overload, against a reward of 1 an application
+_PENALTY = 0.1  # for an overload, against a mean reward of 1
 _OVERLOAD_UNIT = 0.3  # each such share of an instance too many costs the penalty once more
 # What a typical load pays more after a step that leaves a link or a cloudlet overloaded. Cloudlets
 # stand in for each other, so a higher price would only push the overload to the next one.
@@ -40,36 +42,39 @@ class Negotiation:
         trees: Mapping[int, Solution],
         prices: Array,
         alone: Mapping[int, Solution],
+        values: Values,
     ) -> None:
         self._instance, self._context = instance, context
         self._local, self._rng = LocalSearch(instance, context), random.Random(context.seed)
-        self._tolls, self._alone = prices, alone
+        self._tolls, self._alone, self._values = prices, alone, values
         self._prices = self._tolls.copy()
-        self._idle, self._left = instance.idle(), instance.idle().priced(self._prices)
+        self._idle, self._left = instance.idle(), instance.idle()
         self._free = self._idle.free()  # negative where overloaded
         self._trees: dict[int, Solution] = {}
         self._last = dict(alone)  # each application's latest tree
         self._loads: dict[int, tuple[Array, Array]] = {}
         self._users: list[dict[int, None]] = [{} for _ in prices]  # an ordered set a resource
-        self._ranked = sorted(alone, key=lambda index: alone[index].cost)
+        self._ranked = sorted(alone, key=self._relative_toll)
         for index, tree in trees.items():
             self._enter(index, tree)
         rate = np.mean([app.highest_rate for app in instance.apps])
         demand = np.mean([app.penalty_unit for app in instance.apps])
         self._rises = np.full(len(prices), _LINK_RISE / rate)
-        self._rises[: instance.size] = _CLOUDLET_RISE / demand
+        self._rises[: instance.first_link] = _CLOUDLET_RISE / (demand * instance.cloudlets["scale"])
 
-    def run(self, target: int, work_limit: float) -> dict[int, Solution]:
-        """The most trees that fitted together, once they are `target` or the work is spent."""
-        instance, rng, start = self._instance, self._rng, self._instance.work
-        best, target = dict(self._trees), min(target, len(self._ranked))
-        while len(best) < target and instance.work < work_limit and not self._context.expired():
+    def run(self, target: float, work_limit: float) -> dict[int, Solution]:
+        """The most valuable trees that fitted together, at `target` or when the work is spent."""
+        instance, rng, start, values = self._instance, self._rng, self._instance.work, self._values
+        best, most = dict(self._trees), values.of(self._trees)
+        target = min(target, values.of(self._ranked))
+        while most < target and instance.work < work_limit and not self._context.expired():
             overloaded = np.flatnonzero(self._free < 0)
             if not len(overloaded):
-                best = dict(self._trees)
-                if len(best) < target:
+                if values.of(self._trees) >= most:
+                    best, most = dict(self._trees), values.of(self._trees)
+                if most < target:
                     offers = [self._replan(self._waiting()) for _ in range(_OFFERS)]
-                    self._enter(*min(offers, key=lambda offer: offer[1].cost))
+                    self._enter(*min(offers, key=self._loss))
                 continue
             resource = overloaded[rng.randrange(len(overloaded))]
             users = self._trees if rng.random() < _BYSTANDER else self._users[resource]
@@ -80,37 +85,43 @@ class Negotiation:
                 else None
             )
             self._leave(index)
+            if values.differ and values.of(self._trees) > most:
+                continue  # the newcomer is worth more than the one that has just left
             offers = [self._replan(each) for each in (index, rival) if each is not None]
-            self._enter(*min(offers, key=lambda offer: offer[1].cost))
+            self._enter(*min(offers, key=self._loss))
             self._prices += _DECAY * (self._tolls - self._prices)
             if self._free[resource] < 0:
                 self._prices[resource] += self._rises[resource]
             self._context.report_work("Making room", instance.work - start, work_limit - start)
         return best
 
+    def _loss(self, offer: tuple[int, Solution]) -> float:
+        return float(offer[1].cost + (1 - self._values.rewards[offer[0]]))
+
+    def _relative_toll(self, index: int) -> float:
+        return float(self._alone[index].cost / self._values.rewards[index])
+
     def _waiting(self) -> int:
         """One that is not admitted, most often one with low tolls."""
         waiting = [index for index in self._ranked if index not in self._trees]
-        hopeful = max(sum(self._alone[index].cost < _HOPELESS for index in waiting), 1)
+        hopeful = max(bisect_left(waiting, _HOPELESS, key=self._relative_toll), 1)
         return waiting[int(self._rng.random() ** 2 * hopeful)]
 
     def _replan(self, index: int) -> tuple[int, Solution]:
         instance, (graph, cloudlets) = self._instance, self._left
         left = np.maximum(self._free, 0.0)
-        cloudlets["free"], graph.links["free"] = left[: instance.size], left[instance.size :]
-        cloudlets["linear"] = self._prices[: instance.size]  # the links' prices are a view
+        cloudlets["free"], graph.links["free"] = left[: len(cloudlets)], left[len(cloudlets) :]
         instance.work += _STEP_WORK
         app = instance.apps[index]
         app = app._replace(penalty_unit=_OVERLOAD_UNIT * app.penalty_unit)
-        tree = self._local.negotiate(
-            self._idle, self._left, app, self._last[index], _PENALTY, _ROUNDS
-        )
+        priced = self._left.priced(self._prices, app)
+        tree = self._local.negotiate(self._idle, priced, app, self._last[index], _PENALTY, _ROUNDS)
         self._last[index] = tree
         return index, tree
 
     def _enter(self, index: int, tree: Solution) -> None:
         self._trees[index] = self._last[index] = tree
-        self._loads[index] = resources, loads = tree.loads(self._instance.size)
+        self._loads[index] = resources, loads = self._instance.loads(index, tree)
         self._free[resources] -= loads
         for resource in resources.tolist():
             self._users[resource][index] = None

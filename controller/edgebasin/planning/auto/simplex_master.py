@@ -70,7 +70,7 @@ class SimplexMaster:
             limited = self._row_of[resources] >= 0
             rows.append(np.append(np.int32(app), self._row_of[resources[limited]]))
             values.append(np.append(1.0, loads[limited] / self._capacities[resources[limited]]))
-            costs.append(self._base_prices[resources] @ loads - 1)
+            costs.append(self._base_prices[resources] @ loads - self._pool.rewards[app])
         starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
         self._entries += int(starts[-1])
         bounds = np.zeros(len(new)), np.full(len(new), np.inf)

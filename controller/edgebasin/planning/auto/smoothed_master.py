@@ -56,7 +56,8 @@ class SmoothedMaster:
         matrix = whole._replace(
             owners=whole.owners[kept], resources=whole.resources[kept], loads=whole.loads[kept]
         )
-        rewards = np.where(allowed, 1 - whole.costs(self._base_prices), -np.inf)
+        earned = self._pool.rewards[whole.apps] - whole.costs(self._base_prices)
+        rewards = np.where(allowed, earned, -np.inf)
         temperature, mean = _TEMPERATURE * self._step * self._scale, np.zeros(len(rewards))
         duals, apps = self.duals.copy(), len(self._instance.apps)
 
@@ -77,7 +78,7 @@ class SmoothedMaster:
         overload = np.ones(len(mean))
         np.maximum.at(overload, matrix.owners, utilisation(mean)[matrix.resources])
         self.shares, self.duals = mean + fixed, duals
-        self.value = float((self.shares / overload) @ (1 - whole.costs(self._base_prices)))
+        self.value = float((self.shares / overload) @ earned)
         self._step = max(self._step * _COOLING, _LAST_STEP)
         self._instance.work += int(_ITERATIONS * _ENTRY_WORK * (len(matrix.loads) + 4 * len(mean)))
         return True

@@ -31,9 +31,9 @@ def table_work(instance: Instance, app: App) -> int:
 
 
 def first_depth(instance: Instance, app: App) -> int:
-    """One layer stands for all, unless their gains differ and there is room for a table each."""
+    """One layer stands for all, unless they differ and there is room for a table each."""
     layers = len(app.gains)
-    differ = app.least_gain < 1 or max(app.gains.tolist()) > 1
+    differ = app.least_gain < max(app.gains.tolist()) or app.restricted
     return layers if differ and layers * table_entries(instance, app) <= MOST_ENTRIES else 1
 
 

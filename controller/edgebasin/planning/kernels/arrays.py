@@ -6,7 +6,11 @@ or runs the next function on the same node.
 
 Functions change a stream's rate by the same factor whatever is merged into it, so kernels keep each
 *rate* as the sources sent it. A link carries that rate times the layer's *gain*, which is the
-product of the ratios so far. A function's throughput is divided by the gain beforehand.
+product of the ratios so far. A function's throughput is divided by the gain beforehand. Replies are
+part of every gain, so prices and instances count them; only `limits` tells the directions apart.
+
+`cloudlets` has a row for each node's MHz, and then as many rows again for each named resource, such
+as memory. Those are shared, priced and overloaded just like MHz, but have no balance cost.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -49,6 +53,7 @@ CLOUDLET = struct(
     linear="f8",
     weight="f8",
     growth="f8",
+    scale="f8",  # how much of it counts like one MHz, in penalties
 )
 LINK = struct(  # one direction of a link
     free="f8",  # the rate that still fits; infinite without a capacity
@@ -72,7 +77,7 @@ VERTEX = struct(  # in this order it needs no padding, and takes 128 bytes
     price="f8",  # of that link, times the gain
     rate="f8",
     load="f8",  # MHz of the function on the edge to the parent
-    sent="f8",  # what its link carries: the rate times the gain
+    sent="f8",  # what its link carries in both directions: the rate times the gain
     delay_below="f8",  # of the links from the slowest source to here; only with limits
     delay_above="f8",  # of the links from here to `top`; only with limits
     top="i4",  # the root of this vertex's piece; 0 once it is attached to the destination
@@ -122,6 +127,9 @@ class App(NamedTuple):
     limited: bool  # whether `limits` has anything to enforce
     restricted: bool  # whether more than free MHz decides where a function runs; implies `limited`
     hosts: Array  # [layer, node]: the function may run there; read it through `cost.step_cost`
+    needs: Array  # [layer, named resource]: what one instance takes; no columns if it takes none
+    at_source: int  # streams cross no link before this layer
+    reply_share: float  # the part of what a link carries that goes the other way
     delay_budget: float  # the deadline less the functions' delays, which every source meets alike
     delay_to_go: Array  # [layer, node]: see `limits.fill_delay_to_go`
 
@@ -132,6 +140,6 @@ class Tree(NamedTuple):
     vertices: Array  # VERTEX
     size: Array  # one number
     order: Array  # every vertex, children first
-    load: Array  # MHz on each node
-    link_load: Array  # the rate on each link; only with limits
-    extra: Array  # scratch for each node, all zero between calls
+    load: Array  # on each row of the cloudlets
+    link_load: Array  # the rate on each link, replies included; only with limits
+    extra: Array  # scratch like `load`, all zero between calls

@@ -11,7 +11,12 @@ import numpy as np
 
 from edgebasin.planning.jit.compiler import inline, routine
 from edgebasin.planning.kernels.arrays import MIN, NONE, SUM, App, Array, Graph, Tree, struct
-from edgebasin.planning.kernels.cost import function_load, least_function_cost
+from edgebasin.planning.kernels.cost import (
+    function_load,
+    least_function_cost,
+    resource_load,
+    resource_row,
+)
 from edgebasin.planning.kernels.heap import pop, push
 from edgebasin.planning.kernels.limits import added_link_penalty, latest_departure
 from edgebasin.planning.kernels.moves import transfer_cost
@@ -62,7 +67,7 @@ def _layer_and_node(at: int, nodes: int) -> tuple[int, int]:
 
 @inline
 def _mark_targets(app: App, tree: Tree, work: Inserter, rate: float, root_rate: float) -> None:
-    nodes, cost_to_go = len(tree.load), work.cost_to_go
+    nodes, cost_to_go = len(work.routes), work.cost_to_go
     for layer in range(len(app.chain) + 1):
         cost_to_go[layer] = inf
     for index in range(tree.size[0]):
@@ -120,7 +125,7 @@ def _queue_starts(app: App, tree: Tree, work: Inserter, orphan: int, root_rate: 
                 reversed_rate = (top.rate + app.highest_rate) / 2
             vertex.reroot_cost = tree.vertices[vertex.parent].reroot_cost
             vertex.reroot_cost += transfer_cost(reversed_rate - vertex.rate, vertex.price)
-        at = vertex.layer * len(tree.load) + vertex.node
+        at = vertex.layer * len(work.routes) + vertex.node
         delay = top.delay_below + vertex.delay_above  # at most, once rerooted
         if _reach(work, at, vertex.reroot_cost, delay, NONE, index, NONE):
             lower_bound = (
@@ -145,12 +150,36 @@ def _load_on_way(app: App, work: Inserter, nodes: int, node: int, run: int, rate
     return load
 
 
+@routine
+def _placement_cost(
+    cloudlets: Array, app: App, tree: Tree, work: Inserter, at: int, rate: float
+) -> float:
+    """What running the next function at place `at` costs besides MHz, beside the tree and way."""
+    nodes, cost = len(work.routes), 0.0
+    layer, node = _layer_and_node(at, nodes)
+    if not app.hosts[layer, node]:
+        return inf
+    for kind in range(app.needs.shape[1]):
+        row, load = resource_row(app, node, kind), resource_load(app, kind, layer, layer + 1, rate)
+        room = cloudlets[row].capacity if work.perturbation[0].overfill else 0.0
+        if min(load, app.needs[layer, kind]) > max(room, cloudlets[row].free):
+            return inf
+        before, run = tree.load[row], work.places[at].last_run
+        while run != NONE:
+            earlier, host = _layer_and_node(run, nodes)
+            if host == node:
+                before += resource_load(app, kind, earlier, earlier + 1, rate)
+            run = work.places[run].last_run
+        cost += added_cost(app, cloudlets[row], before, load)
+    return cost
+
+
 @inline
 def _find_way(
     graph: Graph, cloudlets: Array, app: App, tree: Tree, work: Inserter, orphan: int
 ) -> int:
     """A* over places. Returns the attached vertex that is cheapest to join, or NONE."""
-    nodes, rate, perturbation = len(tree.load), tree.vertices[orphan].rate, work.perturbation[0]
+    nodes, rate, perturbation = len(work.routes), tree.vertices[orphan].rate, work.perturbation[0]
     work.stamp[0] += 1
     # Where the stream pays for the whole way to the root, steer the search towards the root.
     root_rate = (
@@ -199,7 +228,7 @@ def _find_way(
                     continue
                 delay = place.delay + graph.links[link].delay
                 cost += transfer_cost(sent, perturbation.haste * graph.links[link].delay)
-                cost += added_link_penalty(graph, app, link, tree.link_load[link], sent)
+                cost += added_link_penalty(graph, app, link, tree.link_load, sent)
             key = cost + transfer_cost(root_rate, work.routes[head].distance) + cost_to_go
             if key < best and _reach(work, at - node + head, cost, delay, at, start, last_run):
                 queued = push(work.heap, queued, key, at - node + head)
@@ -207,11 +236,11 @@ def _find_way(
             function = app.chain[layer]
             load = function_load(function, rate)
             room = cloudlets[node].capacity if perturbation.overfill else cloudlets[node].free
-            if min(load, function.demand) <= room and (
-                not app.restricted or app.hosts[layer, node]
-            ):
+            if min(load, function.demand) <= room:
                 before = tree.load[node] + _load_on_way(app, work, nodes, node, last_run, rate)
                 cost = place.cost + added_cost(app, cloudlets[node], before, load)
+                if app.restricted:
+                    cost += _placement_cost(cloudlets, app, tree, work, at, rate)
                 key = (
                     cost
                     + transfer_cost(root_rate, work.routes[node].distance)
@@ -255,7 +284,7 @@ def insert_orphan(
     above = _find_way(graph, cloudlets, app, tree, work, orphan)
     if above == NONE:
         return False
-    nodes = len(tree.load)
+    nodes = len(work.routes)
     place = work.places[tree.vertices[above].layer * nodes + tree.vertices[above].node]
     top = place.start
     _reroot(graph, tree, top)

@@ -4,7 +4,7 @@ from math import exp, expm1, inf
 
 import numpy as np
 
-from edgebasin.planning.jit.compiler import inline, kernel, routine
+from edgebasin.planning.jit.compiler import inline, kernel
 from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, Struct
 
 RATE_ROUNDING = 1e-9  # as in model.cost
@@ -48,12 +48,37 @@ def load_cost(cloudlet: Struct, load: float) -> float:
     return float(cloudlet.linear * load + cloudlet.weight * _expm1(cloudlet.growth * load))
 
 
-@routine
-def _may_run(hosts: Array, node: int, first: int, end: int) -> bool:
-    layer = first
-    while layer < end and hosts[layer, node]:
-        layer += 1
-    return layer == end
+@inline
+def resource_row(app: App, node: int, kind: int) -> int:
+    """The row of the cloudlets that has a node's named resource."""
+    return int((kind + 1) * app.hosts.shape[1] + node)
+
+
+@inline
+def resource_load(app: App, kind: int, first: int, end: int, rate: float) -> float:
+    """What the functions from layer `first` to `end` take of a named resource at `rate`."""
+    load = 0.0
+    for layer in range(first, end):
+        load += instance_count(app.chain[layer], rate) * app.needs[layer, kind]
+    return load
+
+
+@inline
+def _placement_cost(
+    cloudlets: Array, app: App, node: int, first: int, end: int, rate: float
+) -> float:
+    """Named resources cost nothing, except while a batch puts tolls on them."""
+    cost = 0.0
+    for layer in range(first, end):
+        if not app.hosts[layer, node]:
+            return inf
+    for kind in range(app.needs.shape[1]):
+        row, load = (
+            cloudlets[resource_row(app, node, kind)],
+            resource_load(app, kind, first, end, rate),
+        )
+        cost += row.linear * load if load <= row.free else inf
+    return cost
 
 
 @inline
@@ -65,9 +90,10 @@ def step_cost(
     `load` is those functions' MHz at `rate`, which callers work out once for all nodes. Every
     search and every bound prices functions here, so a new rule for where they run goes here too.
     """
-    if app.restricted and not _may_run(app.hosts, node, first, end):
-        return inf
-    return load_cost(cloudlets[node], load)
+    cost = load_cost(cloudlets[node], load)
+    if app.restricted:
+        cost += _placement_cost(cloudlets, app, node, first, end, rate)
+    return cost
 
 
 @inline
@@ -82,7 +108,8 @@ def penalised_cost(app: App, cloudlet: Struct, load: float) -> float:
     """Like `load_cost`, but an overload costs the application's penalty."""
     cost = load_cost(cloudlet, min(load, cloudlet.free))
     if load > cloudlet.free:
-        cost += app.penalty * (LEAST_PENALTY + (load - cloudlet.free) / app.penalty_unit)
+        excess = (load - cloudlet.free) / cloudlet.scale
+        cost += app.penalty * (LEAST_PENALTY + excess / app.penalty_unit)
     return cost
 
 
@@ -95,22 +122,28 @@ def _reprice(cloudlet: Struct, balance_price: float) -> None:
 
 
 @kernel
-def price_cloudlets(cloudlets: Array, compute_price: float, balance_price: float) -> None:
-    """Work out each cloudlet's other fields from its capacity and what is used."""
+def price_cloudlets(cloudlets: Array, balance_price: float) -> None:
+    """Work out each row's `free` and `weight` from its other fields."""
     for cloudlet in cloudlets:
-        cloudlet.linear = compute_price
-        cloudlet.growth = np.log(2.0) / cloudlet.capacity if cloudlet.capacity > 0 else 0.0
         _reprice(cloudlet, balance_price)
 
 
 @kernel
 def charge(
-    graph: Graph, cloudlets: Array, vertices: Array, sign: float, balance_price: float
+    graph: Graph, cloudlets: Array, app: App, vertices: Array, sign: float, balance_price: float
 ) -> None:
     """Take a tree's loads from the cloudlets and links, or with sign -1 give them back."""
     for vertex in vertices:
-        if vertex.link != NONE and graph.links[vertex.link].free < inf:
-            graph.links[vertex.link].free -= sign * vertex.sent
-        if vertex.load > 0:
+        if vertex.link != NONE:
+            link = graph.links[vertex.link]
+            link.free -= sign * vertex.sent * (1 - app.reply_share)
+            graph.links[link.back].free -= sign * vertex.sent * app.reply_share
+        elif vertex.parent != NONE:
             cloudlets[vertex.node].used += sign * vertex.load
             _reprice(cloudlets[vertex.node], balance_price)
+            for kind in range(app.needs.shape[1]):
+                row = cloudlets[resource_row(app, vertex.node, kind)]
+                row.used += sign * resource_load(
+                    app, kind, vertex.layer, vertex.layer + 1, vertex.rate
+                )
+                _reprice(row, balance_price)

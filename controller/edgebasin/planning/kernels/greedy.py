@@ -11,7 +11,14 @@ from typing import NamedTuple
 
 from edgebasin.planning.jit.compiler import inline, kernel, routine
 from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, Struct, Tree
-from edgebasin.planning.kernels.cost import function_load, least_function_cost, run_cost, step_cost
+from edgebasin.planning.kernels.cost import (
+    function_load,
+    least_function_cost,
+    resource_load,
+    resource_row,
+    run_cost,
+    step_cost,
+)
 from edgebasin.planning.kernels.limits import link_room
 from edgebasin.planning.kernels.lower_bounds import price_functions
 from edgebasin.planning.kernels.moves import transfer_cost
@@ -53,26 +60,34 @@ def _cheaper(cost: float, best: float) -> bool:
 def _place(
     cloudlets: Array, app: App, work: Greedy, length: int, missed: int, rate: float
 ) -> float:
-    """Algorithm 1: put the first `missed` functions on the path, and return their cost."""
-    best, load = work.placing, 0.0
+    """Algorithm 1: put the first `missed` functions on the path, and return their cost.
+
+    Those that must run at the source go there first.
+    """
+    best, load, movable = work.placing, 0.0, missed - app.at_source
     best[0] = 0.0
-    for placed in range(missed):
+    for layer in range(app.at_source):
+        load += function_load(app.chain[layer], rate)
+    fixed = step_cost(cloudlets, app, work.path[length - 1], 0, app.at_source, rate, load)
+    load = 0.0
+    for placed in range(movable):
         layer = missed - 1 - placed
         load += function_load(app.chain[layer], rate)
         best[placed + 1] = step_cost(cloudlets, app, work.path[0], layer, missed, rate, load)
     for position in range(1, length):
-        for placed in range(missed - 1, -1, -1):
+        for placed in range(movable - 1, -1, -1):
             layer = missed - 1 - placed
             cost = best[placed] + run_cost(cloudlets, app, work.path[position], layer, rate)
             work.takes[position, placed + 1] = _cheaper(cost, best[placed + 1])
             if work.takes[position, placed + 1]:
                 best[placed + 1] = cost
-    left = missed
+    left = movable
     for position in range(length - 1, 0, -1):
         work.counts[position] = left > 0 and work.takes[position, left]
         left -= work.counts[position]
     work.counts[0] = left
-    return float(best[missed])
+    work.counts[length - 1] += app.at_source
+    return float(best[movable] + fixed)
 
 
 @inline
@@ -124,6 +139,10 @@ def _price_branch(
             own_load += function_load(app.chain[layer], rate)
         if app.restricted and step_cost(cloudlets, app, origin, 0, missed, rate, own_load) == inf:
             return inf, 0
+        for kind in range(app.needs.shape[1]):
+            row = resource_row(app, origin, kind)
+            if tree.load[row] + resource_load(app, kind, 0, missed, rate) > cloudlets[row].free:
+                return inf, 0
     elif routes[target].distance == inf:
         return inf, 0
     else:
@@ -149,17 +168,27 @@ def _price_branch(
 
 @routine
 def _add_branch(
-    graph: Graph, tree: Tree, work: Greedy, tree_nodes: int, at: int, length: int, source: int
+    graph: Graph,
+    app: App,
+    tree: Tree,
+    work: Greedy,
+    tree_nodes: int,
+    at: int,
+    length: int,
+    source: int,
 ) -> int:
     """Hang the priced branch on vertex `at`, and return the new number of nodes on the tree."""
     for position in range(length):
         node, above = work.path[position], tree.vertices[at]
         if node != above.node:
             at = add_vertex(tree, node, above.layer, at, find_link(graph, node, above.node))
+        entry = at
         for _ in range(work.counts[position]):
             at = add_vertex(tree, node, tree.vertices[at].layer - 1, at, NONE)
+            if tree.vertices[at].layer >= app.at_source:  # or no other stream could come here
+                entry = at
         if work.entry[node] == NONE:
-            work.entry[node] = at
+            work.entry[node] = entry
             work.tree_nodes[tree_nodes] = node
             tree_nodes += 1
     tree.vertices[at].source = source
@@ -234,7 +263,7 @@ def grow(
     if _place(cloudlets, app, work, length, len(app.chain), app.sources[first].rate) == inf:
         return inf
     root = reset_to_root(tree, app)
-    tree_nodes = _add_branch(graph, tree, work, root, root, length, first)
+    tree_nodes = _add_branch(graph, app, tree, work, root, root, length, first)
     cost = evaluate(graph, cloudlets, app, tree)
 
     for _ in range(sources - 1):
@@ -266,7 +295,9 @@ def grow(
         if best == inf:
             return inf
         _, length = _price_branch(graph, cloudlets, app, tree, work, routes[chosen], chosen, target)
-        tree_nodes = _add_branch(graph, tree, work, tree_nodes, work.entry[target], length, chosen)
+        tree_nodes = _add_branch(
+            graph, app, tree, work, tree_nodes, work.entry[target], length, chosen
+        )
         work.waiting[chosen] = False
         cost = evaluate(graph, cloudlets, app, tree)
     return cost

@@ -137,7 +137,7 @@ def _run_functions(
         ):
             return
         resource_entries = state.resource_entries
-        run_functions(cloudlets, search, _candidate_from(search, index), layer + 1, load)
+        run_functions(cloudlets, app, search, _candidate_from(search, index), layer + 1, load)
         if not _insert(app, tables, search):
             state.resource_entries = resource_entries
 

@@ -2,8 +2,8 @@
 
 A *label* is a partly built tree that has merged a subset of the sources on a node in a layer. Its
 *resource vector* lists its load on each critical resource, as a linked list whose tail it shares
-with the label that it extends. The *resources* are numbered: the cloudlets, then the links. `moves`
-makes and compares labels.
+with the label that it extends. The *resources* are numbered: the cloudlets' rows, then the links.
+`moves` makes and compares labels.
 """
 
 from math import inf
@@ -20,7 +20,7 @@ from edgebasin.planning.kernels.arrays import (
     struct,
 )
 from edgebasin.planning.kernels.cost import load_cost
-from edgebasin.planning.kernels.limits import link_room
+from edgebasin.planning.kernels.limits import free_rate
 
 _ENTRY_WORK = 4  # storing an entry, against 1 for looking at a label
 
@@ -111,16 +111,22 @@ def _add_entry(search: Search, resource: int, load: float) -> float:
 
 
 @routine
-def add_load(cloudlets: Array, search: Search, node: int, load: float) -> float:
-    """Add MHz to the candidate's resources; return their cost on top of what is there."""
-    before = _add_entry(search, node, load)
+def add_load(cloudlets: Array, search: Search, row: int, load: float) -> float:
+    """Add a load to the candidate's resources; return its cost on top of what is there."""
+    before = _add_entry(search, row, load)
     if before == inf:
         return inf
-    return load_cost(cloudlets[node], before + load) - load_cost(cloudlets[node], before)
+    return load_cost(cloudlets[row], before + load) - load_cost(cloudlets[row], before)
+
+
+@inline
+def link_resource(graph: Graph, search: Search, link: int) -> int:
+    """A link's number among the resources."""
+    return len(search.critical) - len(graph.head) + link
 
 
 @routine
 def add_link_load(graph: Graph, app: App, search: Search, link: int, load: float) -> bool:
     """Add a crossing to the candidate's resources; return whether it fits beside the others."""
-    before = _add_entry(search, len(graph.first) - 1 + link, load)
-    return before < inf and before + load <= link_room(graph, app, link)
+    before = _add_entry(search, link_resource(graph, search, link), load)
+    return before < inf and before + load <= free_rate(graph, app, link)

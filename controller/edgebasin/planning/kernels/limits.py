@@ -1,4 +1,4 @@
-"""Deadlines and link capacity, for every kernel. Nothing here is called unless `app.limited`.
+"""What keeps a stream off a link, for every kernel. Nothing here is called unless `app.limited`.
 
 docs/constraints.md shows how to add a limit.
 """
@@ -12,9 +12,19 @@ from edgebasin.planning.kernels.heap import pop, push
 
 
 @inline
-def link_room(graph: Graph, app: App, link: int) -> float:
-    """The rate that the application may send over `link`, in all its crossings together."""
+def free_rate(graph: Graph, app: App, link: int) -> float:
+    """The rate that the application may put on `link`, in all its streams and replies together."""
     return float(graph.links[link].free)
+
+
+@inline
+def link_room(graph: Graph, app: App, link: int) -> float:
+    """The most rate times gain that may cross `link`, whose replies must fit the other way."""
+    room = free_rate(graph, app, link)
+    if app.reply_share > 0:
+        back = free_rate(graph, app, graph.links[link].back)
+        room = min(room / (1 - app.reply_share), back / app.reply_share)
+    return room
 
 
 @inline
@@ -23,6 +33,8 @@ def latest_departure(graph: Graph, app: App, link: int, layer: int) -> float:
 
     It is negative or NaN, and so fails `delay <= ...`, if no stream can finish from there.
     """
+    if layer < app.at_source:
+        return -inf
     return float(
         app.delay_budget - app.delay_to_go[layer, graph.head[link]] - graph.links[link].delay
     )
@@ -38,14 +50,23 @@ def may_cross(graph: Graph, app: App, link: int, layer: int, rate: float, delay:
 @inline
 def link_penalty(graph: Graph, app: App, link: int, load: float) -> float:
     """What it costs to have `load` on a link: nothing if it fits."""
-    excess = load - link_room(graph, app, link)
+    excess = load - free_rate(graph, app, link)
     return app.penalty * (LEAST_PENALTY + excess / app.highest_rate) if excess > 0 else 0.0
 
 
 @inline
-def added_link_penalty(graph: Graph, app: App, link: int, load: float, change: float) -> float:
-    """The penalty for changing a load that the tree already has on a link."""
+def _added_penalty(graph: Graph, app: App, link: int, load: float, change: float) -> float:
     return link_penalty(graph, app, link, load + change) - link_penalty(graph, app, link, load)
+
+
+@inline
+def added_link_penalty(graph: Graph, app: App, link: int, loads: Array, change: float) -> float:
+    """The penalty for changing what crosses a link, where the tree has put `loads` already."""
+    penalty = _added_penalty(graph, app, link, loads[link], change * (1 - app.reply_share))
+    if app.reply_share > 0:
+        back = graph.links[link].back
+        penalty += _added_penalty(graph, app, back, loads[back], change * app.reply_share)
+    return penalty
 
 
 @kernel
@@ -73,7 +94,7 @@ def fill_delay_to_go(graph: Graph, cloudlets: Array, app: App, heap: Array) -> N
                 if delays[node] + graph.links[link].delay < delays[graph.head[link]]:
                     size = push(heap, size, delays[node], node)
                     break
-        while size:
+        while size and layer >= app.at_source:
             delay, node = heap[0].key, heap[0].item
             size = pop(heap, size)
             if delay > delays[node]:

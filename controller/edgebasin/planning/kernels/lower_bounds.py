@@ -5,7 +5,7 @@ in layer l. `outside` is the same recurrence run backwards, the cost of finishin
 
     D(all sources, destination, length of the chain) = 0
     D(S, v, l) = min of  D(S, u, l) + r(S) * gain(l) * price(v, u)      over links (v, u)
-                         D(S, v, l + 1) + load_cost(v, MHz of function l at r(S))
+                         D(S, v, l + 1) + step_cost(v, function l at r(S))
                          D(S + A, v, l) + C(A, v, l)          over sets A of the other sources
 
 Entries are whole numbers, rounded down, so they stay lower bounds and 32 subsets can cross a link

@@ -12,7 +12,7 @@ their merged rate. The optimum is C(all sources, destination, length of the chai
 
     C({s}, node of s, 0) = 0
     C(S, v, l) = min of  C(S, u, l) + r(S) * gain(l) * price(u, v)     over links (u, v)
-                         C(S, v, k) + load_cost(v, MHz of functions k to l - 1 at r(S))  over k < l
+                         C(S, v, k) + step_cost(v, functions k to l - 1 at r(S))         over k < l
                          C(A, v, l) + C(S - A, v, l)         over the proper parts A of S
 
 This is the Dreyfus-Wagner recursion on a layered graph. It is a relaxation in three ways, which the
@@ -34,7 +34,7 @@ Break one, and the planner may call a plan optimal that is not.
 5. Transfer and link load are linear in the rate, and a link's delay does not depend on its load. So
    merging saves `sum` nothing on a link (`may_cross_links`), and the tables scale one cost for each
    link by each subset's rate.
-6. Only the loads of cloudlets and links tie the branches of a tree together, and only delay ties a
+6. Only the loads on resources and links tie the branches of a tree together, and only delay ties a
    stream to its past. Whatever else does must be in the label and in `dominates`.
 """
 
@@ -52,8 +52,15 @@ from edgebasin.planning.kernels.arrays import (
     Graph,
     Struct,
 )
-from edgebasin.planning.kernels.cost import load_cost
-from edgebasin.planning.kernels.labels import Search, add_link_load, add_load, is_lighter, load_on
+from edgebasin.planning.kernels.cost import load_cost, resource_load, resource_row
+from edgebasin.planning.kernels.labels import (
+    Search,
+    add_link_load,
+    add_load,
+    is_lighter,
+    link_resource,
+    load_on,
+)
 from edgebasin.planning.kernels.limits import may_cross
 
 _COMPARISON_WORK = 4  # comparing two resource vectors, against 1 for looking at a label
@@ -110,21 +117,35 @@ def cross_link(graph: Graph, app: App, search: Search, label: Struct, link: int)
     if app.delay_budget < inf:
         candidate.delay = label.delay + graph.links[link].delay
     candidate.resources, candidate.hosts = label.resources, label.hosts
-    is_critical = search.critical[len(graph.first) - 1 + link]
-    return not is_critical or add_link_load(graph, app, search, link, sent)
+    back, replies = graph.links[link].back, sent * app.reply_share
+    is_critical = replies > 0 and search.critical[link_resource(graph, search, back)]
+    if is_critical and not add_link_load(graph, app, search, back, replies):
+        return False
+    is_critical = search.critical[link_resource(graph, search, link)]
+    return not is_critical or add_link_load(graph, app, search, link, sent * (1 - app.reply_share))
+
+
+@inline
+def _take(cloudlets: Array, search: Search, row: int, load: float) -> float:
+    if search.critical[row]:
+        return add_load(cloudlets, search, row, load)
+    return load_cost(cloudlets[row], load)
 
 
 @inline
 def run_functions(
-    cloudlets: Array, search: Search, candidate: Struct, layer: int, load: float
+    cloudlets: Array, app: App, search: Search, candidate: Struct, layer: int, load: float
 ) -> None:
     """Take the candidate to `layer` in one step on its node, whose functions take `load` MHz."""
+    candidate.cost += _take(cloudlets, search, candidate.node, load)
+    for kind in range(app.needs.shape[1]):
+        amount = resource_load(app, kind, candidate.layer, layer, candidate.rate)
+        if amount > 0:
+            candidate.cost += _take(
+                cloudlets, search, resource_row(app, candidate.node, kind), amount
+            )
     candidate.layer = layer
     candidate.ran = True
-    if search.critical[candidate.node]:
-        candidate.cost += add_load(cloudlets, search, candidate.node, load)
-    else:
-        candidate.cost += load_cost(cloudlets[candidate.node], load)
 
 
 @inline

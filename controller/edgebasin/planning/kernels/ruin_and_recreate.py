@@ -111,8 +111,11 @@ def _choose_ruin(graph: Graph, tree: Tree, work: Inserter, counter: Array) -> in
 
 
 @routine
-def _copy_remains(tree: Tree, remains: Tree, strip_functions: bool) -> None:
-    """Copy what the marks leave, without the branches that no longer carry or merge anything."""
+def _copy_remains(tree: Tree, remains: Tree, highest_layer: int) -> None:
+    """Copy what the marks leave, without the branches that no longer carry or merge anything.
+
+    Orphans lose the functions that would take them beyond `highest_layer`.
+    """
     vertices, size = tree.vertices, tree.size[0]
     for index in range(size):
         vertices[index].kept_inputs = vertices[index].source != NONE
@@ -133,9 +136,10 @@ def _copy_remains(tree: Tree, remains: Tree, strip_functions: bool) -> None:
             if not inputs or (parent == NONE and inputs == 1 and vertex.source == NONE):
                 continue
         top = remains.size[0] if parent == NONE else remains.vertices[parent].top
-        if strip_functions and top != 0:
-            layer = 0
-        if strip_functions and top != 0 and parent != NONE and _runs_function(tree, position):
+        is_stripped = top != 0 and layer >= highest_layer
+        if is_stripped:
+            layer = highest_layer
+        if is_stripped and parent != NONE and _runs_function(tree, position):
             copy = parent
         else:
             link = NONE if parent == NONE else vertex.link
@@ -231,7 +235,8 @@ def iterate(
         else:
             centre = _choose_ruin(graph, work.current, work.inserter, counter)
             draw = uniform(counter)
-            _copy_remains(work.current, work.trial, uniform(counter) < _STRIP_FUNCTIONS)
+            strips = uniform(counter) < _STRIP_FUNCTIONS
+            _copy_remains(work.current, work.trial, app.at_source if strips else len(app.chain))
             links = graph.first[centre + 1] - graph.first[centre]
             if draw < _NOISE:
                 perturbation.noise = uniform(counter)

@@ -2,10 +2,17 @@
 
 from math import inf
 
+import numpy as np
+
 from edgebasin.planning.jit.compiler import inline, kernel, routine
 from edgebasin.planning.kernels.arrays import AVG, NONE, App, Array, Graph, Struct, Tree
-from edgebasin.planning.kernels.cost import function_load, penalised_cost
-from edgebasin.planning.kernels.limits import added_link_penalty, link_penalty, link_room
+from edgebasin.planning.kernels.cost import (
+    function_load,
+    penalised_cost,
+    resource_load,
+    resource_row,
+)
+from edgebasin.planning.kernels.limits import added_link_penalty, free_rate
 from edgebasin.planning.kernels.moves import merge_rates, transfer_cost
 
 
@@ -31,6 +38,26 @@ def reset_to_root(tree: Tree, app: App) -> int:
 
 
 @routine
+def _evaluate_places(cloudlets: Array, app: App, tree: Tree) -> float:
+    """Work out the loads on named resources. Returns their cost; infinite if a rule is broken."""
+    cost = 0.0
+    for index in range(tree.size[0]):
+        vertex = tree.vertices[index]
+        node, layer = vertex.node, vertex.layer
+        if vertex.link != NONE:
+            cost += inf if layer < app.at_source else 0.0
+        elif vertex.parent != NONE:
+            cost += 0.0 if app.hosts[layer, node] else inf
+            for kind in range(app.needs.shape[1]):
+                load = resource_load(app, kind, layer, layer + 1, vertex.rate)
+                tree.load[resource_row(app, node, kind)] += load
+    for row in range(resource_row(app, 0, 0), resource_row(app, 0, app.needs.shape[1])):
+        if tree.load[row] > 0:
+            cost += penalised_cost(app, cloudlets[row], tree.load[row])
+    return cost
+
+
+@routine
 def _evaluate_limits(graph: Graph, app: App, tree: Tree) -> float:
     """Work out link loads and delays. Returns the links' penalties; infinite past the deadline."""
     vertices, size, penalties = tree.vertices, tree.size[0], 0.0
@@ -41,12 +68,11 @@ def _evaluate_limits(graph: Graph, app: App, tree: Tree) -> float:
     for position in range(size):
         vertex = vertices[tree.order[position]]
         vertex.delay_above = 0.0
-        if vertex.link == NONE and vertex.parent != NONE:
-            if app.restricted and not app.hosts[vertex.layer, vertex.node]:
-                penalties = inf
-        elif vertex.link != NONE:
+        if vertex.link != NONE:
             vertex.delay_above = graph.links[vertex.link].delay
-            tree.link_load[vertex.link] += vertex.sent
+            penalties += added_link_penalty(graph, app, vertex.link, tree.link_load, vertex.sent)
+            tree.link_load[vertex.link] += vertex.sent * (1 - app.reply_share)
+            tree.link_load[graph.links[vertex.link].back] += vertex.sent * app.reply_share
         if vertex.parent != NONE:
             parent = vertices[vertex.parent]
             parent.delay_below = max(parent.delay_below, vertex.delay_below + vertex.delay_above)
@@ -54,10 +80,8 @@ def _evaluate_limits(graph: Graph, app: App, tree: Tree) -> float:
         vertex = vertices[tree.order[position]]
         if vertex.parent != NONE:
             vertex.delay_above += vertices[vertex.parent].delay_above
-        if vertex.sent > 0:
-            load = tree.link_load[vertex.link]
-            penalties += link_penalty(graph, app, vertex.link, load) * (vertex.sent / load)
-    return penalties if vertices[0].delay_below <= app.delay_budget else inf
+    # Two infinite penalties on one link leave NaN.
+    return penalties if penalties < inf and vertices[0].delay_below <= app.delay_budget else inf
 
 
 @kernel
@@ -67,8 +91,8 @@ def evaluate(graph: Graph, cloudlets: Array, app: App, tree: Tree) -> float:
     Every tree that a planner keeps has passed here, where a broken limit costs the penalty.
     """
     vertices, order, size = tree.vertices, tree.order, tree.size[0]
-    for node in range(len(tree.load)):
-        tree.load[node] = 0.0
+    for row in range(len(tree.load)):
+        tree.load[row] = 0.0
     for index in range(size):
         vertex = vertices[index]
         vertex.pending_children = 0
@@ -110,6 +134,8 @@ def evaluate(graph: Graph, cloudlets: Array, app: App, tree: Tree) -> float:
         if vertex.load > 0:
             load = tree.load[vertex.node]
             cost += penalised_cost(app, cloudlets[vertex.node], load) * (vertex.load / load)
+    if app.restricted:
+        cost += _evaluate_places(cloudlets, app, tree)
     return cost + _evaluate_limits(graph, app, tree) if app.limited else cost
 
 
@@ -120,8 +146,16 @@ def is_overloaded(graph: Graph, cloudlets: Array, app: App, tree: Tree) -> bool:
         node, link = tree.vertices[index].node, tree.vertices[index].link
         if tree.load[node] > cloudlets[node].free:
             return True
-        if app.limited and link != NONE and tree.link_load[link] > link_room(graph, app, link):
-            return True
+        for kind in range(app.needs.shape[1]):
+            if (
+                tree.load[resource_row(app, node, kind)]
+                > cloudlets[resource_row(app, node, kind)].free
+            ):
+                return True
+        if app.limited and link != NONE:
+            for way in (np.int64(link), graph.links[link].back):
+                if tree.link_load[way] > max(free_rate(graph, app, way), 0.0):
+                    return True
     return False
 
 
@@ -131,6 +165,19 @@ def added_cost(app: App, cloudlet: Struct, load: float, change: float) -> float:
     if change == 0:
         return 0.0
     return penalised_cost(app, cloudlet, load + change) - penalised_cost(app, cloudlet, load)
+
+
+@routine
+def _resize_resources(cloudlets: Array, app: App, tree: Tree, vertex: Struct, rate: float) -> float:
+    """What a function's named resources cost more at `rate`. The change goes into `extra`."""
+    cost, layer = 0.0, vertex.layer
+    for kind in range(app.needs.shape[1]):
+        row = resource_row(app, vertex.node, kind)
+        change = resource_load(app, kind, layer, layer + 1, rate)
+        change -= resource_load(app, kind, layer, layer + 1, vertex.rate)
+        cost += added_cost(app, cloudlets[row], tree.load[row] + tree.extra[row], change)
+        tree.extra[row] += change
+    return cost
 
 
 @inline
@@ -185,12 +232,15 @@ def join_cost(
             cost += transfer_cost(joined - vertex.rate, vertex.price)
             if app.limited:
                 link, change = vertex.link, (joined - vertex.rate) * app.gains[vertex.layer]
-                cost += added_link_penalty(graph, app, link, tree.link_load[link], change)
+                cost += added_link_penalty(graph, app, link, tree.link_load, change)
         else:
             change = function_load(app.chain[vertex.layer], joined) - vertex.load
             if change != 0:
                 cost += added_cost(app, cloudlets[node], tree.load[node] + extra[node], change)
                 extra[node] += change
+                last_resized = vertex.parent
+            if app.needs.shape[1]:
+                cost += _resize_resources(cloudlets, app, tree, vertex, joined)
                 last_resized = vertex.parent
         if app.aggregate == AVG:
             joined = parent.rate + (joined - vertex.rate) / parent.inputs
@@ -203,6 +253,8 @@ def join_cost(
     index = at
     while last_resized != NONE and index != last_resized:
         extra[vertices[index].node] = 0.0
+        for kind in range(app.needs.shape[1]):
+            extra[resource_row(app, vertices[index].node, kind)] = 0.0
         index = vertices[index].parent
     return cost
 

@@ -84,7 +84,7 @@ class Paper:
             _, index, planned_at, solution = heapq.heappop(queue)
             if solution and planned_at == len(admitted):
                 admitted[index] = solution
-                self._instance.admit(solution)
+                self._instance.admit(index, solution)
             elif solution := self.plan_one(apps[index]):
                 cost = float(f"{solution.cost:.9e}")  # so that rounding errors break no ties
                 heapq.heappush(queue, (cost, index, len(admitted), solution))
