@@ -30,6 +30,10 @@ def _value(about: str, default: str, metavar: str = "N") -> Any:
     return typer.Option(help=about, metavar=metavar, show_default=default)
 
 
+def _share(of: str) -> Any:
+    return _value(f"The share of the {of}, from 0 to 1.", "0", "SHARE")
+
+
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Degree = Annotated[str | None, _value("The mean degree of a random network.", "3.5")]
 Busy = Annotated[str | None, _span("The fraction of each cloudlet that is already in use.", "0")]
@@ -131,6 +135,20 @@ def generate(
     slack: Annotated[
         str | None, _span("Each deadline, as a multiple of the lowest delay.", "none")
     ] = None,
+    compute_price: Annotated[str | None, _span("Each node's own price of one MHz.", "none")] = None,
+    memory: Annotated[str | None, _span("The memory that each node has.", "none")] = None,
+    function_memory: Annotated[str | None, _span("The memory that an instance takes.", "0")] = None,
+    gpu_nodes: Annotated[str | None, _share("nodes that have the tag gpu")] = None,
+    gpu_functions: Annotated[str | None, _share("functions that require the tag gpu")] = None,
+    at_source: Annotated[str | None, _share("functions that run at the sources")] = None,
+    at_destination: Annotated[str | None, _share("functions that run at the destination")] = None,
+    clouds: Annotated[str | None, _value("How many large, distant nodes to add.", "0")] = None,
+    cloud_price: Annotated[str | None, _value("The price of one MHz in a cloud.", "0.01")] = None,
+    cloud_delay: Annotated[str | None, _value("The ms of a cloud's link.", "20")] = None,
+    replies: Annotated[
+        str | None, _span("Each application's replies / its rate. It becomes transparent.", "none")
+    ] = None,
+    value: Annotated[str | None, _span("What admitting each application earns.", "1")] = None,
     format: Format = None,
     attributes: Attributes = None,
     neighbours: Neighbours = None,
@@ -221,6 +239,11 @@ def _summary(name: str, partial: "PartialNetwork", network: "Network") -> str:
         rows["delay"] = f"{spread(delays)} ms, on {counted(len(delays), 'link')}"
     if widths := [link.capacity for link in links if link.capacity is not None]:
         rows["link limit"] = f"a rate of {spread(widths)}, on {counted(len(widths), 'link')}"
+    if prices := [node.compute_price for node in nodes if node.compute_price is not None]:
+        rows["MHz price"] = f"{spread(prices)}, on {counted(len(prices), 'node')}"
+    for row in ("tags", "resources"):
+        if found := Counter(name for node in nodes for name in dict.fromkeys(getattr(node, row))):
+            rows[row] = listing((f"{each} on {n}" for each, n in found.items()), "and", most=20)
     lines = [f"{name}: {partial.origin}", *(f"  {key:<11} {text}" for key, text in rows.items())]
     notes = partial.all_notes() or ["nothing was ignored, merged or dropped"]
     return "\n".join([*lines, *(f"  {'note':<11} {note}" for note in notes)])

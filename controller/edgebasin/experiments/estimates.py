@@ -13,7 +13,8 @@ SHARES = ("acceptance", "link_utilisation_max")
 # A bound is no result, and a gap differs as its cost does.
 PAIRED = tuple(each for each in MEASURES if not each.endswith(("bound", "gap")))
 _COUNTS = ("admitted", "admission_bound", "admission_gap", "running")  # of applications
-_MORE_WINS = ("admitted", "acceptance")
+_TRIALS = ("admitted", "acceptance")  # to which each application adds a success or a failure
+_MORE_WINS = (*_TRIALS, "value")
 # Rejecting an application lowers these totals, and must not pass for a saving.
 _TOTALS = ("cost", "cost_compute", "cost_transfer", "cost_balance", "instances")
 
@@ -57,7 +58,7 @@ def estimate(rows: Iterable[Row], measure: str) -> Estimate | None:
     if not having:
         return None
     offered = (row.get("arrived") or row["applications"] for row in having)
-    trials = sum(offered) if measure in _MORE_WINS else 0
+    trials = sum(offered) if measure in _TRIALS else 0
     return statistics.mean([row[measure] for row in having], _span(having[0], measure), trials)
 
 

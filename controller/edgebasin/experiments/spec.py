@@ -231,7 +231,18 @@ class _Resolver:
             check_size(parameters)
         except EdgebasinError as error:
             self._report(
-                error, values, ("slack", "ratio", "sources", "applications", "rate", "throughput")
+                error,
+                values,
+                (
+                    "slack",
+                    "replies",
+                    "at_source",
+                    "ratio",
+                    "sources",
+                    "applications",
+                    "rate",
+                    "throughput",
+                ),
             )
         if self._digests[key]:
             self._check_delays(parameters, values)

@@ -18,6 +18,7 @@ _SETTINGS = {
     "price": ("link", "price", "the default price"),
     "delay": ("link", "delay", "no delay"),
     "link_capacity": ("link", "capacity", "unlimited capacity"),
+    "compute_price": ("node", "compute_price", "the scenario's compute price"),
 }
 
 
@@ -30,6 +31,7 @@ class Ranges:
     price: Range | None = None
     delay: Range | Literal["distance"] | None = None
     link_capacity: Range | None = None
+    compute_price: Range | None = None
 
 
 @dataclass
@@ -80,12 +82,14 @@ class PartialNetwork:
         capacity = _draws(ranges.capacity, DEFAULT_CAPACITY, f"capacity {seed}")
         busy = _draws(ranges.busy, 0.0, f"busy {seed}")
         price = _draws(ranges.price, DEFAULT_LINK_PRICE, f"price {seed}")
+        compute = _draws(ranges.compute_price, 0.0, f"compute price {seed}")
         nodes = []
         for id, stated in self.nodes.items():
             drawn = next(capacity)
             total = stated.get("capacity", drawn if stated.get("host", True) else 0.0)
             used = min(total, round(total * next(busy), 3))
-            nodes.append(Node(id, **{"capacity": total, "used": used, **stated}))
+            own = {"compute_price": next(compute)} if ranges.compute_price else {}
+            nodes.append(Node(id, **{"capacity": total, "used": used, **own, **stated}))
         limits = self._link_limits(ranges, seed)
         links = (
             Link(**{"price": next(price), **{key: limits[key][index] for key in limits}, **stated})

@@ -15,11 +15,12 @@ FORMATS = (
 NODE_TYPES = {
     key: field.type
     for key, field in schema.NODE.fields.items()
-    if key not in ("id", "label", "position", "dpid", "host", "tags", "resources")
+    if key not in ("id", "label", "position", "dpid", "host", "resources")
 }
 LINK_TYPES = {
     key: field.type for key, field in schema.LINK.fields.items() if key not in ("ends", "used")
 }
+RESOURCE_PREFIX = "resources."  # before a resource's name, as an attribute or a target
 # What an attribute can be mapped to: the name that users write, and the node's or link's key.
 NODE_TARGETS = {key: key for key in (*NODE_TYPES, "label", "x", "y")}
 LINK_TARGETS = {f"link_{key}" if key in NODE_TARGETS else key: key for key in LINK_TYPES}

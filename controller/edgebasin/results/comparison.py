@@ -67,8 +67,8 @@ class Comparison:
 
     @property
     def best(self) -> PlanResult | None:
-        """The cheapest of the plans that admit the most; None if every algorithm failed."""
-        return min(self, key=lambda plan: (-len(plan.slices), plan.cost.total), default=None)
+        """The cheapest of the plans that admit the most value; None if every algorithm failed."""
+        return min(self, key=lambda plan: (-plan.value, plan.cost.total), default=None)
 
     @cached_property
     def _results(self) -> dict[str, measures.RunResult]:

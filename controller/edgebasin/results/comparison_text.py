@@ -2,8 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
+from edgebasin.model.cost import has_values
 from edgebasin.model.problem import Scenario
-from edgebasin.results.measures import RunResult, admit_the_same, best_bound, most_that_fit
+from edgebasin.results.measures import (
+    RunResult,
+    admit_the_same,
+    best_bound,
+    most_that_fit,
+    most_value,
+)
 from edgebasin.results.numbers import precise
 from edgebasin.results.plan_text import describe_gap, has_limits
 
@@ -16,7 +23,8 @@ def table(
     """The headings, and a row for each algorithm."""
     limits = ["worst delay", "fullest link"] * has_limits(scenario)
     against = f"vs {reference or 'best'}"
-    headings = ["algorithm", "admitted", *_PARTS, "total", against, "gap", *limits, "time"]
+    value = ["value"] * has_values(scenario)
+    headings = ["algorithm", "admitted", *value, *_PARTS, "total", against, "gap", *limits, "time"]
 
     def cell(result: RunResult, key: str, form: str, less: int = 0) -> str:
         return "-" if result.get(key) is None else form.format(result[key] - less)
@@ -32,6 +40,7 @@ def table(
         return [
             result["algorithm"],
             f"{result['admitted']}/{len(scenario.applications)}",
+            *(cell(result, key, "{:.6g}") for key in value),
             *(precise(result[f"cost_{part}"]) for part in _PARTS),
             precise(result["cost"]),
             cell(result, "ratio", "{:+.2%}", less=1).replace("-0.00%", "+0.00%"),
@@ -56,4 +65,6 @@ def remarks(results: Sequence[RunResult], best: RunResult) -> str:
             )
     if best["acceptance"] not in (1, None) and (most := most_that_fit(results)) is not None:
         lines.append(f"At most {most} of the applications fit.")
+        if (value := most_value(results)) is not None:
+            lines.append(f"No plan admits a value above {value:.6g}.")
     return "\n".join(lines)

@@ -6,7 +6,13 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from edgebasin.model.cost import link_utilisations, plan_usages, total_link_load
+from edgebasin.model.cost import (
+    admitted_value,
+    has_values,
+    link_utilisations,
+    plan_usages,
+    total_link_load,
+)
 from edgebasin.model.plans import COST_ROUNDING, Plan, optimality_gap
 from edgebasin.model.problem import Direction, Scenario
 
@@ -31,6 +37,8 @@ MEASURES = (
     "link_utilisation_max",
     "gap",
     "admission_gap",
+    "value",
+    "value_bound",
 )
 
 
@@ -69,6 +77,8 @@ def measure(
         "delay_max": max(delays, default=None),
         "link_load_max": max(link_load.values(), default=None),
         "link_utilisation_max": max(shares.values(), default=None),
+        "value": admitted_value(scenario, plan.slices) if has_values(scenario) else None,
+        "value_bound": plan.value_bound,
     }
 
 
@@ -92,6 +102,13 @@ def most_that_fit(rivals: Sequence[RunResult]) -> int | None:
     """The lowest admission bound of the runs on a scenario that none of their plans refutes."""
     most = max((each.get("admitted", 0) for each in rivals), default=0)
     bounds = (each.get("admission_bound") for each in rivals)
+    return min((bound for bound in bounds if bound is not None and bound >= most), default=None)
+
+
+def most_value(rivals: Sequence[RunResult]) -> float | None:
+    """Like `most_that_fit`, for the value."""
+    most = max((each.get("value") or 0 for each in rivals), default=0) * (1 - COST_ROUNDING)
+    bounds = (each.get("value_bound") for each in rivals)
     return min((bound for bound in bounds if bound is not None and bound >= most), default=None)
 
 

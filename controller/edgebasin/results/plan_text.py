@@ -3,7 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from edgebasin.model.cost import Usage, link_utilisations, plan_usages, slice_usage, total_link_load
+from edgebasin.model.cost import (
+    Usage,
+    admitted_value,
+    has_values,
+    link_utilisations,
+    plan_usages,
+    slice_usage,
+    total_link_load,
+)
 from edgebasin.model.plans import Cost, Plan, Slice, Step, optimality_gap
 from edgebasin.model.problem import Application, Scenario
 from edgebasin.results.numbers import precise
@@ -29,10 +37,16 @@ def summarise_plan(scenario: Scenario, plan: Plan, bound_is_ours: bool = True) -
         admitted += f" Planned by {plan.algorithm}"
     else:
         admitted += f", by {plan.algorithm}"
-    lines = [
-        f"Admitted     {admitted}",
-        f"Cost         {describe_cost(plan.cost)}",
-    ]
+    lines = [f"Admitted     {admitted}"]
+    if has_values(scenario):
+        asked = sum(each.value for each in scenario.applications)
+        value = f"{admitted_value(scenario, plan.slices):.6g} of {asked:.6g}"
+        if plan.rejected and plan.value_bound is not None:
+            value += (
+                f"; at most {plan.value_bound:.6g} fits{'' if bound_is_ours else ', it claims'}"
+            )
+        lines.append(f"Value        {value}")
+    lines.append(f"Cost         {describe_cost(plan.cost)}")
     if plan.lower_bound is not None and plan.slices:
         gap = describe_gap(plan.cost.total, plan.lower_bound)
         remark = f"gap {gap}" if bound_is_ours else "as the plan claims; a bound cannot be checked"
@@ -91,6 +105,8 @@ def slice_lines(scenario: Scenario, application: Application, slice: Slice) -> I
     timing = f" in {usage.delay:.6g} ms" if usage.delay or application.deadline is not None else ""
     if application.deadline is not None:
         timing += f" (deadline {application.deadline:.6g})"
+    if application.replies:
+        timing += f", with replies of {application.replies:g} times the rate"
     yield (
         f"{application.name}: {application.aggregate} of {count} source{'s' * (count != 1)} "
         f"{chain} to {application.destination}{timing}"

@@ -5,7 +5,7 @@ from dataclasses import InitVar, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from edgebasin.model.cost import plan_usages, usage_cost
+from edgebasin.model.cost import admitted_value, plan_usages, usage_cost
 from edgebasin.model.plans import Plan
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_is_scenario
@@ -44,6 +44,11 @@ class PlanResult(Plan):
         """What was planned."""
         scenario: Scenario = vars(self)["_made_for"]
         return scenario
+
+    @property
+    def value(self) -> float:
+        """What the admitted applications earn together. Each earns 1 unless it has a `value`."""
+        return admitted_value(self.scenario, self.slices)
 
     def rows(self) -> list[dict[str, Any]]:
         """A dict for each application, as `pandas.DataFrame` takes them.
@@ -121,7 +126,7 @@ def plan(
 ) -> PlanResult:
     """Give each application of a scenario a tree of steps, or reject it with a reason.
 
-    The first aim is to admit as many applications as fit, and the second to pay the least for
+    The first aim is to admit the most value (1 an application), and the second to pay the least for
     compute, transfer and balance together. Every plan keeps the deadlines, and the capacity of
     every cloudlet and link. The problem is NP-hard: it contains the Steiner tree.
 
@@ -163,7 +168,8 @@ def plan(
     applications costs less. For one application with "sum", "max" or "min" and up to 12 sources,
     "auto" is nearly always within 0.2% of its bound; tight capacity can leave more. With "avg" the
     bound may be loose, and with more sources there may be none. "auto" also states an
-    `admission_bound`: no plan admits more applications.
+    `admission_bound`: no plan admits more applications. If they have values, it states a
+    `value_bound` too: no plan admits more value.
 
     With n nodes, m links and k sources, the exact search fills tables by the recursion of [2] in
     O(3^k n + 2^k m d) time and O(2^k n) space, where d is a few Bellman-Ford sweeps. A best-first

@@ -2,14 +2,25 @@
 
 import math
 import random
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import count, islice
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from edgebasin.model.connectivity import components, least_distances
-from edgebasin.model.problem import Aggregate, Application, Function, Network, Prices, Scenario
+from edgebasin.model.problem import (
+    Aggregate,
+    Application,
+    At,
+    Function,
+    Link,
+    Network,
+    Node,
+    Prices,
+    Scenario,
+)
 from edgebasin.model.schema import AGGREGATE
 from edgebasin.networks.partial import PartialNetwork, Range, Ranges, draw
 from edgebasin.networks.read_options import Attribute, ReadOptions
@@ -24,6 +35,9 @@ from edgebasin.support.errors import EdgebasinError
 
 PAPER_CAPACITY = (30_000.0, 60_000.0)
 PAPER_PRICE = (0.05, 0.4)
+_SHARE = Number(0, 1)
+_CLOUD_SIZE = 1e6  # MHz, and the least of each resource
+_CHAIN_ORDER = ("source", "anywhere", "destination")
 _MAX_STREAMS = limits.MAX_VALUES // 4  # so that what is generated can be loaded again
 
 
@@ -58,6 +72,19 @@ class Parameters:
     format: str | None = None
     attributes: tuple[Attribute, ...] = ()
     neighbours: int | None = None
+    # Unlike nodes, which the paper does not have either.
+    compute_price: Range | None = None
+    memory: Range | None = None
+    function_memory: Range | None = None
+    gpu_nodes: float = 0.0  # shares, like the next three
+    gpu_functions: float = 0.0
+    at_source: float = 0.0
+    at_destination: float = 0.0
+    clouds: int = 0
+    cloud_price: float = 0.01
+    cloud_delay: float = 20.0
+    replies: Range | None = None
+    value: Range | None = None
 
     @property
     def ranges(self) -> Ranges:
@@ -93,6 +120,18 @@ PARAMETER_FIELDS = {
     "function_delay": Field(NumberRange(AMOUNT), "Each function's milliseconds."),
     "deadline": Field(NumberRange(AMOUNT), "Each application's deadline, in milliseconds."),
     "slack": Field(NumberRange(POSITIVE), "Each deadline, over the application's least delay."),
+    "compute_price": Field(NumberRange(AMOUNT), "Each node's own price of one MHz."),
+    "memory": Field(NumberRange(AMOUNT), "The memory that each node has."),
+    "function_memory": Field(NumberRange(AMOUNT), "The memory that an instance takes."),
+    "gpu_nodes": Field(_SHARE, "The share of the nodes that have the tag gpu."),
+    "gpu_functions": Field(_SHARE, "The share of the functions that require the tag gpu."),
+    "at_source": Field(_SHARE, "The share of the functions that run at the sources."),
+    "at_destination": Field(_SHARE, "The share of the functions that run at the destination."),
+    "clouds": Field(Integer(0, 100), "How many clouds to add."),
+    "cloud_price": Field(AMOUNT, "The price of one MHz in a cloud."),
+    "cloud_delay": Field(AMOUNT, "The milliseconds of a cloud's link."),
+    "replies": Field(NumberRange(AMOUNT), "Each application's replies, over its rate."),
+    "value": Field(NumberRange(POSITIVE), "What admitting each application earns."),
     **schema.READ_FIELDS,
 }
 _ARGUMENTS = Struct({key: each for key, each in PARAMETER_FIELDS.items() if key != "network"})
@@ -117,7 +156,9 @@ def generate(network: str | Path = "random:100", *, seed: int = 0, **parameters:
         The options of `edgebasin generate`, which docs/scenarios.md describes: applications,
         sources, rate, aggregate, chain, chains, functions, demand, throughput, degree, capacity,
         busy, price, compute, balance, delay, link_capacity, ratio, function_delay, deadline, slack,
-        format, attributes and neighbours. A pair `(low, high)` is a range to draw from.
+        compute_price, memory, function_memory, gpu_nodes, gpu_functions, at_source, at_destination,
+        clouds, cloud_price, cloud_delay, replies, value, format, attributes and neighbours. A pair
+        `(low, high)` is a range to draw from.
 
     Raises
     ------
@@ -147,7 +188,7 @@ def generate_scenario(
     parameters = parameters or Parameters()
     check_size(parameters)
     partial = find(parameters.network, folder, seed, parameters.degree, parameters.read_options)
-    network = _priced(partial, parameters, seed)
+    network = _equipped(_priced(partial, parameters, seed), parameters, seed)
     generator = random.Random(f"functions {seed}")
     functions = {
         f"f{index + 1}": Function(
@@ -160,7 +201,8 @@ def generate_scenario(
         for name in functions if span else ():
             drawn: dict[str, Any] = {key: span and draw(generator, span, 3)}
             functions[name] = replace(functions[name], **drawn)
-    chains = [_chain(list(functions), parameters, f"{seed} {i}") for i in range(parameters.chains)]
+    functions = _with_needs(functions, parameters, seed)
+    chains = [_chain(functions, parameters, f"{seed} {i}") for i in range(parameters.chains)]
     nodes = sorted(components(network)[0])
     applications = tuple(
         _application(f"app{index + 1}", nodes, chains, parameters, seed)
@@ -168,6 +210,7 @@ def generate_scenario(
     )
     prices = Prices(parameters.compute, parameters.balance)
     notes = tuple(f"{parameters.network}: {note}" for note in partial.all_notes())
+    network = _with_clouds(network, nodes, parameters, seed)
     scenario = Scenario(network, functions, applications, prices, notes=notes)
     return _with_deadlines(scenario, parameters, seed)
 
@@ -198,11 +241,73 @@ def _priced(partial: PartialNetwork, parameters: Parameters, seed: int) -> Netwo
     return partial.fill(replace(ranges, capacity=capacity, price=price), seed)
 
 
-def _chain(functions: list[str], parameters: Parameters, seed: str) -> tuple[str, ...]:
-    """Functions repeat only in a chain that is longer than there are functions."""
+def _lots(names: Iterable[str], seed: str) -> dict[str, float]:
+    """Evenly spaced numbers in random order: those below a share are that share of the names."""
+    order = list(names)
+    random.Random(seed).shuffle(order)
+    return {name: (place + 0.5) / len(order) for place, name in enumerate(order)}
+
+
+def _equipped(network: Network, parameters: Parameters, seed: int) -> Network:
+    if not (parameters.memory or parameters.gpu_nodes):
+        return network
+    lots = _lots((node.id for node in network.nodes if node.capacity), f"gpu nodes {seed}")
+    generator, nodes = random.Random(f"memory {seed}"), []
+    for node in network.nodes:
+        memory = {"memory": draw(generator, parameters.memory, 3)} if parameters.memory else {}
+        gains_gpu = lots.get(node.id, 1) < parameters.gpu_nodes and "gpu" not in node.tags
+        tags = node.tags + ("gpu",) * gains_gpu
+        nodes.append(replace(node, tags=tags, resources={**node.resources, **memory}))
+    return Network(tuple(nodes), network.links)
+
+
+def _with_needs(
+    functions: dict[str, Function], parameters: Parameters, seed: int
+) -> dict[str, Function]:
+    gpu, place = (_lots(functions, f"function {key} {seed}") for key in ("gpu", "place"))
+    generator, span = random.Random(f"function memory {seed}"), parameters.function_memory
+    changed = {}
+    for name, function in functions.items():
+        at: At = "source" if place[name] < parameters.at_source else "anywhere"
+        at = "destination" if 1 - place[name] < parameters.at_destination else at
+        changed[name] = replace(
+            function,
+            requires=("gpu",) * (gpu[name] < parameters.gpu_functions),
+            resources={"memory": draw(generator, span, 3)} if span else {},
+            at=at,
+        )
+    return changed
+
+
+def _with_clouds(network: Network, gates: list[str], parameters: Parameters, seed: int) -> Network:
+    """Each cloud has every tag and ample resources, behind one link to a node among `gates`."""
+    if not parameters.clouds:
+        return network
+    nodes, links = list(network.nodes), list(network.links)
+    tags = tuple(dict.fromkeys(["gpu", *(tag for node in nodes for tag in node.tags)]))
+    resources = {"memory": _CLOUD_SIZE} if parameters.function_memory else {}
+    for name, amount in (each for node in nodes for each in node.resources.items()):
+        resources[name] = min(
+            max(resources.get(name, _CLOUD_SIZE), 1000 * amount), limits.MAX_NUMBER
+        )
+    names = (name for n in count(1) if (name := f"cloud{n}") not in network.by_id)
+    generator, price = random.Random(f"clouds {seed}"), max(parameters.price or PAPER_PRICE)
+    cloud = Node("", _CLOUD_SIZE, compute_price=parameters.cloud_price, tags=tags)
+    for name in islice(names, parameters.clouds):
+        nodes.append(replace(cloud, id=name, resources=dict(resources)))
+        links.append(Link((generator.choice(gates), name), price, parameters.cloud_delay))
+    return Network(tuple(nodes), tuple(links))
+
+
+def _chain(functions: Mapping[str, Function], parameters: Parameters, seed: str) -> tuple[str, ...]:
+    """Functions repeat only in a chain that is longer than there are functions.
+
+    Those that run at the sources come first, and those that run at the destination last.
+    """
     generator = random.Random(f"chain {seed}")
-    order = generator.sample(functions, min(len(functions), limits.MAX_CHAIN))
-    return tuple(order[index % len(order)] for index in range(generator.randint(*parameters.chain)))
+    order = generator.sample(list(functions), min(len(functions), limits.MAX_CHAIN))
+    chain = [order[index % len(order)] for index in range(generator.randint(*parameters.chain))]
+    return tuple(sorted(chain, key=lambda name: _CHAIN_ORDER.index(functions[name].at)))
 
 
 def _application(
@@ -211,13 +316,20 @@ def _application(
     generator = random.Random(f"{name} {seed}")
     chain, aggregate = generator.choice(chains), generator.choice(get_args(Aggregate))
     destination = generator.choice(nodes)
-    count = random.Random(f"{name} sources {seed}").randint(*parameters.sources)
+    wanted = random.Random(f"{name} sources {seed}").randint(*parameters.sources)
     sources: dict[str, float] = {}
-    while len(sources) < max(1, min(count, len(nodes) - 1)):
+    while len(sources) < max(1, min(wanted, len(nodes) - 1)):
         node = generator.choice(nodes)
         if node not in sources and (node != destination or len(nodes) == 1):
             sources[node] = draw(generator, parameters.rate, 3)
-    return Application(name, destination, sources, chain, parameters.aggregate or aggregate)
+    application = Application(name, destination, sources, chain, parameters.aggregate or aggregate)
+    if parameters.replies:
+        replies = draw(random.Random(f"{name} replies {seed}"), parameters.replies, 3)
+        application = replace(application, aggregate="sum", transparent=True, replies=replies)
+    if parameters.value:
+        value = draw(random.Random(f"{name} value {seed}"), parameters.value, 3)
+        application = replace(application, value=value)
+    return application
 
 
 def check_size(parameters: Parameters) -> None:
@@ -226,7 +338,11 @@ def check_size(parameters: Parameters) -> None:
         raise EdgebasinError(f"that could make more than the limit of {_MAX_STREAMS:,} sources")
     if parameters.deadline and parameters.slack:
         raise EdgebasinError("deadline and slack both set the deadlines; give only one")
-    peak = parameters.sources[1] * parameters.rate[1]
+    if parameters.replies and parameters.aggregate not in (None, "sum"):
+        raise EdgebasinError("replies need transparent slices, whose aggregate must be sum")
+    if parameters.at_source + parameters.at_destination > 1:
+        raise EdgebasinError("at_source and at_destination are shares that add up to more than 1")
+    peak = parameters.sources[1] * parameters.rate[1] * (1 + max(parameters.replies or (0,)))
     ratio, growths = max(parameters.ratio or (1.0,)), max(parameters.chain[1] - 1, 0)
     if ratio > 1 and math.log(peak) + (growths + 1) * math.log(ratio) > math.log(limits.MAX_NUMBER):
         raise EdgebasinError(f"at this ratio a rate could pass the limit of {limits.MAX_NUMBER:g}")

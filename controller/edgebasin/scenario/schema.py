@@ -1,12 +1,13 @@
 """The scenario file's own keys, around the model's, for both the loader and the JSON Schema."""
 
+import copy
 import re
 from typing import Any
 
 from edgebasin.model.problem import Program, Recording
 from edgebasin.model.schema import APPLICATION, ENDS, FUNCTIONS, LINK, NODE, PRICES
 from edgebasin.networks import read_options
-from edgebasin.networks.read_options import Attribute
+from edgebasin.networks.read_options import RESOURCE_PREFIX, Attribute
 from edgebasin.parsing import limits
 from edgebasin.parsing.field_types import (
     Field,
@@ -107,6 +108,8 @@ class _Attribute(FieldType):
 class _Attributes(FieldType):
     """Which of a file's attributes is each of ours."""
 
+    _RESOURCE = f"^{re.escape(RESOURCE_PREFIX)}."
+    _RESOURCES = MapOf(NAME, _Attribute(), limits.MAX_RESOURCES)
     _KEYS = Struct(
         {
             target: Field(_Attribute(), f"The attribute that is each {owner} {target}.")
@@ -117,17 +120,26 @@ class _Attributes(FieldType):
             )
             for target in targets
         },
-        hints={"longitude": "x", "latitude": "y", "latency": "delay", "node_capacity": "capacity"},
+        hints={"longitude": "x", "latitude": "y", "latency": "delay", "node_capacity": "capacity"}
+        | {name: RESOURCE_PREFIX + name for name in ("memory", "gpu")}
+        | {"resources": RESOURCE_PREFIX + "NAME"},
     )
 
     def convert(self, value: Any, place: Place, problems: Problems) -> tuple[Attribute, ...]:
-        found = given(self._KEYS.convert(value, place, problems))
+        found = {}
+        if isinstance(value, dict):
+            resources = {key: value[key] for key in value if re.match(self._RESOURCE, str(key))}
+            found = given(self._RESOURCES.convert(resources, place, problems))
+            value = copy.copy(value)  # which keeps what the parser has noted on it
+            for key in resources:
+                del value[key]
+        found |= given(self._KEYS.convert(value, place, problems))
         if ("x" in found) != ("y" in found):
             raise ValueError("map both x and y, or neither")
         return tuple(Attribute(target, *source) for target, source in found.items())
 
     def schema(self) -> Schema:
-        return self._KEYS.schema()
+        return self._KEYS.schema() | {"patternProperties": {self._RESOURCE: _Attribute().schema()}}
 
 
 READ_FIELDS = {
@@ -169,6 +181,9 @@ NETWORK = OneOf(
             "delay": Field(DELAY, "Each link's ms: a number, [low, high], or 'distance'."),
             "link_capacity": Field(
                 NumberRange(AMOUNT), "Each link's capacity: a number or [low, high]."
+            ),
+            "compute_price": Field(
+                NumberRange(AMOUNT), "Each node's price of one MHz: a number or [low, high]."
             ),
         },
         hints={"edges": "links", "switches": "nodes", "cloudlets": "nodes", "path": "file"}

@@ -6,12 +6,12 @@ from functools import lru_cache
 from typing import Any
 
 from edgebasin.model.schema import COORDINATE
-from edgebasin.networks.read_options import Attribute
+from edgebasin.networks.read_options import RESOURCE_PREFIX, Attribute
 from edgebasin.parsing.field_types import FieldType, expected
 from edgebasin.parsing.limits import MAX_DEPTH
 from edgebasin.parsing.numbers import parse_number
 from edgebasin.parsing.problems import Problems
-from edgebasin.parsing.scalar_types import Number
+from edgebasin.parsing.scalar_types import AMOUNT, Number
 from edgebasin.support.messages import listing, quote, unknown
 from edgebasin.support.text import keyword
 
@@ -22,6 +22,7 @@ _SYNONYMS = {"price": ("cost", "weight"), "label": ("name",)}
 _PLACES = (*AXES, *((f"{key}.x", f"{key}.y") for key in ("position", "pos")))
 # The lookahead keeps the exponent of 1e5 from being taken for a unit.
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+|(?![eE][-+]?\d))) ?([^\W\d][\w/]*)")
+_WITH_UNITS = ("delay", "bandwidth", RESOURCE_PREFIX)
 _MOST_LISTED = 50
 _key = lru_cache(maxsize=4096)(keyword)
 
@@ -33,7 +34,7 @@ class AttributePicker:
         self, kind: str, types: Mapping[str, FieldType | None], mapped: Mapping[str, Attribute]
     ) -> None:
         """`types` has the keys to look for, with None for text; `mapped` has the user's choices."""
-        self._kind, self._types, self._mapped = kind, types, mapped
+        self._kind, self._types, self._mapped = kind, dict(types), mapped
         self._sources = {key: [each] if each.name else [] for key, each in mapped.items()}
         self._spoken_for = {_key(each.name) for each in mapped.values() if each.name}
         for key in types:
@@ -53,8 +54,8 @@ class AttributePicker:
 
     def is_number(self, name: str) -> bool:
         """Whether the attribute `name` will be read as a number."""
-        return any(
-            self._types[key] and _key(source.name) == _key(name)
+        return name.startswith(RESOURCE_PREFIX) or any(
+            isinstance(self._types[key], Number) and _key(source.name) == _key(name)
             for key, sources in self._sources.items()
             for source in sources
         )
@@ -66,18 +67,29 @@ class AttributePicker:
         stated = dict(_flattened(attributes))
         names = {_key(name): name for name in stated}
         self._seen |= dict.fromkeys(stated)
-        values, problems, used = {}, [], set()
+        for key in stated if self._kind == "node" else ():
+            if key.startswith(RESOURCE_PREFIX) and key not in self._types:
+                self._types[key] = AMOUNT
+                self.assume(key, key)
+        values: dict[str, Any] = {}
+        problems, used = [], set()
         for key, sources in self._sources.items():
             for _, wanted, factor in sources:
                 if (name := names.get(_key(wanted))) is None:
                     continue
                 used.add(name)
                 try:
-                    values[key] = self._value(key, stated[name], factor)
+                    value = self._value(key, stated[name], factor)
+                    if key.startswith(RESOURCE_PREFIX):
+                        values.setdefault("resources", {})[key[len(RESOURCE_PREFIX) :]] = value
+                    else:
+                        values[key] = value
                     self._taken[key, name, factor] = None
                 except ValueError as error:
-                    # Other tools use these two names with units.
-                    if key in ("delay", "bandwidth") and key not in self._mapped:
+                    # Other tools use these names with units, or for something else.
+                    if key == "tags" and key not in self._mapped:
+                        used.remove(name)
+                    elif key.startswith(_WITH_UNITS) and key not in self._mapped:
                         self._unusable.setdefault(name, str(stated[name]))
                     else:
                         is_guess = key not in self._mapped and _key(name) in _SYNONYMS["price"]
@@ -101,7 +113,7 @@ class AttributePicker:
     def notes(self) -> Iterator[str]:
         """What was taken under another name or in another unit, and what was not taken."""
         for key, name, factor in sorted(self._taken):
-            is_plain = key in ("label", "x", "y") or (_key(name), factor) == (key, 1)
+            is_plain = key in ("label", "x", "y") or (_key(name), factor) == (_key(key), 1)
             if key not in self._mapped and not is_plain:
                 times = "" if factor == 1 else f", times {factor:g},"
                 yield f"took each {self._kind}'s {quote(name)}{times} as its {key}"
@@ -133,7 +145,11 @@ class AttributePicker:
             if not isinstance(value, str | int | float):
                 raise expected("a number", value)
             value = f"{parse_number(str(value)) * factor:.12g}"
-        return kind.convert(value, (), Problems())
+        problems = Problems()
+        value = kind.convert(value, (), problems)
+        if problems:
+            raise ValueError("expected names, with commas between them")
+        return kind.build(value)
 
 
 def _flattened(attributes: Attributes, prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -12,7 +12,8 @@ from edgebasin.networks import read_options
 from edgebasin.networks.partial import PartialNetwork
 from edgebasin.networks.read_options import ReadOptions
 from edgebasin.networks.readers.attributes import AttributePicker, Attributes
-from edgebasin.parsing.limits import MAX_LINKS, MAX_NAME, MAX_NODES, MAX_PROBLEMS
+from edgebasin.parsing.limits import MAX_LINKS, MAX_NAME, MAX_NODES, MAX_PROBLEMS, MAX_RESOURCES
+from edgebasin.parsing.scalar_types import AMOUNT
 from edgebasin.support.errors import InputError, Problem
 from edgebasin.support.messages import counted, quote, some
 from edgebasin.support.text import canonical, is_printable, trim
@@ -31,6 +32,9 @@ class NetworkBuilder:
             for targets in (read_options.NODE_TARGETS, read_options.LINK_TARGETS)
         )
         node_types = {**read_options.NODE_TYPES, "label": None, "x": COORDINATE, "y": COORDINATE}
+        for each in options.attributes:
+            if each.target.startswith(read_options.RESOURCE_PREFIX):
+                of_nodes[each.target], node_types[each.target] = each, AMOUNT
         self.node_attributes = AttributePicker("node", node_types, of_nodes)
         self.link_attributes = AttributePicker("link", read_options.LINK_TYPES, of_links)
         # Other tools give a link's capacity in units of their own, which must not limit a plan.
@@ -65,6 +69,9 @@ class NetworkBuilder:
             self.add_problem(problem, line, f"node {name}")
         if label := clean_name(node.pop("label", None)):
             node["label"] = label
+        if len(node.get("resources", ())) > MAX_RESOURCES:
+            message = f"has more than the limit of {MAX_RESOURCES} resources"
+            self.add_problem(message, line, f"node {name}")
         if name not in self._nodes:
             self._nodes[name] = node
         elif self._nodes[name] == node:
