@@ -20,6 +20,11 @@ DEFAULT_LINK_PRICE = 0.2
 PLACEHOLDER = "placeholder"
 
 
+def _stored_unless(default: object) -> dict[str, object]:
+    """A field's metadata, by which the controller's database leaves its default out."""
+    return {"exclude_if": lambda value: value == default}
+
+
 @dataclass(frozen=True)
 class Node:
     """A switch and the cloudlet beside it.
@@ -142,9 +147,9 @@ class Function:
     options: Mapping[str, Option] = field(default_factory=dict)  # handed to the program
     ratio: float = 1.0  # the rate that it sends, over the rate that it receives
     delay: float = 0.0  # ms
-    requires: tuple[str, ...] = ()  # tags
-    resources: Mapping[str, float] = field(default_factory=dict)  # an instance
-    at: At = "anywhere"
+    requires: tuple[str, ...] = field(default=(), metadata=_stored_unless(()))  # tags
+    resources: Mapping[str, float] = field(default_factory=dict, metadata=_stored_unless({}))
+    at: At = field(default="anywhere", metadata=_stored_unless("anywhere"))
 
 
 @dataclass(frozen=True)
@@ -171,8 +176,8 @@ class Application:
     deadline: float | None = None  # ms
     protocol: Protocol = "udp"
     transparent: bool = False  # TCP always is
-    replies: float = 0.0  # times the rate
-    value: float = 1.0
+    replies: float = field(default=0.0, metadata=_stored_unless(0))  # times the rate
+    value: float = field(default=1.0, metadata=_stored_unless(1))
 
     @property
     def is_transparent(self) -> bool:

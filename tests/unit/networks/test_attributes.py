@@ -15,7 +15,7 @@ from edgebasin.support.errors import InputError
 
 SAMPLES = Path(__file__).parent / "samples"
 GML = """graph [
-  node [ id a Cores 2 resources [ ram 4 ] ] node [ id b Cores 0 ] node [ id c ]
+  node [ id a Cores 2 hardware [ ram 4 ] ] node [ id b Cores 0 ] node [ id c ]
   edge [ source a target b Lag 1500 capacity 90 ] edge [ source b target c Lag 700 capacity 40 ]
 ]"""
 MAPPING = {
@@ -45,7 +45,7 @@ def assert_mapped(network):
 def test_unmapped_attributes_are_listed_and_limit_nothing(read):
     partial = read(GML)
     assert partial.links == [{"ends": ("a", "b")}, {"ends": ("b", "c")}]
-    assert "node attributes 'Cores' and 'resources.ram'" in partial.notes[0]
+    assert "node attributes 'Cores' and 'hardware.ram'" in partial.notes[0]
     assert "link attributes 'Lag' and 'capacity'" in partial.notes[1]
 
 
@@ -164,7 +164,7 @@ def test_commands_map_and_keep_notes_out_of_their_json(file):
     assert json.loads(planned.stdout)["slices"] == []
     for done in (shown, generated, planned):
         assert "warning: " in done.stderr
-        assert "'resources.ram'" in done.stderr
+        assert "'hardware.ram'" in done.stderr
 
 
 def test_an_experiment_maps_and_gives_each_note_once(file, caplog):
@@ -172,7 +172,7 @@ def test_an_experiment_maps_and_gives_each_note_once(file, caplog):
     (path := file.with_name("sweep.json")).write_text(json.dumps(spec))
     trials = load_spec(path).trials
     assert len({trial.run.key() for trial in trials}) == len(trials)
-    assert sum("resources.ram" in message for message in caplog.messages) == 1
+    assert sum("hardware.ram" in message for message in caplog.messages) == 1
     path.write_text('{"parameters": {"network": "waxmann"}, "sweep": {"size": [10]}}')
     with pytest.raises(InputError, match="unknown generator 'waxmann'; did you mean 'waxman'"):
         load_spec(path)

@@ -11,7 +11,7 @@ import pytest
 from edgebasin import Application, Function, InvalidPlan, Link, Network, Node, Scenario, plan
 from edgebasin.model.plans import Slice, Step
 from edgebasin.planning.auto import batch, column_generation, planner, solver
-from edgebasin.planning.bounds import lower_bound_tables
+from edgebasin.planning.bounds import choice, lower_bound_tables
 from edgebasin.planning.rejections import Rejections
 from edgebasin.planning.rerouting import Anchor, reroute
 from tests.unit.planning.instances import (
@@ -108,12 +108,16 @@ def test_avg_gives_the_optimum_of_brute_force():
 
 
 def test_without_the_exact_search_the_bounds_hold_and_nearly_all_optima_are_found(monkeypatch):
-    monkeypatch.setattr(solver, "NEVER_EXACT", 0)
+    monkeypatch.setattr(choice, "NEVER_EXACT", 0)
     monkeypatch.setattr(planner, "USUAL", replace(solver.USUAL, rounds=60))
     missed = 0
-    for seed in range(1000, 1000 + 60 * MORE):
-        scenario = unlike(seed, room=20)
-        made, optimum = plan(scenario), milp_optimum(scenario)
+    for seed in range(1000, 1000 + 80 * MORE):
+        if seed % 4:
+            optimum = milp_optimum(scenario := unlike(seed, room=20))
+        else:
+            scenario = unlike(seed, (2, 4), False, aggregates=["avg"])
+            optimum = brute_force(scenario, scenario.applications)
+        made = plan(scenario)
         assert made.admission_bound >= (optimum < math.inf), seed
         assert (made.lower_bound or 0) <= optimum * (1 + 1e-6) + 1e-6, seed
         missed += (made.cost.total if made.slices else math.inf) > optimum * 1.001 + 1e-6

@@ -57,7 +57,7 @@ def limit_links(graph: Graph, app: App, arcs: Array, gain: float, delay_row: int
 def price_runs(cloudlets: Array, app: App, rates: Array, costs: Array) -> None:
     """Fill costs[layer, node, i] with what running that function there costs at rates[layer, i]."""
     for layer in range(len(app.chain)):
-        for node in range(len(cloudlets)):
+        for node in range(costs.shape[1]):
             for level in range(rates.shape[1]):
                 costs[layer, node, level] = run_cost(
                     cloudlets, app, node, layer, rates[layer, level]
