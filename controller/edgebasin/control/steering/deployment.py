@@ -32,11 +32,11 @@ class Leg(NamedTuple):
 Origin = int | str  # who gives packets their client's address: a station, or an instance by its MAC
 
 
-class Segment(NamedTuple):
+class Section(NamedTuple):
     """A stretch of a way on which packets keep their client's address.
 
     It begins at a source, or at an instance that translates. All the sources of such an instance
-    share the segment behind it, since nothing there tells their packets apart.
+    share the section behind it, since nothing there tells their packets apart.
     """
 
     origin: Origin
@@ -171,10 +171,10 @@ class Deployment:
         return any(stage.server for stage in self.inline_stages.values())
 
     @cached_property
-    def segments_by_source(self) -> Mapping[str, list[Segment]]:
+    def sections_by_source(self) -> Mapping[str, list[Section]]:
         """Those of each source's way, in order."""
-        shared: dict[Origin, Segment] = {}
-        ways: dict[str, list[Segment]] = {}
+        shared: dict[Origin, Section] = {}
+        ways: dict[str, list[Section]] = {}
         for source in self.application.sources:
             legs, own = self.legs(source), self.endpoints.source_addresses.get(source, ())
             starts: list[tuple[int, Origin, tuple[str, ...]]] = [
@@ -190,34 +190,34 @@ class Deployment:
             ends = [*(gap for gap, _, _ in starts[1:]), len(legs) + 1]
             ways[source] = [
                 shared.setdefault(
-                    origin, Segment(origin, level, source, range(gap, ends[level]), ips)
+                    origin, Section(origin, level, source, range(gap, ends[level]), ips)
                 )
                 for level, (gap, origin, ips) in enumerate(starts)
             ]
         return ways
 
     @cached_property
-    def segments(self) -> Mapping[Origin, Segment]:
+    def sections(self) -> Mapping[Origin, Section]:
         """Those of all its sources."""
-        return {each.origin: each for way in self.segments_by_source.values() for each in way}
+        return {each.origin: each for way in self.sections_by_source.values() for each in way}
 
-    def segment_cookies(self, segment: Segment, is_reply: bool) -> list[Cookie]:
-        """Those of the rules that take a request, or a reply, into each of the segment's gaps."""
-        legs = self.legs(segment.source)
+    def section_cookies(self, section: Section, is_reply: bool) -> list[Cookie]:
+        """Those of the rules that take a request, or a reply, into each of the section's gaps."""
+        legs = self.legs(section.source)
         passed = [(Role.ARRIVAL if leg.is_link else Role.RETURN, leg.place) for leg in legs]
-        entry = (Role.ENTRY, self.first_steps[segment.source].id)
+        entry = (Role.ENTRY, self.first_steps[section.source].id)
         roles = [*passed, entry] if is_reply else [entry, *passed]
         return [
             Cookie(
-                self.generation, role.directed(is_reply), place, self.source_numbers[segment.source]
+                self.generation, role.directed(is_reply), place, self.source_numbers[section.source]
             )
-            for role, place in roles[segment.gaps.start : segment.gaps.stop]
+            for role, place in roles[section.gaps.start : section.gaps.stop]
         ]
 
     def cookies(self, source: str, is_reply: bool = False) -> list[Cookie]:
         """Those of the rules that the source's packets meet: an entry, then one for each leg."""
-        way = self.segments_by_source[source]
-        found = [cookie for each in way for cookie in self.segment_cookies(each, is_reply)]
+        way = self.sections_by_source[source]
+        found = [cookie for each in way for cookie in self.section_cookies(each, is_reply)]
         return found[::-1] if is_reply else found
 
     @property

@@ -14,7 +14,7 @@ from edgebasin.control.discovery.frames import IPV4, PROTOCOLS, SERVICE_MAC
 from edgebasin.control.discovery.stations import Host
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.openflow.rules import Flow, match
-from edgebasin.control.steering.deployment import Deployment, Segment
+from edgebasin.control.steering.deployment import Deployment, Section
 from edgebasin.control.steering.pipeline import Priority, Reason, Table, punt
 
 PROTOCOL = 1
@@ -80,14 +80,14 @@ def punts(host: Host, target: str) -> Iterator[Flow]:
 
 
 def onward(
-    error: Error, deployment: Deployment, segment: Segment, gap: int, is_about_reply: bool
+    error: Error, deployment: Deployment, section: Section, gap: int, is_about_reply: bool
 ) -> tuple[PortId, bytes]:
     """Where an error in that gap goes next: to a function, or to the end of the way."""
-    legs = deployment.legs(segment.source)
+    legs = deployment.legs(section.source)
     for leg in legs[gap:] if is_about_reply else legs[:gap][::-1]:
         if not leg.is_link:
             stage = deployment.inline_stages[leg.place]
             side = side_mac(stage.position, Side.LEFT if is_about_reply else Side.RIGHT)
-            return deployment.hosts[stage.node].at, error.frame(stage.mac_of(segment.source), side)
-    end = deployment.hosts[deployment.application.destination if is_about_reply else segment.source]
+            return deployment.hosts[stage.node].at, error.frame(stage.mac_of(section.source), side)
+    end = deployment.hosts[deployment.application.destination if is_about_reply else section.source]
     return end.at, error.frame(end.mac, SERVICE_MAC)

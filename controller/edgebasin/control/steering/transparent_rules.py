@@ -2,7 +2,7 @@
 
 Each source has rules of its own all the way, matched by its address. That pins it to its instances,
 brings its replies back along the same way, and gives it counters that no other source moves. Behind
-a function that translates, its instance takes the place of the source: see `Segment`.
+a function that translates, its instance takes the place of the source: see `Section`.
 """
 
 from collections.abc import Container, Hashable, Iterable, Iterator
@@ -14,7 +14,7 @@ from edgebasin.control.discovery.topology import Hop
 from edgebasin.control.openflow.rules import CONTROLLER, Action, Flow, Placed, assign, match, output
 from edgebasin.control.steering import icmp
 from edgebasin.control.steering.base_rules import arp_answer, device_rule
-from edgebasin.control.steering.deployment import Deployment, Learned, Leg, Segment
+from edgebasin.control.steering.deployment import Deployment, Learned, Leg, Section
 from edgebasin.control.steering.pipeline import (
     ANY_SIDE,
     Priority,
@@ -28,7 +28,7 @@ from edgebasin.control.steering.policing import meters
 
 
 class _Stream(NamedTuple):
-    """One direction of the traffic of one address on one segment."""
+    """One direction of the traffic of one address on one section."""
 
     source: str
     address: str
@@ -55,23 +55,23 @@ class TransparentCompiler:
         self._sink = deployment.hosts[deployment.application.destination]
         self._protocol = deployment.application.protocol
 
-    def _streams(self, segment: Segment, addresses: Iterable[str]) -> Iterator[_Stream]:
-        legs = self._deployment.legs(segment.source)
+    def _streams(self, section: Section, addresses: Iterable[str]) -> Iterator[_Stream]:
+        legs = self._deployment.legs(section.source)
         for is_reply in (False, True):
-            done = (len(legs) - gap if is_reply else gap for gap in segment.gaps)
-            packed = (each.pack() for each in self._deployment.segment_cookies(segment, is_reply))
+            done = (len(legs) - gap if is_reply else gap for gap in section.gaps)
+            packed = (each.pack() for each in self._deployment.section_cookies(section, is_reply))
             cookies = dict(zip(done, packed, strict=True))
             for address in addresses:
-                yield _Stream(segment.source, address, is_reply, legs[:: 1 - 2 * is_reply], cookies)
+                yield _Stream(section.source, address, is_reply, legs[:: 1 - 2 * is_reply], cookies)
 
     def _own_streams(self) -> Iterator[_Stream]:
         deployment = self._deployment
-        for segment in deployment.segments.values():
-            is_mirrored = deployment.translates and segment.origin == self._sink.station
-            yield from self._streams(segment, [self._loop] if is_mirrored else segment.addresses)
+        for section in deployment.sections.values():
+            is_mirrored = deployment.translates and section.origin == self._sink.station
+            yield from self._streams(section, [self._loop] if is_mirrored else section.addresses)
 
     def _learned_streams(self, learned: Learned) -> Iterator[_Stream]:
-        return self._streams(self._deployment.segments[learned.origin], [learned.address])
+        return self._streams(self._deployment.sections[learned.origin], [learned.address])
 
     def body(self) -> Iterator[Placed]:
         """Everything that carries a packet once it is in."""
@@ -94,14 +94,14 @@ class TransparentCompiler:
         """What lets requests and replies in. The arguments are as for `SliceCompiler.entries`."""
         deployment, sink = self._deployment, self._sink
         yield from self._entries(self._own_streams(), absent, sampled)
-        for segment in deployment.segments.values():
-            host = deployment.hosts[segment.source]
-            if not self._is_open(segment.source, bool(segment.level), absent):
+        for section in deployment.sections.values():
+            host = deployment.hosts[section.source]
+            if not self._is_open(section.source, bool(section.level), absent):
                 continue
-            if segment.level:
-                yield from self._sinks_arp(segment.addresses[0], SERVICE_MAC)
+            if section.level:
+                yield from self._sinks_arp(section.addresses[0], SERVICE_MAC)
             elif host != sink:
-                yield from self._source_rules(segment)
+                yield from self._source_rules(section)
 
     def learned_body(self, learned: Learned) -> Iterator[Placed]:
         """What `body` lacks for the address."""
@@ -111,18 +111,18 @@ class TransparentCompiler:
         self, learned: Learned, absent: Container[str] = (), sampled: Container[str] = ()
     ) -> Iterator[Placed]:
         """What `entries` lacks for the address."""
-        deployment, segment = self._deployment, self._deployment.segments[learned.origin]
+        deployment, section = self._deployment, self._deployment.sections[learned.origin]
         yield from self._entries(self._learned_streams(learned), absent, sampled)
-        if not self._is_open(segment.source, bool(segment.level), absent):
+        if not self._is_open(section.source, bool(section.level), absent):
             return
-        host = deployment.hosts[segment.source]
-        for target in () if segment.level else deployment.endpoints.sink_addresses:
+        host = deployment.hosts[section.source]
+        for target in () if section.level else deployment.endpoints.sink_addresses:
             yield device_rule(host, learned.address, self._service(target))
         if learned.needs_arp:
-            yield from self._sinks_arp(learned.address, SERVICE_MAC if segment.level else host.mac)
+            yield from self._sinks_arp(learned.address, SERVICE_MAC if section.level else host.mac)
 
     def _is_open(self, source: str, is_shared: bool, absent: Container[str]) -> bool:
-        """A segment that sources share stays open while any source is there."""
+        """A section that sources share stays open while any source is there."""
         sources = self._deployment.application.sources if is_shared else [source]
         return any(each not in absent for each in sources)
 
@@ -135,15 +135,15 @@ class TransparentCompiler:
         for own in self._deployment.endpoints.sink_addresses:
             yield sink.at.dpid, arp_answer(sink.at.port, sink.mac, own, address, mac)
 
-    def _source_rules(self, segment: Segment) -> Iterator[Placed]:
+    def _source_rules(self, section: Section) -> Iterator[Placed]:
         """For a source on another host than the sink."""
         deployment = self._deployment
-        host = deployment.hosts[segment.source]
+        host = deployment.hosts[section.source]
         sender = {"in_port": host.at.port, "eth_src": host.mac}
-        for address in segment.addresses:
+        for address in section.addresses:
             yield from self._sinks_arp(address, host.mac)
         for target in deployment.endpoints.sink_addresses:
-            for own in segment.addresses:
+            for own in section.addresses:
                 yield host.at.dpid, arp_answer(host.at.port, host.mac, own, target, self._sink.mac)
             new_device = match(**sender, **self._service(target))
             yield host.at.dpid, punt(Table.HOSTS, Priority.SECOND_CHOICE, new_device, Reason.MISS)
