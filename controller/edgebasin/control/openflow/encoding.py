@@ -5,17 +5,21 @@ a flow, and a large network has hundreds of thousands.
 """
 
 import struct
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from edgebasin.control.openflow.decoding import METER_FLAGS, ofp
+from edgebasin.control.openflow.decoding import (
+    FIELD_ORDER,
+    METER_FLAGS,
+    VERBATIM,
+    encode_field,
+    ofp,
+)
 from edgebasin.control.openflow.reconciler import Change
 from edgebasin.control.openflow.rules import Action, Flow, Group, Meter, output
 
 _ALL_BITS = 2**64 - 1
-# Standard fields come first and by number, so each follows the ones that it depends on.
-_ORDER = {f.name: (f._class != 0x8000, f.oxm_field) for f in ofp.oxm_types}
 
 
 class Message(NamedTuple):
@@ -39,14 +43,6 @@ def _element(kind: int, content: bytes) -> bytes:
 
 
 @lru_cache(maxsize=2**14)
-def _field(name: str, value: Hashable) -> bytes:
-    number, raw, mask = ofp.oxm_from_user(name, value)
-    encoded = bytearray()
-    ofp.oxm_serialize(number, raw, mask, encoded, 0)
-    return bytes(encoded)
-
-
-@lru_cache(maxsize=2**14)
 def _action(action: Action) -> bytes:
     match action.kind:
         case "output":
@@ -54,7 +50,7 @@ def _action(action: Action) -> bytes:
             return _element(ofp.OFPAT_OUTPUT, content)
         case "group":
             return _element(ofp.OFPAT_GROUP, struct.pack("!I", action.value))
-    return _element(ofp.OFPAT_SET_FIELD, _field(*action))
+    return _element(ofp.OFPAT_SET_FIELD, encode_field(*action))
 
 
 def _actions(actions: Iterable[Action]) -> bytes:
@@ -84,7 +80,11 @@ def _flow_mod(flow: Flow, delete: bool) -> Message:
     head = struct.pack(
         "!Q8xBB4xHIIIH2x", flow.cookie, flow.table, command, flow.priority, *anywhere, flags
     )
-    fields = b"".join(_field(*each) for each in sorted(flow.match, key=lambda f: _ORDER[f[0]]))
+    if flow.match and flow.match[0][0] == VERBATIM:
+        fields = bytes.fromhex(str(flow.match[0][1]))
+    else:
+        ordered = sorted(flow.match, key=lambda field: FIELD_ORDER[field[0]])
+        fields = b"".join(encode_field(*each) for each in ordered)
     size = 4 + len(fields)
     match = struct.pack("!HH", ofp.OFPMT_OXM, size) + fields + bytes(-size % 8)
     return Message(ofp.OFPT_FLOW_MOD, head + match + _instructions(flow))
