@@ -79,6 +79,7 @@ class Edgebasin(framework.application_base()):  # type: ignore[misc]
             events.EventOFPFlowStatsReply,
             events.EventOFPGroupDescStatsReply,
             events.EventOFPMeterConfigStatsReply,
+            events.EventOFPMeterStatsReply,
             events.EventOFPPortStatsReply,
         ]
     )

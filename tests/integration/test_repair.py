@@ -196,15 +196,12 @@ def test_a_slice_that_cannot_be_whole_serves_the_rest_says_why_and_heals():
 def test_failures_in_the_middle_of_a_repair_are_retried():
     lab = running(scenario(LADDER + " x-z:1 z-d:2", app("one", "d", {"a": 5}), cloudlets="c y z"))
     measurement = start_streams(lab)
-    # The first repair loses its planner; the second picks y, whose agent never answers.
-    for worker in (workers := worker_pids(lab)):
+    # The repair's planner hangs; the next picks y, whose agent never answers.
+    for worker in worker_pids(lab):
         os.kill(worker, signal.SIGSTOP)
     fault(lab, "switch-down:c")
-    wait_for_slice(lab, "one", "planning")
-    for worker in workers:
-        os.kill(worker, signal.SIGKILL)
+    wait_for_log(lab, "The repair falls back to consolidated")
     lab.host("y").agent.send_signal(signal.SIGSTOP)
-    wait_for_log(lab, "planning failed: the planning worker died")
     wait_for_slice(lab, "one", condition=lambda detail: detail["stages"][0]["node"] == "z")
     assert_resumed(measurement)
 

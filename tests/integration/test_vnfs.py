@@ -1,6 +1,5 @@
 """Users' own programs, the built-in ones, and senders that know nothing of Edgebasin."""
 
-import itertools
 import json
 import re
 import subprocess
@@ -55,14 +54,13 @@ def test_a_program_that_drops_without_saying_so_is_loss(tmp_path):
 def test_a_crashing_program_is_restarted_ever_more_slowly_and_its_output_is_at_hand(tmp_path):
     script = f"test -e mended || {{ echo 'no licence file' >&2; exit 3; }}; exec perl -e '{RELAY}'"
     lab = running(with_program(["sh", "-c", script], tmp_path))
-    detail = wait_for_slice(lab, "one", "degraded", lambda d: d["stages"][1]["restarts"] >= 5)
-    assert "mine on" in detail["reason"]
-    assert "exited with status 3; its last output: no licence file" in detail["reason"]
-    output = Path(detail["stages"][1]["log"])
+    reason = wait_for_slice(lab, "one", "failed")["reason"]
+    assert "mine on" in reason
+    assert "exited with status 3; its last output: no licence file" in reason
+    output = Path(re.search(r"see (\S+) there", reason)[1])
     assert "no licence file" in output.read_text()
     delays = re.findall(r"restarting in ([\d.]+) s", output.with_name("agent.log").read_text())
-    assert all(float(a) < float(b) for a, b in itertools.pairwise(delays[:5]))
-    assert len(delays) >= 5
+    assert delays[:3] == ["0.05", "0.1", "0.2"]
     (tmp_path / "mended").touch()
     wait_for_slice(lab, "one")
     assert_clean(measure(lab, 1))
@@ -70,7 +68,7 @@ def test_a_crashing_program_is_restarted_ever_more_slowly_and_its_output_is_at_h
 
 def test_a_program_that_is_missing_or_in_no_catalogue_is_named(tmp_path):
     lab = running(with_program(["./nowhere"], tmp_path))
-    assert "./nowhere: No such file" in wait_for_slice(lab, "one", "degraded")["reason"]
+    assert "./nowhere: No such file" in wait_for_slice(lab, "one", "failed")["reason"]
     lab.client.request("PUT", "/functions/shell", {"program": f"touch {tmp_path}/ran"})
     put(lab, app("two", "b", {"a": 5}, "shell"))
     assert "in its catalogue" in wait_for_slice(lab, "two", "rejected")["reason"]

@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections import deque
+from collections import Counter, deque
 
 from edgebasin.cloudlet.protocol.addresses import AGENT_PORT
 from edgebasin.cloudlet.protocol.addresses import DEFAULT_SERVICE_ADDRESS as SERVICE
@@ -15,6 +15,7 @@ from edgebasin.control.openflow.ports import Port, PortId
 from edgebasin.control.settings import Settings
 from edgebasin.control.slices.store import Store
 from edgebasin.control.slices.worker import carry_out
+from edgebasin.control.slices.worker_pool import Run
 from edgebasin.control.steering.pipeline import Reason
 from edgebasin.support.timers import Timers
 
@@ -30,6 +31,7 @@ class Switch:
         self.rules, self.closed, self._numbers = {}, False, itertools.count(2)
         self.ports, self._network = {1: Port(f"{network} {title} 1", True)}, network
         self.refuses, self.is_on = lambda rule: False, True
+        self.packets, self.policed = Counter(), Counter()  # by cookie, and by meter
 
     def add_port(self):
         number = next(self._numbers)
@@ -62,6 +64,11 @@ class Switch:
             else:
                 self.rules[change.rule.key] = change.rule
         self._answer(done, refusals)
+
+    def read_counts(self, cookie, mask, with_meters, done):
+        held = {getattr(rule, "cookie", 0) for rule in self.rules.values()}
+        flows = [(each, self.packets[each]) for each in held if each & mask == cookie]
+        self._answer(done, flows, dict(self.policed) if with_meters else {})
 
     def read_received(self, port, done):
         self._answer(done, 0)
@@ -117,9 +124,12 @@ class Agent:
             *((host_key(KEY, key), key) if is_named else (agent_key(KEY, key),))
         )
 
+    def status_of(self, port):
+        return {"pids": [port]} | self.status
+
     def report(self, about=None):
         ports = (port for port in self.orders.by_port if about is None or port in about)
-        held = self.orders.report({port: {"pids": [port]} | self.status for port in ports}, about)
+        held = self.orders.report({port: self.status_of(port) for port in ports}, about)
         # A reply to this packet is one from the host to the controller.
         back = frames.Packet(frames.SERVICE_MAC, SERVICE, self.host.ip, 17, False, AGENT_PORT, 9)
         for datagram in self.channel.report(self.description | held):
@@ -134,27 +144,35 @@ class Agent:
 
 
 class Workers:
-    """Plans in this process."""
+    """Plans in this process. `delay` gives the seconds that a job takes."""
 
     def __init__(self, simulation):
-        self.simulation, self.jobs = simulation, []
-
-    def can_take(self, urgent):
-        return True
+        self.simulation, self.jobs, self.running = simulation, [], {}
 
     def submit(self, job, done):
         self.jobs.append(job)
-        self.simulation.pending.append(lambda: done(carry_out(job)))
+        run = Run(job, done, now := self.simulation.now)
+        self.running[run] = now + self.simulation.delay(job)
+        self.simulation.pending.append(lambda: self.tick(self.simulation.now))
+        return run
+
+    def cancel(self, run):
+        del self.running[run]
 
     def tick(self, now):
-        pass
+        for run in [run for run, end in self.running.items() if now >= end]:
+            del self.running[run]
+            run.done(carry_out(run.job))
 
 
 class Simulation:
+    may_crash = False  # whether an exception that the controller contains is expected
+
     def __init__(self, scenario, folder, algorithm="consolidated", timers=None):
         self.algorithm, self.timers = algorithm, timers or Timers()
         self.scenario, self.folder, self.now = scenario, folder, 1000.0
         self.pending, self.store, self._macs = deque(), None, itertools.count(1)
+        self.delay = lambda job: 0
         self.build(scenario.network)
         self.start()
 
@@ -245,6 +263,7 @@ class Simulation:
             while self.pending:
                 self.pending.popleft()()
             self.core.turn()
+            assert self.may_crash or not self.core.mishaps.current()
             if until and until():
                 return self
         assert not until, "\n".join(self.log[-20:])

@@ -22,13 +22,16 @@ from edgebasin.control.openflow.rules import Rule
 from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.runtime.events import Events
 from edgebasin.control.runtime.loop import Loop
+from edgebasin.control.runtime.mishaps import Mishaps
 from edgebasin.control.settings import DEFAULT_SCALE, Settings
 from edgebasin.control.slices.manager import Manager
-from edgebasin.control.slices.registry import Registry
+from edgebasin.control.slices.registry import Registry, application_problems, function_problems
 from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Scheduler
 from edgebasin.control.slices.seeding import new_entries
 from edgebasin.control.slices.store import Notes, Store, StoreError
+from edgebasin.control.slices.supervision import Supervision
+from edgebasin.control.slices.watch import Watch
 from edgebasin.control.slices.worker_pool import WorkerPool
 from edgebasin.control.steering.counters import Counters
 from edgebasin.control.steering.fast_reroute import FastReroute
@@ -41,6 +44,7 @@ from edgebasin.model.warnings import deadline_warnings
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.scenario.applications import build_application, resolve_names
+from edgebasin.support.errors import InputError
 from edgebasin.support.messages import listing
 from edgebasin.support.timers import Timers
 
@@ -66,8 +70,9 @@ class Core:
         self.settings = settings
         self.clock = clock
         self._timers = timers
-        self.loop = Loop(timers)
         self.events = events = Events()
+        self.mishaps = mishaps = Mishaps(clock, timers)
+        self.loop = Loop(mishaps, timers)
         self.started = clock()
         self.openflow_errors = 0
         self._store = store
@@ -108,11 +113,17 @@ class Core:
         )
         self.registry = registry = Registry(store)
         self._workers = workers or WorkerPool(self.loop.post, clock, timers)
+        self.jobs = Supervision(self._workers, events, timers)
+        time_limit = settings.time_limit or timers.planning
         self.scheduler = Scheduler(
-            registry, self._workers, scenario.prices, settings.algorithm, timers
+            self.jobs, scenario.prices, settings.algorithm, time_limit, timers
         )
+        dropping = {name for name, program in scenario.catalogue.items() if program.drops}
+        self.watch = Watch(self.counters, self.rollout, alarms, dropping, timers)
         scale = settings.scale or scenario.scale or DEFAULT_SCALE
-        self.manager = Manager(registry, self.scheduler, self.rollout, events, timers, scale)
+        self.manager = Manager(
+            registry, self.scheduler, self.rollout, self.watch, events, mishaps, timers, scale
+        )
         self._view = View(topology)
         self._followed: View | None = None  # the view that the rules were last made from
         self._ports_up: set[PortId] = set()  # since then
@@ -120,10 +131,26 @@ class Core:
         self._endpoints_stale = True
         self._saved = (topology.version, len(self._forwarding.routed))
         self._next_save = 0.0
-        self._save_failed = False
+        self.save_failure = ""  # why the database is out of date, while it is
+        # An exception in one leaves the others to do their work. Changes are stored before they
+        # are sent: after a crash, the database knows every slice that a source may be in.
+        self._parts: Sequence[Callable[[float], None]] = (
+            self._discover,
+            self._route,
+            self._manage_slices,
+            self._look_for_endpoints,
+            self._drain,
+            self._read_counters,
+            self._store_changes,
+            reconciler.flush,
+            self._send_orders,
+        )
 
         self.manager.restore(store.stored.deployments, self._view, self.started)
-        registry.check(scenario.functions, scenario.applications)
+        # By itself: what users have changed through the API stays as it is.
+        unusable = application_problems(scenario.applications, scenario.functions)
+        if problems := [*function_problems(scenario.functions), *unusable]:
+            raise InputError(problems[:100])
         functions, applications, self._seeded = new_entries(
             scenario, notes.seeded, registry.functions
         )
@@ -241,28 +268,43 @@ class Core:
         now = self.clock()
         if now < self._held_off_at + self._timers.hold_off:
             return False
+        for part in self._parts:
+            with self.mishaps.contained(part.__name__.strip("_").replace("_", " ")):
+                part(now)
+        return self.manager.is_busy(now)
+
+    def _discover(self, now: float) -> None:
         self._connections.tick(now)
         for dpid in self.reconciler.take_newly_ready():  # until then, it would drop the answers
             self.liveness.probe_now(dpid)
         self.liveness.tick(now)
         self._tracker.tick()
         self._multihoming.tick()
+
+    def _route(self, now: float) -> None:
         if self._followed is not self.view:
             self._follow_network()
         self._forwarding.open_routes(self.view)
-        self._workers.tick(now)
+
+    def _manage_slices(self, now: float) -> None:
+        self.jobs.tick(now)
         self.manager.turn(self.view, now)
-        self._look_for_endpoints(now)
+
+    def _drain(self, now: float) -> None:
         if not self._connections.expected:
             self.rollout.tick(now, self.liveness.round, self.liveness.cycle)
+
+    def _read_counters(self, now: float) -> None:
         self.counters.tick(now)
-        # Stored first: after a crash, the database knows every slice that a source may be in.
+        self.watch.tick(now)
+
+    def _store_changes(self, now: float) -> None:
         news = self._saved != (self.topology.version, len(self._forwarding.routed))
-        if self.rollout.unsaved or (news and now >= self._next_save):
+        if self.rollout.unsaved or self.registry.unsaved or (news and now >= self._next_save):
             self._try_to_save(now)
-        self.reconciler.flush(now)
+
+    def _send_orders(self, now: float) -> None:
         self.agents.flush()
-        return self.manager.is_busy(now)
 
     def _follow_network(self) -> None:
         self._followed, self._endpoints_stale = self.view, True
@@ -275,7 +317,8 @@ class Core:
 
     def _look_for_endpoints(self, now: float) -> None:
         if self._endpoints_stale:
-            applications = [each for each, _ in self.registry.requests.values()]
+            slices = self.manager.lifecycles.values()
+            applications = [v.application for s in slices for v in (s.requested, s.incumbent)]
             names = {name for each in applications for name in (each.destination, *each.sources)}
             self._search.want(sorted(names), self.view, now)
             sinks = (self.view.station(each.destination) for each in applications)
@@ -284,21 +327,23 @@ class Core:
         self._search.tick(now)
 
     def _try_to_save(self, now: float) -> None:
-        if self._save_failed and now < self._next_save:
+        if self.save_failure and now < self._next_save:
             return
         try:
             self._save()
-            self._save_failed, self._next_save = False, now + self._timers.between_saves
+            self.save_failure, self._next_save = "", now + self._timers.between_saves
         except StoreError as error:
-            self._save_failed, self._next_save = True, now + self._timers.save_retry
+            self.save_failure, self._next_save = str(error), now + self._timers.save_retry
             self.events.error(f"{error}; slices run on, but a restart would plan them afresh")
 
     def _save(self) -> None:
         routed = sorted(self._forwarding.routed)
         with self._store.transaction() as transaction:
             self.rollout.save(transaction)
+            self.registry.save(transaction)
             transaction.put_notes(
                 Notes(self.topology.snapshot(), routed, self.rollout.generation, self._seeded)
             )
         self.rollout.unsaved.clear()
+        self.registry.unsaved.clear()
         self._saved = (self.topology.version, len(routed))

@@ -27,6 +27,7 @@ class Settings:
     state: Path
     algorithm: str
     scale: float | None
+    time_limit: float | None  # seconds for a plan other than a repair
     service_address: str
     api_host: str
     api_port: int
@@ -56,7 +57,10 @@ class Settings:
             raise EdgebasinError(
                 f"the API would listen on {host}, which others can reach: set EDGEBASIN_TOKEN"
             )
-        scale = checked("SCALE", "a number above 0", lambda text: 0 < float(text) < math.inf)
+        scale, time_limit = (
+            checked(name, "a number above 0", lambda text: 0 < float(text) < math.inf)
+            for name in ("SCALE", "TIME_LIMIT")
+        )
         service = checked("SERVICE_ADDRESS", "an IPv4 address", lambda ip: int(IPv4Address(ip)) > 1)
         api_fd = checked("API_FD", "a file descriptor", re.compile("[0-9]{1,9}").fullmatch)
         return Settings(
@@ -64,6 +68,7 @@ class Settings:
             state=state_folder(environment),
             algorithm=get("ALGORITHM", "auto"),
             scale=float(scale) if scale else None,
+            time_limit=float(time_limit) if time_limit else None,
             service_address=service or DEFAULT_SERVICE_ADDRESS,
             api_host=host,
             api_port=port,

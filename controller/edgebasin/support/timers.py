@@ -26,6 +26,8 @@ CONTEST_ROUNDS = 3  # for a host to answer for an address
 REFUTED_ROUNDS = 10  # for which a claim that the holder has answered starts no new contest
 DRAIN_ROUNDS = 2  # besides a cycle of reports, for agents to tell of an old slice's queues
 
+CRASHES = 3  # of one instance, after which it "keeps crashing"
+
 
 @dataclass(frozen=True)
 class Timers:
@@ -52,18 +54,32 @@ class Timers:
     improve_after: Stretched = 1.5  # without a discovery, before running slices are planned again
     repair_planning: Fixed = 0.5  # streams are broken meanwhile; a better plan follows
     planning: Fixed = 20.0
-    spare_after: Stretched = 0.5  # of an ordinary job, when a second worker is started for repairs
-    worker_loading: Stretched = 5.0  # a new worker is slow by nature, and a second no faster
-    # Past a job's limit, for a first compilation or a plug-in that ignores it.
-    worker_grace: float = 600.0  # `Child.call` stretches it, as it does every limit
+    # Past those limits, after which the worker is killed. A repair then goes to another planner.
+    repair_grace: Stretched = 1.5
+    planning_grace: Stretched = 10.0
+    first_plan: Stretched = 0.5  # more for each application, if the algorithm is built in
+    distrust: Fixed = 30.0  # after a time-out, for which repairs do without the plug-in
+    long_job: Stretched = 0.5  # after which a few requests overtake it, and a spare worker starts
+    long_batch: Stretched = 10.0  # after which any number do
+    worker_loading: float = 600.0  # it may have to compile; `Child.call` stretches this
 
     # A slice's life
     slow_install: Stretched = 15.0  # after which it no longer holds up the rest of its batch
     install: Stretched = 120.0  # for switches and agents to confirm it, or it is rolled back
+    first_replan: Fixed = 0.02  # after a plan that came too late, doubling each time
     first_retry: Fixed = 0.5  # after a failure, doubling each time
     longest_retry: Fixed = 30.0
     drain: Stretched = 1.0  # for what is on the links; aggregators add the time that they may hold
     longest_drain: Stretched = 60.0  # even if a queue never empties
+
+    # Whether traffic gets through
+    watch: Stretched = 1.5  # at the least, between two readings of a slice's counters
+    close_watch: Stretched = 1 / 400  # between two switches, for slices that may be in trouble
+    routine_watch: Stretched = 1 / 25  # the same for all the others
+    hang: Stretched = 2.9  # for a packet to come out of a function, besides its planned delay
+    longest_hang: Stretched = 300.0  # between restarts of a function that keeps hanging
+    trial: Stretched = 2.9  # of a user's programs working, before a change counts as done
+    proving: Stretched = 60.0  # of the same, before the earlier version is forgotten
 
     # Routine work
     audit_per_rule: Stretched = 1 / 400  # the pace of reading switches' rules again, in turn
@@ -85,6 +101,10 @@ class Timers:
     first_restart: Fixed = 0.05  # of an instance that has crashed, doubling each time
     longest_restart: Fixed = 30.0
     steady: Stretched = 2.0  # of running, after which a crash counts as a new matter
+    stall: Stretched = 2.0  # for which datagrams wait unread, before the controller is told
+    idle_start: Stretched = 0.5  # after which an inline program that only sleeps counts as up
+    longest_start: Stretched = 5.0  # after which any program does, though it awaits no input
+    logs_kept: Fixed = 3600.0  # after a stage's end
     instance_stop: Stretched = 1.0  # between SIGTERM and SIGKILL
 
     # Clients

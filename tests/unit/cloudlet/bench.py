@@ -87,7 +87,7 @@ class Bench:
     def receive(self, changes):
         self.orders.receive({"changes": changes})
         self.supervisor.apply(self.orders.by_port, self.now)
-        self.supervisor.tend(self.now)
+        self.tend_at(self.now)
 
     def start(self, program="placeholder", **others):
         """Order a stage on a free port, and return that."""
@@ -100,7 +100,10 @@ class Bench:
 
     def tend_at(self, now):
         self.now = now
-        return self.supervisor.tend(now)
+        news = self.supervisor.tend(now)
+        while self.supervisor.next_start() <= now:  # on a busy machine it takes a break early
+            news |= self.supervisor.tend(now)
+        return news
 
     def await_crash(self):
         wait_for(lambda: self.supervisor.reap(self.now), "a crash", every=0.002)

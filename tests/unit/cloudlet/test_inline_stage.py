@@ -70,7 +70,9 @@ def test_an_instance_is_prepared_then_plugged_in_and_only_then_ready(bench, pane
     assert (bench.status(PORT)["starting"], bench.status(PORT)["handled"]) == (True, [0])
     assert not bench.tend_at(bench.now)
     let_in(bench, panels[A])
-    assert bench.tend_at(bench.now)  # which makes the agent report
+    assert bench.status(PORT)["warming"]
+    wait_for(lambda: bench.tend_at(bench.now + 0.1), "news, which makes the agent report")
+    assert "warming" not in bench.status(PORT)
     bench.await_output(PORT, "running")
     assert (tmp_path / "one.f.log").read_text() == f"prepared\n{A} is on eth0\nrunning\n"
     assert panels[A].position == 2

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from edgebasin.cloudlet.protocol.addresses import AGGREGATOR_PEER_PORT
-from edgebasin.cloudlet.stages import processes
+from edgebasin.cloudlet.stages import logs
 from edgebasin.testbed.machine import wait_for
 from tests.unit.cloudlet.bench import LOOPBACK, Bench, free_ports, is_running, isolated
 
@@ -204,7 +204,7 @@ def test_the_shared_process_is_restarted_with_its_stages_and_their_datagrams(tmp
 
 @isolated
 def test_a_long_log_keeps_its_newest_part_in_a_second_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(processes, "_MAX_LOG", 4)
+    monkeypatch.setattr(logs, "_MAX_LOG", 4)
     bench = Bench(
         tmp_path, talker="printf 0123456789; head -c1 >/dev/null; printf abcdef; exec cat"
     )
@@ -212,7 +212,7 @@ def test_a_long_log_keeps_its_newest_part_in_a_second_file(tmp_path, monkeypatch
     log = Path(bench.status(port)["log"])
 
     def trimmed_after(seconds):
-        bench.supervisor.trim_logs(bench.now + seconds)
+        bench.supervisor.tidy_logs(bench.now + seconds)
         return log.read_text(), log.with_suffix(".log.1").read_text()
 
     assert trimmed_after(0) == ("", "6789")

@@ -2,9 +2,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.steering import counters
 from edgebasin.support.timers import Timers
+from tests.scenarios import app, scenario
+from tests.unit.fabric import deployments, discovered
 
 
 def test_a_port_rate_is_never_a_mean_over_the_time_when_nobody_looked():
@@ -23,10 +26,11 @@ def test_a_port_rate_is_never_a_mean_over_the_time_when_nobody_looked():
 
 def test_a_silent_switch_is_awaited_by_the_controllers_own_clock():
     now, answers = 1e9, []
-    silent = SimpleNamespace(read_flow_counts=lambda *_: None, read_port_counts=lambda done: None)
+    silent = SimpleNamespace(read_counts=lambda *_: None, read_port_counts=lambda done: None)
     polled = counters.Counters({1: silent}, lambda: now, Timers(counters_answer=7))
-    polled.read(SimpleNamespace(generation=1, dpids={"a": 1}), answers.append)
+    one = scenario("a", app("one", "a", {"a": 1}, ""))
+    polled.read(*deployments(one, View(discovered(one.network)), "consolidated"), answers.append)
     polled.tick(now + 6)
     assert not answers
     polled.tick(now + 7)
-    assert answers == [({}, {})]
+    assert answers == [({}, {}, {})]

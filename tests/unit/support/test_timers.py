@@ -55,6 +55,14 @@ def test_a_slice_waits_long_enough_to_hear_from_its_agents(t):
     assert max(t.drain, (1 + DRAIN_ROUNDS) * t.longest_round) < t.longest_drain
 
 
+def test_a_hung_function_is_noticed_in_ten_seconds_and_a_hung_planner_in_half_of_five(t, patience):
+    assert t.stall + 1 + 3 * t.watch + 1 < 10 * patience  # an agent's look, and counters, lag by 1
+    assert t.watch < t.hang < 2 * t.watch
+    assert t.long_job < t.repair_planning + t.repair_grace < 2.5 * patience
+    assert t.steady < t.trial < t.proving
+    assert t.idle_start < t.longest_start < t.slow_install
+
+
 def test_an_alarm_and_a_rate_outlast_the_gap_between_their_signs(t):
     assert max(t.longest_round, t.audit_cycle) < t.alarm_lifetime
     assert 2 * t.port_cycle <= t.port_window
@@ -62,7 +70,7 @@ def test_an_alarm_and_a_rate_outlast_the_gap_between_their_signs(t):
 
 
 def test_whoever_waits_outlasts_the_limit_of_what_it_waits_for(t, patience):
-    assert t.loop_answer > (t.planning + t.worker_grace) * patience  # as `Child.call` has it
+    assert t.loop_answer > (t.planning + t.worker_loading) * patience  # as `Child.call` has it
     assert t.client_answer > children._ONCE_LIMIT * patience  # a picture
     assert t.client_answer > 2 * t.planning  # a dry run behind a batch
     assert t.attach_standstill > t.agent_silence + t.first_report

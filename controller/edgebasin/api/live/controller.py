@@ -77,7 +77,11 @@ class Controller:
         def store() -> tuple[responses.ApplicationDetail, bool]:
             (wanted,) = core.with_node_ids([application])
             known = core.manager.lifecycles.get(wanted.name)
-            if known and not may_change and wanted not in (known.application, known.wanted):
+            if (
+                known
+                and not may_change
+                and wanted not in (known.application, known.requested.wanted)
+            ):
                 raise Conflict(
                     f"another application is called {quote(wanted.name)}; PUT changes it"
                 )
@@ -107,7 +111,7 @@ class Controller:
         core = self.core
 
         def start(answer: Callable[[tuple[Scenario, JobResult]], None]) -> None:
-            core.registry.check(functions, applications)
+            core.registry.check(functions, core.with_node_ids(applications))
             known, view, resolved = {**core.registry.functions, **functions}, core.view, []
             for index, each in enumerate(core.with_node_ids(applications)):
                 try:

@@ -69,6 +69,6 @@ def registry(core: Core) -> CollectorRegistry:
     metrics = CollectorRegistry()
     metrics.register(_State(core))
     ProcessCollector(registry=metrics)
-    metrics.register(core.scheduler.planning_times)
+    metrics.register(core.jobs.planning_times)
     metrics.register(core.manager.repair_times)
     return metrics

@@ -19,6 +19,7 @@ from edgebasin.cloudlet.protocol.signed_messages import Message, TooLong, read_h
 from edgebasin.cloudlet.stages.processes import Site
 from edgebasin.support.linux import namespaces
 from edgebasin.support.linux.interfaces import interfaces
+from edgebasin.support.timers import backoff
 
 log = logging.getLogger("agent")
 
@@ -73,18 +74,24 @@ class Agent:
         signal.set_wakeup_fd(wake.fileno())
         signal.signal(signal.SIGCHLD, lambda *_: None)
         watched: list[socket.socket | int] = [self._socket, signals, *filter(None, [end])]
+        mishaps = 0
         try:
             while True:
                 report = max(self._quiet_until, 0.0 if self._owes_answer else self._next_report)
-                wait = min(report, self._supervisor.next_start()) - time.monotonic()
+                wait = min(report, self._supervisor.next_task()) - time.monotonic()
                 ready = select.select(watched, [], [], max(0.0, wait))[0]
                 if end in ready:
                     return
                 if signals in ready:
                     signals.recv(4096)
-                if self._socket in ready:
-                    self._listen()
-                self._work(time.monotonic())
+                try:
+                    if self._socket in ready:
+                        self._listen()
+                    self._work(time.monotonic())
+                    mishaps = 0
+                except Exception:  # its end would take every stage with it
+                    log.exception("internal error; the agent carries on")
+                    time.sleep(backoff(0.01, self._timers.round, mishaps := mishaps + 1))
         finally:
             self._supervisor.apply({}, time.monotonic())
             if self._setup:
@@ -92,7 +99,7 @@ class Agent:
 
     def _work(self, now: float) -> None:
         crashed, started = self._supervisor.reap(now), self._supervisor.tend(now)
-        if crashed or (started and not self._awaited):
+        if self._supervisor.check_queues(now) or crashed or (started and not self._awaited):
             self._next_report = now
         self._owes_answer |= started
         if now < self._quiet_until:
@@ -105,7 +112,7 @@ class Agent:
                 statuses = {port: each for port, each in statuses.items() if port in about}
             self._report(now, statuses, about)
             self._is_challenged = False
-            self._supervisor.trim_logs(now)
+            self._supervisor.tidy_logs(now)
             self._reported, self._next_report = now, now + self._interval
         elif self._owes_answer:
             self._report(now, self._supervisor.status(now, self._awaited), self._awaited)
@@ -136,6 +143,7 @@ class Agent:
                 self._awaited, self._owes_answer = self._awaited | (ports or set()), True
                 self._interval, self._problem = interval, ""
                 self._supervisor.apply(self._orders.by_port, time.monotonic())
+                self._supervisor.restart(orders.get("restarts", {}))
                 if orders.get("fill_checksums"):
                     self._fill_checksums()
             case {}:  # from a controller that may know nothing of this cloudlet
@@ -179,7 +187,9 @@ class Agent:
 
     def _report(self, now: float, statuses: dict[int, Message], about: set[int] | None) -> None:
         self._orders.note_told(statuses)
-        starting = (port for port, each in statuses.items() if each.get("pids") == [])
+        starting = (
+            p for p, each in statuses.items() if each.get("pids") == [] or "warming" in each
+        )
         self._awaited, self._owes_answer = self._awaited.intersection(starting), False
         problem = "no controller answers. Is this host's switch connected to one?"
         try:

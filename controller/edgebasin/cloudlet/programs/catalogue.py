@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,13 +20,14 @@ class Command(NamedTuple):
     argv: list[str]
     directory: str
     inline: bool = False  # it passes frames between two interfaces, and reads no socket
+    drops: bool = False  # it discards packets on purpose
 
 
-def catalogue_text(programs: Mapping[str, tuple[Sequence[str], str, bool]]) -> str:
+def catalogue_text(programs: Mapping[str, Any]) -> str:
     """The file that `load_catalogue` reads, from what a `Command` holds for each program."""
     entries = {
-        name: {"command": list(argv), "directory": folder, "inline": inline}
-        for name, (argv, folder, inline) in programs.items()
+        name: dict(zip(("command", "directory", "inline", "drops"), command, strict=False))
+        for name, command in programs.items()
     }
     return json.dumps({"version": VERSION, "programs": entries})
 
@@ -39,9 +40,9 @@ def _command(name: str, entry: Any, home: Path) -> Command:
         taken.update(inline_programs.BUILT_IN)
     if name in taken:
         raise ValueError("this name belongs to a built-in program")
-    if not isinstance(entry, dict) or entry.keys() - {"command", "directory", "inline"}:
+    if not isinstance(entry, dict) or entry.keys() - {"command", "directory", "inline", "drops"}:
         raise ValueError(
-            'must be an object with "command" and, optionally, "directory" or "inline"'
+            'must be an object with "command" and, optionally, "directory", "inline" or "drops"'
         )
     if isinstance(argv := entry.get("command"), str):
         argv = shlex.split(argv)
@@ -49,9 +50,11 @@ def _command(name: str, entry: Any, home: Path) -> Command:
         raise ValueError("command must be a string or a list of strings")
     if not isinstance(directory := entry.get("directory", "."), str):
         raise ValueError("directory must be a string")
-    if not isinstance(inline := entry.get("inline", False), bool):
-        raise ValueError("inline must be true or false")
-    return Command(argv, str(home / directory), inline)
+    flags = {key: entry.get(key, False) for key in ("inline", "drops")}
+    for key, value in flags.items():
+        if not isinstance(value, bool):
+            raise ValueError(f"{key} must be true or false")
+    return Command(argv, str(home / directory), **flags)
 
 
 def load_catalogue(path: Path) -> dict[str, Command]:

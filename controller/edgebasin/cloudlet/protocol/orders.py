@@ -18,6 +18,7 @@ from edgebasin.cloudlet.protocol.signed_messages import Message, digest
 # A program gets its options in one environment variable, and Linux allows 128 KiB for that.
 MAX_OPTIONS = 131_000  # bytes of JSON
 MAX_STAGE_PROCESSES = 256
+MAX_CLOUDLET_PROCESSES = 4096
 _IN_TURN = 24  # stages that a routine report covers although they have not changed
 _MAC = "[0-9a-f]{2}(:[0-9a-f]{2}){5}"
 _KINDS = {"text": (str,), "an integer": (int,), "a number": (int, float), "an object": (dict,)}
@@ -69,12 +70,16 @@ def parse_order(message: Any) -> Order:
     if peer == AGGREGATOR_PEER_PORT:
         _checked(options, "text", "aggregate")
         _checked(options, "a number", "rate")
+    if problem := options_problem(options):
+        raise ValueError(f"options {problem}")
     common = (application, function, program, options, instances, peer, shaping)
     if (macs := message.get("wires")) is None:
         return Order(*common)
     # They go into commands.
     if not isinstance(macs, list) or not all(re.fullmatch(_MAC, str(mac)) for mac in macs):
         raise ValueError("wires must be a list of MAC addresses")
+    if len(set(macs)) != instances:
+        raise ValueError("wires must have one MAC address for each instance")
     return InlineOrder(*common, list(dict.fromkeys(macs)))
 
 
@@ -87,6 +92,10 @@ def options_problem(options: Mapping[str, Any]) -> str:
 def order_digest(order: Message) -> str:
     """Short, since it need only tell apart the orders for one port."""
     return digest(order)[:8]
+
+
+def _by_port(orders: Message) -> dict[int, Any]:
+    return {int(port): order for port, order in orders.items() if str(port).isdecimal()}
 
 
 class Orders:
@@ -102,9 +111,9 @@ class Orders:
     def receive(self, message: Message) -> set[int] | None:
         """Take the controller's orders. Returns the ports to answer about, or None for all."""
         self.settings = {k: v for k, v in message.items() if k not in ("changes", "stages")}
-        changes = {int(port): order for port, order in message.get("changes", {}).items()}
+        changes = _by_port(message.get("changes", {}))
         if is_whole := "stages" in message:  # as a controller of release 0.1 sends them
-            stages = {int(port): order for port, order in message["stages"].items()}
+            stages = _by_port(message["stages"])
             changes, self._holding = dict.fromkeys(self.by_port) | stages, digest(message)
         for port, order in changes.items():
             for known in (self.by_port, self._digests, self._told):

@@ -4,8 +4,12 @@ The agent owns the socket and every instance reads from it. So the kernel shares
 the instances, and datagrams wait in its queue while one starts or is restarted.
 """
 
+import contextlib
+import fcntl
+import math
 import select
 import socket
+import struct
 
 from edgebasin.cloudlet.protocol.orders import Order
 from edgebasin.cloudlet.protocol.signed_messages import Message
@@ -14,6 +18,8 @@ from edgebasin.cloudlet.stages.processes import Site, StageProcesses
 from edgebasin.support.linux import syscalls
 
 _QUEUE_BYTES = 2**20
+_LAST_READ = 0x8906  # SIOCGSTAMP: when the datagram arrived that was last read from a socket
+_SO_MEMINFO, _MEMINFO = 55, struct.Struct("32xI")  # its ninth number counts the drops
 
 
 class DatagramStage(StageProcesses):
@@ -29,16 +35,42 @@ class DatagramStage(StageProcesses):
         except OSError as error:
             self._socket.close()
             raise OSError(f"UDP port {port}: {error.strerror}") from None
+        self._is_stalled = False
+        self._unread_since = (self._last_read(), math.inf)
 
     def _connect(self, index: int) -> int:
         return self._socket.fileno()
 
-    def status(self, now: float) -> Message:
-        """Also whether datagrams are waiting."""
+    def _last_read(self) -> bytes:
+        with contextlib.suppress(OSError):  # none has been; the first call starts the record
+            return fcntl.ioctl(self._socket, _LAST_READ, bytes(16))
+        return b""
+
+    def _has_backlog(self) -> bool:
         queue = select.poll()
         queue.register(self._socket, select.POLLIN)
+        return any(events & select.POLLIN for _, events in queue.poll(0))
+
+    def check_queue(self, now: float) -> bool:
+        """See whether datagrams wait that nobody reads. True if that has changed."""
+        (before, since), was_stalled = self._unread_since, self._is_stalled
+        if not self._has_backlog():
+            self._unread_since = (before, math.inf)
+        else:
+            latest = self._last_read()
+            self._unread_since = (latest, min(since, now) if latest == before else now)
+        self._is_stalled = now - self._unread_since[1] >= self._timers.stall
+        return self._is_stalled != was_stalled
+
+    def _queue_status(self) -> Message:
+        memory = self._socket.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
+        unusual = {"stalled": self._is_stalled, "dropped": _MEMINFO.unpack(memory)[0]}
+        return {"backlog": self._has_backlog(), **{k: v for k, v in unusual.items() if v}}
+
+    def status(self, now: float) -> Message:
+        """Also how its queue fares."""
         handled = list(counts) if (counts := self._launcher.handled) else None
-        return super().status(now) | {"handled": handled, "backlog": bool(queue.poll(0))}
+        return super().status(now) | {"handled": handled, **self._queue_status()}
 
     def stop(self) -> list[int]:
         """Close the socket too."""

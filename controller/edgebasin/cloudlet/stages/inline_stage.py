@@ -10,6 +10,7 @@ import mmap
 import os
 import signal
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from edgebasin.cloudlet.protocol.orders import InlineOrder, Order
@@ -28,9 +29,18 @@ class _InlineInstance(Instance):
 
     def __init__(self, mac: str, position: int) -> None:
         super().__init__()
-        self.panel = PatchPanel(mac, position)
+        self.mac, self._position = mac, position
         self.uplink: Uplink | None = None  # the one that it is plugged into
         self.ready = mmap.mmap(-1, 1)  # its process sets this once frames can pass
+
+    @cached_property
+    def panel(self) -> PatchPanel:
+        """Made when the instance first starts, so that a large order holds nothing up."""
+        return PatchPanel(self.mac, self._position)
+
+    def close(self) -> None:
+        if "panel" in vars(self):
+            self.panel.close()
 
 
 def _frames_received(pid: int | None) -> int:
@@ -52,7 +62,7 @@ class InlineStage(StageProcesses):
     def __init__(self, site: Site, order: InlineOrder, launcher: Launcher, uplink: Uplink) -> None:
         super().__init__(site, order, launcher)
         self._uplink = uplink
-        self._instances, self._announced = [], 0
+        self._instances = []
         self._resize(order.macs)
 
     def adapt(self, order: Order) -> list[int] | None:
@@ -60,21 +70,15 @@ class InlineStage(StageProcesses):
         if not isinstance(order, InlineOrder):
             return None
         if replace(self.order, macs=order.macs, instances=order.instances) == order:
-            with contextlib.suppress(OSError):  # starting afresh will say why
-                ended, self.order = self._resize(order.macs), order
-                return ended
+            self.order = order
+            return self._resize(order.macs)
         return None
 
     def _resize(self, macs: list[str]) -> list[int]:
-        old = {each.panel.mac: each for each in self._instances}
-        with contextlib.ExitStack() as undo:
-            for mac in set(macs) - old.keys():
-                old[mac] = _InlineInstance(mac, self.order.position)
-                undo.callback(old[mac].panel.close)
-            undo.pop_all()
-        self._instances = [old.pop(mac) for mac in macs]
+        old, position = {each.mac: each for each in self._instances}, self.order.position
+        self._instances = [old.pop(m) if m in old else _InlineInstance(m, position) for m in macs]
         for instance in old.values():
-            instance.panel.close()
+            instance.close()
         for pid in (ended := [instance.pid for instance in old.values() if instance.pid]):
             signal_group(pid, signal.SIGTERM)
         return ended
@@ -91,11 +95,12 @@ class InlineStage(StageProcesses):
                     log.error("cannot plug %s into %s: %s", self._name, uplink.name, error)
                     signal_group(instance.pid, signal.SIGKILL)  # its successor tries again
 
-    def start_due(self, now: float) -> bool:
-        """It is news too when an instance has become ready."""
-        started = super().start_due(now)
-        before, self._announced = self._announced, sum(each.ready[0] for each in self._instances)
-        return started or before != self._announced
+    def restart(self, mac: str) -> None:
+        """The others keep their state."""
+        self._kill([each for each in self._instances if each.mac == mac])
+
+    def _is_connected(self, instance: Instance) -> bool:
+        return isinstance(instance, _InlineInstance) and bool(instance.ready[0])
 
     def _connect(self, index: int) -> int:
         instance = self._instances[index]

@@ -14,8 +14,11 @@ from edgebasin.cloudlet.programs.catalogue import Command
 from edgebasin.cloudlet.programs.pacing import Paced, Stream
 from edgebasin.cloudlet.programs.shaping import Shaper
 from edgebasin.cloudlet.protocol.orders import InlineOrder, Order
+from edgebasin.cloudlet.protocol.signed_messages import Message
 from edgebasin.cloudlet.vnf import Handler
 from edgebasin.support.linux import namespaces
+from edgebasin.support.linux.activity import Activity, activity
+from edgebasin.support.timers import Timers
 
 Body = Callable[[], object]
 
@@ -24,6 +27,16 @@ class Launcher(ABC):
     """Turns a newly forked process into an instance. It may wrap another launcher."""
 
     handled: memoryview | None = None  # counts of datagrams, if the program keeps them
+    is_up_at_once = True  # or else `seems_up` tells when
+
+    @property
+    def description(self) -> Message:
+        """What the controller cannot know of the program."""
+        return {}
+
+    def seems_up(self, pid: int, age: float) -> bool:
+        """Whether the process, started that many seconds ago, looks ready for packets."""
+        return True
 
     @abstractmethod
     def prepare(self, index: int) -> Body:
@@ -77,9 +90,27 @@ class InKernel(Launcher):
 class Executed(Launcher):
     """A command from the cloudlet's catalogue."""
 
-    def __init__(self, order: Order, command: Command) -> None:
+    is_up_at_once = False
+
+    def __init__(self, order: Order, command: Command, timers: Timers) -> None:
         self._order = order
         self._command = command
+        self._timers = timers
+
+    @property
+    def description(self) -> Message:
+        """Whether it may drop packets."""
+        return {"drops": self._command.drops}
+
+    def seems_up(self, pid: int, age: float) -> bool:
+        """A program need not say so: it is up once it waits for input.
+
+        An inline one may leave the work to the kernel and just sleep, and any may poll for ever.
+        """
+        doing = activity(pid)
+        is_idle = doing is Activity.AT_REST or (doing is Activity.ASLEEP and self._command.inline)
+        patience = self._timers.idle_start if is_idle else self._timers.longest_start
+        return doing is Activity.AWAITING_INPUT or age >= patience
 
     def prepare(self, index: int) -> Body:
         """It learns of its order from its environment."""
@@ -104,7 +135,7 @@ class Executed(Launcher):
             raise OSError(f"{self._command.argv[0]}: {error.strerror}") from None
 
 
-def launcher_for(order: Order, catalogue: Mapping[str, Command]) -> Launcher:
+def launcher_for(order: Order, catalogue: Mapping[str, Command], timers: Timers) -> Launcher:
     """Raises OSError or ValueError if the order's program cannot run here."""
     program, inline = order.program, isinstance(order, InlineOrder)
     if isinstance(order, InlineOrder) and program in inline_programs.BUILT_IN:
@@ -115,4 +146,4 @@ def launcher_for(order: Order, catalogue: Mapping[str, Command]) -> Launcher:
         raise ValueError(f"program {program!r} is not in this cloudlet's catalogue")
     if command.inline != inline:
         raise ValueError(f"program {program!r} is {'not ' * inline}inline on this cloudlet")
-    return Executed(order, command)
+    return Executed(order, command, timers)

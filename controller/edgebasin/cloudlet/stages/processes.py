@@ -1,12 +1,11 @@
-"""Keeping the instances of one stage running, and their output within a limit."""
+"""Keeping the instances of one stage running."""
 
-import contextlib
 import logging
 import math
 import os
-import re
 import signal
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,12 +14,14 @@ from edgebasin.cloudlet.programs.catalogue import Command
 from edgebasin.cloudlet.protocol.orders import Order
 from edgebasin.cloudlet.protocol.signed_messages import Message
 from edgebasin.cloudlet.stages.launchers import Launcher
+from edgebasin.cloudlet.stages.logs import StageLog, file_name
 from edgebasin.support.linux.spawning import signal_group, spawn
-from edgebasin.support.timers import Timers, backoff
+from edgebasin.support.timers import CRASHES, Timers, backoff
 
 log = logging.getLogger(__name__)
 
-_MAX_LOG = 8 * 2**20
+_FIRST_LOOK = 0.005  # seconds between two looks at a starting instance; they grow with its age
+_TURN_TO_START = 1.0  # seconds for which one that is not up yet keeps others from starting
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,11 @@ class Instance:
     started: float = 0.0
     due: float = 0.0
     crashes_in_a_row: int = 0
-
-
-def _file_name(text: str) -> str:
-    return re.sub(r"[^\w-]+", "_", text)[:48]
+    crashed: deque[float] = field(default_factory=lambda: deque(maxlen=CRASHES))  # when
+    is_up: bool = False
+    seemed_up: bool = False  # at the last look
+    next_look: float = 0.0
+    is_hung: bool = False  # and has been killed for that
 
 
 class StageProcesses(ABC):
@@ -59,7 +61,7 @@ class StageProcesses(ABC):
         self._instances: Sequence[Instance] = [Instance() for _ in range(order.instances)]
         self._restarts = 0
         self._last_crash = ""
-        self._log = site.logs / f"{_file_name(order.application)}.{_file_name(order.function)}.log"
+        self.log = StageLog(site.logs, order.application, order.function)
 
     @abstractmethod
     def _connect(self, index: int) -> int:
@@ -78,73 +80,117 @@ class StageProcesses(ABC):
         """Of the instances that are running."""
         return [instance.pid for instance in self._instances if instance.pid]
 
+    def _is_connected(self, instance: Instance) -> bool:
+        """Whether its process has got as far as the program."""
+        return True
+
     def next_start(self) -> float:
         """When an instance is next due to start; infinity if none is."""
         return min((each.due for each in self._instances if not each.pid), default=math.inf)
 
-    def start_due(self, now: float) -> bool:
-        """Start the instances whose time has come. True if there were any."""
-        due = [
-            (i, each) for i, each in enumerate(self._instances) if not each.pid and each.due <= now
-        ]
-        for index, instance in due:
-            instance.started = now
-            try:
-                instance.pid = self._start(index)
-            except OSError as error:
-                self._crashed(instance, f"could not start ({error})", now)
-        return bool(due)
+    @property
+    def unstarted(self) -> int:
+        """How many instances have no process."""
+        return sum(not each.pid for each in self._instances)
+
+    def start_one(self, now: float) -> bool:
+        """Start an instance whose time has come. False if there is none."""
+        for index, instance in enumerate(self._instances):
+            if not instance.pid and instance.due <= now:
+                instance.started, instance.next_look = now, now + _FIRST_LOOK
+                instance.seemed_up = instance.is_hung = False
+                try:
+                    instance.pid = self._start(index)
+                    instance.is_up = self._launcher.is_up_at_once and self._is_connected(instance)
+                except OSError as error:
+                    self._crashed(instance, f"could not start ({error})", now)
+                return True
+        return False
 
     def _start(self, index: int) -> int:
-        with self._log.open("ab") as output:
-            name = f"eb:{_file_name(self.order.function)}"
+        self.log.mark()
+        with self.log.path.open("ab") as output:
+            name = f"eb:{file_name(self.order.function)}"
             return spawn(lambda: self._run(index), name, self._connect(index), output.fileno())
+
+    def _coming_up(self) -> list[Instance]:
+        return [each for each in self._instances if each.pid and not each.is_up]
+
+    def starting(self, now: float) -> int:
+        """How many instances are likely to be busy getting up."""
+        return sum(now < each.started + _TURN_TO_START for each in self._coming_up())
+
+    def next_look(self) -> float:
+        """When `look` should next be called."""
+        return min((each.next_look for each in self._coming_up()), default=math.inf)
+
+    def look(self, now: float) -> bool:
+        """See which instances have come up. True if there is news for the controller."""
+        coming, launcher = self._coming_up(), self._launcher
+        for each in coming:
+            if launcher.is_up_at_once:
+                each.is_up = self._is_connected(each)
+            if now < each.next_look or not each.pid:
+                continue
+            age, seemed_up = now - each.started, each.seemed_up
+            each.seemed_up = self._is_connected(each) and launcher.seems_up(each.pid, age)
+            each.is_up |= each.seemed_up and seemed_up  # twice, since it may only have paused
+            each.next_look = now + max(_FIRST_LOOK, min(age / 5, _TURN_TO_START / 10))
+        return bool(coming) and all(each.is_up for each in self._instances)
+
+    def restart(self, mac: str) -> None:
+        """Kill its instances, which have hung. One that is stopped would ignore SIGTERM."""
+        self._kill(self._instances)
+
+    def _kill(self, instances: Sequence[Instance]) -> None:
+        for instance in instances:
+            if instance.pid:
+                instance.is_hung = True
+                signal_group(instance.pid, signal.SIGKILL)
 
     def on_exit(self, pid: int, wait_status: int, now: float) -> None:
         """Note an instance's end, and schedule its restart."""
         code = os.waitstatus_to_exitcode(wait_status)
+        instance = next(each for each in self._instances if each.pid == pid)
         how = f"exited with status {code}" if code >= 0 else f"was killed by signal {-code}"
-        self._crashed(next(each for each in self._instances if each.pid == pid), how, now)
+        self._crashed(instance, "was killed, since it had hung" if instance.is_hung else how, now)
 
     def _crashed(self, instance: Instance, how: str, now: float) -> None:
         timers = self._timers
         if now - instance.started > timers.steady:
             instance.crashes_in_a_row = 0
         delay = backoff(timers.first_restart, timers.longest_restart, instance.crashes_in_a_row)
-        instance.pid, instance.due = None, now + delay
+        instance.pid, instance.is_up, instance.due = None, False, now + delay
         instance.crashes_in_a_row += 1
+        instance.crashed.extend([now] * (not instance.is_hung))
         self._restarts += 1
-        self._last_crash = how
-        with contextlib.suppress(OSError):
-            if lines := self._tail(300).decode(errors="replace").strip().splitlines():
-                self._last_crash += f"; its last output: {lines[-1]}"
-        log.warning("%s %s; restarting in %.2g s (output: %s)", self._name, how, delay, self._log)
+        line = self.log.last_line()
+        self._last_crash = how + f"; its last output: {line}" * bool(line)
+        log.warning("%s %s; restarting in %.2g s (see %s)", self._name, how, delay, self.log.path)
 
-    def _tail(self, size: int) -> bytes:
-        with self._log.open("rb") as output:
-            output.seek(max(0, self._log.stat().st_size - size))
-            return output.read(size)
-
-    def trim_log(self) -> None:
-        """Keep a talkative program from filling the disk: the older part moves to NAME.log.1."""
-        with contextlib.suppress(OSError):
-            if self._log.stat().st_size > _MAX_LOG:
-                self._log.with_suffix(".log.1").write_bytes(self._tail(_MAX_LOG))
-                os.truncate(self._log, 0)
+    def _recent_crashes(self, instance: Instance, now: float) -> int:
+        return sum(now < when + self._timers.proving for when in instance.crashed)
 
     def status(self, now: float) -> Message:
         """The stage's part of the agent's report. Each kind of stage adds its traffic."""
+        instances = self._instances
         failing = any(
-            each.crashes_in_a_row >= 3
+            each.crashes_in_a_row >= CRASHES
             and (not each.pid or now - each.started < self._timers.steady)
-            for each in self._instances
+            for each in instances
         )
+        unusual = {
+            "warming": not all(each.is_up for each in instances),
+            "crashes": max((self._recent_crashes(each, now) for each in instances), default=0),
+        }
         return {
             "pids": self.pids,
             "restarts": self._restarts,
             "last_crash": self._last_crash,
             "failing": failing,
-            "log": str(self._log),
+            "log": str(self.log.path),
+            **{key: value for key, value in unusual.items() if value},
+            **self._launcher.description,
         }
 
     def stop(self) -> list[int]:

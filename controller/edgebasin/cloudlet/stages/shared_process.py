@@ -111,14 +111,16 @@ class SharedProcess(StageProcesses):
         return self._ends[1].fileno()
 
     def next_start(self) -> float:
-        """Also when to try again to pass it a stage."""
-        if not self.pids:
-            return super().next_start() if self._stages else math.inf
-        return time.monotonic() + _RETRY if self._untold else math.inf
+        """Not before its first stage."""
+        return super().next_start() if self._stages else math.inf
 
-    def start_due(self, now: float) -> bool:
-        """Start it if need be, and tell it of the stages that have changed."""
-        changed = bool(self._stages) and super().start_due(now)
+    def next_look(self) -> float:
+        """When to try again to pass it a stage."""
+        return time.monotonic() + _RETRY if self.pids and self._untold else math.inf
+
+    def look(self, now: float) -> bool:
+        """Tell it of the stages that have changed."""
+        changed = False
         with contextlib.suppress(BlockingIOError):
             for port in list(self._untold) if self.pids else ():
                 order, stream = self._stages.get(port, (None, None))
@@ -153,9 +155,14 @@ class SharedStage(DatagramStage):
             "restarts": restarts,
             "last_crash": status["last_crash"] if restarts else "",
             "handled": [self._host.handled[self._port]],
-            "backlog": super().status(now)["backlog"],
             "shared": True,
+            **self._queue_status(),
         }
+
+    def restart(self, mac: str) -> None:
+        """The other stages are in that process too, so it must really have stopped reading."""
+        if self._is_stalled:
+            self._host.restart(mac)
 
     def stop(self) -> list[int]:
         """The shared process stays."""

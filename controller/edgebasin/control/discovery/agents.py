@@ -1,6 +1,7 @@
 """The controller's side of its conversation with the agents (see `protocol.control_channel`)."""
 
 import os
+import random
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -71,6 +72,10 @@ class _Session:
         return here == (at, packet.source_mac, packet.source_ip, nonce)
 
 
+def _troubles(status: StageStatus) -> object:
+    return status.failing, status.error, status.stalled, status.crashes
+
+
 class Agents:
     """Authenticates agents, sends them their orders and keeps their reports, by station id."""
 
@@ -110,6 +115,12 @@ class Agents:
             self._books[station].set(port, stage)
             self._unsent.add(station)
 
+    def restart(self, station: int, port: int, mac: str = "") -> None:
+        """Have the cloudlet restart a stage's instances, or the inline one with that MAC."""
+        # Not a count, which would begin again with the controller.
+        self._books[station].restarts[f"{port}/{mac}"] = random.getrandbits(31)
+        self._unsent.add(station)
+
     def ordered_ports(self, station: int) -> Mapping[int, Order]:
         """The cloudlet's orders, by UDP port."""
         return self._books[station].orders
@@ -122,7 +133,8 @@ class Agents:
         """Whether datagrams wait at a stage that will get to them, as far as is known."""
         known, status = self._topology.stations.by_id.get(station), self.status(station, port)
         is_reporting = known and known.has_agent and self._topology.is_up(known.at)
-        return bool(is_reporting and status and status.backlog and not status.failing)
+        is_stuck = not status or status.failing or status.stalled
+        return bool(is_reporting and status and status.backlog and not is_stuck)
 
     def flush(self) -> None:
         """Send their orders to the agents that do not hold the newest."""
@@ -173,6 +185,8 @@ class Agents:
         settings: Message = {"interval": self._liveness.interval}
         if known and known.fills_checksums is False:
             settings["fill_checksums"] = True
+        if restarts := self._books[station].restarts:
+            settings["restarts"] = dict(restarts)
         return settings
 
     def _all_orders(self, station: int) -> Message:
@@ -325,6 +339,6 @@ class Agents:
                     "its agent restarts it",
                     order.application,
                 )
-            if (new.failing, new.error) != ((old.failing, old.error) if old else (False, "")):
+            if _troubles(new) != _troubles(old or StageStatus()):
                 self.changed_applications.add(order.application)
         return is_current

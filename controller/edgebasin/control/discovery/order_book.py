@@ -20,13 +20,23 @@ class StageStatus(BaseModel):
     pids: list[int] = []
     handled: list[int] | None = None  # datagrams or frames, for each instance
     starting: bool = False  # an inline instance is still setting up its interfaces
+    warming: bool = False  # a user's program has been started, but does not await input yet
     shared: bool = False  # its one process runs the cloudlet's other built-in programs too
     restarts: int = 0
     last_crash: Text = ""
     failing: bool = False  # it crashes again and again
+    crashes: int = 0  # the most that one instance has had lately
     backlog: bool = False
+    stalled: bool = False  # datagrams wait, and no instance has read one for a while
+    dropped: int = 0  # datagrams for which its queue had no room
+    drops: bool | None = None  # whether the catalogue lets it; an agent before 0.3 cannot say
     log: Text = ""
     error: Text = ""  # why it could not be started
+
+    @property
+    def is_up(self) -> bool:
+        """Whether its instances are ready for packets."""
+        return bool(self.pids) and not (self.starting or self.warming or self.failing)
 
 
 class OrderBook:
@@ -37,12 +47,16 @@ class OrderBook:
         self.digests: dict[int, str] = {}
         self.statuses: dict[int, StageStatus] = {}  # of the stages that follow their order
         self.differing: dict[int, int] = {}  # where the agent may not, with the order's size
+        # By "PORT/MAC", a number that changes each time that those instances are to be restarted.
+        self.restarts: dict[str, int] = {}
 
     def set(self, port: int, order: Order | None) -> None:
         """Add or replace an order, or with None remove it."""
         for known in (self.orders, self.digests, self.statuses):
             known.pop(port, None)
-        if order:
+        if not order:
+            self.restarts = {k: n for k, n in self.restarts.items() if not k.startswith(f"{port}/")}
+        else:
             self.orders[port], self.digests[port] = order, order_digest(order.to_json())
         self._differ(port)
 

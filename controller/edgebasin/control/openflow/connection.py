@@ -161,12 +161,26 @@ class Connection:
         ]
         self._ask(requests, lambda entries: done(list(map(decoding.decode, entries))))
 
-    def read_flow_counts(
-        self, cookie: int, mask: int, done: Callable[[list[tuple[int, int]]], None]
+    def read_counts(
+        self,
+        cookie: int,
+        mask: int,
+        with_meters: bool,
+        done: Callable[[list[tuple[int, int]], dict[int, int]], None],
     ) -> None:
-        """`done` gets the cookie and packet count of each flow whose cookie matches."""
-        request = parser.OFPFlowStatsRequest(self.datapath, cookie=cookie, cookie_mask=mask)
-        self._ask([request], lambda flows: done([(f.cookie, f.packet_count) for f in flows]))
+        """`done` gets each matching flow's cookie and packets, and what each meter has dropped."""
+        requests = [parser.OFPFlowStatsRequest(self.datapath, cookie=cookie, cookie_mask=mask)]
+        # All of them, since asking for one that has just gone would be an error.
+        requests += [parser.OFPMeterStatsRequest(self.datapath, 0, ofp.OFPM_ALL)] * with_meters
+
+        def split(entries: list[Any]) -> None:
+            meters = (each for each in entries if isinstance(each, parser.OFPMeterStats))
+            done(
+                [(f.cookie, f.packet_count) for f in entries if isinstance(f, decoding.FlowEntry)],
+                {m.meter_id: sum(b.packet_band_count for b in m.band_stats) for m in meters},
+            )
+
+        self._ask(requests, split)
 
     def read_received(self, port: int, done: Callable[[int], None]) -> None:
         """`done` gets the number of packets that have come in at the port."""

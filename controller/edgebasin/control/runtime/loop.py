@@ -1,16 +1,14 @@
 """The one thread on which all the controller's state is read and changed."""
 
-import logging
 import queue
 import time
 from collections.abc import Callable
 from concurrent import futures
 from typing import TypeVar
 
+from edgebasin.control.runtime.mishaps import Mishaps
 from edgebasin.support.errors import Unavailable
 from edgebasin.support.timers import Timers
-
-log = logging.getLogger("edgebasin")
 
 Post = Callable[[Callable[[], None]], None]  # as `Loop.post`
 
@@ -23,7 +21,8 @@ _TASKS_A_TURN = 1000
 class Loop:
     """Other threads hand their work to it, so no state needs a lock."""
 
-    def __init__(self, timers: Timers) -> None:
+    def __init__(self, mishaps: Mishaps, timers: Timers) -> None:
+        self._mishaps = mishaps
         self._timers = timers
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
         self.stopping = False
@@ -60,23 +59,21 @@ class Loop:
         """Alternate between the inbox and `turn`, which returns True while it has more to do."""
         more, took = False, 0.0
         while not self.stopping:
-            try:
-                # A costly turn costs the same for many events as for one, so let them gather.
-                self._run_tasks(0.001 if more else _TICK, 0.0 if more else min(_LINGER, 2 * took))
-                began = time.monotonic()
+            # A costly turn costs the same for many events as for one, so let them gather.
+            self._run_tasks(0.001 if more else _TICK, 0.0 if more else min(_LINGER, 2 * took))
+            began, more = time.monotonic(), False
+            with self._mishaps.contained("the loop"):
                 more = turn()
-                took = time.monotonic() - began
-            except Exception:
-                more = False
-                log.exception("internal error; the controller carries on")
+            took = time.monotonic() - began
 
     def _run_tasks(self, wait: float, linger: float) -> None:
         """Wait that long for a first task, and until `linger` seconds from now for further ones."""
         until = time.monotonic() + linger
-        try:
-            self._inbox.get(timeout=wait)()
-            for _ in range(_TASKS_A_TURN):
-                left = until - time.monotonic()
-                self._inbox.get(block=left > 0.001, timeout=left)()
-        except queue.Empty:
-            pass
+        for _ in range(_TASKS_A_TURN):
+            try:
+                task = self._inbox.get(block=wait >= 0.001, timeout=wait)
+            except queue.Empty:
+                return
+            with self._mishaps.contained("an event"):
+                task()
+            wait = until - time.monotonic()

@@ -8,5 +8,7 @@ A slice is what serves one application: a tree of flow rules, and the VNF proces
 
 `lifecycle` is the state machine, and the only place where a slice's state changes. It does no I/O.
 `manager` turns what happens around it into events, and carries out the commands that come back.
-Every change is make-before-break: the new deployment is built beside the old one.
+Every change is make-before-break: the new deployment is built beside the old one. Until a change
+has proved itself, the earlier version (`versions`) is kept and repaired; `agenda` puts the two in
+order. `watch` reads the serving slices' counters, and `traffic` says what they mean.
 """

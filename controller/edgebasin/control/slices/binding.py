@@ -1,5 +1,6 @@
 """Turning a worker's decision into an event, given that the network may have changed meanwhile."""
 
+from edgebasin.cloudlet.protocol.orders import MAX_STAGE_PROCESSES
 from edgebasin.control.discovery.view import View
 from edgebasin.control.slices import health, placement
 from edgebasin.control.slices import transitions as t
@@ -16,17 +17,20 @@ from edgebasin.support.errors import EdgebasinError
 def bind(
     decision: Decision,
     view: View,
-    load: Ledger,
+    others: Ledger,
     rollout: Rollout,
     scale: float,
     epoch: int,
 ) -> t.Event:
-    """A deployment for the decision's plan, or why there is none. `load` is every slice's."""
+    """A deployment for the decision's plan, or why there is none. `others` is their load."""
     lifecycle, application = decision.lifecycle, decision.application
     scenario = decision.job.scenario
-    servable = health.servable(lifecycle.wanted, view)
+    version = lifecycle.target.version
+    servable = health.servable(version.wanted, view)
     if application != servable.application:
-        return t.PlanOutdated()
+        return t.PlanOutdated("its hosts kept changing", epoch)
+    if decision.error and len(scenario.applications) > 1:  # alone, it will show who is to blame
+        return t.PlanOutdated(decision.error, epoch)
     if decision.error:
         return t.Failed(f"planning failed: {decision.error}", epoch)
     if not decision.planned:
@@ -34,9 +38,13 @@ def bind(
         return t.Rejected(shortage or decision.rejection, decision.epoch)
     plan, planned = decision.planned
     usage = slice_usage(scenario, application, planned)
-    others = load.minus(lifecycle.serving)
-    if not (_can_carry(planned, view) and others.has_room(usage, view.network)):
-        return t.PlanOutdated()
+    if not _can_carry(planned, view):
+        return t.PlanOutdated("each used a link or a cloudlet that is not there", epoch)
+    if not others.has_room(usage, view.network):
+        return t.PlanOutdated("each needed room that had been taken", epoch)
+    if (most := max(sum(usage.instances.values(), ()), default=0)) > MAX_STAGE_PROCESSES:
+        limit = f"the limit is {MAX_STAGE_PROCESSES}"  # which an earlier release let pass
+        return t.Failed(f"a function needs {most} processes on one cloudlet; {limit}", epoch)
     cost = plan.cost if len(plan.slices) == 1 else usage_cost(scenario, [usage])
     try:
         deployment = deploy(
@@ -54,7 +62,7 @@ def bind(
     except EdgebasinError as error:
         return t.Failed(str(error), epoch)
     if application.is_transparent:
-        asked = {each.id for each in map(view.station, lifecycle.application.sources) if each}
+        asked = {each.id for each in map(view.station, version.application.sources) if each}
         served = {deployment.hosts[node].station for node in application.sources}
         deployment = pin(deployment, lifecycle.serving, absent=asked - served)
     return t.Planned(deployment)

@@ -1,6 +1,5 @@
 """Health checks: what the network can serve of an application, and whether its slice does."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,10 +7,11 @@ from edgebasin.control.discovery.checksums import unfilled_checksums
 from edgebasin.control.discovery.view import View
 from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.rollout import Rollout
-from edgebasin.control.slices.transitions import Checked
+from edgebasin.control.slices.transitions import Checked, Conduct, Fit
+from edgebasin.control.slices.versions import Version
 from edgebasin.control.steering.deployment import Deployment, Endpoints
 from edgebasin.model.cost import fits_link, meets_deadline, slice_usage
-from edgebasin.model.problem import Application, Function, Scenario
+from edgebasin.model.problem import Application, Scenario
 from edgebasin.support.messages import nearest
 
 
@@ -21,7 +21,7 @@ class Servable(NamedTuple):
     application: Application | None  # by node, with only the sources that can be served
     endpoints: Endpoints = Endpoints()
     shortfall: str = ""  # why that is not all of them
-    undiscovered: bool = False  # some node or its host has not been seen
+    undiscovered: frozenset[str] = frozenset()  # the names whose hosts have not been seen
 
 
 def _absence(name: str, view: View, suggest: bool) -> str:
@@ -40,14 +40,14 @@ def servable(application: Application, view: View, suggest: bool = False) -> Ser
     """Leave out the sources that cannot send. With `suggest`, guess at a misspelt name."""
     if not (sink := view.resolve(application.destination)):
         absence = _absence(application.destination, view, suggest)
-        return Servable(None, Endpoints(), f"destination {application.destination} {absence}", True)
+        return Servable(None, Endpoints(), f"destination {application.destination} {absence}")
     absences: list[str] = []
     names: dict[str, str] = {}
-    undiscovered = False
+    undiscovered = set()
     for name in application.sources:
         if not (node := view.resolve(name)):
             absences.append(f"source {name} {_absence(name, view, suggest and not absences)}")
-            undiscovered = True
+            undiscovered.add(name)
         elif node in names:
             absences.append(f"sources {names[node]} and {name} are the same host")
         elif view.component[node] != view.component[sink]:
@@ -67,50 +67,52 @@ def servable(application: Application, view: View, suggest: bool = False) -> Ser
     if application.is_transparent:  # no address is rewritten, so a former one leads nowhere
         own = {node: view.stations[view.hosts[node].station].addresses for node in sources}
         endpoints = replace(endpoints, sink_addresses=tuple(addresses), source_addresses=own)
-    return Servable(served, endpoints, "; ".join(absences), undiscovered)
+    return Servable(served, endpoints, "; ".join(absences), frozenset(undiscovered))
 
 
 def check(
     lifecycle: Lifecycle,
     view: View,
     rollout: Rollout,
-    functions: Mapping[str, Function],
+    conduct: Conduct,
     *,
     scale: float,
     epoch: int,
     suggest: bool,
 ) -> Checked:
-    """Compare the slice's deployments with the request and the network."""
-    wanted, endpoints, shortfall, undiscovered = servable(lifecycle.wanted, view, suggest)
-
-    def is_current(deployment: Deployment) -> bool:
-        same = all(functions.get(name) == each for name, each in deployment.functions.items())
-        made_for = (deployment.application, deployment.endpoints, deployment.scale)
-        return same and made_for == (wanted, endpoints, scale)
-
+    """Compare the slice's deployments with its versions and the network."""
     incoming, serving = lifecycle.incoming, lifecycle.serving
-    suits = not incoming or (is_current(incoming) and _is_intact(incoming, view))
-    result = Checked(wanted, epoch, shortfall, undiscovered, suits)
+    fits, suits = [], not incoming
+
+    def is_for(deployment: Deployment | None, version: Version, part: Servable) -> bool:
+        if not deployment or deployment.functions != version.functions:
+            return False
+        made_for = (deployment.application, deployment.endpoints, deployment.scale)
+        return made_for == (part.application, part.endpoints, scale)
+
+    for version in lifecycle.versions:
+        part = servable(version.wanted, view, suggest and version is lifecycle.requested)
+        current = is_for(serving, version, part)
+        fits.append(Fit(version, part.application, part.shortfall, part.undiscovered, current))
+        if incoming and version.number == lifecycle.target.version.number:
+            suits = is_for(incoming, version, part) and _is_intact(incoming, view)
     if not serving:
-        return result
+        return Checked(tuple(fits), epoch, suits)
     known = {node for node, host in serving.hosts.items() if host.station in view.stations}
-    ends = serving.application
-    return replace(
-        result,
-        current=is_current(serving),
-        intact=_is_intact(serving, view),
-        orphaned=ends.destination not in known or known.isdisjoint(ends.sources),
+    ends, unfilled = serving.application, leaving_checksums_unfilled(serving, view)
+    troubles = (*conduct.troubles, *map(unfilled_checksums, map(serving.source_name, unfilled)))
+    # A function is not to blame for what its host or the network does to the packets.
+    intact = _is_intact(serving, view)
+    fault = conduct.fault if intact and not unfilled else ""
+    return Checked(
+        tuple(fits),
+        epoch,
+        suits,
+        intact,
         refusal=rollout.refusal(serving, serving=True),
-        troubles=tuple(_troubles(serving, view, rollout)),
+        orphaned=ends.destination not in known or known.isdisjoint(ends.sources),
+        conduct=replace(conduct, troubles=troubles, fault=fault),
     )
-
-
-def _troubles(deployment: Deployment, view: View, rollout: Rollout) -> Iterator[str]:
-    for stage, status in rollout.statuses(deployment):
-        if status and status.failing:
-            yield f"{stage.function} on {stage.node} keeps crashing: it {status.last_crash}"
-    for node in leaving_checksums_unfilled(deployment, view):
-        yield unfilled_checksums(deployment.source_name(node))
 
 
 def leaving_checksums_unfilled(deployment: Deployment, view: View) -> list[str]:

@@ -29,3 +29,4 @@ class JobResult:
     plans: tuple[Plan, ...] = ()
     error: str = ""
     seconds: float = 0.0
+    timed_out: bool = False

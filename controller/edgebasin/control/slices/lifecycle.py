@@ -1,21 +1,22 @@
 """One slice's life as a state machine: an event and the time go in, and commands come out.
 
-    UNCHECKED ─▶ QUEUED ─▶ PLANNING ─▶ INSTALLING ─▶ SWITCHING ─▶ UNCHECKED ─▶ SERVING
+    UNCHECKED ─▶ QUEUED ─▶ PLANNING ─▶ INSTALLING ─▶ SWITCHING ─▶ (ON_TRIAL) ─▶ SERVING
         ├▶ BLOCKED            ├▶ REJECTED   └────────────┴▶ BACKING_OFF (rolled back)
         └▶ RECOVERING         └▶ BACKING_OFF
 
-`Checked` decides anew from every phase that has no work in flight. A cheaper plan takes a SERVING
-slice straight to INSTALLING. `_TRANSITIONS` at the end lists which phase takes which event; any
-other event is ignored, since an answer may arrive after it has been overtaken.
+`Checked` decides anew, by an `Agenda`, from every phase but SWITCHING. A cheaper plan takes a
+SERVING slice straight to INSTALLING. `_TRANSITIONS` at the end lists which phase takes which event;
+any other event is ignored, since an answer may arrive after it has been overtaken.
 """
 
-import math
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from edgebasin.control.slices import transitions as t
+from edgebasin.control.slices.agenda import Agenda, Setback
 from edgebasin.control.slices.transitions import Command, Phase, State
+from edgebasin.control.slices.versions import History, Version
 from edgebasin.control.steering import pinning
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.problem import Application
@@ -23,25 +24,15 @@ from edgebasin.support.messages import counted
 from edgebasin.support.timers import Timers, backoff
 
 _Commands = Iterator[Command]
-
-
-@dataclass(frozen=True)
-class RetryState:
-    """Why the last attempt came to nothing, and when to make the next."""
-
-    state: State
-    reason: str
-    epoch: int  # any change of the network or of its load is a reason to try again at once
-    due: float = math.inf
-    failures: int = 0
+_MOST_OUTDATED = 8  # plans in a row, before that counts as a failure
 
 
 class Lifecycle:
     """Others may read its attributes. Only `handle` changes them."""
 
-    def __init__(self, application: Application, port: int, timers: Timers) -> None:
-        self.application = application  # as the user gave it
-        self.port = port
+    def __init__(self, requested: Version, history: History, timers: Timers) -> None:
+        self.requested = requested
+        self.history = history
         self._timers = timers
         self.phase = Phase.UNCHECKED
         self.entered = 0.0  # when the phase began
@@ -50,11 +41,21 @@ class Lifecycle:
         self.serving: Deployment | None = None  # the one that the sources send into
         self.incoming: Deployment | None = None  # while INSTALLING
         self.outgoing: Deployment | None = None  # while SWITCHING, to roll back to
-        self.servable: Application | None = None  # what to plan, as of the last health check
-        self.retry: RetryState | None = None  # kept through later attempts, until one succeeds
+        self.incumbent = requested  # see `agenda`
+        self.target = t.Fit(requested, None)  # what is planned or installed next
+        self.attempt = 0  # tells a worker's answer from one that has been overtaken
+        self.setbacks: dict[int, Setback] = {}  # by version, until an attempt succeeds
         self.broken_since: float | None = None
+        self._due = 0.0  # the end of BACKING_OFF
+        self._outgoing_version: int | None = None
+        self._is_faulty = self._is_on_trial = False  # the serving deployment
         self._restored: Deployment | None = None  # until it has been confirmed
         self._announced: int | None = None  # the generation that the log last spoke of
+
+    @property
+    def application(self) -> Application:
+        """As the user last gave it."""
+        return self.requested.application
 
     @property
     def name(self) -> str:
@@ -62,14 +63,31 @@ class Lifecycle:
         return self.application.name
 
     @property
-    def wanted(self) -> Application:
-        """The application with the port that it was given."""
-        return replace(self.application, port=self.port)
+    def port(self) -> int:
+        """That of the requested version."""
+        return self.requested.port
+
+    @property
+    def versions(self) -> tuple[Version, ...]:
+        """The requested one, and those to fall back on."""
+        return (self.requested, *self.history.earlier)
 
     @property
     def newest(self) -> Deployment | None:
-        """The deployment whose load counts: a slice that is moving counts where it is going."""
+        """The deployment that is being built, or else the one that serves."""
         return self.incoming or self.serving
+
+    @property
+    def held(self) -> tuple[Deployment, ...]:
+        """Those whose room it needs. A change may fail, so it keeps the room that it had."""
+        is_change = self.target.version.number != self.incumbent.number
+        both = (self.incoming, self.serving, self.outgoing) if is_change else (self.newest,)
+        return tuple(filter(None, both))
+
+    @property
+    def is_repair(self) -> bool:
+        """Whether streams are broken until the target has been installed."""
+        return self.broken_since is not None and self.target.version.number == self.incumbent.number
 
     @property
     def is_settled(self) -> bool:
@@ -83,25 +101,28 @@ class Lifecycle:
 
     def handle(self, event: t.Event, now: float) -> list[Command]:
         """Take the event, and return what must be done about it, in order."""
-        before = self.phase
+        before, history = self.phase, self.history
         for kind, phases, transition in _TRANSITIONS:
             if isinstance(event, kind) and before in phases:
                 commands = list(transition(self, event, now) or ())
                 if self.phase is not before:
                     self.entered = now
-                return commands
+                return commands + [t.Remember(self.history)] * (self.history != history)
         return []
 
     def _on_request(self, event: t.Requested, now: float) -> _Commands:
-        self.application, self.port = event.application, event.port
-        self.retry, self.state, self.reason = None, "planning", ""
+        verb = "changed" if self.newest else "requested"
+        if self.setbacks.pop(event.version.number, None) or self.history.withdrawn:
+            verb = "requested again" if event.version == self.requested else verb
+        self.requested, self.history = event.version, event.history
+        self.state, self.reason = "planning", ""
         if self.phase not in _IN_FLIGHT:
             self.phase = Phase.UNCHECKED
-        verb = "changed" if self.newest else "requested"
         yield t.Log("info", f"application {self.name} was {verb}")
 
     def _on_restore(self, event: t.Restored, now: float) -> _Commands:
         self.serving = self._restored = event.deployment
+        self.history = replace(self.history, serving=self.history.serving or self.requested.number)
         self.phase, self.state = Phase.RECOVERING, "installing"
         yield t.Install(event.deployment)
         yield t.SwitchOver(event.deployment)
@@ -109,79 +130,108 @@ class Lifecycle:
     def _on_recovered(self, event: t.Confirmed, now: float) -> None:
         self._restored, self.phase = None, Phase.UNCHECKED
 
-    def _on_check_while_installing(self, check: t.Checked, now: float) -> _Commands:
-        if not check.incoming_suits:
-            yield from self._abandon()
-            yield from self._on_check(check, now)
-
-    def _on_check_while_planning(self, check: t.Checked, now: float) -> _Commands:
-        """Users hear of a change at once, but the worker's answer is still awaited."""
-        if self._is_blocked(check) or self._is_healthy(check):
-            yield from self._on_check(check, now)
-            self.phase = Phase.PLANNING
-
-    def _is_blocked(self, check: t.Checked) -> bool:
-        return not check.servable or (check.undiscovered and not self.serving)
-
-    def _is_healthy(self, check: t.Checked) -> bool:
-        return bool(self.serving and check.current and check.intact and not check.refusal)
-
     def _on_check(self, check: t.Checked, now: float) -> _Commands:
-        self.servable, retry = check.servable, self.retry
         if self.serving and check.orphaned:
             yield t.SwitchOver(None)
             yield t.Drain(self.serving)
             self.serving = self.broken_since = None
-        if self._is_blocked(check):
-            self.phase = Phase.BLOCKED
-            yield from self._show("degraded" if self.serving else "waiting", check.shortfall)
-        elif self.serving and self._is_healthy(check):
-            self.retry = None
-            self.phase = Phase.RECOVERING if self.serving is self._restored else Phase.SERVING
-            if self.phase is Phase.SERVING:
-                yield from self._show_serving(self.serving, check, now)
-        elif retry and now < retry.due and retry.epoch == check.epoch:
-            self.phase = Phase.BACKING_OFF if retry.failures else Phase.REJECTED
-            yield from self._show(retry.state, retry.reason)
-        else:
-            self.phase = Phase.QUEUED
-            if self.serving and (check.refusal or not check.intact) and self.broken_since is None:
-                self.broken_since = now
-            if not retry:
-                yield from self._show("planning", check.refusal or check.shortfall)
+        agenda, was_repair = self._review(check, now), self.is_repair
+        self.incumbent = agenda.incumbent.version
+        if agenda.is_broken and self.broken_since is None:
+            self.broken_since = now
+        target = agenda.target
+        is_same = bool(target and target.version.number == self.target.version.number)
+        if self.incoming and check.incoming_suits and (is_same or not target):
+            return
+        yield from self._abandon()
+        goes_on = self.phase is Phase.PLANNING and is_same and was_repair == self.is_repair
+        self.target = target or agenda.incumbent
+        self.phase, self._due = Phase.PLANNING if goes_on else agenda.phase, agenda.due
+        if agenda.is_sound:
+            self.setbacks.pop(self.incumbent.number, None)
+            if self.serving is self._restored and not target:
+                self.phase = Phase.RECOVERING
+                return
+        yield from self._tell(agenda, now)
+
+    def _review(self, check: t.Checked, now: float) -> Agenda:
+        self.history = self._judged(check) if self.serving else History(self.requested.number)
+        numbers = {each.number for each in self.versions}
+        for number, setback in list(self.setbacks.items()):
+            # A rejection is shown only if the network has not changed since the plan began.
+            is_unseen = self.state in ("planning", "installing") and setback.state == "rejected"
+            if number not in numbers or (is_unseen and setback.epoch != check.epoch):
+                del self.setbacks[number]
+        check = replace(check, fits=tuple(f for f in check.fits if f.version.number in numbers))
+        return Agenda(check, self.history, self.setbacks, bool(self.serving), now)
+
+    def _judged(self, check: t.Checked) -> History:
+        """Settle which version serves, whether it may go on, and whether it needs a way back."""
+        history, conduct = self.history, check.conduct
+        # Undoing a change asks for what serves already.
+        current = (fit.version for fit in check.fits if fit.current)
+        if alike := [each for each in current if each.number not in history.withdrawn]:
+            history = replace(history.without_earlier(*alike[1:]), serving=alike[0].number)
+        number = history.serving or 0
+        older = [each for each in history.earlier if each.number < number]
+        self._is_faulty = bool(conduct.fault)
+        self._is_on_trial &= bool(older) and not conduct.tried
+        if conduct.fault and older:
+            return replace(history, withdrawn={number: conduct.fault, **history.withdrawn})
+        if self._is_on_trial or number in history.withdrawn or not self.serving:
+            return history
+        # Sources do not go back to an old port, and another application may want it.
+        port = self.serving.port
+        return history.without_earlier(*(v for v in older if conduct.proven or v.port != port))
 
     def _on_planning_started(self, event: t.PlanningStarted, now: float) -> None:
-        self.phase = Phase.PLANNING
+        self.phase, self.attempt = Phase.PLANNING, self.attempt + 1
 
     def _on_plan(self, event: t.Planned, now: float) -> _Commands:
         self.phase, self.incoming = Phase.INSTALLING, event.deployment
+        self.state = "installing" if self.state == "planning" else self.state
         yield t.Install(event.deployment)
-        if not self.retry:
-            yield from self._show("installing", self.reason)
 
     def _on_cheaper_plan(self, event: t.Planned, now: float) -> _Commands:
         self.phase, self.incoming = Phase.INSTALLING, event.deployment
         yield t.Install(event.deployment)
         yield t.Log("info", f"slice {self.name} is moving to a cheaper plan")
 
-    def _check_again(self, event: t.Event, now: float) -> None:
+    def _set_back(self, state: State, reason: str, epoch: int, first: float, now: float) -> None:
+        """The next check shows it."""
+        last = self.setbacks.get(number := self.target.version.number)
+        failures = last.failures if last else 0
+        delay = backoff(first, self._timers.longest_retry, failures)
+        self.setbacks[number] = Setback(state, reason, epoch, now, delay, failures + 1)
         self.phase = Phase.UNCHECKED
 
+    def _on_outdated_plan(self, event: t.PlanOutdated, now: float) -> None:
+        last = self.setbacks.get(self.target.version.number)
+        state, reason = (last.state, last.reason) if last else ("planning", "")
+        if last and state != "failed" and last.failures >= _MOST_OUTDATED:
+            state, reason = "failed", f"no plan could be used: {event.reason}"
+        self._set_back(state, reason, event.epoch, self._timers.first_replan, now)
+
     def _on_rejection(self, event: t.Rejected, now: float) -> None:
-        # Shown by the next check, and only if the network has not changed in the meantime.
-        self.phase, self.retry = Phase.UNCHECKED, RetryState("rejected", event.reason, event.epoch)
-        if self.serving:
-            reason = f"it keeps its old plan, since no new one fits: {event.reason}"
-            self.retry = RetryState("degraded", reason, event.epoch)
+        rejection = Setback("rejected", event.reason, event.epoch, now)
+        self.phase, self.setbacks[self.target.version.number] = Phase.UNCHECKED, rejection
 
     def _on_installed(self, event: t.Confirmed, now: float) -> _Commands:
         self.outgoing, self.serving, self.incoming = self.serving, self.incoming, None
+        self._outgoing_version = self.history.serving
+        self.history = replace(self.history, serving=self.target.version.number)
         self.phase = Phase.SWITCHING
         yield t.SwitchOver(self.serving)
 
     def _on_switched(self, event: t.Confirmed, now: float) -> _Commands:
-        old, new = self.outgoing, self.serving
-        self.phase, self.outgoing = Phase.UNCHECKED, None
+        old, new, version = self.outgoing, self.serving, self.target.version
+        self.outgoing = None
+        # Until a check has found it sound, so that a slice cannot be replaced over and over.
+        self._on_outdated_plan(t.PlanOutdated("each was outdated once installed", event.epoch), now)
+        if old and version.number > self.incumbent.number:
+            self._is_on_trial = True
+            if self._is_faulty:  # so it is nothing to go back to
+                self.history = self.history.without_earlier(self.incumbent)
         known = set(pinning.overloads(old)) if old else set()
         for overload in pinning.overloads(new) if new else ():
             if overload not in known:
@@ -193,19 +243,20 @@ class Lifecycle:
             if (old.load, old.link_load) != (new.load, new.link_load):
                 yield t.RetryOthers()
 
-    def _on_switch_over_refused(self, event: t.Failed, now: float) -> _Commands:
-        assert self.serving
-        refused, self.serving, self.outgoing = self.serving, self.outgoing, None
-        yield t.SwitchOver(self.serving)
-        yield t.Drain(refused)  # the other sources' readings may be in it
-        yield from self._on_failure(event, now)
-
     def _on_failure(self, event: t.Failed, now: float) -> _Commands:
+        if self.phase is Phase.SWITCHING and self.serving:
+            refused, self.serving, self.outgoing = self.serving, self.outgoing, None
+            self.history = replace(self.history, serving=self._outgoing_version)
+            yield t.SwitchOver(self.serving)
+            yield t.Drain(refused)  # the other sources' readings may be in it
         yield from self._abandon()
-        failures = self.retry.failures + 1 if self.retry else 1
-        delay = backoff(self._timers.first_retry, self._timers.longest_retry, failures - 1)
-        self.retry = RetryState("failed", event.reason, event.epoch, now + delay, failures)
-        self.phase = Phase.UNCHECKED
+        self._set_back("failed", event.reason, event.epoch, self._timers.first_retry, now)
+
+    def _on_crash(self, event: t.Crashed, now: float) -> _Commands:
+        """It cannot count on a health check, since that may be what crashes."""
+        yield from self._on_failure(event, now)
+        self.phase = Phase.BACKING_OFF
+        self._due = self.setbacks[self.target.version.number].due(event.epoch, is_broken=False)
         yield from self._show("failed", event.reason)
 
     def _on_tick_while_installing(self, tick: t.Tick, now: float) -> _Commands:
@@ -214,7 +265,7 @@ class Lifecycle:
             yield from self._on_failure(late, now)
 
     def _on_tick_while_backing_off(self, tick: t.Tick, now: float) -> None:
-        if self.retry and now >= self.retry.due:
+        if now >= self._due:
             self.phase = Phase.UNCHECKED
 
     def _on_delete(self, event: t.Deleted, now: float) -> _Commands:
@@ -227,17 +278,24 @@ class Lifecycle:
 
     def _abandon(self) -> _Commands:
         if self.incoming:
-            yield t.Remove(self.incoming)
-            self.incoming = None
+            was_held, dropped, self.incoming = len(self.held) > 1, self.incoming, None
+            yield t.Remove(dropped)
+            yield from [t.RetryOthers()] * was_held
 
-    def _show_serving(self, serving: Deployment, check: t.Checked, now: float) -> _Commands:
-        took = ""
-        if self.broken_since is not None:
+    def _tell(self, agenda: Agenda, now: float) -> _Commands:
+        state, reason = agenda.describe()
+        took, serving, number = "", self.serving, self.incumbent.number
+        if agenda.is_sound and self.broken_since is not None:
             yield t.CountRepair(now - self.broken_since)
             took = f", repaired in {1000 * (now - self.broken_since):.0f} ms"
             self.broken_since = None
-        if reasons := [*filter(None, [check.shortfall]), *check.troubles]:
-            yield from self._show("degraded", "; ".join(reasons))
+            if agenda.change:
+                yield t.Log("info", f"version {number} of slice {self.name} serves again{took}")
+        if self._is_on_trial and self.phase is Phase.SERVING:
+            self.phase = Phase.ON_TRIAL
+            yield from self._show("installing", f"version {number} has taken over, on trial")
+        elif state != "active" or not serving:
+            yield from self._show(state, reason)
         elif self.state != "active" or self._announced != serving.generation:
             self.state, self.reason, self._announced = "active", "", serving.generation
             processes = sum(stage.instances for stage in serving.stages)
@@ -266,21 +324,19 @@ _IN_FLIGHT = frozenset({Phase.PLANNING, Phase.INSTALLING, Phase.SWITCHING})
 _Transition = Callable[[Lifecycle, Any, float], _Commands | None]
 
 _TRANSITIONS: tuple[tuple[type[t.Event], Collection[Phase], _Transition], ...] = (
-    (t.Checked, _ALIVE - _IN_FLIGHT, Lifecycle._on_check),
-    (t.Checked, {Phase.PLANNING}, Lifecycle._on_check_while_planning),
-    (t.Checked, {Phase.INSTALLING}, Lifecycle._on_check_while_installing),
+    (t.Checked, _ALIVE - {Phase.SWITCHING}, Lifecycle._on_check),
     (t.Tick, {Phase.INSTALLING}, Lifecycle._on_tick_while_installing),
     (t.Tick, {Phase.BACKING_OFF}, Lifecycle._on_tick_while_backing_off),
     (t.PlanningStarted, {Phase.QUEUED}, Lifecycle._on_planning_started),
     (t.Planned, {Phase.PLANNING}, Lifecycle._on_plan),
     (t.Planned, {Phase.SERVING}, Lifecycle._on_cheaper_plan),
-    (t.PlanOutdated, {Phase.PLANNING}, Lifecycle._check_again),
+    (t.PlanOutdated, {Phase.PLANNING}, Lifecycle._on_outdated_plan),
     (t.Rejected, {Phase.PLANNING}, Lifecycle._on_rejection),
     (t.Confirmed, {Phase.INSTALLING}, Lifecycle._on_installed),
     (t.Confirmed, {Phase.SWITCHING}, Lifecycle._on_switched),
     (t.Confirmed, {Phase.RECOVERING}, Lifecycle._on_recovered),
-    (t.Failed, {Phase.PLANNING, Phase.INSTALLING}, Lifecycle._on_failure),
-    (t.Failed, {Phase.SWITCHING}, Lifecycle._on_switch_over_refused),
+    (t.Crashed, _ALIVE, Lifecycle._on_crash),
+    (t.Failed, _IN_FLIGHT, Lifecycle._on_failure),
     (t.Requested, _ALIVE, Lifecycle._on_request),
     (t.Restored, {Phase.UNCHECKED}, Lifecycle._on_restore),
     (t.Deleted, _ALIVE, Lifecycle._on_delete),

@@ -1,18 +1,23 @@
 """Drives every slice's state machine: finds its events, and carries out its commands."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 from edgebasin.control.discovery.view import View
 from edgebasin.control.runtime.events import Events
+from edgebasin.control.runtime.mishaps import Mishaps
 from edgebasin.control.runtime.timings import histogram
 from edgebasin.control.slices import health
 from edgebasin.control.slices import transitions as t
 from edgebasin.control.slices.binding import bind
+from edgebasin.control.slices.claims import Claims
 from edgebasin.control.slices.lifecycle import Lifecycle
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.rollout import Rollout
-from edgebasin.control.slices.scheduler import Scheduler
+from edgebasin.control.slices.scheduler import Decision, Scheduler
 from edgebasin.control.slices.transitions import Phase
+from edgebasin.control.slices.watch import Watch
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.ledger import Ledger
 from edgebasin.model.problem import Application, Function
@@ -22,7 +27,7 @@ _DECISIONS_A_TURN = 25  # so that a large batch does not keep the loop from a re
 # A batch goes in at the pace of the switches and agents, so that it starves no probe or repair.
 _INSTALLS_AT_ONCE = 40
 _MOST_FOR_SUGGESTIONS = 100  # slices; looking for a misspelt name is slow
-_AWAITING_CONFIRMATION = (Phase.INSTALLING, Phase.SWITCHING, Phase.RECOVERING)
+_CONFIRMING = (Phase.INSTALLING, Phase.SWITCHING, Phase.RECOVERING)
 
 
 class Manager:
@@ -33,24 +38,29 @@ class Manager:
         registry: Registry,
         scheduler: Scheduler,
         rollout: Rollout,
+        watch: Watch,
         events: Events,
+        mishaps: Mishaps,
         timers: Timers,
         scale: float,
     ) -> None:
         self._registry = registry
         self._scheduler = scheduler
         self._rollout = rollout
+        self._watch = watch
         self._events = events
+        self._mishaps = mishaps
         self._timers = timers
         self.repair_times = histogram("repair", "From noticing a broken slice to its repair.")
         self.scale = scale
         self.lifecycles = {
-            name: Lifecycle(*each, timers) for name, each in registry.requests.items()
+            name: Lifecycle(registry.version(name), history, timers)
+            for name, history in registry.histories.items()
         }
         self._by_phase: dict[Phase, set[str]] = {phase: set() for phase in Phase}
         self._by_phase[Phase.UNCHECKED].update(self.lifecycles)
         self._suspects: set[str] = set()  # due for a health check, whatever their phase
-        self._load = Ledger()  # of each slice's newest deployment
+        self._claims = Claims()
         self.serving_load = Ledger()
 
     def restore(
@@ -72,13 +82,23 @@ class Manager:
         now: float,
     ) -> None:
         """Store the request, and start on the slices that it affects. See `Registry.apply`."""
-        # Until its change is through, an application still occupies the port that it had.
-        occupied = {s.serving.port: name for name, s in self.lifecycles.items() if s.serving}
-        for application, port in self._registry.apply(functions, applications, occupied):
-            new = Lifecycle(application, port, self._timers)
-            lifecycle = self.lifecycles.setdefault(application.name, new)
-            self._send(lifecycle, t.Requested(application, port), view, now)
-            self._suspects.add(lifecycle.name)
+        registry = self._registry
+        changed = registry.apply(functions, applications, self._rollout.resting_ports)
+        named = {each.name for each in applications}
+        # Asking again for what has failed is a reason to try: its program may have been mended.
+        repeated = [
+            name
+            for name, each in self.lifecycles.items()
+            if each.state == "failed"
+            and (name in named or not functions.keys().isdisjoint(each.application.chain))
+        ]
+        for name in dict.fromkeys([*changed, *repeated]):
+            version, history = registry.version(name), registry.histories[name]
+            others = {n: why for n, why in history.withdrawn.items() if n != version.number}
+            request = t.Requested(version, replace(history, withdrawn=others))
+            lifecycle = self.lifecycles.setdefault(name, Lifecycle(version, history, self._timers))
+            self._send(lifecycle, request, view, now)
+            self._suspects.add(name)
             self._scheduler.epoch += 1
 
     def delete(self, name: str, view: View, now: float) -> None:
@@ -88,7 +108,8 @@ class Manager:
             lifecycle = self.lifecycles.pop(name)
             self._send(lifecycle, t.Deleted(), view, now)
             self._by_phase[Phase.DELETED].clear()
-            self._rollout.release_sink(name)
+            self._rollout.release(name)
+            self._watch.follow(name, None, now)
 
     def on_network_change(self) -> None:
         """Any slice may be broken, and any rejected application may fit."""
@@ -97,8 +118,7 @@ class Manager:
 
     def load(self, without: Iterable[str] = ()) -> Ledger:
         """What the slices take of cloudlets and links."""
-        names = self.lifecycles.keys() & set(without)
-        return self._load.minus(*(self.lifecycles[name].newest for name in names))
+        return self._claims.without(without)
 
     def is_busy(self, now: float) -> bool:
         """Whether another turn would do something at once."""
@@ -107,9 +127,9 @@ class Manager:
     @property
     def idle(self) -> bool:
         """Whether nothing is being checked, planned or installed."""
-        at_work = (Phase.UNCHECKED, Phase.QUEUED, Phase.PLANNING, *_AWAITING_CONFIRMATION)
+        at_work = (Phase.UNCHECKED, Phase.QUEUED, Phase.PLANNING, Phase.ON_TRIAL)
         pending = self._scheduler.decisions or self._suspects
-        return not (pending or any(self._by_phase[phase] for phase in at_work))
+        return not (pending or any(self._by_phase[phase] for phase in at_work + _CONFIRMING))
 
     @property
     def optimising(self) -> bool:
@@ -120,8 +140,8 @@ class Manager:
         """Move every slice on as far as it can go now."""
         self._scheduler.watch(view, now)
         self._take_decisions(view, now)
-        for lifecycle in self._in(*_AWAITING_CONFIRMATION, Phase.BACKING_OFF):
-            self._send(lifecycle, self._progress(lifecycle), view, now)
+        for lifecycle in self._in(*_CONFIRMING, Phase.BACKING_OFF):
+            self._step(lifecycle, partial(self._progress, lifecycle), view, now)
         self._check_health(view, now)
         started = self._scheduler.dispatch(
             self._in(Phase.QUEUED), lambda: self._in(Phase.SERVING), self.load, view, now
@@ -137,17 +157,34 @@ class Manager:
         found = (self.lifecycles[name] for name in names if name in self.lifecycles)
         return sorted(found, key=lambda lifecycle: lifecycle.port)
 
+    def _step(
+        self, lifecycle: Lifecycle, find_event: Callable[[], t.Event], view: View, now: float
+    ) -> None:
+        """An exception fails this slice, and no other."""
+        try:
+            self._send(lifecycle, find_event(), view, now)
+        except Exception as error:
+            reason = self._mishaps.note(f"slice {lifecycle.name}", error)
+            with self._mishaps.contained(f"slice {lifecycle.name}"):
+                self._send(lifecycle, t.Crashed(reason, self._scheduler.epoch), view, now)
+
     def _send(self, lifecycle: Lifecycle, event: t.Event, view: View, now: float) -> None:
-        self._by_phase[lifecycle.phase].discard(lifecycle.name)
-        newest, serving = lifecycle.newest, lifecycle.serving
-        commands = lifecycle.handle(event, now)
-        if newest is not lifecycle.newest:
-            self._load = self._load.minus(newest).plus(lifecycle.newest)
+        name, phase = lifecycle.name, lifecycle.phase
+        held, serving = lifecycle.held, lifecycle.serving
+        try:
+            commands = lifecycle.handle(event, now)
+        finally:
+            self._by_phase[phase].discard(name)
+            self._by_phase[lifecycle.phase].add(name)
+        if list(map(id, held)) != list(map(id, lifecycle.held)):
+            self._claims.set(name, lifecycle.held)
         if serving is not lifecycle.serving:
             self.serving_load = self.serving_load.minus(serving).plus(lifecycle.serving)
-        self._by_phase[lifecycle.phase].add(lifecycle.name)
+            self._watch.follow(name, lifecycle.serving, now)
         for command in commands:
             match command:
+                case t.Remember(history):
+                    self._registry.remember(name, history)
                 case t.Install(deployment):
                     self._rollout.install(deployment, view)
                 case t.SwitchOver(serving):
@@ -162,7 +199,7 @@ class Manager:
                     self.repair_times.observe(seconds)
                 case t.RetryOthers():
                     self._scheduler.epoch += 1
-                    self._suspects.update(name for name, s in self.lifecycles.items() if s.retry)
+                    self._suspects.update(n for n, s in self.lifecycles.items() if s.setbacks)
 
     def _can_install(self, now: float) -> bool:
         decisions = self._scheduler.decisions
@@ -177,16 +214,12 @@ class Manager:
             if not self._can_install(now):
                 return
             decision = self._scheduler.decisions.popleft()
-            lifecycle, present = decision.lifecycle, decision.job.improve
-            # A repair or a change does not wait for an improvement, and so overtakes it.
-            if present and not (
-                lifecycle.may_improve and lifecycle.serving and lifecycle.serving.slice in present
-            ):
-                continue
-            if self.lifecycles.get(lifecycle.name) is lifecycle:
-                epoch = self._scheduler.epoch
-                event = bind(decision, view, self._load, self._rollout, self.scale, epoch)
-                self._send(lifecycle, event, view, now)
+            if decision.is_awaited:
+                self._step(decision.lifecycle, partial(self._bind, decision, view), view, now)
+
+    def _bind(self, decision: Decision, view: View) -> t.Event:
+        others, epoch = self.load([decision.lifecycle.name]), self._scheduler.epoch
+        return bind(decision, view, others, self._rollout, self.scale, epoch)
 
     def _progress(self, lifecycle: Lifecycle) -> t.Event:
         """What switches and agents have made of what the slice is waiting for."""
@@ -197,26 +230,32 @@ class Manager:
             refusal = rollout.refusal(deployment, serving=True) if done else None
             if done and not refusal:
                 rollout.wake_sources(deployment)
-        elif deployment and lifecycle.phase in _AWAITING_CONFIRMATION:
+        elif deployment and lifecycle.phase in _CONFIRMING:
             done = rollout.is_ready(deployment)
-            refusal = rollout.refusal(deployment, serving=False) if lifecycle.incoming else None
-        return t.Failed(refusal, epoch) if refusal else t.Confirmed() if done else t.Tick(epoch)
+            if lifecycle.incoming:
+                refusal = rollout.refusal(deployment, serving=False) or rollout.crashing(deployment)
+        if refusal:
+            return t.Failed(refusal, epoch)
+        return t.Confirmed(epoch) if done else t.Tick(epoch)
 
     def _check_health(self, view: View, now: float) -> None:
-        names = self._suspects | self._by_phase[Phase.UNCHECKED] | self._rollout.take_news()
-        self._suspects = set()
-        suggest = len(self.lifecycles) < _MOST_FOR_SUGGESTIONS and not self._scheduler.holds_down(
-            now
-        )
+        news = self._rollout.take_news() | self._watch.take_news()
+        names, self._suspects = self._suspects | self._by_phase[Phase.UNCHECKED] | news, set()
+        is_few = len(self.lifecycles) < _MOST_FOR_SUGGESTIONS
+        suggest = is_few and not self._scheduler.holds_down(now)
         for lifecycle in self._ordered(names):
-            self._rollout.follow_hosts(lifecycle.wanted, view)
-            result = health.check(
-                lifecycle,
-                view,
-                self._rollout,
-                self._registry.functions,
-                scale=self.scale,
-                epoch=self._scheduler.epoch,
-                suggest=suggest and not lifecycle.serving,
-            )
-            self._send(lifecycle, result, view, now)
+            self._step(lifecycle, partial(self._check, lifecycle, view, suggest), view, now)
+            with self._mishaps.contained(f"slice {lifecycle.name}"):
+                self._rollout.follow_hosts(lifecycle.requested, lifecycle.incumbent, view)
+
+    def _check(self, lifecycle: Lifecycle, view: View, suggest: bool) -> t.Checked:
+        is_new = lifecycle.history.serving != lifecycle.requested.number
+        return health.check(
+            lifecycle,
+            view,
+            self._rollout,
+            self._watch.conduct(lifecycle.name) if lifecycle.serving else t.Conduct(),
+            scale=self.scale,
+            epoch=self._scheduler.epoch,
+            suggest=suggest and is_new,
+        )

@@ -5,6 +5,8 @@ import sqlite3
 from collections.abc import Callable
 from typing import Any
 
+HISTORIES = "CREATE TABLE histories (name TEXT PRIMARY KEY, body TEXT NOT NULL)"
+
 
 def _give_hosts_station_ids(database: sqlite3.Connection) -> None:
     """Format 1 kept one cloudlet in each switch, and knew hosts only by their addresses."""
@@ -41,5 +43,13 @@ def _give_hosts_station_ids(database: sqlite3.Connection) -> None:
         )
 
 
+def _add_histories(database: sqlite3.Connection) -> None:
+    """Format 2 knew only an application's newest version, which becomes number 1."""
+    database.execute(HISTORIES)
+
+
 # By the format that each step starts from.
-STEPS: dict[int, Callable[[sqlite3.Connection], None]] = {1: _give_hosts_station_ids}
+STEPS: dict[int, Callable[[sqlite3.Connection], None]] = {
+    1: _give_hosts_station_ids,
+    2: _add_histories,
+}

@@ -1,13 +1,14 @@
 """The applications and functions that users have asked for. A change is stored before it counts."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from edgebasin.cloudlet.programs import aggregator, datagram_programs
 from edgebasin.cloudlet.protocol.addresses import APPLICATION_PORTS, STAGE_PORTS
 from edgebasin.cloudlet.protocol.orders import MAX_STAGE_PROCESSES, options_problem
 from edgebasin.control.slices import contracts
-from edgebasin.control.slices.store import Store
+from edgebasin.control.slices.store import Store, Transaction
+from edgebasin.control.slices.versions import History, Version
 from edgebasin.model.cost import instance_count
 from edgebasin.model.problem import Application, Function, Program
 from edgebasin.support.errors import Conflict, InputError, Problem
@@ -52,21 +53,39 @@ def application_problems(
             yield Problem(f"{place}.sources", f"more than the limit of {MAX_SOURCES}")
         if (application.port or 0) in STAGE_PORTS:
             yield Problem(f"{place}.port", f"ports from {STAGE_PORTS[0]} up are reserved for VNFs")
-        peak = sum(rates) if application.aggregate == "sum" else max(rates)
-        for position, name in enumerate(application.chain):
-            field = f"{place}.chain[{position}]"
-            if name not in functions:
-                yield Problem(field, unknown("function", name, functions))
-                continue
-            if refusal := contracts.refusal(application, functions[name], catalogue):
-                yield Problem(field, refusal)
-            if (needed := instance_count(functions[name], peak)) > MAX_STAGE_PROCESSES:
-                yield Problem(
-                    field,
-                    f"needs {needed} processes of {quote(name)};"
-                    f" the limit is {MAX_STAGE_PROCESSES}",
-                )
-            peak *= functions[name].ratio
+        for position, problem in _chain_problems(application, functions, catalogue):
+            yield Problem(f"{place}.chain[{position}]", problem)
+
+
+def _chain_problems(
+    application: Application,
+    functions: Mapping[str, Function],
+    catalogue: Mapping[str, Program] | None = None,
+) -> Iterator[tuple[int, str]]:
+    """Each with its position in the chain."""
+    rates = application.sources.values()
+    peak = sum(rates) if application.aggregate == "sum" else max(rates)
+    for position, name in enumerate(application.chain):
+        if name not in functions:
+            yield position, unknown("function", name, functions)
+            continue
+        if refusal := contracts.refusal(application, functions[name], catalogue):
+            yield position, refusal
+        if (needed := instance_count(functions[name], peak)) > MAX_STAGE_PROCESSES:
+            limit = f"the limit is {MAX_STAGE_PROCESSES}"
+            yield position, f"needs {needed} processes of {quote(name)}; {limit}"
+        peak *= functions[name].ratio
+
+
+def _effects_on(
+    user: Application, changed: Container[str], functions: Mapping[str, Function]
+) -> Iterator[Problem]:
+    """A function's `ratio` can take a later one of the chain past a limit."""
+    for position, problem in _chain_problems(user, functions):
+        if causes := [name for name in user.chain[: position + 1] if name in changed]:
+            where = f"it is in the chain of {quote(user.name)}"
+            link = "which then" if problem.startswith("needs") else "and"
+            yield Problem(f"functions.{causes[-1]}", f"{where}, {link} {problem}")
 
 
 class Registration(NamedTuple):
@@ -85,62 +104,88 @@ class Registry:
         self.requests = {
             app.name: Registration(app, port) for app, port in store.stored.applications
         }
+        self.histories = {
+            name: store.stored.histories.get(name, History()) for name in self.requests
+        }
+        self.unsaved: set[str] = set()  # applications whose history has changed
 
-    def check(self, functions: Mapping[str, Function], applications: Sequence[Application]) -> None:
-        """Raise InputError if the controller could not serve these."""
-        problems = [
-            *function_problems(functions),
-            *application_problems(applications, {**self.functions, **functions}),
-        ]
-        given = {application.name for application in applications}
-        problems += [
-            Problem(f"functions.{name}", f"it is in the chain of {quote(user.name)}, and {refusal}")
-            for user, _ in (self.requests.values() if functions else ())
-            for name in functions.keys() & set(() if user.name in given else user.chain)
-            if (refusal := contracts.refusal(user, functions[name]))
-        ]
+    def version(self, name: str) -> Version:
+        """The application as it was last requested."""
+        application, port = self.requests[name]
+        functions = {each: self.functions[each] for each in application.chain}
+        return Version(self.histories[name].requested, application, port, functions)
+
+    def remember(self, name: str, history: History) -> None:
+        """It is stored with the deployments, at the next `save`."""
+        if self.histories.get(name, history) != history:
+            self.histories[name] = history
+            self.unsaved.add(name)
+
+    def save(self, transaction: Transaction) -> None:
+        """Write the histories that have changed. Clear `unsaved` after the commit."""
+        for name in self.unsaved & self.histories.keys():
+            transaction.put_history(name, self.histories[name])
+
+    def check(
+        self,
+        functions: Mapping[str, Function],
+        applications: Sequence[Application],
+        resting: Container[int] = (),
+    ) -> dict[str, int]:
+        """The ports that new and changed applications would get, none of them by chance `resting`.
+
+        Raises InputError or Conflict unless all that would then be held is within the limits.
+        """
+        known, given = {**self.functions, **functions}, {each.name for each in applications}
+        problems = [*function_problems(functions), *application_problems(applications, known)]
+        changed = {name for name, each in functions.items() if self.functions.get(name) != each}
+        for user, _ in self.requests.values() if changed else ():
+            if user.name not in given and not changed.isdisjoint(user.chain):
+                problems += _effects_on(user, changed, known)
         if problems:
             raise InputError(problems[:100])
+        if len(known) > MAX_FUNCTIONS:
+            raise Conflict(f"the controller holds {MAX_FUNCTIONS} functions at most")
+        if len(self.requests.keys() | given) > MAX_APPLICATIONS:
+            raise Conflict(f"the controller holds {MAX_APPLICATIONS} applications at most")
+        before = {name: self.requests[name].application for name in given & self.requests.keys()}
+        return self._choose_ports([a for a in applications if before.get(a.name) != a], resting)
 
     def apply(
         self,
         functions: Mapping[str, Function],
         applications: Sequence[Application],
-        occupied: Mapping[int, str] | None = None,
-    ) -> list[Registration]:
-        """Create or change all of these, or none. Returns the requests that are affected.
-
-        `occupied` has further ports that are not free, each with its application.
-        """
-        self.check(functions, applications)
-        if len(self.functions.keys() | functions.keys()) > MAX_FUNCTIONS:
-            raise Conflict(f"the controller holds {MAX_FUNCTIONS} functions at most")
-        if len(self.requests.keys() | {each.name for each in applications}) > MAX_APPLICATIONS:
-            raise Conflict(f"the controller holds {MAX_APPLICATIONS} applications at most")
+        resting: Container[int] = (),
+    ) -> list[str]:
+        """Create or change all of these, or none. Returns the applications with a new version."""
+        ports = self.check(functions, applications, resting)
         new_functions = {n: f for n, f in functions.items() if self.functions.get(n) != f}
-        changed = [
-            each
-            for each in applications
-            if each.name not in self.requests or self.requests[each.name].application != each
-        ]
-        ports = self._choose_ports(changed, occupied or {})
+        changed = {a.name: Registration(a, ports[a.name]) for a in applications if a.name in ports}
+        histories = {
+            name: self.histories[name].after_change(self.version(name))
+            if name in self.requests
+            else History()
+            for name, (application, _) in (self.requests | changed).items()
+            if name in changed or not new_functions.keys().isdisjoint(application.chain)
+        }
         with self._store.transaction() as transaction:
             for name, function in new_functions.items():
                 transaction.put_function(name, function)
-            for application in changed:
-                transaction.put_application(application, ports[application.name])
+            for registration in changed.values():
+                transaction.put_application(*registration)
+            for name, history in histories.items():
+                transaction.put_history(name, history)
         self.functions |= new_functions
-        self.requests |= {each.name: Registration(each, ports[each.name]) for each in changed}
-        return [
-            request
-            for name, request in self.requests.items()
-            if name in ports or new_functions.keys() & set(request.application.chain)
-        ]
+        self.requests |= changed
+        self.histories |= histories
+        return list(histories)
 
     def _choose_ports(
-        self, applications: Collection[Application], occupied: Mapping[int, str]
+        self, applications: Collection[Application], resting: Container[int]
     ) -> dict[str, int]:
-        holders = {**occupied, **{each.port: name for name, each in self.requests.items()}}
+        # Until its change is through, an application still holds the port that it had.
+        holders = {v.port: name for name, each in self.histories.items() for v in each.earlier}
+        holders |= {each.port: name for name, each in self.requests.items()}
         ports = {}
         for application in applications:
             if application.port is not None:
@@ -150,7 +195,7 @@ class Registry:
                         f"port {application.port} belongs to application {quote(holder)}"
                     )
                 ports[application.name] = application.port
-        free = (port for port in APPLICATION_PORTS if port not in holders)
+        free = (port for port in APPLICATION_PORTS if not (port in holders or port in resting))
         for application in applications:
             if application.port is None:
                 known = self.requests.get(application.name)
@@ -161,7 +206,7 @@ class Registry:
         """Forget an application."""
         with self._store.transaction() as transaction:
             transaction.delete_application(name)
-        del self.requests[name]
+        del self.requests[name], self.histories[name]
 
     def delete_function(self, name: str) -> None:
         """Forget a function. Raises Conflict while a chain names it."""

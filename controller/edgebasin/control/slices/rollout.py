@@ -9,18 +9,20 @@ from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.connections import Switches, send
 from edgebasin.control.discovery.frames import unasked_answer
 from edgebasin.control.discovery.order_book import StageStatus
+from edgebasin.control.discovery.stations import Station
 from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow.reconciler import Reconciler
 from edgebasin.control.slices.store import Transaction
+from edgebasin.control.slices.traffic import crash_trouble
+from edgebasin.control.slices.versions import Version
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.fast_reroute import FastReroute
 from edgebasin.control.steering.pipeline import GENERATIONS
 from edgebasin.control.steering.sink_acl import Service, SinkAcls, possible_sinks, ways_to
 from edgebasin.control.steering.slice_rules import compiler_for
 from edgebasin.control.steering.stages import Stage
-from edgebasin.model.problem import Application
 from edgebasin.support.errors import EdgebasinError
-from edgebasin.support.timers import DRAIN_ROUNDS, Timers
+from edgebasin.support.timers import CRASHES, DRAIN_ROUNDS, Timers
 
 
 @dataclass
@@ -28,6 +30,7 @@ class _Draining:
     deployment: Deployment
     shut: Callable[[], bool]  # whether nothing enters it any more
     since: tuple[float, int] | None = None  # the time and the round at which that became so
+    is_deleted: bool = False  # its application; another may have taken the name
 
 
 @dataclass
@@ -62,6 +65,7 @@ class Rollout:
         self.installed: dict[int, Deployment] = {}
         self._stages: dict[tuple[int, int], dict[int, Stage]] = {}  # by station, port, generation
         self._serving: dict[str, _Serving] = {}
+        self._second_acls: dict[str, str] = {}  # of applications whose change has another port
         self._refusals_seen = 0
         self.draining: list[_Draining] = []
         self._ports: dict[int, Iterator[int]] = {}
@@ -84,7 +88,12 @@ class Rollout:
             ordered = self._agents.ordered_ports(station)
             if len(ordered) + len(new) >= limit:
                 raise EdgebasinError(f"cloudlet {node} has reached its limit of {limit} stages")
-            ports = self._ports.setdefault(station, itertools.cycle(STAGE_PORTS))
+            # Not from the first again after a restart, which may have come just after its use.
+            start = self.generation % len(STAGE_PORTS)
+            ports = self._ports.get(station) or itertools.islice(
+                itertools.cycle(STAGE_PORTS), start, None
+            )
+            self._ports[station] = ports
             new.add(port := next(p for p in ports if p not in ordered and p not in new))
             return port
 
@@ -94,8 +103,8 @@ class Rollout:
         """Build it, with no stream let in yet."""
         self.installed[deployment.generation] = deployment
         self._reroute.acquire(deployment.used_hops, view)
-        self._reconciler.want(_body(deployment), compiler_for(deployment, self._service).body())
         self._order_stages(deployment, wanted=True)
+        self._reconciler.want(_body(deployment), compiler_for(deployment, self._service).body())
 
     def remove(self, deployment: Deployment) -> None:
         """Take out its rules and stop its processes, at once."""
@@ -143,21 +152,47 @@ class Rollout:
             for ip in deployment.endpoints.sink_addresses:
                 send(self._switches, host.at, unasked_answer(host.mac, host.ip, ip, sink.mac))
 
-    def follow_hosts(self, application: Application, view: View) -> None:
-        """Keep the sink's ACL and the sources' entries where those hosts are, with no new plan."""
-        sinks = possible_sinks(application.destination, view)
-        if serving := self._serving.get(application.name):
+    def follow_hosts(self, requested: Version, incumbent: Version, view: View) -> None:
+        """Keep the sinks' ACLs and the sources' entries where those hosts are, with no new plan."""
+        name = requested.application.name
+        sinks = {Service.of(each.wanted): list[Station]() for each in (requested, incumbent)}
+        for version in (requested, incumbent):
+            sinks[Service.of(version.wanted)] += possible_sinks(version.wanted.destination, view)
+        if serving := self._serving.get(name):
             deployment = serving.deployment
-            sink = deployment.hosts[deployment.application.destination]
-            sinks += filter(None, [view.stations.get(sink.station)])
+            sink = view.stations.get(deployment.hosts[deployment.application.destination].station)
+            sinks[Service.of(incumbent.wanted)] += filter(None, [sink])
             if serving.doubts != (doubts := _doubts(deployment, view)):
                 serving.doubts = doubts
                 self._want_entries(deployment, doubts)
-        self._acls.protect(application.name, Service.of(application), ways_to(sinks, view))
+        keys = (name, f"{name} (version {incumbent.number})")
+        if (old := self._second_acls.pop(name, None)) and old not in keys[: len(sinks)]:
+            self._acls.lift(old)
+        for key, (service, stations) in zip(keys, sinks.items(), strict=False):
+            self._acls.protect(key, service, ways_to(stations, view))
+            if key != name:
+                self._second_acls[name] = key
 
-    def release_sink(self, name: str) -> None:
+    def release(self, name: str) -> None:
         """The application is gone, so its port is an ordinary one again."""
         self._acls.lift(name)
+        if second := self._second_acls.pop(name, None):
+            self._acls.lift(second)
+        for draining in self.draining:
+            draining.is_deleted |= draining.deployment.name == name
+
+    @property
+    def resting_ports(self) -> set[int]:
+        """Those at which the last readings of an old slice may yet arrive."""
+        return {each.deployment.port for each in self.draining}
+
+    def _would_get_leftovers(self, deployment: Deployment) -> bool:
+        def inlet(each: Deployment) -> object:
+            sink = each.hosts[each.application.destination]
+            return sink.station, each.application.protocol, each.port
+
+        others = (d for d in self.draining if d.is_deleted or d.deployment.name != deployment.name)
+        return any(inlet(each.deployment) == inlet(deployment) for each in others)
 
     def take_news(self) -> set[str]:
         """The applications of which an agent or a switch has said something new."""
@@ -198,16 +233,38 @@ class Rollout:
         for stage in deployment.stages:
             yield stage, self._agents.status(deployment.hosts[stage.node].station, stage.port)
 
+    def restart(self, deployment: Deployment, stage: Stage, mac: str) -> None:
+        """Have the stage's agent restart its instances, or the inline one with that MAC."""
+        self._agents.restart(deployment.hosts[stage.node].station, stage.port, mac)
+
     def _owners(self, deployment: Deployment) -> list[Hashable]:
         return [_body(deployment), *map(FastReroute.owner, deployment.used_hops)]
 
     def is_ready(self, deployment: Deployment) -> bool:
-        """Whether the agents have started its processes, and the switches confirmed its rules."""
-        started = (
-            status and (status.pids or status.restarts) and not status.starting
-            for _, status in self.statuses(deployment)
+        """Whether its instances are up, its rules are confirmed, and its port is free to use."""
+        return (
+            all(map(self._reconciler.confirmed, self._owners(deployment)))
+            and all(
+                status and (status.is_up or self._is_taken_over(deployment, stage, status))
+                for stage, status in self.statuses(deployment)
+            )
+            and not self._would_get_leftovers(deployment)
         )
-        return all(started) and all(map(self._reconciler.confirmed, self._owners(deployment)))
+
+    def _is_taken_over(self, deployment: Deployment, stage: Stage, status: StageStatus) -> bool:
+        """A crashing stage that serves already is no worse in the new deployment."""
+        serving = self._serving.get(deployment.name)
+        users = self._stages[deployment.hosts[stage.node].station, stage.port]
+        return bool(serving and serving.deployment.generation in users and status.failing)
+
+    def crashing(self, deployment: Deployment) -> str | None:
+        """Why a deployment that is being built will not come up, if its programs are the cause."""
+        for stage, status in self.statuses(deployment):
+            if not status or self._is_taken_over(deployment, stage, status):
+                continue
+            if status.failing or (status.crashes >= CRASHES and not status.is_up):
+                return crash_trouble(stage, status)
+        return None
 
     def refusal(self, deployment: Deployment, serving: bool) -> str | None:
         """What a switch or an agent has refused to do for it."""

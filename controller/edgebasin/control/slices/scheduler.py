@@ -4,15 +4,15 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 from edgebasin.control.discovery.view import View
-from edgebasin.control.runtime.timings import histogram
 from edgebasin.control.slices import placement
 from edgebasin.control.slices.jobs import Job, JobResult
 from edgebasin.control.slices.lifecycle import Lifecycle
-from edgebasin.control.slices.registry import Registry
-from edgebasin.control.slices.worker_pool import Done, WorkerPool
+from edgebasin.control.slices.supervision import FEW_REQUESTS, Supervision
+from edgebasin.control.slices.transitions import Phase
+from edgebasin.control.slices.worker_pool import Done
 from edgebasin.control.steering.pinning import continues
 from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Plan, Slice
@@ -20,7 +20,6 @@ from edgebasin.model.problem import Application, Function, Prices, Scenario
 from edgebasin.support.errors import Unavailable
 from edgebasin.support.timers import Timers
 
-_FEW_REQUESTS = 10
 _MAX_PREVIEWS = 8  # waiting at once
 
 LoadWithout = Callable[[Iterable[str]], Ledger]  # of every slice but those named
@@ -30,6 +29,7 @@ class Decision(NamedTuple):
     """A worker's answer for one application: a plan, a rejection or an error."""
 
     lifecycle: Lifecycle
+    attempt: int
     application: Application  # as it was planned
     job: Job
     epoch: int  # of the network and the load that the worker saw
@@ -37,32 +37,37 @@ class Decision(NamedTuple):
     rejection: str = ""
     error: str = ""
 
+    @property
+    def is_awaited(self) -> bool:
+        """A repair or a change does not wait for an earlier job, and so overtakes it."""
+        lifecycle, present = self.lifecycle, self.job.improve
+        if lifecycle.attempt != self.attempt:
+            return False
+        if not present:
+            return lifecycle.phase is Phase.PLANNING
+        return bool(lifecycle.may_improve and (old := lifecycle.serving) and old.slice in present)
+
 
 class Scheduler:
     """Makes jobs of the slices that need a plan, and queues the workers' decisions."""
 
     def __init__(
-        self,
-        registry: Registry,
-        workers: WorkerPool,
-        prices: Prices,
-        algorithm: str,
-        timers: Timers,
+        self, jobs: Supervision, prices: Prices, algorithm: str, time_limit: float, timers: Timers
     ) -> None:
-        self._registry = registry
-        self._workers = workers
+        self._jobs = jobs
+        self._time_limit = time_limit
         self._timers = timers
-        self.planning_times = histogram("planning", "The time that a planning job took.")
         self.prices = prices
         self.algorithm = algorithm
         self.epoch = 0  # goes up whenever a rejected application might now fit
         self.decisions: deque[Decision] = deque()
         self._previews: deque[tuple[Job, Done]] = deque()
-        self._improving = False
         self._discoveries = -1
         self._last_discovery = self._hold_down_began = self._next_improvement = 0.0
         # The count of discoveries that each slice's plan has considered.
         self._considered: WeakKeyDictionary[Lifecycle, int] = WeakKeyDictionary()
+        # Those whose last job failed. Each is planned alone, so that it can fail no other.
+        self._suspects: WeakSet[Lifecycle] = WeakSet()
 
     def watch(self, view: View, now: float) -> None:
         """Note whether the network has grown."""
@@ -88,7 +93,7 @@ class Scheduler:
             raise Unavailable("too many dry runs are waiting; try again shortly")
         others = load(each.name for each in applications)
         scenario = self._scenario(applications, functions, others, view)
-        job = Job(scenario, self.algorithm, self._timers.planning)
+        job = Job(scenario, self.algorithm, self._time_limit)
         self._previews.append((job, partial(done, scenario)))
 
     def _scenario(
@@ -110,19 +115,31 @@ class Scheduler:
         now: float,
     ) -> list[Lifecycle]:
         """Give the free workers something to do. Returns those of `queued` that they took."""
-        start = partial(self._start, load=load, view=view)
-        started = start([each for each in queued if each.broken_since is not None], urgent=True)
-        if self._previews and self._workers.can_take(urgent=False):
-            self._workers.submit(*self._previews.popleft())
+        start, jobs = partial(self._start, load=load, view=view), self._jobs
+        repairs = [each for each in queued if each.is_repair]
+        started = start(repairs, urgent=True) if jobs.can_repair else []
         hold = self.holds_down(now) and now - self._hold_down_began < self._timers.longest_hold_down
-        requests = [s for s in queued if s.broken_since is None and (s.serving or not hold)]
-        # A few requests take the repairs' worker, rather than wait for a long improvement.
-        is_improving = self._improving or (self.decisions and self.decisions[0].job.improve)
-        started += start(requests, urgent=bool(is_improving) and len(requests) <= _FEW_REQUESTS)
+        requests = [s for s in queued if not s.is_repair and (s.serving or not hold)]
+        if self._previews and jobs.has_room(1, is_suspect=True):
+            jobs.start(*self._previews.popleft())
+        requests = self._first_group(requests)
+        # The load is only known once earlier decisions have been acted on.
+        is_known = not self.decisions or (
+            bool(self.decisions[0].job.improve) and len(requests) <= FEW_REQUESTS
+        )
+        if requests and is_known and jobs.has_room(len(requests), requests[0] in self._suspects):
+            started += start(requests)
         if now >= max(self._next_improvement, self._last_discovery + self._timers.improve_after):
             self._next_improvement = now + self._timers.improve_after
-            start(self._dated(serving()), improve=True)
+            dated = self._first_group(self._dated(serving()))
+            if not (self.decisions or jobs.is_improving) and jobs.has_room(1, is_suspect=True):
+                start(dated, improve=True)
         return started
+
+    def _first_group(self, lifecycles: Sequence[Lifecycle]) -> list[Lifecycle]:
+        """All that are above suspicion, or else the suspect that has waited longest."""
+        trusted = [each for each in lifecycles if each not in self._suspects]
+        return trusted or sorted(lifecycles, key=lambda each: each.entered)[:1]
 
     def _dated(self, serving: Iterable[Lifecycle]) -> list[Lifecycle]:
         dated = (each for each in serving if self._considered.get(each, 0) != self._discoveries)
@@ -130,7 +147,7 @@ class Scheduler:
 
     def is_optimising(self, serving: Iterable[Lifecycle]) -> bool:
         """Whether cheaper plans for these slices are being looked for, or soon will be."""
-        return self._improving or bool(self._dated(serving))
+        return self._jobs.is_improving or bool(self._dated(serving))
 
     def _start(
         self,
@@ -141,20 +158,14 @@ class Scheduler:
         improve: bool = False,
     ) -> list[Lifecycle]:
         """Plan as many of `lifecycles` as can share a job, and return those."""
-        # The load is only known once earlier decisions have been acted on.
-        if not lifecycles or not self._workers.can_take(urgent) or (self.decisions and not urgent):
+        batch, functions = _batch(self._first_group(lifecycles) if urgent else lifecycles)
+        if not batch:
             return []
-        needs = [placement.needs([s.application], self._registry.functions) for s in lifecycles]
-        batch = {
-            each: each.servable
-            for each, programs in zip(lifecycles, needs, strict=True)
-            if programs == needs[0] and each.servable
-        }
         others = load(() if improve else (each.name for each in batch))
         job = Job(
-            self._scenario(list(batch.values()), self._registry.functions, others, view),
+            self._scenario(list(batch.values()), functions, others, view),
             self.algorithm,
-            self._timers.repair_planning if urgent else self._timers.planning,
+            self._timers.repair_planning if urgent else self._time_limit,
             urgent,
             tuple(each.serving.slice for each in batch if improve and each.serving),
             {
@@ -165,32 +176,50 @@ class Scheduler:
         )
         # A repair is planned in a hurry, so it gets a second look.
         self._considered.update(dict.fromkeys(batch, -1 if urgent else self._discoveries))
-        self._improving |= bool(job.improve)
-        self._workers.submit(job, partial(self._deliver, batch, job, self.epoch))
+        # Being taken by a worker begins a slice's next attempt.
+        asked = [
+            Decision(each, each.attempt + (not improve), application, job, self.epoch)
+            for each, application in batch.items()
+        ]
+        self._jobs.start(
+            job, partial(self._deliver, asked), lambda: any(each.is_awaited for each in asked)
+        )
         return list(batch)
 
-    def _deliver(
-        self, batch: Mapping[Lifecycle, Application], job: Job, epoch: int, result: JobResult
-    ) -> None:
-        self._improving &= not job.improve
-        if not result.error:
-            self.planning_times.observe(result.seconds)
+    def _deliver(self, asked: Sequence[Decision], result: JobResult) -> None:
+        job, lifecycles = asked[0].job, [each.lifecycle for each in asked]
+        if result.error:
+            self._suspects.update(lifecycles)
+            self._considered.update(dict.fromkeys(lifecycles if len(asked) > 1 else (), -1))
+        else:
+            self._suspects.difference_update(lifecycles)
         planned = {each.application: (plan, each) for plan in result.plans for each in plan.slices}
         reasons = {r.application: r.reason for plan in result.plans for r in plan.rejected}
         decisions = [
-            Decision(
-                lifecycle,
-                app,
-                job,
-                epoch,
-                planned.get(app.name),
-                reasons.get(app.name, ""),
-                result.error,
+            each._replace(
+                planned=planned.get(name), rejection=reasons.get(name, ""), error=result.error
             )
-            for lifecycle, app in batch.items()
-            if app.name in planned or not job.improve
+            for each in asked
+            if (name := each.application.name) in planned or not job.improve
         ]
-        if job.urgent:
+        if job.urgent or (self.decisions and self.decisions[0].job.improve):
             self.decisions.extendleft(reversed(decisions))
         else:
             self.decisions.extend(decisions)
+
+
+def _batch(
+    lifecycles: Sequence[Lifecycle],
+) -> tuple[dict[Lifecycle, Application], dict[str, Function]]:
+    """The first, and those that need the same programs and mean the same by a function's name."""
+    batch: dict[Lifecycle, Application] = {}
+    functions: dict[str, Function] = {}
+    common = None
+    for each in lifecycles:
+        own, application = each.target.version.functions, each.target.servable
+        if application and all(functions.get(name, own[name]) == own[name] for name in own):
+            needs = placement.needs([application], own)
+            if needs == (common := needs if common is None else common):
+                batch[each] = application
+                functions.update(own)
+    return batch, functions

@@ -12,11 +12,12 @@ from pydantic import TypeAdapter
 
 from edgebasin.control.discovery.topology import Snapshot
 from edgebasin.control.slices import migrations
+from edgebasin.control.slices.versions import History
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.problem import Application, Function
 from edgebasin.support.errors import EdgebasinError
 
-VERSION = 2
+VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"EBsn", "big")
 _SCHEMA = f"""
     BEGIN;
@@ -26,6 +27,7 @@ _SCHEMA = f"""
         generation INTEGER PRIMARY KEY, serving INTEGER NOT NULL, body TEXT NOT NULL
     );
     CREATE TABLE notes (name TEXT PRIMARY KEY, body TEXT NOT NULL);
+    {migrations.HISTORIES};
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {VERSION};
     COMMIT;
@@ -50,6 +52,7 @@ class Stored:
     applications: list[tuple[Application, int]]  # with the port that each was given
     deployments: list[tuple[Deployment, bool]]  # with whether each is serving, or draining
     notes: Notes
+    histories: dict[str, History]  # by application
 
 
 class StoreError(EdgebasinError):
@@ -58,6 +61,7 @@ class StoreError(EdgebasinError):
 
 _FUNCTION, _APPLICATION = TypeAdapter(Function), TypeAdapter(Application)
 _DEPLOYMENT, _NOTES = TypeAdapter(Deployment), TypeAdapter(Notes)
+_HISTORY = TypeAdapter(History)
 
 
 class Store:
@@ -127,6 +131,7 @@ class Store:
                 for serving, body in rows("SELECT serving, body FROM deployments")
             ],
             _NOTES.validate_json(notes[0]) if notes else Notes(),
+            {name: _HISTORY.validate_json(body) for name, body in rows("SELECT * FROM histories")},
         )
 
     @contextlib.contextmanager
@@ -167,6 +172,12 @@ class Transaction:
     def delete_application(self, name: str) -> None:
         """Remove an application, if it is there."""
         self._run("DELETE FROM applications WHERE name = ?", (name,))
+        self._run("DELETE FROM histories WHERE name = ?", (name,))
+
+    def put_history(self, name: str, history: History) -> None:
+        """Add or replace an application's history."""
+        body = _HISTORY.dump_json(history).decode()
+        self._run("REPLACE INTO histories VALUES (?, ?)", (name, body))
 
     def put_deployment(self, deployment: Deployment, serving: bool) -> None:
         """Add or replace a deployment that is serving, or else draining."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, get_args
 
+from edgebasin.control.slices.versions import History, Version
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.problem import Application
 
@@ -22,6 +23,7 @@ class Phase(Enum):
     INSTALLING = auto()  # for switches and agents to confirm the new deployment
     SWITCHING = auto()  # for the sources' switches to confirm the switch-over
     RECOVERING = auto()  # for confirmation of a deployment from before a restart
+    ON_TRIAL = auto()  # for a new version's programs to show that they work
     SERVING = auto()  # for nothing
     REJECTED = auto()  # for the network or its load to change
     BACKING_OFF = auto()  # for the time of the next attempt
@@ -40,10 +42,10 @@ class Event:
 
 @dataclass(frozen=True)
 class Requested(Event):
-    """The user has created or changed the application, or one of its functions."""
+    """The user has created or changed the application or one of its functions, or asks again."""
 
-    application: Application
-    port: int
+    version: Version
+    history: History
 
 
 class Restored(_AboutDeployment, Event):
@@ -51,19 +53,37 @@ class Restored(_AboutDeployment, Event):
 
 
 @dataclass(frozen=True)
+class Fit:
+    """What the present network can serve of one version."""
+
+    version: Version
+    servable: Application | None  # by node, with only the sources that can be served
+    shortfall: str = ""  # why that is not all of them
+    undiscovered: frozenset[str] = frozenset()  # the names whose hosts have not been seen
+    current: bool = True  # the serving deployment is for exactly that
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """How the serving deployment treats its packets."""
+
+    troubles: tuple[str, ...] = ()  # what no new plan would mend, such as a crashing VNF
+    fault: str = ""  # a trouble for which its programs are to blame
+    tried: bool = True  # they have worked for a few seconds
+    proven: bool = True  # and for long enough that no way back is needed
+
+
+@dataclass(frozen=True)
 class Checked(Event):
     """The result of a health check against the present network."""
 
-    servable: Application | None  # by node, with only the sources that can be served
+    fits: tuple[Fit, ...]  # of each of `Lifecycle.versions`
     epoch: int  # see Scheduler.epoch
-    shortfall: str = ""  # why that is not all of them
-    undiscovered: bool = False  # a node or its host has not been seen
     incoming_suits: bool = True  # the deployment being built is still the right one
-    current: bool = True  # the serving deployment is for what is requested now
-    intact: bool = True  # all that it relies on is still there
+    intact: bool = True  # all that the serving deployment relies on is still there
     refusal: str | None = None  # what a switch or an agent refuses to do for it
     orphaned: bool = False  # its sink, or all its sources, belonged to a network that is gone
-    troubles: tuple[str, ...] = ()  # what no new plan would mend, such as a crashing VNF
+    conduct: Conduct = Conduct()
 
 
 class PlanningStarted(Event):
@@ -74,8 +94,12 @@ class Planned(_AboutDeployment, Event):
     """A plan has been made, and bound to the network."""
 
 
+@dataclass(frozen=True)
 class PlanOutdated(Event):
-    """The network or the request changed while the worker planned."""
+    """The worker's answer is of no use, and another attempt may well be."""
+
+    reason: str
+    epoch: int
 
 
 @dataclass(frozen=True)
@@ -94,8 +118,15 @@ class Failed(Event):
     epoch: int
 
 
+class Crashed(Failed):
+    """The controller's own code has raised an exception over this slice."""
+
+
+@dataclass(frozen=True)
 class Confirmed(Event):
     """Switches and agents have done what this phase waits for."""
+
+    epoch: int = 0
 
 
 @dataclass(frozen=True)
@@ -107,6 +138,13 @@ class Tick(Event):
 
 class Deleted(Event):
     """The user has deleted the application."""
+
+
+@dataclass(frozen=True)
+class Remember:
+    """Store the application's history."""
+
+    history: History
 
 
 class Install(_AboutDeployment):
@@ -148,4 +186,4 @@ class RetryOthers:
     """Capacity may have been freed, so rejected applications might now fit."""
 
 
-Command = Install | SwitchOver | Drain | Remove | Log | CountRepair | RetryOthers
+Command = Remember | Install | SwitchOver | Drain | Remove | Log | CountRepair | RetryOthers

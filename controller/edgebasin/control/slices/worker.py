@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -77,10 +77,15 @@ def begin() -> None:
     _warming()
 
 
-def take(job: Job) -> JobResult:
-    """Carry the job out once the kernels are loaded. A repair does not wait for them to compile."""
+def take(on_start: Callable[[bool], object], job: Job) -> JobResult:
+    """Carry the job out once the kernels are loaded. A repair does not wait for them to compile.
+
+    `on_start` is told whether they are.
+    """
     warming, compiling = _warming()
     if job.urgent and compiling and warming.is_alive():
-        return carry_out(replace(job, algorithm=STAND_IN))
-    warming.join()
+        job = replace(job, algorithm=STAND_IN)
+    else:
+        warming.join()
+    on_start(not warming.is_alive())
     return carry_out(job)

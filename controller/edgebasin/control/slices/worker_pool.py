@@ -1,7 +1,8 @@
-"""The planning workers. One is kept free of long jobs, so that a repair never queues behind one."""
+"""The planning workers: processes that can be killed, whatever an algorithm does in them."""
 
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 from edgebasin.control.runtime.loop import Post
@@ -12,35 +13,29 @@ from edgebasin.support.errors import Unavailable
 from edgebasin.support.timers import Timers
 
 Done = Callable[[JobResult], None]
+_KEPT = 2  # workers, once their jobs are done
+
+
+@dataclass(eq=False)
+class Run:
+    """A job in a worker."""
+
+    job: Job
+    done: Done
+    started: float | None = None  # once the worker has loaded the planner
 
 
 class _Worker:
-    def __init__(self, post: Post, now: float) -> None:
-        self._post = post
+    def __init__(self) -> None:
         # Started here, on the loop: Linux would end it with the short-lived thread of a job.
         self.child = Child(setup=worker.begin)
         self.child.start()
-        self.job: Job | None = None
-        self.born = self.started = now
-
-    def start(self, job: Job, done: Done, now: float, limit: float) -> None:
-        self.job, self.started = job, now
-        threading.Thread(target=self._converse, args=(job, done, limit), daemon=True).start()
-
-    def _converse(self, job: Job, done: Done, limit: float) -> None:
-        try:
-            result = self.child.call(worker.take, job, limit=limit)
-        except Unavailable:
-            result = JobResult(error="the planning worker died")
-        self._post(partial(self._finish, result, done))
-
-    def _finish(self, result: JobResult, done: Done) -> None:
-        self.job = None
-        done(result)
+        self.run: Run | None = None
+        self.is_loaded = False  # so that it has no excuse for being slow to start
 
 
 class WorkerPool:
-    """Up to two worker processes, which are replaced if they die or hang."""
+    """A worker for each job that is under way, and an idle one beside a long job."""
 
     def __init__(self, post: Post, clock: Callable[[], float], timers: Timers) -> None:
         self._post = post
@@ -50,37 +45,59 @@ class WorkerPool:
         self._next_check = 0.0
 
     def tick(self, now: float) -> None:
-        """Replace dead workers, and start a spare beside a long job."""
+        """Replace dead workers, start a spare, and end those that are left over."""
         if now < self._next_check:
             return
         self._next_check = now + 0.25
         self._drop_dead()
         # An idle worker is a warm one by the time that a repair needs it.
-        spare_after, loading = self._timers.spare_after, self._timers.worker_loading
-        long_jobs = (
-            w.job and now > max(w.started + spare_after, w.born + loading) for w in self._workers
-        )
-        if len(self._workers) < 2 and all(long_jobs):
-            self._workers.append(_Worker(self._post, now))
+        starts = (each.run.started if each.run else None for each in self._workers)
+        if all(start is not None and now > start + self._timers.long_job for start in starts):
+            self._workers.append(_Worker())
+        for each in [each for each in self._workers if not each.run][_KEPT:]:
+            self._drop(each)
 
-    def can_take(self, urgent: bool) -> bool:
-        """One urgent job and one ordinary job may run at a time."""
-        return not any(each.job and each.job.urgent == urgent for each in self._workers)
-
-    def submit(self, job: Job, done: Done) -> None:
+    def submit(self, job: Job, done: Done) -> Run:
         """Give the job to an idle worker, or to a new one. `done` is called on the loop."""
-        now, limit = self._clock(), job.time_limit + self._timers.worker_grace
         self._drop_dead()
-        if all(each.job for each in self._workers):
-            self._workers.append(_Worker(self._post, now))
-        next(each for each in self._workers if not each.job).start(job, done, now, limit)
+        if all(each.run for each in self._workers):
+            self._workers.append(_Worker())
+        chosen = next(each for each in self._workers if not each.run)
+        chosen.run = run = Run(job, done, self._clock() if chosen.is_loaded else None)
+        threading.Thread(target=self._converse, args=(chosen, run), daemon=True).start()
+        return run
+
+    def _converse(self, chosen: _Worker, run: Run) -> None:
+        def note_start(is_loaded: bool) -> None:
+            run.started, chosen.is_loaded = self._clock(), is_loaded
+
+        def finish(result: JobResult) -> None:
+            if chosen.run is run:
+                chosen.run = None
+                run.done(result)
+
+        limit = run.job.time_limit + self._timers.worker_loading
+        try:
+            result = chosen.child.call(worker.take, run.job, limit=limit, listener=note_start)
+        except Unavailable:
+            result = JobResult(error="the planning worker died")
+        self._post(partial(finish, result))
+
+    def cancel(self, run: Run) -> None:
+        """Kill the job's worker. Its `done` is not called."""
+        for each in [each for each in self._workers if each.run is run]:
+            self._drop(each)
 
     def stop(self) -> None:
         """Kill the workers, whatever they are doing."""
-        for each in self._workers:
-            each.child.close()
+        for each in list(self._workers):
+            self._drop(each)
 
     def _drop_dead(self) -> None:
-        for dead in [each for each in self._workers if not (each.job or each.child.is_running)]:
-            dead.child.close()
-            self._workers.remove(dead)
+        for dead in [each for each in self._workers if not (each.run or each.child.is_running)]:
+            self._drop(dead)
+
+    def _drop(self, gone: _Worker) -> None:
+        gone.run = None
+        gone.child.close()
+        self._workers.remove(gone)

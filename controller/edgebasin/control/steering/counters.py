@@ -2,6 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from edgebasin.control.discovery.connections import Switches
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import GENERATION_MASK, Cookie
+from edgebasin.control.steering.policing import meters
 from edgebasin.support.timers import Timers
 
 # Open vSwitch updates its counters twice a second, so a rate needs a window of several.
@@ -22,6 +24,7 @@ class CounterSample(NamedTuple):
 
     packets: Mapping[Cookie, int]
     rates: Mapping[Cookie, float]  # packets a second; empty until there is an earlier reading
+    policed: Mapping[str | None, int] = {}  # what each of `policing.meters` has dropped
 
 
 def flowing_rate(samples: Sequence[tuple[float, int]]) -> float | None:
@@ -42,7 +45,7 @@ def flowing_rate(samples: Sequence[tuple[float, int]]) -> float | None:
 
 
 class Counters:
-    """Ports are polled in turn. A slice is read only when somebody asks."""
+    """Ports are polled in turn. A slice is read when somebody asks."""
 
     def __init__(self, switches: Switches, clock: Callable[[], float], timers: Timers) -> None:
         self._switches = switches
@@ -50,6 +53,7 @@ class Counters:
         self._timers = timers
         self._history: dict[int, deque[tuple[float, Counter[Cookie]]]] = {}
         self._unfinished: dict[Callable[[], None], float] = {}
+        self.on_sample: Callable[[Deployment, CounterSample], None] = lambda *_: None
         self._due: deque[int] = deque()
         self._next_poll = self._watched_until = 0.0
         self._port_samples: dict[PortId, deque[tuple[float, int]]] = {}
@@ -88,30 +92,46 @@ class Counters:
         return max(0, after - before) / max(now - then, 1e-3)
 
     def read(self, deployment: Deployment, done: Callable[[CounterSample], None]) -> None:
+        """A `sample`, with the rates since earlier calls."""
+
+        def add_rates(sample: CounterSample) -> None:
+            done(sample._replace(rates=self._rates(deployment.generation, Counter(sample.packets))))
+
+        self.sample(deployment, add_rates)
+
+    def sample(
+        self, deployment: Deployment, done: Callable[[CounterSample], None] = lambda _: None
+    ) -> None:
         """Ask the slice's switches for its counts. `done` is called even if some stay silent."""
         packets: Counter[Cookie] = Counter()
+        policed: dict[str | None, int] = {}
+        metered: dict[int, dict[int, str | None]] = {}  # by switch and meter
+        for source, meter in meters(deployment).items():
+            if source or deployment.has_replies:
+                dpid = deployment.dpids[source or deployment.application.destination]
+                metered.setdefault(dpid, {})[meter.id] = source
         awaited = set(deployment.dpids.values()) & self._switches.keys()
 
         def finish() -> None:
             if self._unfinished.pop(finish, None) is not None:
-                done(
-                    CounterSample(dict(packets), self._rates(deployment.generation, packets.copy()))
-                )
+                done(sample := CounterSample(dict(packets), {}, policed))
+                self.on_sample(deployment, sample)
 
-        def ask(dpid: int) -> None:
-            def note(flows: list[tuple[int, int]]) -> None:
-                for cookie, count in flows:
-                    packets.update(dict.fromkeys(Cookie.unpack(cookie).counts_towards, count))
-                awaited.remove(dpid)
-                if not awaited:
-                    finish()
-
-            cookie = Cookie(deployment.generation, 0, 0).pack()
-            self._switches[dpid].read_flow_counts(cookie, GENERATION_MASK, note)
+        def note(dpid: int, flows: list[tuple[int, int]], drops: dict[int, int]) -> None:
+            for cookie, count in flows:
+                packets.update(dict.fromkeys(Cookie.unpack(cookie).counts_towards, count))
+            own = metered.get(dpid, {})
+            policed.update({own[meter]: drops[meter] for meter in own.keys() & drops.keys()})
+            awaited.remove(dpid)
+            if not awaited:
+                finish()
 
         self._unfinished[finish] = self._clock() + (self._timers.counters_answer if awaited else 0)
+        cookie = Cookie(deployment.generation, 0, 0).pack()
         for dpid in list(awaited):
-            ask(dpid)
+            self._switches[dpid].read_counts(
+                cookie, GENERATION_MASK, dpid in metered, partial(note, dpid)
+            )
 
     def _rates(self, generation: int, packets: Counter[Cookie]) -> dict[Cookie, float]:
         now, history = self._clock(), self._history.setdefault(generation, deque())

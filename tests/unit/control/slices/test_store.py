@@ -89,6 +89,11 @@ def test_a_database_of_format_2_opens_with_every_kind_of_stage(format_2):
     assert (slow.macs, slow.pins, slow.reserved) == (macs, {"a": 0, "e": 1}, {4: macs[2]})
 
 
+def test_the_applications_of_format_2_begin_at_version_1(format_2):
+    registry = Registry(format_2)
+    assert {registry.version(name).number for name in ("heat", "web")} == {1}
+
+
 def test_deployments_are_still_written_in_format_2(format_2):
     def bodies():
         with closing(sqlite3.connect(format_2.path)) as database:

@@ -17,7 +17,7 @@ def test_a_repair_does_not_wait_for_the_kernels_to_compile_and_a_request_does(mo
     monkeypatch.setattr(worker, "_warming", cache(worker._warming.__wrapped__))
 
     def algorithm(urgent):
-        return worker.take(Job(SCENARIO, "unshared", 1.0, urgent)).plans[0].algorithm
+        return worker.take(id, Job(SCENARIO, "unshared", 1.0, urgent)).plans[0].algorithm
 
     assert algorithm(urgent=True) == worker.STAND_IN
     # Compiling ends only once somebody waits for it.

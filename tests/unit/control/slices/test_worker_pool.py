@@ -40,7 +40,8 @@ class Controller:
 
     def submit(self, plugin, urgent=False):
         results = []
-        self.pool.submit(Job(SCENARIO, f"{self.plugins}:{plugin}", 0.1, urgent), results.append)
+        job = Job(SCENARIO, f"{self.plugins}:{plugin}", 0.1, urgent)
+        self.last_run = self.pool.submit(job, results.append)
         return results
 
     def result(self, results):
@@ -79,16 +80,14 @@ def test_a_spare_is_started_only_beside_a_long_job_and_takes_an_urgent_one(contr
     assert controller.workers() == {first}
 
     long = controller.submit("hang")
-    assert (controller.pool.can_take(True), controller.pool.can_take(False)) == (True, False)
+    wait_for(lambda: controller.last_run.started, "the job to start")
     controller.tick(0.3)
     assert controller.workers() == {first}
     controller.tick()
     [spare] = controller.workers() - {first}
     assert controller.who(urgent=True) == spare
-    controller.submit("hang", urgent=True)
     controller.tick()
     assert controller.workers() == {first, spare}
-    assert not controller.pool.can_take(True)
     assert not long
 
 
@@ -107,11 +106,10 @@ def test_a_worker_that_dies_costs_only_the_job_that_it_had(controller):
     assert {controller.who()} == controller.workers()
 
 
-def test_a_job_that_ignores_its_time_limit_is_given_up(controller, monkeypatch):
+def test_a_job_that_is_cancelled_takes_its_worker_with_it_and_never_answers(controller):
     hung = controller.who()
-    with monkeypatch.context() as patch:
-        patch.setattr(controller.pool, "_timers", Timers(worker_grace=0.1))
-        assert controller.result(controller.submit("hang")).error == DIED
+    results = controller.submit("hang")
+    controller.pool.cancel(controller.last_run)
     assert not psutil.pid_exists(hung)
-    assert controller.pool.can_take(False)
     assert controller.who() != hung
+    assert not results
