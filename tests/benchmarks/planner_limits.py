@@ -47,8 +47,9 @@ def singles(mixes, instances):
     )  # fmt: skip
     medians, is_exact = [], True
     for name, changes in mixes.items():
+        aggregates = ["sum"] if "replies" in changes else ["sum", "max", "min"]
         scenarios = [
-            drawn(seed, aggregate=("sum", "max", "min")[seed % 3], **changes)
+            drawn(seed, aggregate=aggregates[seed % len(aggregates)], **changes)
             for seed in range(instances)
         ]
         seconds, plans = zip(*(timed(plan, each) for each in scenarios), strict=True)

@@ -48,7 +48,7 @@ def from_graph(
     or edge must have, or give one number for all. A node's attribute `used`, if it has one, is the
     MHz already taken. `delay` (ms) and `link_capacity` are read only on request: each names an
     attribute that an edge may lack, or gives one number for all. So does a node's `compute_price`.
-    `tags` names a node attribute that holds a list of names, or one name. `resources` names one
+    `tags` names a node attribute that holds names, as a list or with commas. `resources` names one
     that holds amounts by name, or lists several that each hold an amount. A node's `label` and
     `position` (or `pos`, or `x` and `y`) are kept for pictures. Of a graph that `to_graph` made,
     every attribute is read without asking.
@@ -175,7 +175,7 @@ def _used(data: Mapping[str, Any], a: Any, b: Any) -> tuple[float, float] | None
 
 def _tags(value: Any, owner: str) -> tuple[str, ...]:
     if value is None or isinstance(value, str):
-        return (value,) if value else ()
+        return tuple(name.strip() for name in (value or "").split(",") if name.strip())
     if not isinstance(value, Iterable):
         raise EdgebasinError(f"{owner}: its tags must be a list of names, not {value!r}")
     return tuple(map(str, value))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from edgebasin.model.cost import slice_usage
+from edgebasin.model.cost import admitted_value, slice_usage
 from edgebasin.model.plans import COST_ROUNDING, Plan, Slice
 from edgebasin.model.problem import Application, Link, Network, Scenario
 from edgebasin.networks.positions import positions
@@ -143,7 +143,15 @@ def plan_figure(scenario: Scenario, plan: Plan) -> Figure:
             )
             legend |= maps.draw_tree(canvas, scenario, application, slice)
         _legend(figure, legend, bottom)
-        _text(figure, WIDTH / 2, bottom + 0.11, _caption(plan), size=7, color=MUTED, ha="center")
+        _text(
+            figure,
+            WIDTH / 2,
+            bottom + 0.11,
+            _caption(scenario, plan),
+            size=7,
+            color=MUTED,
+            ha="center",
+        )
     return figure
 
 
@@ -204,6 +212,9 @@ def _cost_bars(axes: Axes, plans: Sequence[Plan], names: Sequence[str]) -> None:
 
 def _describe(scenario: Scenario, application: Application, slice: Slice) -> str:
     streams = f"{application.aggregate} of {counted(len(application.sources), 'source')}"
+    streams += f" · replies \N{MULTIPLICATION SIGN}{amount(application.replies)}" * bool(
+        application.replies
+    )
     timing = _timing(slice_usage(scenario, application, slice).delay, application.deadline)
     return f"{streams}{timing} · {' → '.join(application.chain) or 'no chain'}"
 
@@ -214,7 +225,7 @@ def _timing(delay: float, deadline: float | None) -> str:
     return f" · {amount(delay)} ms" if delay else ""
 
 
-def _caption(plan: Plan) -> str:
+def _caption(scenario: Scenario, plan: Plan) -> str:
     cost = plan.cost
     parts = " + ".join(f"{amount(getattr(cost, part))} {part}" for part in _PARTS)
     gap = ""
@@ -223,6 +234,9 @@ def _caption(plan: Plan) -> str:
         gap = " · optimal" if gap.endswith(" 0%") else f"{gap} of optimal"
     name, most = short_algorithm(plan.algorithm, 28), plan.admission_bound
     fitting = f" · at most {most:,} fit" if plan.rejected and most is not None else ""
+    if plan.rejected and plan.value_bound is not None:
+        value = admitted_value(scenario, plan.slices)
+        fitting = f" · value {amount(value)} of at most {amount(plan.value_bound)}"
     return f"{name}: cost {amount(cost.total)} = {parts}{gap}{_rejections(plan)}{fitting}"
 
 

@@ -171,13 +171,24 @@ def _label_nodes(canvas: Canvas, application: Application, tree: _Tree, roomy: b
             if name in counts
         ]
         lines: list[Line] = [(_name(canvas, node), {"size": 6.5, "weight": "bold"})]
+        lines += _offer_line(canvas, node)
         lines += [(row, {"size": 6.5}) for row in _wrapped(words)]
         canvas.label([canvas.at[node]], [*lines, *_delay_line(tree, node)], 7, boxed=True)
     for node in dict.fromkeys([application.destination, *(application.sources if roomy else ())]):
         if node not in boxed:
             weight = "bold" if node == application.destination else "normal"
             text = _name(canvas, node), {"size": 6.5, "weight": weight}
-            canvas.label([canvas.at[node]], [text, *_delay_line(tree, node)], 5.5)
+            canvas.label(
+                [canvas.at[node]], [text, *_offer_line(canvas, node), *_delay_line(tree, node)], 5.5
+            )
+
+
+def _offer_line(canvas: Canvas, id: str) -> list[Line]:
+    """A cloudlet's tags and its own price, if it has any."""
+    node = canvas.network.by_id[id]
+    words = [short(", ".join(map(str, node.tags)), 18)] if node.tags else []
+    words += [] if node.compute_price is None else [f"{node.compute_price:.3g}/MHz"]
+    return [(" · ".join(words), {"size": 5.5, "color": MUTED})] if words and node.capacity else []
 
 
 def _delay_line(tree: _Tree, node: str) -> list[Line]:
@@ -194,7 +205,7 @@ def _label_quietly(
     for node in canvas.at if small or len(crossed) <= _LABELLED else ():
         if node not in named and (small or node in crossed):
             text = _name(canvas, node), {"size": 5.5, "color": MUTED}
-            canvas.label([canvas.at[node]], [text], 4, optional=True)
+            canvas.label([canvas.at[node]], [text, *_offer_line(canvas, node)], 4, optional=True)
 
 
 def _wrapped(words: list[str]) -> list[str]:
@@ -253,7 +264,7 @@ def draw_load(canvas: Canvas, load: Load, scale_by: list[Load]) -> Legend:
             text = _name(canvas, node), {"size": 6, "color": INK if node in sizes else MUTED}
             canvas.label(
                 [canvas.at[node]],
-                [text],
+                [text, *_offer_line(canvas, node)],
                 3 + max(1, sizes.get(node, 0) / 2),
                 optional=node not in sizes,
             )

@@ -21,11 +21,12 @@ export class Meter {
     const read = (kind, keyName, rateOf) => {
       const readings = counters[kind].map((count, at) => {
         const [key, back] = [count[keyName], counters.replies?.[kind][at]];
-        const judge = (way, each) => this.#judge(`${way} ${key}`, each, rateOf(count), scale, now);
+        const judge = (way, each, times = 1) => this.#judge(`${way} ${key}`, each, times * rateOf(count), scale, now);
         const { live, verdict } = judge(kind, count);
         if (!back) return [key, { live, verdict }];
-        const replies = judge(`replies of ${kind}`, back).live;
-        return [key, { live, replies, verdict: !IDLE.includes(verdict) && verdict }];
+        const replies = judge(`replies of ${kind}`, back, detail.replies || 1);
+        const excess = detail.replies > 0 && replies.verdict === "high" && "replies high";
+        return [key, { live, replies: replies.live, verdict: (!IDLE.includes(verdict) && verdict) || excess }];
       });
       return new Map(readings);
     };

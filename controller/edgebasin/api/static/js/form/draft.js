@@ -22,6 +22,8 @@ export const emptyDraft = () => ({
   aggregate: "sum",
   port: "",
   deadline: "",
+  replies: "",
+  value: "",
 });
 
 export const draftOf = (application) => ({
@@ -36,6 +38,8 @@ export const draftOf = (application) => ({
   aggregate: application.aggregate,
   port: String(application.port ?? ""),
   deadline: String(application.deadline ?? ""),
+  replies: String(application.replies || ""),
+  value: application.value === 1 ? "" : String(application.value ?? ""),
 });
 
 const usedSources = (draft) => draft.sources.filter((row) => row.node.trim());
@@ -52,6 +56,10 @@ export function readDraft(draft, takenNames) {
   if (port && !/^\d+$/.test(port)) faults.set("port", "Must be a whole number");
   const deadline = draft.deadline.trim() ? Number(draft.deadline) : null;
   if (!(deadline >= 0 && deadline < Infinity)) faults.set("deadline", "Must be a number of ms");
+  const replies = TRAFFIC[draft.traffic].transparent ? Number(draft.replies) : 0;
+  if (!(replies >= 0 && replies < Infinity)) faults.set("replies", "Must be a number, 0 or more");
+  const value = draft.value.trim() ? Number(draft.value) : 1;
+  if (!(value > 0 && value < Infinity)) faults.set("value", "Must be a number above 0");
   const sources = new Map();
   for (const row of usedSources(draft)) {
     const [node, rate] = [row.node.trim(), Number(row.rate)];
@@ -72,12 +80,14 @@ export function readDraft(draft, takenNames) {
     ...TRAFFIC[draft.traffic],
     port: port ? Number(port) : null,
     deadline,
+    replies,
+    value,
   };
   return { application, faults };
 }
 
 function fieldOf(path, draft) {
-  if (["name", "destination", "port", "deadline"].includes(path)) return path;
+  if (["name", "destination", "port", "deadline", "replies", "value"].includes(path)) return path;
   const step = draft.chain[/^chain\[(\d+)\]$/.exec(path)?.[1]];
   if (step) return `function-${step.key}`;
   const source = usedSources(draft).find((row) => path === `sources.${row.node.trim()}`);

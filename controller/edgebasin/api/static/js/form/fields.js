@@ -110,7 +110,14 @@ export function Fields(form) {
         html`<${Segments} legend="Aggregate" choices=${AGGREGATES} value=${draft.aggregate}
           onChange=${(aggregate) => editor.set("aggregate", aggregate)} />`
       }
-      ${text(form, "deadline", "Deadline in ms", { inputmode: "decimal", placeholder: "none" })}
+      ${
+        TRAFFIC[draft.traffic].transparent &&
+        text(form, "replies", "Replies, as a multiple of the rate", { inputmode: "decimal", placeholder: "not planned" })
+      }
+      <div class="pair even">
+        ${text(form, "deadline", "Deadline in ms", { inputmode: "decimal", placeholder: "none" })}
+        ${text(form, "value", "Value", { inputmode: "decimal", placeholder: "1" })}
+      </div>
       <datalist id="nodes">
         ${nodes.map(({ id, label }) => html`<option value=${id}>${label}</option>`)}
       </datalist>

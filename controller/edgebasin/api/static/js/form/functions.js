@@ -5,18 +5,22 @@ import { DeleteDialog } from "../dialogs.js";
 import { amount, counted, inOrder, sentence } from "../format.js";
 import { Component, html } from "../html.js";
 import { Icon } from "../icons.js";
-import { Notice } from "../panels/parts.js";
+import { Notice, Segments } from "../panels/parts.js";
 import { text } from "./fields.js";
 
 // Each key that may be left empty, and what it is then.
 const NUMBERS = { demand: "50", throughput: "50", ratio: "1", delay: "0" };
-const KEYS = [...Object.keys(NUMBERS), "program", "options"];
+const KEYS = [...Object.keys(NUMBERS), "requires", "resources", "at", "program", "options"];
+const PLACES = ["anywhere", "source", "destination"];
 
 const focus = (id) => document.getElementById(id)?.focus();
 
 const draftOf = (name = "", { options, ...fields } = {}) => ({
   name,
   ...Object.fromEntries(KEYS.map((key) => [key, String(fields[key] ?? "")])),
+  requires: (fields.requires ?? []).join(", "),
+  resources: Object.entries(fields.resources ?? {}).map((each) => each.join(": ")).join(", "),
+  at: fields.at ?? PLACES[0],
   options: options ? JSON.stringify(options) : "",
 });
 
@@ -27,6 +31,13 @@ function readDraft(draft, takenNames) {
   if (takenNames.includes(name)) faults.set("name", "Another function has this name");
   const stated = KEYS.map((key) => [key, draft[key].trim()]).filter(([, value]) => value);
   const fields = Object.fromEntries(stated);
+  if (fields.resources) {
+    const parts = fields.resources.split(",").filter((part) => part.trim());
+    const pairs = parts.map((part) => /^(.+)[:=]([^:=]+)$/.exec(part)?.slice(1).map((text) => text.trim()));
+    if (!pairs.every(Boolean)) faults.set("resources", "Write them as memory: 512, gpu: 1");
+    else if (new Map(pairs).size < pairs.length) faults.set("resources", "A name is given twice");
+    else fields.resources = Object.fromEntries(pairs);
+  }
   try {
     if (fields.options) fields.options = JSON.parse(fields.options);
   } catch {
@@ -37,7 +48,7 @@ function readDraft(draft, takenNames) {
 
 function faultsOf({ problems, message }) {
   const faults = problems.map((problem) => {
-    const key = problem.field.split(".")[0];
+    const key = problem.field.split(/[.[]/)[0];
     return [KEYS.includes(key) ? key : "form", sentence(problem.message)];
   });
   return new Map(faults.length ? faults : [["form", sentence(message)]]);
@@ -93,6 +104,16 @@ class FunctionForm extends Component {
             ${number("throughput", "Throughput", "Rate for each instance")}
             ${number("ratio", "Ratio", "Rate out over rate in")}
             ${number("delay", "Delay", "Milliseconds that it adds")}
+          </div>
+          <${Segments} legend="Runs at" choices=${PLACES} value=${draft.at}
+            onChange=${(at) => this.#editor.set("at", at)} />
+          <div>
+            ${text(form, "requires", "Requires", { placeholder: "no tags" })}
+            <p class="note">Tags that its node must have, such as gpu, trusted</p>
+          </div>
+          <div>
+            ${text(form, "resources", "Resources", { placeholder: "none" })}
+            <p class="note">For each instance, such as memory: 512</p>
           </div>
           ${text(form, "program", "Program", { placeholder: "placeholder" })}
           <div>
