@@ -1,6 +1,7 @@
 """Hosts that appear, change, move and lie, as the whole controller sees them."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -363,3 +364,69 @@ def test_an_address_that_another_host_takes_over_no_longer_means_the_first(netwo
     stations = network.run(5).core.topology.stations
     assert network.core.view.station(old.ip).mac == new.mac
     assert old.ip not in stations.by_mac[old.mac].addresses + stations.by_mac[old.mac].former
+
+
+def legs(network, *addresses):
+    """The interfaces of one Linux host, each on a switch of its own."""
+    hosts = [network.add_host(node, ip) for node, ip in zip("abc", addresses, strict=False)]
+    for host in hosts:
+        host.other_interfaces = hosts
+    return hosts
+
+
+def is_heard_as(network, host, ip, listener):
+    """Whether its ARP request with that address is passed on."""
+    heard, listener.hear = [], lambda frame: heard.append(frames.parse(frame, b""))
+    for _ in range(3):
+        arp = frames.Arp(frames.ARP_REQUEST, host.mac, ip, "10.9.9.9")
+        host.send(frames.arp_frame(arp, frames.BROADCAST), Reason.MISS)
+        network.run(0.5)
+    return arp in heard
+
+
+@pytest.mark.parametrize("found_by", ["speaking", "answering", "an agent"])
+def test_a_routers_leg_may_use_the_addresses_of_its_other_legs_and_a_thief_may_not(
+    network, found_by
+):
+    router = legs(network, "10.0.1.1", "10.0.2.1", "10.0.3.1")
+    listener, thief = network.add_host("b", "10.0.0.50"), network.add_host("c", "10.0.0.66")
+    if found_by == "an agent":
+        router[0].agent = Agent(router[0], "r", other_macs=[leg.mac for leg in router[1:]])
+    for host in (listener, thief) if found_by == "answering" else (listener, thief, *router):
+        host.announce()
+    for leg in router:
+        arp = frames.Arp(frames.ARP_REQUEST, listener.mac, listener.ip, leg.ip)
+        network.run(1.5)
+        listener.send(frames.arp_frame(arp, frames.BROADCAST), Reason.MISS)
+    network.run(1.5)
+    assert all(is_heard_as(network, leg, other.ip, listener) for leg in router for other in router)
+    assert network.core.alarms.current() == []
+    thief.other_interfaces = router
+    assert not any(is_heard_as(network, thief, leg.ip, listener) for leg in router)
+
+
+@pytest.mark.parametrize("sign", ["its port came up", "DHCP", "a probe"])
+def test_the_search_for_an_address_is_no_rival_to_a_host_that_is_about_to_take_it(network, sign):
+    client, heard = network.add_host("a", "0.0.0.0"), []
+    network.run(0.2 if sign == "its port came up" else 10)
+    if sign == "DHCP":
+        client.send_udp(SimpleNamespace(mac=frames.BROADCAST, ip="255.255.255.255"), 67, b"")
+    elif sign == "a probe":
+        probe = frames.Arp(frames.ARP_REQUEST, client.mac, "0.0.0.0", "10.0.0.51")
+        client.send(frames.arp_frame(probe, frames.BROADCAST), Reason.MISS)
+    client.hear = lambda frame: heard.append(frames.parse(frame, b""))
+    network.run(0.1).core.apply({}, [app("one", "b", {"10.0.0.51": 5})])
+
+    def askers():
+        questions = (each for each in heard if isinstance(each, frames.Arp))
+        return {each.sender_ip for each in questions if each.target_ip == "10.0.0.51"}
+
+    network.run(3)
+    assert askers() == {"10.255.255.254"}
+    # A host that filters by reverse path answers only the other kind of question.
+    network.run(5, until=lambda: "0.0.0.0" in askers())
+
+
+def test_a_sink_that_answers_the_service_address_raises_no_alarm(network):
+    serve(network, network.add_host("c", "192.168.7.3").ip, "b")
+    assert network.run(10).core.alarms.current() == []

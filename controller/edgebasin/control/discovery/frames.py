@@ -19,6 +19,7 @@ SERVICE_MAC = "02:eb:00:00:00:01"
 _PROBE_TARGET = "02:eb:00:00:00:03"
 _OWN_PREFIXES = ("02:eb:00:", "02:eb:01:", SIDE_PREFIX)  # those above, hosts' labels, and sides
 BROADCAST = "ff:ff:ff:ff:ff:ff"
+NO_ADDRESS = "0.0.0.0"  # what a host sends from while it has none
 
 _ETHERNET = struct.Struct("!6s6sH")
 _ARP = struct.Struct("!HHBBH6s4s6s4s")
@@ -131,9 +132,9 @@ def reply_frame(request: Packet, payload: bytes) -> bytes:
     return _ethernet(request.source_mac, IPV4, header + udp + payload)
 
 
-def address_probe(ip: str) -> bytes:
-    """Asks who has `ip`. It names no sender (RFC 5227), so it works on any subnet."""
-    return arp_frame(Arp(ARP_REQUEST, SERVICE_MAC, "0.0.0.0", ip), BROADCAST)
+def address_probe(ip: str, sender: str = NO_ADDRESS) -> bytes:
+    """Asks who has `ip`. With no sender (RFC 5227), it works on any subnet."""
+    return arp_frame(Arp(ARP_REQUEST, SERVICE_MAC, sender, ip), BROADCAST)
 
 
 def _untagged(frame: bytes) -> tuple[int, bytes]:

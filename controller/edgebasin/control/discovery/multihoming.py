@@ -94,7 +94,7 @@ class Multihoming:
                 self._allowance -= 1
                 question.asked = self._round
                 question.left -= self._liveness.has_answered(question.at.dpid)
-                self._tracker.ask([question.at], [question.address])
+                self._tracker.ask([question.at], [question.address], is_taken=True)
                 if not question.left:
                     rest = tuple(each for each in station.answers_for if each != sink)
                     self._stations.update(station, answers_for=rest)

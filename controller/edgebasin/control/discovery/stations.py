@@ -53,6 +53,7 @@ class Station:
     fills_checksums: bool | None = None  # False: it leaves them to a device that never does
     answers_for: tuple[int, ...] = ()  # the sinks of which it seems to be another interface
     is_unchecked: bool = False  # it is new, and may yet turn out to be such an interface
+    borrows: tuple[str, ...] = ()  # addresses of its host's other interfaces, which it uses too
 
     @property
     def has_agent(self) -> bool:
@@ -130,12 +131,12 @@ class Stations:
 
     def _withdraw(self, taken: set[str], taker: int) -> None:
         for other in list(self.by_id.values()):
-            if other.id != taker and not taken.isdisjoint(other.addresses + other.former):
-                addresses, former = (
-                    tuple(ip for ip in each if ip not in taken)
-                    for each in (other.addresses, other.former)
-                )
-                self._replace(other, replace(other, addresses=addresses, former=former))
+            held = {"addresses": other.addresses, "former": other.former, "borrows": other.borrows}
+            if other.id != taker and not all(map(taken.isdisjoint, held.values())):
+                rest: dict[str, Any] = {
+                    key: tuple(ip for ip in each if ip not in taken) for key, each in held.items()
+                }
+                self._replace(other, replace(other, **rest))
 
     def _replace(self, old: Station, new: Station | None) -> None:
         del self.by_mac[old.mac], self._by_switch[old.at.dpid if old.at else None][old.id]

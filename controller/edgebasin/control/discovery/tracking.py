@@ -3,10 +3,13 @@
 A host is believed about anything that nobody else has. A claim to what another host has starts a
 contest: the holder is asked by ARP, and keeps it by answering. Time is counted in liveness rounds,
 which stretch on a busy machine.
+
+Linux uses each of its addresses on all its interfaces. So an interface may borrow an address from
+one that is shown to be of the same host.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
@@ -22,6 +25,8 @@ from edgebasin.control.runtime.events import Events
 from edgebasin.support.timers import CONTEST_ROUNDS, MISSES, REFUTED_ROUNDS
 
 _PENDING_A_PORT = 8  # contests or questions
+_CHOOSING_ROUNDS = 10  # longer than any pause of a host that is checking an address (RFC 5227)
+_REMEMBERED = 4096
 _RECALLED = 32  # missing hosts that a port which comes up is asked for
 
 
@@ -57,9 +62,9 @@ class HostTracker:
         liveness: Liveness,
         events: Events,
         alarms: Alarms,
-        reserved: Collection[str],
+        reserved: Sequence[str],
     ) -> None:
-        """No host may have one of the `reserved` addresses."""
+        """No host may have one of the `reserved` addresses. The first is the controller's own."""
         self._topology = topology
         self._stations = topology.stations
         self._switches = switches
@@ -72,13 +77,79 @@ class HostTracker:
         self._questions: dict[_Claim, int] = {}  # is this address yours? By the round of asking
         self._misses: Counter[str] = Counter()  # of the addresses that are being verified
         self._opening: dict[PortId, Callable[[], bool]] = {}  # is its switch ready for answers?
+        self._choosing: dict[PortId, int] = {}  # when a host there last seemed to want an address
+        self._first_answers: dict[str, int] = {}  # the round in which one made an address known
         self.watched: Collection[int] = ()  # stations whose addresses are verified in each round
 
-    def ask(self, ports: Iterable[PortId], addresses: Collection[str]) -> None:
-        """Ask on each port who has each address. The answers come to `observe`."""
-        questions = [frames.address_probe(address) for address in addresses]
+    def ask(
+        self, ports: Iterable[PortId], addresses: Collection[str], is_taken: bool = False
+    ) -> None:
+        """Ask on each port who has each address. The answers come to `on_arp`.
+
+        An address that `is_taken` by another host is none that a host there could be choosing.
+        """
+        anonymous = [frames.address_probe(address) for address in addresses]
         for at in ports:
-            send(self._switches, at, *questions)
+            since = self._round - self._choosing.get(at, -_CHOOSING_ROUNDS)
+            if since < _CHOOSING_ROUNDS and not is_taken:
+                # A question with no sender would look like a rival that wants the same address.
+                sender = self._reserved[0]
+                send(self._switches, at, *(frames.address_probe(ip, sender) for ip in addresses))
+            else:
+                send(self._switches, at, *anonymous)
+
+    def on_unaddressed(self, at: PortId) -> None:
+        """A host on the port may be about to take an address, as by DHCP."""
+        remember(self._choosing, at, self._round, _REMEMBERED)
+
+    def on_arp(self, at: PortId, arp: frames.Arp) -> Station | None:
+        """As `observe`, for the sender of an ARP message."""
+        mac, ip = arp.sender_mac, arp.sender_ip
+        if ip == frames.NO_ADDRESS:
+            self.on_unaddressed(at)
+            return self.observe(at, mac)
+        is_answer, holder = arp.operation == frames.ARP_REPLY, self._stations.by_address.get(ip)
+        if holder and holder.mac != mac and (borrower := self._lend(at, mac, ip, is_answer)):
+            return borrower
+        station = self.observe(at, mac, ip)
+        if station and is_answer and not holder:
+            remember(self._first_answers, ip, self._round, _REMEMBERED)
+        return station
+
+    def _lend(self, at: PortId, mac: str, ip: str, is_answer: bool = False) -> Station | None:
+        """The sender, if it is another interface of the host that has the address."""
+        holder, station = self._stations.by_address[ip], self._stations.by_mac.get(mac)
+        if holder.at == at or not self._topology.is_up(holder.at) or (station and station.at != at):
+            return None
+        if station and ip in station.borrows:
+            return station
+        # Whoever answers first gets an address anyway, so an answer just as early gains no more.
+        is_tie = is_answer and self._round <= self._first_answers.get(ip, -2) + 1
+        is_tie = is_tie and not (holder.has_agent or (station and station.has_agent))
+        is_shown = holder.shares_a_host_with(mac) or (station and self._vouches(holder, station))
+        if not (is_shown or is_tie):
+            if station and holder.at:  # which it will answer, if the two are one host
+                self.ask([holder.at], (*station.addresses, *station.borrows)[:1], is_taken=True)
+            return None
+        if not (station := self.observe(at, mac)) or len(station.borrows) >= MAX_ADDRESSES:
+            return None
+        if not is_shown:
+            places = (self._topology.place(each) for each in (holder.at, at) if each)
+            self._events.warning(
+                f"{' and '.join(places)} both answer for {ip}, so they are taken for interfaces of"
+                " one host. If they are two hosts, give each its own address"
+            )
+        self._alarms.clear((at, holder.id))
+        self._contests.pop(_Claim(at, mac, ip), None)
+        allowed = tuple(dict.fromkeys((*(station.routes_for or ()), ip)))
+        return self._stations.update(station, borrows=(*station.borrows, ip), routes_for=allowed)
+
+    def _vouches(self, holder: Station, station: Station) -> bool:
+        """Whether the holder says that it has one of the station's addresses. No victim would."""
+        pending = (each.ip for each in self._contests if each[:2] == (holder.at, holder.mac))
+        claimed = {*holder.addresses, *holder.borrows, *pending}
+        is_shared = not claimed.isdisjoint((*station.addresses, *station.borrows))
+        return is_shared or station.id in holder.answers_for
 
     def is_host_address(self, ip: str) -> bool:
         """Whether a host could have the address."""
@@ -164,10 +235,21 @@ class HostTracker:
             self.ask(filter(None, [holder.at]), [address])
         return False
 
+    def _is_lent(self, claim: _Claim) -> bool:
+        """The holder may have vouched for the claimant since the claim was made."""
+        holder, station = (
+            self._stations.by_address[claim.ip or ""],
+            self._stations.by_mac.get(claim.mac),
+        )
+        is_shown = station and self._vouches(holder, station)
+        return bool(is_shown and self._lend(claim.at, claim.mac, claim.ip or ""))
+
     def _confirm(self, holder: Station, ip: str) -> None:
         self._misses.pop(ip, None)
-        for claim, contest in self._contests.items():
+        for claim, contest in list(self._contests.items()):
             if (contest.holder, contest.address) == (holder.id, ip) and holder.at != claim.at:
+                if claim.ip == ip and claim.mac != holder.mac and self._is_lent(claim):
+                    continue
                 contest.refuted = True
                 what = f"MAC {claim.mac}" if claim.mac == holder.mac else f"address {ip}"
                 self._alarms.report(
@@ -199,6 +281,7 @@ class HostTracker:
         The switch drops every answer until it `has_rules` for the port, so the question waits.
         """
         self._opening[at] = has_rules
+        self.on_unaddressed(at)
 
     def _ask_for_missing(self, at: PortId) -> None:
         stations = self._stations.by_id.values()

@@ -89,10 +89,9 @@ class SlowPath:
     def _on_arp(
         self, at: PortId, frame: bytes, header: Header, arp: Arp, view: View, now: float
     ) -> None:
-        claimed = None if arp.sender_ip == "0.0.0.0" else arp.sender_ip
         if arp.sender_mac != header.source_mac:
             return
-        sender = self._tracker.observe(at, arp.sender_mac, claimed)
+        sender = self._tracker.on_arp(at, arp)
         if arp.operation == frames.ARP_REQUEST and arp.target_ip in self._virtual:
             # Even for a host that is not believed, or its agent could never prove that it moved.
             answer = Arp(frames.ARP_REPLY, frames.SERVICE_MAC, arp.target_ip, arp.sender_ip)
@@ -101,7 +100,7 @@ class SlowPath:
         if not sender:
             return
         target = self._stations.by_address.get(arp.target_ip)
-        is_question = arp.operation == frames.ARP_REQUEST and arp.target_ip != claimed
+        is_question = arp.operation == frames.ARP_REQUEST and arp.target_ip != arp.sender_ip
         if is_question and target and target.at and self._topology.is_up(target.at):
             self._tracker.verify(arp.target_ip)  # its answer to the asker will do
             if frames.is_multicast(header.target_mac) and view.share_a_component(at, target.at):
@@ -116,7 +115,10 @@ class SlowPath:
         if ip in sender.addresses:
             self._note_checksum(sender, packet)
             return True
-        if ip == "0.0.0.0" or ip in (sender.routes_for or ()):
+        if ip == frames.NO_ADDRESS and sender.at:
+            self._tracker.on_unaddressed(sender.at)
+            return True
+        if ip in (sender.routes_for or ()):
             return True
         if not self._tracker.is_host_address(ip):
             return False
