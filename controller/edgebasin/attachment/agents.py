@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from urllib.parse import quote
 
-from edgebasin.attachment.mininets import Mininet, Process
+from edgebasin.attachment.mininets import Mininet, Process, is_in_container
 from edgebasin.cloudlet.agent.daemon import ACCEPTED, PROBLEM
 from edgebasin.cloudlet.protocol.signed_messages import digest, host_key
 from edgebasin.support.interpreter import module_command
@@ -82,8 +82,10 @@ class HostAgent:
             _in_memory(options.catalogue or '{"programs": {}}') as catalogue,
             self.log.open("wb") as log,
         ):
+            # A container's own files have neither this Python nor the catalogue's programs.
+            files = () if is_in_container(self._shell) else ("--mount", "--root", "--wd")
             command = [
-                *("nsenter", f"-t{self._shell}", "--net", "--mount", "--root", "--wd"),
+                *("nsenter", f"-t{self._shell}", "--net", *files),
                 *module_command("edgebasin.cloudlet.agent"),
                 *(f"--key-file=/dev/fd/{key_file}", f"--catalogue=/dev/fd/{catalogue}"),
                 *(f"--manage-interface={interface}", f"--exit-with={self._shell}"),

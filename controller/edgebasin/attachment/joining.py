@@ -7,13 +7,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from edgebasin.api.client.applying import patch_network
 from edgebasin.api.client.rest import Client
 from edgebasin.attachment.agents import HostAgent, remove_old_records
 from edgebasin.attachment.mininets import Cable, Mininet
+from edgebasin.attachment.shaping import port_shaping
 from edgebasin.cloudlet.protocol.keyfile import existing_key
 from edgebasin.cloudlet.protocol.signed_messages import MAX_HOST_NAME
 from edgebasin.support.errors import EdgebasinError
-from edgebasin.support.messages import unknown
+from edgebasin.support.messages import counted, unknown
 from edgebasin.support.timers import Timers
 from edgebasin.testbed import machine, ovs
 
@@ -82,6 +84,25 @@ def attach(mininet: Mininet, asked: AttachOptions, client: Client) -> list[HostR
                 agent.start(options, result.cable.interface, text)
     _wait(client, [each for each in results if each.action != "skipped"], agents, bridges or {})
     return results
+
+
+def tell_of_links(mininet: Mininet, packet_size: int | None, client: Client) -> str:
+    """Give the controller each link's delay and bandwidth. Returns what to say of that, if any."""
+    shaped = port_shaping(mininet, mininet.cables())
+    body: dict[str, Any] = {"ports": [{"mac": mac, **s._asdict()} for mac, s in shaped.items()]}
+    body |= {} if packet_size is None else {"packet_size": packet_size}
+    if not (answer := patch_network(client, body)):
+        return "Restart the controller to plan with the links' delays and bandwidths."
+    packet_size = answer["packet_size"]
+    delays, rates = (sum(bool(each[key]) for each in shaped.values()) for key in (0, 1))
+    lines = [f"Plans use the delay of {counted(delays, 'switch port')}."] * bool(delays)
+    if rates and packet_size:
+        ports = counted(rates, "switch port")
+        lines.append(f"Plans keep to the bandwidth of {ports}, for {packet_size}-byte payloads.")
+    elif rates:
+        ports = counted(rates, "switch port")
+        lines.append(f"Plans ignore the bandwidth of {ports} until you give --packet-size BYTES.")
+    return "\n".join(lines)
 
 
 def _has_other_agent(agent: HostAgent, entry: dict[str, Any] | None) -> bool:

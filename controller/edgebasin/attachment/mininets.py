@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from edgebasin.support.errors import EdgebasinError
-from edgebasin.support.linux import namespaces
+from edgebasin.support.linux import interfaces, namespaces
 from edgebasin.testbed import machine
 
 _MARK = "mininet:"  # Mininet gives each node's shell this and the node's name as its last argument
@@ -55,13 +55,19 @@ class Mininet(NamedTuple):
 
     def cables(self) -> dict[str, list[Cable]]:
         """Each host's cables, in the order of its interfaces."""
-        outside = {each["ifindex"]: each for each in _links(self.process.pid)}
+        # An interface's number means something only together with its namespace.
+        far_ends = {
+            (each["link_netnsid"], each.get("link_index")): each["ifname"]
+            for each in links_of(self.process.pid)
+            if "link_netnsid" in each
+        }
+        with namespaces.network_of(self.process.pid):
+            numbers = {pid: interfaces.namespace_id(pid) for pid in self.hosts.values()}
         return {
             name: [
-                Cable(link["ifname"], link["address"], far_end["ifname"])
-                for link in _links(pid)
-                if (far_end := outside.get(link.get("link_index")))
-                and far_end.get("link_index") == link["ifindex"]
+                Cable(link["ifname"], link["address"], far_end)
+                for link in links_of(pid)
+                if (far_end := far_ends.get((numbers[pid], link["ifindex"])))
             ]
             for name, pid in self.hosts.items()
         }
@@ -82,26 +88,64 @@ def _arguments(pid: int) -> list[str]:
     return os.fsdecode(Path(f"/proc/{pid}/cmdline").read_bytes()).rstrip("\0").split("\0")
 
 
-def _links(pid: int) -> list[dict[str, Any]]:
+def links_of(pid: int) -> list[dict[str, Any]]:
+    """The interfaces in the process's network, as `ip` describes them."""
     with namespaces.network_of(pid):
         return list(json.loads(machine.run("ip", "-json", "link")))
 
 
-def _network(pid: int | str) -> str:
-    return str(Path(f"/proc/{pid}/ns/net").readlink())
+def _namespace(pid: int | str, kind: str = "net") -> str:
+    return str(Path(f"/proc/{pid}/ns/{kind}").readlink())
+
+
+def _parent(pid: int) -> int:
+    return int(_stat(pid)[1])
+
+
+def is_in_container(shell: int) -> bool:
+    """Whether the host has processes of its own, and so files too, as Containernet's have."""
+    return _namespace(shell, "pid") != _namespace("self", "pid")
+
+
+def _marked() -> dict[int, str]:
+    """The name of each node's shell, and of whatever was started to start one."""
+    found = {}
+    for entry in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):  # it has just ended
+            arguments = _arguments(int(entry.name))
+            # Only root's, since anybody can give a process these arguments and so get a key.
+            if "-is" in arguments and arguments[-1].startswith(_MARK) and entry.stat().st_uid == 0:
+                found[int(entry.name)] = arguments[-1].removeprefix(_MARK)
+    return found
+
+
+def _owner(shell: int, marked: dict[int, str]) -> int:
+    """The process that stands for the Mininet of a host's shell."""
+    pid = shell
+    if is_in_container(shell):
+        # Docker's daemon starts the shell. Mininet's own child is the `docker exec` that asked.
+        namesakes = (each for each, name in marked.items() if name == marked[shell])
+        pid = next((each for each in namesakes if _arguments(each)[1] == "exec"), shell)
+    while pid in marked:  # such as sudo
+        pid = _parent(pid)
+    # The cluster edition runs on another machine, and starts each host here through ssh.
+    while all(_is_sshd(each) for each in (pid, _parent(pid))):
+        pid = _parent(pid)
+    return pid
+
+
+def _is_sshd(pid: int) -> bool:
+    return pid > 0 and Path(f"/proc/{pid}/comm").read_text().startswith("sshd")
 
 
 def _hosts() -> Iterator[tuple[int, str, int]]:
     """The Mininet, name and shell of each host. Switches have no network of their own."""
-    for entry in Path("/proc").glob("[0-9]*"):
-        with contextlib.suppress(OSError):  # it has just ended
-            pid, arguments = int(entry.name), _arguments(int(entry.name))
-            # Only root's, since anybody can give a process these arguments and so get a key.
-            if "-is" in arguments and arguments[-1].startswith(_MARK) and entry.stat().st_uid == 0:
-                parent = int(_stat(pid)[1])
-                # A shell's own subshells share its arguments, and its network.
-                if _network(pid) != _network(parent) == _network("thread-self"):
-                    yield parent, arguments[-1].removeprefix(_MARK), pid
+    marked = _marked()
+    for pid, name in marked.items():
+        with contextlib.suppress(OSError):
+            # A shell's own subshells share its arguments, and its network.
+            if _namespace(pid) != _namespace(_parent(pid)) == _namespace("thread-self"):
+                yield _owner(pid, marked), name, pid
 
 
 def running() -> list[Mininet]:

@@ -1,8 +1,10 @@
 """The user's own Mininet as a testbed, for `edgebasin streams`."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 
+from edgebasin.api.client.applying import apply_network
 from edgebasin.api.client.discovered import discovered_scenario
 from edgebasin.api.client.rest import Client
 from edgebasin.attachment.mininets import Mininet
@@ -11,7 +13,26 @@ from edgebasin.model.problem import Scenario
 from edgebasin.scenario.loading import load_scenario
 from edgebasin.scenario.writing import batch_to_json
 from edgebasin.support.errors import EdgebasinError, InputError
+from edgebasin.support.messages import listing
+from edgebasin.testbed import ovs
 from edgebasin.testbed.access import Detail, Testbed, wait_for_final_plans, wait_for_slices
+
+
+def out_of_reach(testbed: Testbed, details: list[Detail]) -> dict[str, str]:
+    """The applications that cannot be tested from this Mininet, each with the reason."""
+    here = {bridge.dpid for bridge in ovs.bridges()}
+    far = {node["id"] for node in testbed.topology()["nodes"] if node["dpid"] not in here}
+    reasons = {}
+    for detail in (each for each in details if each["send_to"] and each["plan"]):
+        ends = dict.fromkeys([*detail["send_to"], detail["destination"]])
+        steps = detail["plan"]["steps"] if detail["plan"] else ()
+        if hosts := [name for name in ends if name not in testbed.pids]:
+            reasons[detail["name"]] = f"this Mininet has no host {listing(hosts)}"
+        elif switches := sorted(far.intersection(step["node"] for step in steps)):
+            reasons[detail["name"]] = (
+                f"its slice crosses another machine, at {listing(switches, 'and')}"
+            )
+    return reasons
 
 
 def provision(mininet: Mininet, client: Client, path: Path | None) -> tuple[Testbed, list[Detail]]:
@@ -19,6 +40,8 @@ def provision(mininet: Mininet, client: Client, path: Path | None) -> tuple[Test
     stated = load_scenario(path, open_network=True) if path else Scenario()
     if problems := list(recording_problems(stated)):
         raise InputError(problems, str(path))
+    for line in apply_network(client, path, stated) if path else ():
+        print(f"edgebasin: {line}", file=sys.stderr)
     listed = client.request("POST", "/apply", batch_to_json(stated)) if path else None
     names = [each["name"] for each in (listed or client.get("/applications"))["applications"]]
     if not names:

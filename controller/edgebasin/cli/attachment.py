@@ -10,6 +10,7 @@ import typer
 
 from edgebasin.cli.control import Api
 from edgebasin.cli.emulation import AsJson, print_report, print_warning, with_options
+from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM
 from edgebasin.emulation.options import Options
 from edgebasin.support.errors import EdgebasinError
 
@@ -90,6 +91,15 @@ def attach(
     logs: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Keep the agents' and VNFs' output here.")
     ] = None,
+    packet_size: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=MAX_DATAGRAM,
+            metavar="BYTES",
+            help="Your packets' payload, to plan with the links' bandwidths. 0 undoes that.",
+        ),
+    ] = None,
     pid: Pid = None,
     api: Api = None,
     state: Annotated[
@@ -115,9 +125,10 @@ def attach(
     mininet, client = _mininet(pid), Client(api)
     try:
         results = joining.attach(mininet, asked, client)
+        links = joining.tell_of_links(mininet, packet_size, client)
     except OSError as error:
         raise EdgebasinError(f"{error.filename or 'attach'}: {error.strerror}") from None
-    print(_describe(mininet, results))
+    print(_describe(mininet, results, links))
     client.print_warnings()
     failed = any(
         each.action == "failed" or (hosts and each.action == "skipped") for each in results
@@ -126,7 +137,7 @@ def attach(
         raise typer.Exit(1)
 
 
-def _describe(mininet: "Mininet", results: list["HostResult"]) -> str:
+def _describe(mininet: "Mininet", results: list["HostResult"], links: str) -> str:
     from edgebasin.results.columns import columns
     from edgebasin.support.messages import counted, listing
 
@@ -143,6 +154,7 @@ def _describe(mininet: "Mininet", results: list["HostResult"]) -> str:
             reasons.setdefault(each.reason, []).append(each.name)
     lines = [columns(rows, "<<<><"), ""] if len(rows) > 1 else []
     lines += [f"Not a cloudlet: {listing(names, 'and')}: {why}" for why, names in reasons.items()]
+    lines += links.splitlines()
     if len(rows) > 1:
         lines += [
             f"Attached {counted(len(rows) - 1, 'host')} of the Mininet"
@@ -196,7 +208,7 @@ def streams(
     from edgebasin.testbed.traffic.end_programs import Commands
 
     length = (Options(duration=seconds) if options.duration is None else options).seconds()
-    client = Client(api)
+    client, untested = Client(api), ""
     if scenario_path and host_pids:
         scenario = preflight.load(scenario_path)
         testbed = Testbed(scenario, Naming(scenario.network).pids(json.loads(host_pids)), client)
@@ -206,9 +218,13 @@ def streams(
         wait_for_final_plans(client, {"switches": len(nodes), "cloudlets": hosts})
         details = testbed.details()
     else:
-        from edgebasin.attachment.testbed import provision
+        from edgebasin.attachment.testbed import out_of_reach, provision
 
         testbed, details = provision(_mininet(pid), client, scenario_path)
+        reasons = out_of_reach(testbed, details)
+        untested = "\n".join(f"cannot test {name}: {why}" for name, why in reasons.items())
+        if not (details := [each for each in details if each["name"] not in reasons]):
+            raise EdgebasinError(untested)
     options.check(any(detail["transparent"] for detail in details))
     options.make_folders()
     programs = Commands(options.client, options.server) if options.client else None
@@ -218,6 +234,9 @@ def streams(
         report = measurement.finish()
     for warning in report["warnings"]:
         print_warning(warning)
+    report["warnings"] += untested.splitlines()
     print_report(report, as_json)
+    if untested:
+        raise EdgebasinError(untested)
     if not report["ok"]:
         raise typer.Exit(1)

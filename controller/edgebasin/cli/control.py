@@ -119,9 +119,7 @@ def agent_key(
 
 @commands.command()
 def apply(
-    path: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A scenario. Its network is ignored.")
-    ],
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A scenario.")],
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the plan as JSON, and change nothing.")
     ] = False,
@@ -134,15 +132,22 @@ def apply(
     api: Api = None,
     as_json: AsJson = False,
 ) -> None:
-    """Create or change a scenario's functions and applications on a running controller."""
+    """Give a running controller a scenario's functions, applications, and network figures."""
+    from edgebasin.api.client.applying import apply_network
     from edgebasin.cli.status_text import describe_applications
     from edgebasin.scenario.loading import load_scenario
     from edgebasin.scenario.writing import batch_to_json
 
-    batch, client = batch_to_json(load_scenario(path, open_network=True)), _client(api)
+    scenario = load_scenario(path, open_network=True)
+    batch, client = batch_to_json(scenario), _client(api)
     if dry_run:
+        if scenario.network.nodes:
+            note = "a dry run takes nothing from the file's network; `edgebasin plan` plans on that"
+            print(f"edgebasin: warning: {note}", file=sys.stderr)
         print(json.dumps(client.request("POST", "/dry-run", batch)))
         return
+    for line in apply_network(client, path, scenario):
+        print(f"edgebasin: {line}", file=sys.stderr)
     listed = client.request("POST", "/apply", batch)["applications"]
     names, deadline = {each["name"] for each in listed}, time.monotonic() + wait
     searched = time.monotonic() + min(wait, _SEARCH_SECONDS)

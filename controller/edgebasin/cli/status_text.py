@@ -81,6 +81,10 @@ def describe_application(detail: Json) -> str:
     return "\n\n".join(_parts(detail))
 
 
+def _limits(link: Json) -> list[str]:
+    return ["-" if link.get(key) is None else f"{link[key]:.4g}" for key in ("delay", "capacity")]
+
+
 def describe_topology(topology: Json) -> str:
     """The API's view of the discovered network, as tables."""
     if not topology["nodes"]:
@@ -102,6 +106,7 @@ def describe_topology(topology: Json) -> str:
             " - ".join(link["ends"]),
             "up" if link["up"] else "down",
             f"{link['price']:g}",
+            *_limits(link),
             " / ".join(map(rounded, link["planned"])),
             " / ".join(map(rounded, link["measured"])),
         )
@@ -111,9 +116,8 @@ def describe_topology(topology: Json) -> str:
         [("node", "dpid", "switch", "cloudlet", "address", "MHz used", "capacity"), *nodes],
         "<><<<>>",
     )
-    link_table = columns(
-        [("link", "state", "price", "planned -> / <-", "measured -> / <-"), *links], "<<>>>"
-    )
+    rates = ("planned -> / <-", "measured -> / <-")
+    link_table = columns([("link", "state", "price", "ms", "capacity", *rates), *links], "<<>>>>>")
     tables = [node_table, link_table]
     if hosts := [
         (
@@ -123,12 +127,13 @@ def describe_topology(topology: Json) -> str:
             host["address"],
             f"{host['used'] + host['load']:,.0f}",
             f"{host['capacity']:,.0f}",
+            *_limits(host.get("link") or {}),
         )
         for host in topology["hosts"]
         if host["id"] != host["node"]
     ]:
         headings = ("host", "on", "cloudlet", "address", "MHz used", "capacity")
-        tables.insert(1, columns([headings, *hosts], "<<<<>>"))
+        tables.insert(1, columns([(*headings, "link ms", "link capacity"), *hosts], "<<<<>>>>"))
     return "\n\n".join(tables)
 
 

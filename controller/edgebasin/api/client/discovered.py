@@ -33,7 +33,7 @@ def discovered_network(topology: dict[str, Any]) -> Network:
     for host in topology["hosts"]:
         if host["id"] not in nodes:
             nodes[host["id"]] = Node(host["id"], host["capacity"], host["used"])
-            links.append(Link((host["id"], host["node"]), 0.0))
+            links.append(Link((host["id"], host["node"]), **host.get("link") or {"price": 0.0}))
     return Network(tuple(nodes.values()), tuple(links))
 
 

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 from flask import Request
 from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
+from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM
 from edgebasin.model.problem import Application, Function
-from edgebasin.model.schema import ENDS, FUNCTIONS
-from edgebasin.parsing.field_types import Field, ListOf, Reworded
+from edgebasin.model.schema import ENDS, FUNCTIONS, LINK, NODE
+from edgebasin.parsing.field_types import Field, ListOf, Reworded, Struct
 from edgebasin.parsing.json_decoding import JsonDepthError, JsonError, decode_json
 from edgebasin.parsing.json_types import JsonObject, JsonValue
+from edgebasin.parsing.limits import MAX_LINKS, MAX_NODES
+from edgebasin.parsing.scalar_types import AMOUNT, POSITIVE, Integer
 from edgebasin.scenario.applications import NAMED_APPLICATION
 from edgebasin.support.errors import Problem
 from edgebasin.support.messages import quote
@@ -31,6 +34,25 @@ LINK_STATE = JsonObject(
     {
         "ends": Field(ENDS, "The ids of the link's two nodes.", required=True),
         "up": Field(JsonValue(bool), "Whether it is to work.", required=True),
+    },
+    closed=True,
+)
+_PORT = JsonObject(
+    {
+        "mac": Field(JsonValue(str), "The hardware address of a switch's port.", required=True),
+        "delay": Field(AMOUNT, "Its cable's delay in milliseconds."),
+        "bandwidth": Field(POSITIVE, "Its cable's Mbit/s."),
+    }
+)
+# Its entries stay dicts, since a key that is left out must not take its default.
+NETWORK_FIGURES = JsonObject(
+    {
+        "nodes": Field(ListOf(Struct(NODE.fields), MAX_NODES), "As in a scenario.", default=()),
+        "links": Field(ListOf(Struct(LINK.fields), MAX_LINKS), "As in a scenario.", default=()),
+        "ports": Field(ListOf(_PORT, MAX_LINKS), "How ports are shaped.", default=()),
+        "packet_size": Field(
+            Integer(0, MAX_DATAGRAM), "The payload's bytes, to turn bandwidths into capacities."
+        ),
     },
     closed=True,
 )

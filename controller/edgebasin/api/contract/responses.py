@@ -287,7 +287,15 @@ class TopologyNode(_CloudletLoad):
     position: tuple[float, float] | None
 
 
-class TopologyLink(TypedDict):
+class LinkFigures(TypedDict):
+    """What the planner takes a link to cost and to allow."""
+
+    price: float
+    delay: float | None
+    capacity: float | None
+
+
+class TopologyLink(LinkFigures):
     """The rates are from each end to the other. Measured ones count packets of every kind.
 
     `capacity` holds for each direction, and `used` is what the scenario says that others send.
@@ -296,9 +304,6 @@ class TopologyLink(TypedDict):
     ends: tuple[str, str]
     ports: tuple[int, int]
     up: bool
-    price: float
-    delay: float | None
-    capacity: float | None
     used: tuple[float, float]
     planned: tuple[float, float]
     measured: tuple[float | None, float | None]
@@ -308,7 +313,7 @@ class TopologyHost(_CloudletLoad):
     """One address of a host. `node` is its switch, and `id` the node that it is in plans.
 
     The two are the same for the host that the switch's name stands for, unless `attach` named it.
-    `names` is all that an application may call it.
+    `names` is all that an application may call it. A host that is a node of its own has a `link`.
     """
 
     node: str
@@ -319,6 +324,7 @@ class TopologyHost(_CloudletLoad):
     names: list[str]
     up: bool
     checksums_filled: bool | None
+    link: LinkFigures | None
 
 
 class TopologyAnswer(TypedDict):
@@ -328,6 +334,22 @@ class TopologyAnswer(TypedDict):
     nodes: list[TopologyNode]
     links: list[TopologyLink]
     hosts: list[TopologyHost]
+
+
+class FigureOutcome(TypedDict):
+    """What became of one entry. With a `problem`, its `keys` apply only once that has gone."""
+
+    kind: Literal["node", "link"]
+    name: str
+    keys: list[str]
+    problem: str
+
+
+class FigureOutcomes(TypedDict):
+    """One entry for each node and link of the request, and the packet size now in force."""
+
+    entries: list[FigureOutcome]
+    packet_size: int | None
 
 
 class Layout(TypedDict):

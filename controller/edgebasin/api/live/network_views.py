@@ -43,6 +43,13 @@ def _nodes(core: Core, load: Counter[str]) -> list[responses.TopologyNode]:
     ]
 
 
+def _host_link(node: str, view: View) -> responses.LinkFigures | None:
+    if view.is_switch(node):
+        return None
+    link = view.link(node, view.names[view.dpids[node]])
+    return {"price": link.price, "delay": link.delay, "capacity": link.capacity}
+
+
 def _hosts(core: Core, load: Counter[str]) -> list[responses.TopologyHost]:
     view, names = core.view, defaultdict(list)
     for name in view.known_names:
@@ -63,6 +70,7 @@ def _hosts(core: Core, load: Counter[str]) -> list[responses.TopologyHost]:
             "used": node.used,
             "load": load[node.id],
             "checksums_filled": station.fills_checksums,
+            "link": _host_link(node.id, view),
         }
         for at, number, station in sorted(placed)
         for address in station.addresses
@@ -134,11 +142,20 @@ def known_network(core: Core) -> tuple[Network, list[Link]]:
     down = found - view.hops.keys()
     dpids = {name: dpid for dpid, name in view.names.items()}
     nodes = tuple(
-        node if node.id in described else replace(view.node(node.id), dpid=dpids.get(node.id))
+        view.as_stated(node)
+        if node.id in described
+        else replace(view.node(node.id), dpid=dpids.get(node.id))
         for node in whole.nodes
     )
-    links = tuple(link for link in whole.links if link.ends not in down)
-    return Network(nodes, links), [link for link in whole.links if link.ends in down]
+    # Of a description's parallel links, only the cheapest is in use.
+    known = [
+        view.link(*link.ends)
+        if link.ends in view.cabled and whole.directions[link.ends] is link
+        else link
+        for link in whole.links
+    ]
+    links = tuple(link for link in known if link.ends not in down)
+    return Network(nodes, links), [link for link in known if link.ends in down]
 
 
 def health(core: Core) -> responses.Health:

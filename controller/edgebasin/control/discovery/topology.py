@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from edgebasin.control.discovery.figures import Figures
 from edgebasin.control.discovery.stations import Station, Stations
 from edgebasin.control.openflow.ports import Port, PortId
 from edgebasin.control.runtime.events import Events
+from edgebasin.control.settings import DEFAULT_SCALE
 from edgebasin.model.problem import Network
 
 
@@ -34,6 +36,7 @@ class Snapshot:
     hops: list[Hop] = field(default_factory=list)
     down: list[PortId] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)
+    figures: Figures = field(default_factory=Figures)
 
 
 class Topology:
@@ -43,6 +46,8 @@ class Topology:
         """`described` adds names, capacities and prices. Its links are never taken as present."""
         known = known or Snapshot()
         self.described = described
+        self.figures = known.figures  # they come before the description's
+        self.scale = DEFAULT_SCALE  # with a packet size, it turns a bandwidth into a rate
         self._events = events
         self._described_names = {dpid: name for name, dpid in described.dpids.items()}
         self.switches = known.switches
@@ -56,7 +61,14 @@ class Topology:
     def snapshot(self) -> Snapshot:
         """What to store for a restart."""
         hops = [Hop(*ends) for ends in self.peers.items()]
-        return Snapshot(self.switches, hops, sorted(self.down), list(self.stations.by_id.values()))
+        stations = list(self.stations.by_id.values())
+        return Snapshot(self.switches, hops, sorted(self.down), stations, self.figures)
+
+    def set_figures(self, figures: Figures) -> None:
+        """Slices that no longer fit are repaired, and others move if that has become cheaper."""
+        if figures != self.figures:
+            self.figures = figures
+            self._changed(discovery=True)
 
     def home(self, dpid: int) -> Station | None:
         """The host that the switch's name stands for, wherever it is now."""
@@ -153,6 +165,7 @@ class Topology:
         self._changed(*self.switches)
         for known in (self.switches, self.peers, self.down):
             known.clear()
+        self.figures = replace(self.figures, ports={})
         self._events.info("a new network is connecting; forgetting the old one")
 
     def connect_switch(self, dpid: int, ports: dict[int, Port]) -> None:

@@ -8,7 +8,9 @@ key made for its own name.
 from collections import deque
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
+from edgebasin.control.discovery.figures import link_changes, node_changes
 from edgebasin.control.discovery.stations import Cloudlet, Host, Station
 from edgebasin.control.discovery.topology import Hop, Topology
 from edgebasin.control.openflow.ports import PortId
@@ -30,6 +32,7 @@ class View:
         self.exits: dict[int, list[Hop]] = {dpid: [] for dpid in self.names}
         self.hops: dict[tuple[str, str], Hop] = {}  # one of any parallel links
         self._described = topology.described
+        self._figures, self._scale = topology.figures, topology.scale
         self._meant: dict[str, Station] = {}
         self._described_as: dict[str, str] = {}
         self._cloudlets_on: dict[int, list[str]] = {}
@@ -38,6 +41,9 @@ class View:
                 self.exits[tail.dpid].append(hop)
                 self.hops.setdefault((self.names[tail.dpid], self.names[head.dpid]), hop)
         self._find_hosts(topology)
+        # The hardware addresses of the switches' ports on each link, even one that is down.
+        self.cabled: dict[tuple[str, str], list[str]] = {}
+        self._find_cables(topology)
 
         self._present = present = [d for d in self.names if topology.switches[d].present]
         self._leaves = leaves = [node for node in self.hosts if not self.is_switch(node)]
@@ -55,7 +61,7 @@ class View:
             tuple(map(self.node, [*(self.names[dpid] for dpid in self._present), *self._leaves])),
             (
                 *(self.link(a, b) for (a, b), hop in self.hops.items() if hop.tail < hop.head),
-                *(Link((leaf, self.names[self.dpids[leaf]]), 0.0) for leaf in self._leaves),
+                *(self.link(leaf, self.names[self.dpids[leaf]]) for leaf in self._leaves),
             ),
         )
 
@@ -92,6 +98,55 @@ class View:
             self._meant.pop(name, None)
             if meant:
                 self._meant[name] = meant
+
+    def _find_cables(self, topology: Topology) -> None:
+        def addresses(*ends: PortId) -> list[str]:
+            ports = (topology.switches[end.dpid].ports.get(end.port) for end in ends)
+            return [port.hardware_address for port in ports if port]
+
+        for hop in (*self.hops.values(), *topology.peers.items()):
+            if (ends := (self.names[hop[0].dpid], self.names[hop[1].dpid])) not in self.cabled:
+                self.cabled[ends] = addresses(*hop)
+        for number, node in self.nodes.items():
+            if (at := self.stations[number].at) and node != (switch := self.names[at.dpid]):
+                self.cabled[node, switch] = self.cabled[switch, node] = addresses(at)
+
+    @cached_property
+    def _stated_dpids(self) -> dict[str, int]:
+        return {entry["id"]: entry["dpid"] for entry in self._figures.nodes if "dpid" in entry}
+
+    def stated_node(self, name: str) -> str | None:
+        """The switch or the host that an entry of the figures means."""
+        if name in self._stated_dpids:
+            return self.names.get(self._stated_dpids[name])
+        if name in self.dpids:
+            return name
+        return self.nodes.get(station.id) if (station := self.station(name)) else None
+
+    def stated_cloudlet(self, name: str) -> str | None:
+        """The cloudlet that such an entry means: for a switch, the host that goes by its name."""
+        node = self.resolve(self.stated_node(name) or "")
+        return node if node in self.cloudlets else None
+
+    @cached_property
+    def _node_changes(self) -> dict[str | None, dict[str, Any]]:
+        by_switch, own = {}, {}
+        for entry in self._figures.nodes:
+            cloudlet, changes = self.stated_cloudlet(entry["id"]), node_changes(entry)
+            if cloudlet == self.stated_node(entry["id"]):
+                own[cloudlet] = changes
+            elif changes.get("capacity") != 0:  # that only says that the switch has none itself
+                by_switch[cloudlet] = changes
+        return by_switch | {node: changes for node, changes in own.items() if changes}
+
+    @cached_property
+    def _link_changes(self) -> dict[frozenset[str | None], dict[str, Any]]:
+        changes = {}
+        for entry in self._figures.links:
+            ends = tuple(map(self.stated_node, entry["ends"]))
+            order = {"ends": ends} if "used" in entry else {}
+            changes[frozenset(ends)] = link_changes(entry) | order
+        return changes
 
     def station(self, name: str) -> Station | None:
         """The host that a user means by its name, its present or former address, or its switch."""
@@ -144,6 +199,17 @@ class View:
         return [each for each in near if self.network.by_id[each].capacity] or near
 
     def node(self, name: str) -> Node:
+        """With all that is known of it. What was applied last comes first."""
+        return self.as_stated(self._reported_node(name))
+
+    def as_stated(self, node: Node) -> Node:
+        """The node, with the figures that have been applied to it."""
+        if changes := self._node_changes.get(node.id):
+            node = replace(node, **changes)
+            node = replace(node, used=min(node.used, node.capacity))
+        return node
+
+    def _reported_node(self, name: str) -> Node:
         """The scenario's figures come before the agent's; without an agent there is no capacity."""
         node, cloudlet = self._described.by_id.get(name, Node(name)), self.cloudlets.get(name)
         if not cloudlet:
@@ -155,8 +221,14 @@ class View:
         return replace(node, capacity=capacity, used=min(cloudlet.used, capacity))
 
     def link(self, a: str, b: str) -> Link:
-        """A link between two switches, with the price and the limits that the scenario gives it."""
-        return self._described.directions.get((a, b)) or Link((a, b))
+        """A link between two switches, or from a host to its switch, with its price and limits."""
+        if self.is_switch(a):
+            link = self._described.directions.get((a, b)) or Link((a, b))
+        else:
+            link = Link((a, b), 0.0)
+        if changes := self._link_changes.get(frozenset((a, b))):
+            link = replace(link, **changes)
+        return self._figures.completed(link, self.cabled.get((a, b), ()), self._scale)
 
     def tree(
         self, root: int, avoiding: Hop | None = None, until: int | None = None

@@ -228,11 +228,11 @@ class Deployment:
 
     @cached_property
     def link_load(self) -> Mapping[Direction, float]:
-        """The planned rate in each direction of each link that it crosses."""
+        """The planned rate in each direction of each link that it crosses, hosts' links too."""
         load: dict[Direction, float] = {}
-        for step in (self.steps[number] for number in self.hops):
-            way = (step.node, self.steps[step.parent or 0].node)
-            load[way] = load.get(way, 0.0) + self.rates[step.id]
+        for step in self.steps:
+            if (way := (step.node, self.steps[step.parent or 0].node))[0] != way[1]:
+                load[way] = load.get(way, 0.0) + self.rates[step.id]
         return load
 
     def stage_rate(self, stage: Stage) -> float:
@@ -248,7 +248,7 @@ class Deployment:
             for stage in (self.stages[place] for place in self.stages_by_step[step.id]):
                 period = stage.instances / (self.stage_rate(stage) * self.scale)
                 if isinstance(stage, Aggregator):
-                    holds[step.id] += turns * period
+                    holds[step.id] += max(turns * period, float(stage.options.get("hold", 0)))
                 elif float(stage.shaping.get("ratio", 1)) < 1:
                     holds[step.id] += (turns + shaping.LONGEST_WAIT) * period
         return max(holds) + max(self.delays.values(), default=0.0) / 1000

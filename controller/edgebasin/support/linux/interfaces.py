@@ -10,6 +10,8 @@ _GET_FLAGS, _GET_MTU, _GET_MAC = 0x8913, 0x8921, 0x8927
 _LOOPBACK, _RUNNING = 0x8, 0x40
 _NETLINK_HEADER, _ADDRESS_HEADER = struct.Struct("=IHHII"), struct.Struct("=BBBBI")
 _NEW_ADDRESS, _GET_ADDRESS, _DUMP, _LOCAL = 20, 22, 0x301, 2
+_NEW_NAMESPACE_ID, _GET_NAMESPACE_ID, _REQUEST, _BY_PROCESS = 88, 90, 1, 2
+_NAMESPACE_MESSAGE = struct.Struct("=4xHHi")  # with its one attribute
 
 
 class Uplink(NamedTuple):
@@ -48,6 +50,18 @@ def _addresses() -> Iterator[tuple[int, str]]:
                     if kind == _LOCAL:
                         yield index, socket.inet_ntoa(attributes[4:8])
                     attributes = attributes[(length + 3) & ~3 :]
+
+
+def namespace_id(pid: int) -> int:
+    """This network namespace's number for that of the process: `ip link`'s link-netnsid, or -1."""
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as kernel:
+        size = _NETLINK_HEADER.size + _NAMESPACE_MESSAGE.size
+        header = _NETLINK_HEADER.pack(size, _GET_NAMESPACE_ID, _REQUEST, 1, 0)
+        kernel.send(header + _NAMESPACE_MESSAGE.pack(8, _BY_PROCESS, pid))
+        answer = kernel.recv(4096)
+    if _NETLINK_HEADER.unpack_from(answer)[1] != _NEW_NAMESPACE_ID:
+        return -1
+    return int(_NAMESPACE_MESSAGE.unpack_from(answer, _NETLINK_HEADER.size)[-1])
 
 
 def interfaces() -> list[Interface]:
