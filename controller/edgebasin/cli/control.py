@@ -148,19 +148,47 @@ def apply(
         return
     for line in apply_network(client, path, scenario):
         print(f"edgebasin: {line}", file=sys.stderr)
-    listed = client.request("POST", "/apply", batch)["applications"]
-    names, deadline = {each["name"] for each in listed}, time.monotonic() + wait
-    searched = time.monotonic() + min(wait, _SEARCH_SECONDS)
-    limits = {"planning": deadline, "installing": deadline, "waiting": searched}
-    while any(time.monotonic() < limits.get(each["state"], 0) for each in listed):
-        time.sleep(0.1 + len(names) / 1000)
-        listed = [
-            each for each in client.get("/applications")["applications"] if each["name"] in names
-        ]
+    listed = _apply_and_wait(client, batch, wait)
     _print({"applications": listed}, as_json, lambda _: describe_applications(listed))
     client.print_warnings()
-    if any(each["state"] in ("rejected", "failed") for each in listed):
+    if any(each["state"] in ("rejected", "failed") or _is_left_behind(each) for each in listed):
         raise typer.Exit(1)
+
+
+def _apply_and_wait(client: "Client", batch: dict[str, Any], wait: float) -> list[Any]:
+    """The file's applications, and the others whose functions it changes."""
+
+    def every() -> list[Any]:
+        return list(client.get("/applications")["applications"])
+
+    before = {each["name"]: each.get("version") for each in every()}
+    listed = client.request("POST", "/apply", batch)["applications"]
+    names, functions = {each["name"] for each in listed}, set(batch.get("functions", ()))
+    listed += [
+        each
+        for each in (every() if before else ())
+        if each["name"] not in names and functions.intersection(each["chain"])
+        if each.get("version") != before.get(each["name"]) or _is_left_behind(each)
+    ]
+    names, deadline = {each["name"] for each in listed}, time.monotonic() + wait
+    searched = time.monotonic() + min(wait, _SEARCH_SECONDS)
+
+    def limit(each: Any) -> float:
+        if each["state"] in ("planning", "installing"):
+            return deadline
+        may_lack_host = each["state"] == "degraded" and _is_left_behind(each)
+        return searched if each["state"] == "waiting" or may_lack_host else 0
+
+    while any(time.monotonic() < limit(each) for each in listed):
+        time.sleep(0.1 + len(names) / 1000)
+        listed = [each for each in every() if each["name"] in names]
+    return list(listed)
+
+
+def _is_left_behind(application: Any) -> bool:
+    """Whether an earlier version goes on serving. One that is being replaced does not count."""
+    is_behind = application.get("serving_version") not in (None, application.get("version"))
+    return is_behind and application["state"] not in ("planning", "installing")
 
 
 @commands.command()

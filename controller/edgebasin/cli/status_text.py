@@ -9,6 +9,19 @@ from edgebasin.results.numbers import rounded
 Json = dict[str, Any]
 
 
+def _dropping(application: Json) -> list[str]:
+    """The latest place that is dropping packets. A controller before 0.3 tells of none."""
+    recent = [each for each in application.get("drops", ()) if each["recent"]]
+    return [f"{each['packets']:,} dropped: {each['message']}" for each in recent[:1]]
+
+
+def _drops(drops: list[Json]) -> Iterator[str]:
+    if rows := [
+        (f"{d['packets']:,}", "now" if d["recent"] else "earlier", d["message"]) for d in drops
+    ]:
+        yield columns([("dropped", "when", "where, and why"), *rows], "><<")
+
+
 def describe_applications(applications: list[Json]) -> str:
     """The API's list of applications as a table, one row each."""
     if not applications:
@@ -22,7 +35,7 @@ def describe_applications(applications: list[Json]) -> str:
             each["destination"],
             str(each["port"]),
             rounded(each["cost"] and each["cost"]["total"]),
-            each["reason"],
+            "; ".join(filter(None, [each["reason"], *_dropping(each)])),
         )
         for each in applications
     ]
@@ -30,9 +43,15 @@ def describe_applications(applications: list[Json]) -> str:
 
 
 def _parts(detail: Json) -> Iterator[str]:
+    state = (
+        f"{detail['name']} is {detail['state']}{': ' * bool(detail['reason'])}{detail['reason']}"
+    )
+    number = detail.get("version", 1)
+    if earlier := detail.get("earlier"):  # all that follows is about what serves
+        detail, number = detail | earlier["application"], detail["serving_version"]
     chain = " > ".join(detail["chain"]) or "no function"
     yield (
-        f"{detail['name']} is {detail['state']}{': ' * bool(detail['reason'])}{detail['reason']}\n"
+        f"{state}\n{f'Version {number}: ' * (detail.get('version', 1) > 1)}"
         f"{detail['aggregate']} through {chain} to {detail['destination']},"
         f" {detail.get('protocol', 'udp').upper()} port {detail['port']}"
         + ", transparent in both directions"
@@ -73,6 +92,7 @@ def _parts(detail: Json) -> Iterator[str]:
         if stage.get("pins") and stage["instances"] > 1:
             pins = ", ".join(f"{source} on {at + 1}" for source, at in stage["pins"].items())
             yield f"Instances of {stage['function']} on {stage['node']}: {pins}"
+    yield from _drops(detail.get("drops", []))
     yield from (f"Warning: {warning}" for warning in detail.get("warnings", ()))
 
 
@@ -167,4 +187,5 @@ def _way(application: str, trace: Json, subject: str) -> str:
     with_rules = (
         f"{line}\n    {hop['rule']}" for line, hop in zip(lines, trace["hops"], strict=True)
     )
-    return "\n".join((header, *with_rules, "", f"{application}: {trace['verdict']}."))
+    parts = ("\n".join((header, *with_rules)), *_drops(trace.get("drops", [])))
+    return "\n\n".join((*parts, f"{application}: {trace['verdict']}."))

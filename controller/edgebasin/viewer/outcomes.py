@@ -130,6 +130,9 @@ def summary(
         "cost": shown.cost_of(name),
         "delay": usage.delay if usage else None,
         "nodes": {node: node for node in (*application.sources, application.destination)},
+        "version": 1,
+        "serving_version": None,
+        "drops": [],
     }
 
 

@@ -229,7 +229,8 @@ class Workbench:
             network, plan = scenario.network, shown.plan
             states = (outcomes.state(each.name, shown, planning) for each in scenario.applications)
             return {
-                "status": "ok",
+                "status": "degraded" if shown.error else "ok",
+                "problems": [shown.error] if shown.error else [],
                 "version": __version__,
                 "framework": "",
                 "algorithm": self._algorithm,

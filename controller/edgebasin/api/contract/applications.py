@@ -55,6 +55,7 @@ def idle(summary: responses.ApplicationSummary) -> responses.ApplicationDetail:
         "stages": [],
         "rules": 0,
         "warnings": [],
+        "earlier": None,
     }
 
 

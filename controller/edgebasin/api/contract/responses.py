@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from typing_extensions import NotRequired, TypedDict
 
+from edgebasin.control.slices.drops import Cause
 from edgebasin.control.slices.transitions import State
 
 
@@ -30,12 +31,31 @@ class RequestedApplication(TypedDict):
     transparent: bool
 
 
+class DroppedPackets(TypedDict):
+    """What one place has dropped since the controller started. It is `recent` while that goes on.
+
+    A "meter" limits the source or sink `node`, and `at` is "requests" or "replies". A full "queue"
+    is in front of the function `at` on the cloudlet `node`, and "function" is inside an inline one.
+    A "link" goes from `node` to `at`.
+    """
+
+    cause: Cause
+    node: str
+    at: str
+    packets: int
+    recent: bool
+    message: str
+
+
 class ApplicationSummary(RequestedApplication):
     """An application as it was requested, and the state of its slice.
 
     `nodes` gives the node in plans of each source, and of the destination, that has been found.
     `delay` is the planned milliseconds of its slowest source, which `deadline` limits.
     Only `edgebasin view` has the state "planned", and applications without a `port`.
+
+    `version` goes up with each change of the application or of a function in its chain. While
+    `serving_version` is lower, the change has not taken effect, and `reason` says why.
     """
 
     state: State | Literal["planned"]
@@ -44,6 +64,9 @@ class ApplicationSummary(RequestedApplication):
     cost: CostByPart | None
     nodes: dict[str, str]
     delay: float | None
+    version: int
+    serving_version: int | None
+    drops: list[DroppedPackets]
 
 
 class PlannedStep(TypedDict):
@@ -134,10 +157,18 @@ class SliceLink(_Crossing):
     expected: float
 
 
+class EarlierVersion(TypedDict):
+    """The application and the functions of its chain, as they were requested then."""
+
+    application: RequestedApplication
+    functions: dict[str, dict[str, Any]]
+
+
 class ApplicationDetail(ApplicationSummary):
     """`send_to` gives each served source the address of its datagrams; `port` is their port.
 
     `warnings` name the instances that get more than their function's throughput.
+    If an `earlier` version serves, then these and the plan, links and stages are its own.
     """
 
     send_to: dict[str, str]
@@ -146,6 +177,7 @@ class ApplicationDetail(ApplicationSummary):
     stages: list[RunningStage]
     rules: int
     warnings: list[str]
+    earlier: EarlierVersion | None
 
 
 class ApplicationList(TypedDict):
@@ -254,9 +286,11 @@ class TracedWay(TypedDict):
     """`stops_at` is the place in `hops` of the first rule whose count stands still.
 
     For an idle source of a transparent slice, it is the first that has counted nothing.
+    `drops` has the places on this way that have dropped packets.
     """
 
     hops: list[TraceHop]
+    drops: list[DroppedPackets]
     stops_at: int | None
     verdict: str
 
@@ -388,7 +422,9 @@ class Viewing(TypedDict):
 
 
 class Health(TypedDict):
-    """`settled` means that nothing is being planned, installed or drained.
+    """`status` is "degraded" while there are `problems`, and the HTTP status 200 either way.
+
+    `settled` means that nothing is being planned, installed or drained.
 
     `optimising` means that the controller has yet to see whether a change of the network has made
     cheaper plans possible.
@@ -398,7 +434,8 @@ class Health(TypedDict):
     the API, and so which routes it has.
     """
 
-    status: Literal["ok"]
+    status: Literal["ok", "degraded"]
+    problems: list[str]
     version: str
     framework: str
     algorithm: str

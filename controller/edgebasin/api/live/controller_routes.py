@@ -62,8 +62,9 @@ def get_trace(name: str) -> responses.Trace:
     after = _read_counters(core, deployment)
     statuses = core.loop.call(lambda: [status for _, status in core.rollout.statuses(deployment)])
     unfilled = core.loop.call(lambda: health.leaving_checksums_unfilled(deployment, core.view))
+    drops = core.loop.call(partial(slice_views.drops, core, name))
     service = core.settings.service_address
-    return tracing.trace(deployment, source, service, statuses, (before, after), unfilled)
+    return tracing.trace(deployment, source, service, statuses, (before, after), unfilled, drops)
 
 
 @EMULATION.add("GET", "/applications/{name}/delivery", responses.Delivery)

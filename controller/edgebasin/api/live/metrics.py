@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from edgebasin.api.live import network_views
+from edgebasin.api.live import network_views, slice_views
 from edgebasin.control.core import Core
 
 
@@ -16,8 +16,12 @@ class _State(Collector):
 
     def collect(self) -> Iterator[Metric]:
         core = self._core
-        health, topology = core.loop.call(
-            lambda: (network_views.health(core), network_views.topology(core))
+        health, topology, drops = core.loop.call(
+            lambda: (
+                network_views.health(core),
+                network_views.topology(core),
+                {name: slice_views.drops(core, name) for name in core.watch.drops},
+            )
         )
 
         families: list[Metric] = []
@@ -58,7 +62,17 @@ class _State(Collector):
                     limit.add_metric(labels, link["capacity"])
                 if (rate := link["measured"][end]) is not None:
                     measured.add_metric(labels, rate)
+        gauge("problems", "Things that are wrong now.").add_metric([], len(health["problems"]))
         yield from families
+        dropped = CounterMetricFamily(
+            "edgebasin_dropped_packets",
+            "Packets dropped by a meter, a queue, a link or an inline function.",
+            labels=("application", "cause", "node", "at"),
+        )
+        for name, places in drops.items():
+            for each in places:
+                dropped.add_metric([name, each["cause"], each["node"], each["at"]], each["packets"])
+        yield dropped
         yield CounterMetricFamily(
             "edgebasin_openflow_errors", "Error messages from switches.", core.openflow_errors
         )

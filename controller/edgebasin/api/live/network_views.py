@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from edgebasin.api.contract import responses
+from edgebasin.api.live.condition import problems
 from edgebasin.api.live.slice_views import cost_of, serving
 from edgebasin.control.core import Core
 from edgebasin.control.discovery.stations import Station
@@ -163,9 +164,10 @@ def health(core: Core) -> responses.Health:
     slices = dict.fromkeys(map(str, STATES), 0)
     for lifecycle in core.manager.lifecycles.values():
         slices[lifecycle.state] += 1
-    deployments = serving(core)
+    deployments, wrong = serving(core), problems(core)
     return {
-        "status": "ok",
+        "status": "degraded" if wrong else "ok",
+        "problems": wrong,
         "version": __version__,
         "framework": framework.NAME,
         "algorithm": core.scheduler.algorithm,

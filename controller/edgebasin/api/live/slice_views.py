@@ -14,6 +14,7 @@ from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pinning import overloads
 from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.control.steering.stages import Aggregator, InlineFunction
+from edgebasin.scenario.writing import function_to_json
 
 
 def serving(core: Core) -> list[Deployment]:
@@ -33,6 +34,31 @@ def cost_of(core: Core, deployments: Sequence[Deployment]) -> responses.CostByPa
     return costs.share(core.scheduler.prices, core.view.network, load, own, transfer)
 
 
+def drops(core: Core, name: str) -> list[responses.DroppedPackets]:
+    """Where the application's packets have been dropped, the latest first."""
+    return [
+        {
+            "cause": site.cause,
+            "node": site.node,
+            "at": site.at,
+            "packets": drop.packets,
+            "recent": core.watch.is_recent(name, drop),
+            "message": drop.message,
+        }
+        for site, drop in reversed(list(core.watch.drops.get(name, ())))
+    ]
+
+
+def _earlier(lifecycle: Lifecycle) -> responses.EarlierVersion | None:
+    for version in lifecycle.history.earlier:
+        if version.number == lifecycle.history.serving:
+            return {
+                "application": applications.requested(version.application, version.port),
+                "functions": {n: function_to_json(each) for n, each in version.functions.items()},
+            }
+    return None
+
+
 def _summary(core: Core, lifecycle: Lifecycle) -> responses.ApplicationSummary:
     application, deployment = lifecycle.application, lifecycle.serving
     names = (*application.sources, application.destination)
@@ -47,6 +73,9 @@ def _summary(core: Core, lifecycle: Lifecycle) -> responses.ApplicationSummary:
         "cost": cost_of(core, [deployment]) if deployment else None,
         "delay": max(deployment.delays.values(), default=0.0) if deployment else None,
         "nodes": nodes,
+        "version": lifecycle.requested.number,
+        "serving_version": lifecycle.history.serving if deployment else None,
+        "drops": drops(core, lifecycle.name),
     }
 
 
@@ -131,6 +160,7 @@ def detail(core: Core, lifecycle: Lifecycle) -> responses.ApplicationDetail:
         "stages": _stages(core, deployment),
         "rules": core.rollout.rule_count(deployment),
         "warnings": list(overloads(deployment)),
+        "earlier": _earlier(lifecycle),
     }
 
 

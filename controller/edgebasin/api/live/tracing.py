@@ -1,43 +1,49 @@
 """A stream's way through its slice, rule by rule, and where the counts stop."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from edgebasin.api.contract import responses
 from edgebasin.control.discovery.checksums import unfilled_checksums
 from edgebasin.control.discovery.order_book import StageStatus
 from edgebasin.control.openflow.rules import Flow
+from edgebasin.control.slices import segments
+from edgebasin.control.slices.segments import Place
 from edgebasin.control.steering.counters import CounterSample
-from edgebasin.control.steering.deployment import Deployment
-from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.control.steering.deployment import Deployment, Leg
 from edgebasin.control.steering.slice_rules import compiler_for
 from edgebasin.control.steering.stages import Aggregator, InlineFunction
 from edgebasin.support.messages import counted
 
 
-def _way(
-    deployment: Deployment, source: str, is_reply: bool
-) -> Iterator[tuple[Role, int, str, str]]:
-    """Each rule's role, place, node and doing."""
-    first, legs = deployment.first_steps[source].id, deployment.legs(source)
-    if is_reply:
-        yield Role.ENTRY, first, deployment.application.destination, "enters from the sink"
-    else:
-        yield Role.ENTRY, first, source, "enters from the source"
-    for leg in reversed(legs) if is_reply else legs:
+def _describe(
+    deployment: Deployment, source: str, leg: Leg | None, is_reply: bool
+) -> tuple[str, str]:
+    """The node of the rule after that leg, or of the first, and what it does."""
+    if not leg:
+        sink = deployment.application.destination
+        return (sink, "enters from the sink") if is_reply else (source, "enters from the source")
+    if leg.is_link:
+        tail, head = segments.ends(deployment, Place(leg, is_reply))
+        return head, f"arrives from {tail}"
+    stage = deployment.stages[leg.place]
+    which = counted(stage.instances, "instance")
+    if isinstance(stage, InlineFunction) and stage.instances > 1:
+        which = f"instance {stage.pins[source] + 1} of {stage.instances}"
+    if isinstance(stage, Aggregator):
+        return stage.node, f"is merged by {stage.function}"
+    return stage.node, f"passes {stage.function} ({which})"
+
+
+def _sites(deployment: Deployment, source: str, is_reply: bool) -> set[tuple[str, str]]:
+    """The `node` and `at` of every place on the way that could drop packets."""
+    sender = deployment.source_name(deployment.application.destination if is_reply else source)
+    sites = {(sender, "replies" if is_reply else "requests")}
+    for leg in deployment.legs(source):
         if leg.is_link:
-            step = deployment.steps[leg.place]
-            ends = [step.node, deployment.steps[step.parent or 0].node]
-            tail, head = reversed(ends) if is_reply else ends
-            yield Role.ARRIVAL, leg.place, head, f"arrives from {tail}"
-            continue
-        stage = deployment.stages[leg.place]
-        which = counted(stage.instances, "instance")
-        if isinstance(stage, InlineFunction) and stage.instances > 1:
-            which = f"instance {stage.pins[source] + 1} of {stage.instances}"
-        what = f"passes {stage.function} ({which})"
-        if isinstance(stage, Aggregator):
-            what = f"is merged by {stage.function}"
-        yield Role.RETURN, leg.place, stage.node, what
+            sites.add(segments.ends(deployment, Place(leg, is_reply)))
+        elif not is_reply:
+            sites.add((deployment.stages[leg.place].node, deployment.stages[leg.place].function))
+    return sites
 
 
 def window(deployment: Deployment, source: str) -> float:
@@ -54,6 +60,7 @@ def trace(
     statuses: Sequence[StageStatus | None],
     samples: tuple[CounterSample, CounterSample],
     unfilled: Collection[str],
+    drops: Sequence[responses.DroppedPackets],
 ) -> responses.Trace:
     """Compare two samples of the counters along one source's way.
 
@@ -66,9 +73,9 @@ def trace(
 
     def follow(is_reply: bool) -> responses.TracedWay:
         hops: list[responses.TraceHop] = []
-        for role, place, node, what in _way(deployment, source, is_reply):
-            cookie = Cookie(deployment.generation, role.directed(is_reply), place, number)
-            status = (statuses[place] if role == Role.RETURN else None) or StageStatus()
+        for leg, cookie in segments.way(deployment, source, is_reply):
+            node, what = _describe(deployment, source, leg, is_reply)
+            status = (statuses[leg.place] if leg and not leg.is_link else None) or StageStatus()
             packets = after.packets.get(cookie)
             hops.append(
                 {
@@ -93,7 +100,11 @@ def trace(
         else:
             verdict = _verdict(deployment, name, hops, stops_at, is_reply)
             verdict += " (by the counts so far; the source is idle now)" * is_idle
-        return {"hops": hops, "stops_at": stops_at, "verdict": verdict}
+        sites = _sites(deployment, source, is_reply)
+        dropped = [each for each in drops if (each["node"], each["at"]) in sites]
+        if causes := [each["message"] for each in dropped if each["recent"]]:
+            verdict += f"{', but only in part' * (stops_at is None)}: {'; '.join(causes)}"
+        return {"hops": hops, "drops": dropped, "stops_at": stops_at, "verdict": verdict}
 
     replies = follow(is_reply=True) if deployment.has_replies else None
     return {"application": deployment.name, "source": name, **follow(False), "replies": replies}

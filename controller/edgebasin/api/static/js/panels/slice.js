@@ -4,6 +4,7 @@ import { amount, counted, sentence } from "../format.js";
 import { html } from "../html.js";
 import { Icon } from "../icons.js";
 import { Stream } from "../map/legend.js";
+import { Drops } from "./drops.js";
 import { DownLinks, isUp, LinkButton } from "./links.js";
 import { Cost, Limits, milliseconds, Notice, Rates } from "./parts.js";
 
@@ -88,7 +89,8 @@ function sendingNotes({ send_to, destination, port, nodes, protocol, transparent
   ];
 }
 
-export function SlicePanel({ application, slice, network, scale, setLink }) {
+export function SlicePanel({ application: requested, slice, network, scale, setLink }) {
+  const application = { ...requested, ...requested.earlier?.application }; // what serves
   const { nameOf, byId, mode } = network;
   const { plan, cost } = application;
   const stages = mode.isLive ? application.stages : plannedStages(slice?.tree);
@@ -106,6 +108,13 @@ export function SlicePanel({ application, slice, network, scale, setLink }) {
   }));
   return html`
     <${DownLinks} network=${network} setLink=${setLink} />
+    ${
+      requested.earlier &&
+      html`<section><${Notice} tone="warning">
+        This is version ${requested.serving_version}, which serves in place of version ${requested.version}.
+      <//></section>`
+    }
+    <${Drops} drops=${application.drops} nameOf=${nameOf} />
     ${
       cost &&
       html`
