@@ -1,6 +1,5 @@
 """Where a function may run, and what it needs there."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -34,10 +33,12 @@ def chain_needs(scenario: Scenario, application: Application, rate: float) -> li
 
 def total_need(needs: Iterable[Need]) -> Need:
     """What they take together."""
-    load, resources = 0.0, Counter[str]()
+    load = 0.0
+    resources: dict[str, float] = {}
     for need in needs:
         load += need.load
-        resources.update(need.resources)
+        for name, amount in need.resources.items():
+            resources[name] = resources.get(name, 0.0) + amount
     return Need(load, resources)
 
 
@@ -49,7 +50,7 @@ def functions_at_source(scenario: Scenario, application: Application) -> int:
 
 def suits(node: Node, function: Function) -> bool:
     """Whether the node has a cloudlet, and the tags that the function requires."""
-    return node.capacity > 0 and all(tag in node.tags for tag in function.requires)
+    return node.capacity > 0 and (not function.requires or set(function.requires) <= set(node.tags))
 
 
 def refusal(node: Node, function: Function, application: Application) -> str | None:

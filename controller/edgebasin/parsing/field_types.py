@@ -14,6 +14,7 @@ the checks across fields still run and the user hears of everything in one go.
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -283,7 +284,11 @@ class Struct(FieldType):
         for name, field in self.fields.items():
             if field.checked_in_code:
                 column = list(map(attrgetter(name), values))
-                if self._defaults[name] is None:
+                default = self._defaults[name]
+                with suppress(ValueError):  # an array does not compare to a single answer
+                    if column[-1:] == [default] and column.count(default) == len(column):
+                        continue
+                if default is None:
                     column = [item for item in column if item is not None]
                 if not field.type.accepts_all(column):
                     return False

@@ -142,8 +142,10 @@ class Instance:
         nodes, prices = self.scenario.network.nodes, self.scenario.prices
         rows = np.zeros((1 + len(self._kinds), self.size), arrays.CLOUDLET)
         mhz, capacity = rows[0], np.fromiter([node.capacity for node in nodes], np.float64)
-        mhz["capacity"], mhz["used"], mhz["scale"] = capacity, [node.used for node in nodes], 1.0
-        mhz["linear"] = list(map(prices.compute_on, nodes))
+        mhz["capacity"], mhz["linear"], mhz["scale"] = capacity, prices.compute, 1.0
+        mhz["used"] = np.fromiter([node.used for node in nodes], np.float64)
+        if [node for node in nodes if node.compute_price is not None]:
+            mhz["linear"] = list(map(prices.compute_on, nodes))
         mhz["growth"] = math.log(2) / np.where(capacity > 0, capacity, math.inf)
         for row, kind in zip(rows[1:], self._kinds, strict=True):
             row["capacity"] = [node.resources.get(kind, 0.0) for node in nodes]

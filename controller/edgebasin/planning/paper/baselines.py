@@ -4,6 +4,7 @@ import copy
 import math
 import random
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 
 from edgebasin.model.connectivity import least_distances
 from edgebasin.model.cost import (
@@ -44,7 +45,10 @@ class _State:
         self.held: dict[NodeResource, float] = {}
         self.sent: dict[Direction, float] = {}
         self._has_link_capacity = any(link.capacity is not None for link in scenario.network.links)
-        self._has_prices = any(node.compute_price is not None for node in scenario.network.nodes)
+        self._has_prices = bool([n for n in scenario.network.nodes if n.compute_price is not None])
+        self._has_places = any(
+            f.requires or f.at != "anywhere" for f in scenario.functions.values()
+        )
         self._next_hops: dict[tuple[str, float, float], dict[str, str]] = {}
 
     def trial(self) -> "_State":
@@ -60,7 +64,9 @@ class _State:
 
     def has_room(self, name: str, need: Need) -> bool:
         node = self.scenario.network.by_id[name]
-        return (not need.load or fits(node, self.taken.get(name, 0.0) + need.load)) and all(
+        if need.load and not fits(node, self.taken.get(name, 0.0) + need.load):
+            return False
+        return not need.resources or all(
             fits_resource(node, kind, self.held.get((name, kind), 0.0) + amount)
             for kind, amount in need.resources.items()
             if amount
@@ -68,6 +74,8 @@ class _State:
 
     def may_run(self, application: Application, name: str, functions: Sequence[str]) -> bool:
         node, known = self.scenario.network.by_id[name], self.scenario.functions
+        if not self._has_places:
+            return node.capacity > 0 or not functions
         return not any(refusal(node, known[each], application) for each in functions)
 
     def added_cost(self, name: str, load: float) -> float:
@@ -176,7 +184,8 @@ def _unshared_steps(state: _State, application: Application) -> list[Step] | Non
             functions = chain[0 if node == source else end - count : end]
             if functions or node != destination:
                 steps.append(Step(len(steps), node, parent, functions, node == source))
-                trial.take(node, total_need(needs[end - count : end][::-1]))
+                if count:
+                    trial.take(node, total_need(needs[end - count : end][::-1]))
                 parent, end = len(steps) - 1, end - count
     return steps
 
@@ -192,7 +201,8 @@ def _place_on_path(
             return state.added_cost(name, need.load)
         return math.inf
 
-    best = [(added(path[0], names[:n], total_need(needs[:n])), [n]) for n in range(len(needs) + 1)]
+    totals = accumulate(needs, lambda *two: total_need(two), initial=Need(0.0, {}))
+    best = [(added(path[0], names[:n], need), [n]) for n, need in enumerate(totals)]
     for node in path[1:]:
         row = [(cost, [*counts, 0]) for cost, counts in best]
         for placed, need in enumerate(needs):
