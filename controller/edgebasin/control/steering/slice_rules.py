@@ -95,7 +95,7 @@ class SliceCompiler:
     ) -> Iterator[Placed]:
         """What `entries` lacks for the address."""
         deployment = self._deployment
-        if (source := deployment.segments[learned.origin].source) not in absent:
+        if (source := deployment.sections[learned.origin].source) not in absent:
             for target in (loop_address(self._service), *deployment.endpoints.sink_addresses):
                 service = {"ip_proto": UDP, "ipv4_dst": target, "udp_dst": deployment.port}
                 yield device_rule(deployment.hosts[source], learned.address, service)
