@@ -75,6 +75,7 @@ class HostAgent:
         """Start it, in place of any earlier one. It ends with the host."""
         self.stop()
         self.options = options
+        self._link_to_private_folder()
         for folder in (self._folder, self.log.parent):
             folder.mkdir(parents=True, exist_ok=True)
         with (
@@ -105,6 +106,18 @@ class HostAgent:
         (self._folder / "agent.json").touch(0o600)
         (self._folder / "agent.json").write_text(json.dumps(record))
 
+    def _link_to_private_folder(self) -> None:
+        """If the host has a /run of its own, its logs' paths should hold outside it too."""
+        root, shared = Path(f"/proc/{self._shell}/root"), FOLDER.parent
+        if is_in_container(self._shell) or shared.samefile(root / shared.relative_to("/")):
+            return
+        private = root / self._folder.relative_to("/")
+        for folder in (private, self._folder.parent):
+            folder.mkdir(parents=True, exist_ok=True)
+        if not self._folder.exists():  # a link to an earlier host of this name leads nowhere
+            self._folder.unlink(missing_ok=True)
+            self._folder.symlink_to(private)
+
     def stop(self) -> bool:
         """End it, and wait until it has. Returns whether it was running."""
         if not self._process:
@@ -122,7 +135,9 @@ class HostAgent:
 
     def forget(self) -> None:
         """Remove its record, and its logs unless they were to be kept elsewhere."""
-        shutil.rmtree(self._folder, ignore_errors=True)
+        shutil.rmtree(f"{self._folder}/.", ignore_errors=True)  # also through a link
+        with contextlib.suppress(OSError):
+            (self._folder.unlink if self._folder.is_symlink() else self._folder.rmdir)()
 
     def is_accepted(self) -> bool:
         """Whether the controller has taken this run of the agent, and not only an earlier one."""

@@ -7,9 +7,9 @@ from functools import partial
 from flask import Flask, Response, request
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from edgebasin.api.contract import responses
+from edgebasin.api.contract import bodies, responses
 from edgebasin.api.contract.routing import Query, Routes, current_backend
-from edgebasin.api.live import metrics, slice_views, tracing
+from edgebasin.api.live import metrics, network_figures, slice_views, tracing
 from edgebasin.api.live.controller import Controller
 from edgebasin.api.live.emulated import EmulatedController
 from edgebasin.api.server import routes, wsgi
@@ -65,6 +65,13 @@ def get_trace(name: str) -> responses.Trace:
     drops = core.loop.call(partial(slice_views.drops, core, name))
     service = core.settings.service_address
     return tracing.trace(deployment, source, service, statuses, (before, after), unfilled, drops)
+
+
+@CONTROLLER.add("PATCH", "/network", responses.FigureOutcomes, "NetworkFigures")
+def patch_network() -> responses.FigureOutcomes:
+    """State the prices and limits of some nodes and links. Slices follow them."""
+    core, body = _controller().core, bodies.NETWORK_FIGURES.parse(bodies.json_object(request))
+    return core.loop.call(lambda: network_figures.take(core, body))
 
 
 @EMULATION.add("GET", "/applications/{name}/delivery", responses.Delivery)

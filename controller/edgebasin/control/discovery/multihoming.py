@@ -117,6 +117,8 @@ class Multihoming:
     def _note(self, station: Station, sink: Station, at: PortId) -> None:
         if sink.id not in station.answers_for:
             self._stations.update(station, answers_for=(*station.answers_for, sink.id))
+            if sink.shares_a_host_with(station.mac):  # its agent has said so already
+                return
             self._events.warning(
                 f"the host on {self._topology.place(at)} answers for {sink.addresses[0]} too, so"
                 f" it may be another interface of the sink {self._topology.title(sink)}. The ports"
