@@ -84,17 +84,19 @@ class LocalSearch:
         )
         self._incumbent[0] = (math.inf, math.inf, 0, penalty is not None)
 
-    def improve(self, solution: Solution | None, rounds: int, phase: str = "") -> Solution | None:
+    def improve(
+        self, solution: Solution | None, rounds: int, phase: str = "", heat: float = 1.0
+    ) -> Solution | None:
         """Cool once, from `solution` or else the last tree tried, and return the best so far."""
         context, sources = self._context, len(self._app.sources)
         if solution is not None:
             ruin_and_recreate.adopt(*self._substrate, self._app, self._work, solution.vertices)
         vertices = self._current.vertices[: self._current.size[0]]
-        scale = total_transfer(vertices) / sources
+        scale, hot = total_transfer(vertices) / sources, _HOT * heat
         batch = max(1, min(rounds // _TEMPERATURES, _WORK_PER_CLOCK_CHECK // sources))
         allowed, done, share = context.time_left(), 0, 0.0
         while share < 1 and not context.expired():
-            self._iterate(batch, scale * _HOT * (_COLD / _HOT) ** share)
+            self._iterate(batch, scale * hot * (_COLD / hot) ** share)
             done += batch
             share = done / rounds
             if allowed < math.inf:  # cool faster once it is clear that time will run out

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from edgebasin.planning.auto.exact_search import ExactSearch
+from edgebasin.planning.auto.guided_search import GuidedSearch
 from edgebasin.planning.auto.local_search import LocalSearch
 from edgebasin.planning.bounds.choice import FEW_SOURCES, Bounds, is_small
 from edgebasin.planning.bounds.lower_bound_tables import table_work
 from edgebasin.planning.bounds.simple_bound import least_instances
 from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution, Substrate
-from edgebasin.planning.kernels.arrays import AVG, App, Array
+from edgebasin.planning.kernels.arrays import AVG, MAX, App
 
 _FIRST_TRY = 50_000  # work, which is enough for most applications
 _SLIGHT_GAP, _SMALL_GAP = 2e-4, 1.5e-3  # unproven shares of the cost that deserve less work:
@@ -31,7 +32,8 @@ _BATCH_PROOF_EFFORT = 16  # and gives a bound the work of this many solves
 _LEAST_BATCH_SEARCH, _LEAST_BATCH_AVERAGE, _LEAST_BATCH_ROUNDS = 200_000, 25_000, 10
 _LAST_RESORT_ROUNDS = 10  # for each source, when the greedy tree breaks a limit
 _LIMITED_EFFORT = 3  # limits leave wider gaps to close, so they get this many times the work
-_DETOUR = 2.0  # how much dearer a link seems that a bound does not suggest
+_ROUND_LINKS = 360_000  # sources times links, beyond which max gets fewer rounds
+_SKELETON_WORK = 1_300_000  # for each round that a source gets
 _HEURISTIC_WEIGHT = 0.7  # lower finds the optimum more surely, and more slowly
 
 
@@ -131,11 +133,7 @@ class Solver:
         if best is None and app.limited:
             best = self._local.descend(_LAST_RESORT_ROUNDS * len(app.sources))
         if not is_small(self.instance, app, effort.search) or self.context.expired():
-            rounds = effort.rounds * min(len(app.sources), _MOST_ROUND_SOURCES)
-            best = self._local.improve(best, rounds, "Annealing" if is_alone else "")
-            if is_alone:
-                return self._follow_bounds(substrate, app, best)
-            return SolveResult(best, self._bounds.simple(substrate, app))
+            return self._solve_wide(substrate, app, best)
         shape_matters = app.aggregate == AVG and app.lowest_rate < app.highest_rate
         if shape_matters and len(app.sources) > _PLAIN_AVG_SOURCES:
             best = self._search_average_heuristically(substrate, app, best)
@@ -170,22 +168,22 @@ class Solver:
         bound = self._bounds.after_search(search, substrate, app, share, shapes=True)
         return search.best or best, bound
 
-    def _follow_bounds(self, substrate: Substrate, app: App, best: Solution | None) -> SolveResult:
-        """Prove a bound, and search afresh along the links that each part of the proof suggests."""
-
-        def follow(suggested: Array) -> Solution | None:
-            nonlocal best
-            prices = substrate.graph.price * (1 + _DETOUR * (1 - suggested))
-            guided = substrate._replace(graph=substrate.graph._replace(price=prices))
-            rounds = self._short_rounds(app)
-            tree = self._local.improve(self._local.start(guided, app, None), rounds)
-            tree = self._local.improve(self._local.start(substrate, app, tree), rounds)
-            if tree and (not best or tree.cost < best.cost):
-                best = tree
-            return best
-
-        bound = self._bounds.without_search(substrate, app, best, 1.0, follow)
-        return SolveResult(best, bound)
+    def _solve_wide(self, substrate: Substrate, app: App, best: Solution | None) -> SolveResult:
+        effort, sources = self.effort, len(app.sources)
+        rounds = effort.rounds * min(sources, _MOST_ROUND_SOURCES)
+        if effort.share < 1:
+            return SolveResult(
+                self._local.improve(best, rounds), self._bounds.simple(substrate, app)
+            )
+        if app.aggregate == MAX:  # on a large network its bound is the quicker way to a good tree
+            rounds = min(
+                rounds, effort.rounds * _ROUND_LINKS // max(len(self.instance.tail), 1) + 1
+            )
+        best = self._local.improve(best, rounds, "Annealing")
+        search = GuidedSearch(self._local, substrate, app, best, rounds)
+        work = effort.rounds * _SKELETON_WORK
+        bound = search.run(self.instance, self.context, self._bounds, work)
+        return SolveResult(search.best, bound)
 
     def _search(
         self, substrate: Substrate, app: App, best: Solution | None, heuristic_weight: float = 0.0
@@ -236,5 +234,4 @@ class Solver:
         return self._local.improve(heuristic.best, rounds)
 
     def _short_rounds(self, app: App) -> int:
-        sources = min(len(app.sources), _MOST_ROUND_SOURCES)
-        return max(self.effort.rounds // _SHORT_DIVISOR, _LEAST_SHORT_ROUNDS) * sources
+        return max(self.effort.rounds // _SHORT_DIVISOR, _LEAST_SHORT_ROUNDS) * len(app.sources)

@@ -1,5 +1,6 @@
 """The bound by dual ascent. It is tight for max; min and avg are taken at their lowest rate."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Guide(NamedTuple):
 def ascent_bound(
     relaxation: Relaxation, context: PlanContext, work: float, patience: float
 ) -> Guide:
-    """The bound holds wherever work or time runs out. It suggests the links that are paid off."""
+    """The bound holds wherever work or time runs out. It suggests links as far as they are paid."""
     layers, arcs, instance = relaxation.layers, relaxation.arcs, relaxation.instance
     most = min(max(_MOST_SLACKS // max(len(arcs), 1), 1), _MOST_LEVELS)
     rates, levels = relaxation.levels(most if relaxation.app.aggregate == MAX else 1)
@@ -46,6 +47,8 @@ def ascent_bound(
         ascend(layers, ascent, int(min(progress["work"] + _WORK_PER_CLOCK_CHECK, work)))
         if context.expired():
             break
-    links = np.zeros(len(instance.tail))
-    links[arcs["link"][(ascent.slack[:, 0] == 0) & (arcs["link"] != NONE)]] = 1.0
+    costs = arcs["price"] * rates[0]
+    priced = np.flatnonzero((arcs["link"] != NONE) & (costs > 0) & (ascent.slack[:, 0] < math.inf))
+    links = (relaxation.substrate.graph.price == 0).astype(np.float64)
+    np.maximum.at(links, arcs["link"][priced], 1 - ascent.slack[priced, 0] / costs[priced])
     return Guide(float(progress["bound"]), links)

@@ -19,7 +19,7 @@ from edgebasin.planning.bounds.relaxation import Relaxation
 from edgebasin.planning.bounds.simple_bound import simple_bound
 from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution, Substrate
-from edgebasin.planning.kernels.arrays import AVG, NONE, SUM, App, Array
+from edgebasin.planning.kernels.arrays import AVG, MAX, NONE, SUM, App, Array
 from edgebasin.planning.kernels.labels import MOST_FUNCTIONS
 
 ALWAYS_EXACT, NEVER_EXACT = 12, 17  # sources; a label's `subset` has 16 bits
@@ -111,12 +111,17 @@ class Bounds:
             if follow and _unproven(best, bound) > _SAME_COST and not self._context.expired():
                 best = follow(guide.links) or best
 
+        ascent_work = _ASCENT_WORK * share
         if app.aggregate == SUM:
             bound = max(bound, path_bound(relaxation))
-        for patience in _PATIENCES if app.aggregate != SUM else ():
-            take(ascent_bound(relaxation, self._context, _ASCENT_WORK * share, patience))
-            if share < 1 or _unproven(best, bound) <= CLOSE or self._context.expired():
-                break
+        elif app.aggregate == MAX or app.lowest_rate == app.highest_rate:
+            for patience in _PATIENCES:
+                take(ascent_bound(relaxation, self._context, ascent_work, patience))
+                if share < 1 or _unproven(best, bound) <= CLOSE or self._context.expired():
+                    break
+        else:  # it sees only the lowest rate, which makes it a poor guide
+            ascent = ascent_bound(relaxation, self._context, ascent_work, _PATIENCES[0])
+            bound = max(bound, ascent.bound)
         if best and app.aggregate != SUM and _unproven(best, bound) > CLOSE:
             work = share * self._work_per_source * min(len(app.sources), _SOURCES_PAID)
             if guide := self._solve_program(relaxation, best, bound, min(work, self._work_left)):
@@ -139,7 +144,8 @@ class Bounds:
             if overlooked < (1 if is_dear else _FLAT_LOSS):
                 relaxation = flat
         steps = int(work / step_work(relaxation))
-        if steps < _LEAST_STEPS or self._context.expired():
+        # Each step carries news one link further.
+        if steps < _LEAST_STEPS + len(best.vertices) // 2 or self._context.expired():
             return None
         program = FlowBound(relaxation, (best.transfer or best.cost) / len(app.sources))
         highest, guide = -math.inf, None

@@ -79,6 +79,7 @@ def _compile(part: str) -> None:
     """The parts share few kernels."""
     from edgebasin.planning.auto.exact_search import ExactSearch
     from edgebasin.planning.auto.local_search import LocalSearch
+    from edgebasin.planning.auto.skeleton import skeleton_links
     from edgebasin.planning.bounds.ascent_bound import ascent_bound
     from edgebasin.planning.bounds.flow_bound import FlowBound
     from edgebasin.planning.bounds.relaxation import Relaxation
@@ -89,7 +90,8 @@ def _compile(part: str) -> None:
     substrate, app = instance.substrate, instance.apps[0]
     if part == "local":
         search = LocalSearch(instance, context)
-        search.improve(search.start(substrate, app, None), rounds=1)
+        if tree := search.improve(search.start(substrate, app, None), rounds=1):
+            skeleton_links(instance, instance.graph, app, tree, 1, context)
     elif part == "exact":
         exact = ExactSearch(instance, substrate, app, None, 10.0, context)
         exact.run(work_limit=100_000)
