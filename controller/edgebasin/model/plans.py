@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 COST_ROUNDING = 1e-9  # costs that differ by less than this share are equal
+LOOSE_GAP = 0.05  # a wider gap is shown with this remark, as api/static/js/format.js does too:
+LOOSE_BOUND = "The bound is loose, so the plan may be better than this gap suggests."
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from edgebasin.model.cost import has_values
+from edgebasin.model.plans import LOOSE_BOUND, LOOSE_GAP, optimality_gap
 from edgebasin.model.problem import Scenario
 from edgebasin.results.measures import (
     RunResult,
@@ -59,6 +60,8 @@ def remarks(results: Sequence[RunResult], best: RunResult) -> str:
         if (bound := best_bound(best, results)) is not None:
             gap = describe_gap(best["cost"], bound)
             lines.append(f"Lower bound {precise(bound)}; the best plan's gap is {gap}.")
+            if optimality_gap(best["cost"], bound) > LOOSE_GAP:
+                lines.append(LOOSE_BOUND)
         if not all(admit_the_same(best, each) for each in results if each["status"] == "ok"):
             lines.append(
                 "These plans admit different applications, so their costs are not comparable."

@@ -12,7 +12,7 @@ from edgebasin.model.cost import (
     slice_usage,
     total_link_load,
 )
-from edgebasin.model.plans import Cost, Plan, Slice, Step, optimality_gap
+from edgebasin.model.plans import LOOSE_BOUND, LOOSE_GAP, Cost, Plan, Slice, Step, optimality_gap
 from edgebasin.model.problem import Application, Scenario
 from edgebasin.results.numbers import precise
 
@@ -51,6 +51,8 @@ def summarise_plan(scenario: Scenario, plan: Plan, bound_is_ours: bool = True) -
         gap = describe_gap(plan.cost.total, plan.lower_bound)
         remark = f"gap {gap}" if bound_is_ours else "as the plan claims; a bound cannot be checked"
         lines.append(f"Lower bound  {precise(plan.lower_bound)}, {remark}")
+        if bound_is_ours and (plan.gap or 0) > LOOSE_GAP:
+            lines.append(f"             {LOOSE_BOUND}")
     return "\n".join([*lines, *_limit_lines(scenario, plan)])
 
 

@@ -25,7 +25,7 @@ def ascent_bound(
     relaxation: Relaxation, context: PlanContext, work: float, patience: float
 ) -> Guide:
     """The bound holds wherever work or time runs out. It suggests links as far as they are paid."""
-    layers, arcs, instance = relaxation.layers, relaxation.arcs, relaxation.instance
+    layers, arcs = relaxation.layers, relaxation.arcs
     most = min(max(_MOST_SLACKS // max(len(arcs), 1), 1), _MOST_LEVELS)
     rates, levels = relaxation.levels(most if relaxation.app.aggregate == MAX else 1)
     ascent = Ascent(

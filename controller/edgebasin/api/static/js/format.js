@@ -35,6 +35,10 @@ export function gap(share) {
   return share < 1e-5 ? "under 0.001%" : `${threeDigits(100 * share)}%`;
 }
 
+/** What to say beside a gap that is wide, as in model/plans.py; otherwise false. */
+export const looseBound = (share) =>
+  share > 0.05 && "The bound is loose, so the plan may be better than this gap suggests.";
+
 /** A cost's ratio to the least. */
 export function excess(ratio) {
   if (ratio == null) return "–";

@@ -1,6 +1,6 @@
 // Every algorithm's plan side by side: a table of their costs, and a picture of each.
 
-import { amount, duration, excess, gap, money, sentence } from "../format.js";
+import { amount, duration, excess, gap, looseBound, money, sentence } from "../format.js";
 import { Component, html } from "../html.js";
 import { State } from "../icons.js";
 import { withPlan } from "../network.js";
@@ -73,6 +73,8 @@ export class Comparison extends Component {
     const dearest = Math.max(...results.map((result) => result.cost?.total ?? 0)) || 1;
     const heading = (text, title) => html`<th scope="col" class="number" title=${title}>${text}</th>`;
     const differ = results.some((result) => result.cost?.total > 0 && result.ratio === null);
+    const gaps = results.map((result) => result.gap).filter((share) => share != null);
+    const remark = gaps.length > 0 && looseBound(Math.min(...gaps));
     return html`
       <div class="costs">
         <table aria-label="Costs by algorithm">
@@ -86,6 +88,7 @@ export class Comparison extends Component {
           </thead>
           <tbody>${results.map((result) => this.row(result, dearest))}</tbody>
         </table>
+        ${remark && html`<p class="note">${remark}</p>`}
         ${
           differ &&
           html`<p class="note">These plans admit different applications, so their costs are not comparable.</p>`

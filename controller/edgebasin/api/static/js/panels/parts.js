@@ -1,6 +1,6 @@
 // Pieces that several panels use.
 
-import { amount, counted, gap, liveRate, money, percent } from "../format.js";
+import { amount, counted, gap, liveRate, looseBound, money, percent } from "../format.js";
 import { classes, Component, html } from "../html.js";
 import { Icon } from "../icons.js";
 
@@ -47,6 +47,7 @@ export function Cost({ title, cost, proof, alone = "Alone, when planned", facts 
     proof?.lower_bound != null && ["Lower bound", money(proof.lower_bound)],
     proof && ["Gap to the bound", gap(proof.gap)],
   ].filter(Boolean);
+  const remark = looseBound(proof?.gap);
   return html`
     <div class="heading"><h3>${title}</h3><strong class="total">${money(cost.total)}</strong></div>
     <table class="cost" aria-label="Cost by part">
@@ -59,7 +60,8 @@ export function Cost({ title, cost, proof, alone = "Alone, when planned", facts 
         </tr>`,
       )}
     </table>
-    <${Facts} facts=${[...proven, ...facts]} />`;
+    <${Facts} facts=${[...proven, ...facts]} />
+    ${remark && html`<p class="note">${remark}</p>`}`;
 }
 
 export const Facts = ({ facts }) =>
