@@ -89,6 +89,11 @@ class BatchPlanner:
             rounds = min(_SPARE_SOLVES // max(len(admitted), 1), _MOST_BOUND_ROUNDS)
             if bound is None or (rounds > 1 and self._has_work()):
                 bound = _highest(bound, self._bound(alone, tolls, max(rounds, 1)))
+        if bound is None:  # time has run out
+            idle, apps, solver = instance.idle(), instance.apps, self._solver
+            bound = sum(
+                alone.get(at) or solver.bound_at_once(apps[at], idle) for at in admitted.trees
+            )
         return Answer(self._decisions(alone), bound, self._admission_bound, self._most_value())
 
     def _most_value(self) -> float:

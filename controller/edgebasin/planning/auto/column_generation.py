@@ -33,6 +33,8 @@ _ROUNDING = 1e-6
 _CHEAP_TABLES = 20_000  # work up to which the exact search prices faster than local search
 _PRICING_ROUNDS = 4  # of local search
 _MOST_PROOFS = 6
+_DIGESTING_SOLVES = 3
+_MULTIPLES = np.arange(50, 151) / 100
 _DIVE_STEPS = 25  # a dive fixes one in so many of the open applications at a time,
 _LARGE_DIVE_STEPS = 5  # or of these under the smoothed master
 _LEAST_QUOTA = 0.008  # and at least this share of all
@@ -60,15 +62,15 @@ class ColumnGeneration:
         self._instance, self._solver = instance, solver
         self._context, self._base_prices = solver.context, base_prices
         self.candidates = list(candidates)  # less those that turn out to have no tree even alone
-        self._idle, self._pool = instance.idle(), Pool(instance, rewards)
+        self._idle, self.pool = instance.idle(), Pool(instance, rewards)
         self._capacities = capacities = self._idle.free()
         for index, tree in trees.items():
-            self._pool.add(index, tree)
-        self._is_exact = len(candidates) * int((capacities < np.inf).sum()) <= _MOST_SIMPLEX_SIZE
+            self.pool.add(index, tree)
+        self.is_exact = len(candidates) * int((capacities < np.inf).sum()) <= _MOST_SIMPLEX_SIZE
         self._master: Master = (
-            SimplexMaster(instance, self._pool, capacities, base_prices)
-            if self._is_exact
-            else SmoothedMaster(instance, self._pool, capacities, base_prices, first_toll)
+            SimplexMaster(instance, self.pool, capacities, base_prices)
+            if self.is_exact
+            else SmoothedMaster(instance, self.pool, capacities, base_prices, first_toll)
         )
         self.tolls: Array = np.zeros(len(capacities))  # the best so far
         self._estimate = math.inf  # their bound, if pricing has found the cheapest trees
@@ -79,19 +81,24 @@ class ColumnGeneration:
         What is left to gain is judged against `scale`, by default the master's value.
         """
         instance, master, start = self._instance, self._master, self._instance.work
-        while instance.work < work_limit and (not self._is_exact or self._solve()):
+        while instance.work < work_limit and (not self.is_exact or self._solve()):
             if self._estimate - master.value < _CONVERGED * (scale or max(master.value, 1)):
                 return
             tolls = master.duals
-            if self._is_exact and self._estimate < math.inf:
+            if self.is_exact and self._estimate < math.inf:
                 tolls = _SMOOTHING * self.tolls + (1 - _SMOOTHING) * tolls
             best = self._price(self.candidates, self._idle, tolls)
             estimate = self._bound(tolls, {index: tree.cost for index, tree in best.items()})
-            if estimate < self._estimate or not self._is_exact:
+            if estimate < self._estimate or not self.is_exact:
                 self.tolls, self._estimate = tolls, estimate
-            if not self._is_exact and not self._solve():
+            if not self.is_exact and not self._solve():
                 return
             self._context.report_work(phase, instance.work - start, work_limit - start)
+
+    def digest(self) -> None:
+        """Let the tolls catch up with many new trees; the smoothed master moves them slowly."""
+        for _ in range(_DIGESTING_SOLVES):
+            self._solve()
 
     def value_bound(self, values: Values, work_limit: float) -> float:
         """A proven limit on the value that fits. One round of exact pricing is always taken."""
@@ -111,7 +118,7 @@ class ColumnGeneration:
     def _prove(self) -> float:
         """Price exactly under the best tolls alone, and return their bound."""
         prices, found = self._base_prices + self.tolls, {}
-        known = self._pool.cheapest(self.tolls, self._capacities)
+        known = self.pool.cheapest(self.tolls, self._capacities)
         proven = dict.fromkeys(self.candidates, 0.0)
         for done, index in enumerate(self.candidates, 1):
             if self._context.expired():
@@ -120,19 +127,22 @@ class ColumnGeneration:
             substrate = self._idle.priced(self.tolls, app)
             tree, proven[index] = self._solver.prove(app, known.get(index), substrate)
             if tree:
-                column = self._pool.add(index, tree)
+                column = self.pool.add(index, tree)
                 found[index] = float(prices[column.resources] @ column.loads)
             self._context.report("Proving how many fit", done, len(self.candidates))
         self.candidates = [index for index in self.candidates if proven[index] < math.inf]
         self._estimate = self._bound(self.tolls, found)
-        return self._bound(self.tolls, proven)
+        # Scaling the tolls scales every tree's cost, so the best multiple needs no new search.
+        costs = np.array([proven[index] for index in self.candidates])
+        gains = self.pool.rewards[self.candidates] - _MULTIPLES[:, None] * costs
+        return float((_MULTIPLES * self._bound(self.tolls, {}) + gains.clip(0).sum(axis=1)).min())
 
     def dive(self, admitted: Admitted, work_limit: float) -> None:
         """Admit afresh: the trees of the largest shares, a few at a time, pricing the rest anew."""
-        instance, master, pool = self._instance, self._master, self._pool
+        instance, master, pool = self._instance, self._master, self.pool
         admitted.switch_to({})
         fixed: list[int] = []
-        start, steps = instance.work, _DIVE_STEPS if self._is_exact else _LARGE_DIVE_STEPS
+        start, steps = instance.work, _DIVE_STEPS if self.is_exact else _LARGE_DIVE_STEPS
         while self._solve():
             is_last, before = instance.work > work_limit, len(fixed)
             ranked = np.argsort(-master.shares, kind="stable")
@@ -161,16 +171,16 @@ class ColumnGeneration:
 
     def cheapest_trees(self) -> dict[int, Solution]:
         """Each application's best known tree, with its cost under the best tolls."""
-        return self._pool.cheapest(self._base_prices + self.tolls, self._capacities)
+        return self.pool.cheapest(self._base_prices + self.tolls, self._capacities)
 
     def _solve(self) -> bool:
         if self._context.expired():
             return False
-        return not self._pool.columns or self._master.solve(self._context.time_left())
+        return not self.pool.columns or self._master.solve(self._context.time_left())
 
     def _bound(self, tolls: Array, costs: Mapping[int, float]) -> float:
         on_capacity = tolls @ np.where(tolls > 0, self._capacities, 0.0)
-        rewards = self._pool.rewards
+        rewards = self.pool.rewards
         return float(
             on_capacity + sum(max(rewards[app] - cost, 0.0) for app, cost in costs.items())
         )
@@ -180,14 +190,14 @@ class ColumnGeneration:
     ) -> dict[int, Solution]:
         """Offer the master each application's cheapest tree under `tolls`, and return those."""
         instance, prices = self._instance, self._base_prices + tolls
-        best = self._pool.cheapest(prices, substrate.free())
+        best = self.pool.cheapest(prices, substrate.free())
         for index in apps:
             if self._context.expired():
                 break
             app, known = instance.apps[index], best.get(index)
             priced = substrate.priced(prices, app)
             if (
-                self._is_exact
+                self.is_exact
                 and first_depth(instance, app) * table_work(instance, app) <= _CHEAP_TABLES
             ):
                 tree, _ = self._solver.prove(app, known, priced)
@@ -195,6 +205,6 @@ class ColumnGeneration:
                 tree = self._solver.search_locally(app, priced, known, _PRICING_ROUNDS)
             if tree and (not known or tree.cost < known.cost * (1 - _ROUNDING)):
                 best[index] = tree
-                if tree.cost < self._pool.rewards[index] or not self._is_exact or not known:
-                    self._pool.add(index, tree)
+                if tree.cost < self.pool.rewards[index] or not self.is_exact or not known:
+                    self.pool.add(index, tree)
         return best

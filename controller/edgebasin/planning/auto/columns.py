@@ -5,6 +5,7 @@ in all for an application, so that no resource is overloaded and the reward is t
 tree earns its application's reward, less its loads at the base prices.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -29,6 +30,16 @@ class Matrix(NamedTuple):
     resources: Array
     loads: Array
     apps: Array
+
+    @classmethod
+    def of(cls, columns: Sequence[Column], first: int = 0) -> "Matrix":
+        """At least one column, numbered from `first`."""
+        return cls(
+            np.repeat(first + np.arange(len(columns)), [len(each.loads) for each in columns]),
+            np.concatenate([each.resources for each in columns]),
+            np.concatenate([each.loads for each in columns]),
+            np.array([each.app for each in columns]),
+        )
 
     def costs(self, prices: Array) -> Array:
         """What each column's loads cost."""
@@ -64,12 +75,8 @@ class Pool:
         """All the columns so far."""
         old, first = self._matrix, len(self._matrix.apps)
         if new := self.columns[first:]:
-            owners = np.repeat(first + np.arange(len(new)), [len(each.loads) for each in new])
             self._matrix = Matrix(
-                np.concatenate([old.owners, owners]),
-                np.concatenate([old.resources, *(each.resources for each in new)]),
-                np.concatenate([old.loads, *(each.loads for each in new)]),
-                np.concatenate([old.apps, [each.app for each in new]]),
+                *map(np.concatenate, zip(old, Matrix.of(new, first), strict=True))
             )
         return self._matrix
 

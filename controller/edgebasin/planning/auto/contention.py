@@ -11,6 +11,7 @@ from edgebasin.planning.auto.admitted import Admitted
 from edgebasin.planning.auto.column_generation import ColumnGeneration
 from edgebasin.planning.auto.lagrangian_bound import tangents
 from edgebasin.planning.auto.negotiation import Negotiation
+from edgebasin.planning.auto.settling import Settling
 from edgebasin.planning.auto.solver import Solver
 from edgebasin.planning.instance import Instance
 from edgebasin.planning.kernels.arrays import Array
@@ -18,6 +19,7 @@ from edgebasin.planning.kernels.arrays import Array
 # The shares of the allowed work at which the first two phases end, and the share for the dive.
 # Negotiation has the rest.
 _CONVERGING, _PROVING, _DIVING = 0.4, 0.45, 0.3
+_FIRST_PRICES, _BETTER_PRICES, _SETTLING = 0.33, 0.1, 0.48  # instead, for a large batch
 _TIE_BREAK = 0.02  # applications: what all capacity costs at the base prices
 _LEAST_REWARD = 0.01  # lower base prices would drown in rounding
 _UNLIMITED_LINK = 1e-3  # what all streams crossing such a link once cost, in `_TIE_BREAK`s
@@ -37,10 +39,14 @@ def admit_most(
     start, first, rewards = instance.work, dict(admitted.trees), values.rewards
     base_prices = _tie_breaks(instance) * max(rewards.min(), _LEAST_REWARD)
     columns = ColumnGeneration(solver, candidates, first, base_prices, _FIRST_TOLL, rewards)
-    columns.converge(start + _CONVERGING * work, "Pricing the capacity")
-    bound = columns.value_bound(values, start + _PROVING * work)
+    if columns.is_exact:
+        columns.converge(start + _CONVERGING * work, "Pricing the capacity")
+        bound = columns.value_bound(values, start + _PROVING * work)
+        if admitted.value() < bound:
+            columns.dive(admitted, instance.work + _DIVING * work)
+    else:
+        bound = _settle(solver, admitted, columns, base_prices, work)
     if admitted.value() < bound:
-        columns.dive(admitted, instance.work + _DIVING * work)
         prices = base_prices + columns.tolls
         alone = columns.cheapest_trees()
         waiting = alone.keys() - admitted.trees.keys()
@@ -51,9 +57,33 @@ def admit_most(
             )
         search = Negotiation(instance, solver.context, admitted.trees, prices, alone, values)
         admitted.switch_to(search.run(bound, start + work))
-        if admitted.value() <= values.of(first):
-            admitted.switch_to(first)
+    if admitted.value() <= values.of(first):
+        admitted.switch_to(first)
     return columns.candidates, bound
+
+
+def _settle(
+    solver: Solver, admitted: Admitted, columns: ColumnGeneration, base_prices: Array, work: float
+) -> float:
+    """Admit a batch that is too large for the simplex method, and bound its value.
+
+    The first proof is mostly for its exact trees, which a little local search never reaches.
+    """
+    instance, phase = solver.instance, "Pricing the capacity"
+    columns.converge(instance.work + _FIRST_PRICES * work, phase)
+    bound = columns.value_bound(admitted.values, instance.work)
+    if admitted.value() >= bound or solver.context.expired():
+        return bound
+    columns.digest()
+    columns.converge(instance.work + _BETTER_PRICES * work, phase)
+    prices, alone = base_prices + columns.tolls, columns.cheapest_trees()
+    settling = Settling(instance, solver.context, columns.pool, prices, alone)
+    admitted.switch_to(settling.run(_SETTLING * work))
+    if admitted.value() >= bound:
+        return bound
+    columns.digest()
+    columns.converge(instance.work + _BETTER_PRICES * work, phase)
+    return min(bound, columns.value_bound(admitted.values, instance.work))
 
 
 def share_scarce(solver: Solver, admitted: Admitted, work: float, is_crowded: bool) -> Array:

@@ -5,11 +5,12 @@ from edgebasin.planning.auto.skeleton import has_skeleton, skeleton_links
 from edgebasin.planning.bounds.choice import CLOSE, Bounds
 from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution, Substrate
-from edgebasin.planning.kernels.arrays import App, Array
+from edgebasin.planning.kernels.arrays import SUM, App, Array
 
 _DETOUR = 5.0  # how much dearer a link seems that is not suggested
 _SKELETON_DETOUR = 20.0
 _GUIDED_SHARE, _TRUE_SHARE = 0.1, 0.25  # of the rounds: at the guide's prices, and the true ones
+_SUM_SHARE = 0.5
 _HEAT = 0.5  # against annealing from a greedy tree, which would melt what the guide has built
 
 
@@ -30,6 +31,8 @@ class GuidedSearch:
         if self.best and is_open and has_skeleton(instance, app):
             links = skeleton_links(instance, substrate.graph, app, self.best, work, context)
             self._follow(links, _SKELETON_DETOUR)
+        elif is_open and app.aggregate == SUM:  # its bound suggests nothing
+            self._anneal(self.best, _SUM_SHARE)
         return bound
 
     def _follow(self, suggested: Array, detour: float = _DETOUR) -> Solution | None:
@@ -38,9 +41,11 @@ class GuidedSearch:
         prices = substrate.graph.price * (1 + detour * (1 - suggested))
         guided = substrate._replace(graph=substrate.graph._replace(price=prices))
         rounds = max(int(self._rounds * _GUIDED_SHARE), 1)
-        tree = local.improve(local.start(guided, app, None), rounds)
-        rounds = max(int(self._rounds * _TRUE_SHARE), 1)
-        tree = local.improve(local.start(substrate, app, tree), rounds, heat=_HEAT)
+        self._anneal(local.improve(local.start(guided, app, None), rounds), _TRUE_SHARE)
+        return self.best
+
+    def _anneal(self, tree: Solution | None, share: float) -> None:
+        local, rounds = self._local, max(int(self._rounds * share), 1)
+        tree = local.improve(local.start(self._substrate, self._app, tree), rounds, heat=_HEAT)
         if tree and (not self.best or tree.cost < self.best.cost):
             self.best = tree
-        return self.best

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from edgebasin.planning.auto.local_search import LocalSearch
+from edgebasin.planning.auto.overbooking import Overbooking
 from edgebasin.planning.auto.values import Values
 from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance, Solution
@@ -20,7 +20,6 @@ from edgebasin.planning.kernels.arrays import Array
 
 _ROUNDS = 8  # of local search, for each tree
 _PENALTY = 0.1  # for an overload, against a mean reward of 1
-_OVERLOAD_UNIT = 0.3  # each such share of an instance too many costs the penalty once more
 # What a typical load pays more after a step that leaves a link or a cloudlet overloaded. Cloudlets
 # stand in for each other, so a higher price would only push the overload to the next one.
 _LINK_RISE, _CLOUDLET_RISE = 0.006, 0.0006
@@ -28,7 +27,6 @@ _DECAY = 0.002  # the share of all rises that each step takes back
 _OFFERS = 3  # waiting applications that are tried as the newcomer
 _RIVAL = 0.3  # the probability that a waiting application is tried in the place of another
 _BYSTANDER = 0.2  # the probability that a step moves any application, which may free a way
-_STEP_WORK = 10_000
 _HOPELESS = 1.5  # tolls beyond which an application takes the place of more than one
 
 
@@ -45,18 +43,12 @@ class Negotiation:
         values: Values,
     ) -> None:
         self._instance, self._context = instance, context
-        self._local, self._rng = LocalSearch(instance, context), random.Random(context.seed)
+        self._booked, self._rng = Overbooking(instance, context, alone), random.Random(context.seed)
         self._tolls, self._alone, self._values = prices, alone, values
         self._prices = self._tolls.copy()
-        self._idle, self._left = instance.idle(), instance.idle()
-        self._free = self._idle.free()  # negative where overloaded
-        self._trees: dict[int, Solution] = {}
-        self._last = dict(alone)  # each application's latest tree
-        self._loads: dict[int, tuple[Array, Array]] = {}
-        self._users: list[dict[int, None]] = [{} for _ in prices]  # an ordered set a resource
         self._ranked = sorted(alone, key=self._relative_toll)
         for index, tree in trees.items():
-            self._enter(index, tree)
+            self._booked.enter(index, tree)
         rate = np.mean([app.highest_rate for app in instance.apps])
         demand = np.mean([app.penalty_unit for app in instance.apps])
         self._rises = np.full(len(prices), _LINK_RISE / rate)
@@ -65,32 +57,34 @@ class Negotiation:
     def run(self, target: float, work_limit: float) -> dict[int, Solution]:
         """The most valuable trees that fitted together, at `target` or when the work is spent."""
         instance, rng, start, values = self._instance, self._rng, self._instance.work, self._values
-        best, most = dict(self._trees), values.of(self._trees)
+        best, most = dict(self._booked.trees), values.of(self._booked.trees)
         target = min(target, values.of(self._ranked))
         while most < target and instance.work < work_limit and not self._context.expired():
-            overloaded = np.flatnonzero(self._free < 0)
+            overloaded = np.flatnonzero(self._booked.free < 0)
             if not len(overloaded):
-                if values.of(self._trees) >= most:
-                    best, most = dict(self._trees), values.of(self._trees)
+                if values.of(self._booked.trees) >= most:
+                    best, most = dict(self._booked.trees), values.of(self._booked.trees)
                 if most < target:
                     offers = [self._replan(self._waiting()) for _ in range(_OFFERS)]
-                    self._enter(*min(offers, key=self._loss))
+                    self._booked.enter(*min(offers, key=self._loss))
                 continue
             resource = overloaded[rng.randrange(len(overloaded))]
-            users = self._trees if rng.random() < _BYSTANDER else self._users[resource]
+            users = (
+                self._booked.trees if rng.random() < _BYSTANDER else self._booked.users[resource]
+            )
             index = rng.choice(list(users))
             rival = (
                 self._waiting()
-                if rng.random() < _RIVAL and len(self._trees) < len(self._ranked)
+                if rng.random() < _RIVAL and len(self._booked.trees) < len(self._ranked)
                 else None
             )
-            self._leave(index)
-            if values.differ and values.of(self._trees) > most:
+            self._booked.leave(index)
+            if values.differ and values.of(self._booked.trees) > most:
                 continue  # the newcomer is worth more than the one that has just left
             offers = [self._replan(each) for each in (index, rival) if each is not None]
-            self._enter(*min(offers, key=self._loss))
+            self._booked.enter(*min(offers, key=self._loss))
             self._prices += _DECAY * (self._tolls - self._prices)
-            if self._free[resource] < 0:
+            if self._booked.free[resource] < 0:
                 self._prices[resource] += self._rises[resource]
             self._context.report_work("Making room", instance.work - start, work_limit - start)
         return best
@@ -103,32 +97,9 @@ class Negotiation:
 
     def _waiting(self) -> int:
         """One that is not admitted, most often one with low tolls."""
-        waiting = [index for index in self._ranked if index not in self._trees]
+        waiting = [index for index in self._ranked if index not in self._booked.trees]
         hopeful = max(bisect_left(waiting, _HOPELESS, key=self._relative_toll), 1)
         return waiting[int(self._rng.random() ** 2 * hopeful)]
 
     def _replan(self, index: int) -> tuple[int, Solution]:
-        instance, (graph, cloudlets) = self._instance, self._left
-        left = np.maximum(self._free, 0.0)
-        cloudlets["free"], graph.links["free"] = left[: len(cloudlets)], left[len(cloudlets) :]
-        instance.work += _STEP_WORK
-        app = instance.apps[index]
-        app = app._replace(penalty_unit=_OVERLOAD_UNIT * app.penalty_unit)
-        priced = self._left.priced(self._prices, app)
-        tree = self._local.negotiate(self._idle, priced, app, self._last[index], _PENALTY, _ROUNDS)
-        self._last[index] = tree
-        return index, tree
-
-    def _enter(self, index: int, tree: Solution) -> None:
-        self._trees[index] = self._last[index] = tree
-        self._loads[index] = resources, loads = self._instance.loads(index, tree)
-        self._free[resources] -= loads
-        for resource in resources.tolist():
-            self._users[resource][index] = None
-
-    def _leave(self, index: int) -> None:
-        del self._trees[index]
-        resources, loads = self._loads.pop(index)
-        self._free[resources] += loads
-        for resource in resources.tolist():
-            del self._users[resource][index]
+        return index, self._booked.replan(index, self._prices, _PENALTY, _ROUNDS)

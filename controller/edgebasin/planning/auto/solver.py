@@ -32,8 +32,8 @@ _BATCH_PROOF_EFFORT = 16  # and gives a bound the work of this many solves
 _LEAST_BATCH_SEARCH, _LEAST_BATCH_AVERAGE, _LEAST_BATCH_ROUNDS = 200_000, 25_000, 10
 _LAST_RESORT_ROUNDS = 10  # for each source, when the greedy tree breaks a limit
 _LIMITED_EFFORT = 3  # limits leave wider gaps to close, so they get this many times the work
-_ROUND_LINKS = 360_000  # sources times links, beyond which max gets fewer rounds
-_SKELETON_WORK = 1_300_000  # for each round that a source gets
+_ROUND_LINKS = 300_000  # sources times links, beyond which max gets fewer rounds
+_SKELETON_WORK = 1_100_000  # for each round that a source gets
 _HEURISTIC_WEIGHT = 0.7  # lower finds the optimum more surely, and more slowly
 
 
@@ -107,8 +107,12 @@ class Solver:
 
     def may_fit(self, app: App, substrate: Substrate) -> bool:
         """False only if a simple bound shows that no tree fits."""
+        return self.bound_at_once(app, substrate) < math.inf
+
+    def bound_at_once(self, app: App, substrate: Substrate) -> float:
+        """A lower bound without any search."""
         self._local.prepare(substrate, app)
-        return self._bounds.simple(substrate, app) < math.inf
+        return self._bounds.simple(substrate, app)
 
     def search_locally(
         self, app: App, substrate: Substrate, present: Solution | None, rounds: int
