@@ -94,14 +94,15 @@ def crowded(instances=3):
 
 def large():
     batch_headings("1,000 applications on 250 nodes")
-    seconds = [
-        batch_row(name, drawn(0, **LARGE, link_capacity=links, capacity=cloudlets))[0]
+    rows = [
+        batch_row(name, drawn(0, **LARGE, link_capacity=links, capacity=cloudlets))
         for name, links, cloudlets in (
             ("room for most", (300, 900), (30_000, 60_000)),
             ("crowded", (60, 180), (1000, 2000)),
         )
     ]
-    return {"1,000 applications in 60 s": max(seconds) <= 60}
+    seconds, short = map(max, zip(*rows, strict=True))
+    return {"1,000 applications in 60 s": seconds <= 60, "within 8% of the bound": short <= 0.08}
 
 
 def averages():

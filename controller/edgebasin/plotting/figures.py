@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from edgebasin.model.cost import admitted_value, slice_usage
-from edgebasin.model.plans import COST_ROUNDING, Plan, Slice
+from edgebasin.model.plans import COST_ROUNDING, LOOSE_BOUND, LOOSE_GAP, Plan, Slice
 from edgebasin.model.problem import Application, Link, Network, Scenario
 from edgebasin.networks.positions import positions
 from edgebasin.plotting import maps, style
@@ -127,9 +127,10 @@ def plan_figure(scenario: Scenario, plan: Plan) -> Figure:
     applications = {application.name: application for application in scenario.applications}
     overview = not 0 < len(plan.slices) <= _MOST_TREES
     shown = plan.slices[:3] if overview else plan.slices
-    grid = _Grid(scenario, overview + len(shown), shown, _LEGEND + _LINE + _EDGE)
+    lines = [_caption(scenario, plan), *[LOOSE_BOUND] * ((plan.gap or 0) > LOOSE_GAP)]
+    grid = _Grid(scenario, overview + len(shown), shown, _LEGEND + len(lines) * _LINE + _EDGE)
     bottom = _EDGE + grid.height + _LEGEND
-    with style.figure(bottom + _LINE + _EDGE / 2) as figure:
+    with style.figure(bottom + len(lines) * _LINE + _EDGE / 2) as figure:
         legend: maps.Legend = {}
         if overview:
             load = maps.plan_load(scenario, plan)
@@ -143,15 +144,9 @@ def plan_figure(scenario: Scenario, plan: Plan) -> Figure:
             )
             legend |= maps.draw_tree(canvas, scenario, application, slice)
         _legend(figure, legend, bottom)
-        _text(
-            figure,
-            WIDTH / 2,
-            bottom + 0.11,
-            _caption(scenario, plan),
-            size=7,
-            color=MUTED,
-            ha="center",
-        )
+        for number, line in enumerate(lines):
+            baseline = bottom + 0.11 + number * _LINE
+            _text(figure, WIDTH / 2, baseline, line, size=7, color=MUTED, ha="center")
     return figure
 
 
@@ -202,7 +197,8 @@ def _cost_bars(axes: Axes, plans: Sequence[Plan], names: Sequence[str]) -> None:
     full = [plan for plan in plans if not plan.rejected]
     least = min((plan.cost.total for plan in full), default=0) * (1 + COST_ROUNDING)
     if bounds := [bound for plan in full if (bound := plan.lower_bound) and bound <= least]:
-        axes.axvline(max(bounds), color=INK, lw=0.7, ls="--", label="lower bound")
+        label = "lower bound" + " (loose)" * (least > max(bounds) * (1 + LOOSE_GAP))
+        axes.axvline(max(bounds), color=INK, lw=0.7, ls="--", label=label)
     axes.set_yticks(rows, names)
     axes.set(xlim=(0, 1.25 * max(left) or 1), ylim=(len(plans) - 0.4, -0.6))
     axes.tick_params(axis="y", length=0)

@@ -3,11 +3,15 @@
 import math
 import random
 from dataclasses import replace
+from itertools import combinations
 
+import networkx as nx
 import pytest
 
-from edgebasin import plan
+from edgebasin import Application, compare, from_graph, plan
+from edgebasin.model.plans import LOOSE_BOUND
 from edgebasin.planning.auto.local_search import LocalSearch
+from edgebasin.planning.auto.skeleton import skeleton_links
 from edgebasin.planning.bounds import choice, flow_bound
 from edgebasin.planning.bounds.ascent_bound import ascent_bound
 from edgebasin.planning.bounds.flow_bound import FlowBound
@@ -15,8 +19,15 @@ from edgebasin.planning.bounds.path_bound import path_bound
 from edgebasin.planning.bounds.relaxation import Relaxation
 from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance
+from edgebasin.plotting.figures import plan_figure
+from edgebasin.results.plan_text import summarise_plan
 from edgebasin.scenario.generating import Parameters, generate_scenario
-from tests.unit.planning.instances import AGGREGATES, awkward_scenario, with_awkward_limits
+from tests.unit.planning.instances import (
+    AGGREGATES,
+    awkward_scenario,
+    with_awkward_limits,
+    with_unlike_nodes,
+)
 from tests.unit.planning.oracles import brute_force, milp_optimum
 
 CONTEXT = PlanContext()
@@ -85,6 +96,21 @@ def test_no_bound_is_above_the_integer_program_under_limits():
     assert count_tight((each, milp_optimum(each)) for each in scenarios) >= 30
 
 
+def unlike_case(seed):
+    """Prices, tags, resources, `at` and replies. Returns the scenario and its optimum."""
+    aggregate = AGGREGATES[seed % 4]
+    scenario = awkward_scenario(seed, (3, 4), chain=2, aggregates=[aggregate], room=20)
+    if aggregate == "avg":
+        scenario = with_unlike_nodes(scenario, seed)
+        return scenario, brute_force(scenario, scenario.applications)
+    scenario = with_unlike_nodes(with_awkward_limits(scenario, seed), seed)
+    return scenario, milp_optimum(scenario)
+
+
+def test_no_bound_is_above_the_optimum_on_unlike_nodes():
+    assert count_tight(map(unlike_case, range(160))) >= 30
+
+
 @pytest.mark.parametrize("aggregate", AGGREGATES)
 @pytest.mark.parametrize("levels", [3, 16])
 def test_no_bound_is_above_the_exact_search(aggregate, levels, monkeypatch):
@@ -94,6 +120,34 @@ def test_no_bound_is_above_the_exact_search(aggregate, levels, monkeypatch):
     plans = [(each, plan(each)) for each in scenarios]
     assert sum(bool(made.slices) for _, made in plans) >= 10
     count_tight((each, made.cost.total) for each, made in plans if made.slices)
+
+
+@pytest.mark.parametrize("applications", [1, 3])
+def test_a_plan_has_a_bound_even_without_time(applications):
+    made = plan(drawn(0, 40, 20, "avg", applications=applications), time_limit=0)
+    assert 0 < made.lower_bound < made.cost.total
+
+
+def test_the_search_over_sets_of_nodes_finds_a_steiner_tree():
+    """The even corners of a cube of five dimensions, with as few odd ones as connect them."""
+    graph = nx.convert_node_labels_to_integers(nx.hypercube_graph(5))
+    even, odd = ([node for node in graph if node.bit_count() % 2 == rest] for rest in (0, 1))
+    sets = ([*even, *hubs] for size in range(16) for hubs in combinations(odd, size))
+    optimum = next(len(each) - 1 for each in sets if nx.is_connected(graph.subgraph(each)))
+    steiner = Application("tree", even[0], dict.fromkeys(even[1:], 1), (), "max")
+    instance = Instance(from_graph(graph, [steiner], capacity=0, price=1))
+    greedy = LocalSearch(instance, CONTEXT).start(instance.substrate, instance.apps[0], None)
+    links = skeleton_links(instance, instance.graph, instance.apps[0], greedy, 500_000, CONTEXT)
+    assert links.sum() / 2 == optimum < greedy.cost
+
+
+@pytest.mark.parametrize(("aggregate", "is_loose"), [("avg", True), ("max", False)])
+def test_a_wide_gap_is_said_to_be_loose(aggregate, is_loose):
+    made = plan(scenario := drawn(1, 30, 18, aggregate))
+    assert (LOOSE_BOUND in summarise_plan(scenario, made)) == is_loose
+    assert (LOOSE_BOUND in str(compare(scenario, ["auto"]))) == is_loose
+    captions = [text.get_text() for text in plan_figure(scenario, made).texts]
+    assert (LOOSE_BOUND in captions) == is_loose
 
 
 def test_plans_without_the_exact_search_keep_their_bounds(monkeypatch):

@@ -81,7 +81,7 @@ class Settling:
         if index in booked.trees:
             booked.leave(index)
         columns, matrix = self._known[index]
-        excess = matrix.loads - np.maximum(booked.free[matrix.resources], 0.0)
+        excess = matrix.loads - booked.free[matrix.resources].clip(0.0, matrix.loads)
         fines = penalty * (LEAST_PENALTY + excess / self._units[matrix.resources]) * (excess > 0)
         paid = self._prices[matrix.resources] * matrix.loads + fines
         costs = np.bincount(matrix.owners, paid, len(columns))

@@ -184,9 +184,9 @@ class Solver:
                 rounds, effort.rounds * _ROUND_LINKS // max(len(self.instance.tail), 1) + 1
             )
         best = self._local.improve(best, rounds, "Annealing")
-        search = GuidedSearch(self._local, substrate, app, best, rounds)
+        search = GuidedSearch(self._local, self.context, substrate, app, best, rounds)
         work = effort.rounds * _SKELETON_WORK
-        bound = search.run(self.instance, self.context, self._bounds, work)
+        bound = search.run(self.instance, self._bounds, work)
         return SolveResult(search.best, bound)
 
     def _search(
