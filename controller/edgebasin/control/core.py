@@ -11,6 +11,7 @@ from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.agents import Agents
 from edgebasin.control.discovery.connections import Connections
 from edgebasin.control.discovery.liveness import Liveness
+from edgebasin.control.discovery.mtus import Mtus
 from edgebasin.control.discovery.multihoming import Multihoming
 from edgebasin.control.discovery.search import HostSearch
 from edgebasin.control.discovery.topology import Topology
@@ -36,9 +37,12 @@ from edgebasin.control.slices.worker_pool import WorkerPool
 from edgebasin.control.steering.counters import Counters
 from edgebasin.control.steering.fast_reroute import FastReroute
 from edgebasin.control.steering.forwarding import Forwarding
+from edgebasin.control.steering.learned_addresses import LearnedAddresses
+from edgebasin.control.steering.path_mtu import PathMtus
 from edgebasin.control.steering.pipeline import Reason
 from edgebasin.control.steering.sink_acl import SinkAcls
 from edgebasin.control.steering.slow_path import SlowPath
+from edgebasin.control.steering.strays import Strays
 from edgebasin.model.problem import Application, Function, Scenario
 from edgebasin.model.warnings import deadline_warnings
 from edgebasin.parsing.names import Names
@@ -98,18 +102,25 @@ class Core:
         self._reroute = FastReroute(topology, reconciler)
         self._forwarding = Forwarding(topology, reconciler, service, notes.routed)
         acls = SinkAcls(reconciler, self._forwarding)
+        self._learned = learned = LearnedAddresses(reconciler, service, notes.learned)
+        self.strays = Strays(learned, switches, self._tracker, alarms, service)
         self._slow_path = SlowPath(
-            topology, switches, self._tracker, self._forwarding, acls, alarms, service
+            topology, switches, self._tracker, self._forwarding, acls, self.strays, alarms, service
         )
         self.rollout = Rollout(
             reconciler,
             self._reroute,
             acls,
+            learned,
             self.agents,
             switches,
             service,
             notes.generation,
             timers,
+        )
+        self._mtus = Mtus(switches, self.liveness, self._probe_secret)
+        self.path_mtus = PathMtus(
+            self._mtus, self.agents.mtus, self.liveness, alarms, lambda: self.rollout.serving
         )
         self.registry = registry = Registry(store)
         self._workers = workers or WorkerPool(self.loop.post, clock, timers)
@@ -129,7 +140,7 @@ class Core:
         self._ports_up: set[PortId] = set()  # since then
         self._held_off_at = -math.inf
         self._endpoints_stale = True
-        self._saved = (topology.version, len(self._forwarding.routed))
+        self._saved = self._notes_version
         self._next_save = 0.0
         self.save_failure = ""  # why the database is out of date, while it is
         # An exception in one leaves the others to do their work. Changes are stored before they
@@ -141,6 +152,7 @@ class Core:
             self._look_for_endpoints,
             self._drain,
             self._read_counters,
+            self._measure_mtus,
             self._store_changes,
             reconciler.flush,
             self._send_orders,
@@ -181,7 +193,7 @@ class Core:
     def settled(self) -> bool:
         """Whether nothing is being planned, installed or drained."""
         followed = self._followed is self.view and not self._connections.expected
-        followed = followed and not self._forwarding.unopened
+        followed = followed and not (self._forwarding.unopened or self._learned.is_opening)
         return (
             followed and self.manager.idle and not self.rollout.draining and self.reconciler.in_step
         )
@@ -246,9 +258,10 @@ class Core:
         match parsed := frames.parse(frame, self._probe_secret):
             case frames.Probe():
                 self.liveness.on_probe(parsed, at)
+                self._mtus.on_probe(parsed, frame)
             case frames.Packet() if reason is Reason.CONTROL:
                 self.agents.on_datagram(at, parsed)
-            case frames.Arp() if self._multihoming.takes(at, parsed):
+            case frames.Arp() if self._mtus.takes(at, frame) or self._multihoming.takes(at, parsed):
                 pass
             case _ if self._followed and frame[12:14] != frames.PROBE.to_bytes(2, "big"):
                 self._slow_path.on_frame(at, frame, parsed, reason, self._followed, self.clock())
@@ -285,6 +298,7 @@ class Core:
         if self._followed is not self.view:
             self._follow_network()
         self._forwarding.open_routes(self.view)
+        self.strays.tick()
 
     def _manage_slices(self, now: float) -> None:
         self.jobs.tick(now)
@@ -298,8 +312,15 @@ class Core:
         self.counters.tick(now)
         self.watch.tick(now)
 
+    def _measure_mtus(self, now: float) -> None:
+        self.path_mtus.tick(self.view)
+
+    @property
+    def _notes_version(self) -> tuple[int, ...]:
+        return self.topology.version, len(self._forwarding.routed), self._learned.version
+
     def _store_changes(self, now: float) -> None:
-        news = self._saved != (self.topology.version, len(self._forwarding.routed))
+        news = self._saved != self._notes_version
         if self.rollout.unsaved or self.registry.unsaved or (news and now >= self._next_save):
             self._try_to_save(now)
 
@@ -310,6 +331,7 @@ class Core:
         self._followed, self._endpoints_stale = self.view, True
         self._forwarding.refresh(self.view)
         self._reroute.refresh(self.view)
+        self._learned.follow(self.view)
         self.manager.on_network_change()
         while self._ports_up:
             at = self._ports_up.pop()
@@ -337,13 +359,13 @@ class Core:
             self.events.error(f"{error}; slices run on, but a restart would plan them afresh")
 
     def _save(self) -> None:
-        routed = sorted(self._forwarding.routed)
+        snapshot, routed = self.topology.snapshot(), sorted(self._forwarding.routed)
         with self._store.transaction() as transaction:
             self.rollout.save(transaction)
             self.registry.save(transaction)
             transaction.put_notes(
-                Notes(self.topology.snapshot(), routed, self.rollout.generation, self._seeded)
+                Notes(snapshot, routed, self.rollout.generation, self._seeded, self._learned.stored)
             )
         self.rollout.unsaved.clear()
         self.registry.unsaved.clear()
-        self._saved = (self.topology.version, len(routed))
+        self._saved = self._notes_version

@@ -138,7 +138,8 @@ class Function:
     It runs only on a node with all the tags that it `requires`, where each instance takes its
     `resources`. With `at` "source", each stream passes it, and so the functions before it, before
     crossing a link; with "destination", it runs on the destination's node.
-    `program` and `options` say what an emulated cloudlet runs; planners ignore them.
+    `program` and `options` say what an emulated cloudlet runs, and `translates` that it changes the
+    client's address in a transparent slice, as a NAT or a proxy does. Planners ignore these three.
     """
 
     demand: float  # MHz an instance
@@ -150,6 +151,7 @@ class Function:
     requires: tuple[str, ...] = field(default=(), metadata=_stored_unless(()))  # tags
     resources: Mapping[str, float] = field(default_factory=dict, metadata=_stored_unless({}))
     at: At = field(default="anywhere", metadata=_stored_unless("anywhere"))
+    translates: bool = field(default=False, metadata=_stored_unless(False))
 
 
 @dataclass(frozen=True)

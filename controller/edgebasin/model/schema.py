@@ -139,10 +139,16 @@ FUNCTION = Struct(
             Choice("place", get_args(At), {"sources": "source", "sink": "destination"}),
             "Where it must run: at each source, or at the destination.",
         ),
+        "translates": Field(
+            Boolean(),
+            "It changes the client's address, as a NAT or a proxy does.",
+            checked_in_code=False,
+        ),
     },
     Function,
     hints={"cpu": "demand", "rate": "throughput", "command": "program", "latency": "delay"}
-    | {"tags": "requires"},
+    | {"tags": "requires"}
+    | dict.fromkeys(("nat", "proxy"), "translates"),
     homes=dict.fromkeys(("memory", "gpu"), "resources"),
 )
 FUNCTIONS = MapOf(NAME, FUNCTION, limits.MAX_FUNCTIONS)

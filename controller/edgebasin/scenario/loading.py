@@ -7,7 +7,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from edgebasin.model.problem import Function, Network, Program, Recording, Scenario
+from edgebasin.model.ports import Ports
+from edgebasin.model.problem import (
+    Application,
+    Function,
+    Network,
+    Program,
+    Protocol,
+    Recording,
+    Scenario,
+)
 from edgebasin.model.schema import FUNCTIONS, PRICES
 from edgebasin.model.warnings import deadline_warnings
 from edgebasin.networks.partial import PartialNetwork
@@ -156,18 +165,24 @@ def _applications(
     problems: Problems,
 ) -> list[Values]:
     applications = []
-    first: dict[tuple[str, Any], int] = {}
+    first: dict[str, int] = {}
+    ports = Ports()
     for index, entry in enumerate(entries):
         if entry is None:
             continue
         place = ("applications", index)
         fields = resolve_names({"name": f"app{index + 1}"} | entry, nodes, kinds, place, problems)
         check_instances(fields, functions, place, problems)
-        for key in ("name", "port"):
-            value = fields.get(key)
-            if value is not None and (other := first.setdefault((key, value), index)) != index:
-                shown = quote(value) if key == "name" else value
-                problems.add((*place, key), f"applications[{other}] has the {key} {shown} already")
+        if (name := fields["name"]) and (other := first.setdefault(name, index)) != index:
+            problems.add(
+                (*place, "name"), f"applications[{other}] has the name {quote(name)} already"
+            )
+        if fields.get("port") and fields["destination"]:
+            name = name if first.get(name) == index else f"applications[{index}]"
+            protocol: Protocol = fields.get("protocol") or "udp"
+            ends = Application(name, fields["destination"], fields["sources"], protocol=protocol)
+            if refusal := ports.take(ends, fields["port"]):
+                problems.add((*place, "port"), refusal)
         applications.append(fields)
     return applications
 

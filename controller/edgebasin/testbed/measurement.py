@@ -72,9 +72,7 @@ class Measurement:
 
     def _translating(self, chain: list[str]) -> set[int]:
         functions = enumerate(map(self._testbed.scenario.functions.get, chain))
-        return {
-            position for position, each in functions if each and getattr(each, "translates", False)
-        }
+        return {position for position, each in functions if each and each.translates}
 
     def _start_counting(self) -> None:
         self._before = read_switches(self.details, self._topology)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from edgebasin.api.contract.bodies import relocated
+from edgebasin.model.ports import Ports
 from edgebasin.model.problem import Application, Function, Network, Scenario
 from edgebasin.parsing.limits import MAX_APPLICATIONS, MAX_FUNCTIONS, MAX_PROBLEMS
 from edgebasin.parsing.problems import Problems
@@ -45,10 +46,10 @@ def applied(
         )
     names = {each.name for each in given}
     others = [each for each in scenario.applications if each.name not in names]
-    holders: dict[int, str] = {}
-    for each in (*others, *given):
-        if each.port and (holder := holders.setdefault(each.port, each.name)) != each.name:
-            raise Conflict(f"port {each.port} belongs to application {quote(holder)}")
+    ports = Ports((each, each.port) for each in others)
+    for each in given:
+        if each.port and (refusal := ports.take(each, each.port)):
+            raise Conflict(refusal)
     for each in others:
         if changed := [name for name in each.chain if name in functions]:
             _check_still_fits(each, known, changed[0])

@@ -55,6 +55,43 @@ def test_a_packet_that_was_under_way_before_the_run_is_left_out():
     assert follow(">0 <1 >1 z", False, began=1).delivered == 0
 
 
+def translated(way):
+    """Function 1 of 3 translates. A word is a point, the client's address and a packet's number."""
+    (passages := Passages(DETAIL | {"chain": list("fng")}, {1})).count_from(0)
+    for time, word in enumerate(way.split()):
+        point, client, number = word.split(",")
+        place = (POINTS[point[0]], int(point[1:] or 0), False, time, bytes(14), b"")
+        source = client * (point == "a")
+        passages.see(
+            Sighting("one", *place, source, None, client.encode(), number, port=int(number))
+        )
+    return {owner: tally for (_, owner), tally in passages.tallies.items()}
+
+
+def test_each_packet_keeps_its_source_through_a_nat_and_one_that_it_drops_is_missed():
+    into = "a,A,1 a,B,2 a,A,3 <0,A,1 >0,A,1 <0,B,2 >0,B,2 <0,A,3 >0,A,3 <1,A,1 <1,B,2 <1,A,3"
+    tallies = translated(f"{into} >1,N,2 >1,N,1 <2,N,2 >2,N,2 z,N,2 <2,N,1 z,N,1")
+    assert tallies.keys() == {"A", "B"}
+    assert (tallies["B"].right, tallies["B"].wrong) == ({(0, 1, 2): 1}, {})
+    assert (tallies["A"].right, tallies["A"].wrong) == ({}, {(0, 1): 1})
+    assert tallies["A"].visits[1].kept == 1
+
+
+@pytest.mark.parametrize(
+    ("way", "right", "wrong"),
+    [
+        ("a,A,1 <0,A,1 >0,A,1 <1,A,1 >1,P,7 <2,P,7 >2,P,7 z,P,7", 1, {}),
+        ("a,A,1 <1,A,1", 0, {(1, 2): 1}),
+        ("a,A,1 <0,A,1 >0,A,1 <1,A,1 >1,P,7 z,P,7", 0, {(0, 1): 1}),
+        ("a,A,1 <0,A,1 >0,A,1 <2,A,1 >2,A,1 z,A,1", 0, {(2,): 1}),
+    ],
+)
+def test_the_chain_is_judged_on_both_sides_of_a_proxy(way, right, wrong):
+    (tally,) = translated(way).values()
+    assert (tally.right[0, 1, 2], tally.wrong) == (right, wrong)
+    assert not (right and tally.visits[1].kept)
+
+
 def test_any_names_give_distinct_files_inside_the_folder():
     sources = dict.fromkeys(["a b", "a_b", "../a", "é" * 200], 1)
     names = file_names([DETAIL | {"name": name, "sources": sources} for name in ("..", "_.", "-r")])

@@ -150,11 +150,11 @@ def test_what_is_read_can_be_sent_back_and_changes_nothing(viewer):
 
 
 def test_a_change_that_no_file_could_hold_is_refused_and_changes_nothing(viewer):
-    sound = {"destination": "a", "sources": {"b": 1}}
+    sound, taken = {"destination": "a", "sources": {"b": 1}}, {"protocol": "tcp", "port": 8000}
     for method, path, body, status, field in (
         ("PUT", "/applications/x", sound | {"destination": "moon"}, 422, "destination"),
         ("PUT", "/applications/x", sound | {"chain": ["idz"]}, 422, "chain[0]"),
-        ("PUT", "/applications/x", sound | {"port": 8000}, 409, None),
+        ("PUT", "/applications/x", sound | {"sources": {"c": 2}} | taken, 409, None),
         ("PUT", "/applications/x", sound | {"state": "x", "colour": "red"}, 422, "colour"),
         ("POST", "/applications", sound | {"name": "one"}, 409, None),
         (

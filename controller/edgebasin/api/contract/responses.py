@@ -195,6 +195,7 @@ class FunctionEntry(TypedDict):
     options: NotRequired[dict[str, Any]]
     ratio: NotRequired[float]
     delay: NotRequired[float]
+    translates: NotRequired[bool]
 
 
 class FunctionList(TypedDict):

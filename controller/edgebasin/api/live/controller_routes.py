@@ -64,7 +64,10 @@ def get_trace(name: str) -> responses.Trace:
     unfilled = core.loop.call(lambda: health.leaving_checksums_unfilled(deployment, core.view))
     drops = core.loop.call(partial(slice_views.drops, core, name))
     service = core.settings.service_address
-    return tracing.trace(deployment, source, service, statuses, (before, after), unfilled, drops)
+    strays = core.loop.call(partial(core.strays.problems, deployment))
+    narrows = core.loop.call(partial(core.path_mtus.narrows, name, source))
+    causes = (unfilled, drops, strays, narrows)
+    return tracing.trace(deployment, source, service, statuses, (before, after), *causes)
 
 
 @CONTROLLER.add("PATCH", "/network", responses.FigureOutcomes, "NetworkFigures")

@@ -10,6 +10,7 @@ from edgebasin.control.slices import segments
 from edgebasin.control.slices.segments import Place
 from edgebasin.control.steering.counters import CounterSample
 from edgebasin.control.steering.deployment import Deployment, Leg
+from edgebasin.control.steering.path_mtu import Narrows
 from edgebasin.control.steering.slice_rules import compiler_for
 from edgebasin.control.steering.stages import Aggregator, InlineFunction
 from edgebasin.support.messages import counted
@@ -61,10 +62,13 @@ def trace(
     samples: tuple[CounterSample, CounterSample],
     unfilled: Collection[str],
     drops: Sequence[responses.DroppedPackets],
+    strays: Sequence[str | None],
+    narrows: Narrows | None,
 ) -> responses.Trace:
     """Compare two samples of the counters along one source's way.
 
-    `unfilled` are the nodes whose packets have checksums that no receiver accepts.
+    `unfilled` are the nodes whose packets have checksums that no receiver accepts. `strays` has
+    what is wrong with each stage's packets, if anything is.
     """
     before, after = samples
     compiler = compiler_for(deployment, service_address)
@@ -73,7 +77,7 @@ def trace(
 
     def follow(is_reply: bool) -> responses.TracedWay:
         hops: list[responses.TraceHop] = []
-        for leg, cookie in segments.way(deployment, source, is_reply):
+        for leg, cookie in (way := segments.way(deployment, source, is_reply)):
             node, what = _describe(deployment, source, leg, is_reply)
             status = (statuses[leg.place] if leg and not leg.is_link else None) or StageStatus()
             packets = after.packets.get(cookie)
@@ -100,10 +104,15 @@ def trace(
         else:
             verdict = _verdict(deployment, name, hops, stops_at, is_reply)
             verdict += " (by the counts so far; the source is idle now)" * is_idle
+            last = None if stops_at is None else way[stops_at][0]
+            if last and not last.is_link and (problem := strays[last.place]):
+                verdict += f": {problem}"
         sites = _sites(deployment, source, is_reply)
         dropped = [each for each in drops if (each["node"], each["at"]) in sites]
         if causes := [each["message"] for each in dropped if each["recent"]]:
             verdict += f"{', but only in part' * (stops_at is None)}: {'; '.join(causes)}"
+        if narrows and not is_reply:
+            verdict += f". However, {narrows}"
         return {"hops": hops, "drops": dropped, "stops_at": stops_at, "verdict": verdict}
 
     replies = follow(is_reply=True) if deployment.has_replies else None

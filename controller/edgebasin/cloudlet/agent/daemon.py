@@ -169,6 +169,7 @@ class Agent:
             self._supervisor.follow(own[0].as_uplink)
         return {
             "addresses": [address for each in own for address in each.addresses],
+            "mtu": own[0].as_uplink.mtu if own else None,
             "other_macs": [each.mac for each in present if each not in own][:64],
         }
 

@@ -5,7 +5,7 @@ import socket
 import struct
 from pathlib import Path
 
-from edgebasin.cloudlet.protocol.addresses import loop_address
+from edgebasin.cloudlet.protocol.addresses import instance_network, loop_address
 from edgebasin.support.linux.interfaces import Interface
 from edgebasin.support.linux.namespaces import run
 
@@ -17,6 +17,8 @@ class InterfaceSetup:
         """Another interface is used while the `preferred` one is down or gone."""
         self._preferred = preferred
         self._targets = (service_address, loop_address(service_address))
+        # For replies to a NAT. Its metric leaves any route of the host's own in force.
+        self._to_instances = (str(instance_network(service_address)), "metric", "61000")
         self._routed: str | None = None
         self._offload_off: set[str] = set()
 
@@ -31,6 +33,7 @@ class InterfaceSetup:
             as_listed = f"{struct.unpack('=I', socket.inet_aton(target))[0]:08X}"
             if f"\n{name}\t{as_listed}\t" not in table:
                 run("ip", "route", "replace", target, "dev", name)
+                run("ip", "route", "replace", *self._to_instances, "dev", name)
         self._routed = name
 
     def fill_checksums(self) -> None:
@@ -41,7 +44,8 @@ class InterfaceSetup:
 
     def undo(self) -> None:
         """Put back what can be; an interface may be gone."""
-        commands = [("ip", "route", "del", target) for target in self._targets if self._routed]
+        routes = [*((target,) for target in self._targets), self._to_instances]
+        commands = [("ip", "route", "del", *route) for route in routes if self._routed]
         for command in (*commands, *(("ethtool", "-K", n, "tx", "on") for n in self._offload_off)):
             with contextlib.suppress(OSError):
                 run(*command)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 from edgebasin.cloudlet.programs.delay_line import DelayLine
-from edgebasin.cloudlet.protocol.addresses import Side, side_mac
+from edgebasin.cloudlet.protocol.addresses import Server, Side, side_mac
 from edgebasin.cloudlet.protocol.orders import InlineOrder
 from edgebasin.support.linux import namespaces
 
@@ -36,7 +36,7 @@ def rule_set(options: Mapping[str, Any]) -> str:
     return rules
 
 
-def _route(position: int, rules: str) -> None:
+def _route(position: int) -> None:
     """As a router it needs no br_netfilter, and rules can name the interfaces."""
     namespaces.ip(
         [
@@ -49,10 +49,26 @@ def _route(position: int, rules: str) -> None:
             "rule add iif left table 1",
         ]
     )
-    namespaces.nft(rules)
     for name in ("all", *(side.interface for side in Side)):
         namespaces.configure(f"ipv4/conf/{name}/rp_filter", 0)
-    namespaces.configure("ipv4/ip_forward", 1)
+
+
+def give_address(position: int, address: str, server: Server) -> None:
+    """Prepare this namespace for any program that translates. It forwards nothing yet.
+
+    A program that listens on the server's port gets the clients' connections. The kernel refuses
+    nothing else on its behalf, since the program may be handling those frames itself.
+    """
+    _route(position)
+    namespaces.ip([f"address add {address} dev right", f"route add {server.address} dev right"])
+    to_listener = f"{server.protocol} dport {server.port} socket wildcard 1 dnat to {address}"
+    namespaces.nft(
+        "table ip edgebasin-translation {\n"
+        "chain to-proxy { type nat hook prerouting priority -90;"
+        f' iifname "left" {to_listener}; }}\n'
+        "chain unasked { type filter hook input priority 0;"
+        ' iifname "right" ct state new,invalid drop; }\n}'
+    )
 
 
 def _idle() -> NoReturn:
@@ -64,7 +80,10 @@ def _idle() -> NoReturn:
 def set_up(order: InlineOrder) -> Callable[[], object]:
     """Prepare this namespace for a built-in program, and return what its process is to run."""
     if order.program == NFTABLES:
-        _route(order.position, rule_set(order.options))
+        if not order.server:
+            _route(order.position)
+        namespaces.nft(rule_set(order.options))
+        namespaces.configure("ipv4/ip_forward", 1)
     elif delay := order.shaping.get("delay"):
         (line := DelayLine()).add(Side.LEFT.interface, Side.RIGHT.interface, delay)
         return line.run

@@ -9,10 +9,15 @@ import itertools
 import json
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
 from typing import Any
 
-from edgebasin.cloudlet.protocol.addresses import AGGREGATOR_PEER_PORT, FIRST_FUNCTION_PEER_PORT
+from edgebasin.cloudlet.protocol.addresses import (
+    AGGREGATOR_PEER_PORT,
+    FIRST_FUNCTION_PEER_PORT,
+    Server,
+)
 from edgebasin.cloudlet.protocol.signed_messages import Message, digest
 
 # A program gets its options in one environment variable, and Linux allows 128 KiB for that.
@@ -21,6 +26,7 @@ MAX_STAGE_PROCESSES = 256
 MAX_CLOUDLET_PROCESSES = 4096
 _IN_TURN = 24  # stages that a routine report covers although they have not changed
 _MAC = "[0-9a-f]{2}(:[0-9a-f]{2}){5}"
+_OPTIONAL = ("shaping", "server", "addresses")
 _KINDS = {"text": (str,), "an integer": (int,), "a number": (int, float), "an object": (dict,)}
 
 
@@ -39,7 +45,7 @@ class Order:
     def to_json(self) -> Message:
         """This must never change: an agent restarts a stage whose order has another digest."""
         keys = {"wires" if key == "macs" else key: value for key, value in vars(self).items()}
-        return {key: value for key, value in keys.items() if value or key != "shaping"}
+        return {key: value for key, value in keys.items() if value or key not in _OPTIONAL}
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,8 @@ class InlineOrder(Order):
     """To run a function between two interfaces. Its port and its peer only name it."""
 
     macs: list[str]  # of each instance
+    server: Server | None = None  # only if it translates addresses
+    addresses: Mapping[str, str] = field(default_factory=dict)  # then each instance's, by its MAC
 
     @property
     def position(self) -> int:
@@ -80,7 +88,18 @@ def parse_order(message: Any) -> Order:
         raise ValueError("wires must be a list of MAC addresses")
     if len(set(macs)) != instances:
         raise ValueError("wires must have one MAC address for each instance")
-    return InlineOrder(*common, list(dict.fromkeys(macs)))
+    return InlineOrder(*common, list(dict.fromkeys(macs)), *_translation(message, macs))
+
+
+def _translation(message: Message, macs: list[str]) -> tuple[Server | None, dict[str, str]]:
+    """These go into commands too."""
+    match message.get("server"), message.get("addresses"):
+        case None, _:
+            return None, {}
+        case ["tcp" | "udp" as protocol, str(server), int(port)], dict(own):
+            addresses = {mac: str(IPv4Address(str(own.get(mac)))) for mac in macs}
+            return Server(protocol, str(IPv4Address(server)), port), addresses
+    raise ValueError("server must be a protocol, an address and a port, and addresses an object")
 
 
 def options_problem(options: Mapping[str, Any]) -> str:

@@ -13,6 +13,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from edgebasin.cloudlet.programs.inline_programs import give_address
 from edgebasin.cloudlet.protocol.orders import InlineOrder, Order
 from edgebasin.cloudlet.protocol.signed_messages import Message
 from edgebasin.cloudlet.stages.launchers import Launcher
@@ -69,7 +70,8 @@ class InlineStage(StageProcesses):
         """Instances may come and go while the others run on."""
         if not isinstance(order, InlineOrder):
             return None
-        if replace(self.order, macs=order.macs, instances=order.instances) == order:
+        resized = replace(self.order, macs=order.macs, instances=order.instances)
+        if replace(resized, addresses=order.addresses) == order:
             self.order = order
             return self._resize(order.macs)
         return None
@@ -88,8 +90,10 @@ class InlineStage(StageProcesses):
         self._uplink = uplink
         for instance in self._instances:
             if instance.pid and instance.ready[0] and instance.uplink != uplink:
-                instance.uplink = uplink
+                old, instance.uplink = instance.uplink, uplink
                 try:
+                    if old and old.mtu != uplink.mtu:
+                        instance.panel.resize(instance.pid, uplink.mtu)
                     instance.panel.plug_into(uplink)
                 except OSError as error:
                     log.error("cannot plug %s into %s: %s", self._name, uplink.name, error)
@@ -110,6 +114,8 @@ class InlineStage(StageProcesses):
     def _run(self, index: int) -> object:
         instance = self._instances[index]
         with instance.panel.moving_in(self._uplink):
+            if server := self.order.server:
+                give_address(self.order.position, self.order.addresses[instance.mac], server)
             body = self._launcher.prepare(index)
         instance.ready[0] = True
         os.kill(os.getppid(), signal.SIGCHLD)  # wakes the agent

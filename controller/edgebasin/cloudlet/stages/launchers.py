@@ -128,6 +128,8 @@ class Executed(Launcher):
             # So that `python3` is the agent's own, which can import the helper.
             "PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]),
         }
+        if isinstance(self._order, InlineOrder) and (server := self._order.server):
+            environment |= {"EDGEBASIN_ADDRESS": server.address, "EDGEBASIN_PORT": str(server.port)}
         os.chdir(self._command.directory)
         try:
             os.execvpe(self._command.argv[0], self._command.argv, environment)

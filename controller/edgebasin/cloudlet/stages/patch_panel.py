@@ -16,12 +16,14 @@ import os
 import socket
 import struct
 from collections.abc import Iterator
+from pathlib import Path
 
 from edgebasin.cloudlet.protocol.addresses import Side, side_mac
 from edgebasin.support.linux import namespaces, syscalls
 from edgebasin.support.linux.interfaces import Uplink
 
 _CABLE = "cable"
+_TCP_HEADERS = 40  # bytes, with IP's
 _ETHTOOL, _SET_TX_CHECKSUM = 0x8946, 0x17
 
 
@@ -78,6 +80,13 @@ class PatchPanel:
             for side in Side:
                 _send_whole_frames(_end(side))
 
+    def resize(self, pid: int, mtu: int) -> None:
+        """Give the interfaces of the instance that has this process another MTU."""
+        with namespaces.inside(self.namespace):
+            namespaces.ip([f"link set {_end(side)} mtu {mtu}" for side in Side])
+        with Path(f"/proc/{pid}/ns/net").open() as own, namespaces.inside(own.fileno()):
+            namespaces.ip([f"link set {side.interface} mtu {mtu}" for side in Side])
+
     def plug_into(self, uplink: Uplink) -> None:
         """Let frames pass between the attached instance and that interface of the host."""
         with namespaces.inside(self.namespace):
@@ -86,20 +95,26 @@ class PatchPanel:
         macvlan = f"link add link {uplink.name} name {_CABLE} {place} up type macvlan mode private"
         namespaces.ip([macvlan], self.namespace)
         with namespaces.inside(self.namespace):
-            namespaces.nft(self._rules())
+            namespaces.nft(self._rules(uplink.mtu))
 
-    def _rules(self) -> str:
-        """A function sees the same two MAC addresses on every frame, so a bridge can learn them."""
+    def _rules(self, mtu: int) -> str:
+        """A function sees the same two MAC addresses on every frame, so a bridge can learn them.
+
+        The ends of a connection know nothing of this cable, so they are told what fits it.
+        """
+        size = "tcp option maxseg size"
+        clamp = f"tcp flags syn {size} > {mtu - _TCP_HEADERS} {size} set {mtu - _TCP_HEADERS}"
         macs = {side: side_mac(self._position, side) for side in Side}
         rules = {
             _end(side): f"ether saddr set {self.mac} ether daddr set {macs[side]} fwd to {_CABLE}"
             for side in Side
         }
-        rules[_CABLE] = "; ".join(
+        inwards = (
             f"ether daddr {self.mac} ether saddr {macs[side]}"
             f' ether daddr set {macs[side.other]} fwd to "{_end(side)}"'
             for side in Side
         )
+        rules[_CABLE] = "; ".join([clamp, *inwards])
         return "flush ruleset\n" + namespaces.ingress_table(rules)
 
     def close(self) -> None:

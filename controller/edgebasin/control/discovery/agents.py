@@ -47,6 +47,7 @@ class _Report(BaseModel):
     inline_obstacle: Text = ""
     addresses: tuple[IPv4Address, ...] = ()
     other_macs: Annotated[tuple[_Name, ...], Field(max_length=64)] = ()
+    mtu: Annotated[int, Field(gt=0)] | None = None  # of the interface that it reports through
     settings: Message | None = None  # None from an agent of release 0.1, which says `holding`
     holding: Text = ""
     about: list[int] | None = None  # the ports that it covers, if not all
@@ -97,6 +98,7 @@ class Agents:
         self._verifiers: dict[tuple[PortId, str, _KeyId], Verifier] = {}
         self._candidates: dict[tuple[PortId, str], _Session] = {}  # challenged, not yet proved
         self._sessions: dict[int, _Session] = {}
+        self.mtus: dict[int, int | None] = {}  # as each station's agent last reported
         self._stations: dict[str, int] = {}  # by the nonce of each session
         self._books: defaultdict[int, OrderBook] = defaultdict(OrderBook)
         self._unsendable: dict[tuple[int, int], StageStatus] = {}
@@ -310,6 +312,7 @@ class Agents:
         station = cloudlets.admit(
             self._topology, self._events, session.at, packet.source_mac, cloudlet, known
         )
+        self.mtus[station.id] = report.mtu
         if (before := self._sessions.get(station.id)) is not session:
             if before:
                 self._stations.pop(before.nonce, None)

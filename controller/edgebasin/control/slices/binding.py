@@ -59,12 +59,14 @@ def bind(
             planned_cost=cost.total,
             free_port=rollout.port_allocator(view),
         )
+        deployment = rollout.share_port(deployment)
+        if application.is_transparent:
+            asked = {each.id for each in map(view.station, version.application.sources) if each}
+            served = {deployment.hosts[node].station for node in application.sources}
+            addresses = rollout.free_addresses(deployment, view)
+            deployment = pin(deployment, lifecycle.serving, asked - served, addresses)
     except EdgebasinError as error:
         return t.Failed(str(error), epoch)
-    if application.is_transparent:
-        asked = {each.id for each in map(view.station, version.application.sources) if each}
-        served = {deployment.hosts[node].station for node in application.sources}
-        deployment = pin(deployment, lifecycle.serving, absent=asked - served)
     return t.Planned(deployment)
 
 

@@ -1,10 +1,13 @@
 """Which programs can be in which chain: a transparent slice needs inline ones, and only it does."""
 
+import re
 from collections.abc import Mapping
 
 from edgebasin.cloudlet.programs import datagram_programs, inline_programs
 from edgebasin.model.problem import PLACEHOLDER, Application, Function, Program
 from edgebasin.support.messages import quote
+
+_NOT_RULES = re.compile(r'"[^"]*"|#.*')  # strings and comments
 
 
 def mismatch(program: str, transparent: bool) -> str:
@@ -37,9 +40,14 @@ def refusal(
         return None
     if program == inline_programs.NFTABLES and transparent:
         try:
-            inline_programs.rule_set(function.options)
+            rules = inline_programs.rule_set(function.options)
         except ValueError as error:
             return str(error)
+        if not function.translates and re.search(r"\bmasquerade\b", _NOT_RULES.sub("", rules)):
+            return (
+                "its rules masquerade, so the function needs `translates: true`. Only then has it"
+                " an address, and the slice a way back for replies"
+            )
         return None
     if program in datagram_programs.BUILT_IN:
         is_inline = False

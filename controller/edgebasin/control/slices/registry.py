@@ -10,6 +10,7 @@ from edgebasin.control.slices import contracts
 from edgebasin.control.slices.store import Store, Transaction
 from edgebasin.control.slices.versions import History, Version
 from edgebasin.model.cost import instance_count
+from edgebasin.model.ports import Ports
 from edgebasin.model.problem import Application, Function, Program
 from edgebasin.support.errors import Conflict, InputError, Problem
 from edgebasin.support.messages import listing, quote, unknown
@@ -184,23 +185,16 @@ class Registry:
         self, applications: Collection[Application], resting: Container[int]
     ) -> dict[str, int]:
         # Until its change is through, an application still holds the port that it had.
-        holders = {v.port: name for name, each in self.histories.items() for v in each.earlier}
-        holders |= {each.port: name for name, each in self.requests.items()}
-        ports = {}
+        held = [(v.application, v.port) for each in self.histories.values() for v in each.earlier]
+        book, ports = Ports([*held, *self.requests.values()]), {}
         for application in applications:
-            if application.port is not None:
-                holder = holders.setdefault(application.port, application.name)
-                if holder != application.name:
-                    raise Conflict(
-                        f"port {application.port} belongs to application {quote(holder)}"
-                    )
-                ports[application.name] = application.port
-        free = (port for port in APPLICATION_PORTS if not (port in holders or port in resting))
-        for application in applications:
-            if application.port is None:
-                known = self.requests.get(application.name)
-                ports[application.name] = known.port if known else next(free)
-        return ports
+            known = self.requests.get(application.name)
+            if port := application.port or (known and known.port):
+                if refusal := book.take(application, port):
+                    raise Conflict(refusal)
+                ports[application.name] = port
+        free = (port for port in APPLICATION_PORTS if not (port in book or port in resting))
+        return {each.name: ports.get(each.name) or next(free) for each in applications}
 
     def delete(self, name: str) -> None:
         """Forget an application."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from edgebasin.cloudlet.protocol.addresses import STAGE_PORTS
 from edgebasin.control.discovery.agents import Agents
@@ -17,10 +17,13 @@ from edgebasin.control.slices.traffic import crash_trouble
 from edgebasin.control.slices.versions import Version
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.fast_reroute import FastReroute
-from edgebasin.control.steering.pipeline import GENERATIONS
+from edgebasin.control.steering.learned_addresses import LearnedAddresses
+from edgebasin.control.steering.pinning import free_addresses
+from edgebasin.control.steering.pipeline import GENERATIONS, METER_SERIES
 from edgebasin.control.steering.sink_acl import Service, SinkAcls, possible_sinks, ways_to
 from edgebasin.control.steering.slice_rules import compiler_for
 from edgebasin.control.steering.stages import Stage
+from edgebasin.model import ports
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.timers import CRASHES, DRAIN_ROUNDS, Timers
 
@@ -48,6 +51,7 @@ class Rollout:
         reconciler: Reconciler,
         reroute: FastReroute,
         acls: SinkAcls,
+        learned: LearnedAddresses,
         agents: Agents,
         switches: Switches,
         service_address: str,
@@ -57,12 +61,15 @@ class Rollout:
         self._reconciler = reconciler
         self._reroute = reroute
         self._acls = acls
+        self._learned = learned
         self._agents = agents
         self._switches = switches
         self._service = service_address
         self._timers = timers
         self.generation = generation
         self.installed: dict[int, Deployment] = {}
+        self._metered: dict[int, dict[int, Deployment]] = {}  # by meter series and generation
+        self._by_port: dict[int, dict[int, Deployment]] = {}
         self._stages: dict[tuple[int, int], dict[int, Stage]] = {}  # by station, port, generation
         self._serving: dict[str, _Serving] = {}
         self._second_acls: dict[str, str] = {}  # of applications whose change has another port
@@ -90,18 +97,59 @@ class Rollout:
                 raise EdgebasinError(f"cloudlet {node} has reached its limit of {limit} stages")
             # Not from the first again after a restart, which may have come just after its use.
             start = self.generation % len(STAGE_PORTS)
-            ports = self._ports.get(station) or itertools.islice(
+            turns = self._ports.get(station) or itertools.islice(
                 itertools.cycle(STAGE_PORTS), start, None
             )
-            self._ports[station] = ports
-            new.add(port := next(p for p in ports if p not in ordered and p not in new))
+            self._ports[station] = turns
+            new.add(port := next(p for p in turns if p not in ordered and p not in new))
             return port
 
         return free_port
 
+    def share_port(self, new: Deployment) -> Deployment:
+        """With meters that no other application has. Raises EdgebasinError if one has its packets.
+
+        The registry compares hosts by name, and two names may turn out to mean the same host.
+        """
+        sharers = self._by_port.get(new.port, {}).values()
+        sources = {new.hosts[node].station: node for node in new.application.sources}
+        for other in (each for each in sharers if each.name != new.name):
+            if other.shares_a_service_with(new) and not self._is_draining(other):
+                for node in other.application.sources:
+                    if source := sources.get(other.hosts[node].station):
+                        ends = (new.source_name(source), new.application.destination)
+                        what = (new.port, other.name, new.application.protocol, *ends)
+                        raise EdgebasinError(ports.taken(*what))
+        # It keeps the meters that it has, so that a new plan brings no new burst.
+        own = (each.meter_series or each.port for each in sharers if each.name == new.name)
+        for series in itertools.chain(own, [new.port], reversed(METER_SERIES)):
+            if all(each.name == new.name for each in self._metered.get(series, {}).values()):
+                break
+        return new if series == new.port else replace(new, meter_series=series)
+
+    def _is_draining(self, deployment: Deployment) -> bool:
+        return any(each.deployment is deployment for each in self.draining)
+
+    def free_addresses(self, new: Deployment, view: View) -> Iterator[str]:
+        """For those of its instances that translate."""
+        taken = {*view.known_names, *(each.address for _, each in self._learned.stored)}
+        yield from free_addresses(new, self.installed.values(), taken, self._service)
+
+    def _indexes(self, deployment: Deployment) -> list[dict[int, Deployment]]:
+        series = deployment.meter_series or deployment.port
+        return [self._by_port.setdefault(deployment.port, {}), self._metered.setdefault(series, {})]
+
+    @property
+    def serving(self) -> list[Deployment]:
+        """The deployments that streams enter."""
+        return [each.deployment for each in self._serving.values()]
+
     def install(self, deployment: Deployment, view: View) -> None:
         """Build it, with no stream let in yet."""
         self.installed[deployment.generation] = deployment
+        for index in self._indexes(deployment):
+            index[deployment.generation] = deployment
+        self._learned.install(deployment)
         self._reroute.acquire(deployment.used_hops, view)
         self._order_stages(deployment, wanted=True)
         self._reconciler.want(_body(deployment), compiler_for(deployment, self._service).body())
@@ -109,7 +157,10 @@ class Rollout:
     def remove(self, deployment: Deployment) -> None:
         """Take out its rules and stop its processes, at once."""
         del self.installed[deployment.generation]
+        for index in self._indexes(deployment):
+            del index[deployment.generation]
         self.unsaved[deployment.generation] = None
+        self._learned.remove(deployment)
         self._reconciler.want(_body(deployment), ())
         self._reroute.release(deployment.used_hops)
         self._order_stages(deployment, wanted=False)
@@ -131,6 +182,7 @@ class Rollout:
             self.unsaved[self._serving.pop(name).deployment.generation] = False
         if not deployment:
             self._reconciler.want(("entries", name), ())
+            self._learned.serve(name, None)
             return
         self._want_entries(deployment, doubts := _doubts(deployment, view))
         self.unsaved[deployment.generation] = True
@@ -140,6 +192,7 @@ class Rollout:
     def _want_entries(self, deployment: Deployment, doubts: tuple[set[str], set[str]]) -> None:
         entries = compiler_for(deployment, self._service).entries(*doubts)
         self._reconciler.want(("entries", deployment.name), entries)
+        self._learned.serve(deployment.name, deployment, doubts)
 
     def has_switched_over(self, name: str) -> bool:
         """Whether the switches have confirmed the application's last `switch_over`."""
@@ -187,12 +240,16 @@ class Rollout:
         return {each.deployment.port for each in self.draining}
 
     def _would_get_leftovers(self, deployment: Deployment) -> bool:
-        def inlet(each: Deployment) -> object:
-            sink = each.hosts[each.application.destination]
-            return sink.station, each.application.protocol, each.port
+        def has_left(old: _Draining) -> bool:
+            """An application that only has a new plan goes on sharing the service."""
+            name, serving = old.deployment.name, self._serving.get(old.deployment.name)
+            stays = serving and serving.deployment.shares_a_service_with(deployment)
+            return old.is_deleted or not (name == deployment.name or stays)
 
-        others = (d for d in self.draining if d.is_deleted or d.deployment.name != deployment.name)
-        return any(inlet(each.deployment) == inlet(deployment) for each in others)
+        alike = (
+            each for each in self.draining if each.deployment.shares_a_service_with(deployment)
+        )
+        return any(map(has_left, alike))
 
     def take_news(self) -> set[str]:
         """The applications of which an agent or a switch has said something new."""

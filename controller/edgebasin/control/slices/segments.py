@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from edgebasin.control.steering.deployment import Deployment, Leg
-from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.control.steering.pipeline import Cookie
 
 
 class Place(NamedTuple):
@@ -25,14 +25,8 @@ class Segment(NamedTuple):
 
 def way(deployment: Deployment, source: str, is_reply: bool) -> list[tuple[Leg | None, Cookie]]:
     """The counter at which a source's packets enter, and then each leg with the one after it."""
-
-    def cookie(role: Role, place: int) -> Cookie:
-        number = deployment.source_numbers[source]
-        return Cookie(deployment.generation, role.directed(is_reply), place, number)
-
     legs = deployment.legs(source)[:: -1 if is_reply else 1]
-    after = [(leg, cookie(Role.ARRIVAL if leg.is_link else Role.RETURN, leg.place)) for leg in legs]
-    return [(None, cookie(Role.ENTRY, deployment.first_steps[source].id)), *after]
+    return list(zip([None, *legs], deployment.cookies(source, is_reply), strict=True))
 
 
 def place_of(deployment: Deployment, source: str, leg: Leg, is_reply: bool) -> Place:
@@ -54,6 +48,10 @@ def segments(deployment: Deployment) -> dict[Place, Segment]:
                 segment.outputs.add(before := after)
                 if not passed:
                     segment.metered.add(None if is_reply else source)
+    for place, segment in found.items():
+        if place.mac and deployment.inline_stages[place.leg.place].server:
+            # A proxy may answer a packet itself, on the side by which it came.
+            segment.outputs.update(found[place._replace(is_reply=not place.is_reply)].outputs)
     return dict(found)
 
 

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from edgebasin.control.discovery.topology import Snapshot
 from edgebasin.control.slices import migrations
 from edgebasin.control.slices.versions import History
-from edgebasin.control.steering.deployment import Deployment
+from edgebasin.control.steering.deployment import Deployment, Learned
 from edgebasin.model.problem import Application, Function
 from edgebasin.support.errors import EdgebasinError
 
@@ -42,6 +42,7 @@ class Notes:
     routed: list[int] = field(default_factory=list)  # stations to which ordinary routes exist
     generation: int = 0  # the last one given out
     seeded: dict[str, str] = field(default_factory=dict)  # digests of the scenario's entries
+    learned: list[tuple[str, Learned]] = field(default_factory=list)  # with their applications
 
 
 @dataclass

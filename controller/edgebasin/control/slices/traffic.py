@@ -93,7 +93,9 @@ class Traffic:
                 continue  # a switch is silent, or a source is away
             taken, given = (sum(map(sample.packets.__getitem__, each)) for each in segment[:2])
             may_drop = bool(stage and self._may_drop(stage, status))
-            silence.note(taken, given, now, may_drop, status.stalled)
+            # A proxy that works need not answer its connections' last acknowledgements.
+            may_keep = isinstance(stage, InlineFunction) and stage.server and silence.has_answered
+            silence.note(taken, given, now, may_drop or bool(may_keep), status.stalled)
             if not stage:
                 silence.excuse_if_idle(now)
             if not stage or (self._passes_all(stage) and not may_drop):
@@ -106,7 +108,8 @@ class Traffic:
     def _passes_all(self, stage: Stage) -> bool:
         """A datagram stage's agent counts what its queue drops, so that needs no arithmetic."""
         function = self.deployment.functions.get(stage.function)
-        return isinstance(stage, InlineFunction) and bool(function and function.ratio == 1)
+        is_wire = isinstance(stage, InlineFunction) and not stage.server
+        return is_wire and bool(function and function.ratio == 1)
 
     def _by_meters(self, sample: CounterSample, drops: Drops) -> Iterator[tuple[Site, int, str]]:
         deployment, application = self.deployment, self.deployment.application

@@ -329,7 +329,7 @@ def deploy(
                 is_delayed = function.delay and function.program == PLACEHOLDER
                 delay = {"delay": function.delay} if is_delayed else {}
                 server = None
-                if getattr(function, "translates", False):
+                if function.translates:
                     sink = endpoints.sink_addresses[0]
                     server = Server(application.protocol, sink, application.port or 0)
                 stages.append(InlineFunction(*common, delay, server=server))

@@ -6,7 +6,7 @@ comes this way, so that no host hears a claim that the controller does not belie
 
 from collections.abc import Hashable, Iterable
 
-from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM, loop_address
+from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM, SIDE_PREFIX, loop_address
 from edgebasin.control.discovery import frames
 from edgebasin.control.discovery.checksums import warn_of_checksums
 from edgebasin.control.discovery.connections import Switches, send
@@ -20,6 +20,7 @@ from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.steering.forwarding import Forwarding
 from edgebasin.control.steering.pipeline import Reason
 from edgebasin.control.steering.sink_acl import SinkAcls
+from edgebasin.control.steering.strays import Strays
 from edgebasin.support.messages import listing
 
 _COPIES_A_SECOND, _COPIES_AT_ONCE = 1000, 3000  # of one port's frames that the controller floods
@@ -36,6 +37,7 @@ class SlowPath:
         tracker: HostTracker,
         forwarding: Forwarding,
         acls: SinkAcls,
+        strays: Strays,
         alarms: Alarms,
         service_address: str,
     ) -> None:
@@ -45,6 +47,7 @@ class SlowPath:
         self._tracker = tracker
         self._forwarding = forwarding
         self._acls = acls
+        self._strays = strays
         self._alarms = alarms
         self._virtual = {service_address, loop_address(service_address)}
         self._allowances: dict[PortId, tuple[float, float]] = {}
@@ -62,11 +65,17 @@ class SlowPath:
             return
         packet = parsed if isinstance(parsed, Packet) else None
         match reason:
-            case Reason.CONTROL | Reason.MISS if not self._is_echo(at, frame, header, now):
+            case Reason.STRAY if packet:
+                self._strays.from_function(at, frame, header, packet, view)
+            case Reason.ICMP if header.target_mac.startswith(SIDE_PREFIX):
+                self._strays.relay(at, frame, header)
+            case Reason.CONTROL | Reason.MISS | Reason.ICMP:
+                if self._is_echo(at, frame, header, now):
+                    return
                 if isinstance(parsed, Arp):
                     self._on_arp(at, frame, header, parsed, view, now)
                 elif (sender := self._tracker.observe(at, header.source_mac)) and (
-                    not packet or self._accepts(sender, packet, view)
+                    not packet or self._is_ordinary(sender, frame, header, packet, view)
                 ):
                     self._deliver(at, frame, header, packet, view, now)
             case Reason.SAMPLE if packet:
@@ -89,7 +98,7 @@ class SlowPath:
     def _on_arp(
         self, at: PortId, frame: bytes, header: Header, arp: Arp, view: View, now: float
     ) -> None:
-        if arp.sender_mac != header.source_mac:
+        if arp.sender_mac != header.source_mac or self._strays.is_in_use(at, arp, view):
             return
         sender = self._tracker.on_arp(at, arp)
         if arp.operation == frames.ARP_REQUEST and arp.target_ip in self._virtual:
@@ -108,6 +117,13 @@ class SlowPath:
                     send(self._switches, target.at, frame)
                 return
         self._deliver(at, frame, header, None, view, now, route=False)
+
+    def _is_ordinary(
+        self, sender: Station, frame: bytes, header: Header, packet: Packet, view: View
+    ) -> bool:
+        """Whether the packet may go on, and no slice has taken it."""
+        is_accepted = self._accepts(sender, packet, view)
+        return is_accepted and not self._strays.from_host(sender, frame, header, packet, view)
 
     def _accepts(self, sender: Station, packet: Packet, view: View) -> bool:
         """Whether the sender may use the packet's source address."""
@@ -245,6 +261,11 @@ class SlowPath:
             message = (
                 f"dropped {protocol} from {port} on {who}: it may answer only the sources that the"
                 " slice serves, which `edgebasin status` shows"
+            )
+        elif packet and packet.source_ip not in sender.addresses:
+            message = (
+                f"dropped {protocol} that {who} forwards to {port}, which only the slice may reach."
+                f" For the devices behind a gateway, make the gateway a source: {who}"
             )
         else:
             message = (

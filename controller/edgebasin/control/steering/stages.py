@@ -65,9 +65,11 @@ class InlineFunction(_Stage):
 
     def order(self, application: str, namesakes: Iterable["Stage"] = ()) -> InlineOrder:
         """It runs the instances of all its generations."""
-        alike = (each for each in (self, *namesakes) if isinstance(each, InlineFunction))
+        alike = [each for each in (self, *namesakes) if isinstance(each, InlineFunction)]
         macs = list(dict.fromkeys(mac for each in alike for mac in each.macs))
-        return InlineOrder(**vars(super().order(application)) | {"instances": len(macs)}, macs=macs)
+        addresses = {mac: ip for each in alike for mac, ip in each.addresses.items()}
+        common = vars(super().order(application)) | {"instances": len(macs)}
+        return InlineOrder(**common, macs=macs, server=self.server, addresses=addresses)
 
 
 def _kind(stage: Any) -> str:

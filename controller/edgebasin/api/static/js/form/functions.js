@@ -12,6 +12,7 @@ import { text } from "./fields.js";
 const NUMBERS = { demand: "50", throughput: "50", ratio: "1", delay: "0" };
 const KEYS = [...Object.keys(NUMBERS), "requires", "resources", "at", "program", "options"];
 const PLACES = ["anywhere", "source", "destination"];
+const ADDRESSES = ["kept", "translated"];
 
 const focus = (id) => document.getElementById(id)?.focus();
 
@@ -21,6 +22,7 @@ const draftOf = (name = "", { options, ...fields } = {}) => ({
   requires: (fields.requires ?? []).join(", "),
   resources: Object.entries(fields.resources ?? {}).map((each) => each.join(": ")).join(", "),
   at: fields.at ?? PLACES[0],
+  addresses: ADDRESSES[fields.translates ? 1 : 0],
   options: options ? JSON.stringify(options) : "",
 });
 
@@ -31,6 +33,7 @@ function readDraft(draft, takenNames) {
   if (takenNames.includes(name)) faults.set("name", "Another function has this name");
   const stated = KEYS.map((key) => [key, draft[key].trim()]).filter(([, value]) => value);
   const fields = Object.fromEntries(stated);
+  if (draft.addresses === ADDRESSES[1]) fields.translates = true;
   if (fields.resources) {
     const parts = fields.resources.split(",").filter((part) => part.trim());
     const pairs = parts.map((part) => /^(.+)[:=]([^:=]+)$/.exec(part)?.slice(1).map((text) => text.trim()));
@@ -115,6 +118,8 @@ class FunctionForm extends Component {
             ${text(form, "resources", "Resources", { placeholder: "none" })}
             <p class="note">For each instance, such as memory: 512</p>
           </div>
+          <${Segments} legend="Clients' addresses" choices=${ADDRESSES} value=${draft.addresses}
+            onChange=${(addresses) => this.#editor.set("addresses", addresses)} />
           ${text(form, "program", "Program", { placeholder: "placeholder" })}
           <div>
             ${text(form, "options", "Options", { placeholder: "none" })}
