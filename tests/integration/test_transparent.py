@@ -48,7 +48,7 @@ from tests.integration.labs import (
 from tests.scenarios import app, scenario, tcp
 
 EXAMPLES = ROOT / "topologies/examples"
-MQTT = ("--server", EXAMPLES / "mqtt/broker", "--client", EXAMPLES / "mqtt/sensor")
+MQTT = ("--server", EXAMPLES / "mqtt/broker", "--client", EXAMPLES / "mqtt/client")
 STRICT = {"policy": "drop", "rules": "ct state established accept\ntcp flags syn accept"}
 
 
@@ -58,7 +58,9 @@ def tcpdump(path):
 
 def test_mqtt_loses_no_message_and_no_connection_to_a_cut_link_or_a_restart(tmp_path):
     """The firewall lets no connection resume whose start it has not seen."""
-    lab = running(load_scenario(EXAMPLES / "mqtt/mqtt.yaml"), framework="os-ken", scale=50)
+    example = load_scenario(EXAMPLES / "mqtt/mqtt.yaml")
+    publishing = replace(example, applications=example.applications[:1])
+    lab = running(publishing, framework="os-ken", scale=50)
     (config := tmp_path / "mosquitto.conf").write_text("listener 1883\nallow_anonymous true\n")
     with (log := tmp_path / "broker").open("w") as file:
         on(lab, "control", "mosquitto", "-v", "-c", config, stderr=file)
@@ -210,7 +212,9 @@ def test_the_mqtt_example_runs_with_one_command_and_any_slice_can_be_captured(tm
     (path := tmp_path / "both.yaml").write_text(text)
     done = edgebasin("emulate", path, *MQTT, "--duration=2", "--capture", tmp_path / "pcap")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "the broker received 60 messages" in done.stdout
+    assert "the broker received 100 messages" in done.stdout
+    assert re.search(r"requests +\d+ packets passed firewall > nat", done.stdout)
+    assert re.search(r"phone: received [1-4]\d messages", done.stdout)
     assert re.search(r"replies +\d+ packets passed monitor > firewall", done.stdout)
 
     files = {path.stem: tcpdump(path) for path in (tmp_path / "pcap").iterdir()}

@@ -1,5 +1,6 @@
-# Three sensors publish to an MQTT broker, through a stateful firewall and a second function.
-#   sudo ./run mqtt                                       with mosquitto and mosquitto_pub
+# Three applications share port 1883 of an MQTT broker, each with its own chain: three sensors, a
+# gateway with two more sensors behind it, and a subscriber.
+#   sudo ./run mqtt                                       with Mosquitto and its clients
 #   sudo edgebasin emulate topologies/examples/mqtt/mqtt.yaml   with test connections
 network:
   nodes:
@@ -9,6 +10,8 @@ network:
     - {id: square, capacity: 8000}
     - {id: depot, capacity: 8000}
     - {id: control, capacity: 0}
+    - {id: farm, capacity: 0}
+    - {id: phone, capacity: 0}
   links:
     - [park, square]
     - [pier, square]
@@ -18,6 +21,8 @@ network:
     - {ends: [market, depot], price: 0.5}
     - {ends: [square, depot], price: 0.5}
     - {ends: [depot, control], price: 0.5}
+    - [farm, square]
+    - [phone, square]
 
 functions:
   firewall:
@@ -25,9 +30,17 @@ functions:
     options:
       policy: drop
       rules: |
-        ct state established accept
+        ct state established,related accept
         iifname "left" tcp dport 1883 tcp flags syn ct state new accept
   monitor: {throughput: 10}   # the placeholder; these rates need two instances of it
+  nat:                        # the broker needs no route to the farm's own subnet
+    program: nftables
+    translates: true
+    options:
+      rules: |
+        table ip nat {
+          chain out { type nat hook postrouting priority srcnat; oifname "right" masquerade; }
+        }
 
 applications:
   - name: sensors
@@ -35,6 +48,18 @@ applications:
     port: 1883
     sources: {park: 8, pier: 4, market: 4}
     chain: [firewall, monitor]
+    destination: control
+  - name: gateways
+    protocol: tcp
+    port: 1883
+    sources: {farm: 8}
+    chain: [firewall, nat]
+    destination: control
+  - name: subscribers
+    protocol: tcp
+    port: 1883
+    sources: {phone: 4}
+    chain: [firewall]
     destination: control
 
 scale: 10
