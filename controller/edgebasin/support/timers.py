@@ -76,8 +76,9 @@ class Timers:
     watch: Stretched = 1.5  # at the least, between two readings of a slice's counters
     close_watch: Stretched = 1 / 400  # between two switches, for slices that may be in trouble
     routine_watch: Stretched = 1 / 25  # the same for all the others
+    counters_lag: Stretched = 0.6  # Open vSwitch brings its counters up to date twice a second
     hang: Stretched = 2.9  # for a packet to come out of a function, besides its planned delay
-    longest_hang: Stretched = 300.0  # between restarts of a function that keeps hanging
+    longest_hang: Stretched = 60.0  # between restarts of a function that keeps hanging
     trial: Stretched = 2.9  # of a user's programs working, before a change counts as done
     proving: Stretched = 60.0  # of the same, before the earlier version is forgotten
 

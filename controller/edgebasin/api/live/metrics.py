@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from edgebasin.api.live import network_views, slice_views
+from edgebasin.api.live import network_views
 from edgebasin.control.core import Core
 
 
@@ -20,7 +20,11 @@ class _State(Collector):
             lambda: (
                 network_views.health(core),
                 network_views.topology(core),
-                {name: slice_views.drops(core, name) for name in core.watch.drops},
+                [
+                    (name, site, d.most)
+                    for name, each in core.watch.drops.items()
+                    for site, d in each
+                ],
             )
         )
 
@@ -69,9 +73,8 @@ class _State(Collector):
             "Packets dropped by a meter, a queue, a link or an inline function.",
             labels=("application", "cause", "node", "at"),
         )
-        for name, places in drops.items():
-            for each in places:
-                dropped.add_metric([name, each["cause"], each["node"], each["at"]], each["packets"])
+        for name, site, packets in drops:
+            dropped.add_metric([name, *site], packets)
         yield dropped
         yield CounterMetricFamily(
             "edgebasin_openflow_errors", "Error messages from switches.", core.openflow_errors

@@ -22,6 +22,7 @@ class Drop:
     """What one site has dropped."""
 
     packets: int = 0
+    most: int = 0  # that `packets` has been; an estimate may fall again
     message: str = ""
     last: float = -math.inf
 
@@ -34,7 +35,7 @@ class Drops:
         self._counts: dict[Hashable, int] = {}
 
     def __iter__(self) -> Iterator[tuple[Site, Drop]]:
-        return iter(self._by_site.items())
+        return ((site, drop) for site, drop in self._by_site.items() if drop.packets)
 
     def increase(self, counter: Hashable, count: int) -> int:
         """By how much a counter has grown since its last reading. It may have begun again at 0."""
@@ -44,10 +45,11 @@ class Drops:
         return count - before if count >= before else count
 
     def add(self, site: Site, packets: int, message: str, now: float) -> float:
-        """Returns the seconds since the site last dropped any."""
+        """Returns the seconds since the site last dropped any, or infinity if these are none."""
         drop = self._by_site[site] = self._by_site.pop(site, Drop())
-        since, drop.last = now - drop.last, now
-        drop.packets, drop.message = drop.packets + packets, message
+        drop.packets, drop.message, since = drop.packets + packets, message, math.inf
+        if drop.packets > drop.most:
+            drop.most, since, drop.last = drop.packets, now - drop.last, now
         if len(self._by_site) > _KEPT:
             del self._by_site[next(iter(self._by_site))]
         return since

@@ -5,6 +5,8 @@ from collections import deque
 
 from edgebasin.support.timers import Timers, backoff
 
+_APART = 1.0  # seconds between two samples, for the switches' counters to have moved on
+
 
 class Silence:
     """Notices a place that takes packets and returns none."""
@@ -25,6 +27,7 @@ class Silence:
 
     def note(self, taken: int, given: int, now: float, may_drop: bool, is_stalled: bool) -> None:
         """Take the counts into and out of it. A stalled stage does not even read its packets."""
+        self.has_answered |= may_drop and self._taken > 0 and not is_stalled
         if taken != self._taken:
             self._last_taken = now
         is_owing = is_stalled or (not may_drop and taken - self._answered_up_to >= self._enough)
@@ -63,32 +66,31 @@ class Silence:
 
 
 class Loss:
-    """Counts what a place loses that should pass every packet on.
+    """Estimates what a place loses that should pass every packet on.
 
-    Switches are not read at one instant, and packets take time. So only those count that had gone
-    in `allowance` seconds before, and the figure is never too high.
+    Switches are not read at one instant, and packets take time. So the difference between the two
+    counts must last, and exceed what goes in during `transit` seconds. The estimate becomes exact
+    when the stream pauses, and falls again if packets that it gave up on were only queued.
     """
 
-    def __init__(self, allowance: float) -> None:
-        self._allowance = allowance
-        self._inputs: deque[tuple[float, int]] = deque()
-        self._taken = self._given = 0
-        self._explained: int | None = 0  # of the difference between the two counts
-        self._given_at_reset = 0
+    def __init__(self, transit: float, began: float) -> None:
+        self._transit = transit
+        self._samples = deque([(began, 0, 0)], maxlen=3)  # the time, taken, and missing
+        self._given = self._lost = 0
+        self._before_reset = 0  # missing, for no other reason than a counter's new start
 
     def note(self, taken: int, given: int, policed: int, now: float) -> int:
-        """The packets that are newly known to be lost. A meter has dropped `policed` of `taken`."""
-        if taken < self._taken or given < self._given:
-            self._inputs.clear()
-            self._explained, self._given_at_reset = None, given + policed
-        elif self._explained is None:
-            self._explained = taken - self._given_at_reset
-        self._taken, self._given, overdue = taken, given, None
-        while self._inputs and self._inputs[0][0] <= now - self._allowance:
-            overdue = self._inputs.popleft()[1]
-        self._inputs.append((now, taken))
-        if overdue is None or self._explained is None:
+        """By how much the estimate changes. A meter has dropped `policed` of `taken`."""
+        samples, difference = self._samples, taken - policed - given
+        if taken < samples[-1][1] or given < self._given:
+            samples.clear()
+            self._before_reset = difference - self._lost
+        elif now < samples[-1][0] + _APART:
             return 0
-        lost = max(0, overdue - policed - given - self._explained)
-        self._explained += lost
-        return lost
+        samples.append((now, taken, missing := difference - self._before_reset))
+        self._given, before = given, self._lost
+        if len(samples) == samples.maxlen:
+            (then, earlier, _), (_, _, lasting), _ = samples
+            under_way = math.ceil((taken - earlier) / (now - then) * self._transit)
+            self._lost = max(0, min(max(before, min(lasting, missing) - under_way), missing))
+        return self._lost - before

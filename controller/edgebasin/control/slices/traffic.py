@@ -20,6 +20,7 @@ Statuses = Sequence[StageStatus | None]  # of each stage
 
 # Packets that a place may swallow by chance. A function with a ratio below 1 may pick at random.
 _BY_CHANCE, _WHEN_THINNED, _ON_A_LINK = 2, 10, 10
+_LAST_ACKNOWLEDGEMENTS = 50  # of connections that end together, which a proxy does not answer
 
 
 def is_built_in(stage: Stage) -> bool:
@@ -52,16 +53,21 @@ class Traffic:
         self._calm_since = self.sampled = now  # calm: with no crash
         self._restarts: int | None = None
         self.has_own_programs = not all(map(is_built_in, deployment.stages))
-        allowance = timers.hang + deployment.longest_hold()
+        hold = deployment.longest_hold()
         for place in self._segments:
-            enough, wait = float(_ON_A_LINK), allowance
-            if stage := self._stage(place):
-                function = deployment.functions.get(stage.function)
-                enough = _BY_CHANCE
-                if function and not isinstance(stage, Aggregator):
-                    enough = _WHEN_THINNED / function.ratio if function.ratio < 1 else enough
-                    wait += 1 / (function.throughput * deployment.scale)
-            self._silences[place], self._losses[place] = Silence(enough, wait, timers), Loss(wait)
+            enough, service = self._patience(self._stage(place))
+            self._silences[place] = Silence(enough, timers.hang + hold + service, timers)
+            self._losses[place] = Loss(timers.counters_lag + hold + service, now)
+
+    def _patience(self, stage: Stage | None) -> tuple[float, float]:
+        """The packets that it may take without returning one, and the seconds for each."""
+        if not stage or isinstance(stage, Aggregator):
+            return _BY_CHANCE if stage else _ON_A_LINK, 0.0
+        function, enough = self.deployment.functions[stage.function], _BY_CHANCE
+        if isinstance(stage, InlineFunction) and stage.server:
+            enough = _LAST_ACKNOWLEDGEMENTS
+        thinned = _WHEN_THINNED / function.ratio if function.ratio < 1 else 0
+        return max(enough, thinned), 1 / (function.throughput * self.deployment.scale)
 
     @property
     def is_in_doubt(self) -> bool:
@@ -93,9 +99,7 @@ class Traffic:
                 continue  # a switch is silent, or a source is away
             taken, given = (sum(map(sample.packets.__getitem__, each)) for each in segment[:2])
             may_drop = bool(stage and self._may_drop(stage, status))
-            # A proxy that works need not answer its connections' last acknowledgements.
-            may_keep = isinstance(stage, InlineFunction) and stage.server and silence.has_answered
-            silence.note(taken, given, now, may_drop or bool(may_keep), status.stalled)
+            silence.note(taken, given, now, may_drop, status.stalled)
             if not stage:
                 silence.excuse_if_idle(now)
             if not stage or (self._passes_all(stage) and not may_drop):
