@@ -184,7 +184,8 @@ def test_a_slice_that_cannot_be_whole_serves_the_rest_says_why_and_heals():
     measurement = start_streams(lab)
     fault(lab, "link-down:x,b")
     assert wait_for_slice(lab, "one", "degraded")["reason"] == "source x cannot reach c"
-    wait_for_flow(measurement, sources=["a"])
+    wait_for_flow(measurement, sources=["a"], more=50)
+    assert not lab.health()["warnings"]  # its sender does nothing wrong
     fault(lab, "link-down:b,c")
     wait_for_slice(lab, "one", "degraded", lambda detail: "source a cannot" in detail["reason"])
     fault(lab, "link-up:b,c")

@@ -69,7 +69,8 @@ class Manager:
         """Want again what was serving or draining before a restart."""
         for deployment, serving in deployments:
             if serving and deployment.name in self.lifecycles:
-                self._send(self.lifecycles[deployment.name], t.Restored(deployment), view, now)
+                restored = partial(t.Restored, deployment)
+                self._step(self.lifecycles[deployment.name], restored, view, now)
             else:
                 self._rollout.install(deployment, view)
                 self._rollout.drain(deployment)
@@ -246,7 +247,9 @@ class Manager:
         for lifecycle in self._ordered(names):
             self._step(lifecycle, partial(self._check, lifecycle, view, suggest), view, now)
             with self._mishaps.contained(f"slice {lifecycle.name}"):
-                self._rollout.follow_hosts(lifecycle.requested, lifecycle.incumbent, view)
+                versions = (lifecycle.requested, lifecycle.incumbent)
+                self._rollout.follow_hosts(*versions, view)
+                self._rollout.excuse_sources(versions, lifecycle.broken_since is not None, view)
 
     def _check(self, lifecycle: Lifecycle, view: View, suggest: bool) -> t.Checked:
         is_new = lifecycle.history.serving != lifecycle.requested.number

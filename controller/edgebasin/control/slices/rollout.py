@@ -1,7 +1,7 @@
 """Putting deployments into the switches and cloudlets, and taking them out without loss."""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from edgebasin.cloudlet.protocol.addresses import STAGE_PORTS
@@ -226,6 +226,16 @@ class Rollout:
             if key != name:
                 self._second_acls[name] = key
 
+    def excuse_sources(self, versions: Sequence[Version], is_broken: bool, view: View) -> None:
+        """A source that the slice cannot serve does nothing wrong by sending."""
+        name = versions[0].application.name
+        asked = (view.station(source) for each in versions for source in each.application.sources)
+        left_out = {station.id for station in asked if station}
+        if (serving := self._serving.get(name)) and not is_broken:
+            deployment = serving.deployment
+            left_out -= {deployment.hosts[node].station for node in deployment.application.sources}
+        self._acls.left_out[name] = left_out
+
     def release(self, name: str) -> None:
         """The application is gone, so its port is an ordinary one again."""
         self._acls.lift(name)
@@ -299,12 +309,10 @@ class Rollout:
 
     def is_ready(self, deployment: Deployment) -> bool:
         """Whether its instances are up, its rules are confirmed, and its port is free to use."""
+        statuses = self.statuses(deployment)
         return (
-            all(map(self._reconciler.confirmed, self._owners(deployment)))
-            and all(
-                status and (status.is_up or self._is_taken_over(deployment, stage, status))
-                for stage, status in self.statuses(deployment)
-            )
+            all(s and (s.is_up or self._is_taken_over(deployment, each, s)) for each, s in statuses)
+            and all(map(self._reconciler.confirmed, self._owners(deployment)))
             and not self._would_get_leftovers(deployment)
         )
 

@@ -103,6 +103,7 @@ class SinkAcls:
         self._reconciler = reconciler
         self._forwarding = forwarding
         self._acls: dict[str, _Acl] = {}
+        self.left_out: dict[str, set[int]] = {}  # the stations of sources that are not served
         self._by_port: dict[tuple[int, int], dict[str, _Acl]] = {}  # by protocol and number
         self._closed: dict[tuple[int, int], frozenset[PortId]] = {}  # the ways of all of those
 
@@ -124,6 +125,7 @@ class SinkAcls:
     def lift(self, name: str) -> None:
         """The application is gone."""
         self._forget(name)
+        self.left_out.pop(name, None)
         self._reconciler.want(self.owner(name), ())
 
     def _forget(self, name: str) -> None:

@@ -241,6 +241,9 @@ class SlowPath:
         sender = self._stations.by_mac.get(header.source_mac)
         if not (names and sender):
             return
+        client = target if is_reply else sender
+        if client and any(client.id in acls.left_out.get(each, ()) for each in names):
+            return  # it does nothing wrong, and the slice's reason says what does
         name, who = names[0], self._topology.title(sender)
         port = (
             f"port {number} of application{'s' * (len(names) > 1)} {listing(names, 'and', most=3)}"
