@@ -110,10 +110,10 @@ def outcome(report):
 
 def budget():
     """Whether the emulation carries its budget of link crossings, and multiples of it."""
-    for switches, applications in ((10, 4), (100, 10)):
+    for switches, applications in ((10, 4), (100, 10), (250, 10)):
         scenario = generated(switches, applications)
-        for multiple in (0.5, 1, 2):
-            scale = round(multiple * preflight.BUDGET / preflight.work(scenario), 1)
+        for multiple in (1, 2):
+            scale = round(multiple * preflight.budget(scenario) / preflight.work(scenario), 1)
             report = sandbox.run_isolated(
                 lambda scenario=scenario, scale=scale: measure(running(scenario, scale=scale), 5)
             )
@@ -140,7 +140,7 @@ def first_reading():
             except TimeoutError:
                 continue
         times.append(1000 * (time.monotonic() - started))
-    show("request to first reading, 50 switches", times, "300 ms")
+    show("request to first reading, 50 switches", times, "100 ms")
 
 
 def streaming_lab(switches, sources, period):

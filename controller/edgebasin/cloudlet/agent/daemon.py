@@ -27,6 +27,7 @@ ACCEPTED = "the controller has accepted this cloudlet"
 PROBLEM = "problem: "  # starts each line of the log that says why the agent is not at work
 # Within what the switch lets through to the controller, however often programs crash.
 _DATAGRAMS_A_SECOND, _BURST, _LONGEST_REPORT = 80, 150, 24
+_LONGEST_SILENCE = 0.15  # seconds after an order, while its instances are being started
 _DETAILS = ("log", "last_crash", "handled")
 
 
@@ -63,7 +64,7 @@ class Agent:
         self._orders = Orders()
         self._owes_answer = self._is_challenged = False
         self._awaited: set[int] = set()  # the ports of the orders that it has yet to answer for
-        self._quiet_until = 0.0
+        self._quiet_until = self._answer_by = 0.0
         self._problem = ""
         self._started = self._reported = self._next_report = time.monotonic()
 
@@ -102,7 +103,8 @@ class Agent:
         if self._supervisor.check_queues(now) or crashed or (started and not self._awaited):
             self._next_report = now
         self._owes_answer |= started
-        if now < self._quiet_until:
+        # The controller can do nothing with half of a small order, and each report takes time.
+        if now < self._quiet_until or (self._supervisor.next_start() <= now < self._answer_by):
             return
         if now >= self._next_report:
             statuses = self._supervisor.status(now)
@@ -142,6 +144,7 @@ class Agent:
                     self._next_report = 0.0
                 self._awaited, self._owes_answer = self._awaited | (ports or set()), True
                 self._interval, self._problem = interval, ""
+                self._answer_by = min(self._next_report, time.monotonic() + _LONGEST_SILENCE)
                 self._supervisor.apply(self._orders.by_port, time.monotonic())
                 self._supervisor.restart(orders.get("restarts", {}))
                 if orders.get("fill_checksums"):

@@ -1,5 +1,6 @@
 """The one thread on which all the controller's state is read and changed."""
 
+import math
 import queue
 import time
 from collections.abc import Callable
@@ -15,6 +16,7 @@ Post = Callable[[Callable[[], None]], None]  # as `Loop.post`
 _T = TypeVar("_T")
 _TICK = 0.05  # seconds
 _LINGER = 0.15  # seconds, at the most
+_BUSY = 0.15  # seconds of turns in about the last second
 _TASKS_A_TURN = 1000
 
 
@@ -57,14 +59,18 @@ class Loop:
 
     def run(self, turn: Callable[[], bool]) -> None:
         """Alternate between the inbox and `turn`, which returns True while it has more to do."""
-        more, took = False, 0.0
+        more, took, worked = False, 0.0, 0.0
         while not self.stopping:
-            # A costly turn costs the same for many events as for one, so let them gather.
-            self._run_tasks(0.001 if more else _TICK, 0.0 if more else min(_LINGER, 2 * took))
+            # A turn costs the same for many events as for one, so a busy loop lets them gather.
+            # In a quiet one that would only delay a request, at each of its steps.
+            waiting = time.monotonic()
+            linger = 0.0 if more or worked < _BUSY else min(_LINGER, 2 * took)
+            self._run_tasks(0.001 if more else _TICK, linger)
             began, more = time.monotonic(), False
             with self._mishaps.contained("the loop"):
                 more = turn()
             took = time.monotonic() - began
+            worked = worked * math.exp(waiting - began - took) + took
 
     def _run_tasks(self, wait: float, linger: float) -> None:
         """Wait that long for a first task, and until `linger` seconds from now for further ones."""
