@@ -160,6 +160,8 @@ def test_rules_that_somebody_deletes_alters_or_adds_are_put_right():
         ("del-meters", "s1"),
         ("mod-flows", "s3", "table=1,actions=drop"),
         ("add-flow", "s2", "ip,nw_ttl=64,actions=drop"),  # a Nicira field, after its prerequisite
+        ("add-flow", "s2", "table=20,ct_state=+trk+est,ip,ct_nw_proto=6,actions=drop"),
+        ("add-flow", "s3", "table=9,actions=learn(table=9,NXM_OF_IN_PORT[]),resubmit(,10)"),
         ("add-flow", "s4", "priority=999,ip,nw_dst=10.0.0.0/24,actions=flood"),
     ):
         ovs.ofctl(*tampering)

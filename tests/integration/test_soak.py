@@ -1,4 +1,4 @@
-"""Random faults, moves, requests and rubbish. Then rules and processes must equal the plans."""
+"""Random faults, moves, good and bad requests, and rubbish. Then all must equal the plans."""
 
 import contextlib
 import os
@@ -7,10 +7,11 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from edgebasin.api.client.rest import application_path
+from edgebasin.api.client.rest import Refused, application_path
 from edgebasin.cloudlet.protocol.addresses import AGENT_PORT, DEFAULT_SERVICE_ADDRESS
 from edgebasin.control.discovery import frames
 from edgebasin.control.steering.pipeline import Cookie, Role
+from edgebasin.model.problem import Program
 from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     assert_clean,
@@ -38,6 +39,13 @@ MENDING = {
     "switch-down": "switch-up",
     "agent-kill": "agent-start",
 }
+CATALOGUE = {"crashes": Program(("false",)), "chokes": Program(("head", "-c1"))}
+GOOD = {"demand": 80, "throughput": 100}
+BAD = [
+    *({"program": name} for name in (*CATALOGUE, "unheard of")),
+    {"demand": 1e9},
+    {"throughput": 1e-4},
+]
 
 
 def misbehave(lab, rng):
@@ -69,19 +77,26 @@ def planned_cookies(detail):
 
 def test_soak():
     rng = random.Random(SEED)
-    lab = running(scenario(LINKS), framework=FRAMEWORK)
+    lab = running(scenario(LINKS, catalogue=CATALOGUE), framework=FRAMEWORK)
     wanted = {"steady": app("steady", "a", {"c": 5, "f": 5}, aggregate="avg")}
     lab.scenario = replace(lab.scenario, applications=tuple(wanted.values()))
     lab.testbed.provision()
     streams, broken = start_streams(lab), {}
 
+    def request(application):
+        with contextlib.suppress(Refused):  # for the sake of a bad function
+            put(lab, application)
+            wanted[application.name] = application
+
     for step in range(STEPS):
         name, roll = f"app{rng.randrange(6)}", rng.random()
-        if roll < 0.3:
-            put(lab, wanted.setdefault(name, random_application(rng, name)))
+        if roll < 0.12:  # most chains have this function, the steady stream's too
+            with contextlib.suppress(Refused):
+                lab.client.request("PUT", "/functions/ids", GOOD | rng.choice([{}, {}, *BAD]))
+        elif roll < 0.3:
+            request(wanted.get(name) or random_application(rng, name))
         elif roll < 0.4:
-            wanted[name] = random_application(rng, name)
-            put(lab, wanted[name])
+            request(random_application(rng, name))
         elif roll < 0.5:
             wanted.pop(name, None)
             lab.client.request("DELETE", application_path(name))
@@ -108,6 +123,7 @@ def test_soak():
             wait_until_settled(lab)
     for mend in broken:
         fault(lab, mend)
+    lab.client.request("PUT", "/functions/ids", GOOD)
 
     lab.scenario = replace(lab.scenario, applications=tuple(wanted.values()))
     lab.wait_for_discovery()

@@ -35,6 +35,7 @@ def test_a_catalogue_is_read_relative_to_its_own_folder(tmp_path, encoding):
             '{"programs": {"a": {"command": []}, "b": {"comand": "x"}}}',
             "programs.a: .*\n.*programs.b",
         ),
+        ('{"programs": {"a": {"command": "x", "drops": 1}}}', "programs.a: drops must be true or"),
         ('{"programs": {"a": {"command": "\'x"}}}', "programs.a: No closing quotation"),
     ],
 )

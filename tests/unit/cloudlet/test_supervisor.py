@@ -3,16 +3,20 @@
 import os
 import signal
 import socket
+import time
 from pathlib import Path
 
 import pytest
 
+from edgebasin.cloudlet.agent import supervisor
 from edgebasin.cloudlet.protocol.addresses import AGGREGATOR_PEER_PORT
 from edgebasin.cloudlet.stages import logs
 from edgebasin.testbed.machine import wait_for
 from tests.unit.cloudlet.bench import LOOPBACK, Bench, free_ports, is_running, isolated
 
 SHOUT = "exec python3 -c 'from edgebasin.cloudlet import vnf; vnf.serve(bytes.upper)'"
+WIRES = "wires must have one MAC address for each instance"
+TOO_LONG = "131,009 bytes as JSON; the limit is 131,000"
 
 
 @isolated
@@ -139,6 +143,8 @@ def test_only_a_stage_whose_order_has_changed_starts_afresh(tmp_path):
         ({"wires": ["12:00 up"]}, "its order is malformed: wires must be a list of MAC addresses"),
         (["placeholder"], "its order is malformed: application must be text"),
         ({"instances": 257}, "257 instances; the limit is 256"),
+        ({"wires": ["12:00:00:00:00:01"] * 2, "instances": 2}, f"its order is malformed: {WIRES}"),
+        ({"options": {"a": "x" * 131_000}}, f"its order is malformed: options take {TOO_LONG}"),
         ({"instances": 0}, "0 instances; the limit is 256"),
         ({"program": "mine"}, "program 'mine' is not in this cloudlet's catalogue"),
         ({"program": "bridge"}, "program 'bridge' is inline on this cloudlet"),
@@ -220,3 +226,101 @@ def test_a_long_log_keeps_its_newest_part_in_a_second_file(tmp_path, monkeypatch
     bench.await_output(port, "abcdef")
     assert trimmed_after(4) == ("abcdef", "6789")
     assert trimmed_after(5) == ("", "cdef")
+
+
+@isolated
+def test_a_command_is_up_once_it_waits_for_input_or_has_run_for_long(tmp_path):
+    os.mkfifo(tmp_path / "gate")
+    bench = Bench(tmp_path, late=f"echo ready; cat gate; {SHOUT}", never="exec sleep 999")
+    late, never = bench.start("late"), bench.start("never")
+    bench.await_output(late, "ready")
+    for _ in range(5):
+        bench.tend_at(bench.now + 0.01)
+    assert bench.status(late)["warming"]
+    (tmp_path / "gate").write_text("")
+    wait_for(lambda: bench.tend_at(bench.now + 0.0001), "news", every=0.001)
+    assert ("warming" in bench.status(late), bench.status(never)["warming"]) == (False, True)
+    assert [bench.tend_at(now) for now in (105.1, 105.3)] == [False, True]
+
+
+@isolated
+def test_a_large_stage_starts_a_few_instances_at_a_time_and_a_small_one_overtakes_it(tmp_path):
+    bench = Bench(tmp_path, slow="exec sleep 999")
+    large = bench.start("slow", instances=40)
+    small = bench.start()
+    assert [len(bench.status(port)["pids"]) for port in (large, small)] == [4, 0]
+    bench.tend_at(bench.now + 1)
+    assert [len(bench.status(port)["pids"]) for port in (large, small)] == [8, 1]
+
+
+@isolated
+def test_a_cloudlet_refuses_the_newcomer_that_it_has_no_room_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(supervisor, "MAX_CLOUDLET_PROCESSES", 4)
+    bench = Bench(tmp_path)
+    first, second = bench.start(instances=3), bench.start(instances=2)
+    assert bench.status(second) == {"error": "2 more processes, and this cloudlet has room for 1"}
+    assert bench.through(first, b"fine") == b"fine"
+
+
+@pytest.mark.parametrize("shared", [False, True])
+@isolated
+def test_a_stage_that_stops_reading_is_reported_with_its_drops_and_restarted(tmp_path, shared):
+    bench = Bench(tmp_path, shared=shared)
+    port = bench.start()
+
+    def is_news_after(seconds):
+        bench.now += seconds
+        return bench.supervisor.check_queues(bench.now)
+
+    assert bench.through(port, b"first") == b"first"
+    assert not (is_news_after(1) or is_news_after(9))
+    (pid,) = bench.status(port)["pids"]
+    os.kill(pid, signal.SIGSTOP)
+    wait_for(lambda: ") T " in Path(f"/proc/{pid}/stat").read_text(), "it to stop")
+    for _ in range(3000):
+        bench.send(port, bytes(1400))
+    assert [is_news_after(1) for _ in range(4)] == [False, False, True, False]
+    assert bench.status(port)["stalled"]
+    assert 0 < bench.status(port)["dropped"] < 3000
+    restarts = {f"{port}/": 7, "1/": 1, "nonsense": 1}
+    bench.supervisor.restart(restarts)
+    bench.await_crash()
+    bench.tend_at(bench.now + 1)
+    bench.supervisor.restart(dict(restarts))  # the controller repeats its settings
+    assert bench.switch.recv(2000) == bytes(1400)
+    wait_for(lambda: not bench.status(port)["backlog"], "the queue to empty")
+    assert not bench.supervisor.reap(bench.now)
+    status = bench.status(port)
+    assert (status["restarts"], status["last_crash"]) == (1, "was killed, since it had hung")
+    assert (is_news_after(1), "crashes" in status) == (True, False)
+
+
+@isolated
+def test_names_that_are_long_in_bytes_get_short_and_distinct_logs(tmp_path):
+    bench = Bench(tmp_path)
+    ports = [bench.start(application="𠀀" * 90 + end, function="長" * 90) for end in "ab"]
+    assert [bench.through(port, b"up") for port in ports] == [b"up"] * 2
+    assert len({bench.status(port)["log"] for port in ports}) == 2
+
+
+@isolated
+def test_ended_stages_logs_are_cleared_by_age_and_size_and_nothing_else_is(tmp_path, monkeypatch):
+    monkeypatch.setattr(logs, "_MAX_ENDED", 10)
+    bench = Bench(tmp_path)
+    (tmp_path / "my.own.log").touch()
+    os.utime(tmp_path / "my.own.log", (0, 0))
+    bench.start(application="running")
+    for name, age, text in (
+        ("running", 9999, "x"),
+        ("just-ended", 60, ""),
+        ("empty", 200, ""),
+        ("recent", 300, "123456"),
+        ("beyond-the-size", 400, "123456"),
+        ("old", 3700, "x"),
+    ):
+        (log := logs.StageLog(tmp_path, name, "f")).mark()
+        log.path.write_text(text)
+        os.utime(tmp_path / ".in-use" / log.path.name, (time.time() - age,) * 2)
+    bench.supervisor.tidy_logs(bench.now)
+    left = {each.name.partition(".")[0] for each in tmp_path.glob("*.log")}
+    assert left == {"my", "running", "just-ended", "recent"}

@@ -1,11 +1,12 @@
 """Our own encoding of messages, against the framework's."""
 
+import struct
 from types import SimpleNamespace
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgebasin.control.openflow import encoding
+from edgebasin.control.openflow import decoding, encoding
 from edgebasin.control.openflow.decoding import METER_FLAGS, ofp, parser
 from edgebasin.control.openflow.reconciler import Change
 from edgebasin.control.openflow.rules import Action, Bucket, Flow, Group, Meter, match
@@ -112,3 +113,27 @@ def test_frames(port, frame):
     out = their_actions([("output", port)])
     theirs = parser.OFPPacketOut(DATAPATH, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, out, frame)
     assert_same(encoding.packet_out(port, frame), theirs)
+
+
+def entry_of(flow):
+    """What a switch would say of the flow."""
+    rest = encoding.modification(Change("add", flow)).body[40:]
+    head = struct.pack("!HB9xH10xQQ8x", 48 + len(rest), flow.table, flow.priority, flow.cookie, 77)
+    return decoding.FlowEntry.parser(b"before" + head + rest + b"after", 6)
+
+
+@seeded
+@given(flows)
+def test_a_flow_is_read_back_as_it_was_written_and_as_the_framework_reads_it(flow):
+    entry = entry_of(flow)
+    assert (decoding.decode(entry), entry.packet_count) == (flow, 77)
+    assert (entry.table_id, dict(entry.match.items())) == (flow.table, dict(flow.match))
+
+
+@seeded
+@given(st.binary(min_size=1, max_size=16), st.sampled_from([0x0001EE, 0xFFFF54, 0x123400]))
+def test_a_match_with_an_unknown_field_is_deleted_by_its_own_bytes(value, header):
+    known = decoding.encode_field("eth_type", 0x0800)
+    raw = known + header.to_bytes(3, "big") + bytes([len(value)]) + value
+    foreign = decoding.decode(entry_of(Flow(20, 9, ((decoding.VERBATIM, raw.hex()),))))
+    assert raw in encoding.modification(Change("delete", foreign)).body
