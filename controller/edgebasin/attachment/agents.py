@@ -31,6 +31,9 @@ class AgentOptions:
     logs: str | None = None
     service_address: str = ""
     key_digest: str = ""
+    compute_price: str = ""  # this and the next two as the agent's options take them
+    tags: str = ""
+    resources: str = ""
 
 
 @contextlib.contextmanager
@@ -92,6 +95,8 @@ class HostAgent:
                 *(f"--manage-interface={interface}", f"--exit-with={self._shell}"),
                 *(f"--service-address={options.service_address}", f"--logs={self.log.parent}"),
                 *([] if options.capacity is None else [f"--capacity={options.capacity}"]),
+                *[f"--compute-price={options.compute_price}"] * bool(options.compute_price),
+                *(f"--tags={options.tags}", f"--resources={options.resources}"),
             ]
             child = subprocess.Popen(
                 command,

@@ -29,6 +29,8 @@ class AttachOptions:
     catalogue: str | None = None  # the text of an agent's catalogue
     logs: Path | None = None
     state: Path | None = None  # if the controller's own word on it does not hold here
+    # By the name of a field of `AgentOptions`, and then like `capacities`.
+    offers: Mapping[str, Mapping[str | None, str]] = field(default_factory=dict)
 
 
 @dataclass
@@ -51,7 +53,9 @@ def selected(mininet: Mininet, names: Sequence[str], others: Sequence[str] = ())
 
 def attach(mininet: Mininet, asked: AttachOptions, client: Client) -> list[HostResult]:
     """Make cloudlets of the hosts. A host that cannot be one has the reason in its result."""
-    names = selected(mininet, asked.hosts, list(filter(None, asked.capacities)))
+    by_host: dict[str, Mapping[str | None, object]] = {"capacity": asked.capacities, **asked.offers}
+    named = [name for values in by_host.values() for name in values if name]
+    names = selected(mininet, asked.hosts, named)
     health = client.first_answer("/health", Timers.from_environment().attach_standstill)
     key = existing_key(asked.state or Path(health["state"]))
     remove_old_records()
@@ -70,7 +74,7 @@ def attach(mininet: Mininet, asked: AttachOptions, client: Client) -> list[HostR
         else:
             text, key_digest = agent.key(key)
             given: dict[str, Any] = {
-                "capacity": asked.capacities.get(name, asked.capacities.get(None)),
+                **{option: each.get(name, each.get(None)) for option, each in by_host.items()},
                 "catalogue": asked.catalogue,
                 "logs": str(asked.logs.resolve()) if asked.logs else None,
                 "service_address": health["service_address"],

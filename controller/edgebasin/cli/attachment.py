@@ -3,8 +3,9 @@
 import json
 import shlex
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -55,6 +56,35 @@ def _capacities(texts: list[str]) -> dict[str | None, float]:
     return capacities
 
 
+def _offers(**options: list[str] | None) -> dict[str, dict[str | None, str]]:
+    """Each option's text by host, once it is known that an agent would take it."""
+    from edgebasin.cloudlet.protocol import offers
+
+    readers: dict[str, Callable[[str], object]] = {
+        "compute_price": offers.read_amount,
+        "tags": offers.read_tags,
+        "resources": offers.read_resources,
+    }
+    found: dict[str, dict[str | None, str]] = {option: {} for option in options}
+    for option, texts in options.items():
+        for host, _, value in (text.rpartition("=") for text in texts or ()):
+            name = f"--{option.replace('_', '-')}"
+            if (host or None) in found[option]:
+                raise EdgebasinError(f"{name}: is given twice for {host or 'all hosts'}")
+            try:
+                if value:
+                    readers[option](value)
+            except ValueError as error:
+                raise EdgebasinError(f"{name}: {error}") from None
+            found[option][host or None] = value
+    return found
+
+
+def _by_host(form: str, what: str) -> Any:
+    about = f"The {what} of every host, or of one. Repeatable. An empty value undoes it."
+    return typer.Option(metavar=f"[HOST=]{form}", help=about)
+
+
 def _catalogue(path: Path) -> str:
     """An agent's catalogue, or the one in a scenario, with absolute folders."""
     from edgebasin.cloudlet.programs.catalogue import catalogue_text, load_catalogue
@@ -84,6 +114,9 @@ def attach(
             show_default="45000",
         ),
     ] = None,
+    compute_price: Annotated[list[str] | None, _by_host("PRICE", "price of a MHz")] = None,
+    tags: Annotated[list[str] | None, _by_host("TAG,...", "tags")] = None,
+    resources: Annotated[list[str] | None, _by_host("NAME:AMOUNT,...", "resources")] = None,
     catalogue: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A catalogue or scenario with your own VNF programs."),
@@ -121,6 +154,7 @@ def attach(
         _catalogue(catalogue) if catalogue else None,
         logs,
         state,
+        _offers(compute_price=compute_price, tags=tags, resources=resources),
     )
     mininet, client = _mininet(pid), Client(api)
     try:

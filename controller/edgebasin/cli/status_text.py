@@ -154,7 +154,24 @@ def describe_topology(topology: Json) -> str:
     ]:
         headings = ("host", "on", "cloudlet", "address", "MHz used", "capacity")
         tables.insert(1, columns([(*headings, "link ms", "link capacity"), *hosts], "<<<<>>>>"))
+    cloudlets = {each["id"]: each for each in (*topology["nodes"], *topology["hosts"])}
+    if offers := [row for row in map(_offer, cloudlets.values()) if set(row[1:]) != {"-"}]:
+        titles = ("cloudlet", "price of a MHz", "tags", "resources in use")
+        tables.insert(-1, columns([titles, *offers], "<><<"))
     return "\n\n".join(tables)
+
+
+def _offer(node: Json) -> tuple[str, ...]:
+    price, amounts = node.get("compute_price"), node.get("resources", {}).items()
+    resources = (
+        f"{name} {node['resource_load'][name]:,.10g} of {has:,.10g}" for name, has in amounts
+    )
+    cells = (
+        "" if price is None else f"{price:g}",
+        ", ".join(node.get("tags", ())),
+        "; ".join(resources),
+    )
+    return node["id"], *(cell or "-" for cell in cells)
 
 
 def describe_trace(trace: Json) -> str:

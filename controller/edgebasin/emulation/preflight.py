@@ -90,6 +90,7 @@ def likely_processes(scenario: Scenario, shared: bool = False) -> int:
             continue
         rates = application.sources.values()
         merged = sum(rates) if application.aggregate == "sum" else min(rates)
+        merged *= 1 + application.replies
         functions = (scenario.functions[name] for name in application.chain)
         for function in functions:
             processes += instance_count(function, merged)
@@ -126,7 +127,7 @@ def work(scenario: Scenario) -> float:
     for application in scenario.applications:
         hops = hops_from(scenario.network, [application.destination])
         visits = _PROCESS_VISIT * (len(application.chain) + 2)
-        ways = 2 if application.is_transparent else 1
+        ways = 1 + (application.replies or 1) * application.is_transparent
         total += (
             ways
             * max(chain_gains(scenario.functions[name] for name in application.chain))
@@ -158,6 +159,9 @@ def bandwidth_warnings(
     for detail in details:
         for crossing in detail["links"]:
             rates[crossing["from"], crossing["to"]] += crossing["expected"]
+            rates[crossing["to"], crossing["from"]] += crossing["expected"] * detail.get(
+                "replies", 0.0
+            )
     for (a, b), rate in rates.items():
         needed = rate * scale * (max(size, _READING_BYTES) + _HEADER_BYTES) * 8 / 1e6
         link = network.directions.get((a, b))

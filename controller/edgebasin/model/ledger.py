@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Generic, Protocol, TypeVar
 
-from edgebasin.model.cost import fits, fits_link
+from edgebasin.model.cost import fits, fits_link, fits_resource
 from edgebasin.model.problem import Direction, Link, Network, Node, NodeResource
 
 _Key = TypeVar("_Key")
@@ -22,6 +22,10 @@ class Loading(Protocol):
     @property
     def link_load(self) -> Mapping[Direction, float]:
         """Rate by direction."""
+
+    @property
+    def resources(self) -> Mapping[NodeResource, float]:
+        """Amounts by node and name."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Ledger:
 
     _nodes: _Sums[str] = field(default_factory=_Sums)
     _links: _Sums[Direction] = field(default_factory=_Sums)
+    _resources: _Sums[NodeResource] = field(default_factory=_Sums)
 
     @property
     def load(self) -> Counter[str]:
@@ -56,6 +61,11 @@ class Ledger:
     def link_load(self) -> Counter[Direction]:
         """Rate by direction. Treat it as read-only."""
         return self._links.rounded
+
+    @property
+    def resources(self) -> Counter[NodeResource]:
+        """Amounts by node and name. Treat it as read-only."""
+        return self._resources.rounded
 
     def plus(self, *parts: Loading | None) -> "Ledger":
         """The ledger with these slices too. None stands for no slice."""
@@ -71,19 +81,27 @@ class Ledger:
         return Ledger(
             self._nodes.changed((each.load for each in parts), sign),
             self._links.changed((each.link_load for each in parts), sign),
+            self._resources.changed((each.resources for each in parts), sign),
         )
 
     def on(self, network: Network) -> Network:
         """The network in which to plan beside these slices."""
-        return loaded_network(network, self.load, self.link_load)
+        return loaded_network(network, self.load, self.link_load, self.resources)
 
     def has_room(self, new: Loading, network: Network) -> bool:
         """Whether `new` fits on the network beside these slices."""
-        return all(
-            fits(network.by_id[node], self.load[node] + mhz) for node, mhz in new.load.items()
-        ) and all(
-            fits_link(network.directions[way], way[0], self.link_load[way] + rate)
-            for way, rate in new.link_load.items()
+        nodes, links = network.by_id, network.directions
+        return (
+            all(fits(nodes[node], self.load[node] + mhz) for node, mhz in new.load.items() if mhz)
+            and all(
+                fits_link(links[way], way[0], self.link_load[way] + rate)
+                for way, rate in new.link_load.items()
+            )
+            and all(
+                fits_resource(nodes[node], name, self.resources[node, name] + amount)
+                for (node, name), amount in new.resources.items()
+                if amount
+            )
         )
 
 

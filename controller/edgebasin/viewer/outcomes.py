@@ -8,7 +8,7 @@ from typing import Any, Literal
 from edgebasin.api.contract import applications, costs, responses
 from edgebasin.model import cost
 from edgebasin.model.plans import Plan, Slice
-from edgebasin.model.problem import Application, Direction, Network, Scenario
+from edgebasin.model.problem import Application, Direction, Network, NodeResource, Scenario
 from edgebasin.results.comparison import Comparison, Entry
 from edgebasin.results.plans import PlanResult
 from edgebasin.scenario.plan_format import slice_to_json
@@ -50,6 +50,11 @@ class Outcome:
     def load(self) -> dict[str, float]:
         """The MHz that all slices take on each node."""
         return cost.total_load(self.usages.values())
+
+    @cached_property
+    def resources(self) -> dict[NodeResource, float]:
+        """What all slices take of each node's named resources."""
+        return cost.total_resources(self.usages.values())
 
     @cached_property
     def _link_load(self) -> dict[Direction, float]:
@@ -167,6 +172,7 @@ def topology(network: Network, working: Network, shown: Outcome) -> responses.To
                 "capacity": node.capacity,
                 "used": node.used,
                 "load": shown.load.get(node.id, 0.0),
+                **costs.offer(node, shown.resources),
                 "position": node.position,
             }
             for node in network.nodes
@@ -209,10 +215,13 @@ def comparison(
             "ratio": row.get("ratio"),
             "plan": shown.slice_plan(name) if name else None,
             "load": {},
+            "resource_load": {},
             "rates": [],
         }
         if plan and name is None:
             entry["load"], entry["rates"] = shown.load, shown.link_rates(network)
+            for (node, kind), amount in shown.resources.items():
+                entry["resource_load"].setdefault(node, {})[kind] = amount
         elif name and name in shown.rejections:
             entry |= {"state": "rejected", "reason": shown.rejections[name], "cost": None}
         return entry

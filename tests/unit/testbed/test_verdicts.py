@@ -91,6 +91,8 @@ class Played:
             sink=self.sink,
             sent=self.source.account.sent,
             scale=SCALE / per_reading,
+            is_slowed=False,
+            withheld=lambda node: 0,
         )
         self.evidence = Evidence(run, self.detail, self.detail, chain, PIDS, self.passages, streams)
 
@@ -329,3 +331,18 @@ def test_the_users_programs_must_succeed(play, client, server, end, result, word
     assert says(entry, "delivery", result, words)
     assert entry["ok"] == (result == "passed")
     assert says(entry, "rates", "not measurable", "your own clients")
+
+
+@pytest.mark.parametrize(
+    ("kind", "replies", "result", "words"),
+    [
+        ("udp", 1, "passed", "its planned rate"),
+        ("udp", 0.5, "failed", "carried replies at a rate of 5, but the plan gives 2.5"),
+        ("udp", 2, "not measurable", "replies only to what the functions let through"),
+        ("tcp", 2, "not measurable", "one answer for each reading"),
+    ],
+)
+def test_planned_replies_are_judged_like_requests(play, kind, replies, result, words):
+    entry = play(kind, replies=replies).judged()
+    assert says(entry, "rates", result, words), entry["rates"]
+    assert entry["links"][0]["replies"]["planned"] == replies * RATE

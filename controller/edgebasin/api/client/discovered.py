@@ -12,6 +12,12 @@ from edgebasin.parsing.problems import Problems
 from edgebasin.support.errors import EdgebasinError
 
 
+def _offer(node: dict[str, Any]) -> dict[str, Any]:
+    """A controller of an earlier release has none of these keys."""
+    tags, resources = tuple(node.get("tags", ())), node.get("resources", {})
+    return {"compute_price": node.get("compute_price"), "tags": tags, "resources": resources}
+
+
 def discovered_network(topology: dict[str, Any]) -> Network:
     """The switches, and the hosts that are nodes of their own, from `GET /topology`."""
     nodes = {
@@ -23,6 +29,7 @@ def discovered_network(topology: dict[str, Any]) -> Network:
             each["position"] and tuple(each["position"]),
             each["dpid"],
             host=bool(each["address"]),
+            **_offer(each),
         )
         for each in topology["nodes"]
     }
@@ -32,7 +39,7 @@ def discovered_network(topology: dict[str, Any]) -> Network:
     ]
     for host in topology["hosts"]:
         if host["id"] not in nodes:
-            nodes[host["id"]] = Node(host["id"], host["capacity"], host["used"])
+            nodes[host["id"]] = Node(host["id"], host["capacity"], host["used"], **_offer(host))
             links.append(Link((host["id"], host["node"]), **host.get("link") or {"price": 0.0}))
     return Network(tuple(nodes.values()), tuple(links))
 
@@ -48,7 +55,9 @@ def _application(detail: dict[str, Any]) -> Application:
     sink = next(step["node"] for step in detail["plan"]["steps"] if step["parent"] is None)
     sources = {detail["nodes"][name]: detail["sources"][name] for name in detail["send_to"]}
     chain, aggregate = tuple(detail["chain"]), detail["aggregate"]
-    return Application(detail["name"], sink, sources, chain, aggregate, deadline=detail["deadline"])
+    keys = ("deadline", "protocol", "transparent", "replies", "value")
+    stated = {key: detail[key] for key in keys if key in detail}
+    return Application(detail["name"], sink, sources, chain, aggregate, **stated)
 
 
 def _step(step: dict[str, Any]) -> Step:

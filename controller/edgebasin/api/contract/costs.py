@@ -1,4 +1,4 @@
-"""Costs and gaps, as every backend reports them."""
+"""Costs, gaps and what cloudlets offer, as every backend reports them."""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import cast
 from edgebasin.api.contract import responses
 from edgebasin.model.cost import compute_cost, imbalance
 from edgebasin.model.plans import Cost, optimality_gap
-from edgebasin.model.problem import Network, Prices
+from edgebasin.model.problem import Network, Node, NodeResource, Prices
 from edgebasin.scenario.plan_format import cost_to_json
 
 
@@ -35,6 +35,16 @@ def share(
         if mhz and node in nodes
     )
     return by_part(Cost(compute, transfer, balance))
+
+
+def offer(node: Node, taken: Mapping[NodeResource, float]) -> responses.CloudletOffer:
+    """The node's price, tags and resources, of which slices have `taken` some."""
+    return {
+        "compute_price": node.compute_price,
+        "tags": list(node.tags),
+        "resources": dict(node.resources),
+        "resource_load": {name: taken.get((node.id, name), 0.0) for name in node.resources},
+    }
 
 
 def finite(gap: float | None) -> float | None:

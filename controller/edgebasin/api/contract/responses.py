@@ -29,6 +29,8 @@ class RequestedApplication(TypedDict):
     deadline: float | None
     protocol: str
     transparent: bool
+    replies: float
+    value: float
 
 
 class DroppedPackets(TypedDict):
@@ -304,7 +306,16 @@ class Trace(TracedWay):
     replies: TracedWay | None
 
 
-class _CloudletLoad(TypedDict):
+class CloudletOffer(TypedDict):
+    """What a cloudlet has besides MHz. `resource_load` is what slices take of its `resources`."""
+
+    compute_price: float | None
+    tags: list[str]
+    resources: dict[str, float]
+    resource_load: dict[str, float]
+
+
+class _CloudletLoad(CloudletOffer):
     cloudlet: Literal["up", "lost", "none"]
     capacity: float
     used: float
@@ -476,6 +487,7 @@ class ComparedResult(TypedDict):
     ratio: float | None
     plan: SlicePlan | None
     load: dict[str, float]
+    resource_load: dict[str, dict[str, float]]
     rates: list[tuple[float, float]]
 
 

@@ -1,10 +1,10 @@
 """The network and the controller as a whole, as the API shows them. These run on its loop."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
 from typing import Literal
 
-from edgebasin.api.contract import responses
+from edgebasin.api.contract import costs, responses
 from edgebasin.api.live.condition import problems
 from edgebasin.api.live.slice_views import cost_of, serving
 from edgebasin.control.core import Core
@@ -14,6 +14,7 @@ from edgebasin.control.discovery.view import View
 from edgebasin.control.openflow import framework
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.slices.transitions import STATES
+from edgebasin.model.ledger import Ledger
 from edgebasin.model.problem import Link, Network, Node
 from edgebasin.version import __version__
 
@@ -24,7 +25,7 @@ def _cloudlet_state(
     return "up" if node in view.cloudlets else "lost" if station and station.cloudlet else "none"
 
 
-def _nodes(core: Core, load: Counter[str]) -> list[responses.TopologyNode]:
+def _nodes(core: Core, load: Ledger) -> list[responses.TopologyNode]:
     view = core.view
     stations = {node: view.stations[number] for number, node in view.nodes.items()}
     return [
@@ -37,7 +38,8 @@ def _nodes(core: Core, load: Counter[str]) -> list[responses.TopologyNode]:
             "address": view.hosts[name].ip if name in view.hosts else None,
             "capacity": node.capacity,
             "used": node.used,
-            "load": load[name],
+            "load": load.load[name],
+            **costs.offer(view.node(name), load.resources),
             "position": node.position,
         }
         for dpid, name in view.names.items()
@@ -51,7 +53,7 @@ def _host_link(node: str, view: View) -> responses.LinkFigures | None:
     return {"price": link.price, "delay": link.delay, "capacity": link.capacity}
 
 
-def _hosts(core: Core, load: Counter[str]) -> list[responses.TopologyHost]:
+def _hosts(core: Core, load: Ledger) -> list[responses.TopologyHost]:
     view, names = core.view, defaultdict(list)
     for name in view.known_names:
         if station := view.station(name):
@@ -69,7 +71,8 @@ def _hosts(core: Core, load: Counter[str]) -> list[responses.TopologyHost]:
             "cloudlet": _cloudlet_state(node.id, station, view),
             "capacity": node.capacity,
             "used": node.used,
-            "load": load[node.id],
+            "load": load.load[node.id],
+            **costs.offer(view.node(view.nodes[number]), load.resources),
             "checksums_filled": station.fills_checksums,
             "link": _host_link(node.id, view),
         }
@@ -83,6 +86,7 @@ def _links(core: Core) -> list[responses.TopologyLink]:
     for deployment in serving(core):
         for step, hop in deployment.hops.items():
             planned[hop.tail] += deployment.rates[step]
+            planned[hop.head] += deployment.rates[step] * deployment.application.replies
 
     def measured(at: PortId) -> float | None:
         packets = core.counters.port_rate(at)
@@ -113,7 +117,7 @@ def _links(core: Core) -> list[responses.TopologyLink]:
 
 def topology(core: Core) -> responses.TopologyAnswer:
     """The discovered network, with loads and rates."""
-    load = core.manager.serving_load.load
+    load = core.manager.serving_load
     return {
         "version": core.topology.version,
         "nodes": _nodes(core, load),
@@ -143,7 +147,7 @@ def known_network(core: Core) -> tuple[Network, list[Link]]:
     down = found - view.hops.keys()
     dpids = {name: dpid for dpid, name in view.names.items()}
     nodes = tuple(
-        view.as_stated(node)
+        view.as_stated(view.with_offer(node))
         if node.id in described
         else replace(view.node(node.id), dpid=dpids.get(node.id))
         for node in whole.nodes

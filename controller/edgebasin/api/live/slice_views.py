@@ -176,7 +176,7 @@ def _direction(
 ) -> responses.DirectionCounters:
     def count(role: Role, place: int, planned: float) -> responses.Count:
         cookie = Cookie(deployment.generation, role.directed(is_reply), place)
-        planned = 0.0 if is_reply else planned
+        planned *= deployment.application.replies if is_reply else 1
         rate = reading.rates.get(cookie)
         measured = None if rate is None else rate / deployment.scale
         return {"packets": reading.packets.get(cookie), "planned": planned, "measured": measured}

@@ -7,12 +7,14 @@ import os
 import resource
 import signal
 import sys
+from collections.abc import Callable
 from ipaddress import IPv4Address
 from pathlib import Path
 
 from edgebasin.cloudlet.agent.daemon import Agent, log
 from edgebasin.cloudlet.agent.interface_setup import InterfaceSetup
 from edgebasin.cloudlet.programs.catalogue import load_catalogue
+from edgebasin.cloudlet.protocol import offers
 from edgebasin.cloudlet.protocol.addresses import DEFAULT_SERVICE_ADDRESS
 from edgebasin.cloudlet.protocol.control_channel import ControlChannel
 from edgebasin.cloudlet.protocol.signed_messages import MAX_HOST_NAME
@@ -31,6 +33,18 @@ def _megahertz(text: str) -> float:
     return value
 
 
+def _checked(read: Callable[[str], object]) -> Callable[[str], object]:
+    """Otherwise argparse would drop the reason."""
+
+    def convert(text: str) -> object:
+        try:
+            return read(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
 def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="edgebasin-agent", description="Make this host a cloudlet of the switch it is on."
@@ -40,6 +54,13 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     add("--name", help="the node's name, unless the controller's scenario gives one")
     add("--capacity", type=_megahertz, help="its MHz, unless the controller's scenario gives them")
     add("--used", type=_megahertz, default=0.0, help="the MHz that are already in use")
+    add("--compute-price", type=_checked(offers.read_amount), help="the price of one MHz here")
+    add("--tags", type=_checked(offers.read_tags), help="what functions may require: gpu,trusted")
+    add(
+        "--resources",
+        type=_checked(offers.read_resources),
+        help="what it has besides MHz: memory:4096,gpu:1",
+    )
     add("--catalogue", type=Path, help="a JSON file of the programs that may run here")
     add("--logs", type=Path, default=Path("edgebasin-logs"), help="a folder for the VNFs' output")
     add(
@@ -98,6 +119,9 @@ def main(argv: list[str] | None = None) -> None:
     site = Site(service, catalogue, logs, arguments.shared_process, timers)
     _allow_open_files()
     description = {"name": arguments.name, "capacity": arguments.capacity, "used": arguments.used}
+    for key in ("compute_price", "tags", "resources"):
+        if (stated := getattr(arguments, key)) is not None:
+            description[key] = stated
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     log.info("agent %d is calling the controller at %s", os.getpid(), service)
     managed = arguments.manage_interface

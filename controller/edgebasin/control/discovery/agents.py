@@ -42,6 +42,9 @@ class _Report(BaseModel):
     name: _Name | None = None
     capacity: _Megahertz | None = None
     used: _Megahertz = 0.0
+    compute_price: _Megahertz | None = None
+    tags: tuple[_Name, ...] = ()
+    resources: dict[_Name, _Megahertz] = {}
     programs: tuple[_Name, ...] = ()
     inline_programs: tuple[_Name, ...] = ()
     inline_obstacle: Text = ""
@@ -307,6 +310,9 @@ class Agents:
             report.other_macs,
             inline_programs=report.inline_programs,
             inline_obstacle=report.inline_obstacle,
+            compute_price=report.compute_price,
+            tags=report.tags,
+            resources=tuple(report.resources.items()),
         )
         known = stations.by_id.get(known_id)
         station = cloudlets.admit(

@@ -36,6 +36,9 @@ class Cloudlet:
     alive: bool = True  # it was reporting when its port was last up
     inline_programs: tuple[str, ...] = ()  # the built-in ones too, since they need root
     inline_obstacle: str = ""  # why it has none
+    compute_price: float | None = None
+    tags: tuple[str, ...] = ()
+    resources: tuple[tuple[str, float], ...] = ()  # each name, and its amount
 
 
 @dataclass(frozen=True)

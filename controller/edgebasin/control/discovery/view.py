@@ -209,12 +209,24 @@ class View:
             node = replace(node, used=min(node.used, node.capacity))
         return node
 
+    def with_offer(self, node: Node, stated: Node | None = None) -> Node:
+        """The node, with its agent's price, tags and resources where the scenario gives none."""
+        if not (cloudlet := self.cloudlets.get(node.id)):
+            return node
+        own = stated or node
+        price = cloudlet.compute_price if own.compute_price is None else own.compute_price
+        resources = {**dict(cloudlet.resources), **own.resources}
+        return replace(
+            node, compute_price=price, tags=own.tags or cloudlet.tags, resources=resources
+        )
+
     def _reported_node(self, name: str) -> Node:
         """The scenario's figures come before the agent's; without an agent there is no capacity."""
         node, cloudlet = self._described.by_id.get(name, Node(name)), self.cloudlets.get(name)
         if not cloudlet:
             return replace(node, capacity=0.0, used=0.0)
         stated = self._described.by_id.get(self._described_as[name]) if cloudlet.key_dpid else None
+        node = self.with_offer(node, stated)
         if stated:
             return replace(node, capacity=stated.capacity, used=stated.used)
         capacity = DEFAULT_CAPACITY if cloudlet.capacity is None else cloudlet.capacity

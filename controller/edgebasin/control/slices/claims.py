@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.model.ledger import Ledger, Loading
-from edgebasin.model.problem import Direction
+from edgebasin.model.problem import Direction, NodeResource
 
 _Key = TypeVar("_Key")
 
@@ -13,6 +13,7 @@ _Key = TypeVar("_Key")
 class _Peak(NamedTuple):
     load: Mapping[str, float]
     link_load: Mapping[Direction, float]
+    resources: Mapping[NodeResource, float]
 
 
 def _most(parts: Sequence[Mapping[_Key, float]]) -> dict[_Key, float]:

@@ -10,7 +10,8 @@ from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.transitions import Checked, Conduct, Fit
 from edgebasin.control.slices.versions import Version
 from edgebasin.control.steering.deployment import Deployment, Endpoints
-from edgebasin.model.cost import fits_link, meets_deadline, slice_usage
+from edgebasin.model.cost import fits_link, fits_resource, meets_deadline, slice_usage
+from edgebasin.model.hosting import suits
 from edgebasin.model.problem import Application, Scenario
 from edgebasin.support.messages import nearest
 
@@ -135,15 +136,26 @@ def _keeps_limits(deployment: Deployment, view: View) -> bool:
     return meets_deadline(application, usage.delay)
 
 
+def _may_stay(deployment: Deployment, view: View) -> bool:
+    """A node may have lost its capacity, a tag, or more of a resource than the slice can spare."""
+    nodes, functions = view.network.by_id, deployment.functions
+    return all(
+        suits(nodes[step.node], functions[name])
+        for step in deployment.steps
+        for name in step.functions
+    ) and all(
+        fits_resource(nodes[node], name, amount)
+        for (node, name), amount in deployment.resources.items()
+    )
+
+
 def _is_intact(deployment: Deployment, view: View) -> bool:
     return (
         all(view.dpids.get(node) == dpid for node, dpid in deployment.dpids.items())
         and all(view.hosts.get(node) == host for node, host in deployment.hosts.items())
         and all(hop in view.exits.get(hop.tail.dpid, ()) for hop in deployment.hops.values())
         and all(stage.node in view.cloudlets for stage in deployment.stages)
-        and all(
-            view.network.by_id[node].capacity > 0 for node, mhz in deployment.load.items() if mhz
-        )
+        and _may_stay(deployment, view)
         and _keeps_limits(deployment, view)
         and not any(  # a merge that had to be put off is now possible
             deployment.carried[step.id] != deployment.rates[step.id] and view.mergers(step.node)

@@ -66,6 +66,7 @@ def _chain_problems(
     """Each with its position in the chain."""
     rates = application.sources.values()
     peak = sum(rates) if application.aggregate == "sum" else max(rates)
+    peak *= 1 + application.replies
     for position, name in enumerate(application.chain):
         if name not in functions:
             yield position, unknown("function", name, functions)

@@ -11,7 +11,7 @@ from edgebasin.control.discovery.connections import Switches
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import GENERATION_MASK, Cookie
-from edgebasin.control.steering.policing import meters
+from edgebasin.control.steering.policing import meters, reply_meters
 from edgebasin.support.timers import Timers
 
 # Open vSwitch updates its counters twice a second, so a rate needs a window of several.
@@ -24,7 +24,7 @@ class CounterSample(NamedTuple):
 
     packets: Mapping[Cookie, int]
     rates: Mapping[Cookie, float]  # packets a second; empty until there is an earlier reading
-    policed: Mapping[str | None, int] = {}  # what each of `policing.meters` has dropped
+    policed: Mapping[str | None, int] = {}  # dropped of each source, and under None of all replies
 
 
 def flowing_rate(samples: Sequence[tuple[float, int]]) -> float | None:
@@ -107,9 +107,11 @@ class Counters:
         policed: dict[str | None, int] = {}
         metered: dict[int, dict[int, str | None]] = {}  # by switch and meter
         for source, meter in meters(deployment).items():
-            if source or deployment.has_replies:
-                dpid = deployment.dpids[source or deployment.application.destination]
-                metered.setdefault(dpid, {})[meter.id] = source
+            if source:
+                metered.setdefault(deployment.dpids[source], {})[meter.id] = source
+        sink = deployment.dpids[deployment.application.destination]
+        for meter in reply_meters(deployment).values() if deployment.has_replies else ():
+            metered.setdefault(sink, {})[meter.id] = None
         awaited = set(deployment.dpids.values()) & self._switches.keys()
 
         def finish() -> None:
@@ -121,7 +123,8 @@ class Counters:
             for cookie, count in flows:
                 packets.update(dict.fromkeys(Cookie.unpack(cookie).counts_towards, count))
             own = metered.get(dpid, {})
-            policed.update({own[meter]: drops[meter] for meter in own.keys() & drops.keys()})
+            for meter in own.keys() & drops.keys():
+                policed[own[meter]] = policed.get(own[meter], 0) + drops[meter]
             awaited.remove(dpid)
             if not awaited:
                 finish()

@@ -19,7 +19,15 @@ from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.control.steering.stages import Aggregator, DatagramFunction, InlineFunction, Stage
 from edgebasin.model.cost import slice_usage
 from edgebasin.model.plans import Slice, Step
-from edgebasin.model.problem import PLACEHOLDER, Application, Direction, Function, Option, Scenario
+from edgebasin.model.problem import (
+    PLACEHOLDER,
+    Application,
+    Direction,
+    Function,
+    NodeResource,
+    Option,
+    Scenario,
+)
 
 
 class Leg(NamedTuple):
@@ -228,12 +236,24 @@ class Deployment:
 
     @cached_property
     def link_load(self) -> Mapping[Direction, float]:
-        """The planned rate in each direction of each link that it crosses, hosts' links too."""
+        """The planned rate in each direction of each link that it or its replies cross."""
         load: dict[Direction, float] = {}
         for step in self.steps:
             if (way := (step.node, self.steps[step.parent or 0].node))[0] != way[1]:
                 load[way] = load.get(way, 0.0) + self.rates[step.id]
+                if replies := self.application.replies * self.rates[step.id]:
+                    load[way[::-1]] = load.get(way[::-1], 0.0) + replies
         return load
+
+    @cached_property
+    def resources(self) -> Mapping[NodeResource, float]:
+        """What its functions' instances take besides MHz."""
+        taken: dict[NodeResource, float] = {}
+        for stage in (each for each in self.stages if not isinstance(each, Aggregator)):
+            for name, amount in self.functions[stage.function].resources.items():
+                key = (stage.node, name)
+                taken[key] = taken.get(key, 0.0) + stage.instances * amount
+        return taken
 
     def stage_rate(self, stage: Stage) -> float:
         """The rate that the stage is planned to send."""

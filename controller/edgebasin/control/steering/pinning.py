@@ -26,11 +26,16 @@ def continues(old: Application, new: Application) -> bool:
     return same and old.is_transparent and new.is_transparent
 
 
+def _both_ways(deployment: Deployment) -> dict[str, float]:
+    application = deployment.application
+    return {node: rate * (1 + application.replies) for node, rate in application.sources.items()}
+
+
 def _rates_into(deployment: Deployment) -> Iterable[tuple[InlineFunction, dict[str, float]]]:
-    """Each inline stage, with what each of its sources sends it."""
+    """Each inline stage, with the rate of each of its sources there, and of their replies."""
     stages = deployment.inline_stages
     rates: dict[int, dict[str, float]] = {place: {} for place in stages}
-    for source, rate in deployment.application.sources.items() if stages else ():
+    for source, rate in _both_ways(deployment).items() if stages else ():
         for leg in deployment.legs(source):
             if not leg.is_link:
                 rates[leg.place][source] = rate
@@ -62,9 +67,10 @@ def _kept_pins(
 ) -> dict[str, str]:
     """A source leaves its instance only if its own rate has outgrown it."""
     macs, function = _by_station(old, before), new.functions[before.function]
-    was = {old.hosts[source].station: rate for source, rate in old.application.sources.items()}
+    was = {old.hosts[source].station: rate for source, rate in _both_ways(old).items()}
     stations = {source: new.hosts[source].station for source in rates}
-    grown = {s for s in rates if new.application.sources[s] > was.get(stations[s], math.inf)}
+    asked = _both_ways(new)
+    grown = {s for s in rates if asked[s] > was.get(stations[s], math.inf)}
     kept, loads = {}, dict.fromkeys(before.macs, 0.0)
     for source in sorted(rates, key=grown.__contains__):
         if mac := macs.get(stations[source]):
@@ -156,13 +162,14 @@ def overloads(deployment: Deployment) -> Iterator[str]:
             }
             if not _fits(function, total := sum(own.values())):
                 who = f"sources {listing(list(own), 'and')} together send"
+                counted = ", replies included," * bool(deployment.application.replies)
                 what, stages = "a source", deployment.inline_stages.values()
                 if any(each.server and each.position < stage.position for each in stages):
                     what = "what one instance has translated"
                 yield (
                     f"{who if len(own) > 1 else f'source {next(iter(own))} alone sends'} {total:g}"
-                    f" to one instance of {stage.function}, which handles {function.throughput:g};"
-                    f" {what} cannot be shared among instances"
+                    f"{counted} to one instance of {stage.function}, which handles"
+                    f" {function.throughput:g}; {what} cannot be shared among instances"
                 )
 
 

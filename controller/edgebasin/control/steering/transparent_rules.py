@@ -24,7 +24,7 @@ from edgebasin.control.steering.pipeline import (
     reply_label,
     step_label,
 )
-from edgebasin.control.steering.policing import meters
+from edgebasin.control.steering.policing import meters, reply_meters
 
 
 class _Stream(NamedTuple):
@@ -159,7 +159,8 @@ class TransparentCompiler:
         self, streams: Iterable[_Stream], absent: Container[str], sampled: Container[str]
     ) -> Iterator[Placed]:
         deployment = self._deployment
-        destination, policed = deployment.application.destination, meters(deployment)
+        destination = deployment.application.destination
+        on_requests, on_replies = meters(deployment), reply_meters(deployment)
         for stream in streams:
             # An instance that outlives a generation is in two bodies, and obeys the one in use.
             yield from self._returns(stream, Priority.FIRST)
@@ -167,9 +168,9 @@ class TransparentCompiler:
             if 0 not in stream.cookies or not self._is_open(stream.source, is_shared, absent):
                 continue
             sender = destination if stream.is_reply else stream.source
-            # Replies are policed only while the controller gets a copy of each.
-            meter = policed[None if stream.is_reply else sender]
-            is_metered = sender in sampled or not stream.is_reply
+            # Unplanned replies are policed only while the controller gets a copy of each.
+            meter = on_replies[stream.source] if stream.is_reply else on_requests[sender]
+            is_metered = sender in sampled or not stream.is_reply or deployment.application.replies
             copy = (output(CONTROLLER),) if sender in sampled else ()
             dpid = deployment.hosts[sender].at.dpid
             if is_metered:

@@ -1,7 +1,7 @@
 """The sockets at the two ends of a test stream. Each is an ordinary one, on its own host.
 
 In a transparent slice, a source sends its readings over one TCP connection, a line for each, or as
-UDP datagrams, and the sink answers every one.
+UDP datagrams, and the sink answers every one. Over UDP it follows `replies`, if that is stated.
 """
 
 import contextlib
@@ -19,6 +19,7 @@ from edgebasin.support.linux import namespaces, timestamps
 from edgebasin.support.linux.timestamps import microseconds
 
 _ANSWER = b"ok\n"
+_FILLER = b"more"  # a further reply, which is no answer since it ends no line
 _SEGMENT = 1448  # bytes of a stream in one packet
 _IP_PKTINFO = 8
 _AT_A_TIME = 64  # datagrams, so that the sources are not kept waiting
@@ -27,6 +28,11 @@ _AT_A_TIME = 64  # datagrams, so that the sources are not kept waiting
 def packets_a_reading(protocol: str, size: int) -> int:
     """Over TCP the answer's acknowledgement counts towards a source's rate too."""
     return 1 + math.ceil((size + 1) / _SEGMENT) if protocol == "tcp" else 1
+
+
+def least_replies(protocol: str, size: int) -> float:
+    """The replies, over the requests, that a test stream cannot do without."""
+    return 1 - 1 / packets_a_reading(protocol, size)
 
 
 def _open(pid: int, protocol: str) -> socket.socket:
@@ -98,7 +104,7 @@ class Client:
 class Taker(NamedTuple):
     """One application's share of a server."""
 
-    take: Callable[[bytes, int], None]  # gets each reading and its time
+    take: Callable[[bytes, int], int]  # gets each reading and its time; returns how many replies
     answers: bool
 
 
@@ -133,12 +139,11 @@ class Server:
             self._socket.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, True)
             self._selector.modify(self._socket, selectors.EVENT_READ, self._answer_datagrams)
 
-    def _take(self, message: bytes, time: int) -> bool:
-        """What has no known tag goes to the first application. True if it is to be answered."""
+    def _take(self, message: bytes, time: int) -> int:
+        """What has no known tag goes to the first application. Returns how many replies are due."""
         bundle = readings.peek(message) if len(self.takers) > 1 else None
         taker = self.takers.get(bundle.tag if bundle else "") or next(iter(self.takers.values()))
-        taker.take(message, time)
-        return taker.answers
+        return taker.take(message, time) * taker.answers
 
     def _take_datagrams(self) -> None:
         for time, datagram, _ in islice(timestamps.arrivals(self._socket), _AT_A_TIME):
@@ -149,8 +154,8 @@ class Server:
             for _ in range(_AT_A_TIME):
                 # Handing the last note back makes the answer come from the address that was asked.
                 datagram, notes, _, client = self._socket.recvmsg(65535, 128)
-                if self._take(datagram, microseconds()):
-                    self._socket.sendmsg([_ANSWER], notes[-1:], 0, client)
+                for left in reversed(range(self._take(datagram, microseconds()))):
+                    self._socket.sendmsg([_FILLER if left else _ANSWER], notes[-1:], 0, client)
 
     def _accept(self) -> None:
         with contextlib.suppress(OSError):

@@ -1,8 +1,9 @@
 """One application's test streams: a source on each of its hosts, and its sink."""
 
 import selectors
+from collections import Counter, defaultdict
 
-from edgebasin.cloudlet.programs.readings import application_tag
+from edgebasin.cloudlet.programs.readings import application_tag, peek
 from edgebasin.cloudlet.programs.shaping import LONGEST_WAIT
 from edgebasin.model.cost import chain_gains
 from edgebasin.scenario.recordings import recorded_values
@@ -37,7 +38,9 @@ class Streams:
         """
         self._testbed, self._selector, self._size = testbed, selector, size
         name, protocol, port = detail["name"], detail["protocol"], detail["port"] or 0
-        self.scale = scale / connections.packets_a_reading(protocol, size)  # in readings
+        self._full_scale = scale / connections.packets_a_reading(protocol, size)
+        self._owed: defaultdict[int, float] = defaultdict(float)  # replies, by source number
+        self._withheld: Counter[int] = Counter()
         self.sources: dict[str, Source] = {}
         self.clients: dict[str, connections.Client] = {}
         self.sink = Sink(name, detail["aggregate"], deadline=detail["deadline"])
@@ -53,9 +56,7 @@ class Streams:
                 f"the sink of {name} needs {protocol.upper()} port {port}"
                 f" on {detail['destination']}: {error.strerror}"
             ) from None
-        servers[self._place].add(
-            self._tag, connections.Taker(self.sink.receive, detail["transparent"])
-        )
+        servers[self._place].add(self._tag, connections.Taker(self._take, detail["transparent"]))
         try:
             self.follow(detail)
         except EdgebasinError:
@@ -65,6 +66,11 @@ class Streams:
     def follow(self, detail: Detail) -> None:
         """Take on the sources and rates of a description that has the same sink."""
         self.detail, scenario = detail, self._testbed.scenario
+        # A connection's answers cannot be left out, so it sends less if they would be policed.
+        least_replies = connections.least_replies(detail["protocol"], self._size)
+        self.is_slowed = 0 < detail.get("replies", 0.0) < least_replies
+        share = detail.get("replies", 0.0) / least_replies if self.is_slowed else 1
+        self.scale = self._full_scale * share  # in readings
         for node in detail["sources"]:
             self._connect(node, detail["send_to"].get(node, ""))
         for node, source in self.sources.items():
@@ -78,6 +84,21 @@ class Streams:
         if self._deliveries:
             self._deliveries.overdue_after = self.overdue_after
             self._deliveries.drops = any(map(self._testbed.may_drop, detail["chain"]))
+
+    def _take(self, message: bytes, now: int) -> int:
+        """Count a reading, and return how many replies it gets."""
+        self.sink.receive(message, now)
+        is_shaped = self.detail.get("replies", 0.0) and self.detail["protocol"] == "udp"
+        if not (is_shaped and (bundle := peek(message)) and bundle.summaries):
+            return 1
+        source = bundle.summaries[0].source
+        due, self._owed[source] = divmod(self._owed[source] + self.detail.get("replies", 0.0), 1)
+        self._withheld[source] += not due
+        return int(due)
+
+    def withheld(self, node: str) -> int:
+        """That source's readings that the sink left unanswered, since `replies` is below 1."""
+        return self._withheld[list(self.sources).index(node)] if self._withheld else 0
 
     def _connect(self, node: str, address: str) -> None:
         """A source that is cut off keeps its socket, and all its readings are missed."""
@@ -112,6 +133,7 @@ class Streams:
     def completed(self) -> int:
         """Readings that were delivered, and in a transparent slice answered too."""
         answers = sum(client.answers for client in self.clients.values())
+        answers += self._withheld.copy().total()
         return (
             min(answers, self.sink.delivered) if self.detail["transparent"] else self.sink.delivered
         )

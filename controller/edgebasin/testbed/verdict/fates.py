@@ -89,7 +89,8 @@ def _fate(evidence: Evidence, name: str, filtered: Mapping[bool, Counter[int]]) 
     answered = streams.clients[name].answers if streams else 0
     delivered = min(account.delivered, account.sent)
     duplicates = account.duplicates + account.delivered - delivered
-    dropped, unanswered = requests, (delivered - answered - replies) * is_transparent
+    withheld = streams.withheld(name) if streams else 0
+    dropped, unanswered = requests, (delivered - withheld - answered - replies) * is_transparent
     if evidence.first["protocol"] == "tcp":  # one dropped packet may hold up all the rest
         dropped, unanswered = (
             account.sent * only_filtered,

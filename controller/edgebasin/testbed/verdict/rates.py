@@ -29,6 +29,7 @@ class LinkRate:
     reply_packets: int = 0
     is_cut: bool = False  # so its packets came by its detour
     rate: float = 0.0
+    reply_rate: float = 0.0
     # The seconds' worth of packets by which a count may be off, because a run starts and ends.
     blur: float = 0.0
     sources: list[str] = field(default_factory=list)  # once for each crossing
@@ -48,6 +49,7 @@ def link_rates(evidence: Evidence, fates: Sequence[Fate]) -> list[LinkRate]:
         link.packets += evidence.counted(Role.ARRIVAL, crossing["step"])
         link.reply_packets += evidence.counted(Role.REPLY_ARRIVAL, crossing["step"])
         link.rate = link.packets / run.seconds / run.scale
+        link.reply_rate = link.reply_packets / run.seconds / run.scale
     blurs = defaultdict[tuple[str, str], list[tuple[float, float]]](list)
     for fate in (each for each in fates if links and each.name in evidence.ways):
         for crossing, blur, filters in _crossings(evidence, fate):
@@ -88,10 +90,27 @@ def _crossings(evidence: Evidence, fate: Fate) -> Iterator[tuple[SliceLink, floa
 
 def _judge(link: LinkRate, evidence: Evidence) -> str:
     """Set its result, and return the reason for any other than a pass."""
-    run, error = evidence.run, link.rate / link.expected - 1
-    coarseness = link.blur / run.seconds
     if evidence.programs:
         return "your own clients choose how much they send"
+    if evidence.streams and evidence.streams.is_slowed:
+        return "the test connections sent less, so that their answers stayed within `replies`"
+    replies = evidence.last.get("replies", 0.0)
+    reason = _compare(link, evidence, "a rate", link.rate, link.expected, link.blur)
+    if reason or not replies or evidence.last["protocol"] == "tcp":
+        return reason
+    link.result, planned = "not measurable", link.expected * replies
+    is_thinned = any(each.may_drop or each.lowers_rate for each in evidence.chain)
+    if is_thinned and link.reply_rate < planned * (1 - TOLERANCE):
+        return "the sink replies only to what the functions let through"
+    blur = link.blur / min(replies, 1)
+    return _compare(link, evidence, "replies at a rate", link.reply_rate, planned, blur)
+
+
+def _compare(
+    link: LinkRate, evidence: Evidence, what: str, rate: float, planned: float, blur: float
+) -> str:
+    run, error = evidence.run, rate / planned - 1
+    coarseness = blur / run.seconds
     if coarseness <= TOLERANCE and abs(error) <= TOLERANCE:
         link.result = "passed"
         return ""
@@ -108,7 +127,7 @@ def _judge(link: LinkRate, evidence: Evidence) -> str:
     if evidence.last["protocol"] == "tcp" and -0.5 - TOLERANCE < error < 0:
         return "TCP acknowledged several answers at once"
     link.result = "failed"
-    return f"carried a rate of {link.rate:.3g}, but the plan gives {link.expected:.3g}"
+    return f"carried {what} of {rate:.3g}, but the plan gives {planned:.3g}"
 
 
 def rates(evidence: Evidence, links: Sequence[LinkRate]) -> Iterator[Finding]:
@@ -120,6 +139,16 @@ def rates(evidence: Evidence, links: Sequence[LinkRate]) -> Iterator[Finding]:
     elif not evidence.has_rates:
         cause = "the clients ended" if evidence.is_steady else "the slice or its links changed"
         yield not_measurable(f"link rates are unknown: {cause} while packets were counted")
+    if (
+        links
+        and evidence.streams
+        and evidence.last.get("replies", 0.0)
+        and evidence.last["protocol"] == "tcp"
+    ):
+        yield not_measurable(
+            "the rate of replies is not measurable: a test connection gets one answer for each"
+            " reading, whatever `replies` says"
+        )
     doubtful = defaultdict[str, list[LinkRate]](list)
     for link in links:
         reason = _judge(link, evidence)

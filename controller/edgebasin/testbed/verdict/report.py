@@ -110,6 +110,9 @@ def _link(link: LinkRate, sources: Sequence[Fate], evidence: Evidence) -> f.Link
         implying = () if evidence.passages.proxies else sources  # no packet goes the whole way
         crossing = [(each, link.sources.count(each.name)) for each in implying]
         entry["reply_packets"] = 0 if link.is_cut else link.reply_packets
+        if replies := evidence.last.get("replies", 0.0):
+            measured = 0.0 if link.is_cut else link.reply_rate
+            entry["replies"] = {"planned": link.planned * replies, "measured": measured}
         entry["due"] = {
             "requests": sum(each.requests.whole_way * times for each, times in crossing),
             "replies": sum(each.replies.whole_way * times for each, times in crossing),

@@ -17,7 +17,7 @@ _Ends = TypedDict("_Ends", {"from": str, "to": str})
 
 
 class LinkEntry(_Ends, total=False):
-    """One direction of a link. Only a transparent slice has the last two keys."""
+    """One direction of a link. Only a transparent slice has the last three keys."""
 
     planned: float
     expected: float
@@ -28,6 +28,7 @@ class LinkEntry(_Ends, total=False):
     duration_needed: int | None
     reply_packets: int
     due: dict[str, int]
+    replies: dict[str, float]  # their `planned` and `measured` rates, if they are planned
 
 
 class AggregateEntry(TypedDict):

@@ -109,6 +109,10 @@ def _link_row(link: LinkEntry) -> list[str]:
     is_two_way = "reply_packets" in link
     remarks: list[str] = [link["check"]] if link.get("check", "passed") != "passed" else []
     remarks += ["not yet combined: no agent at the merge"] * (link["expected"] != link["planned"])
+    if replies := link.get("replies"):
+        remarks += [
+            f"replies {rounded(replies['measured'])} of {rounded(replies['planned'])} planned"
+        ]
     remarks += [f"cut; {rounded(link['detoured'])} took its detour"] * bool(link["detoured"])
     return [
         f"{link['from']} {'<->' if is_two_way else '->'} {link['to']}",

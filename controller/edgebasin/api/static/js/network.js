@@ -22,10 +22,14 @@ const ownNodes = (hosts) =>
   hosts.filter((host, at) => host.id !== host.node && host.id !== hosts[at - 1]?.id);
 
 /** The network with the `load` and the `rates` of another plan. */
-export const withPlan = (network, { load, rates }) => ({
+export const withPlan = (network, { load, resource_load, rates }) => ({
   ...network,
   drawn: network.drawn.map((node) => ({
-    ...readNode({ ...node, load: Object.hasOwn(load, node.id) ? load[node.id] : 0 }),
+    ...readNode({
+      ...node,
+      load: Object.hasOwn(load, node.id) ? load[node.id] : 0,
+      resource_load: Object.hasOwn(resource_load, node.id) ? resource_load[node.id] : {},
+    }),
     at: node.at,
   })),
   links: network.links.map((link, at) => {

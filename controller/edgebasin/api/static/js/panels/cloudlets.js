@@ -7,10 +7,39 @@ import { Bar, Pure } from "./parts.js";
 
 const SHOWN_AT_FIRST = 30;
 
-export function describeLoad({ used, load, capacity }) {
+const resourcesOf = (node) =>
+  Object.entries(node.resources).map(([name, has]) => {
+    const taken = Object.hasOwn(node.resource_load, name) ? node.resource_load[name] : 0;
+    return { name, share: has ? Math.min(1, taken / has) : 0, text: `${amount(taken)} of ${amount(has)}` };
+  });
+
+const offerOf = ({ tags, compute_price }) =>
+  [tags.join(", "), compute_price !== null && `${Number(compute_price.toPrecision(3))}/MHz`]
+    .filter(Boolean)
+    .join(" · ");
+
+export function describeLoad(node) {
+  const { used, load, capacity } = node;
   const others = used ? `, others ${amount(used)}` : "";
-  return `Slices take ${amount(load)} of ${amount(capacity)} MHz${others}`;
+  const parts = [
+    `Slices take ${amount(load)} of ${amount(capacity)} MHz${others}`,
+    ...resourcesOf(node).map(({ name, text }) => `${name} ${text}`),
+    offerOf(node),
+  ];
+  return parts.filter(Boolean).join(" · ");
 }
+
+const offerRow = (node) => html`
+  <tr key=${JSON.stringify([node.id])} class="resource" title="${node.name}: ${offerOf(node)}">
+    <th scope="row" colspan="3"><span class="unseen">${node.name} </span>${offerOf(node)}</th>
+  </tr>`;
+
+const resourceRow = (node, { name, share, text }) => html`
+  <tr key=${JSON.stringify([node.id, name])} class="resource" title="${node.name}: slices take ${text} ${name}">
+    <th scope="row"><span class="unseen">${node.name} </span>${name}</th>
+    <td><${Bar} share=${share} /></td>
+    <td class="number">${percent(share)}</td>
+  </tr>`;
 
 const row = (node) =>
   node.lost
@@ -24,11 +53,13 @@ const row = (node) =>
         <th scope="row">${node.name}</th>
         <td><${Bar} under=${node.used / node.capacity} share=${node.load / node.capacity} /></td>
         <td class="number">${percent(node.share)}</td>
-      </tr>`;
+      </tr>
+      ${offerOf(node) && offerRow(node)}
+      ${resourcesOf(node).map((each) => resourceRow(node, each))}`;
 
 export class Cloudlets extends Pure {
   render({ network }, { expanded }) {
-    const rank = (node) => (node.lost ? 2 : node.share);
+    const rank = (node) => (node.lost ? 2 : Math.max(node.share, ...resourcesOf(node).map((each) => each.share)));
     const nodes = network.nodes
       .filter((node) => node.capacity || node.cloudlet === "lost")
       .sort((a, b) => rank(b) - rank(a) || inOrder(a.name, b.name));
@@ -47,7 +78,7 @@ export class Cloudlets extends Pure {
           ${!nodes.length && html`<p class="note">${network.mode.isLive ? "No cloudlet has reported yet." : "No node has any capacity."}</p>`}
           <table aria-labelledby="cloudlets-title">
             <colgroup><col /><col class="gauge" /><col class="share" /></colgroup>
-            <tbody>${shown.map(row)}</tbody>
+            <tbody>${shown.flatMap(row)}</tbody>
           </table>
           ${
             nodes.length > SHOWN_AT_FIRST &&
