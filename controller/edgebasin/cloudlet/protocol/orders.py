@@ -26,7 +26,7 @@ MAX_STAGE_PROCESSES = 256
 MAX_CLOUDLET_PROCESSES = 4096
 _IN_TURN = 24  # stages that a routine report covers although they have not changed
 _MAC = "[0-9a-f]{2}(:[0-9a-f]{2}){5}"
-_OPTIONAL = ("shaping", "server", "addresses")
+_OPTIONAL = ("shaping", "weighs", "server", "addresses")
 _KINDS = {"text": (str,), "an integer": (int,), "a number": (int, float), "an object": (dict,)}
 
 
@@ -41,6 +41,7 @@ class Order:
     instances: int
     peer: int  # the service address's port that it talks to
     shaping: Mapping[str, Any]  # see `programs.shaping`
+    weighs: bool = field(default=False, kw_only=True)  # its output, for a later aggregator
 
     def to_json(self) -> Message:
         """This must never change: an agent restarts a stage whose order has another digest."""
@@ -77,12 +78,13 @@ def parse_order(message: Any) -> Order:
     _checked(shaping, "a number", *shaping.keys() - {"aggregate"})
     if peer == AGGREGATOR_PEER_PORT:
         _checked(options, "text", "aggregate")
-        _checked(options, "a number", "rate")
+        batching = ("batch", "batches", "hold") if "batch" in options else ()
+        _checked(options, "a number", "rate", *batching)
     if problem := options_problem(options):
         raise ValueError(f"options {problem}")
     common = (application, function, program, options, instances, peer, shaping)
     if (macs := message.get("wires")) is None:
-        return Order(*common)
+        return Order(*common, weighs=message.get("weighs") is True)
     # They go into commands.
     if not isinstance(macs, list) or not all(re.fullmatch(_MAC, str(mac)) for mac in macs):
         raise ValueError("wires must be a list of MAC addresses")

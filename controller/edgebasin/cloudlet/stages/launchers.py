@@ -9,9 +9,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from edgebasin.cloudlet.programs import aggregator, datagram_programs, inline_programs
+from edgebasin.cloudlet.programs import aggregator, datagram_programs, inline_programs, weight_relay
 from edgebasin.cloudlet.programs.catalogue import Command
 from edgebasin.cloudlet.programs.pacing import Paced, Stream
+from edgebasin.cloudlet.programs.pool import Batches
 from edgebasin.cloudlet.programs.shaping import Shaper
 from edgebasin.cloudlet.protocol.orders import InlineOrder, Order
 from edgebasin.cloudlet.protocol.signed_messages import Message
@@ -54,9 +55,12 @@ def counters(count: int) -> memoryview:
 def built_in_program(order: Order) -> Handler | Paced:
     """Raises ValueError if the order's options are wrong."""
     if order.program == aggregator.PROGRAM:
-        return aggregator.Aggregator(order.options["aggregate"], order.options["rate"])
+        aggregate, options, batches = order.options["aggregate"], order.options, None
+        if "batch" in options:
+            batches = Batches(aggregate, options["batch"], options["batches"], options["hold"])
+        return aggregator.Aggregator(aggregate, options["rate"], order.weighs, batches)
     handle = datagram_programs.handler(order.program, order.function, order.options)
-    return Shaper(handle, **order.shaping) if order.shaping else handle
+    return Shaper(handle, **order.shaping, weighs=order.weighs) if order.shaping else handle
 
 
 class Forked(Launcher):
@@ -116,6 +120,8 @@ class Executed(Launcher):
         """It learns of its order from its environment."""
         if self._command.inline:
             namespaces.show_in_sysfs()
+        if self._order.weighs:
+            weight_relay.interpose(self._order.shaping["rate"])
         return lambda: self._execute(index)
 
     def _execute(self, index: int) -> None:

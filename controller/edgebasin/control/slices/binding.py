@@ -8,6 +8,7 @@ from edgebasin.control.slices.rollout import Rollout
 from edgebasin.control.slices.scheduler import Decision
 from edgebasin.control.steering.deployment import deploy
 from edgebasin.control.steering.pinning import pin
+from edgebasin.control.steering.weights import weigh
 from edgebasin.model.cost import slice_usage, usage_cost
 from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Slice
@@ -67,7 +68,7 @@ def bind(
             deployment = pin(deployment, lifecycle.serving, asked - served, addresses)
     except EdgebasinError as error:
         return t.Failed(str(error), epoch)
-    return t.Planned(deployment)
+    return t.Planned(weigh(deployment))
 
 
 def _can_carry(planned: Slice, view: View) -> bool:

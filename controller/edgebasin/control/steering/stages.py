@@ -27,11 +27,14 @@ class _Stage:
     instances: int
     rate: float | None = None  # that it is planned to send; if None, its step's
     shaping: Mapping[str, Option] = field(default_factory=dict)  # see `programs.shaping`
+    weighs: bool = field(default=False, kw_only=True)  # see `weights`
 
     def order(self, application: str, namesakes: Iterable["Stage"] = ()) -> Order:
         """What its agent is told to run. Other generations may have `namesakes` on its port."""
         what = (self.function, self.program, dict(self.options))
-        return Order(application, *what, self.instances, self.peer, self.shaping)
+        return Order(
+            application, *what, self.instances, self.peer, self.shaping, weighs=self.weighs
+        )
 
 
 @dataclass(frozen=True)
