@@ -126,6 +126,22 @@ def test_a_router_with_a_leg_on_each_of_three_linked_switches():
             host.cmd("ip neighbour flush all")
 
 
+def test_a_sink_that_filters_by_reverse_path_is_named_with_a_cure_that_works():
+    start_controller()
+    net = network(ipBase="192.168.7.0/24")
+    switch, source, sink = net.addSwitch("s1"), net.addHost("h1"), net.addHost("h2")
+    for host in (source, sink):
+        net.addLink(host, switch)
+    start(net, links=0)
+    sink.cmd("sysctl net.ipv4.conf.all.rp_filter=2")
+    serve("one", sink.IP(), {source.IP(): 50}, port=5683)
+    (warning,) = wait_for(lambda: api.get("/health")["warnings"], "a warning")
+    assert warning.startswith("the sink 192.168.7.2 ignores 10.255.255.254")
+    sink.cmd(re.search("`(.*)`", warning)[1].replace("INTERFACE", "h2-eth0"))
+    keep_sending(udp(source), (sink.IP(), 5683), udp(sink, 5683), b"21.5")
+    wait_for(lambda: not api.get("/health")["warnings"], "the warning to go", 10)
+
+
 class Container(Host):
     """As in Containernet: a daemon starts the shell, and Mininet's child only asks for that."""
 

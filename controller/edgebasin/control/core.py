@@ -13,6 +13,7 @@ from edgebasin.control.discovery.connections import Connections
 from edgebasin.control.discovery.liveness import Liveness
 from edgebasin.control.discovery.mtus import Mtus
 from edgebasin.control.discovery.multihoming import Multihoming
+from edgebasin.control.discovery.reverse_paths import ReversePaths
 from edgebasin.control.discovery.search import HostSearch
 from edgebasin.control.discovery.topology import Topology
 from edgebasin.control.discovery.tracking import HostTracker
@@ -43,7 +44,7 @@ from edgebasin.control.steering.pipeline import Reason
 from edgebasin.control.steering.sink_acl import SinkAcls
 from edgebasin.control.steering.slow_path import SlowPath
 from edgebasin.control.steering.strays import Strays
-from edgebasin.model.problem import Application, Function, Scenario
+from edgebasin.model.problem import Application, Function, Network, Scenario
 from edgebasin.model.warnings import deadline_warnings
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
@@ -98,6 +99,7 @@ class Core:
         self._tracker = HostTracker(topology, switches, self.liveness, events, alarms, reserved)
         self._search = HostSearch(topology, self._tracker, timers)
         self._multihoming = Multihoming(topology, self._tracker, self.liveness, events)
+        self._reverse_paths = ReversePaths(topology, switches, self.liveness, alarms, service)
         self.counters = Counters(switches, clock, timers)
         self._reroute = FastReroute(topology, reconciler)
         self._forwarding = Forwarding(topology, reconciler, service, notes.routed)
@@ -131,7 +133,7 @@ class Core:
         )
         dropping = {name for name, program in scenario.catalogue.items() if program.drops}
         self.watch = Watch(self.counters, self.rollout, alarms, dropping, timers)
-        scale = settings.scale or scenario.scale or DEFAULT_SCALE
+        topology.scale = scale = settings.scale or scenario.scale or DEFAULT_SCALE
         self.manager = Manager(
             registry, self.scheduler, self.rollout, self.watch, events, mishaps, timers, scale
         )
@@ -173,7 +175,8 @@ class Core:
         """Create or change all of these, or none. They are stored when this returns."""
         self.manager.apply(functions, applications, self.view, self.clock())
         self._endpoints_stale = True
-        network = self.topology.described if self.topology.described.links else self.view.network
+        links = (*self.topology.described.links, *self.view.network.links)
+        network = Network((), links)
         for warning in deadline_warnings(network, applications):
             self.alarms.report("deadlines", warning)
 
@@ -266,6 +269,7 @@ class Core:
             case _ if self._followed and frame[12:14] != frames.PROBE.to_bytes(2, "big"):
                 self._slow_path.on_frame(at, frame, parsed, reason, self._followed, self.clock())
                 if isinstance(parsed, frames.Arp):
+                    self._reverse_paths.hear(parsed)
                     self.agents.prompt(at, parsed.sender_mac, parsed.sender_ip)
 
     def run(self) -> None:
@@ -293,6 +297,7 @@ class Core:
         self.liveness.tick(now)
         self._tracker.tick()
         self._multihoming.tick()
+        self._reverse_paths.tick()
 
     def _route(self, now: float) -> None:
         if self._followed is not self.view:
@@ -345,6 +350,11 @@ class Core:
             self._search.want(sorted(names), self.view, now)
             sinks = (self.view.station(each.destination) for each in applications)
             self._multihoming.want({sink.id for sink in sinks if sink})
+            self._reverse_paths.sinks = {
+                sink.id: each.name
+                for each in applications
+                if not each.is_transparent and (sink := self.view.station(each.destination))
+            }
             self._endpoints_stale = False
         self._search.tick(now)
 
