@@ -99,7 +99,7 @@ def _catalogue(path: Path) -> str:
     if not programs:
         raise EdgebasinError(f"{path}: lists no programs under 'catalogue' or 'programs'")
     return catalogue_text(
-        {name: (each.command, each.directory, each.inline) for name, each in programs.items()}
+        {name: (p.command, p.directory, p.inline, p.drops) for name, p in programs.items()}
     )
 
 

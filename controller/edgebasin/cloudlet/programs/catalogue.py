@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,10 +23,10 @@ class Command(NamedTuple):
     drops: bool = False  # it discards packets on purpose
 
 
-def catalogue_text(programs: Mapping[str, Any]) -> str:
+def catalogue_text(programs: Mapping[str, tuple[Sequence[str], str, bool, bool]]) -> str:
     """The file that `load_catalogue` reads, from what a `Command` holds for each program."""
     entries = {
-        name: dict(zip(("command", "directory", "inline", "drops"), command, strict=False))
+        name: dict(zip(("command", "directory", "inline", "drops"), command, strict=True))
         for name, command in programs.items()
     }
     return json.dumps({"version": VERSION, "programs": entries})

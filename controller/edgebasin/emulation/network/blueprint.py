@@ -99,7 +99,7 @@ def shaping(links: Sequence[Link]) -> list[dict[str, Any]]:
 
 def _write_catalogue(scenario: Scenario, path: Path) -> None:
     programs = {
-        name: (each.command, each.directory, each.inline)
+        name: (each.command, each.directory, each.inline, each.drops)
         for name, each in scenario.catalogue.items()
     }
     path.write_text(catalogue.catalogue_text(programs))
