@@ -14,7 +14,7 @@ SHARES = ("acceptance", "link_utilisation_max")
 PAIRED = tuple(each for each in MEASURES if not each.endswith(("bound", "gap")))
 _COUNTS = ("admitted", "admission_bound", "admission_gap", "running")  # of applications
 _TRIALS = ("admitted", "acceptance")  # to which each application adds a success or a failure
-_MORE_WINS = (*_TRIALS, "value")
+_MORE_WINS = (*_TRIALS, "admitted_value")
 # Rejecting an application lowers these totals, and must not pass for a saving.
 _TOTALS = ("cost", "cost_compute", "cost_transfer", "cost_balance", "instances")
 

@@ -29,7 +29,7 @@ TITLES = {
     "link_utilisation_max": "Load of the fullest link",
     "gap": "Cost above the lower bound",
     "admission_gap": "Admitted fewer than the bound",
-    "value": "Value admitted",
+    "admitted_value": "Value admitted",
     "value_bound": "The most value that can fit",
     "running": "Applications running",
     "running_cost": "Cost of those running",

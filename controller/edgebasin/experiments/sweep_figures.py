@@ -108,7 +108,7 @@ def _bounds(rows: list[Row], panel: str) -> charts.Points:
             return float(row["cost"] / (1 + row["gap"]))
         if panel == "acceptance" and row.get("admission_gap") is not None and row["applications"]:
             return float((row["admitted"] + row["admission_gap"]) / row["applications"])
-        return row.get("value_bound") if panel == "value" else None
+        return row.get("value_bound") if panel == "admitted_value" else None
 
     points: dict[object, Estimate | None] = {}
     for (x,), group in grouped(rows, ["x"]).items():

@@ -13,7 +13,7 @@ from edgebasin.support.messages import counted
 _HEADINGS = {
     "acceptance": "acceptance",
     "admission_gap": "fewer than bound",
-    "value": "value",
+    "admitted_value": "value",
     "cost": "cost",
     "cost_per_application": "cost of each",
     "gap": "above bound",
@@ -21,10 +21,10 @@ _HEADINGS = {
     "link_utilisation_max": "fullest link",
     "cpu_seconds": "CPU seconds",
 }
-_WITH_REJECTIONS = ("acceptance", "admission_gap", "value", "cost_per_application")
+_WITH_REJECTIONS = ("acceptance", "admission_gap", "admitted_value", "cost_per_application")
 _COMPARED = {
     "acceptance": ("Acceptance", ""),
-    "value": ("Value", ""),
+    "admitted_value": ("Value", ""),
     "cost": ("Cost", " Only seeds on which both admit the same applications count."),
     "cost_per_application": (
         "Cost of each admitted application",
@@ -64,8 +64,8 @@ def compared_measures(spec: Spec, rows: list[Row]) -> list[str]:
     """Those on which the algorithms are set against the reference."""
     if len(spec.algorithms) < 2:
         return []
-    has_values = any(row.get("value") is not None for row in rows)
-    compared = [measure for measure in _COMPARED if has_values or measure != "value"]
+    has_values = any(row.get("admitted_value") is not None for row in rows)
+    compared = [measure for measure in _COMPARED if has_values or measure != "admitted_value"]
     return compared if _has_rejections(spec, rows) else ["cost"]
 
 

@@ -41,7 +41,7 @@ def table(
         return [
             result["algorithm"],
             f"{result['admitted']}/{len(scenario.applications)}",
-            *(cell(result, key, "{:.6g}") for key in value),
+            *(cell(result, "admitted_value", "{:.6g}") for _ in value),
             *(precise(result[f"cost_{part}"]) for part in _PARTS),
             precise(result["cost"]),
             cell(result, "ratio", "{:+.2%}", less=1).replace("-0.00%", "+0.00%"),

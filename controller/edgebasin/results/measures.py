@@ -37,7 +37,7 @@ MEASURES = (
     "link_utilisation_max",
     "gap",
     "admission_gap",
-    "value",
+    "admitted_value",
     "value_bound",
 )
 
@@ -77,7 +77,7 @@ def measure(
         "delay_max": max(delays, default=None),
         "link_load_max": max(link_load.values(), default=None),
         "link_utilisation_max": max(shares.values(), default=None),
-        "value": admitted_value(scenario, plan.slices) if has_values(scenario) else None,
+        "admitted_value": admitted_value(scenario, plan.slices) if has_values(scenario) else None,
         "value_bound": plan.value_bound,
     }
 
@@ -107,7 +107,7 @@ def most_that_fit(rivals: Sequence[RunResult]) -> int | None:
 
 def most_value(rivals: Sequence[RunResult]) -> float | None:
     """Like `most_that_fit`, for the value."""
-    most = max((each.get("value") or 0 for each in rivals), default=0) * (1 - COST_ROUNDING)
+    most = max((each.get("admitted_value") or 0 for each in rivals), default=0) * (1 - COST_ROUNDING)
     bounds = (each.get("value_bound") for each in rivals)
     return min((bound for bound in bounds if bound is not None and bound >= most), default=None)
 

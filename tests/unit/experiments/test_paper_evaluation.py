@@ -8,7 +8,8 @@ from edgebasin.experiments.paper import Extent, run_paper, trials
 from edgebasin.experiments.paper_report import CLAIMS, measured
 from edgebasin.experiments.runner import ExecutionOptions
 from edgebasin.planning.api import plan
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.results.measures import MEASURES
+from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, generate_scenario
 
 
 def test_the_full_evaluation_has_the_papers_points():
@@ -29,6 +30,11 @@ def test_ratios_use_the_papers_algorithm_and_whole_seeds_only():
 
     rows = [row(0, 1000, 10), row(0, 2000, 14), row(0, 3000, 17), row(0, 3000, 1, "auto")]
     assert measured(CLAIMS[-1], [*rows, row(1, 1000, 99)]) == (0.75, None, None)
+
+
+def test_no_measure_takes_the_column_of_a_label_or_a_parameter():
+    labels = {key for trial in trials(Extent((10,), 2, 1, 1)) for key in trial.labels}
+    assert not {*labels, *PARAMETER_FIELDS} & set(MEASURES)
 
 
 def test_a_small_evaluation_end_to_end(tmp_path):
