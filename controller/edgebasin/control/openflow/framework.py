@@ -53,7 +53,7 @@ def run(application: str, arguments: list[str]) -> NoReturn:
     else:
         hub = load("lib.hub")
         if getattr(hub, "HUB_TYPE", None) == "eventlet":  # older releases
-            hub.patch(thread=True)
+            importlib.import_module("eventlet").monkey_patch()  # `hub.patch` would do only a part
         log = load("log")
         apps = load("base.app_manager").AppManager  # registers the OpenFlow options too
         load("cfg").CONF(args=arguments, prog="edgebasin controller", project="os_ken")
