@@ -308,8 +308,9 @@ def test_only_a_function_that_may_drop_does_so_on_purpose(kind):
         ("tcp", "postrouting priority 100; snat to 10.0.0.99"),
         ("udp", "postrouting priority 100; snat to 10.0.0.99"),
         ("udp", f"prerouting priority -100; udp dport {PORT} dnat to :9"),
+        ("udp", f"prerouting priority -100; udp dport {PORT} dnat to 10.0.0.4"),
     ],
-    ids=["tcp-address", "udp-address", "udp-port"],
+    ids=["tcp-address", "udp-address", "udp-port", "udp-server"],
 )
 def test_what_a_firewall_translates_it_has_not_dropped(kind, rule):
     options = {"rules": f"table ip n {{ chain c {{ type nat hook {rule}; }}; }}"}

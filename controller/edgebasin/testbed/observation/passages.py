@@ -72,6 +72,7 @@ class _Trail:
     is_doubled: bool = False
     is_faulted: bool = False  # it came to a function that translates by a wrong way
     contents: tuple[int, Hashable] = (0, None)  # its weight and all else, as it last went in
+    server: Hashable = None  # which it was for then
 
 
 class Passages:
@@ -152,12 +153,18 @@ class Passages:
             return
         visits = tally.visits[position]
         translates = self._is_transparent and position in self.translations.positions
+        # Across a NAT only the port compares: the loop address may stand for the server's.
+        server = seen.server[1] if translates else seen.server
         if is_upstream:
             if translates:  # it may go no further, so its way so far is judged here
                 self._judge_so_far(trail, tally, position, seen.is_reply)
             visits.ended += position in self.proxies
             trail.entered, trail.contents = (*trail.entered, position), (weight, contents)
+            trail.server = server
             visits.entered, visits.last_in = visits.entered + weight, seen.time
+            return
+        if position in trail.entered and trail.server != server:
+            visits.made += weight  # no function may turn a packet to another server or port
             return
         trail.left, visits.last_out = (*trail.left, position), seen.time
         if self._is_transparent:

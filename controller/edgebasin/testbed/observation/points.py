@@ -45,6 +45,7 @@ class Sighting(NamedTuple):
     identity: Hashable = None  # IP's identification and TCP's sequence number, which a NAT keeps
     is_reset: bool = False
     port: int = 0  # the client's
+    server: tuple[bytes, int] = (b"", 0)
 
 
 _Place = tuple[Detail, Point, int, bool]
@@ -122,6 +123,7 @@ class Points:
             identity=(number, sequence),
             is_reset=bool(flags & _RESET),
             port=ports[is_reply],
+            server=(flows[is_reply].server, flows[is_reply].port),
         )
 
     def _flow(self, protocol: int, port: int, client: bytes, server: bytes) -> _Flow:
