@@ -108,7 +108,8 @@ def test_deployments_are_still_written_in_format_2(format_2):
     defaults = {"wires": [], "pins": {}, "reserved": {}}  # which 0.2.0 takes for a missing key
     for old, new in zip(released, bodies(), strict=True):
         assert new.pop("meter_series") is None  # 0.2.0 ignores the keys that came after it
-        assert not any(s.pop("server", None) or s.pop("addresses", None) for s in new["stages"])
+        later = ("server", "addresses", "weighs")
+        assert not any(stage.pop(key, None) for stage in new["stages"] for key in later)
         assert new | {"stages": [defaults | stage for stage in new["stages"]]} == old
 
 
