@@ -82,7 +82,7 @@ def test_flows(flow, operation):
         options["instructions"] = [each for value, each in instructions if value is not None]
         options |= {
             "cookie": flow.cookie,
-            "flags": ofp.OFPFF_SEND_FLOW_REM | ofp.OFPFF_RESET_COUNTS,
+            "flags": ofp.OFPFF_SEND_FLOW_REM | ofp.OFPFF_RESET_COUNTS * (operation == "add"),
         }
     ours = encoding.modification(Change(operation, flow))
     assert_same(ours, parser.OFPFlowMod(DATAPATH, **options))

@@ -71,10 +71,12 @@ def _instructions(flow: Flow) -> bytes:
     return b"".join(parts)
 
 
-def _flow_mod(flow: Flow, delete: bool) -> Message:
+def _flow_mod(flow: Flow, operation: str) -> Message:
     # ADD replaces a flow with the same match in one step, which is what a switch-over needs.
-    command, flags = ofp.OFPFC_ADD, ofp.OFPFF_SEND_FLOW_REM | ofp.OFPFF_RESET_COUNTS
-    if delete:
+    command, flags = ofp.OFPFC_ADD, ofp.OFPFF_SEND_FLOW_REM
+    if operation == "ADD":
+        flags |= ofp.OFPFF_RESET_COUNTS
+    elif operation == "DELETE":
         flow, command, flags = Flow(*flow[:3]), ofp.OFPFC_DELETE_STRICT, 0
     anywhere = (ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY)
     head = struct.pack(
@@ -110,7 +112,7 @@ def modification(change: Change) -> Message:
     """The flow, group or meter modification that makes the change."""
     rule, operation = change.rule, change.operation.upper()
     if isinstance(rule, Flow):
-        return _flow_mod(rule, operation == "DELETE")
+        return _flow_mod(rule, operation)
     return _group_mod(rule, operation) if isinstance(rule, Group) else _meter_mod(rule, operation)
 
 

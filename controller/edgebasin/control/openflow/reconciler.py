@@ -20,7 +20,7 @@ _LLDP = ("eth_type", 0x88CC)
 
 
 class Change(NamedTuple):
-    """One modification of a switch."""
+    """One modification of a switch. A flow that is modified keeps its cookie and its counts."""
 
     operation: Literal["add", "modify", "delete"]
     rule: Rule
@@ -237,7 +237,8 @@ class Reconciler:
         for key in ledger.unsure:
             wanted, held = ledger.wanted(key), ledger.held.get(key)
             if wanted and wanted != held:
-                change = Change("modify" if held else "add", wanted)
+                is_same = held and getattr(held, "cookie", 0) == getattr(wanted, "cookie", 0)
+                change = Change("modify" if is_same else "add", wanted)
                 (flows if isinstance(wanted, Flow) else supports).append(change)
             elif held and not wanted:
                 (old_flows if isinstance(held, Flow) else old_supports).append(
