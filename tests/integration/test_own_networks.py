@@ -20,6 +20,7 @@ from edgebasin.testbed import machine, ovs
 from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
     EDGEBASIN,
+    WAIT,
     assert_clean,
     by_name,
     children_of,
@@ -116,6 +117,7 @@ def test_a_router_with_a_leg_on_each_of_three_linked_switches():
     net.addLink(hosts[0], net.addHost("behind", ip="172.16.0.2/24"))
     start(net, links=2)
     router.cmd("sysctl net.ipv4.ip_forward=1")
+    assert net.ping([router, *hosts], timeout=str(WAIT)) == 0, "not even a first packet is lost"
     addresses = [f"192.168.{n}.{last}" for n in (1, 2, 3) for last in (1, 10)]
     for _ in ("before attach", "after it"):
         for host in (*hosts, router):
@@ -124,6 +126,31 @@ def test_a_router_with_a_leg_on_each_of_three_linked_switches():
         assert "behind: it is not plugged into an OpenFlow switch" in succeeds("attach")
         for host in net.hosts:
             host.cmd("ip neighbour flush all")
+
+
+def test_a_router_between_unlinked_switches_is_a_source_by_the_interface_that_faces_the_sink(
+    tmp_path,
+):
+    start_controller()
+    net = network()
+    router, sink = net.addHost("r", ip="192.168.1.1/24"), net.addHost("h2", ip="192.168.2.10/24")
+    net.addLink(router, net.addSwitch("s1"))
+    net.addLink(router, net.addSwitch("s2"), params1={"ip": "192.168.2.1/24"})
+    net.addLink(sink, "s2")
+    start(net, links=0)
+    succeeds("attach")
+    router.cmd("ethtool -K r-eth1 tx off")
+    scenario = """
+        functions: {gate: {}}
+        applications:
+          - {name: web, protocol: tcp, port: 80, sources: {%s: 2}, destination: h2, chain: [gate]}
+    """
+    (path := tmp_path / "app.yaml").write_text(scenario % "r")
+    done = edgebasin("apply", path)
+    assert "from its interface 192.168.1.1; name another" in done.stdout + done.stderr
+    # No agent speaks for this one, so its rule changes once its first checksum has been seen.
+    path.write_text(scenario % "192.168.2.1")
+    assert "OK: 10 of 10 readings" in succeeds("streams", path, "--duration=1")
 
 
 def test_a_sink_that_filters_by_reverse_path_is_named_with_a_cure_that_works():

@@ -154,7 +154,9 @@ def dress(axes: Axes, panel: str, title: str, from_zero: bool = True) -> None:
         subs = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 6)
         axes.yaxis.set_major_locator(LogLocator(subs=subs))
         axes.yaxis.set_minor_locator(NullLocator())
-    elif panel == "gap" and min(axes.dataLim.y1, max(values)) > 0.6:  # a far one must not hide which are near
+    elif (
+        panel == "gap" and min(axes.dataLim.y1, max(values)) > 0.6
+    ):  # a far one must not hide which are near
         axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
         axes.set_ylim(-0.002, 1.5 * axes.dataLim.y1)
         axes.yaxis.set_minor_locator(NullLocator())

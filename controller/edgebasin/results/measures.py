@@ -107,7 +107,9 @@ def most_that_fit(rivals: Sequence[RunResult]) -> int | None:
 
 def most_value(rivals: Sequence[RunResult]) -> float | None:
     """Like `most_that_fit`, for the value."""
-    most = max((each.get("admitted_value") or 0 for each in rivals), default=0) * (1 - COST_ROUNDING)
+    most = max((each.get("admitted_value") or 0 for each in rivals), default=0) * (
+        1 - COST_ROUNDING
+    )
     bounds = (each.get("value_bound") for each in rivals)
     return min((bound for bound in bounds if bound is not None and bound >= most), default=None)
 

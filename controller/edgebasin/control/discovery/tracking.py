@@ -109,6 +109,10 @@ class HostTracker:
             self.on_unaddressed(at)
             return self.observe(at, mac)
         is_answer, holder = arp.operation == frames.ARP_REPLY, self._stations.by_address.get(ip)
+        sender = self._stations.by_mac.get(mac)
+        said = sender.cloudlet if sender and sender.at == at and sender.has_agent else None
+        if not holder and said and said.other_macs and ip not in said.addresses:
+            return sender  # it speaks for another interface, which is to have the address
         if holder and holder.mac != mac and (borrower := self._lend(at, mac, ip, is_answer)):
             return borrower
         station = self.observe(at, mac, ip)

@@ -37,6 +37,13 @@ def _absence(name: str, view: View, suggest: bool) -> str:
     return "is not plugged in" if station and station.addresses else "has no address"
 
 
+def _other_interface(name: str, view: View) -> str:
+    station = view.station(name)
+    if not (station and station.cloudlet and station.cloudlet.other_macs):
+        return ""
+    return f" from its interface {station.addresses[0]}; name another interface by its address"
+
+
 def servable(application: Application, view: View, suggest: bool = False) -> Servable:
     """Leave out the sources that cannot send. With `suggest`, guess at a misspelt name."""
     if not (sink := view.resolve(application.destination)):
@@ -52,7 +59,8 @@ def servable(application: Application, view: View, suggest: bool = False) -> Ser
         elif node in names:
             absences.append(f"sources {names[node]} and {name} are the same host")
         elif view.component[node] != view.component[sink]:
-            absences.append(f"source {name} cannot reach {application.destination}")
+            hint = _other_interface(name, view)
+            absences.append(f"source {name} cannot reach {application.destination}{hint}")
         else:
             names[node] = name
     if len(absences) > 3:

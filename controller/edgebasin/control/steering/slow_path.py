@@ -25,6 +25,7 @@ from edgebasin.support.messages import listing
 
 _COPIES_A_SECOND, _COPIES_AT_ONCE = 1000, 3000  # of one port's frames that the controller floods
 _REMEMBERED = 2048  # frames
+_MOST_HELD, _HELD_SECONDS = 64, 1.0
 
 
 class SlowPath:
@@ -56,6 +57,8 @@ class SlowPath:
         # and the one that sent it on although the source address is not its own.
         self._routed: dict[Hashable, int] = {}
         self._refused: dict[Hashable, int] = {}
+        # By station and source address: the last such packet that was refused, and when.
+        self._held: dict[tuple[int, str], tuple[float, PortId, bytes, Packet]] = {}
 
     def on_frame(
         self, at: PortId, frame: bytes, parsed: object, reason: Reason, view: View, now: float
@@ -74,10 +77,14 @@ class SlowPath:
                     return
                 if isinstance(parsed, Arp):
                     self._on_arp(at, frame, header, parsed, view, now)
-                elif (sender := self._tracker.observe(at, header.source_mac)) and (
-                    not packet or self._is_ordinary(sender, frame, header, packet, view)
-                ):
-                    self._deliver(at, frame, header, packet, view, now)
+                elif sender := self._tracker.observe(at, header.source_mac):
+                    if packet and not self._accepts(sender, packet, view):
+                        key = (sender.id, packet.source_ip)
+                        remember(self._held, key, (now, at, frame, packet), _MOST_HELD)
+                    elif not (
+                        packet and self._strays.from_host(sender, frame, header, packet, view)
+                    ):
+                        self._deliver(at, frame, header, packet, view, now)
             case Reason.SAMPLE if packet:
                 self._note_checksum(self._stations.by_mac.get(header.source_mac), packet)
             case Reason.BLOCKED | Reason.UNSTEERED:
@@ -88,6 +95,20 @@ class SlowPath:
                 known = self._topology.host_ports(at.dpid) | self._topology.peers.keys() | {at}
                 silent = (each for each in self._topology.live_ports(at.dpid) if each not in known)
                 self._flood(silent, frame, header, now)
+        self._release(view, now)
+
+    def _release(self, view: View, now: float) -> None:
+        """Pass on a router's first packet, if the proof that it may send it came just after it."""
+        due = []
+        for (number, ip), (then, at, frame, packet) in list(self._held.items()):
+            sender = self._stations.by_id.get(number)
+            if not sender or now - then > _HELD_SECONDS:
+                del self._held[number, ip]
+            elif ip in (sender.routes_for or ()):
+                del self._held[number, ip]
+                due.append((at, frame, packet))
+        for each in due:
+            self.on_frame(*each, Reason.MISS, view, now)
 
     def _is_echo(self, at: PortId, frame: bytes, header: Header, now: float) -> bool:
         """What is flooded into a link that has not been found yet comes back at its other end."""
@@ -117,13 +138,6 @@ class SlowPath:
                     send(self._switches, target.at, frame)
                 return
         self._deliver(at, frame, header, None, view, now, route=False)
-
-    def _is_ordinary(
-        self, sender: Station, frame: bytes, header: Header, packet: Packet, view: View
-    ) -> bool:
-        """Whether the packet may go on, and no slice has taken it."""
-        is_accepted = self._accepts(sender, packet, view)
-        return is_accepted and not self._strays.from_host(sender, frame, header, packet, view)
 
     def _accepts(self, sender: Station, packet: Packet, view: View) -> bool:
         """Whether the sender may use the packet's source address."""
