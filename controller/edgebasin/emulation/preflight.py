@@ -25,7 +25,7 @@ from edgebasin.testbed.access import Detail
 # Link crossings a second that two cores carry without loss on the userspace datapath, with room
 # to spare. A visit to a process counts as several.
 BUDGET = 40_000
-_FEW_PORTS = 450  # beyond which the budget shrinks, as each packet costs time for every port
+_FEW_PORTS = 900  # beyond which the budget shrinks, as each packet costs time for every port
 _PROCESS_VISIT = 3
 _PROCESS_BYTES, _NODE_BYTES = 2 * 2**20, 8 * 2**20
 _MOST_BYTES = 5 * 2**30  # above which built-in programs share a process, however much is free
