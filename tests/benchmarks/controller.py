@@ -122,9 +122,9 @@ def budget():
 
 def first_reading():
     """From the PUT to the first datagram at the sink, with a source knocking every 2 ms."""
-    scenario = generated(50, 1 + TRIALS)
+    scenario = generated(50, 1 + 3 * TRIALS)
     lab = running(replace(scenario, applications=scenario.applications[:1]))
-    times = []
+    times, merged = [], []
     for port, application in enumerate(scenario.applications[1:], start=5000):
         wait_until_settled(lab)
         source = udp(lab, next(iter(application.sources)))
@@ -139,8 +139,11 @@ def first_reading():
                 break
             except TimeoutError:
                 continue
-        times.append(1000 * (time.monotonic() - started))
-    show("request to first reading, 50 switches", times, "100 ms")
+        (times if application.aggregate == "sum" else merged).append(
+            1000 * (time.monotonic() - started)
+        )
+    show("request to first reading, 50 switches", times + merged, "100 ms")
+    show("of those, with sum, where no aggregator has a batch to fill", times, "100 ms")
 
 
 def streaming_lab(switches, sources, period):
