@@ -15,7 +15,7 @@ from edgebasin.planning.auto.skeleton import skeleton_links
 from edgebasin.planning.bounds import choice, flow_bound
 from edgebasin.planning.bounds.ascent_bound import ascent_bound
 from edgebasin.planning.bounds.flow_bound import FlowBound
-from edgebasin.planning.bounds.path_bound import path_bound
+from edgebasin.planning.bounds.path_bound import PathBound
 from edgebasin.planning.bounds.relaxation import Relaxation
 from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance
@@ -53,7 +53,10 @@ def every_bound(scenario):
     LocalSearch(instance, CONTEXT).prepare(substrate, app)
     layered = Relaxation(instance, substrate, app)
     if scenario.applications[0].aggregate == "sum":
-        return {"paths": path_bound(layered)}
+        bounds["paths"] = plain = (paths := PathBound(layered)).without_fees()
+        for aim in (1.05, 3) if plain < math.inf else ():
+            bounds[f"fees towards {aim}"] = paths.with_fees(aim * plain, 1e9, CONTEXT)
+        return bounds
     bounds["ascent"] = ascent_bound(layered, CONTEXT, 1e9, 1.1).bound
     bounds["ascent cut short"] = ascent_bound(layered, CONTEXT, 30, 1.0).bound
     rng = random.Random(0)
@@ -167,6 +170,20 @@ def test_plans_without_the_exact_search_keep_their_bounds(monkeypatch):
 )
 def test_many_sources_end_near_their_bound(aggregate, widest):
     assert plan(drawn(1, 60, 20, aggregate, chain=(3, 3))).gap <= widest
+
+
+def test_entry_fees_lift_the_bound_where_few_sources_pass_a_cheap_cloudlet():
+    made = plan(scenario := drawn(1, 125, 25, "sum", chain=(3, 7)))
+    plain_gap = made.cost.total / every_bound(scenario)["paths"] - 1
+    assert made.gap < 0.8 * plain_gap
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_batch_that_fills_cloudlets_and_links_ends_near_its_bound(seed):
+    tight = {"link_capacity": (15, 40), "capacity": (400, 800), "chain": (3, 7)}
+    made = plan(drawn(seed, 8, 2, "sum", applications=24, **tight))
+    assert made.rejected
+    assert made.gap < 0.15
 
 
 @pytest.mark.parametrize("aggregate", ["sum", "max", "min"])

@@ -37,6 +37,7 @@ _GROUP_SOLVES = 30  # for each application, within the spare solves
 _LARGEST_GROUP, _GROUP_SAMPLE = 3, 50  # applications taken out together, and those looked at
 _MOST_NEWCOMERS = 2  # waiting applications that are tried with a group
 _ADMITTED_PER_NEWCOMER = 8  # so many admitted widen the choice of newcomers by one
+_POOR_TOLLS = 0.03  # a gap at which the bound is tried without them too
 _GAIN = 1e-10  # less is rounding
 
 
@@ -80,6 +81,9 @@ class BatchPlanner:
         is_small = len(admitted) <= _SMALL_BATCH
         alone = self._bound_alone() if is_small else {}
         bound = self._bound(alone, tolls, rounds=1)
+        if tolls is not None and (bound or 0.0) < admitted.cost() * (1 - _POOR_TOLLS):
+            plain = self._bound(alone, None, rounds=1)
+            bound, tolls = (plain, None) if (plain or 0.0) > (bound or 0.0) else (bound, tolls)
         is_open = self._waiting() or (bound or 0.0) < admitted.cost() * (1 - CLOSE_ENOUGH)
         if is_open and self._has_work():
             before = set(admitted.trees)
@@ -275,7 +279,7 @@ class BatchPlanner:
         """Sharing a cloudlet never makes it cheaper, so the bounds alone add up to a bound too."""
         cost = self._admitted.cost()
         summed = sum(alone.values()) if alone.keys() == self._admitted.trees.keys() else None
-        if summed is not None and (summed >= cost * (1 - _GAIN) or not self._has_work()):
+        if summed is not None and summed >= cost * (1 - _GAIN):
             return summed
         together = lagrangian_bound(
             self._solver, self._admitted.trees, cost, rounds, tolls, self._work_limit

@@ -39,8 +39,9 @@ def lagrangian_bound(
     idle, slopes = substrate.cloudlets[:nodes], tangents(instance)[:nodes]
     other_tolls: Array = np.zeros(len(substrate.free()) - nodes)
     weight, growth = idle["weight"], idle["growth"]
-    multipliers = _first_multipliers(idle, instance.taken()[:nodes], slopes)
-    if tolls is not None:
+    if tolls is None:
+        multipliers = _first_multipliers(idle, instance.taken()[:nodes], slopes)
+    else:
         multipliers, other_tolls = slopes + tolls[:nodes], tolls[nodes:]
     refund = float(other_tolls @ np.where(other_tolls > 0, substrate.free()[nodes:], 0.0))
     own_prices = np.concatenate((substrate.cloudlets["linear"], instance.graph.price))
@@ -94,8 +95,7 @@ def _first_multipliers(idle: Array, taken: Array, multipliers: Array) -> Array:
         price = (low + high) / 2
         is_enough = _relaxed_loads(idle, np.full_like(first, price)).sum() >= taken.sum()
         low, high = (low, price) if is_enough else (price, high)
-    multipliers[full] = np.maximum(multipliers[full], low)
-    return multipliers
+    return np.where(full, np.maximum(multipliers, low), multipliers)
 
 
 def _relaxed_loads(idle: Array, multipliers: Array) -> Array:

@@ -14,7 +14,7 @@ from typing import Protocol
 from edgebasin.planning.bounds.ascent_bound import Guide, ascent_bound
 from edgebasin.planning.bounds.flow_bound import FlowBound, step_work
 from edgebasin.planning.bounds.lower_bound_tables import MOST_ENTRIES, table_entries, table_work
-from edgebasin.planning.bounds.path_bound import path_bound
+from edgebasin.planning.bounds.path_bound import PathBound
 from edgebasin.planning.bounds.relaxation import Relaxation
 from edgebasin.planning.bounds.simple_bound import simple_bound
 from edgebasin.planning.context import PlanContext
@@ -27,6 +27,7 @@ FEW_SOURCES = 8  # up to here the exact search needs no other bound
 CLOSE = 5e-3  # an unproven share of the cost that is not worth the linear program
 _SAME_COST = 1e-9  # relatively
 _ASCENT_WORK = 200_000_000  # which only the largest networks reach
+_FEE_WORK = 45_000_000  # sources times arcs, over all rounds
 _PATIENCES = (1.1, 1.0)  # of dual ascent; the second is tried if the first leaves a gap
 _SOURCES_PAID = 200  # more sources than this earn no more work
 _LEAST_STEPS, _STEPS_PER_PROOF = 200, 200  # of the linear program
@@ -113,7 +114,10 @@ class Bounds:
 
         ascent_work = _ASCENT_WORK * share
         if app.aggregate == SUM:
-            bound = max(bound, path_bound(relaxation))
+            paths = PathBound(relaxation)
+            bound = max(bound, paths.without_fees())
+            if best and _unproven(best, bound) > CLOSE:
+                bound = max(bound, paths.with_fees(best.cost, _FEE_WORK * share, self._context))
         elif app.aggregate == MAX or app.lowest_rate == app.highest_rate:
             for patience in _PATIENCES:
                 take(ascent_bound(relaxation, self._context, ascent_work, patience))

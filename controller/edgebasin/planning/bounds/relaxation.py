@@ -61,6 +61,9 @@ class Relaxation:
             vertices=np.empty(labels, np.int64),
             costs=np.empty(labels),
             delays=np.empty(labels),
+            parents=np.empty(labels, np.int64),
+            arcs=np.empty(labels, np.int64),
+            runs=np.empty(depth - 1, np.int64),
             quickest=np.empty(self.vertices),
         )
 
@@ -127,3 +130,9 @@ class Relaxation:
     def cheapest_path(self, source: int, weights: Array, to_go: Array, rate: float) -> float:
         """See `kernels.layers.cheapest_path`."""
         return cheapest_path(self.layers, weights, to_go, source, rate, self._paths)
+
+    @property
+    def last_runs(self) -> Array:
+        """The arcs by which the last `cheapest_path` ran functions."""
+        runs: Array = self._paths.runs[self._paths.runs != NONE]
+        return runs

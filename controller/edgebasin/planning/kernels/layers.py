@@ -4,7 +4,7 @@ from math import inf
 from typing import NamedTuple
 
 from edgebasin.planning.jit.compiler import kernel
-from edgebasin.planning.kernels.arrays import App, Array, Graph, struct
+from edgebasin.planning.kernels.arrays import NONE, App, Array, Graph, struct
 from edgebasin.planning.kernels.cost import run_cost
 from edgebasin.planning.kernels.heap import pop, push
 from edgebasin.planning.kernels.limits import latest_departure, link_room
@@ -42,6 +42,9 @@ class Paths(NamedTuple):
     vertices: Array  # for each label
     costs: Array  # for each label
     delays: Array  # for each label
+    parents: Array  # for each label: the one that it came from
+    arcs: Array  # for each label: by which it came
+    runs: Array  # for each function: the arc by which the last path ran it, or NONE
     quickest: Array  # for each vertex: the least delay of the labels that have left the heap
 
 
@@ -75,6 +78,8 @@ def cheapest_path(
     """
     for vertex in range(len(work.quickest)):
         work.quickest[vertex] = inf
+    for layer in range(len(work.runs)):
+        work.runs[layer] = NONE
     work.vertices[0], work.costs[0], work.delays[0] = layers.starts[source], 0.0, 0.0
     labels, queued = 1, push(work.heap, 0, to_go[layers.starts[source]], 0)
     while queued:
@@ -86,12 +91,17 @@ def cheapest_path(
         work.quickest[vertex] = delay
         first, end = layers.first[vertex], layers.first[vertex + 1]
         if vertex == layers.root or labels + end - first > len(work.vertices):
+            while label:
+                if layers.arcs[work.arcs[label]].link == NONE:
+                    work.runs[layers.arcs[work.arcs[label]].layer] = work.arcs[label]
+                label = work.parents[label]
             return float(key)
         for index in range(first, end):
             arc = layers.arcs[index]
             is_open = delay <= arc.latest and rate <= arc.room and weights[index] < inf
             if is_open and delay + arc.delay < work.quickest[arc.head]:
                 work.vertices[labels], work.delays[labels] = arc.head, delay + arc.delay
+                work.parents[labels], work.arcs[labels] = label, index
                 work.costs[labels] = cost = work.costs[label] + weights[index]
                 queued = push(work.heap, queued, cost + to_go[arc.head], labels)
                 labels += 1
