@@ -142,6 +142,7 @@ def links_of(detail):
 def flows(lab, node, *selection):
     """The switch's flows as Open vSwitch prints them, without counters."""
     dump = ovs.ofctl("dump-flows", lab.naming.switch(node), *selection)
+    dump = dump.replace("reset_counts ", "")  # which only says how a flow came to be there
     lines = (line.strip() for line in dump.splitlines() if "cookie=" in line)
     return sorted(re.sub(r" (duration|n_packets|n_bytes)=[^,]+,", "", line) for line in lines)
 

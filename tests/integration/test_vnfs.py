@@ -101,7 +101,7 @@ def test_plain_numbers_from_ordinary_senders_are_aggregated():
     lab = running(scenario("a-m b-m m-d", slow))
     port = lab.testbed.detail("one")["port"]
     sink, a, b = udp(lab, "d", port), udp(lab, "a"), udp(lab, "b")
-    for sender, value in ((a, b"1"), (a, b"7\n"), (b, b"42.5"), (b, b"3")) * 4:
+    for sender, value in ((a, b"1"), (a, b"7\n"), (b, b"42.5"), (b, b"3")):
         sender.sendto(value, ("10.0.0.4", port))
     values = [float(sink.recv(100)) for _ in range(2)]
-    assert max(values) == 42.5
+    assert sorted(values) in ([7, 42.5], [3, 42.5]), "two batches, however the streams interleave"

@@ -86,7 +86,7 @@ def test_a_sweep_compares_the_value_admitted(tmp_path):
         "algorithms": ["auto", "consolidated"],
     }
     rows = edgebasin.experiment(spec, tmp_path).rows()
-    value = {(row["memory"], row["algorithm"]): row["value"] for row in rows}
+    value = {(row["memory"], row["algorithm"]): row["admitted_value"] for row in rows}
     assert value[400, "consolidated"] < value[400, "auto"] < value[100_000, "auto"]
     assert "Value against auto" in (tmp_path / "report.md").read_text()
 
