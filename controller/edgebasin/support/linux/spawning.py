@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from edgebasin.support.linux import syscalls
@@ -35,6 +35,19 @@ def signal_group(pid: int, number: int) -> None:
         os.killpg(pid, number)
 
 
+@contextlib.contextmanager
+def as_child(status: int) -> Iterator[None]:
+    """Exit with `status` after the block, as a forked child must never run its parent's code."""
+    try:
+        yield
+    except OSError as error:
+        print(f"cannot run: {error}", file=sys.stderr, flush=True)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(status)
+
+
 def spawn(body: Callable[[], object], name: str, stream_fd: int, log_fd: int) -> int:
     """Run `body` in a child of its own process group, and return the child's id.
 
@@ -42,28 +55,26 @@ def spawn(body: Callable[[], object], name: str, stream_fd: int, log_fd: int) ->
     """
     parent = os.getpid()
     gc.freeze()  # or the child's collector would touch, and so copy, every page
-    if pid := os.fork():
-        gc.unfreeze()
-        with contextlib.suppress(OSError):  # here too, so that a signal cannot come first
-            os.setpgid(pid, pid)
-        return pid
-    try:
-        die_with_parent()
-        if os.getppid() == parent:
-            # Not a session: Linux would give each one the CPU share of the whole switch daemon.
-            os.setpgid(0, 0)
-            name_process(name)
-            signal.set_wakeup_fd(-1)
-            for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGPIPE):
-                signal.signal(number, signal.SIG_DFL)
-            os.dup2(stream_fd, 0)
-            os.dup2(log_fd, 1)
-            os.dup2(log_fd, 2)
-            os.closerange(3, 2**20)
-            body()
-    except OSError as error:
-        print(f"cannot run: {error}", file=sys.stderr, flush=True)
-    except BaseException:
-        traceback.print_exc()
-    finally:
-        os._exit(1)
+    if not (pid := os.fork()):
+        with as_child(1):
+            die_with_parent()
+            if os.getppid() == parent:
+                _set_up(name, stream_fd, log_fd)
+                body()
+    gc.unfreeze()
+    with contextlib.suppress(OSError):  # here too, so that a signal cannot come first
+        os.setpgid(pid, pid)
+    return pid
+
+
+def _set_up(name: str, stream_fd: int, log_fd: int) -> None:
+    # Not a session: Linux would give each one the CPU share of the whole switch daemon.
+    os.setpgid(0, 0)
+    name_process(name)
+    signal.set_wakeup_fd(-1)
+    for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGPIPE):
+        signal.signal(number, signal.SIG_DFL)
+    os.dup2(stream_fd, 0)
+    os.dup2(log_fd, 1)
+    os.dup2(log_fd, 2)
+    os.closerange(3, 2**20)

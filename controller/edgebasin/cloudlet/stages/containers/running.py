@@ -14,9 +14,7 @@ import os
 import select
 import signal
 import subprocess
-import sys
-import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from resource import RLIMIT_CORE, setrlimit
 from typing import Any, NoReturn
@@ -24,7 +22,7 @@ from typing import Any, NoReturn
 from edgebasin.cloudlet.stages.containers import tools
 from edgebasin.cloudlet.stages.containers.spec import HOSTS
 from edgebasin.support.linux import syscalls
-from edgebasin.support.linux.spawning import die_with_parent, name_process
+from edgebasin.support.linux.spawning import as_child, die_with_parent, name_process
 
 _SCRATCH = "size=1g,mode=700"  # what a container may write, which is kept in memory
 _SIGNALS = {signal.SIGTERM, signal.SIGCHLD}
@@ -48,11 +46,14 @@ def run(
     parent, status[0] = syscalls.open_process(os.getpid()), _FAILED
     syscalls.unshare(syscalls.NEW_PIDS)
     if not (init := os.fork()):
-        with _as_init(parent):
-            _furnish(image, spec)
-            container = _start(output[1], confine)
-            os.write(starting[1], b".")
-            status[0] = _await(container)
+        with as_child(0):
+            die_with_parent()
+            if not select.select([parent], [], [], 0)[0]:  # or it has died already
+                name_process("eb:init")
+                _furnish(image, spec)
+                container = _start(output[1], confine)
+                os.write(starting[1], b".")
+                status[0] = _await(container)
     for descriptor in (0, output[1], starting[1]):
         os.close(descriptor)
     if os.read(starting[0], 1):
@@ -61,23 +62,6 @@ def run(
             with contextlib.suppress(OSError):  # a full disk need not stop the program
                 os.write(1, text)
     _end_as(os.waitpid(init, 0)[1] or status[0])
-
-
-@contextlib.contextmanager
-def _as_init(parent: int) -> Iterator[None]:
-    """A forked child must never return into its parent's code."""
-    try:
-        die_with_parent()
-        if select.select([parent], [], [], 0)[0]:
-            return
-        name_process("eb:init")
-        yield
-    except OSError as error:
-        print(f"cannot run: {error}", file=sys.stderr, flush=True)
-    except BaseException:
-        traceback.print_exc()
-    finally:
-        os._exit(0)
 
 
 def _furnish(image: Path, spec: Mapping[str, Any]) -> None:
