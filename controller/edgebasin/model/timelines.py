@@ -24,6 +24,11 @@ def in_order(applications: Iterable[Application]) -> list[Application]:
     return sorted(applications, key=lambda each: each.start)
 
 
+def measured(scenario: Scenario, warm_up: float) -> list[Application]:
+    """The applications that arrive after the warm-up, which alone count in a run's figures."""
+    return [each for each in scenario.applications if each.start >= warm_up]
+
+
 class Occupancy:
     """The slices that run at one instant, which only moves forward."""
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgebasin.model.problem import Scenario
-from edgebasin.model.timelines import in_order
+from edgebasin.model.timelines import in_order, measured
 from edgebasin.online.admission import inventory_of
 from edgebasin.online.relaxation import CLOSE, Relaxation
 from edgebasin.planning.context import PlanContext, Progress
@@ -38,7 +38,7 @@ def value_bound(
 
 def prove(scenario: Scenario, warm_up: float, progress: Progress | None) -> Proof:
     """The `value_bound`, and the prices from which it follows."""
-    arrivals = in_order(each for each in scenario.applications if each.start >= warm_up)
+    arrivals = in_order(measured(scenario, warm_up))
     if not arrivals:
         return Proof(0.0, None)
     relaxation, context = (

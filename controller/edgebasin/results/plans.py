@@ -1,54 +1,29 @@
 """Planning a scenario, and a plan that can show itself."""
 
 from collections.abc import Callable
-from dataclasses import InitVar, dataclass, fields
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
-from edgebasin.model.cost import admitted_value, plan_usages, usage_cost
-from edgebasin.model.plans import Plan
+from edgebasin.model.cost import plan_usages, usage_cost
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_is_scenario
 from edgebasin.planning import api
 from edgebasin.planning.context import Progress
-from edgebasin.plotting.drawing import draw
-from edgebasin.plotting.picture import Picture
 from edgebasin.results import notebook
 from edgebasin.results.numbers import rounded
 from edgebasin.results.plan_text import describe_plan, summarise_plan
+from edgebasin.results.plan_with_scenario import PlanWithScenario
 
 _MEASURES = ("cost", "lower_bound", "instances", "mhz", "cloudlets", "traffic", "delay")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlanResult(Plan):
+class PlanResult(PlanWithScenario):
     """What `plan` returns: a `Plan` that remembers its scenario, and so can show itself.
 
     `print` gives what `edgebasin plan` prints, and a notebook shows a picture and a table. It
     equals a plain `Plan` with the same fields.
     """
-
-    # No field, so that `asdict` gives the plan alone; with a default, `replace` carries it over.
-    _made_for: InitVar[Scenario | None] = None
-
-    def __post_init__(self, _made_for: Scenario | None) -> None:
-        vars(self)["_made_for"] = _made_for
-
-    @classmethod
-    def of(cls, scenario: Scenario, plan: Plan) -> "PlanResult":
-        """`plan`, which must be a valid one for `scenario`."""
-        return cls(**_fields(plan), _made_for=scenario)
-
-    @property
-    def scenario(self) -> Scenario:
-        """What was planned."""
-        scenario: Scenario = vars(self)["_made_for"]
-        return scenario
-
-    @property
-    def value(self) -> float:
-        """What the admitted applications earn together. Each earns 1 unless it has a `value`."""
-        return admitted_value(self.scenario, self.slices)
 
     def rows(self) -> list[dict[str, Any]]:
         """A dict for each application, as `pandas.DataFrame` takes them.
@@ -73,15 +48,6 @@ class PlanResult(Plan):
             | {"deadline": each.deadline, "reason": reasons.get(each.name)}
             for each in scenario.applications
         ]
-
-    def draw(self, path: str | Path | None = None) -> Picture:
-        """As `edgebasin.draw`."""
-        return draw(self.scenario, self, path)
-
-    def __eq__(self, other: object) -> bool:
-        return _fields(self) == _fields(other) if isinstance(other, Plan) else NotImplemented
-
-    __hash__ = Plan.__hash__
 
     def __str__(self) -> str:
         return describe_plan(self.scenario, self)
@@ -110,10 +76,6 @@ class PlanResult(Plan):
             notebook.table([[columns[key][0] for key in keys], *cells], alignment),
             notebook.text(summarise_plan(self.scenario, self)),
         )
-
-
-def _fields(plan: Plan) -> dict[str, Any]:
-    return {field.name: getattr(plan, field.name) for field in fields(Plan)}
 
 
 def plan(

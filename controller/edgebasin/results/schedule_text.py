@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from edgebasin.model.cost import earned_value
 from edgebasin.model.course import Course
 from edgebasin.model.plans import Schedule
-from edgebasin.model.problem import Application, Scenario
+from edgebasin.model.problem import Scenario
+from edgebasin.model.timelines import measured
 from edgebasin.results.columns import columns
 from edgebasin.results.numbers import rounded
 from edgebasin.results.plan_text import describe_cost
@@ -16,15 +17,10 @@ from edgebasin.support.messages import counted
 _MOST_REASONS = 3
 
 
-def measured(scenario: Scenario, schedule: Schedule) -> list[Application]:
-    """The applications that arrive after the warm-up."""
-    return [each for each in scenario.applications if each.start >= schedule.warm_up]
-
-
 def admitted_count(scenario: Scenario, schedule: Schedule) -> int:
-    """How many of those it admits."""
+    """How many it admits after the warm-up."""
     names = {each.application for each in schedule.slices}
-    return sum(each.name in names for each in measured(scenario, schedule))
+    return sum(each.name in names for each in measured(scenario, schedule.warm_up))
 
 
 def at_least(share: float) -> str:
@@ -37,7 +33,7 @@ def _amount(value: float) -> str:
 
 
 def _arrivals(scenario: Scenario, schedule: Schedule) -> str:
-    starts = [each.start for each in measured(scenario, schedule)]
+    starts = [each.start for each in measured(scenario, schedule.warm_up)]
     text = f"{len(starts):,}"
     if starts:
         text += f", from second {_amount(min(starts))} to {_amount(max(starts))}"
@@ -47,7 +43,7 @@ def _arrivals(scenario: Scenario, schedule: Schedule) -> str:
 
 
 def _reasons(scenario: Scenario, schedule: Schedule) -> Iterator[str]:
-    names = {each.name for each in measured(scenario, schedule)}
+    names = {each.name for each in measured(scenario, schedule.warm_up)}
     counts = Counter(each.reason for each in schedule.rejected if each.application in names)
     shown = counts.most_common(_MOST_REASONS)
     yield from (f"{count:,}: {reason}" for reason, count in shown)
@@ -59,7 +55,7 @@ def summarise_schedule(
     scenario: Scenario, schedule: Schedule, course: Course, bound_is_ours: bool = True
 ) -> str:
     """Admissions, value against the bound, cost and utilisation."""
-    asking, admitted = measured(scenario, schedule), admitted_count(scenario, schedule)
+    asking, admitted = measured(scenario, schedule.warm_up), admitted_count(scenario, schedule)
     value, bound = earned_value(scenario, schedule), schedule.value_bound
     share = f" ({admitted / len(asking):.1%})" if asking else ""
     rows = [
@@ -84,7 +80,7 @@ def schedule_table(
     scenario: Scenario, schedules: Sequence[Schedule], courses: Sequence[Course]
 ) -> str:
     """Several policies' answers to one timeline, a row each."""
-    bound, asking = schedules[0].value_bound, len(measured(scenario, schedules[0]))
+    bound, asking = schedules[0].value_bound, len(measured(scenario, schedules[0].warm_up))
     kinds = list(courses[0].utilisation)
     rows = [["policy", "value", *["of bound"] * bool(bound), "admitted", "cost", *kinds]]
     for schedule, course in zip(schedules, courses, strict=True):

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import InitVar, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from edgebasin.model.cost import earned_value
@@ -13,20 +12,19 @@ from edgebasin.model.course import Course, Sample, follow
 from edgebasin.model.plans import Schedule
 from edgebasin.model.problem import Scenario
 from edgebasin.model.scenario_validation import check_scenario
-from edgebasin.model.timelines import in_order
+from edgebasin.model.timelines import in_order, measured
 from edgebasin.online.policies import DEFAULT_POLICY, HINDSIGHT, PolicyChoice, check_policy
 from edgebasin.planning import api, plugin_imports
 from edgebasin.planning.context import PlanContext, Progress
-from edgebasin.plotting.drawing import draw
-from edgebasin.plotting.picture import Picture
 from edgebasin.results import notebook
-from edgebasin.results.schedule_text import admitted_count, measured, summarise_schedule
+from edgebasin.results.plan_with_scenario import PlanWithScenario
+from edgebasin.results.schedule_text import admitted_count, summarise_schedule
 from edgebasin.scenario.plan_format import plan_to_json
 from edgebasin.support.errors import EdgebasinError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Schedule):
+class Simulation(PlanWithScenario, Schedule):
     """What `simulate` returns: a `Plan` whose slices come and go, with the figures of the run.
 
     `algorithm` names the policy. `value`, `value_bound`, `share`, `acceptance`, `cost` and
@@ -34,26 +32,12 @@ class Simulation(Schedule):
     prints, and a notebook shows the run over time.
     """
 
-    _made_for: InitVar[Scenario | None] = None  # as in PlanResult
-
-    def __post_init__(self, _made_for: Scenario | None) -> None:
-        vars(self)["_made_for"] = _made_for
-
-    @property
-    def scenario(self) -> Scenario:
-        """The timeline that was played."""
-        scenario: Scenario = vars(self)["_made_for"]
-        return scenario
+    _plain = Schedule
 
     @cached_property
     def course(self) -> Course:
         """What `utilisation`, `rows` and `timeline_rows` are taken from."""
         return follow(self.scenario, self)
-
-    @property
-    def value(self) -> float:
-        """What the admitted applications earn together."""
-        return earned_value(self.scenario, self)
 
     @property
     def share(self) -> float | None:
@@ -65,7 +49,7 @@ class Simulation(Schedule):
     @property
     def acceptance(self) -> float | None:
         """The share of the arrivals that were admitted; None if there were none."""
-        asking = len(measured(self.scenario, self))
+        asking = len(measured(self.scenario, self.warm_up))
         return admitted_count(self.scenario, self) / asking if asking else None
 
     @property
@@ -100,24 +84,11 @@ class Simulation(Schedule):
         figures = {"acceptance": self.acceptance, "utilisation": self.utilisation}
         return plan_to_json(self.scenario, self) | figures | {"timeline": self.timeline_rows()}
 
-    def draw(self, path: str | Path | None = None) -> Picture:
-        """As `edgebasin.draw`: value, acceptance, cost and utilisation over time."""
-        return draw(self.scenario, self, path)
-
-    def __eq__(self, other: object) -> bool:
-        return _fields(self) == _fields(other) if isinstance(other, Schedule) else NotImplemented
-
-    __hash__ = Schedule.__hash__
-
     def __str__(self) -> str:
         return summarise_schedule(self.scenario, self, self.course)
 
     def _repr_html_(self) -> str:
         return notebook.page(notebook.image(self.draw()), notebook.text(str(self)))
-
-
-def _fields(schedule: Schedule) -> dict[str, Any]:
-    return {field.name: getattr(schedule, field.name) for field in fields(Schedule)}
 
 
 def simulate(
@@ -204,7 +175,7 @@ def simulate_each(
 
     # The policies first, so that a mistake in one shows at once.
     schedules = [None if each == HINDSIGHT else online(each) for each in policies]
-    most = math.fsum(each.value for each in scenario.applications if each.start >= warm_up)
+    most = math.fsum(each.value for each in measured(scenario, warm_up))
     if None in schedules:
         most, relaxation = prove(scenario, warm_up, progress)
         found = [online(DEFAULT_POLICY)]  # which hindsight could always copy
@@ -216,7 +187,7 @@ def simulate_each(
     elif bound and all(each and each.rejected for each in schedules):  # or all has been earned
         most = prove(scenario, warm_up, progress).bound
     return [
-        Simulation(**_fields(each) | {"value_bound": most if bound else None}, _made_for=scenario)
+        Simulation.of(scenario, replace(each, value_bound=most if bound else None))
         for each in filter(None, schedules)
     ]
 
