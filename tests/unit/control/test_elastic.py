@@ -220,6 +220,15 @@ def test_it_keeps_its_size_through_a_restart_a_repair_and_a_change(sending):
     assert "followed" not in running.detail and running.states == {"one": "active"}
 
 
+@pytest.mark.parametrize("scale", ["5", "20"])
+def test_after_a_restart_at_another_scale_it_counts_packets_by_that_one(sending, scale):
+    running = sending(ONE).send(a=20).run(2 * HOLD_OFF + 5).settle()
+    running.settings["scale"] = scale
+    running.restart().run(3 * HOLD_OFF + 5)
+    assert running.slice("one").serving.scale == float(scale)
+    assert 20 <= running.detail["followed"]["a"] < 25
+
+
 def test_a_repair_comes_first_even_if_the_followed_rate_no_longer_fits(sending):
     running = sending(ONE, links="a-b b-c a-d:5 d-c:5", room={"b": 400, "d": 200})
     running.send(a=40).until(4, within=2).set_switch("b", on=False)

@@ -83,10 +83,11 @@ class Elasticity:
         self._by_switch, policing, known = None, meters(serving), followed.demands
         before, followed.meters, followed.demands = followed.meters, {}, {}
         for node, planned in serving.application.sources.items():
-            source, terms = serving.source_name(node), (serving.declared[node], serving.elastic)
-            demand = known.get(source)
-            if not demand or (demand.declared, demand.elastic) != terms:
-                demand = Demand(*terms, planned, serving.scale, self._timers)
+            source = serving.source_name(node)
+            declared, elastic, scale = serving.declared[node], serving.elastic, serving.scale
+            demand, terms = known.get(source), (declared, elastic, scale)
+            if not demand or (demand.declared, demand.elastic, demand.scale) != terms:
+                demand = Demand(declared, elastic, planned, scale, self._timers)
             followed.demands[source] = demand
             followed.meters[source] = serving.dpids[node], policing[node]
             if followed.meters[source] != before.get(source):
