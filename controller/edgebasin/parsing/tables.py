@@ -46,6 +46,8 @@ def split_table(text: str, path: str | Path, is_header: HeaderTest, most: int) -
         rows = list(islice(_rows(text, delimiter, is_header, widths), most))
     except csv.Error as error:
         raise refusal(path, f"is not valid CSV: {error}") from None
+    if 0 < len(rows) < most and _runs_to_the_end(rows[-1][1][-1], text):
+        raise refusal(path, "opens a quote that is never closed", rows[-1][0])
     return Table(delimiter, rows, _find_header(rows, delimiter, is_header), widths)
 
 
@@ -70,6 +72,12 @@ def too_wide(cells: list[str], width: int) -> str:
     """The message for a row with more cells than the table has columns."""
     hint = "put names and numbers that hold the delimiter in quotes"
     return f"has {len(cells)} cells, but there are {width} columns; {hint}"
+
+
+def _runs_to_the_end(cell: str, text: str) -> bool:
+    """Whether it has swallowed the rows below it. A closing quote would come after it."""
+    _, is_broken, last_line = cell.rpartition("\n")
+    return bool(is_broken) and trim(text).replace('""', '"').endswith(f"\n{last_line}")
 
 
 def _find_header(rows: list[Row], delimiter: str, is_header: HeaderTest) -> int | None:

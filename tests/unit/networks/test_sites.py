@@ -43,6 +43,15 @@ def test_a_site_keeps_its_label_and_resources(read):
     assert "attribute 'owner'" in partial.notes[0]
 
 
+@pytest.mark.parametrize("line", [2, 3])
+def test_a_site_whose_coordinates_are_marked_as_missing_is_left_out(read, line):
+    rows = ["id,lat,lon", "a,0,1", "b,0,2"]
+    rows.insert(line - 1, "lost,NA,NA")
+    partial = read("\n".join(rows), neighbours=1)
+    assert list(partial.nodes) == ["a", "b"]
+    assert f"left out 1 row (line {line}) without coordinates" in partial.notes[0]
+
+
 def test_the_coordinates_show_the_decimal_mark(read):
     partial = read("id;lat;lon;capacity\na;1,5;2,5;4.000\n", neighbours=1)
     assert partial.nodes["a"]["capacity"] == 4000
@@ -53,6 +62,7 @@ def test_the_coordinates_show_the_decimal_mark(read):
     [
         ("id,lat,lon\na,144.9,-37.8\n", ":2: '144.9' is no latitude"),
         ("id,lat,lon\na,north,1\n", ":2: lat: expected a number"),
+        ('id,lat,lon,name\na,0,1,"Quay\nb,0,2,Mill\n', ":2: opens a quote that is never closed"),
         ("from,to\na,b\n", "has 1 link"),
         ("graph [ node [ id a ] node [ id b x 1 y 1 ] ]", r"coordinates of 1 node \(a\)"),
     ],

@@ -249,3 +249,13 @@ def test_only_the_emulation_opens_a_recording(tmp_path):
     for body in (batch | replay, {"applications": [APPLICATION | replay]}):
         with pytest.raises(InputError, match="replay"):
             BATCH.parse(body)
+
+
+def test_a_quote_that_is_never_closed_does_not_swallow_the_rows_below(values):
+    with pytest.raises(InputError, match=":2: opens a quote that is never closed"):
+        values('t,temp,note\n1,21.5,"5 inch\n2,22,x\n3,23,y\n', "temp")
+
+
+@pytest.mark.parametrize("last", ['"two\nlines"\n', '"a\nb ""c"""', '"cut sho\n'])
+def test_a_last_remark_may_have_several_lines_or_be_cut_short(values, last):
+    assert values(f"t,temp,note\n1,21.5,x\n2,-3,{last}", "temp") == (21.5, -3)

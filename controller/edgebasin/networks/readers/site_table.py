@@ -7,7 +7,7 @@ from edgebasin.networks.readers.attributes import AXES
 from edgebasin.networks.readers.builder import NetworkBuilder
 from edgebasin.networks.readers.edgelist import plain, records
 from edgebasin.parsing.numbers import parse_number
-from edgebasin.parsing.tables import SUMMARY, Row, column, decimal_mark
+from edgebasin.parsing.tables import MISSING, SUMMARY, Row, column, decimal_mark
 from edgebasin.support.messages import counted, quote, some, unknown
 
 
@@ -83,7 +83,9 @@ def add_sites(
 
 
 def _at(row: Row, axes: tuple[int, int]) -> list[str]:
-    return [column([row], index)[0] for index in axes]
+    """Its coordinates. One that is missing is empty."""
+    cells = (column([row], index)[0] for index in axes)
+    return ["" if cell.lower() in MISSING else cell for cell in cells]
 
 
 def _check_coordinates(
@@ -91,7 +93,7 @@ def _check_coordinates(
 ) -> None:
     """Before the table is called one of sites with no links."""
     for (line, cells), x in zip(rows, column(rows, axes[0]), strict=True):
-        if x and not re.fullmatch(r"[-+\u2212]?[\d.,]+([eE][-+]?\d+)?", x):
+        if x.lower() not in MISSING and not re.fullmatch(r"[-+\u2212]?[\d.,]+([eE][-+]?\d+)?", x):
             raise builder.refusal(
                 f"appears to be a table with coordinates, but {quote(' '.join(cells))} has no"
                 f" number under {quote(header[axes[0]])}; a file holds sites or links, not both",
