@@ -65,7 +65,9 @@ def code_digest() -> str:
         package / "scenario" / "generating.py",
         package / "scenario" / "timelines.py",
         package / "experiments" / "arrivals.py",
+        package / "experiments" / "runs.py",
         package / "results" / "measures.py",
+        package / "results" / "simulations.py",
     ]
     return digest(*(file.read_bytes() for file in files))
 
@@ -114,7 +116,8 @@ def _answer(run: Run, scenario: Scenario) -> Callable[[], RunResult]:
         from edgebasin.online.bound import value_bound
 
         return partial(dict, status="ok", value_bound=value_bound(scenario, run.warm_up))
-    played = simulate(scenario, run.algorithm, warm_up=run.warm_up, bound=False, **options)
+    bound = run.algorithm == HINDSIGHT  # which has to prove it anyway
+    played = simulate(scenario, run.algorithm, warm_up=run.warm_up, bound=bound, **options)
     return partial(measure_simulation, scenario, played)
 
 

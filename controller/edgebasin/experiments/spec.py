@@ -23,6 +23,7 @@ from edgebasin.experiments.spec_algorithms import (
     with_names_for_functions,
 )
 from edgebasin.experiments.spec_scenarios import Resolver, Source
+from edgebasin.online.policies import HINDSIGHT
 from edgebasin.parsing.decoding import read_text, refusal
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.field_types import Field, ListOf, OneOf, Struct, Values, given
@@ -200,12 +201,15 @@ def _trials(
 ) -> Iterator[Trial]:
     parameters, files, file, extent = point.source
     bound = Run(parameters, seed, BOUND, point.warm_up, inputs=files, file=file)
+    bound = replace(bound, seed=0) if file else bound  # a file's timeline is the same for each seed
     for each in algorithms:
         target = each.target(point.values, extent is not None)
         run = Run(parameters, seed, target, point.warm_up, *limits, files + each.code, file)
         yield Trial(point.labels | {"algorithm": each.name}, run)
-    if has_bound:  # a file's timeline is the same for every seed
-        yield Trial(point.labels | {"algorithm": BOUND}, replace(bound, seed=0) if file else bound)
+        if target == HINDSIGHT and not run.timeout:
+            bound = run  # which proves it on the way
+    if has_bound:
+        yield Trial(point.labels | {"algorithm": BOUND}, bound)
 
 
 def _check_labels(

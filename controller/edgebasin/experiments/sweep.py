@@ -58,6 +58,7 @@ class Sweep:
         write_manifest(
             folder, experiment=spec.name, spec=spec.text, seeds=spec.seeds, reference=spec.reference
         )
+        (folder / "timeline.csv").unlink(missing_ok=True)  # an earlier spec's
         if timeline := self.timeline_rows():
             tables.write_csv(folder / "timeline.csv", list(timeline[0]), timeline)
         (folder / "tables.tex").write_text(latex.latex(spec, self._sections), encoding="utf-8")
@@ -87,8 +88,9 @@ def _rows(spec: Spec, execution: ExecutionOptions) -> list[Row]:
     """A row for each run. Those of a timeline get their warm-up, and the bound that they share."""
     rows, failed, waiting = list[Row](), list[str](), 0
     for (_, run), row in zip(spec.trials, run_trials(spec.trials, execution), strict=True):
-        if run.algorithm != BOUND:
-            rows.append(row if run.warm_up is None else {"warm_up": run.warm_up} | row)
+        if row["algorithm"] != BOUND:
+            timed = {"warm_up": run.warm_up} | row | {"value_bound": None}
+            rows.append(row if run.warm_up is None else timed)
             continue
         for each in rows[waiting:]:  # a bound follows the runs on its timeline
             each["value_bound"] = row.get("value_bound") if each["status"] == "ok" else None

@@ -1,6 +1,7 @@
 """Sweeps over timelines: policies, the warm-up, the bound, and specs that name only algorithms."""
 
 import json
+import shutil
 from dataclasses import replace
 
 import pandas
@@ -67,14 +68,31 @@ def test_each_row_is_what_simulate_gives_after_the_default_warm_up(sweep):
 def test_a_timeline_has_one_bound_and_a_parameter_reaches_only_its_policy(sweep):
     journal = (sweep.folder / "journal.jsonl").read_text().splitlines()
     outcomes = [json.loads(line)["outcome"] for line in journal]
-    assert sum("admitted" not in each for each in outcomes) == 2
-    assert len(outcomes) == 2 * (1 + len(POLICIES) + 2)
+    assert sum(each["value_bound"] is not None for each in outcomes) == 2  # those of hindsight
+    assert len(outcomes) == 2 * (1 + len(POLICIES) + 1)
     runs = pandas.DataFrame(sweep.rows())
     shares = runs[runs.algorithm == "mine.py:Above"].groupby("policy.least").value_share.max()
     assert shares[0] > 0.5 and shares[9] == 0
     paired = pandas.DataFrame(sweep.paired_rows()).set_index(["algorithm", "policy.least"])
     shut = paired.sort_index().loc["mine.py:Above", 9].set_index("measure")
     assert list(shut.loc["value_share", ["reference", "wins", "losses"]]) == ["greedy", 0, 2]
+
+
+def test_hindsight_gives_the_bound_only_if_that_is_wanted_and_cannot_time_out(sweep, folder):
+    spec = {"parameters": DRAWN, "policies": ["hindsight"], "seeds": 1}
+    trials = load_spec(written(folder, timeout=9, **spec)).trials
+    assert [each.run.algorithm for each in trials] == ["hindsight", BOUND]
+    (out := folder / "again").mkdir()
+    shutil.copy(sweep.folder / "journal.jsonl", out)
+    (row,) = edgebasin.experiment(written(folder, bound=False, **spec), out).rows()
+    assert row["admitted_value"] and row["value_bound"] is row["value_share"] is None
+
+
+def test_the_samples_of_an_earlier_spec_do_not_stay_in_the_folder(tmp_path):
+    (stale := tmp_path / "timeline.csv").write_text("algorithm,seed,time")
+    spec = {"parameters": {"network": "ring:4"}, "algorithms": ["consolidated"], "seeds": 1}
+    assert edgebasin.experiment(spec, tmp_path).rows()[0]["status"] == "ok"
+    assert not stale.exists()
 
 
 def test_the_report_and_the_figures_show_value_over_time(sweep):
