@@ -187,6 +187,8 @@ def compare(
     usual = usual_algorithms()
     chosen = _by_label(usual if algorithms is None else algorithms)
     label = None if reference is None else _label_of(reference, chosen)
+    # Only to fail early. Each is imported again just before it runs, since what a module does on
+    # import, such as `random.seed(1)`, must not be undone by another's.
     for choice in chosen.values():
         if choice not in usual:  # somebody's broken package must cost no more than its own row
             api.check_algorithm(choice)

@@ -56,6 +56,15 @@ def test_each_algorithm_of_a_comparison_starts_afresh_and_leaves_nothing(folder)
     assert (sys.modules["numpy"], sys.modules["edgebasin"]) == libraries
 
 
+def test_a_plug_in_that_seeds_when_it_is_imported_draws_the_same_beside_another(folder):
+    for seed in (1, 2):
+        (folder / f"seeded{seed}.py").write_text(
+            f"import random, edgebasin\nrandom.seed({seed})\n"
+            "def f(scenario):\n    yield edgebasin.Rejection('x', str(random.random()))"
+        )
+    assert counts("seeded1.py:f", "seeded2.py:f") == counts("seeded1.py:f") + counts("seeded2.py:f")
+
+
 def test_a_module_that_the_caller_has_imported_keeps_its_settings(folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
     importlib.import_module("tally").calls += [1] * 6
