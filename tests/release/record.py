@@ -9,10 +9,11 @@ import sqlite3
 from contextlib import closing
 
 import edgebasin
+from edgebasin import gym
 from edgebasin.emulation.network import sandbox
 from edgebasin.emulation.network.lab import Lab
 from edgebasin.testbed.machine import wait_for
-from tests.integration.labs import SCALE, measure, wait_until_settled
+from tests.integration.labs import SCALE, measure, wait_for_slice, wait_until_settled
 from tests.release import surface
 
 FOLDER = surface.HERE / edgebasin.__version__
@@ -22,11 +23,11 @@ def write(name, value):
     (FOLDER / name).write_text(json.dumps(value, indent=1, ensure_ascii=False) + "\n", "utf-8")
 
 
-def plant_lab():
+def plant_lab(path=surface.PLANT, **settings):
     """A controller that takes its applications from the scenario file itself."""
-    lab = Lab(edgebasin.load_scenario(surface.PLANT), SCALE)
+    lab = Lab(edgebasin.load_scenario(path), SCALE)
     lab.start_controller = lambda start=lab.start_controller: start(
-        environment={"EDGEBASIN_SCENARIO": str(surface.PLANT)}
+        environment={"EDGEBASIN_SCENARIO": str(path), **settings}
     )
     return lab
 
@@ -67,6 +68,14 @@ def record_controller():
     record_database(lab, "edited.sql")
 
 
+def record_timeline():
+    (lab := plant_lab(surface.REGION, EDGEBASIN_POLICY="priced")).start()
+    for name in ("crossing", "web"):
+        wait_for_slice(lab, name)
+    wait_until_settled(lab)
+    record_database(lab, "timeline.sql")
+
+
 def record_plans():
     generated = {
         "mesh": ["random:30", "--seed=1", "--applications=4"],
@@ -74,7 +83,7 @@ def record_plans():
     }
     for name, arguments in generated.items():
         (FOLDER / f"{name}.yaml").write_text(surface.printed("generate", *arguments))
-    for path in (surface.PLANT, *sorted(FOLDER.glob("*.yaml"))):
+    for path in (surface.PLANT, surface.REGION, *sorted(FOLDER.glob("*.yaml"))):
         for algorithm in surface.ALGORITHMS:
             text = surface.printed("plan", path, "--json", "--algorithm", algorithm)
             (FOLDER / f"{path.stem}.{algorithm}.plan.json").write_text(text)
@@ -84,6 +93,7 @@ if __name__ == "__main__":
     FOLDER.mkdir()
     record_plans()
     write("python.json", surface.python_names())
+    write("features.json", gym.FEATURES)
     write("commands.json", surface.commands())
     write("offline.json", surface.offline_json(FOLDER / "plant.auto.plan.json"))
     write("reports.json", surface.report_json())
@@ -91,3 +101,4 @@ if __name__ == "__main__":
         surface.mixed_report().replace(f"{surface.HERE}/", "")
     )
     sandbox.run_isolated(record_controller)
+    sandbox.run_isolated(record_timeline)

@@ -12,12 +12,14 @@ from pathlib import Path
 import typer.main
 
 import edgebasin
+from edgebasin import gym
 from edgebasin.cli.main import app
 from edgebasin.cloudlet import vnf
 
 HERE = Path(__file__).parent
 RELEASES = sorted(HERE.glob("[0-9]*"))
-PLANT, MIXED = (HERE / "scenarios" / f"{name}.yaml" for name in ("plant", "mixed"))
+SCENARIOS = {path.stem: path for path in HERE.glob("scenarios/*.yaml")}
+PLANT, MIXED, REGION = (SCENARIOS[name] for name in ("plant", "mixed", "region"))
 ALGORITHMS = ("auto", "paper", "unshared", "consolidated")
 # Mappings whose keys are the user's names, not the format's.
 _NAMED = {"sources", "send_to", "points", "options"}
@@ -54,6 +56,14 @@ def python_names():
     """Each public name's parameters, in order, and a class's attributes."""
     objects = {name: getattr(edgebasin, name) for name in edgebasin.__all__}
     objects |= {f"cloudlet.vnf.{name}": getattr(vnf, name) for name in vnf.__all__}
+    objects |= {f"gym.{name}": getattr(gym, name) for name in gym.__all__ if name != "FEATURES"}
+    objects |= {
+        f"{name}.{key}": method
+        for name, thing in objects.items()
+        if inspect.isclass(thing)
+        for key, method in vars(thing).items()
+        if inspect.isfunction(method) and not key.startswith("_")
+    }
     names = {}
     for name, thing in objects.items():
         is_error = inspect.isclass(thing) and issubclass(thing, Exception)
@@ -99,6 +109,7 @@ def offline_json(stored_plan):
         "plan": ["plan", PLANT, "--json"],
         "compare": ["compare", PLANT, "--json"],
         "check": ["check", PLANT, stored_plan, "--json"],
+        "simulate": ["simulate", REGION, "--json"],
         "network": ["network", "topozoo/Abilene", "--json"],
         "generate": ["generate", "random:10", "--json"],
     }
