@@ -15,6 +15,7 @@ from edgebasin.cli.planning import ScenarioPath
 from edgebasin.emulation.options import Options
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.locations import DEMO
+from edgebasin.support.messages import say
 
 if TYPE_CHECKING:
     from edgebasin.testbed.verdict.report_format import RunReport
@@ -57,13 +58,9 @@ def with_options(*names: str) -> Callable[[_Command], _Command]:
     return decorate
 
 
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
-
-
 def print_warning(text: str) -> None:
     """On standard error."""
-    _say(f"edgebasin: warning: {text}")
+    say(f"edgebasin: warning: {text}")
 
 
 def print_report(report: "RunReport", as_json: bool) -> None:
@@ -78,7 +75,7 @@ def _emulate(options: Options, path: Path, as_json: bool) -> None:
     from edgebasin.emulation.session import Output
     from edgebasin.scenario.loading import load_scenario
 
-    output = Output(_say, print_warning, lambda report: print_report(report, as_json))
+    output = Output(say, print_warning, lambda report: print_report(report, as_json))
     if not launch(load_scenario(path), str(path), options, output):
         raise typer.Exit(1)
 

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +10,7 @@ import typer
 
 from edgebasin.cloudlet.protocol.addresses import MAX_DATAGRAM
 from edgebasin.support.errors import EdgebasinError
-from edgebasin.support.messages import quote
+from edgebasin.support.messages import quote, say
 
 if TYPE_CHECKING:
     from edgebasin.emulation.profiling.profile import Profile
@@ -27,10 +26,6 @@ def _megahertz(texts: list[str]) -> list[float]:
         except ValueError:
             raise EdgebasinError(f"--demand takes MHz, as in 100,200, not {quote(word)}") from None
     return demands
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
 
 
 @commands.command()
@@ -97,7 +92,7 @@ def profile(
     subject = subject_of(scenario, function, size, payloads)
     check_picture_path(picture := picture or Path(f"{file_name(function)}-profile.png"))
     scale = scale or scenario.scale or DEFAULT_SCALE
-    found = measure(subject, _megahertz(demand or []), duration, scale, _say)
+    found = measure(subject, _megahertz(demand or []), duration, scale, say)
     _show(found, picture, as_json)
 
 
@@ -105,7 +100,7 @@ def _show(found: "Profile", picture: Path, as_json: bool) -> None:
     from edgebasin.emulation.profiling import showing
 
     for warning in found["warnings"]:
-        _say(f"edgebasin: warning: {warning}")
+        say(f"edgebasin: warning: {warning}")
     print(json.dumps(found, indent=2) if as_json else showing.text(found), flush=True)
     showing.draw(found, picture)
-    _say(f"Wrote {picture}")
+    say(f"Wrote {picture}")

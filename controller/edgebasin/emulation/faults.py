@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from edgebasin.emulation.network.lab import Lab
 from edgebasin.model.problem import Scenario
-from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
+from edgebasin.scenario.applications import node_names
 from edgebasin.support.errors import EdgebasinError, InputError
 from edgebasin.support.linux import namespaces
 from edgebasin.support.messages import quote, unknown
@@ -71,9 +71,8 @@ def _splits(text: str) -> list[tuple[str, str]]:
 
 
 def _node(name: str, scenario: Scenario) -> str:
-    network, problems = scenario.network, Problems()
-    labels = ((node.label, node.id) for node in network.nodes if node.label)
-    node = Names("node", network.by_id, labels).resolve(name, (), problems)
+    problems = Problems()
+    node = node_names(scenario.network).resolve(name, (), problems)
     try:
         problems.raise_any()
     except InputError as error:

@@ -22,6 +22,7 @@ from edgebasin.scenario.rate_steps import rate_steps
 from edgebasin.scenario.recordings import recorded_values
 from edgebasin.support.errors import EdgebasinError, InputError, Problem
 from edgebasin.support.messages import quote, unknown
+from edgebasin.support.rounding import significant
 from edgebasin.support.timers import patience
 from edgebasin.testbed import machine
 from edgebasin.testbed.access import Detail
@@ -190,11 +191,6 @@ def bandwidth_warnings(
             )
 
 
-def _rounded_down(value: float) -> float:
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
-
-
 def choose_duration(scenario: Scenario, scale: float, speed: float = 1.0) -> float:
     """Seconds in which the slowest source sends enough to judge link rates by.
 
@@ -214,7 +210,7 @@ def choose_scale(
     asked = asked or scenario.scale
     if not rates:
         return asked or DEFAULT_SCALE
-    most = _rounded_down(budget(scenario) / work(scenario))
+    most = significant(budget(scenario) / work(scenario), 2, math.floor)
     if asked:
         if asked > most:
             warn(
@@ -229,7 +225,10 @@ def choose_scale(
         )
     return min(
         most,
-        max(_FAULT_SCALE if faults else DEFAULT_SCALE, _rounded_down(_SLOWEST_SOURCE / min(rates))),
+        max(
+            _FAULT_SCALE if faults else DEFAULT_SCALE,
+            significant(_SLOWEST_SOURCE / min(rates), 2, math.floor),
+        ),
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from edgebasin.experiments.spec import Spec
 from edgebasin.experiments.sweep_report import FAILED, HEADINGS, SEE_BELOW, Section
 from edgebasin.plotting import labels
+from edgebasin.support.text import one_line
 
 _PREAMBLE = (
     "% \\input this file. It needs the package booktabs, and for some labels amsmath and amssymb.\n"
@@ -32,7 +33,7 @@ _ESCAPES = str.maketrans(
 
 def escaped(text: str) -> str:
     """A user's text as one line of LaTeX that shows just that text."""
-    line = "".join(each if each.isprintable() else " " for each in text).translate(_ESCAPES)
+    line = one_line(text).translate(_ESCAPES)
     return re.sub(r"([-',])(?=\1)", r"\1{}", line)  # or two of them would become one sign
 
 

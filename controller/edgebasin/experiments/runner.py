@@ -22,6 +22,7 @@ from edgebasin.experiments.runs import Run, code_digest
 from edgebasin.experiments.workers import run_here
 from edgebasin.planning import api
 from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import say
 from edgebasin.version import __version__
 
 Row = dict[str, Any]
@@ -94,11 +95,6 @@ def _carry_out(
             if bar.disable and is_step and time.monotonic() - said > _SECONDS_BETWEEN_LINES:
                 said = time.monotonic()
                 say(f"{done:,} of {total:,} runs")
-
-
-def say(message: str) -> None:
-    """Tell the user of progress on standard error, which leaves standard output to results."""
-    print(message, file=sys.stderr, flush=True)
 
 
 def write_manifest(folder: Path, **experiment: object) -> None:

@@ -79,7 +79,7 @@ def _heading(spec: Spec, panel: str) -> str:
 
 def _default_panels(spec: Spec, rows: list[Row]) -> list[str]:
     panels, compared = [], compared_measures(spec, rows)
-    for measure in shown_measures(spec, rows):
+    for measure in shown_measures(rows):
         if measure == "cost" and "acceptance" in compared:
             continue  # a total that rejections lower
         panels += [measure] * (measure != "admission_gap")  # the bound is drawn with acceptance

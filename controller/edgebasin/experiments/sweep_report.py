@@ -50,14 +50,14 @@ class Section(NamedTuple):
     table: Sequence[Sequence[object]]
 
 
-def _has_rejections(spec: Spec, rows: list[Row]) -> bool:
+def _has_rejections(rows: list[Row]) -> bool:
     is_online = any("warm_up" in row for row in rows)
     return is_online or any(row.get("acceptance") not in (1, None) for row in rows)
 
 
-def shown_measures(spec: Spec, rows: list[Row]) -> list[str]:
+def shown_measures(rows: list[Row]) -> list[str]:
     """Those that say something about these runs."""
-    has_rejections = _has_rejections(spec, rows)
+    has_rejections = _has_rejections(rows)
     return [
         measure
         for measure in HEADINGS
@@ -75,12 +75,12 @@ def compared_measures(spec: Spec, rows: list[Row]) -> list[str]:
         return []
     has_values = any(row.get("admitted_value") is not None for row in rows)
     compared = [measure for measure in _COMPARED if has_values or measure != "admitted_value"]
-    return compared if _has_rejections(spec, rows) else ["cost"]
+    return compared if _has_rejections(rows) else ["cost"]
 
 
 def sections(spec: Spec, rows: list[Row]) -> Iterator[Section]:
     """The means first, under the sweep's name."""
-    labels, measures = [*spec.swept, "algorithm"], shown_measures(spec, rows)
+    labels, measures = [*spec.swept, "algorithm"], shown_measures(rows)
     means = [
         [*point, *(_mean(group, key) for key in measures)]
         for point, group in grouped(rows, labels).items()

@@ -11,6 +11,7 @@ from edgebasin.experiments.runner import Row
 from edgebasin.experiments.statistics import Estimate
 from edgebasin.plotting.style import amount
 from edgebasin.results.measures import MEASURES
+from edgebasin.support.text import one_line
 
 # An underscore inside a word is no markup, and the report is read in a terminal too.
 _MARKUP = re.compile(r"[\\|<*`\[&~$#]|(?<![^\W_])_|_(?![^\W_])")
@@ -49,8 +50,7 @@ def _cell(value: object) -> object:
 
 def escaped(text: str) -> str:
     """A user's text as one line of Markdown that shows just that text."""
-    line = "".join(each if each.isprintable() else " " for each in text)
-    return _MARKUP.sub(r"\\\g<0>", line)
+    return _MARKUP.sub(r"\\\g<0>", one_line(text))
 
 
 def markdown(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:

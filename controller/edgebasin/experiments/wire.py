@@ -10,10 +10,11 @@ from edgebasin.emulation import preflight
 from edgebasin.emulation.from_python import emulate
 from edgebasin.experiments import charts, tables
 from edgebasin.experiments.estimates import select
-from edgebasin.experiments.runner import Row, say, write_manifest
+from edgebasin.experiments.runner import Row, write_manifest
 from edgebasin.experiments.runs import ALGORITHMS
 from edgebasin.plotting import style
 from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import say
 from edgebasin.testbed import machine
 
 _TOTALS = (

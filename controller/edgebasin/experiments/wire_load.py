@@ -13,13 +13,14 @@ from edgebasin.emulation import preflight
 from edgebasin.emulation.from_python import emulate
 from edgebasin.experiments import tables, wire_load_report
 from edgebasin.experiments.estimates import grouped
-from edgebasin.experiments.runner import Row, say, write_manifest
+from edgebasin.experiments.runner import Row, write_manifest
 from edgebasin.experiments.wire_load_report import ALGORITHMS, MEASURES
 from edgebasin.model.problem import Scenario
 from edgebasin.model.timelines import is_timeline
 from edgebasin.scenario.generating import Parameters, generate_scenario
 from edgebasin.scenario.saving import save_scenario
 from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.messages import say
 from edgebasin.testbed import machine
 from edgebasin.testbed.verdict.capacity import machine_warnings
 

@@ -8,6 +8,11 @@ from collections.abc import Callable, Container, Mapping
 from edgebasin.model.problem import Link, Network
 
 
+def distinct_links(network: Network) -> list[Link]:
+    """Of parallel links, the one that a plan would take."""
+    return [link for way, link in network.directions.items() if way == link.ends]
+
+
 def hops_from(network: Network, starts: list[str], avoiding: Container[str] = ()) -> dict[str, int]:
     """The hop count to every node that `starts` reach without `avoiding`, nearest first."""
     hops = dict.fromkeys(starts, 0)

@@ -29,11 +29,9 @@ class Proof(NamedTuple):
     relaxation: Relaxation | None
 
 
-def value_bound(
-    scenario: Scenario, warm_up: float = 0.0, progress: Progress | None = None
-) -> float:
+def value_bound(scenario: Scenario, warm_up: float = 0.0) -> float:
     """Of the applications that arrive from the second `warm_up` on. Earlier ones only take room."""
-    return prove(scenario, warm_up, progress).bound
+    return prove(scenario, warm_up, None).bound
 
 
 def prove(scenario: Scenario, warm_up: float, progress: Progress | None) -> Proof:

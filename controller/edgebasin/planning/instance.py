@@ -23,6 +23,7 @@ from edgebasin.planning.rejections import Rejections
 _CACHED_ROUTE_ENTRIES = 2_000_000
 _MOST_VERTICES = 2_000_000
 _LEAST_GAIN = 1e-200  # a long chain of small ratios may round to 0
+_SEEDS = 1_000_003  # distinct random sequences
 
 _flatten = chain.from_iterable
 
@@ -30,6 +31,11 @@ _flatten = chain.from_iterable
 def copy_records(records: Array) -> Array:
     """NumPy itself would copy them field by field."""
     return np.frombuffer(bytearray(records.view(np.uint8)), records.dtype)
+
+
+def random_counter(seed: int) -> Array:
+    """The state of a kernel's random numbers. Each seed's sequence is 2**32 numbers long."""
+    return np.array([seed % _SEEDS << 32], np.int64)
 
 
 def resource_scale(kind: str, functions: list[Function]) -> float:

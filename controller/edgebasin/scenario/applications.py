@@ -45,13 +45,18 @@ def parse_functions(data: object) -> dict[str, Function]:
     return functions
 
 
+def node_names(network: Network, open_ended: bool = False) -> Names:
+    """Finds a node by its id or its label."""
+    labels = ((node.label, node.id) for node in network.nodes if node.label)
+    return Names("node", network.by_id, labels, open_ended=open_ended)
+
+
 def resolve_application(
     application: Application, network: Network, functions: Mapping[str, Function]
 ) -> Application:
     """The application with labels turned into node ids. Raises InputError for unknown names."""
     problems = Problems()
-    labels = ((node.label, node.id) for node in network.nodes if node.label)
-    nodes, kinds = Names("node", network.by_id, labels), Names("function", functions)
+    nodes, kinds = node_names(network), Names("function", functions)
     fields = resolve_names(dict(vars(application)), nodes, kinds, (), problems)
     check_instances(fields, functions, (), problems)
     problems.raise_any()

@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
+from edgebasin.model.connectivity import distinct_links
 from edgebasin.model.problem import Link, Network, Node
 from edgebasin.model.schema import LINK, NODE
 from edgebasin.parsing.decoding import read_text
 from edgebasin.parsing.documents import parse_document
 from edgebasin.parsing.field_types import Values
-from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.scenario import schema
+from edgebasin.scenario.applications import node_names
 
 
 def stated_network(path: Path, network: Network) -> dict[str, list[Values]]:
@@ -19,8 +20,7 @@ def stated_network(path: Path, network: Network) -> dict[str, list[Values]]:
     """
     fields = schema.SCENARIO.read(parse_document(read_text(path), path), (), Problems()) or {}
     section = fields["network"] if isinstance(fields.get("network"), dict) else {}
-    labels = [(node.label, node.id) for node in network.nodes if node.label]
-    names = Names("node", network.by_id, labels, open_ended=True)
+    names = node_names(network, open_ended=True)
 
     def listed(part: str, key: str) -> list[Values]:
         return [each for each in section.get(part, ()) if isinstance(each, dict) and key in each]
@@ -30,7 +30,8 @@ def stated_network(path: Path, network: Network) -> dict[str, list[Values]]:
 
     sized = {ids(entry["id"]) for entry in listed("nodes", "capacity")}
     priced = {ids(*entry["ends"]) for entry in listed("links", "price")}
-    nodes, links = list(map(NODE.write, network.nodes)), list(map(LINK.write, _used(network)))
+    nodes = list(map(NODE.write, network.nodes))
+    links = list(map(LINK.write, distinct_links(network)))
     for node in nodes if "capacity" not in section else ():
         if node["capacity"] == Node.capacity and frozenset([node["id"]]) not in sized:
             del node["capacity"]
@@ -38,8 +39,3 @@ def stated_network(path: Path, network: Network) -> dict[str, list[Values]]:
         if link["price"] == Link.price and frozenset(link["ends"]) not in priced:
             del link["price"]
     return {"nodes": nodes, "links": links}
-
-
-def _used(network: Network) -> list[Link]:
-    """Of parallel links, the one that a plan would take."""
-    return [link for way, link in network.directions.items() if way == link.ends]

@@ -1,8 +1,14 @@
 """The wording that error and log messages share."""
 
+import sys
 from collections.abc import Iterable
 
 from edgebasin.support.text import canonical
+
+
+def say(text: str) -> None:
+    """Tell the user on standard error, which leaves standard output to results."""
+    print(text, file=sys.stderr, flush=True)
 
 
 def quote(text: str) -> str:

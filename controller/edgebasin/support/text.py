@@ -25,3 +25,8 @@ def is_printable(text: str) -> bool:
     return text.isprintable() or not any(
         unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in text
     )
+
+
+def one_line(text: str) -> str:
+    """`text` with spaces for what cannot be printed, and could forge a line or drive a terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)

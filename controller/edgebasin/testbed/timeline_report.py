@@ -7,7 +7,13 @@ from typing import NamedTuple
 
 from edgebasin.api.contract.responses import ApplicationSummary, CostByPart, Health
 from edgebasin.testbed.verdict import report_format as f
-from edgebasin.testbed.verdict.findings import Finding, conclude, failed, not_measurable
+from edgebasin.testbed.verdict.findings import (
+    Finding,
+    conclude,
+    failed,
+    not_measurable,
+    problems_in,
+)
 
 _ADVICE = re.compile(r"--duration (\d+)(?= would)")  # here, each application has its own
 
@@ -38,7 +44,7 @@ def _unmeasured(summary: ApplicationSummary, finding: Finding | None) -> f.Entry
     elif schedule["admitted"] is not False:
         finding = finding or not_measurable("it lived too briefly to be measured")
     checks = [conclude("slice", [finding])] if finding else []
-    problems = [text for each in checks if each["result"] == "failed" for text in each["reasons"]]
+    problems = problems_in(checks)
     return {
         "name": summary["name"],
         "ok": not problems,

@@ -7,6 +7,8 @@ import struct
 import zlib
 from typing import Any, Literal
 
+from edgebasin.support.text import one_line
+
 Heading = Literal[b"up", b"down"]  # to the controller, or to an agent
 Message = dict[str, Any]
 
@@ -51,8 +53,7 @@ def read_hint(datagram: bytes) -> str | None:
     """The text of a hint; None for any other datagram."""
     if not datagram.startswith(_HINT):
         return None
-    text = datagram[len(_HINT) :].decode(errors="replace")
-    return "".join(c if c.isprintable() else " " for c in text)
+    return one_line(datagram[len(_HINT) :].decode(errors="replace"))
 
 
 def digest(value: object) -> str:

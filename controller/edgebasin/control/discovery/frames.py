@@ -121,15 +121,19 @@ def unasked_answer(host_mac: str, host_ip: str, ip: str, mac: str) -> bytes:
     return arp_frame(Arp(ARP_REPLY, mac, ip, host_ip), host_mac)
 
 
+def with_checksum(blank: bytes) -> bytes:
+    """An IPv4 header whose checksum was zero, with that filled in."""
+    checksum = -int.from_bytes(blank, "big") % 0xFFFF  # the ones' complement sum, taken in one step
+    return blank[:10] + checksum.to_bytes(2, "big") + blank[12:]
+
+
 def reply_frame(request: Packet, payload: bytes) -> bytes:
     """A UDP datagram back to where `request` came from."""
     udp = _UDP.pack(request.target_port, request.source_port, _UDP.size + len(payload), 0)
     length = _IPV4.size + len(udp) + len(payload)
     addresses = (inet_aton(request.target_ip), inet_aton(request.source_ip))
     blank = _IPV4.pack(0x45, 0, length, 0, 0, 64, UDP, 0, *addresses)
-    checksum = -int.from_bytes(blank, "big") % 0xFFFF  # the ones' complement sum, taken in one step
-    header = blank[:10] + checksum.to_bytes(2, "big") + blank[12:]
-    return _ethernet(request.source_mac, IPV4, header + udp + payload)
+    return _ethernet(request.source_mac, IPV4, with_checksum(blank) + udp + payload)
 
 
 def address_probe(ip: str, sender: str = NO_ADDRESS) -> bytes:

@@ -8,6 +8,7 @@ would have raised again.
 import math
 from typing import NamedTuple
 
+from edgebasin.support.rounding import significant
 from edgebasin.support.timers import Timers
 
 _SIGMAS = 4  # of a Poisson count, by which a source must be above its rate
@@ -25,12 +26,6 @@ _RELAPSE = 3  # hold-offs after a fall, within which a rise doubles the next one
 class _Sample(NamedTuple):
     time: float
     packets: int
-
-
-def _round_up(rate: float) -> float:
-    """To three digits."""
-    digits = 2 - math.floor(math.log10(rate))
-    return round(math.ceil(round(rate * 10.0**digits, 6)) / 10.0**digits, digits)
 
 
 class Demand:
@@ -83,7 +78,7 @@ class Demand:
 
     def _within_range(self, rate: float) -> float:
         least, most = self.declared / self.elastic, self.declared * self.elastic
-        return min(_round_up(max(rate, least)), most)
+        return min(significant(max(rate, least), 3, math.ceil), most)
 
     def _rise_if_above(self, latest: _Sample, now: float) -> None:
         """The square root of a Poisson count has a standard deviation of 1/2, whatever its mean."""

@@ -10,7 +10,7 @@ from socket import inet_aton, inet_ntoa
 from typing import NamedTuple
 
 from edgebasin.cloudlet.protocol.addresses import Side, side_mac
-from edgebasin.control.discovery.frames import IPV4, PROTOCOLS, SERVICE_MAC
+from edgebasin.control.discovery.frames import IPV4, PROTOCOLS, SERVICE_MAC, with_checksum
 from edgebasin.control.discovery.stations import Host
 from edgebasin.control.openflow.ports import PortId
 from edgebasin.control.openflow.rules import Flow, match
@@ -48,9 +48,8 @@ class Error(NamedTuple):
         """As if from the other end: a function may have no address that a host would accept."""
         size = (self.packet[0] & 0xF) * 4
         head = self.packet[:10] + bytes(2) + inet_aton(self.receiver[0]) + self.packet[16:size]
-        checksum = -int.from_bytes(head, "big") % 0xFFFF
         link = bytes.fromhex((to + by).replace(":", "")) + IPV4.to_bytes(2, "big")
-        return link + head[:10] + checksum.to_bytes(2, "big") + head[12:] + self.packet[size:]
+        return link + with_checksum(head) + self.packet[size:]
 
 
 def parse(frame: bytes) -> Error | None:

@@ -10,6 +10,7 @@ from typing import Any
 from edgebasin.cloudlet.programs import catalogue
 from edgebasin.cloudlet.protocol.keyfile import network_key
 from edgebasin.cloudlet.protocol.signed_messages import agent_key
+from edgebasin.model.connectivity import distinct_links
 from edgebasin.model.problem import Link, Network, Scenario
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.interpreter import module_command
@@ -66,11 +67,6 @@ class Naming:
     def mac(self, node: str) -> str:
         """The host's MAC address."""
         return self._numbers[node].to_bytes(6, "big").hex(":")
-
-
-def distinct_links(network: Network) -> list[Link]:
-    """The cheapest of parallel links, as in the model."""
-    return [link for way, link in network.directions.items() if way == link.ends]
 
 
 def _netem_limit(delay: float, rate: float | None) -> int:

@@ -30,12 +30,12 @@ from edgebasin.emulation.network import ovs_daemons
 from edgebasin.emulation.network.blueprint import (
     AGENT_COMMAND,
     Naming,
-    distinct_links,
     make_blueprint,
 )
 from edgebasin.emulation.network.cabling import build_network
 from edgebasin.emulation.network.fork_server import ForkServer
 from edgebasin.emulation.network.sandbox import SCRATCH
+from edgebasin.model.connectivity import distinct_links
 from edgebasin.model.problem import Scenario
 from edgebasin.scenario.writing import scenario_to_json
 from edgebasin.support.errors import EdgebasinError

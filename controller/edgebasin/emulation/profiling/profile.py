@@ -19,6 +19,7 @@ from edgebasin.model.problem import Function, Scenario
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.linux import cgroups
 from edgebasin.support.messages import quote, unknown
+from edgebasin.support.rounding import significant
 
 _USUAL_SHARE = 0.1  # of a core, where the function's own demand is no guide
 
@@ -102,18 +103,12 @@ def _demands(subject: Subject, asked: Sequence[float]) -> list[float]:
     return sorted(set(asked)) or [each for each in (middle / 2, middle, 2 * middle) if each <= most]
 
 
-def _rounded(value: float, whole: Callable[[float], int] = round) -> float:
-    """To three digits."""
-    unit = 10.0 ** (math.floor(math.log10(value or 1)) - 2)
-    return float(f"{whole(value / unit) * unit:.3g}")
-
-
 def _at_limit(demand: float, finding: Finding, scale: float) -> AtLimit:
     return {
         "demand": demand,
-        "throughput": _rounded(finding.rate / scale, math.floor),
-        "delay": _rounded(1000 * finding.loaded[LOADS[0]].latency()),
-        "ratio": _rounded(finding.ratio),
+        "throughput": significant(finding.rate / scale, 3, math.floor),
+        "delay": significant(1000 * finding.loaded[LOADS[0]].latency(), 3),
+        "ratio": significant(finding.ratio, 3),
         "rate": finding.rate,
         "limited_by": finding.limited_by,
         "latency": [

@@ -11,6 +11,7 @@ from edgebasin.cloudlet.protocol.addresses import (
     Side,
     side_mac,
 )
+from edgebasin.control.discovery.frames import with_checksum
 from edgebasin.support.linux import namespaces
 from edgebasin.support.linux.interfaces import Uplink
 from edgebasin.support.linux.timestamps import arrivals, stamped
@@ -68,10 +69,9 @@ class InlineWire:
 
     def _header(self, size: int) -> bytes:
         ends = socket.inet_aton(_CLIENT) + socket.inet_aton(SERVER.address)
-        start = struct.pack("!BxH2xHBB", 0x45, 28 + size, 0x4000, 64, socket.IPPROTO_UDP)
-        checksum = -int.from_bytes(start + ends, "big") % 0xFFFF
+        start = struct.pack("!BxH2xHBB2x", 0x45, 28 + size, 0x4000, 64, socket.IPPROTO_UDP)
         udp = struct.pack("!HHH2x", _CLIENT_PORT, SERVER.port, 8 + size)  # its checksum is optional
-        return self._inwards + start + struct.pack("!H", checksum) + ends + udp
+        return self._inwards + with_checksum(start + ends) + udp
 
     def send(self, payload: bytes) -> None:
         """Raises OSError."""

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from edgebasin.planning.context import PlanContext
-from edgebasin.planning.instance import Instance, Solution, Substrate
+from edgebasin.planning.instance import Instance, Solution, Substrate, random_counter
 from edgebasin.planning.kernels import arrays, cheapest_insertion, ruin_and_recreate
 from edgebasin.planning.kernels.arrays import App
 from edgebasin.planning.kernels.limits import fill_delay_to_go
@@ -17,7 +17,6 @@ from edgebasin.planning.kernels.moves import total_transfer
 
 _PENALTY = 2  # for an overload, as a multiple of the upper bound
 _HURRY = 1.5  # cooling follows the clock once only 1 / _HURRY of the time is left
-_SEEDS = 1_000_003  # distinct random sequences, each 2**32 numbers long
 _TEMPERATURES = 24  # in one cooling
 _HOT, _COLD = 0.25, 0.005  # as shares of the mean cost of connecting a source
 _ROUND_WORK, _PLACE_WORK = 1000, 6  # what a round takes, and more for each node and layer
@@ -33,7 +32,7 @@ class LocalSearch:
         self._current, self._trial = instance.new_tree(), instance.new_tree()
         self._best = np.empty(len(self._trial.vertices), arrays.VERTEX)
         self._incumbent = np.zeros(1, ruin_and_recreate.INCUMBENT)
-        self._counter = np.array([context.seed % _SEEDS << 32], np.int64)
+        self._counter = random_counter(context.seed)
         self._inserter = cheapest_insertion.Inserter(
             places=np.zeros(instance.most_layers * instance.size, cheapest_insertion.PLACE),
             heap=instance.heap,

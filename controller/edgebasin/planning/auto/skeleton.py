@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from edgebasin.planning.context import PlanContext
-from edgebasin.planning.instance import Instance, Solution
+from edgebasin.planning.instance import Instance, Solution, random_counter
 from edgebasin.planning.kernels.arrays import NONE, SUM, App, Array, Graph
 from edgebasin.planning.kernels.skeleton import SEARCH, Skeleton, anneal
 
 _DENSE = 5  # links a node
 _COOLINGS, _TEMPERATURES = 6, 16
 _HOT, _COLD = 0.45, 0.04  # as shares of the mean price of the tree's links
-_SEEDS = 1_000_003
 
 
 def has_skeleton(instance: Instance, app: App) -> bool:
@@ -38,7 +37,7 @@ def skeleton_links(
         best=np.full(instance.size, NONE),
         search=np.array([(len(nodes), math.inf, math.inf, 0)], SEARCH),
         heap=instance.heap,
-        counter=np.array([context.seed % _SEEDS << 32], np.int64),
+        counter=random_counter(context.seed),
     )
     state.keys[nodes] = math.inf
     scale = float(graph.price[links[links != NONE]].mean())

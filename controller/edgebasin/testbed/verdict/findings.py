@@ -42,3 +42,8 @@ def conclude(name: str, findings: Iterable[Finding]) -> Check:
     found = list(dict.fromkeys(findings)) or [not_measurable("there was nothing to judge it by")]
     result = min((each.result for each in found), key=RESULTS.index)
     return {"name": name, "result": result, "reasons": [t for r, t in found if r == result]}
+
+
+def problems_in(checks: Iterable[Check]) -> list[str]:
+    """The reasons of those that failed."""
+    return [text for each in checks if each["result"] == "failed" for text in each["reasons"]]

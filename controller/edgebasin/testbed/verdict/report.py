@@ -13,7 +13,7 @@ from edgebasin.testbed.verdict.agreement import agreement
 from edgebasin.testbed.verdict.capacity import Timing, capacity, timing
 from edgebasin.testbed.verdict.evidence import Evidence
 from edgebasin.testbed.verdict.fates import Fate, fates
-from edgebasin.testbed.verdict.findings import Check, conclude
+from edgebasin.testbed.verdict.findings import Check, conclude, problems_in
 from edgebasin.testbed.verdict.loads import Crowds, Load, by_cloudlet, stage_loads
 from edgebasin.testbed.verdict.rates import LinkRate, link_rates, rates
 
@@ -41,7 +41,7 @@ def judge(
         results += [conclude("rates", rates(evidence, links))] if detail["links"] else []
     if streams and any(stage["service"] for stage in detail["stages"]):
         results.append(conclude("capacity", capacity(evidence, times)))
-    problems = [text for each in results if each["result"] == "failed" for text in each["reasons"]]
+    problems = problems_in(results)
     entry: f.Entry = {
         "name": detail["name"],
         "ok": not problems,
