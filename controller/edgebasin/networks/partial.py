@@ -109,12 +109,23 @@ class PartialNetwork:
         limits = {}
         for key, span in (("delay", ranges.delay), ("capacity", ranges.link_capacity)):
             if isinstance(span, str):
-                ends = [link["ends"] for link in self.links]
-                limits[key] = delays_from_distance(self._placed(), ends, self.coordinates)
+                limits[key] = self._delays_from_distance()
             elif span:
                 draws = _draws(span, 0.0, f"link {key} {seed}")
                 limits[key] = [next(draws) for _ in self.links]
         return limits
+
+    def _delays_from_distance(self) -> list[float]:
+        """A link that states its delay needs no positions, and so no warning of their lack."""
+        placed = self._placed()
+        asked = {
+            index: link["ends"]
+            for index, link in enumerate(self.links)
+            if "delay" not in link or placed.keys() >= set(link["ends"])
+        }
+        delays = delays_from_distance(placed, list(asked.values()), self.coordinates)
+        found = dict(zip(asked, delays, strict=True))
+        return [found.get(index, 0.0) for index in range(len(self.links))]
 
 
 def _link_name(link: dict[str, Any]) -> str:

@@ -38,8 +38,13 @@ class Names:
             tables.append(dict(table))
         return tables
 
-    def resolve(self, name: str | None, place: Place, problems: Problems) -> str | None:
-        """The id that `name` stands for. An unknown or ambiguous one is noted, and gives None."""
+    def resolve(
+        self, name: str | None, place: Place, problems: Problems, advice: str = ""
+    ) -> str | None:
+        """The id that `name` stands for. An unknown or ambiguous one is noted, and gives None.
+
+        `advice` is for an unknown name that looks like no misspelling.
+        """
         if name is None or name in self._ids:
             return name
         wanted = canonical(name)
@@ -58,6 +63,8 @@ class Names:
             self._comparisons += len(self._ids)
             known = dict.fromkeys([*self._ids, *(label for label, _ in self._labels)])
             message = unknown(self._what, name, known if choices_left else ())
+            if advice and not message.endswith("?"):
+                message += f"; {advice}"
             problems.add(
                 place, message if known else f"{message}; the scenario has no {self._what}s"
             )

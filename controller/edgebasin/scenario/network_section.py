@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from edgebasin.model.problem import Network
 from edgebasin.networks.partial import PartialNetwork, Ranges
 from edgebasin.networks.read_options import ReadOptions
 from edgebasin.parsing.field_types import Values, given
-from edgebasin.parsing.limits import MAX_NODES
+from edgebasin.parsing.limits import MAX_LINKS, MAX_NODES
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.values import Place
@@ -20,8 +20,11 @@ from edgebasin.support.messages import listing, quote
 log = logging.getLogger(__name__)
 
 _ORIGINS = ("name", "file", "topohub", "generator")
-_NODES: Place = ("network", "nodes")
-_LINKS: Place = ("network", "links")
+_NETWORK: Place = ("network",)
+_ADD: Place = ("network", "add")
+_HOW_TO_ADD = "a new one goes under 'add'"
+
+_Entries = dict[Place, Values]  # nodes or links, by their places in the file
 
 # Given the key that names a network from elsewhere, the whole section and the way to read it.
 Fetch = Callable[[str, Values, ReadOptions], PartialNetwork]
@@ -37,8 +40,8 @@ def build_network(
     fields: Values = {"name": section} if isinstance(section, str) else section
     ranges = Ranges(**{key: fields.get(key) for key in vars(Ranges())})
     seed = fields.get("seed") or 0
-    nodes = _entries(fields, "nodes", "id")
-    links = _entries(fields, "links", "ends")
+    nodes, links = _entries(fields, _NETWORK)
+    new_nodes, new_links = _entries(fields.get("add") or {}, _ADD)
     origins = [key for key in _ORIGINS if key in fields]
     if "degree" in fields and origins != ["generator"]:
         problems.add(("network", "degree"), "only a generator takes a degree")
@@ -49,12 +52,14 @@ def build_network(
         partial = _fetch(origins[0], fields, options, fetch, problems)
         if partial is not None:
             partial.forget(ranges)
+            _add(partial, new_nodes, new_links, problems)
             _adjust(partial, nodes, links, problems)
     elif fields.get("nodes", ()) is None:
         partial = None
     else:
         partial = _listed(nodes, links, problems)
         _link_listed(partial, options, ranges, problems)
+        _add(partial, new_nodes, new_links, problems)
     if partial is None:
         return Network(), Names("node", (), open_ended=True), []
     try:
@@ -62,22 +67,26 @@ def build_network(
     except EdgebasinError as error:
         problems.add(("network", "delay"), str(error))
         network = partial.fill(replace(ranges, delay=None), seed)
-    _check_nodes(network, nodes, _names(partial, True), problems)
+    _check_nodes(network, nodes | new_nodes, _names(partial, True), problems)
     prefix = f"{fields[origins[0]]}: " if origins else ""
     return network, _names(partial, open_ended), [prefix + note for note in partial.all_notes()]
 
 
-def _entries(fields: Values, key: str, short_key: str) -> dict[int, Values]:
-    """The usable entries of a list, by index, with the short forms written out."""
-    entries = (
-        given(entry if isinstance(entry, dict) else {short_key: entry})
-        for entry in fields.get(key) or ()
-    )
-    return {
-        index: {key: tuple(value) if type(value) is list else value for key, value in entry.items()}
-        for index, entry in enumerate(entries)
-        if short_key in entry
-    }
+def _entries(fields: Values, place: Place) -> tuple[_Entries, _Entries]:
+    """The usable nodes and links, with the short forms written out."""
+
+    def of(key: str, short_key: str) -> _Entries:
+        entries = (
+            given(entry if isinstance(entry, dict) else {short_key: entry})
+            for entry in fields.get(key) or ()
+        )
+        return {
+            (*place, key, index): {k: tuple(v) if type(v) is list else v for k, v in entry.items()}
+            for index, entry in enumerate(entries)
+            if short_key in entry
+        }
+
+    return of("nodes", "id"), of("links", "ends")
 
 
 def _names(partial: PartialNetwork, open_ended: bool = False) -> Names:
@@ -98,27 +107,52 @@ def _fetch(
     return None
 
 
-def _listed(
-    nodes: dict[int, Values], links: dict[int, Values], problems: Problems
-) -> PartialNetwork:
+def _listed(nodes: _Entries, links: _Entries, problems: Problems) -> PartialNetwork:
     partial = PartialNetwork()
-    for index, node in nodes.items():
+    for place, node in nodes.items():
         if node["id"] in partial.nodes:
-            problems.add((*_NODES, index, "id"), f"the node {quote(node['id'])} is listed twice")
+            problems.add((*place, "id"), f"the node {quote(node['id'])} is listed twice")
         partial.nodes[node["id"]] = _without(node, "id")
     if not nodes:  # the links alone name them
         ends = (end for link in links.values() for end in link["ends"] if end is not None)
         partial.nodes = {end: {} for end in ends}
         if len(partial.nodes) > MAX_NODES:
-            problems.add(_LINKS, f"names more than the limit of {MAX_NODES:,} nodes")
-    names = _names(partial)
-    for index, link in links.items():
-        ends_found = _resolve_ends(link, index, names, problems)
-        if ends_found and ends_found[0] == ends_found[1]:
-            log.warning("the link from %s to itself is left out", quote(ends_found[0]))
-        elif ends_found:
-            partial.links.append(link | {"ends": ends_found})
+            problems.add((*_NETWORK, "links"), f"names more than the limit of {MAX_NODES:,} nodes")
+    partial.links += (link for _, link in _resolved(partial, links, problems))
     return partial
+
+
+def _resolved(
+    partial: PartialNetwork, links: _Entries, problems: Problems
+) -> Iterator[tuple[Place, Values]]:
+    """The links that join two nodes, with those nodes' ids as their ends."""
+    names = _names(partial)
+    for place, link in links.items():
+        ends = _resolve_ends(link, place, names, problems)
+        if ends and ends[0] == ends[1]:
+            log.warning("the link from %s to itself is left out", quote(ends[0]))
+        elif ends:
+            yield place, link | {"ends": ends}
+
+
+def _add(partial: PartialNetwork, nodes: _Entries, links: _Entries, problems: Problems) -> None:
+    """They come last, so that the others keep their numbers and what is drawn for them."""
+    if not (nodes or links):
+        return
+    for place, node in nodes.items():
+        if node["id"] in partial.nodes or node["id"] in partial.aliases:
+            problems.add((*place, "id"), f"the network has a node {quote(node['id'])} already")
+        else:
+            partial.nodes[node["id"]] = _without(node, "id")
+    joined = {frozenset(link["ends"]) for link in partial.links}
+    for place, link in _resolved(partial, links, problems):
+        if (pair := frozenset(link["ends"])) in joined:
+            ends = listing(map(quote, link["ends"]), "and")
+            problems.add((*place, "ends"), f"a link joins {ends} already")
+        joined.add(pair)
+        partial.links.append(link)
+    if len(partial.nodes) > MAX_NODES or len(partial.links) > MAX_LINKS:
+        problems.add(_ADD, f"passes the limit of {MAX_NODES:,} nodes or {MAX_LINKS:,} links")
 
 
 def _link_listed(
@@ -138,9 +172,7 @@ def _link_listed(
         partial.forget(Ranges(delay=ranges.delay))
 
 
-def _adjust(
-    partial: PartialNetwork, nodes: dict[int, Values], links: dict[int, Values], problems: Problems
-) -> None:
+def _adjust(partial: PartialNetwork, nodes: _Entries, links: _Entries, problems: Problems) -> None:
     names = _names(partial)
     changed: set[object] = set()
 
@@ -151,37 +183,35 @@ def _adjust(
         for target in targets:
             target.update(changes)
 
-    for index, node in nodes.items():
-        if id := names.resolve(node["id"], (*_NODES, index, "id"), problems):
-            change([partial.nodes[id]], id, _without(node, "id"), (*_NODES, index))
+    for place, node in nodes.items():
+        if id := names.resolve(node["id"], (*place, "id"), problems, _HOW_TO_ADD):
+            change([partial.nodes[id]], id, _without(node, "id"), place)
     by_ends = defaultdict(list)
     for link in partial.links:
         by_ends[frozenset(link["ends"])].append(link)
-    for index, link in links.items():
-        if ends := _resolve_ends(link, index, names, problems):
+    for place, link in links.items():
+        if ends := _resolve_ends(link, place, names, problems):
             if (pair := frozenset(ends)) in by_ends:
                 # `used` is told by the order of the ends, so it brings its own order along.
                 changes = link | {"ends": ends} if "used" in link else _without(link, "ends")
-                change(by_ends[pair], pair, changes, (*_LINKS, index))
+                change(by_ends[pair], pair, changes, place)
             else:
                 message = f"no link joins {quote(ends[0])} and {quote(ends[1])} in this network"
-                problems.add((*_LINKS, index, "ends"), message)
+                problems.add((*place, "ends"), f"{message}; {_HOW_TO_ADD}")
 
 
 def _resolve_ends(
-    link: Values, index: int, names: Names, problems: Problems
+    link: Values, place: Place, names: Names, problems: Problems
 ) -> tuple[str, str] | None:
-    a = names.resolve(link["ends"][0], (*_LINKS, index, "ends", 0), problems)
-    b = names.resolve(link["ends"][1], (*_LINKS, index, "ends", 1), problems)
+    a = names.resolve(link["ends"][0], (*place, "ends", 0), problems)
+    b = names.resolve(link["ends"][1], (*place, "ends", 1), problems)
     return None if a is None or b is None else (a, b)
 
 
-def _check_nodes(
-    network: Network, stated: dict[int, Values], names: Names, problems: Problems
-) -> None:
+def _check_nodes(network: Network, stated: _Entries, names: Names, problems: Problems) -> None:
     def place(id: str, key: str) -> Place:
-        found = (i for i, node in stated.items() if names.resolve(node["id"], (), Problems()) == id)
-        return next(((*_NODES, index, key) for index in found), ("network",))
+        found = (p for p, node in stated.items() if names.resolve(node["id"], (), Problems()) == id)
+        return next(((*each, key) for each in found), _NETWORK)
 
     owners: dict[int, str] = {}
     for node in network.nodes:

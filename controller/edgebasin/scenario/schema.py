@@ -178,19 +178,26 @@ DELAY = _Delay(AMOUNT)
 PATH = Text("a file or a name", limits.MAX_TEXT)
 SEED = Integer(0, 2**63 - 1)
 DEGREE = Number(2, 100)
+_NODES = ListOf(OneOf(scalar=NAME, mapping=NODE), limits.MAX_NODES)
+_LINKS = ListOf(OneOf(sequence=ENDS, mapping=LINK), limits.MAX_LINKS)
+_ADDED = Struct(
+    {"nodes": Field(_NODES, "New nodes."), "links": Field(_LINKS, "New links.")},
+    hints={"edges": "links"},
+)
 
 NETWORK = OneOf(
     scalar=PATH,
     mapping=Struct(
         {
             "nodes": Field(
-                ListOf(OneOf(scalar=NAME, mapping=NODE), limits.MAX_NODES),
+                _NODES,
                 "The nodes; beside file, topohub or generator, changes to single nodes.",
             ),
             "links": Field(
-                ListOf(OneOf(sequence=ENDS, mapping=LINK), limits.MAX_LINKS),
+                _LINKS,
                 "The links; beside file, topohub or generator, changes to single links.",
             ),
+            "add": Field(_ADDED, "Nodes and links to add, such as a cloud beside a file's sites."),
             "file": Field(PATH, "A network file, relative to this one."),
             "topohub": Field(NAME, "A TopoHub network, such as topozoo/Abilene."),
             "generator": Field(NAME, "A generator and its size, such as waxman:50 or grid:4x5."),

@@ -256,4 +256,4 @@ def test_loading_imports_nothing_heavy():
 def test_the_manuals_examples_load(load):
     manual = (EXAMPLES.parents[1] / "docs" / "scenarios.md").read_text(encoding="utf-8")
     examples = re.findall(r"```yaml\n(network:.*?)```", manual, re.DOTALL)
-    assert [len(load(example).network.nodes) for example in examples] == [11, 3, 11]
+    assert [len(load(example).network.nodes) for example in examples] == [11, 3, 12]

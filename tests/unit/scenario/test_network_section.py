@@ -64,7 +64,14 @@ def test_ranges_follow_the_seed_and_an_override_leaves_other_draws_alone(build):
         ({"topohub": "ABILENE"}, "say 'sndlib/abilene' or 'topozoo/Abilene'"),
         ({"generator": "waxmann:5"}, "did you mean 'waxman'"),
         ({"generator": "ring:5", "file": "x"}, "only one of"),
-        ({"generator": "ring:5", "links": [["n1", "n3"]]}, "no link joins"),
+        ({"generator": "ring:5", "links": [["n1", "n3"]]}, "no link joins.*under 'add'"),
+        ({"generator": "ring:5", "nodes": ["cloud"]}, "unknown node 'cloud'.*under 'add'"),
+        ({"generator": "ring:5", "add": {"nodes": ["n1"]}}, "has a node 'n1' already"),
+        ({"file": "maps/net.gml", "add": {"nodes": [4]}}, "has a node '4' already"),
+        ({"generator": "ring:5", "add": {"links": [["n2", "n1"]]}}, "'n2' and 'n1' already"),
+        ({"generator": "ring:5", "add": {"links": [["n1", "x"]]}}, r"add.links\[0\].*node 'x'"),
+        ({"generator": "ring:5", "add": {"nodes": [{"id": "x", "used": 1e9}]}}, r"add.nodes\[0\]"),
+        ({"generator": "ring:5", "add": ["cloud"]}, "expected a mapping"),
         ({"generator": "ring:5", "nodes": ["n1", "n1"]}, "changed twice"),
         ({"generator": "ring:5", "price": [2, 1]}, "2 is above 1"),
         ({"file": "none.gml"}, "none.gml: cannot be read"),
@@ -81,3 +88,28 @@ def test_a_scenario_that_takes_its_network_from_itself(tmp_path):
     (tmp_path / "a.yaml").write_text("network: a.yaml")
     with pytest.raises(InputError, match="from itself"):
         load_scenario(tmp_path / "a.yaml")
+
+
+def test_a_cloud_is_added_to_a_table_of_sites_and_nothing_else_changes(build, tmp_path):
+    (tmp_path / "sites.csv").write_text("site,lat,lon\na,48.1,11.5\nb,48.2,11.6\nc,48.1,11.7\n")
+    city = {"file": "sites.csv", "neighbours": 1, "capacity": [10, 20], "price": [1, 2]}
+    added = {
+        "nodes": [{"id": "cloud", "capacity": 900, "tags": ["gpu"]}],
+        "links": [{"ends": ["a", "cloud"], "delay": 20}],
+    }
+    before = build(city).network
+    application = {"destination": "cloud", "sources": {"c": 1}}
+    after = build(city | {"add": added}, applications=[application]).network
+    assert (after.nodes[:-1], after.links[:-1]) == (before.nodes, before.links)
+    cloud, link = after.nodes[-1], after.links[-1]
+    assert (cloud.id, cloud.capacity, set(cloud.tags)) == ("cloud", 900, {"gpu"})
+    assert (link.ends, link.delay) == (("a", "cloud"), 20)
+    assert 1 <= link.price <= 2
+
+
+@pytest.mark.parametrize(("stated", "is_guessed"), [({"delay": 20}, False), ({}, True)])
+def test_only_a_delay_that_is_guessed_is_warned_of(build, caplog, stated, is_guessed):
+    added = {"nodes": ["cloud"], "links": [{"ends": ["Denver", "cloud"], **stated}]}
+    network = build({"topohub": "topozoo/Abilene", "delay": "distance", "add": added}).network
+    assert ("gave the mean delay" in caplog.text) == is_guessed
+    assert (network.links[-1].delay == 20) != is_guessed
