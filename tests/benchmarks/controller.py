@@ -21,8 +21,9 @@ import networkx
 from edgebasin import to_graph
 from edgebasin.emulation import preflight
 from edgebasin.emulation.network import sandbox
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
 from edgebasin.scenario.loading import load_scenario
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.scenario.writing import batch_to_json, scenario_to_json
 from edgebasin.testbed import machine
 from edgebasin.testbed.machine import wait_for

@@ -12,7 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from edgebasin.emulation.network import sandbox
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.scenario.writing import batch_to_json
 from edgebasin.testbed import machine
 from edgebasin.testbed.machine import wait_for

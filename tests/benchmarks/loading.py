@@ -12,8 +12,9 @@ from pathlib import Path
 
 import networkx as nx
 
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
 from edgebasin.scenario.loading import load_scenario
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.scenario.saving import scenario_text
 from edgebasin.scenario.writing import json_text, scenario_to_json
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edgebasin.model.plans import optimality_gap
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
+from edgebasin.scenario.parameters import Parameters
 
 # Linux counts a parent's memory into its child's peak, so a small process stands in between.
 _MEASURE = """

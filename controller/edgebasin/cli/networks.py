@@ -87,9 +87,9 @@ def network(
     arguments = dict(locals())
 
     from edgebasin.networks import generators, topohub
-    from edgebasin.scenario.generating import read_parameters
     from edgebasin.scenario.loading import log_notes
     from edgebasin.scenario.network_sources import find
+    from edgebasin.scenario.parameters import read_parameters
     from edgebasin.scenario.writing import json_text, network_to_json
 
     if listing:
@@ -231,7 +231,7 @@ def schema() -> None:
 
 def _parameters(arguments: dict[str, Any]) -> dict[str, Any]:
     """The parameters among a command's arguments, as Python or an experiment's file gives them."""
-    from edgebasin.scenario.generating import PARAMETER_FIELDS
+    from edgebasin.scenario.parameters import PARAMETER_FIELDS
 
     values: dict[str, Any] = {}
     for key in (key for key in PARAMETER_FIELDS if key != "network"):

@@ -25,7 +25,7 @@ from edgebasin.experiments.paper_report import BASE, HEAVY, write_report
 from edgebasin.experiments.runner import ExecutionOptions, Row, Trial, run_trials, write_manifest
 from edgebasin.experiments.runs import ALGORITHMS, Run
 from edgebasin.plotting import style
-from edgebasin.scenario.generating import Parameters
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.support.messages import counted
 
 

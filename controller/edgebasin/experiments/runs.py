@@ -18,8 +18,9 @@ from edgebasin.planning import api, plugin_imports
 from edgebasin.planning.algorithms import COMPILED
 from edgebasin.results.measures import RunResult, failure, measure
 from edgebasin.results.simulations import simulate
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
 from edgebasin.scenario.loading import load_scenario
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.support.errors import EdgebasinError
 
 ALGORITHMS = ("unshared", "consolidated", "paper", "auto")  # those compared by default
@@ -63,6 +64,7 @@ def code_digest() -> str:
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
     files += [
         package / "scenario" / "generating.py",
+        package / "scenario" / "parameters.py",
         package / "scenario" / "timelines.py",
         package / "experiments" / "arrivals.py",
         package / "experiments" / "runs.py",

@@ -31,8 +31,8 @@ from edgebasin.parsing.problems import Problems
 from edgebasin.parsing.python_values import as_document
 from edgebasin.parsing.scalar_types import AMOUNT, NAME, Boolean, Integer, Number, Scalar, Version
 from edgebasin.scenario import schema
-from edgebasin.scenario.generating import PARAMETER_FIELDS
 from edgebasin.scenario.loading import log_notes
+from edgebasin.scenario.parameters import PARAMETER_FIELDS
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.messages import unknown
 

@@ -12,14 +12,10 @@ from edgebasin.networks.generators import is_generator
 from edgebasin.parsing.decoding import find_path
 from edgebasin.parsing.field_types import Values
 from edgebasin.parsing.problems import Problems
-from edgebasin.scenario.generating import (
-    PARAMETER_FIELDS,
-    Parameters,
-    check_size,
-    generate_scenario,
-)
+from edgebasin.scenario.generating import generate_scenario
 from edgebasin.scenario.loading import load_scenario, log_notes
 from edgebasin.scenario.network_sources import find, locate
+from edgebasin.scenario.parameters import PARAMETER_FIELDS, Parameters, check_size
 from edgebasin.scenario.timelines import TIMING_FIELDS
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.messages import quote

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from edgebasin.model.problem import Application
 from edgebasin.plotting.style import amount
 from edgebasin.scenario import timelines
-from edgebasin.scenario.generating import Parameters
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.support.errors import EdgebasinError
 
 _MISSING_LOAD = 0.05  # of the steady load, which has yet to build up when a timeline has settled

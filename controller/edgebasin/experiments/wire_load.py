@@ -17,7 +17,8 @@ from edgebasin.experiments.runner import Row, write_manifest
 from edgebasin.experiments.wire_load_report import ALGORITHMS, MEASURES
 from edgebasin.model.problem import Scenario
 from edgebasin.model.timelines import is_timeline
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.scenario.saving import save_scenario
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.messages import say

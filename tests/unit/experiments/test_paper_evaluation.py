@@ -9,7 +9,8 @@ from edgebasin.experiments.paper_report import CLAIMS, measured
 from edgebasin.experiments.runner import ExecutionOptions
 from edgebasin.planning.api import plan
 from edgebasin.results.measures import MEASURES
-from edgebasin.scenario.generating import PARAMETER_FIELDS, Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
+from edgebasin.scenario.parameters import PARAMETER_FIELDS, Parameters
 
 
 def test_the_full_evaluation_has_the_papers_points():

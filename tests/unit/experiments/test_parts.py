@@ -8,7 +8,7 @@ import pytest
 from edgebasin.experiments import cluster, tables
 from edgebasin.experiments.journal import Journal
 from edgebasin.experiments.spec import load_spec
-from edgebasin.scenario.generating import Parameters
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.support.errors import EdgebasinError, InputError
 
 TIMED = "parameters: {arrival_rate: 2, holding_time: 1, applications: 100}\n"

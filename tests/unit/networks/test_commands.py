@@ -6,8 +6,9 @@ from typer.testing import CliRunner
 
 from edgebasin.cli.main import app
 from edgebasin.planning.api import plan
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
 from edgebasin.scenario.loading import load_scenario
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.support.errors import EdgebasinError
 
 SAMPLES = Path(__file__).parent / "samples"

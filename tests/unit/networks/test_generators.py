@@ -10,7 +10,8 @@ from edgebasin.model.problem import Link, Network, Node
 from edgebasin.networks.generators import generate
 from edgebasin.networks.partial import Ranges
 from edgebasin.networks.positions import positions
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.support.errors import EdgebasinError
 
 

@@ -21,7 +21,8 @@ from edgebasin.planning.context import PlanContext
 from edgebasin.planning.instance import Instance
 from edgebasin.plotting.figures import plan_figure
 from edgebasin.results.plan_text import summarise_plan
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
+from edgebasin.scenario.parameters import Parameters
 from tests.unit.planning.instances import (
     AGGREGATES,
     awkward_scenario,

@@ -25,7 +25,8 @@ from edgebasin import (
 from edgebasin.planning.auto import batch, column_generation, planner, solver
 from edgebasin.planning.bounds import lower_bound_tables
 from edgebasin.planning.rejections import Rejections
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
+from edgebasin.scenario.parameters import Parameters
 from tests.unit.planning.instances import AGGREGATES, awkward_scenario, with_awkward_limits
 from tests.unit.planning.oracles import milp_most_admitted, milp_optimum
 

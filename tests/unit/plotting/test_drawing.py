@@ -14,7 +14,8 @@ from edgebasin.planning.api import plan
 from edgebasin.plotting import fonts
 from edgebasin.plotting.drawing import draw
 from edgebasin.plotting.files import check_picture_path
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.support.errors import EdgebasinError
 
 ODD = '<b>&"$\\x{$'

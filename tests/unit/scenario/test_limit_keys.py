@@ -10,8 +10,9 @@ from typer.testing import CliRunner
 
 from edgebasin import EdgebasinError, experiment, load_scenario
 from edgebasin.cli import networks, planning
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
 from edgebasin.scenario.loading import scenario_from_json
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.scenario.writing import scenario_to_json
 
 EXAMPLE = Path(__file__).parents[3] / "topologies" / "examples" / "compression.yaml"

@@ -8,9 +8,10 @@ import pytest
 
 from edgebasin.cloudlet.programs.catalogue import load_catalogue
 from edgebasin.networks.generators import generate
-from edgebasin.scenario.generating import Parameters, generate_scenario
+from edgebasin.scenario.generating import generate_scenario
 from edgebasin.scenario.loading import load_scenario, scenario_from_json
 from edgebasin.scenario.network_sources import find, from_file
+from edgebasin.scenario.parameters import Parameters
 from edgebasin.scenario.writing import batch_to_json
 from edgebasin.support.errors import EdgebasinError
 
