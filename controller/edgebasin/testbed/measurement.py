@@ -16,12 +16,12 @@ from edgebasin.testbed.traffic.deliveries import Histories
 from edgebasin.testbed.traffic.end_programs import Commands, EndPrograms
 from edgebasin.testbed.traffic.sending import Traffic
 from edgebasin.testbed.verdict import report_format
-from edgebasin.testbed.verdict.capacity import machine_warnings
 from edgebasin.testbed.verdict.evidence import ChainFunction, Evidence, Run
 from edgebasin.testbed.verdict.fates import dropped_on_purpose
+from edgebasin.testbed.verdict.latency_warnings import latency_warnings
 from edgebasin.testbed.verdict.loads import by_cloudlet
 from edgebasin.testbed.verdict.rates import MARGIN, TOLERANCE
-from edgebasin.testbed.verdict.report import deadline_warnings, judge
+from edgebasin.testbed.verdict.report import judge
 
 _SHORTEST_WINDOW = 1.0  # seconds
 
@@ -205,8 +205,7 @@ class Measurement:
         warnings = [
             *self._health["warnings"],
             *(f"{each['name']}: {text}" for each in self.details for text in each["warnings"]),
-            *(text for entry in entries for text in deadline_warnings(entry)),
-            *machine_warnings(entries),
+            *latency_warnings(entries),
         ]
         if traffic.lag > 1:
             warnings.append(f"the sources fell {traffic.lag:.1f} s behind; try a lower --scale")

@@ -14,6 +14,7 @@ from edgebasin.testbed.verdict.findings import (
     not_measurable,
     problems_in,
 )
+from edgebasin.testbed.verdict.latency_warnings import latency_warnings
 
 _ADVICE = re.compile(r"--duration (\d+)(?= would)")  # here, each application has its own
 
@@ -103,12 +104,14 @@ def timeline_report(
 ) -> f.RunReport:
     """Its sizes add up the slices that were measured, and its cost all that were admitted."""
     reports = [each.report for each in outcomes if each.report]
+    single = {text for each in reports for text in latency_warnings(each["applications"])}
     entries = list(map(_entry, outcomes))
     admitted = [each.summary for each in outcomes if each.summary["schedule"]["admitted"]]
     stages = [stage for each in entries for stage in each["stages"]]
     sharing = {stage["node"] for stage in stages if stage["shared"]}
     own = (s["instances"] for s in stages if s["kind"] == "function" and not s["shared"])
     warnings = [*health["warnings"], *(text for each in reports for text in each["warnings"])]
+    warnings = [*(text for text in warnings if text not in single), *latency_warnings(entries)]
     brief = [each for each in outcomes if not (each.report or each.finding)]
     if 2 * (count := sum(bool(e.summary["schedule"]["admitted"]) for e in brief)) > len(admitted):
         warnings.append(

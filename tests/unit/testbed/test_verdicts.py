@@ -20,12 +20,15 @@ from edgebasin.control.steering.pipeline import Cookie, Role
 from edgebasin.testbed.observation.passages import Passages
 from edgebasin.testbed.observation.points import Points
 from edgebasin.testbed.observation.readout import Readout
+from edgebasin.testbed.timeline_report import Outcome, timeline_report
 from edgebasin.testbed.traffic import source as sources
 from edgebasin.testbed.traffic.end_programs import Endings
 from edgebasin.testbed.traffic.sink import Sink
 from edgebasin.testbed.verdict.evidence import ChainFunction, Evidence, Run
 from edgebasin.testbed.verdict.findings import conclude
-from edgebasin.testbed.verdict.report import deadline_warnings, judge
+from edgebasin.testbed.verdict.latency_warnings import latency_warnings
+from edgebasin.testbed.verdict.report import judge
+from edgebasin.testbed.verdict.report_text import describe_report
 
 PIDS, CLIENT, SERVER, SERVICE = {"a": 1, "b": 2, "c": 3}, "10.0.0.1", "10.0.0.3", "10.255.255.254"
 PORT, RATE, SCALE, SECOND, START = 5000, 5, 10, 10**6, 10**15
@@ -256,9 +259,34 @@ def test_late_readings_are_counted_and_warned_of_and_the_run_stays_ok(play, kind
     assert (entry["ok"], entry["late"]) == (True, entry["sent"] // 10)
     ms = [entry["latency_ms"][key] for key in ("p50", "p95", "p99", "max")]
     assert ms == pytest.approx([50, 95, 99, 100], rel=0.001)
-    (warning,) = deadline_warnings(entry)
+    (warning,) = latency_warnings([entry])
     assert f"{entry['late']} of {entry['sent']} readings missed the deadline of 90 ms" in warning
-    assert not list(deadline_warnings(play(kind, deadline=100).judged()))
+    assert not list(latency_warnings([play(kind, deadline=100).judged()]))
+
+
+def test_a_timelines_report_has_the_latencies_and_warns_once_of_what_made_readings_late(play):
+    def outcome(name, seconds, queued, deadline=90):
+        entry = play("one-way", seconds, deadline=deadline).judged() | {"name": name, "stages": []}
+        entry["latency_ms"] |= {"queued": queued, "predicted": queued + 5}
+        entry["checks"][0]["reasons"] = ["the machine, and not the model, was the bottleneck"]
+        report = dict.fromkeys(("instances", "aggregators", "rules", "duration"), 1)
+        report |= {"applications": [entry], "warnings": ["other", *latency_warnings([entry])]}
+        schedule = {"admitted": True, "over": False, "cost": None, "setup": 0.1}
+        return Outcome({"start": 0, "duration": 4, "value": 1, "schedule": schedule}, report)
+
+    outcomes = [*(outcome(name, 2, 10) for name in "abc"), outcome("d", 6, 30)]
+    outcomes.append(outcome("e", 8, 20, deadline=None))
+    health = dict.fromkeys(("framework", "algorithm", "scale", "switches", "policy"), 1)
+    report = timeline_report(outcomes, health | {"warnings": []}, 1, 8)
+    other, late, machine = report["warnings"]
+    assert other == "other" and machine.startswith("for a, b, c and 2 more, the machine")
+    assert late.startswith("4 applications (a, b, c and d): 60 of 600 readings missed their")
+    assert "they waited 20.0 ms for enforced capacity" in late
+    text = describe_report(report)
+    rows = {line.split()[0]: line.split() for line in text.splitlines() if line}
+    assert (rows["d"][-3:], rows["e"][-3:]) == (["50.5", "30", "ok"], ["50.5", "-", "ok"])
+    assert "mean 50.5 ms, longest 100.0 ms. Late: 60 of 600 readings with a deadline." in text
+    assert "5 applications: mean 50.5 ms; queueing theory predicts 25.0 ms." in text
 
 
 @KINDS

@@ -1,11 +1,10 @@
 """The one judge: from an application's evidence to its entry in the report."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from edgebasin.cloudlet.programs import readings
 from edgebasin.model.problem import Recording
-from edgebasin.support.messages import counted
 from edgebasin.testbed.traffic.streams import Streams
 from edgebasin.testbed.verdict import checks
 from edgebasin.testbed.verdict import report_format as f
@@ -109,17 +108,6 @@ def judge(
     elif streams:
         _add_one_way(entry, evidence, streams, sources, is_whole)
     return entry
-
-
-def deadline_warnings(entry: f.Entry) -> Iterator[str]:
-    """Late readings leave a run ok, but never go unmentioned."""
-    if late := entry.get("late"):
-        ms = entry["latency_ms"]
-        text = f"{late:,} of {counted(entry['delivered'], 'reading')} missed the deadline"
-        text += f" of {ms['deadline']:g} ms, and the slowest took {ms['max']:,.1f} ms"
-        if ms["waiting"]:
-            text += f". On average they waited {ms['waiting']:,.1f} ms to be combined"
-        yield f"{entry['name']}: {text}"
 
 
 def _link(link: LinkRate, sources: Sequence[Fate], evidence: Evidence) -> f.LinkEntry:
