@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from edgebasin.api.live.slice_views import detail
 from edgebasin.control.steering.policing import allowed_rates
 from edgebasin.model.problem import Function, Network
 from tests.scenarios import app, scenario
@@ -57,3 +58,21 @@ def test_a_slice_that_is_replaced_stays_until_its_queues_are_empty(tmp_path):
     simulation.settle()
     history = [loads for _, loads in simulation.core.watch.loads["one"].samples]
     assert [each[1][1:] for each in history] == [(1, None, None), (1, 29, 1), (3, 29, 1)]
+
+
+@pytest.mark.parametrize("elastic", [1.0, 4.0])
+@pytest.mark.parametrize(
+    ("program", "enforces", "is_shared"),
+    [("placeholder", True, True), ("placeholder", False, False), ("mine", True, False)],
+)
+def test_a_large_source_overloads_its_instance_unless_the_instances_share_a_queue(
+    tmp_path, program, enforces, is_shared, elastic
+):
+    large = replace(app("one", "c", {"a": 20}, "f", port=1883), protocol="tcp", elastic=elastic)
+    world = scenario("a-m m-c", large, cloudlets="m", functions={"f": Function(10, 8, program)})
+    simulation = Simulation(world, tmp_path)
+    for host in simulation.hosts:
+        host.agent.description |= {"enforces": enforces, "inline_programs": [program]}
+    assert simulation.settle().slice("one").state == "active"
+    logged = [line for line in simulation.log if "cannot be shared" in str(line)]
+    assert len(logged) == len(detail(simulation.core, "one")["warnings"]) == (not is_shared)

@@ -209,7 +209,7 @@ def detail(core: Core, name: str) -> responses.ApplicationDetail:
         "links": _links(deployment),
         "stages": running(core, deployment),
         "rules": core.rollout.rule_count(deployment),
-        "warnings": list(overloads(deployment)),
+        "warnings": list(overloads(deployment, core.view)),
         "earlier": _earlier(lifecycle),
         "generations": [_generation(each, since + offset) for since, each in served],
     }

@@ -250,10 +250,8 @@ class Lifecycle:
             self._is_on_trial = True
             if self._is_faulty:  # so it is nothing to go back to
                 self.history = self.history.without_earlier(self.incumbent)
-        known = set(pinning.overloads(old)) if old else set()
-        for overload in pinning.overloads(new) if new else ():
-            if overload not in known:
-                yield t.Log("warning", f"slice {self.name}: {overload}")
+        if new and new.inline_stages:
+            yield t.LogOverloads(old, new)
         if old and new:
             yield t.Drain(old)
             for loss in pinning.lost_state(old, new):

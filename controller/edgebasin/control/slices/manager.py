@@ -23,6 +23,7 @@ from edgebasin.control.slices.store import Transaction
 from edgebasin.control.slices.transitions import Phase
 from edgebasin.control.slices.watch import Watch
 from edgebasin.control.steering.deployment import Deployment
+from edgebasin.control.steering.pinning import overloads
 from edgebasin.model.ledger import Ledger, Loading
 from edgebasin.model.plans import Plan
 from edgebasin.model.ports import Overlap
@@ -247,6 +248,10 @@ class Manager:
                     self._rollout.remove(deployment)
                 case t.Log(level, message):
                     getattr(self._events, level)(message, lifecycle.name)
+                case t.LogOverloads(old, new):
+                    known = set(overloads(old, view)) if old else set()
+                    for overload in (each for each in overloads(new, view) if each not in known):
+                        self._events.warning(f"slice {name}: {overload}", name)
                 case t.CountRepair(seconds):
                     self.repair_times.observe(seconds)
                 case t.RetryOthers():

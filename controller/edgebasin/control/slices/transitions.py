@@ -192,6 +192,14 @@ class Log:
 
 
 @dataclass(frozen=True)
+class LogOverloads:
+    """Tell the user of instances that get more than they handle, unless they did before."""
+
+    old: Deployment | None
+    new: Deployment
+
+
+@dataclass(frozen=True)
 class CountRepair:
     """A broken slice serves again."""
 
@@ -203,4 +211,14 @@ class RetryOthers:
     """Capacity may have been freed, so rejected applications might now fit."""
 
 
-Command = Remember | Install | SwitchOver | Drain | Remove | Log | CountRepair | RetryOthers
+Command = (
+    Remember
+    | Install
+    | SwitchOver
+    | Drain
+    | Remove
+    | Log
+    | LogOverloads
+    | CountRepair
+    | RetryOthers
+)

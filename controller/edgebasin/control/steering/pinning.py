@@ -10,7 +10,9 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 
+from edgebasin.cloudlet.programs.inline_programs import BUILT_IN
 from edgebasin.cloudlet.protocol.addresses import instance_network, loop_address
+from edgebasin.control.discovery.view import View
 from edgebasin.control.steering.deployment import Deployment
 from edgebasin.control.steering.pipeline import instance_label
 from edgebasin.control.steering.stages import InlineFunction
@@ -151,9 +153,19 @@ def pin(
     return replace(new, stages=tuple(stages), load=load)
 
 
-def overloads(deployment: Deployment) -> Iterator[str]:
-    """Where pinning gives an instance more than its function's throughput."""
+def _shares_queue(stage: InlineFunction, view: View) -> bool:
+    cloudlet = view.cloudlets.get(stage.node)
+    return bool(cloudlet and cloudlet.enforces) and stage.program in BUILT_IN
+
+
+def overloads(deployment: Deployment, view: View) -> Iterator[str]:
+    """Where pinning gives an instance more than its function's throughput.
+
+    With enforced capacity, any free instance of a built-in program serves a packet.
+    """
     for stage, rates in _rates_into(deployment):
+        if _shares_queue(stage, view):
+            continue
         function = deployment.functions[stage.function]
         for instance in sorted(set(stage.pins.values())):
             own = {
