@@ -15,13 +15,21 @@ from edgebasin.api.contract.bodies import (
     NETWORK_FIGURES,
     POLICY_CHOICE,
 )
-from edgebasin.api.contract.routing import Operation
+from edgebasin.api.contract.routing import RUN_HEADER, Operation
 from edgebasin.model.problem import Application
 from edgebasin.model.schema import APPLICATION, FUNCTION
 from edgebasin.version import __version__
 
 Json = dict[str, Any]
 _REFERENCE = "#/components/schemas/{model}"
+_TEXT = {"schema": {"type": "string"}}
+_RUN_ANSWERED = {"description": "Changes whenever the server restarts.", "required": True, **_TEXT}
+_RUN_ASKED = {
+    "name": RUN_HEADER,
+    "in": "header",
+    "description": "From an earlier answer. If the server has restarted since, nothing is done.",
+    **_TEXT,
+}
 
 
 def _reference(name: str) -> Json:
@@ -51,19 +59,23 @@ def _operation(operation: Operation, schemas: Json) -> Json:
     answer = _answer(operation.answer, schemas)
     answers = {str(s): {"description": HTTPStatus(s).phrase, **answer} for s in operation.statuses}
     error = _content(_schema(responses.ErrorAnswer, schemas))
-    text = {"schema": {"type": "string"}}
     parameters: list[Json] = [
         {"name": name, "in": "query", "description": query.description, "required": query.required}
-        | ({"schema": {"enum": query.choices}} if query.choices else text)
+        | ({"schema": {"enum": query.choices}} if query.choices else _TEXT)
         for name, query in operation.query.items()
     ]
     if "{name}" in operation.path:
-        parameters.append({"name": "name", "in": "path", "required": True, **text})
+        parameters.append({"name": "name", "in": "path", "required": True, **_TEXT})
+    if operation.method != "GET":
+        parameters.append(_RUN_ASKED)
+        answers["412"] = {"description": f"{RUN_HEADER} names another run", "content": error}
+    answers["default"] = {"description": "An error", "content": error}
+    headers = {"headers": {RUN_HEADER: {"$ref": f"#/components/headers/{RUN_HEADER}"}}}
     described: Json = {
         "operationId": operation.view.__name__,
         "summary": operation.view.__doc__,
         "parameters": parameters,
-        "responses": answers | {"default": {"description": "An error", "content": error}},
+        "responses": {status: each | headers for status, each in answers.items()},
     }
     if operation.body:
         body = _content(_reference(operation.body))
@@ -101,6 +113,7 @@ def document(operations: Iterable[Operation]) -> Json:
         "security": [{}, {"token": []}],
         "components": {
             "schemas": schemas,
+            "headers": {RUN_HEADER: _RUN_ANSWERED},
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }

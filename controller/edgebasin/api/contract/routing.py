@@ -5,6 +5,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from flask import current_app
 
+# Every answer names the run of the server. A change that names another run is refused.
+RUN_HEADER = "Edgebasin-Run"
+
 _View = TypeVar("_View", bound=Callable[..., Any])
 
 

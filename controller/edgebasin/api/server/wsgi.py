@@ -18,13 +18,11 @@ from werkzeug.routing import BaseConverter
 
 from edgebasin.api.contract import openapi, responses
 from edgebasin.api.contract.backend import Backend
-from edgebasin.api.contract.routing import Operation
+from edgebasin.api.contract.routing import RUN_HEADER, Operation
 from edgebasin.api.server import access
 from edgebasin.support.errors import Conflict, EdgebasinError, InputError, Problem
 
 MAX_BODY = 4 * 2**20
-# Every answer names the run of the server. A change that names another run is refused.
-RUN_HEADER = "Edgebasin-Run"
 _THREADS = 16
 _HEADERS = {
     "Cache-Control": "no-store",
