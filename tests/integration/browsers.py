@@ -21,6 +21,8 @@ _LABELS = """labels => labels.filter(label => label.style.visibility).map(
     label => ({...label.getBoundingClientRect().toJSON(), kind: label.classList[1]})
 )"""
 
+_BOXES = "all => all.map(each => each.getBoundingClientRect().toJSON())"
+
 
 class Dashboard:
     def __init__(self, page):
@@ -77,8 +79,9 @@ class Dashboard:
     def streams(self, within=None):
         return self.edges("raw", "part", "done", within=within)
 
-    def nodes(self):
-        return {node["id"]: node for node in self.page.locator(".canvas").evaluate(_NODES)}
+    def nodes(self, within=None):
+        drawn = (within or self.page).locator(".canvas").evaluate(_NODES)
+        return {node["id"]: node for node in drawn}
 
     def labels(self):
         """The boxes of the labels that show."""
@@ -94,20 +97,12 @@ class Dashboard:
             and min(a["bottom"], b["bottom"]) - max(a["top"], b["top"]) > 2
         ]
 
-    def covered_nodes(self):
-        """Those that lie under a notice."""
-        origin = self.page.locator(".canvas").bounding_box()
-        boxes = [each.bounding_box() for each in self.page.locator(".notices .notice").all()]
-        return {
-            name
-            for name, node in self.nodes().items()
-            for box in boxes
-            if all(
-                abs(origin[axis] + node[axis] - box[axis] - box[size] / 2)
-                < (node[size] + box[size]) / 2
-                for axis, size in (("x", "width"), ("y", "height"))
-            )
-        }
+    def overlays(self):
+        """How many notices and tools reach into the picture, where they could cover a node."""
+        picture = self.page.locator(".picture").bounding_box()
+        boxes = self.page.locator(".notices .notice, .tools").evaluate_all(_BOXES)
+        top, bottom = picture["y"] + 0.5, picture["y"] + picture["height"] - 0.5
+        return sum(box["bottom"] > top and box["top"] < bottom for box in boxes)
 
     def wait_until(self, look, holds):
         wait_for(lambda: holds(look()), lambda: f"the page to change from {look()}")

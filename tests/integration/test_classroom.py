@@ -98,9 +98,10 @@ def test_a_class_cuts_links_and_watches_the_repair(tmp_path):
         assert seen.save("Save a picture as PDF", tmp_path).read_bytes().startswith(b"%PDF")
 
         web = {"name": "web", "destination": "d", "sources": {"x": 2}, "protocol": "tcp"}
-        call("POST", "/v1/applications", web | {"chain": [], "replies": 0.2})
+        call("POST", "/v1/applications", web | {"chain": [], "replies": 0.2, "deadline": 0.001})
         seen.choose("web")
         expect(page.locator(".notices")).to_contain_text("answers have to stay within replies")
+        expect(seen.figure("Latency").locator(".flag")).to_have_text("late")
 
         # An application under a deleted one's name has none of its past, however soon it comes.
         seen.choose("cameras")
@@ -114,7 +115,11 @@ def test_a_class_cuts_links_and_watches_the_repair(tmp_path):
         expect(page.locator(".notices")).to_contain_text(re.compile(r"at [\d.]+% .* carry"))
         assert all(each["time"] >= deleted for each in samples("cameras"))
         assert seen.edges("former") == set()
-        assert seen.covered_nodes() == set()
+        assert seen.overlays() == 0
+        seen.choose("Whole network")
+        expect(page.locator(".details .notice")).to_contain_text(
+            re.compile(r"some rates: (?=.*cameras [\d.]+%)(?=.*web [\d.]+%)(?!.*heat)")
+        )
     emulation.terminate()
 
     assert saved.applications[:-1] == (replace(cameras, sources={"a": 2, "b": 6}), heat)

@@ -11,7 +11,7 @@ from dataclasses import replace
 from matplotlib.image import imread
 from playwright.sync_api import expect
 
-from edgebasin.api.client.rest import Client
+from edgebasin.api.client.rest import Client, application_path
 from edgebasin.model.problem import Network
 from edgebasin.scenario.saving import save_scenario
 from edgebasin.scenario.writing import application_to_json
@@ -99,7 +99,7 @@ def test_the_tree_shows_with_live_rates_and_moves_when_a_link_fails():
         moved = wait_for_slice(lab, "cameras", condition=lambda d: ("x", "d") in links_of(d))
         seen.wait_to_see(seen.streams, links_of(moved))
         expect(page.locator(".notices")).to_contain_text("The tree moved")
-        assert seen.covered_nodes() == set()
+        assert seen.overlays() == 0
         assert seen.edges("former") == {("c", "d")}
         expect(page.locator(".label.cut")).to_be_visible()
         expect(page.locator(".events .level-warning")).to_contain_text(re.compile("link .* down"))
@@ -116,6 +116,12 @@ def test_the_tree_shows_with_live_rates_and_moves_when_a_link_fails():
         seen.choose("Whole network")
         assert re.fullmatch(r"[cd] . [cd] down", seen.table("Links")[0][0])
         assert seen.streams() == set()
+
+        seen.choose("cameras")
+        page.get_by_role("radio", name="Map").check()
+        fault(lab, "link-down:a,m")
+        expect(page.locator(".label[data-node=a]")).to_contain_text("not served")
+        assert seen.nodes()["a"]["roles"] == "source"
 
 
 def test_an_application_is_previewed_added_and_deleted():
@@ -172,7 +178,25 @@ def test_an_application_is_previewed_added_and_deleted():
 
         seen.button("Delete application").click()
         seen.button("Cancel").click()
+        question = page.get_by_role("dialog")
+        expect(question).to_have_count(0)
+        seen.button("Delete application").click()
+        expect(question).to_contain_text(f"Delete “{name}”?")
+        page.keyboard.press("Escape")
+        expect(question).to_have_count(0)
         assert name in names()
+
+        # Neither the question nor the events pass to another application of that name.
+        seen.button("Delete application").click()
+        expect(question).to_be_visible()
+        lab.client.request("DELETE", application_path(name))
+        lab.client.request(
+            "POST", "/applications", application_to_json(app(name, "moon", {"a": 1}))
+        )
+        expect(question).to_have_count(0)
+        expect(page.locator(".notices")).to_contain_text("moon has not been discovered")
+        expect(page.locator(".events li", has_text="was requested")).to_have_count(1)
+        expect(page.locator(".events")).not_to_contain_text(re.compile("is active|was deleted"))
         seen.button("Delete application").click()
         seen.button("Delete").click()
         seen.expect_title("Whole network")
@@ -353,7 +377,10 @@ def test_neither_another_run_nor_a_slip_of_the_hand_changes_the_wrong_link(tmp_p
                 scissors.first.click()
                 expect(failure).to_contain_text("restarted, so nothing was changed")
                 assert links_down(client) == []
+                seen.button("Delete application").click()
+                expect(page.get_by_role("dialog")).to_be_visible()
                 page.unroute("**/v1/health")
+                expect(page.get_by_role("dialog")).to_have_count(0)
                 seen.wait_to_see(seen.streams, {("a", "e"), ("e", "d")})
                 assert seen.edges("former") == set()
                 expect(failure).to_have_count(0)
@@ -367,7 +394,7 @@ def test_neither_another_run_nor_a_slip_of_the_hand_changes_the_wrong_link(tmp_p
                 expect(page.locator(".notices .tone-barred")).to_be_visible()
                 roles = {"a": "", "b": "destination", "c": "", "d": "source", "e": "source"}
                 seen.wait_to_see(lambda: {n: e["roles"] for n, e in seen.nodes().items()}, roles)
-                seen.wait_to_see(seen.covered_nodes, set())
+                assert seen.overlays() == 0
 
                 # However slow a double click is, its second press does nothing.
                 seen.choose("Whole network")

@@ -103,6 +103,17 @@ def test_a_full_cloudlet_answers_later_and_an_overloaded_instance_drops_and_says
         expect(seen.figure("Instances").locator("strong")).to_have_text("1")
         put(lab, replace(flood, sources={"x": 40}))
         expect(seen.figure("Instances")).to_contain_text("sieve 4")
+
+        # The chart's latest sample may be older than the table, so both take the table's figure.
+        def busier(route):
+            detail = route.fetch().json()
+            stages = [each | {"utilisation": 0.37} for each in detail["stages"]]
+            route.fulfill(json=detail | {"stages": stages})
+
+        seen.page.route("**/applications/flood", busier)
+        expect(seen.figure("Queues")).to_contain_text("sieve is 37% busy")
+        expect(seen.page.locator(".strain")).to_have_text("37% busy")
+        seen.page.unroute_all(behavior="wait")
         assert ["Queue of sieve on x", f"{entries['flood']['overflowed']:,}"] in seen.table(
             "Dropped packets"
         )

@@ -74,6 +74,8 @@ def test_a_student_edits_compares_and_saves(tmp_path):
         expect(seen.fact("Gap to the bound")).to_have_text("0% (optimal)")
         assert seen.table("VNFs") == [["firewall", "c", "1"], ["slow", "c", "3"]]
         expect(page.locator(".live, .chart, .unsaved")).to_have_count(0)
+        for term, fact in (("Start", "2.5 s"), ("Duration", "60.0 s"), ("tier", "2")):
+            expect(seen.fact(term)).to_have_text(fact)
 
         seen.click_between("c", "d")
         page.get_by_role("group", name="The chosen link").get_by_text("Take away").click()
@@ -143,6 +145,8 @@ def test_a_student_edits_compares_and_saves(tmp_path):
             DETOUR,
             set(),
         ]
+        ends = {n: each["roles"] for n, each in seen.nodes(seen.figure("own.py:refuse")).items()}
+        assert [ends[name] for name in "abd"] == ["source", "source", "destination"]
         drawn = seen.save("Save a picture as SVG", tmp_path)
         assert (drawn.name, "<svg" in drawn.read_text()) == ("cameras-compared.svg", True)
         page.get_by_role("radio", name="paper").click()
@@ -221,6 +225,8 @@ def test_the_forms_say_what_they_will_do_and_lose_nothing(tmp_path):
         expect(page.locator(".details .total")).to_have_text(cost)
         assert stored("applications/alarm")["state"] == "rejected"
         assert stored("applications/new")["sources"] == {"gate": 7.5}
+        seen.choose("Whole network")
+        expect(seen.fact("Value admitted")).to_have_text("3 of 4")
 
         # An edit outlasts another panel, and asks before it overwrites a newer change.
         seen.choose("archive")
@@ -327,6 +333,7 @@ def test_a_timeline_plays_as_it_is_simulated(tmp_path):
         page.get_by_role("radio", name="All").click()
         page.get_by_role("option").filter(has_text="scheduled").first.click()
         expect(page.locator(".notices")).to_contain_text("It arrives at")
+        expect(seen.field("Time")).to_be_visible()
         seen.button("Timeline").click()
         expect(seen.field("Algorithm")).to_have_value("auto")
         expect(value).to_have_count(0)

@@ -82,7 +82,7 @@ class Core:
         self.settings = settings
         self.clock = clock
         self._timers = timers
-        self.events = events = Events()
+        self.events = events = Events(self._identity)
         self.mishaps = mishaps = Mishaps(clock, timers)
         self.loop = Loop(mishaps, timers)
         self.started = clock()
@@ -332,6 +332,10 @@ class Core:
             with self.mishaps.contained(part.__name__.strip("_").replace("_", " ")):
                 part(now)
         return self.manager.is_busy(now)
+
+    def _identity(self, name: str) -> str | None:
+        known = self.registry.histories.get(name) or self.timetable.bookings.get(name)
+        return known.identity if known else None
 
     def _discover(self, now: float) -> None:
         self._connections.tick(now)

@@ -43,6 +43,9 @@ class RemoteControl:
             case ["delivery", name, identity]:
                 known = self.histories.get(name)
                 return (known if known and known.identity == identity else Deliveries()).answer()
+            case ["throttles"]:
+                histories = self.histories.copy()  # which the traffic's thread changes
+                return {name: each.throttles for name, each in histories.items()}
             case ["scenario"]:
                 return scenario_to_json(lab.scenario)
             case ["folder"]:

@@ -185,13 +185,14 @@ def state(
 
 
 def summary(
-    application: Application, shown: Outcome, planning: str | None
+    application: Application, identity: str, shown: Outcome, planning: str | None
 ) -> responses.ApplicationSummary:
     """`planning` is as for `state`, and is given as the reason."""
     name = application.name
     usage, failure = shown.usages.get(name), shown.error
     return {
         **applications.requested(application, application.port),
+        "identity": identity,
         "state": state(name, shown, planning),
         "reason": shown.rejections.get(name, failure) if planning is None else planning,
         "generation": shown.generation if usage else None,
@@ -205,12 +206,12 @@ def summary(
 
 
 def detail(
-    application: Application, shown: Outcome, planning: str | None
+    application: Application, identity: str, shown: Outcome, planning: str | None
 ) -> responses.ApplicationDetail:
     """As a controller's, but nothing runs, so there are no addresses, processes or rules."""
     plan = shown.slice_plan(application.name)
     links = applications.links(plan["steps"]) if plan else []
-    idle = applications.idle(summary(application, shown, planning))
+    idle = applications.idle(summary(application, identity, shown, planning))
     return {**idle, "plan": plan, "links": links}
 
 

@@ -1,5 +1,6 @@
 """A scenario that is being edited, as the backend of the API."""
 
+import secrets
 import threading
 import time
 from collections import Counter
@@ -51,7 +52,8 @@ class Workbench:
         self._path, self._seed, self._time_limit = path, seed, time_limit
         self._lock = threading.RLock()
         self._started = time.monotonic()
-        self._events = Events()
+        self._identities: dict[str, str] = {}
+        self._events = Events(lambda name: self._identities.get(name))
         self._whole = scenario.network
         self._taken_away: set[frozenset[str]] = set()
         self._scenario = self._saved = scenario
@@ -91,6 +93,10 @@ class Workbench:
                 scenario = tried.scenario
                 planner.adopt(tried)
             self._scenario = scenario
+            self._identities = {
+                each.name: self._identities.get(each.name) or secrets.token_hex(8)
+                for each in scenario.applications
+            }
             self._events.info(event, application)
             for other in {self._planner, self._player, self._prover} - {planner}:
                 other.start_on(scenario, None)
@@ -134,7 +140,12 @@ class Workbench:
 
     def _summaries(self, applications: Sequence[Application]) -> responses.ApplicationList:
         shown, planning = self._shown, self._planning
-        return {"applications": [outcomes.summary(each, shown, planning) for each in applications]}
+        return {
+            "applications": [
+                outcomes.summary(each, self._identities[each.name], shown, planning)
+                for each in applications
+            ]
+        }
 
     def applications(self) -> responses.ApplicationList:
         """In the scenario's order."""
@@ -144,7 +155,9 @@ class Workbench:
     def application(self, name: str) -> responses.ApplicationDetail:
         """Its earlier plan shows until the new one is ready."""
         with self._lock:
-            return outcomes.detail(self._find(name), self._shown, self._planning)
+            return outcomes.detail(
+                self._find(name), self._identities[name], self._shown, self._planning
+            )
 
     def requests(self) -> Mapping[str, tuple[Application, int | None]]:
         """Only those that state a port have one."""

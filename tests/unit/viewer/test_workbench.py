@@ -56,12 +56,14 @@ class Viewer:
         self.client = create_app(workbench).test_client()
         self.document = self.client.get("/v1/openapi.json").json
 
-    def call(self, method, path, body=None):
-        response = self.client.open(f"/v1{path}", method=method, json=body)
+    def call(self, method, path, body=None, headers=None):
+        response = self.client.open(f"/v1{path}", method=method, json=body, headers=headers)
         template = re.sub(r"^/(applications|functions)/[^/]+", r"/\1/{name}", path.split("?")[0])
         promised = self.document["paths"][f"/v1{template}"][method.lower()]["responses"]
         status = response.status_code
-        content = promised[str(status) if status < 400 else "default"].get("content")
+        answer = promised[str(status) if status < 400 or status == 412 else "default"]
+        assert all(name in response.headers for name in answer["headers"])
+        content = answer.get("content")
         assert response.mimetype in content if content else status == 204
         if response.is_json:
             self.check(response.json, content["application/json"]["schema"])
@@ -215,6 +217,30 @@ def test_it_has_the_guards_of_the_controllers_api(viewer):
     assert not viewer.workbench.unsaved
     for scheme in ("Bearer", "bearer", "BEARER "):
         assert locked.put(**cut, headers={"Authorization": f"{scheme} {TOKEN}"}).status_code == 204
+
+
+def test_the_document_describes_the_refusal_of_a_change_for_another_run(viewer):
+    for methods in viewer.document["paths"].values():
+        for method, operation in methods.items():
+            asked = [each["name"] for each in operation["parameters"] if each["in"] == "header"]
+            assert asked == ["Edgebasin-Run"] * (method != "get")
+            assert ("412" in operation["responses"]) == (method != "get")
+            assert all("Edgebasin-Run" in e["headers"] for e in operation["responses"].values())
+    run = viewer.client.get("/v1/health").headers["Edgebasin-Run"]
+    for named, status in (("earlier", 412), (run, 204)):
+        assert not viewer.workbench.unsaved
+        headers = {"Edgebasin-Run": named}
+        assert viewer.call("DELETE", "/applications/one", headers=headers)[0] == status
+
+
+def test_an_identity_outlasts_a_change_but_not_a_deletion(viewer):
+    first = viewer.get("/applications/one")
+    changed = viewer.call("PUT", "/applications/one", first | {"value": 3})[1]
+    viewer.call("DELETE", "/applications/one")
+    second = viewer.call("POST", "/applications", first)[1]
+    assert first["identity"] == changed["identity"] != second["identity"]
+    told = [e["identity"] for e in viewer.get("/events")["events"] if e["application"] == "one"]
+    assert told == [first["identity"], None, second["identity"]]
 
 
 def test_a_run_shows_before_its_bound_and_follows_each_edit(viewer):

@@ -84,7 +84,7 @@ class ApplicationSummary(RequestedApplication):
 
     `sources` always has the declared rates. An `elastic` slice is planned for those in `followed`.
 
-    On a controller it keeps its `identity` through changes and restarts. Once it is deleted or
+    It keeps its `identity` through changes, and a controller's restarts. Once it is deleted or
     over, a new application of its name has another.
     """
 
@@ -357,6 +357,12 @@ class Throttles(TypedDict):
     replies: float
 
 
+class ThrottleList(TypedDict):
+    """By the application's name."""
+
+    throttles: dict[str, Throttles]
+
+
 class Delivery(TypedDict):
     """Oldest first. Times are in seconds since 1970; a second with nothing sent has no sample.
 
@@ -502,13 +508,17 @@ class Layout(TypedDict):
 
 
 class EventEntry(TypedDict):
-    """One line of the log. `time` is in seconds since 1970."""
+    """One line of the log. `time` is in seconds since 1970.
+
+    `identity` is that of the `application` at that time, and null if it had been deleted.
+    """
 
     id: int
     time: float
     level: str
     message: str
     application: str | None
+    identity: str | None
 
 
 class EventList(TypedDict):

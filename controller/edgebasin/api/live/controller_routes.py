@@ -94,6 +94,14 @@ def get_delivery(name: str) -> responses.Delivery:
     return delivery
 
 
+@EMULATION.add("GET", "/throttles", responses.ThrottleList)
+def list_throttles() -> responses.ThrottleList:
+    """List the applications whose emulated sources send less than their rates."""
+    controller: EmulatedController = current_backend()
+    every = controller.ask("throttles").items()
+    return {"throttles": {name: each for name, each in every if min(each.values()) < 1}}
+
+
 @EMULATION.add("POST", "/applications/{name}/hold", responses.ApplicationDetail)
 def hold_slice(name: str) -> responses.ApplicationDetail:
     """Keep the slice, and so its counters, past its end. Its room is free even so."""

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 log = logging.getLogger("edgebasin")
@@ -23,12 +24,14 @@ class Event(NamedTuple):
     level: str
     message: str
     application: str | None
+    identity: str | None  # that application's, since a later one may have its name
 
 
 class Events:
     """The log, with its latest lines kept in memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, identify: Callable[[str], str | None] = lambda _: None) -> None:
+        self._identify = identify
         self._recent: deque[Event] = deque(maxlen=KEPT)
         self._count = 0
 
@@ -48,7 +51,8 @@ class Events:
         message = printable(message)
         self._count += 1
         name = logging.getLevelName(level).lower()
-        self._recent.append(Event(self._count, time.time(), name, message, application))
+        identity = None if application is None else self._identify(application)
+        self._recent.append(Event(self._count, time.time(), name, message, application, identity))
         label = "" if level == logging.INFO else f"{name}: "
         log.log(level, "%s %s%s", time.strftime("%H:%M:%S"), label, message)
 

@@ -107,6 +107,7 @@ export const api = {
   counters: (name) => get(`${pathOf(name)}/counters`),
   load: (name) => get(`${pathOf(name)}/load`),
   delivery: (name) => get(`${pathOf(name)}/delivery`),
+  throttles: () => get("/throttles"),
   comparison: (name) => get(`/comparison?${query(name)}`),
   preview: (application) => send("POST", "/dry-run", { applications: [application] }),
   trial: (application) => send("POST", "/trial", application),

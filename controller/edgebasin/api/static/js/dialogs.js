@@ -27,7 +27,7 @@ export class DeleteDialog extends Component {
 
   render({ name, onClose, children }, { error }) {
     return html`
-      <${Modal} title="Delete ${name}?" onSubmit=${this.confirm} onClose=${onClose}>
+      <${Modal} title="Delete “${name}”?" onSubmit=${this.confirm} onClose=${onClose}>
         <p>${children}</p>
         ${error && html`<${Notice} tone="error" alert>${sentence(error.message)}.<//>`}
         <div class="actions">

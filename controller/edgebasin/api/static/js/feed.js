@@ -30,6 +30,7 @@ export class Feed {
     slice: null, // of the chosen application: {detail, tree, rates, move}
     delivery: null, // its latency and loss, in an emulation
     load: null, // its instances and queues
+    throttles: {}, // by application, while an emulation's whole network is shown
     comparison: null, // every algorithm's result for it, while they are being compared
   };
   #onChange;
@@ -129,7 +130,7 @@ export class Feed {
     if (restarted) {
       setRun(health.run);
       [this.#layout, this.#comparisonIsStale] = [noLayout(), true];
-      Object.assign(changes, NO_SLICE, { comparison: null });
+      Object.assign(changes, NO_SLICE, { comparison: null, throttles: {} });
     }
     changes.events = events.length ? [...known, ...events].slice(-EVENTS_KEPT) : known;
     if (topology) {
@@ -152,6 +153,7 @@ export class Feed {
     const isListed = this.state.applications?.some((each) => each.name === name);
     try {
       if (isListed) await this.#pollSlice(name);
+      else if (this.state.network.mode.measuresDelivery) this.#set(await api.throttles());
       if (this.#comparing && this.state.health.view) await this.#pollComparison(isListed ? name : null);
     } catch (error) {
       if (error.status !== 404 && error.status !== 409) throw error;

@@ -47,5 +47,7 @@ export function excess(ratio) {
   return `+${share < 1e-5 ? "0.000" : amount(100 * share)}%`;
 }
 
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** One that begins with any of the user's `names` keeps that name's spelling. */
+export const sentence = (text, names = []) =>
+  names.some((name) => text.startsWith(`${name} `)) ? text : text.charAt(0).toUpperCase() + text.slice(1);
 export const inOrder = new Intl.Collator("en", { numeric: true }).compare;

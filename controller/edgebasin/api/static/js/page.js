@@ -149,7 +149,7 @@ export class Page extends Component {
       return html`
         ${moment && html`<${Decisions} instant=${moment.instant} onChoose=${this.onChoose} />`}
         <${NetworkPanel} network=${network} health=${health} applications=${applications}
-          setLink=${this.setLink} />`;
+          throttles=${this.props.throttles} setLink=${this.setLink} />`;
     }
     return html`<${SlicePanel} key=${summary.name} application=${summary} slice=${slice}
       network=${network} scale=${health.scale} setLink=${this.setLink} />`;
@@ -165,6 +165,7 @@ export class Page extends Component {
     }
     const drafting = panel === "add" || panel === "edit";
     const shown = drafting ? null : (summary?.name ?? null);
+    const hasCharts = shown !== null && summary.state !== "scheduled" && summary.schedule?.admitted !== false;
     return html`
       <${Stage} live=${connection === "live"} network=${network} application=${summary}
         slice=${summary && slice} missing=${summary ? null : chosen} drafting=${drafting}
@@ -173,19 +174,20 @@ export class Page extends Component {
         setLink=${this.setLink} onEdit=${() => this.open("edit")}
         onDelete=${() => this.setState({ deleting: chosen })}>
         ${
-          shown !== null &&
+          hasCharts &&
           network.mode.measuresDelivery &&
-          html`<${Delivery} delivery=${delivery} events=${events} application=${shown} />`
+          html`<${Delivery} delivery=${delivery} deadline=${summary.deadline} events=${events} application=${shown} />`
         }
         ${
-          shown !== null &&
+          hasCharts &&
           isWorthShowing(load) &&
-          html`<${Load} load=${load} since=${delivery?.samples[0]?.time} events=${events} application=${shown} />`
+          html`<${Load} load=${load} stages=${summary.stages} since=${delivery?.samples[0]?.time}
+            events=${events} application=${shown} />`
         }
         ${this.plays() && html`<${Controls} player=${this.player} policy=${health.policy} />`}
       <//>
       <aside class="details" aria-label="Details" tabindex="0">${this.details(panel, summary, now)}</aside>
-      <${Events} events=${events} application=${shown} />`;
+      <${Events} events=${events} application=${shown} identity=${summary?.identity} />`;
   }
 
   panels(panel, now) {
@@ -249,9 +251,11 @@ export class Page extends Component {
         html`<${DeleteDialog} name=${deleting} onConfirm=${this.remove}
           onClose=${() => this.setState({ deleting: null })}>
           ${
-            network.mode.isLive
-              ? "Its streams stop, and its rules and VNF processes are removed."
-              : "It leaves the scenario on this page. Your file stays as it is."
+            !network.mode.isLive
+              ? "It leaves the scenario on this page. Your file stays as it is."
+              : this.listed()?.generation
+                ? "Its streams stop, and its rules and VNF processes are removed."
+                : "It has no slice now. The controller forgets the request."
           }
         <//>`
       }

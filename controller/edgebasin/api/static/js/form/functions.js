@@ -180,10 +180,10 @@ const draftMark = (name) =>
   kept.has(keyOf("function", name)) &&
   html` <span class="unsaved" title="You have left a draft" aria-hidden="true" />`;
 
-function placeNote({ at, requires = [], resources = {} }) {
+function placeNote({ at, requires = [], resources = {}, program }) {
   const amounts = Object.entries(resources).map(([kind, taken]) => `${kind} ${amount(taken)}`);
-  const parts = [at && `at the ${at}`, requires.length && `needs ${requires.join(", ")}`, ...amounts].filter(Boolean);
-  return parts.length > 0 && html`<p class="note">${parts.join(" · ")}</p>`;
+  const parts = [at && `at the ${at}`, requires.length && `needs ${requires.join(", ")}`, ...amounts, program && `runs ${program}`].filter(Boolean);
+  return parts.length > 0 && html`<tr><th scope="row" colspan="5" class="note">${parts.join(" · ")}</th></tr>`;
 }
 
 export class Functions extends Component {
@@ -216,7 +216,7 @@ export class Functions extends Component {
     const refusal = users ? `It is in the chain of ${counted(users, "application")}` : null;
     return html`
       <tr key=${name}>
-        <th scope="row">${name}${draftMark(name)}${placeNote(fields)}</th>
+        <th scope="row">${name}${draftMark(name)}</th>
         <td class="number">${amount(fields.demand)}</td>
         <td class="number">${amount(fields.throughput)}</td>
         <td class="number">${users}</td>
@@ -224,7 +224,8 @@ export class Functions extends Component {
           ${button("pencil", "Edit", { draft: draftOf(name, fields) })}
           ${button("bin", "Delete", { deleting: name }, refusal)}
         </td>
-      </tr>`;
+      </tr>
+      ${placeNote(fields)}`;
   }
 
   render({ onLeave }, { functions, draft, deleting, error }) {

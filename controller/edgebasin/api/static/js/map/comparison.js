@@ -8,14 +8,14 @@ import { COST_PARTS, Notice, Segments } from "../panels/parts.js";
 import { readTree } from "../tree.js";
 import { Legend } from "./legend.js";
 import { isLarge, mapScene, treeScene } from "./scenes.js";
-import { describe } from "./stage.js";
+import { describe, endsOf } from "./stage.js";
 import { Viewport } from "./viewport.js";
 
 const TONES = { planning: "busy", rejected: "barred", failed: "error" };
 
 /** `busiest` is the rate of the widest link in any of the pictures. */
-function sceneOf(network, result, view, busiest) {
-  if (!result.plan) return mapScene(withPlan(network, result), { compact: true, busiest });
+function sceneOf(network, result, view, busiest, draft) {
+  if (!result.plan) return mapScene(withPlan(network, result), { compact: true, busiest, draft });
   const slice = { tree: readTree(result.plan.steps), compact: true };
   return (view === "Tree" ? treeScene : mapScene)(network, slice);
 }
@@ -26,13 +26,13 @@ export class Comparison extends Component {
 
   /** While an algorithm plans again, its last picture stays. */
   #scene(result, view, busiest) {
-    const { network, comparison } = this.props;
+    const { network, comparison, application } = this.props;
     const before = this.#drawn.get(result.algorithm);
     const isKept = result.state === "planning" && before?.name === comparison.name &&
       before.parts[0].mode.run === network.mode.run;
     const parts = [network, isKept ? before.parts[1] : result, view, busiest];
     if (!parts.every((part, index) => part === before?.parts[index])) {
-      const scene = sceneOf(...parts);
+      const scene = sceneOf(...parts, application?.name === comparison.name ? endsOf(application) : undefined);
       this.#drawn.set(result.algorithm, { parts, scene, name: comparison.name });
     }
     return this.#drawn.get(result.algorithm).scene;

@@ -4,7 +4,7 @@ const MOST_STRETCH = 1.45; // a degree of latitude is about this much longer tha
 const TREE_CELL = { x: 170, y: 120 }; // px, at most
 const ROOMY = 72; // px between nodes, which is enough for an arrow and a rate
 const ARROW = 14; // px long
-const LEAST_MARGIN = 38; // px above the nodes, which a passing notice may use
+const LEAST_MARGIN = 34; // px above and below the nodes, for their names
 const SPREAD_UP_TO = 600; // nodes
 
 export function bounds(points) {

@@ -233,7 +233,7 @@ export class Picture {
         height,
       };
     };
-    const covered = [...this.#frame.parentNode.querySelectorAll(".tools, .notice")].map(boxOf);
+    const covered = [...this.#frame.parentNode.querySelectorAll(".tools")].map(boxOf);
     this.#labels.place(...this.#shapes(), boxOf(this.#frame), covered);
     this.#labels.pan(pan);
   }

@@ -3,6 +3,7 @@
 import { bounds, crosses, normal, overlap } from "./geometry.js";
 
 const GAPS = [3, 11]; // px from what is labelled: as a rule, and at need
+const CARD_GAPS = [...GAPS, 30]; // where streams meet, a card fits between them only further out
 const MIDDLE = { along: 0.5, dx: 0, dy: 0 };
 const COSTS = { stream: 260, link: 18, preference: 3, outside: 4, move: 12 };
 const ESSENTIAL = new Set(["cut", "vnfs", "role", "down"]);
@@ -49,7 +50,7 @@ function besideLine({ a, b, lane, width: thickness }, { width, height }, gap) {
 
 function choicesFor({ kind, mark, line, size }) {
   if (kind === "cut") return [MIDDLE];
-  return GAPS.flatMap((gap) => (mark ? aroundNode(mark, size, gap) : besideLine(line, size, gap)));
+  return (kind === "vnfs" ? CARD_GAPS : GAPS).flatMap((gap) => (mark ? aroundNode(mark, size, gap) : besideLine(line, size, gap)));
 }
 
 /** The centre of a label that belongs to a mark or a line. */

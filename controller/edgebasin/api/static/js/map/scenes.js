@@ -75,6 +75,7 @@ function sceneNode(id, node, at, steps, { hasTree, large, compact }) {
           ? "transit"
           : "quiet";
   const merges = steps.filter((step) => step.inputs > 1);
+  const trouble = node.lost ?? (steps.some((step) => step.isLeftOut) ? "not served" : null);
   return {
     id,
     node: node.id,
@@ -91,8 +92,8 @@ function sceneNode(id, node, at, steps, { hasTree, large, compact }) {
       kind: rank,
       rank: RANKS[rank] - (node.share ?? 0) / 2,
       name: node.name,
-      remark: node.lost ?? (!hasTree && node.share > 0 && percent(node.share)),
-      lost: Boolean(node.lost),
+      remark: trouble ?? (!hasTree && node.share > 0 && percent(node.share)),
+      lost: Boolean(trouble),
       // A small picture has room only for their number.
       vnfs: compact ? [] : vnfs,
       instances: compact && total(vnfs.map((vnf) => vnf.instances)),
@@ -228,10 +229,12 @@ const endpoints = ({ destination, sources }, { nodeOf }) => [
 ];
 
 export function mapScene(network, slice) {
-  const { tree, move, draft, compact } = slice;
+  const { tree, move, draft, compact, unserved = [] } = slice;
   const large = isLarge(network);
   const setting = { hasTree: Boolean(tree), traffic: !tree && !draft, large, compact };
-  const stepsOn = groups(tree?.steps ?? (draft ? endpoints(draft, network) : []), (step) => step.node);
+  const leftOut = unserved.map((node) => ({ node: network.nodeOf(node), roles: ["source"], vnfs: [], isLeftOut: true }));
+  const steps = tree?.steps ?? (draft ? endpoints(draft, network) : []);
+  const stepsOn = groups([...steps, ...leftOut], (step) => step.node);
   const nodes = network.drawn.map((node) =>
     sceneNode(`node ${node.id}`, node, node.at, stepsOn.get(node.id) ?? [], setting),
   );

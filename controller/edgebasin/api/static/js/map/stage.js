@@ -4,6 +4,7 @@ import { clock, counted, percent, sentence } from "../format.js";
 import { Component, html } from "../html.js";
 import { Icon, State } from "../icons.js";
 import { Notice, Segments } from "../panels/parts.js";
+import { unservedOf } from "../panels/slice.js";
 import { Legend } from "./legend.js";
 import { isTangle, mapScene, treeScene } from "./scenes.js";
 import { Viewport } from "./viewport.js";
@@ -22,7 +23,7 @@ function describeThrottles({ load, replies }) {
 }
 
 /** An application without a tree is drawn as a draft is: by its ends. */
-const endsOf = ({ destination, sources }) => ({ destination, sources: Object.keys(sources).map((node) => ({ node })) });
+export const endsOf = ({ destination, sources }) => ({ destination, sources: Object.keys(sources).map((node) => ({ node })) });
 
 export function describe({ sources, aggregate, chain, destination, protocol, transparent }, nameOf) {
   const kind = transparent ? `two-way ${protocol.toUpperCase()} from` : `${aggregate} of`;
@@ -51,10 +52,10 @@ export class Stage extends Component {
   };
 
   /** Makes the scene again only if something in it has changed. */
-  #update(makeScene, network, { tree, rates, move, draft }) {
-    const parts = [network, makeScene, tree, rates, move, JSON.stringify(draft)];
+  #update(makeScene, network, { tree, rates, move, draft, unserved }) {
+    const parts = [network, makeScene, tree, rates, move, JSON.stringify([draft, unserved])];
     if (parts.every((part, index) => part === this.#drawn[index])) return;
-    [this.#drawn, this.#scene] = [parts, makeScene(network, { tree, rates, move, draft })];
+    [this.#drawn, this.#scene] = [parts, makeScene(network, { tree, rates, move, draft, unserved })];
   }
 
   title() {
@@ -70,7 +71,7 @@ export class Stage extends Component {
   notices() {
     const { network, application, slice, missing, drafting, planner } = this.props;
     if (drafting) return null;
-    const reason = application?.reason && `${sentence(application.reason)}.`;
+    const reason = application?.reason && `${sentence(application.reason, application.chain)}.`;
     const isUnderWay = UNDER_WAY.includes(application?.state);
     const notices = [
       ["warning", missing !== null && `No application is called “${missing}”.`],
@@ -79,7 +80,7 @@ export class Stage extends Component {
       [TONES[application?.state] ?? "busy", !isUnderWay && reason],
       ["warning", slice && describeThrottles(slice.throttles)],
     ];
-    // These come and go, so one at a time lies in the picture's margin, and the picture keeps still.
+    // These come and go, so one at a time has a line that is kept free, and the picture keeps still.
     const passing = [
       ["busy", isUnderWay && reason],
       ["busy", planner && !reason && `Planning the scenario with ${planner}.`],
@@ -94,14 +95,13 @@ export class Stage extends Component {
   render({ live, network, application, slice, drafting, draft, preview, setLink, onEdit, onDelete }) {
     const planned = drafting ? preview : slice;
     const ends = drafting ? (draft ?? NO_DRAFT) : application && endsOf(application);
-    const shown = planned?.tree ? planned : { draft: ends };
+    const shown = planned?.tree ? { ...planned, unserved: drafting ? [] : unservedOf(slice.detail) } : { draft: ends };
     const view = this.state.view ?? (isTangle(network) ? "Tree" : "Map");
     // Between two applications the old picture stays for a moment, rather than a blank one.
     const loading = live && !drafting && application && !slice && this.#drawn[0]?.mode.run === network.mode.run;
     if (!loading)
       this.#update(shown.tree && view === "Tree" ? treeScene : mapScene, network, shown);
     const [title, subtitle] = this.title();
-    const hasNeverRun = application?.state === "scheduled" || application?.schedule?.admitted === false;
     return html`
       <section class="stage" aria-labelledby="title" aria-busy=${Boolean(loading)}>
         <div class="title">
@@ -131,7 +131,7 @@ export class Stage extends Component {
         <${Viewport} scene=${this.#scene} network=${network} title=${title} onPick=${this.onPick}
           setLink=${!drafting && setLink}>${this.notices()}<//>
         <${Legend} entries=${this.#scene.legend} mode=${network.mode} />
-        ${!hasNeverRun && this.props.children}
+        ${this.props.children}
       </section>`;
   }
 }

@@ -13,10 +13,18 @@ const resourcesOf = (node) =>
     return { name, share: has ? Math.min(1, taken / has) : 0, text: `${amount(taken)} of ${amount(has)}` };
   });
 
-const offerOf = ({ tags, compute_price }) =>
-  [tags.join(", "), compute_price !== null && `${Number(compute_price.toPrecision(3))}/MHz`]
-    .filter(Boolean)
-    .join(" · ");
+const perMhz = (price) => `${Number(price.toPrecision(3))}/MHz`;
+
+const offerOf = ({ tags, compute_price }, usual = null) =>
+  [tags.join(", "), ![null, usual].includes(compute_price) && perMhz(compute_price)].filter(Boolean).join(" · ");
+
+/** The price of most cloudlets is given once, so that the list has room for those that differ. */
+function usualPrice(nodes) {
+  const prices = nodes.map((node) => node.compute_price);
+  const middle = prices.toSorted((a, b) => a - b)[prices.length >> 1];
+  const count = prices.filter((price) => price === middle).length;
+  return !prices.includes(null) && count > Math.max(1, prices.length / 2) ? middle : null;
+}
 
 export function describeLoad(node) {
   const { used, load, capacity } = node;
@@ -29,9 +37,9 @@ export function describeLoad(node) {
   return parts.filter(Boolean).join(" · ");
 }
 
-const offerRow = (node) => html`
+const offerRow = (node, usual) => html`
   <tr key=${JSON.stringify([node.id])} class="resource" title="${node.name}: ${offerOf(node)}">
-    <th scope="row" colspan="3"><span class="unseen">${node.name} </span>${offerOf(node)}</th>
+    <th scope="row" colspan="3"><span class="unseen">${node.name} </span>${offerOf(node, usual)}</th>
   </tr>`;
 
 const resourceRow = (node, { name, share, text }) => html`
@@ -41,7 +49,7 @@ const resourceRow = (node, { name, share, text }) => html`
     <td class="number">${percent(share)}</td>
   </tr>`;
 
-const row = (node) =>
+const row = (node, usual) =>
   node.lost
     ? html`
       <tr key=${node.id}>
@@ -54,7 +62,7 @@ const row = (node) =>
         <td><${Bar} under=${node.used / node.capacity} share=${node.load / node.capacity} /></td>
         <td class="number">${percent(node.share)}</td>
       </tr>
-      ${offerOf(node) && offerRow(node)}
+      ${offerOf(node, usual) && offerRow(node, usual)}
       ${resourcesOf(node).map((each) => resourceRow(node, each))}`;
 
 export class Cloudlets extends Pure {
@@ -63,6 +71,7 @@ export class Cloudlets extends Pure {
     const nodes = network.nodes
       .filter((node) => node.capacity || node.cloudlet === "lost")
       .sort((a, b) => rank(b) - rank(a) || inOrder(a.name, b.name));
+    const usual = usualPrice(nodes);
     const shown = expanded ? nodes : nodes.slice(0, SHOWN_AT_FIRST);
     return html`
       <section class="cloudlets" aria-labelledby="cloudlets-title">
@@ -78,8 +87,9 @@ export class Cloudlets extends Pure {
           ${!nodes.length && html`<p class="note">${network.mode.isLive ? "No cloudlet has reported yet." : "No node has any capacity."}</p>`}
           <table aria-labelledby="cloudlets-title">
             <colgroup><col /><col class="gauge" /><col class="share" /></colgroup>
-            <tbody>${shown.flatMap(row)}</tbody>
+            <tbody>${shown.flatMap((node) => row(node, usual))}</tbody>
           </table>
+          ${usual !== null && html`<p class="note">${perMhz(usual)} where no price is shown</p>`}
           ${
             nodes.length > SHOWN_AT_FIRST &&
             html`

@@ -2,6 +2,7 @@
 
 import { amount, counted, duration, percent } from "../format.js";
 import { html } from "../html.js";
+import { Icon } from "../icons.js";
 import { Charts, HEIGHT, roundedUp } from "./chart.js";
 
 const LEAST_TOPS = { latency: 1, loss: 0.01 };
@@ -24,11 +25,15 @@ function outline(samples, of, { start, top }, filled) {
   return steps.join("");
 }
 
-function latencyText(samples) {
+function latencyText(samples, deadline) {
   const known = samples.filter((each) => each.latency !== null);
   if (!known.length) return ["unknown", samples.length > 0 && "nothing has arrived"];
   const mean = total(known, (each) => each.latency * each.delivered) / total(known, (each) => each.delivered);
-  return [duration(mean), `mean; worst ${duration(most(known, (each) => each.latency_max))}`];
+  const worst = most(known, (each) => each.latency_max);
+  const missed = deadline !== null && worst > deadline;
+  const words = `mean; worst ${duration(worst)}`;
+  const flag = html`<span class="flag" title="The deadline is ${duration(deadline)}"><${Icon} name="warning" />late</span>`;
+  return [duration(mean), missed ? html`${words} ${flag}` : words];
 }
 
 function lossText(samples, drops) {
@@ -39,7 +44,7 @@ function lossText(samples, drops) {
 }
 
 export class Delivery extends Charts {
-  render({ delivery, events, application }) {
+  render({ delivery, deadline, events, application }) {
     const { now = 0, drops = false, samples = [] } = delivery ?? {};
     const frame = this.frame(now, samples[0]?.time, events, application);
     const { start, pointedAt } = frame;
@@ -47,12 +52,13 @@ export class Delivery extends Charts {
     const scale = (least, of) => ({ start, top: roundedUp(Math.max(least, most(samples, of))) });
     const latency = scale(LEAST_TOPS.latency, (each) => each.latency_max);
     const loss = scale(LEAST_TOPS.loss, lossOf);
-    const latencyWords = samples.length ? latencyText(summed) : ["unknown", "no test stream is running"];
+    const latencyWords = samples.length ? latencyText(summed, deadline) : ["unknown", "no test stream is running"];
     return html`
       <div class="delivery">
         ${this.chart(frame, "Latency", latencyWords, duration(latency.top), {
           worst: outline(samples, (each) => each.latency_max, latency, true),
           mean: outline(samples, (each) => each.latency, latency),
+          deadline: deadline !== null && deadline <= latency.top ? `M0 ${HEIGHT * (1 - deadline / latency.top)}h${frame.span}` : "",
         })}
         ${this.chart(frame, "Loss", lossText(summed, drops), `${amount(100 * loss.top)}%`, {
           whole: outline(samples, (each) => (each.lost === 0 ? 0 : null), loss),

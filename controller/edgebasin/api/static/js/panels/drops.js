@@ -50,6 +50,6 @@ export function Drops({ drops = [], nameOf }) {
       </table>
       ${shown
         .filter((drop) => drop.recent)
-        .map((drop) => html`<${Notice} tone="warning">${sentence(drop.message)}.<//>`)}
+        .map((drop) => html`<${Notice} tone="warning">${sentence(drop.message, [drop.at])}.<//>`)}
     </section>`;
 }

@@ -8,12 +8,13 @@ import { prose, Pure } from "./parts.js";
 const SHOWN = 60;
 
 export class Events extends Pure {
-  render({ events, application }) {
+  render({ events, application, identity }) {
+    const isOwn = (event) => event.application === application && event.identity === identity;
     // What befell the network before an application came is no part of its story.
-    const since = events.find((event) => event.application === application)?.id ?? 0;
+    const since = events.find(isOwn)?.id ?? 0;
     const concerns = (event) =>
       application === null ||
-      event.application === application ||
+      isOwn(event) ||
       (event.application === null && event.id > since);
     const shown = events.filter(concerns).slice(-SHOWN).reverse();
     return html`

@@ -48,7 +48,7 @@ function band({ samples }, names, measure, { start, span, top }) {
   return boxes.join("");
 }
 
-/** @param {Part[]} parts */
+/** @param {{function: string, utilisation: number | null}[]} parts */
 function busiest(parts) {
   const known = parts.filter((each) => each.utilisation !== null);
   const [most] = known.sort((a, b) => (b.utilisation ?? 0) - (a.utilisation ?? 0));
@@ -56,12 +56,17 @@ function busiest(parts) {
 }
 
 export class Load extends Charts {
-  /** @param {{load: History, since?: number, events: import("./chart.js").Event[], application: string}} properties */
-  render({ load, since, events, application }) {
+  /**
+   * The present is taken from the `stages` that the table of VNFs shows, since a sample is older.
+   * @param {{load: History, stages?: (Part & {kind: string})[], since?: number, events: import("./chart.js").Event[],
+   *   application: string}} properties
+   */
+  render({ load, stages = [], since, events, application }) {
     const { now, samples } = load;
     const frame = this.frame(now, since ?? samples[0].time, events, application);
     const shownAt = frame.pointedAt === null ? Infinity : frame.pointedAt + 1;
     const parts = samples.findLast((each) => each.time < shownAt)?.functions ?? [];
+    const busy = busiest(frame.pointedAt === null ? stages.filter((each) => each.kind === "function") : parts);
     const names = [...new Set(samples.flatMap((each) => each.functions.map((part) => part.function)))];
     /** @type {(name: string, measure: Measure, caption: [string, unknown?]) => unknown} */
     const stacked = (name, measure, caption) => {
@@ -83,7 +88,7 @@ export class Load extends Charts {
         ${stacked("Instances", "instances", [amount(total(parts, "instances")), key])}
         ${
           samples.some(hasQueues) &&
-          stacked("Queues", "queue", [counted(total(parts, "queue"), "packet"), busiest(parts)])
+          stacked("Queues", "queue", [counted(total(parts, "queue"), "packet"), busy])
         }
       </div>`;
   }

@@ -21,7 +21,8 @@ export const prose = (text) =>
     : text;
 
 export const Notice = ({ tone, alert, passing, children }) => html`
-  <div class=${classes("notice", `tone-${tone}`, passing && "passing")} role=${alert ? "alert" : null}>
+  <div class=${classes("notice", `tone-${tone}`, passing && "passing")} role=${alert ? "alert" : null}
+    title=${passing ? [children].flat().join("") : null}>
     <${Icon} name=${tone} /><span>${[children].flat().map(prose)}</span>
   </div>`;
 

@@ -67,13 +67,19 @@ const plannedStages = (tree) =>
     vnfs.map(({ name, instances }) => ({ kind: "function", function: name, node, instances })),
   );
 
-function sourceRows({ sources, send_to, followed }, rates, nameOf) {
+/** The sources that a slice leaves out. */
+export function unservedOf({ sources, send_to, earlier }) {
   const served = new Set(Object.keys(send_to ?? {}));
+  return served.size ? Object.keys(earlier?.application.sources ?? sources).filter((node) => !served.has(node)) : [];
+}
+
+function sourceRows(application, rates, nameOf) {
+  const [{ sources, followed }, unserved] = [application, new Set(unservedOf(application))];
   return Object.entries(sources).map(([node, declared]) => ({
     key: node,
     name: html`<${Icon} name="source" />${nameOf(node)}${(followed?.[node] ?? declared) !== declared && ` (declared ${amount(declared)})`}`,
     planned: followed?.[node] ?? declared,
-    verdict: served.size > 0 && !served.has(node) && "not served",
+    verdict: unserved.has(node) && "not served",
     ...rates?.sources.get(node),
   }));
 }
@@ -90,7 +96,7 @@ const delayRows = ({ plan, delay, deadline }, nameOf) =>
       text: milliseconds(own, deadline),
     }));
 
-function sendingNotes({ send_to, destination, port, nodes, protocol, transparent, elastic }, nameOf) {
+function sendingNotes({ send_to, destination, port, nodes, protocol, transparent }, nameOf) {
   const addresses = Object.entries(send_to ?? {});
   const isLocal = ([name]) => nodes[name] === nodes[destination];
   const remote = addresses.find((entry) => !isLocal(entry));
@@ -99,7 +105,6 @@ function sendingNotes({ send_to, destination, port, nodes, protocol, transparent
     remote && `Sources send ${protocol.toUpperCase()} to ${remote[1]}:${port}.`,
     local && `The source on ${nameOf(destination)} sends to ${local[1]}:${port}.`,
     transparent && "Replies pass the same instances in the opposite order.",
-    elastic > 1 && `Elastic: the plan follows each source, up to ${elastic} times its declared rate.`,
   ];
 }
 
@@ -108,7 +113,7 @@ export function SlicePanel({ application: requested, slice, network, scale, setL
   const { nameOf, byId, mode } = network;
   const { plan, cost } = application;
   const stages = mode.isLive ? application.stages : plannedStages(slice?.tree);
-  const delayTitle = application.deadline === null ? "Planned delay" : "Delay against deadline";
+  const delayTitle = application.deadline === null ? "Planned delay" : "Planned delay against deadline";
   const isLink = ({ from, to }) => !byId.get(from)?.isHost && !byId.get(to)?.isHost;
   const links = slice?.tree?.hops.filter(isLink).map(({ id, from, to, stage, rate }) => ({
     key: id,
@@ -146,7 +151,7 @@ export function SlicePanel({ application: requested, slice, network, scale, setL
       html`
       <section>
         <${Processes} stages=${stages} nameOf=${nameOf} />
-        ${application.warnings.map((text) => html`<${Notice} tone="warning">${sentence(text)}<//>`)}
+        ${application.warnings.map((text) => html`<${Notice} tone="warning">${sentence(text, application.chain)}<//>`)}
       </section>`
     }
     ${

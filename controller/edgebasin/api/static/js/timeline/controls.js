@@ -59,6 +59,7 @@ export function Controls({ player, policy }) {
           <h3>Value so far</h3><strong>${amount(value)}</strong>
           <span class="note" title="No schedule earns more than the bound in the whole run, even if it knows the future">${remark}</span>
           <output aria-label="Time shown" aria-live="off">${seconds(instant.time)}</output>
+          <span class="note end">of ${seconds(end)}</span>
           <select aria-label="Speed" value=${player.speed} onChange=${onSpeed}>
             ${SPEEDS.map((speed) => html`<option value=${speed}>${amount(speed)}×</option>`)}
           </select>

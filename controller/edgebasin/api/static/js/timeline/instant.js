@@ -5,7 +5,7 @@ import { withPlan } from "../network.js";
 
 /**
  * @typedef {import("./player.js").Instant} Instant
- * @typedef {{name: string, state: string, start: number, duration: number | null}} Application
+ * @typedef {{name: string, state: string, reason: string, start: number, duration: number | null}} Application
  */
 
 const format = new Intl.NumberFormat("en", { minimumFractionDigits: 1, maximumFractionDigits: 1 }).format;
@@ -31,6 +31,8 @@ export class Moment {
       const fate = state === "rejected" ? "and will be rejected" : "and will get this tree";
       return { ...application, state: "scheduled", reason: `it arrives at ${seconds(start)}, ${fate}` };
     }
+    // The map shows the loads of another instant than the one that it was rejected at.
+    if (state === "rejected") return { ...application, reason: `at ${seconds(start)}: ${application.reason}` };
     if (state !== "planned" || duration === null) return application;
     return { ...application, state: "ended", reason: `it left at ${seconds(start + duration)}` };
   }
