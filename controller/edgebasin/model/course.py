@@ -1,5 +1,6 @@
 """How a schedule's value, cost and utilisation go over time."""
 
+import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -11,7 +12,7 @@ from edgebasin.model.plans import Schedule
 from edgebasin.model.problem import Direction, Network, Scenario
 from edgebasin.model.timelines import Occupancy, added_cost, in_order
 
-SAMPLES = 100
+SAMPLES, FULLEST = 100, 3
 CLOUDLETS, LINKS = "cloudlets", "links"
 
 Sample = dict[str, float | None]
@@ -27,6 +28,7 @@ class Course:
     # After the warm-up:
     utilisation: dict[str, float]  # of all cloudlets, links and each named resource, on average
     peak_link_load: dict[Direction, float]
+    fullest: dict[str, float]  # the single resources with the highest mean utilisation
 
 
 def follow(scenario: Scenario, schedule: Schedule) -> Course:
@@ -36,8 +38,8 @@ def follow(scenario: Scenario, schedule: Schedule) -> Course:
     usages = dict(zip(names, plan_usages(scenario, schedule.slices), strict=True))
     first, last = (max(arrivals[at].start, warm_up) if arrivals else 0.0 for at in (0, -1))
     shares, occupancy = _Shares(network), Occupancy()
-    course = Course([], {}, {}, {})
-    held: list[tuple[str, float]] = []  # each load, times the share of the time that it is there
+    course = Course([], {}, {}, {}, {})
+    held: list[tuple[Loading, float]] = []  # each with the share of the time that it is there
     measured = admitted = 0
     value = cost = 0.0
     for arrived, application in enumerate(arrivals, 1):
@@ -49,7 +51,7 @@ def follow(scenario: Scenario, schedule: Schedule) -> Course:
             occupancy.admit(application, usage)
             stay = max(min(application.end, last) - max(now, first), 0.0)
             part = stay / (last - first) if last > first else float(application.end > last)
-            held += ((kind, amount * part) for kind, amount in _taken(network, usage))
+            held.append((usage, part))
             if measured:
                 admitted += 1
                 value += application.value
@@ -76,8 +78,29 @@ def follow(scenario: Scenario, schedule: Schedule) -> Course:
                     "link_utilisation_max": max(fullest, default=0.0) if LINKS in present else None,
                 }
             )
-    course.utilisation.update(shares.of(held))
+    taken = ((k, amount * part) for each, part in held for k, amount in _taken(network, each))
+    course.utilisation.update(shares.of(taken))
+    course.fullest.update(_fullest(network, held))
     return course
+
+
+def _fullest(network: Network, held: Iterable[tuple[Loading, float]]) -> list[tuple[str, float]]:
+    """Of those that slices took from. One large node, such as a cloud, hides them in the total."""
+    shares: dict[str, float] = {}
+
+    def add(name: str, amount: float, has: float | None, used: float = 0.0) -> None:
+        if amount and has:
+            shares[name] = shares.get(name, used / has) + amount / has
+
+    for taker, part in held:
+        for id, load in taker.load.items():
+            add(f"MHz on {id}", load * part, network.by_id[id].capacity, network.by_id[id].used)
+        for (id, name), amount in taker.resources.items():
+            add(f"{name} on {id}", amount * part, network.by_id[id].resources.get(name))
+        for way, rate in taker.link_load.items():
+            if has := (link := network.directions[way]).capacity:
+                add(f"link {way[0]} -> {way[1]}", rate * part, has, has - link.free_from(way[0]))
+    return heapq.nlargest(FULLEST, shares.items(), key=lambda each: each[1])
 
 
 def _named(name: str) -> str:

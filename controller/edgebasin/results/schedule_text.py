@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from edgebasin.model.cost import earned_value
 from edgebasin.model.course import Course
@@ -30,6 +30,10 @@ def at_least(share: float) -> str:
 
 def _amount(value: float) -> str:
     return f"{value:,.0f}" if value >= 1e6 else f"{value:,.6g}"
+
+
+def _shares(shares: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {each:.1%}" for name, each in shares.items())
 
 
 def _arrivals(scenario: Scenario, schedule: Schedule) -> str:
@@ -71,8 +75,9 @@ def summarise_schedule(
     elif bound:
         rows.append(("Value bound", f"{_amount(bound)}, as it claims; a bound cannot be checked"))
     rows.append(("Cost", describe_cost(schedule.cost)))
-    if shares := [f"{kind} {each:.1%}" for kind, each in course.utilisation.items()]:
-        rows.append(("Utilisation", f"{', '.join(shares)}, on average"))
+    for title, shares in (("Utilisation", course.utilisation), ("Fullest", course.fullest)):
+        if shares:
+            rows.append((title, f"{_shares(shares)}, on average"))
     return columns(rows, "<<")
 
 
@@ -99,5 +104,7 @@ def schedule_table(
     if bound:
         notes.append(f"No schedule earns more than {_amount(bound)}, even if it knows the future.")
     if kinds:
-        notes.append("After the cost come the mean utilisations.")
+        notes.append("The columns after the cost are mean utilisations, over the whole network.")
+    if fullest := courses[0].fullest:
+        notes.append(f"Fullest under {schedules[0].algorithm}: {_shares(fullest)}.")
     return "\n".join([columns(rows, "<" + ">" * (len(rows[0]) - 1)), "", *notes])
