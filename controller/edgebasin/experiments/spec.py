@@ -121,6 +121,9 @@ def load_spec(
         text = read_text(source)
         if (data := parse_document(text, source)) is None:
             raise refusal(source, "is empty")
+        if _is_scenario(data):
+            advice = f"name it in an experiment, as `parameters: {{scenario: {source.name}}}`"
+            raise refusal(source, f"is a scenario, not an experiment: {advice}")
         name, problems, folder = source.stem, Problems(source, text), source.absolute().parent
     else:
         data = as_document(with_names_for_functions(source))
@@ -179,6 +182,13 @@ def load_spec(
     ]
     log_notes(notes := tuple(warm_ups.warnings(timed)))
     return Spec(name, text, tuple(sweep), tuple(seeds), tuple(names), trials, chosen, figure, notes)
+
+
+def _is_scenario(data: object) -> bool:
+    """An experiment's `applications` are counted, and a scenario's are listed or in a table."""
+    if not isinstance(data, dict) or data.keys() & {"parameters", "sweep"}:
+        return False
+    return "network" in data and isinstance(data.get("applications"), list | str)
 
 
 def _with_warm_up(point: _Point, is_automatic: bool, resolver: Resolver) -> _Point:

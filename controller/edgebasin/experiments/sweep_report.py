@@ -85,13 +85,16 @@ def sections(spec: Spec, rows: list[Row]) -> Iterator[Section]:
         [*point, *(_mean(group, key) for key in measures)]
         for point, group in grouped(rows, labels).items()
     ]
+    has_intervals = len(spec.seeds) > 1
     text = (
-        f"Means over {counted(len(spec.seeds), 'seed')}, with 95% confidence intervals.\n"
-        "Failed runs are left out, and cost covers the admitted applications only."
+        f"Means over {counted(len(spec.seeds), 'seed')}, with 95% confidence intervals."
+        if has_intervals
+        else "One seed, so there are no confidence intervals."
     )
+    text += "\nFailed runs are left out, and cost covers the admitted applications only."
     text += "".join(f"\n{line}" for line in _remarks(spec, rows))
     compared = compared_measures(spec, rows)
-    if compared:
+    if compared and has_intervals:
         text += f"\n{SEE_BELOW}"
     yield Section(spec.name, text, [[*labels, *map(HEADINGS.get, measures)], *means])
     for measure in compared:

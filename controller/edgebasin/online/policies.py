@@ -59,6 +59,11 @@ def check_policy(choice: PolicyChoice) -> plugins.Plugin:
             f"policy {plugin.name!r} takes a scenario, as an algorithm does. To admit whatever an"
             " algorithm can place, use the policy greedy with it"
         )
+    if plugin.own_parameters()[:1] == ["arrival"]:
+        raise EdgebasinError(
+            f"policy {plugin.name!r} takes an arrival. Make it the method arrive(self, arrival)"
+            " of a class, and name the class"
+        )
     plugin.check_parameters()
     if getattr(made, "__module__", "").startswith(f"{__package__}."):
         with plugin.running():

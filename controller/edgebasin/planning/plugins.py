@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial, reduce
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from edgebasin.model.plans import Plan, Rejection, Slice, Step
 from edgebasin.model.problem import Option, Scenario
@@ -145,18 +145,32 @@ def load(name: str, built_in: Collection[str], kind: Kind = ALGORITHM) -> Plugin
         known = ", ".join([*built_in, *sorted(installed(kind))])
         raise EdgebasinError(
             f"unknown {kind.noun} {name!r}. Choose from {known},"
-            f" or name your own as module:{kind.written_as}"
+            f" or name your own as FILE.py:{kind.written_as.upper()}"
         )
     try:
+        if module_name.endswith(".py") and not Path(module_name).is_file():
+            raise EdgebasinError(f"there is no file {Path(module_name).absolute()}")
         with plugin_imports.importing_from(folders):
             module = plugin_imports.import_plugin(module_name)
-            function: object = reduce(getattr, filter(None, attribute.split(".")), module)
+            function: object = reduce(_member, filter(None, attribute.split(".")), module)
     except (Exception, SystemExit) as error:
         raise EdgebasinError(f"cannot load {kind.noun} {name!r}: {_describe(error)}") from error
     if not callable(function):
         raise EdgebasinError(f"cannot load {kind.noun} {name!r}: it is not a {kind.written_as}")
     file = getattr(module, "__file__", None)
     return Plugin(name, function, parameters, folders, Path(file) if file else None, kind)
+
+
+def _member(owner: Any, name: str) -> Any:
+    if hasattr(owner, name):
+        return getattr(owner, name)
+    home = getattr(owner, "__name__", None)
+    own = [
+        key
+        for key, each in getattr(owner, "__dict__", {}).items()
+        if callable(each) and getattr(each, "__module__", None) == home and key[0] != "_"
+    ]
+    raise EdgebasinError(unknown("name", name, own))
 
 
 def normalised(author: str, decision: object) -> Slice | Rejection:

@@ -4,7 +4,7 @@ Each cause that is looked for here is a proof by itself that the application doe
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from edgebasin.model.connectivity import hops_from, least_distances
@@ -36,7 +36,7 @@ from edgebasin.model.problem import (
     NodeResource,
     Scenario,
 )
-from edgebasin.support.messages import counted, listing
+from edgebasin.support.messages import counted, listing, nearest
 
 _MOST_NAMED = 5  # sources or links in one reason
 _CUT_UNITS = 2**40
@@ -156,9 +156,11 @@ class Rejections:
                 others = any(suits(node, function) for node in self._network.nodes)
                 which = "that is connected to the destination " * others
                 tags = named_tags(function.requires)
-                return f"no cloudlet {which}has {tags}, which function {name!r} requires"
+                hint = _misspelt(function.requires, (node.tags for node in self._network.nodes))
+                return f"no cloudlet {which}has {tags}, which function {name!r} requires{hint}"
             if not any(map(need.fits, hosts)):
-                return f"not enough capacity: {self._lack(name, need, hosts)}"
+                hint = _misspelt(need.resources, (node.resources for node in self._network.nodes))
+                return f"not enough capacity: {self._lack(name, need, hosts)}{hint}"
         return None
 
     def _lack(self, name: str, need: Need, hosts: Sequence[Node]) -> str:
@@ -209,7 +211,7 @@ class Rejections:
             least = delays.get(slowest, math.inf) + in_functions
             if least < math.inf and not meets_deadline(application, least):
                 share = f" ({in_functions:g} of them in functions)" if in_functions else ""
-                how = f"{way}{way and self._beside}{share}"
+                how = f"{share}{way}{way and self._beside}"
                 return (
                     f"source {slowest!r} needs at least {least:.10g} ms{how}, "
                     f"and the deadline is {application.deadline:.10g}"
@@ -290,6 +292,14 @@ class Rejections:
             return 0.0 if has_room else math.inf
 
         return least_distances(self._network, {destination: 0.0}, length)
+
+
+def _misspelt(wanted: Collection[str], offered: Iterable[Iterable[str]]) -> str:
+    """A hint, if a tag or a resource that no node has is like one that some have."""
+    known = dict.fromkeys(name for names in offered for name in names)
+    others = [name for name in known if name not in wanted]
+    likely = (nearest(name, others, cutoff=0.8) for name in wanted if name not in known)
+    return next((f"; did you mean {name!r}?" for name in likely if name), "")
 
 
 def _shortages(node: Node, need: Need) -> Iterator[tuple[str, float]]:

@@ -101,6 +101,8 @@ def _from_file(path: str | Path, open_network: bool) -> Scenario:
         raise refusal(path, "is empty")
     if not isinstance(data, dict):
         raise refusal(path, "is not a scenario: expected the keys network, functions, applications")
+    if data.keys() & {"parameters", "sweep"} and "network" not in data:
+        raise refusal(path, "is an experiment, not a scenario: run it with `edgebasin experiment`")
     return _build(data, Path(path).parent, Problems(path, text), open_network)
 
 

@@ -29,6 +29,8 @@ class Misspelt:
 
 def algorithm(scenario):
     return []
+
+def decide(arrival): ...
 """
 
 
@@ -81,6 +83,11 @@ def test_policies_are_compared_and_none_inherits_the_state_of_another(run, tmp_p
         ("--policy paper", "'paper' is an algorithm. .* greedy,algorithm=paper"),
         ("--policy mine.py", "name its class too, as mine.py:CLASS"),
         ("--policy mine.py:Nope", "cannot load policy 'mine.py:Nope'"),
+        ("--policy mine.py:Piky", "'mine.py:Piky': unknown name 'Piky'; did you mean 'Picky'"),
+        ("--policy mine.py:X", "'X'; expected Picky, Misspelt, algorithm or decide$"),
+        ("--algorithm mine.py:algoritm", "did you mean 'algorithm'"),
+        ("--policy yours.py:Picky", "'yours.py:Picky': there is no file /.*/yours.py$"),
+        ("--policy mine.py:decide", r"Make it the method arrive\(self, arrival\)"),
         ("--policy mine.py:Misspelt", "has no method arrive"),
         ("--policy mine.py:algorithm", "takes a scenario, as an algorithm does"),
         ("--policy mine.py:Picky,lest=1", "did you mean 'least'"),
@@ -102,3 +109,33 @@ def test_the_example_of_the_manual_runs(pytestconfig):
     page, names = (pytestconfig.rootpath / "docs/online.md").read_text(), {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     assert 0.5 < names["run"].share < 1 and names["run"].rejected
+
+
+def test_a_scenario_and_an_experiment_are_not_taken_for_each_other(run, tmp_path):
+    status, _, err = run("experiment t.yaml")
+    assert status == 1 and "is a scenario, not an experiment" in err
+    (tmp_path / "sweep.yaml").write_text(err.split("`")[1])
+    status, out, _ = run("experiment sweep.yaml --workers 1")
+    assert status == 0 and "One seed, so there are no confidence intervals" in out
+    assert "95%" not in out and "intervals can overlap" not in out
+    status, _, err = run("simulate sweep.yaml")
+    assert status == 1 and "is an experiment, not a scenario" in err
+
+
+def test_the_fullest_resources_are_named_where_a_cloud_hides_them_in_the_mean(run, tmp_path):
+    (tmp_path / "city.yaml").write_text("""
+        network:
+          nodes:
+            - {id: edge, capacity: 1000, used: 100, resources: {gpu: 1}}
+            - {id: cloud, capacity: 1e6, resources: {gpu: 99}}
+          links: [{ends: [edge, cloud], capacity: 8, delay: 50}]
+        functions: {f: {demand: 400, at: source, resources: {gpu: 1}}}
+        applications:
+          - {start: 0, duration: 8, sources: {edge: 2}, destination: cloud, chain: [f]}
+          - {start: 10, sources: {edge: 2}, destination: cloud, chain: [f]}
+    """)
+    fullest = "gpu on edge 80.0%, MHz on edge 42.0%, link edge -> cloud 20.0%"
+    out = run("simulate city.yaml --policy greedy")[1]
+    assert "gpu 0.8%" in out and re.search(f"Fullest +{fullest}", out)
+    out = run("simulate city.yaml --policy greedy --policy hindsight")[1]
+    assert f"Fullest under greedy: {fullest}." in out

@@ -172,7 +172,7 @@ def test_a_plug_in_gets_only_the_options_that_it_takes():
         ("fastest", "unknown algorithm 'fastest'. Choose from auto"),
         ("no_such_module:f", "cannot load.*No module named"),
         ("math:pi", "not a function"),
-        ("math:solve", "no attribute 'solve'"),
+        ("math:solve", "unknown name 'solve'"),
     ],
 )
 def test_a_faulty_plug_in_gets_a_clear_error(algorithm, message, monkeypatch):

@@ -202,7 +202,7 @@ def two_ways(sources, deadline=None, chain=(), quick=None, slow=None, cloudlet="
         ),
         (
             two_ways({"a": 1}, 30, ("f",), cloudlet="c"),
-            "needs at least 44 ms by way of a cloudlet",
+            "needs at least 44 ms (4 of them in functions) by way of a cloudlet",
         ),
         (two_ways({"a": 3}, 30, quick=2), "needs at least 40 ms over the links that have room"),
         (two_ways({"a": 3}, quick=2, slow=2.5), "those, from 'c' to 'd', has 2.5 free"),

@@ -97,7 +97,7 @@ def test_a_partial_is_named_with_its_parameters():
         ("tell,k=1,k=2", "k is given twice"),
         ("tell,seed=1", "Edgebasin itself sets seed"),
         ("needs", "add ,k=VALUE"),
-        ("absent", "module 'mine' has no attribute 'absent'"),
+        ("absent", "unknown name 'absent'; expected tell or needs"),
     ],
 )
 def test_a_wrong_parameter_is_explained(folders, ending, message):

@@ -180,6 +180,8 @@ BIG = Node("c", 1000, resources={"memory": 1024})
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
+        ({"requires": ("GPU",)}, "which function 'f' requires; did you mean 'gpu'"),
+        ({"resources": {"memroy": 1}}, "which function 'f' needs; did you mean 'memory'"),
         ({"requires": ("tpu",)}, "no cloudlet has the tag tpu, which function 'f' requires"),
         (
             {"requires": ("gpu",), "resources": {"memory": 512}},
