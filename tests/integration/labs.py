@@ -193,8 +193,29 @@ def children_of(parents):
     return pids
 
 
+def publisher_of(publishers, received, sent):
+    """A function that has each `mosquitto_pub -l` publish until a condition holds."""
+
+    def publish_until(condition):
+        def round_trip():
+            for topic, publisher in publishers.items():
+                print(len(sent), file=publisher.stdin, flush=True)
+                sent.append(f"{topic} {len(sent)}")
+            return condition()
+
+        wait_for(round_trip, "the condition")
+        wait_for(lambda: received.read_text().count("\n") >= len(sent), "the messages")
+
+    return publish_until
+
+
+def udp_socket(pid):
+    with namespaces.network_of(pid):
+        return socket.socket(type=socket.SOCK_DGRAM)
+
+
 def udp(lab, node, port=0):
-    made = namespaces.udp_socket(lab.testbed.pid(node))
+    made = udp_socket(lab.testbed.pid(node))
     made.bind(("", port))
     made.settimeout(10 * patience())
     return made

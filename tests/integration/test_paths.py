@@ -29,6 +29,7 @@ from tests.integration.labs import (
     measure,
     on,
     output,
+    publisher_of,
     running,
     vnf_pids,
     wait_for_port,
@@ -81,16 +82,7 @@ def test_mqtt_from_behind_a_gateway_through_a_nat_to_a_subscriber_with_its_own_c
             command = ["mosquitto_pub", *broker, "-l", "-t", str(number)]
             publishers[number] = subprocess.Popen(command, stdin=subprocess.PIPE, text=True)
 
-    def publish_until(condition):
-        def round_trip():
-            for number, publisher in publishers.items():
-                print(len(sent), file=publisher.stdin, flush=True)
-                sent.append(f"{number} {len(sent)}")
-            return condition()
-
-        wait_for(round_trip, "the condition")
-        wait_for(lambda: received.read_text().count("\n") >= len(sent), "the messages")
-
+    publish_until = publisher_of(publishers, received, sent)
     publish_until(lambda: len(sent) > 10)
     assert ("square", "control") in links_of(lab.testbed.detail("gateways"))
     fault(lab, "link-down:square,control")

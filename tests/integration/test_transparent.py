@@ -36,6 +36,7 @@ from tests.integration.labs import (
     measure,
     on,
     output,
+    publisher_of,
     running,
     start_streams,
     vnf_pids,
@@ -75,16 +76,7 @@ def test_mqtt_loses_no_message_and_no_connection_to_a_cut_link_or_a_restart(tmp_
         for node, to in detail["send_to"].items()
     }
 
-    def publish_until(condition):
-        def round_trip():
-            for node, publisher in publishers.items():
-                print(len(sent), file=publisher.stdin, flush=True)
-                sent.append(f"{node} {len(sent)}")
-            return condition()
-
-        wait_for(round_trip, "the condition")
-        wait_for(lambda: received.read_text().count("\n") >= len(sent), "the messages")
-
+    publish_until = publisher_of(publishers, received, sent)
     publish_until(lambda: len(sent) > 15)
     assert ("square", "control") in links_of(detail)
     fault(lab, "link-down:square,control")

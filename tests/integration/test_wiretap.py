@@ -9,6 +9,7 @@ from edgebasin.support.linux import namespaces
 from edgebasin.testbed.machine import wait_for
 from edgebasin.testbed.observation.points import Point
 from edgebasin.testbed.observation.wiretap import Wiretap
+from tests.integration.labs import udp_socket
 
 SINK, SERVICE = ("10.0.0.2", 5683), "10.255.255.254"
 SLICE = {"name": "one", "protocol": "udp", "port": SINK[1], "transparent": True, "stages": []}
@@ -29,7 +30,7 @@ def two_hosts():
 
 
 def sender(pids):
-    source, sink = socket.socket(type=socket.SOCK_DGRAM), namespaces.udp_socket(pids["far"])
+    source, sink = socket.socket(type=socket.SOCK_DGRAM), udp_socket(pids["far"])
     sink.bind(SINK)
 
     def send():

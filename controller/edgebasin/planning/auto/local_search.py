@@ -69,10 +69,10 @@ class LocalSearch:
     def prepare(
         self, left: Substrate, app: App, idle: Substrate | None = None, penalty: float | None = None
     ) -> None:
-        """Work out `routes`, `upper_bound`, and the application's least costs and delays."""
+        """Work out the routes, `upper_bound`, and the application's least costs and delays."""
         self._instance.work += _START_WORK
         self._substrate = left
-        self.routes = routes = self._instance.routes_to(app.destination, left.graph)
+        routes = self._instance.routes_to(app.destination, left.graph)
         self.upper_bound = price_functions(left.cloudlets, app, routes)
         if app.limited:
             fill_delay_to_go(*(idle or left), app, self._instance.heap)

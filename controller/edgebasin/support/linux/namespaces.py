@@ -3,7 +3,6 @@
 import contextlib
 import os
 import shutil
-import socket
 import subprocess
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -132,9 +131,3 @@ def network_of(pid: int) -> Iterator[None]:
         with privileged():
             stack.enter_context(inside(its.fileno()))
         yield
-
-
-def udp_socket(pid: int) -> socket.socket:
-    """A UDP socket on the host that process `pid` runs on."""
-    with network_of(pid):
-        return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
