@@ -53,7 +53,7 @@ from edgebasin.model.problem import Application, Function, Network, Scenario
 from edgebasin.model.warnings import deadline_warnings
 from edgebasin.parsing.names import Names
 from edgebasin.parsing.problems import Problems
-from edgebasin.scenario.applications import build_application, resolve_names
+from edgebasin.scenario.applications import build_application, node_names, resolve_names
 from edgebasin.support.errors import InputError
 from edgebasin.support.messages import listing
 from edgebasin.support.timers import Timers
@@ -242,9 +242,7 @@ class Core:
 
     def with_node_ids(self, applications: Sequence[Application]) -> list[Application]:
         """Users may name a node by its label. A name that is not known may be discovered later."""
-        described = self.topology.described
-        labels = [(node.label, node.id) for node in described.nodes if node.label]
-        nodes = Names("node", described.by_id, labels, open_ended=True)
+        nodes = node_names(self.topology.described, open_ended=True)
         functions, problems = Names("function", (), open_ended=True), Problems()
         resolved = [
             resolve_names(dict(vars(each)), nodes, functions, ("applications", index), problems)

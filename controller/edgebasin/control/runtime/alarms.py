@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Hashable
 
-from edgebasin.control.runtime.events import Events, printable
+from edgebasin.control.runtime.events import Events
+from edgebasin.support.text import one_line
 from edgebasin.support.timers import Timers
 
 _MOST = 100
@@ -39,7 +40,7 @@ class Alarms:
     def current(self) -> list[str]:
         """The alarms that stand, oldest first."""
         self._expire()
-        return [printable(message) for message, _ in self._raised.values()]
+        return [one_line(message) for message, _ in self._raised.values()]
 
     def _expire(self) -> None:
         now = self._clock()

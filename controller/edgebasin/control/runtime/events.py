@@ -6,14 +6,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from edgebasin.support.text import one_line
+
 log = logging.getLogger("edgebasin")
 
 KEPT = 2000
-
-
-def printable(message: str) -> str:
-    """Parts of a message come from hosts, and must not forge lines or drive a terminal."""
-    return "".join(c if c.isprintable() else " " for c in message)
 
 
 class Event(NamedTuple):
@@ -48,7 +45,7 @@ class Events:
         self._add(logging.ERROR, message, application)
 
     def _add(self, level: int, message: str, application: str | None) -> None:
-        message = printable(message)
+        message = one_line(message)  # parts of it come from hosts
         self._count += 1
         name = logging.getLevelName(level).lower()
         identity = None if application is None else self._identify(application)

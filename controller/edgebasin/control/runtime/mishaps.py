@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from edgebasin.control.runtime.events import printable
+from edgebasin.support.text import one_line
 from edgebasin.support.timers import Timers, backoff
 
 log = logging.getLogger("edgebasin")
@@ -41,7 +41,7 @@ class Mishaps:
         """Returns the words for it."""
         self._expire(now := self._clock())
         mishap = self._by_place.setdefault(place, _Mishap())
-        mishap.words, mishap.last = printable(f"internal error: {error!r}"[:300]), now
+        mishap.words, mishap.last = one_line(f"internal error: {error!r}"[:300]), now
         if now >= mishap.quiet_until:
             mishap.quiet_until = now + backoff(1.0, _LONGEST_QUIET, mishap.logged)
             mishap.logged += 1
