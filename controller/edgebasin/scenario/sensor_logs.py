@@ -33,6 +33,7 @@ _CAMPBELL = re.compile(r'^"?(?:TOA5|TOACI1)"?[,;\t].*', re.MULTILINE)  # describ
 _HOBO = re.compile(r'^("#"|#)(?=[,;\t]"?Date)', re.MULTILINE)  # a column's name, and no comment
 _DATE_AND_TIME = re.compile(r"(?<![^ ])(\d+[-/.]\d+[-/.]\d+ \d+:[\d:.]+)(?![^ \n])")
 _DATUM = re.compile(r"[-+\u2212.,]?\d[-+\d.,:/' eETZ]*(?:[AP]M|UTC)?")  # a number, date or time
+_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+,\d+")
 _UNIT = re.compile(r"(?i)[(\[].*|.*[°%/].*|deg.*|[mk]?[cfkmsvwa]|sec\w*|min|h|hpa|ts|rn|avg|smp")
 _REMARKS = re.compile(r"(?i)note|comment|remark|event|flag|coupler|host conn|stopped|end of file")
 _SPOILT = re.compile(r"(?i)na|n/a|nan|null|-?inf\w*|#.+[!?]|.* [\d.,]+")  # meant as a number
@@ -80,9 +81,11 @@ def read_log(path: str, wanted: str | int | None) -> SensorLog:
     if is_cut or len(rows) > MAX_READINGS:
         rows = rows[:MAX_READINGS]
         log.warning("%s: only its first %s are replayed", path, counted(len(rows), "row"))
-    if len(header) == 1 and wanted is None and table.delimiter in ", ":
-        # Under one name, a comma can only be a decimal one.
-        return SensorLog(header, [], [(line, [table.delimiter.join(row)]) for line, row in rows])
+    if len(header) == 1 and table.delimiter in ", ":
+        # Under one name, a comma can only be a decimal one, unless that name is a title.
+        joined = [(line, [table.delimiter.join(cells)]) for line, cells in rows]
+        if wanted is None or (wanted == 1 and _has_decimal_commas(joined, path)):
+            return SensorLog(header, [], joined)
     if not isinstance(wanted, str) and not _is_header_of(header, rows, table):
         header = []
     names = header or [""] * _usual([table.widths[line] for line, _ in rows])
@@ -98,6 +101,16 @@ def matching(names: list[str], wanted: str) -> list[int]:
     return [at for at, each in enumerate(folded) if each == name] or [
         at for at, each in enumerate(folded) if len(names) > 1 and with_unit.fullmatch(each)
     ]
+
+
+def _has_decimal_commas(rows: list[Row], path: str) -> bool:
+    """Whether each could be one number. As it could be two integers too, that is logged."""
+    split = [(line, cell) for line, (cell,) in rows if "," in cell]
+    if not split or not all(_DECIMAL_COMMA.fullmatch(cell) for _, cell in split):
+        return False
+    message = "%s:%d: took %s as one number; if it is two, give each column a name"
+    log.warning(message, path, split[0][0], quote(split[0][1]))
+    return True
 
 
 def _lined_up(text: str, path: str) -> str:

@@ -58,6 +58,18 @@ def test_columns_as_loggers_and_spreadsheets_save_them(values, text, column, cap
     assert not caplog.messages
 
 
+def test_the_first_column_under_one_name_keeps_its_decimals(values, caplog):
+    assert values("heat\n21,5\n22,5\n23\n", 1) == (21.5, 22.5, 23)
+    assert "t.csv:2: took '21,5' as one number" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "column"), [("Survey\n1,21\n2,22\n", 2), ("Survey\n21,0.5\n22,0.5\n", 1)]
+)
+def test_a_title_is_no_columns_name(values, text, column):
+    assert values(text, column) == (21, 22)
+
+
 TOA5 = (
     '"TOA5","temp","CR300","4711","Std.10","CPU:a.CR3","99","Min"\n'
     '"TIMESTAMP","RECORD","temp","wind"\n"TS","RN","Deg C","m/s"\n"","","Avg","Max"\n'
