@@ -3,9 +3,9 @@
 import { bounds, crosses, normal, overlap } from "./geometry.js";
 
 const GAPS = [3, 11]; // px from what is labelled: as a rule, and at need
-const CARD_GAPS = [...GAPS, 30]; // where streams meet, a card fits between them only further out
+const FAR_GAP = 30; // where streams meet, a card fits between them only further out
 const MIDDLE = { along: 0.5, dx: 0, dy: 0 };
-const COSTS = { stream: 260, link: 18, preference: 3, outside: 4, move: 12 };
+const COSTS = { stream: 260, link: 18, preference: 3, outside: 4, move: 12, far: 100 };
 const ESSENTIAL = new Set(["cut", "vnfs", "role", "down"]);
 const CROWD = 50; // nodes in sight, beyond which the names of bystanders would bury the picture
 const ROOM_A_NODE = 6000; // px², below which a small picture is crowded with fewer
@@ -50,7 +50,9 @@ function besideLine({ a, b, lane, width: thickness }, { width, height }, gap) {
 
 function choicesFor({ kind, mark, line, size }) {
   if (kind === "cut") return [MIDDLE];
-  return (kind === "vnfs" ? CARD_GAPS : GAPS).flatMap((gap) => (mark ? aroundNode(mark, size, gap) : besideLine(line, size, gap)));
+  const isCard = kind === "vnfs" && size.height > FAR_GAP; // a single line would seem to be another node's
+  const far = isCard ? aroundNode(mark, size, FAR_GAP).map((spot) => ({ ...spot, isFar: true })) : [];
+  return [...GAPS.flatMap((gap) => (mark ? aroundNode(mark, size, gap) : besideLine(line, size, gap))), ...far];
 }
 
 /** The centre of a label that belongs to a mark or a line. */
@@ -110,6 +112,7 @@ export function place(labels, marks, lines, view, covered, before) {
       (box, index) =>
         costOf(box, kind, near) +
         COSTS.preference * index +
+        COSTS.far * Boolean(choices[index].isFar) +
         COSTS.move * (before.get(id)?.index !== index),
     );
     const index = costs.indexOf(Math.min(...costs));
