@@ -502,7 +502,10 @@ class FigureOutcomes(TypedDict):
 
 
 class Layout(TypedDict):
-    """Stated positions are kept, and the other nodes placed by their links. y points up."""
+    """Stated positions are kept, and the other nodes placed by their links. y points up.
+
+    A few far-off nodes are put just outside the rest, in their true direction.
+    """
 
     points: dict[str, tuple[float, float]]
 

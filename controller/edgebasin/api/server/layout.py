@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from edgebasin.model.problem import Network
+from edgebasin.networks.outskirts import pulled_in
 from edgebasin.support.children import call_once
 
 
@@ -14,8 +15,8 @@ def _computed(network: Network) -> dict[str, tuple[float, float]]:
 
 @lru_cache(maxsize=1)
 def points(network: Network) -> dict[str, tuple[float, float]]:
-    """Each node's position: the stated ones if they are complete, else computed ones."""
+    """As `positions` gives them, which is quick if each node has a position of its own."""
     stated = {node.id: node.position for node in network.nodes if node.position}
     if len(set(stated.values())) == len(network.nodes):
-        return stated
+        return pulled_in(stated)
     return call_once(_computed, network)
