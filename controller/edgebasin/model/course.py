@@ -28,7 +28,12 @@ class Course:
     # After the warm-up:
     utilisation: dict[str, float]  # of all cloudlets, links and each named resource, on average
     peak_link_load: dict[Direction, float]
-    fullest: dict[str, float]  # the single resources with the highest mean utilisation
+    resources: dict[str, float]  # the mean utilisation of each single one that slices took from
+
+    @property
+    def fullest(self) -> dict[str, float]:
+        """The fullest `resources`. One large node, such as a cloud, hides them in the total."""
+        return dict(heapq.nlargest(FULLEST, self.resources.items(), key=lambda each: each[1]))
 
 
 def follow(scenario: Scenario, schedule: Schedule) -> Course:
@@ -80,12 +85,11 @@ def follow(scenario: Scenario, schedule: Schedule) -> Course:
             )
     taken = ((k, amount * part) for each, part in held for k, amount in _taken(network, each))
     course.utilisation.update(shares.of(taken))
-    course.fullest.update(_fullest(network, held))
+    course.resources.update(_mean_shares(network, held))
     return course
 
 
-def _fullest(network: Network, held: Iterable[tuple[Loading, float]]) -> list[tuple[str, float]]:
-    """Of those that slices took from. One large node, such as a cloud, hides them in the total."""
+def _mean_shares(network: Network, held: Iterable[tuple[Loading, float]]) -> dict[str, float]:
     shares: dict[str, float] = {}
 
     def add(name: str, amount: float, has: float | None, used: float = 0.0) -> None:
@@ -100,7 +104,7 @@ def _fullest(network: Network, held: Iterable[tuple[Loading, float]]) -> list[tu
         for way, rate in taker.link_load.items():
             if has := (link := network.directions[way]).capacity:
                 add(f"link {way[0]} -> {way[1]}", rate * part, has, has - link.free_from(way[0]))
-    return heapq.nlargest(FULLEST, shares.items(), key=lambda each: each[1])
+    return shares
 
 
 def _named(name: str) -> str:

@@ -76,6 +76,7 @@ class Canvas:
         axes.set_axis_off()
         self.at = at
         self.marks: list[Point] = []  # the nodes that stand out
+        self._dots: list[Point] = []  # every node, if they are few enough to be told apart
         self._taken: list[tuple[float, float, float, float, float]] = []  # a box and its weight
         self._labels: list[tuple[float, float, float, float]] = []
 
@@ -96,6 +97,7 @@ class Canvas:
             zorder=2,
         )
         if small:
+            self._dots = [self.at[node.id] for node in nodes]
             for node in nodes:
                 self.reserve(self.at[node.id], 2.5, 2)
             for start, end in lines[:150]:
@@ -139,7 +141,8 @@ class Canvas:
         overlaps = self._overlaps(centres - half, centres + half)
         costs = (3 if boxed else 1) * overlaps + [1.5 * reach for _, reach, _ in spots]
         if not optional:
-            costs += 150 * self._misleads(centres, half, anchors[0])
+            costs += 150 * self._misleads(centres, half, anchors[0], self.marks)
+            costs += 100 * self._misleads(centres, half, anchors[0], self._dots)
             costs += 1000 * self._leads_across(centres, half, anchors[0])
         costs[self._is_barred(centres - half, centres + half)] = np.inf
         best = int(np.argmin(costs))
@@ -164,9 +167,9 @@ class Canvas:
             self.axes.text(x, top - 0.78 * height, text, ha="center", zorder=8, **style)
             top -= height
 
-    def _misleads(self, centres: Any, half: Any, anchor: Point) -> Any:
-        """Which boxes would touch another node's mark, and so seem to be its label."""
-        points = np.array([anchor, *self.marks])
+    def _misleads(self, centres: Any, half: Any, anchor: Point, nodes: Sequence[Point]) -> Any:
+        """Which boxes would touch another of the nodes, and so seem to be its label."""
+        points = np.array([anchor, *nodes])
         away = np.linalg.norm(np.maximum(abs(centres[:, None] - points) - half, 0), axis=2)
         return away.min(1) < np.minimum(away[:, 0], 12)
 

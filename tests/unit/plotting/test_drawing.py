@@ -1,6 +1,7 @@
 import itertools
 import math
 from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -9,6 +10,7 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+import edgebasin
 from edgebasin.model.problem import Application, Function, Link, Network, Node, Scenario
 from edgebasin.planning.api import plan
 from edgebasin.plotting import fonts
@@ -162,3 +164,35 @@ def test_a_caption_sets_the_cost_against_the_bound(tmp_path):
     found = plan(SCENARIO)
     draw(SCENARIO, replace(found, lower_bound=found.cost.total / 2.5), tmp_path / "p.svg")
     assert any("150% above the lower bound" in text for text in texts(tmp_path / "p.svg"))
+
+
+def test_a_name_does_not_touch_another_node_than_its_own():
+    demo = edgebasin.load_scenario(Path(__file__).parents[3] / "topologies/examples/demo.yaml")
+    figure = draw(demo, plan(demo)).figure
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    names = [node.label or node.id for node in demo.network.nodes]
+    judged = 0
+    for axes in figure.axes:
+        dots = axes.transData.transform(axes.collections[1].get_offsets())
+        for text in axes.texts:
+            if text.get_text() in names and text.get_fontsize() > 6:
+                near = text.get_window_extent(renderer).padded(6 * figure.dpi / 72)
+                touched = {name for name, at in zip(names, dots, strict=True) if near.contains(*at)}
+                assert touched <= {text.get_text()}
+                judged += 1
+    assert judged > 15
+
+
+def test_a_timeline_shows_the_bottleneck_that_a_cloud_hides_in_the_total():
+    nodes = (Node("edge", 100, resources={"gpu": 2}), Node("cloud", 1e6, resources={"gpu": 500}))
+    arrivals = tuple(
+        Application(f"at {start}", "edge", {"edge": 1}, ("f",), deadline=5, start=start)
+        for start in (0, 10, 20)
+    )
+    network = Network(nodes, (Link(("edge", "cloud"), delay=50),))
+    scenario = Scenario(network, {"f": Function(10, 1, resources={"gpu": 1})}, arrivals)
+    *_, total, fullest = draw(scenario, edgebasin.simulate(scenario, "greedy")).figure.axes
+    assert max(total.lines[0].get_ydata()) < 0.01
+    names = [label.get_text() for label in fullest.get_xticklabels()]
+    assert names == ["gpu on edge", "MHz on edge"]
+    assert [bar.get_height() for bar in fullest.patches] == pytest.approx([0.75, 0.15])
