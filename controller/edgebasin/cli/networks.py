@@ -117,6 +117,15 @@ def generate(
         typer.Option("--output", "-o", metavar="FILE", help="Write to this .yaml or .json file."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Write JSON, not YAML.")] = False,
+    templates: Annotated[
+        str | None,
+        _value(
+            "Instead of a network: a scenario to keep, with each application a random copy of one"
+            " of its own. Options can then set their number, times, values and deadlines.",
+            "none",
+            "FILE",
+        ),
+    ] = None,
     applications: Annotated[str | None, _value("How many applications.", "1")] = None,
     sources: Annotated[str | None, _span("Sources of each application.", "4-8")] = None,
     rate: Annotated[str | None, _span("Each source's rate.", "2-10")] = None,
@@ -206,6 +215,7 @@ def generate(
     """Write a random scenario, by default with the parameters of Li et al."""
     arguments = dict(locals())
 
+    from edgebasin.parsing.decoding import find_path
     from edgebasin.scenario import generating
     from edgebasin.scenario.saving import save_scenario, scenario_text
 
@@ -215,6 +225,8 @@ def generate(
         sys.stdout.write(scenario_text(scenario, "json" if as_json else "yaml"))
     elif realpath(output) == realpath(network):
         raise EdgebasinError(f"{output} is the network's own file; choose another output")
+    elif templates and realpath(output) == realpath(find_path(templates, Path())):
+        raise EdgebasinError(f"{output} is the templates' own file; choose another output")
     else:
         save_scenario(scenario, output, "json" if as_json else None)
 
@@ -245,7 +257,8 @@ def _parameters(arguments: dict[str, Any]) -> dict[str, Any]:
                 raise EdgebasinError(f"--attribute.{twice[0]}: is given twice")
         elif text is not None:
             ends = re.split(r"(?<=\d)\s*(?:-|\.\.|:)\s*", text)
-            values[key] = ends if len(ends) == 2 and key != "load_profile" else text
+            is_range = len(ends) == 2 and key not in ("load_profile", "templates")
+            values[key] = ends if is_range else text
     return values
 
 

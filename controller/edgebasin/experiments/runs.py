@@ -65,6 +65,7 @@ def code_digest() -> str:
     files += [
         package / "scenario" / "generating.py",
         package / "scenario" / "parameters.py",
+        package / "scenario" / "templates.py",
         package / "scenario" / "timelines.py",
         package / "experiments" / "arrivals.py",
         package / "experiments" / "runs.py",

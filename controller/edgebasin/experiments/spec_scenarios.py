@@ -1,11 +1,13 @@
 """The scenarios of an experiment's points, which are checked before any run."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from edgebasin.experiments.runs import digest
 from edgebasin.experiments.warm_ups import Extent, drawn_extent, listed_extent
+from edgebasin.model.problem import Scenario
 from edgebasin.model.timelines import is_timeline
 from edgebasin.model.warnings import deadline_warnings
 from edgebasin.networks.generators import is_generator
@@ -15,13 +17,21 @@ from edgebasin.parsing.problems import Problems
 from edgebasin.scenario.generating import generate_scenario
 from edgebasin.scenario.loading import load_scenario, log_notes
 from edgebasin.scenario.network_sources import find, locate
-from edgebasin.scenario.parameters import PARAMETER_FIELDS, Parameters, check_size
+from edgebasin.scenario.parameters import (
+    FROM_TEMPLATES,
+    PARAMETER_FIELDS,
+    Parameters,
+    check_size,
+    ruled_out_by_templates,
+)
+from edgebasin.scenario.templates import read_templates
 from edgebasin.scenario.timelines import TIMING_FIELDS
 from edgebasin.support.errors import EdgebasinError
 from edgebasin.support.messages import quote
 
 log = logging.getLogger(__name__)
 
+_DRAWING = (*PARAMETER_FIELDS, "size")
 _SIZES = ("slack", "replies", "at_source", "ratio", "sources", "applications", "rate", "throughput")
 
 
@@ -41,6 +51,7 @@ class Resolver:
         self._folder, self._sweep, self._problems = folder, sweep, problems
         self._digests: dict[object, str] = {}
         self._files: dict[str, Source] = {}
+        self._templates: dict[str, tuple[Scenario | None, str]] = {}  # each with its digest
         self._reported: set[str] = set()
         self._checked: set[object] = set()
 
@@ -48,31 +59,60 @@ class Resolver:
         """Where the scenarios for these values come from."""
         if "scenario" in values:
             return self._load(values)
+        stated = {key: value for key, value in values.items() if key in PARAMETER_FIELDS}
+        if "templates" in values:
+            return self._copy(stated, values)
         name = values.get("network", "random")
         if (file := locate(name, self._folder)) is not None:
             name = str(file)
         elif "size" in values and is_generator(name) and ":" not in name:
             name = f"{name}:{values['size']}"
-        stated = {key: value for key, value in values.items() if key in PARAMETER_FIELDS}
         parameters = Parameters(**stated | {"network": name})
         key = name, parameters.degree, parameters.read_options
         if key not in self._digests:
             self._digests[key] = self._read(parameters, values)
-        extent = None
-        try:
-            check_size(parameters)
-            extent = drawn_extent(parameters) if parameters.arrival_rate else None
-        except EdgebasinError as error:
-            named = (key for key in ("value_per", *TIMING_FIELDS) if key in str(error))
-            self.report(error, values, (*named, *_SIZES))
+        extent = self._extent(parameters, values)
         if self._digests[key]:
             self._check_delays(parameters, values)
         return Source(parameters, self._digests[key], None, extent)
 
+    def _extent(
+        self, parameters: Parameters, values: Values, templates: Scenario | None = None
+    ) -> Extent | None:
+        try:
+            check_size(parameters, templates)
+            return drawn_extent(parameters) if parameters.arrival_rate else None
+        except EdgebasinError as error:
+            named = (key for key in ("value_per", *TIMING_FIELDS) if key in str(error))
+            self.report(error, values, (*named, *_SIZES))
+            return None
+
+    def _copy(self, stated: Values, values: Values) -> Source:
+        for key in ruled_out_by_templates(each for each in values if each in _DRAWING):
+            self.report(EdgebasinError(f"{key} {FROM_TEMPLATES}"), values, (key,))
+        file = str(find_path(values["templates"], self._folder))
+        parameters = Parameters(**stated | {"templates": file})
+        if file not in self._templates:
+            try:
+                read = read_templates(Path(file))
+            except EdgebasinError as error:
+                self.report(error, values, ("templates",))
+                self._templates[file] = None, ""
+            else:
+                # Of what was read, so that a change to a file that it names counts too.
+                self._templates[file] = read, digest(repr(read).encode())
+                is_timed = parameters.deadline or parameters.slack
+                sample = [replace(e, deadline=1.0) if is_timed else e for e in read.applications]
+                log_notes([*read.notes, *deadline_warnings(read.network, sample)])
+        templates, content = self._templates[file]
+        return Source(parameters, content, None, self._extent(parameters, values, templates))
+
     def _load(self, values: Values) -> Source:
-        for key in (each for each in values if each in (*PARAMETER_FIELDS, "size")):
-            error = EdgebasinError(f"{key} is for generated scenarios, but 'scenario' names a file")
-            self.report(error, values, (key,))
+        for key in (each for each in values if each in _DRAWING):
+            message = f"{key} is for generated scenarios, but 'scenario' names a file"
+            if not ("templates" in values or ruled_out_by_templates(["templates", key])):
+                message += "; to draw copies of its applications, name it as 'templates'"
+            self.report(EdgebasinError(message), values, (key,))
         file = str(find_path(values["scenario"], self._folder))
         if file not in self._files:
             try:

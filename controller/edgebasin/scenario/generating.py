@@ -23,10 +23,12 @@ from edgebasin.model.problem import (
 )
 from edgebasin.networks.partial import PartialNetwork, draw
 from edgebasin.parsing import limits
+from edgebasin.parsing.decoding import find_path
 from edgebasin.scenario import timelines
 from edgebasin.scenario.loading import log_notes, warn_of_deadlines
 from edgebasin.scenario.network_sources import find
 from edgebasin.scenario.parameters import Parameters, check_size, read_parameters
+from edgebasin.scenario.templates import draw_copies, read_templates
 from edgebasin.support.errors import EdgebasinError
 
 PAPER_CAPACITY = (30_000.0, 60_000.0)
@@ -51,7 +53,9 @@ def generate(network: str | Path = "random:100", *, seed: int = 0, **parameters:
         compute_price, memory, function_memory, gpu_nodes, gpu_functions, at_source, at_destination,
         clouds, cloud_price, cloud_delay, replies, value, value_per, arrival_rate, holding_time,
         holding_distribution, pareto_shape, load_profile, load_period, format, attributes,
-        neighbours and coordinates. A pair `(low, high)` is a range to draw from.
+        neighbours, coordinates and templates. A pair `(low, high)` is a range to draw from.
+        `templates` names a scenario's file, in place of `network`: each application is then a
+        copy of one of that file's, on its network and with its functions.
 
     Raises
     ------
@@ -63,6 +67,7 @@ def generate(network: str | Path = "random:100", *, seed: int = 0, **parameters:
     >>> scenario = generate("topozoo/Abilene", applications=3, sources=(2, 4), seed=1)
     >>> surge = {100: 5, 150: 1}  # five times the rate from second 100 to second 150
     >>> timeline = generate(applications=500, arrival_rate=1, holding_time=30, load_profile=surge)
+    >>> copies = generate(templates="topologies/examples/cameras.yaml", applications=5)
     """
     if not hasattr(seed, "__index__") or not 0 <= seed < 10**1000:
         raise EdgebasinError("the seed must be a whole number, from 0 to below 1e1000")
@@ -78,10 +83,22 @@ def generate_scenario(
     """The scenario for these parameters and this seed, always the same one.
 
     Each part has a random stream of its own, so a sweep over one parameter varies that alone.
-    Applications are placed in the network's largest component.
     """
     parameters = parameters or Parameters()
-    check_size(parameters)
+    if parameters.templates:
+        templates = read_templates(find_path(parameters.templates, folder))
+        check_size(parameters, templates)
+        scenario = draw_copies(templates, parameters.applications, seed)
+    else:
+        check_size(parameters)
+        scenario = _drawn(parameters, seed, folder)
+    scenario = _with_times(scenario, parameters, seed)
+    scenario = _with_values(scenario, parameters, seed)
+    return _with_deadlines(scenario, parameters, seed)
+
+
+def _drawn(parameters: Parameters, seed: int, folder: Path) -> Scenario:
+    """Applications are placed in the network's largest component."""
     partial = find(parameters.network, folder, seed, parameters.degree, parameters.read_options)
     network = _equipped(_priced(partial, parameters, seed), parameters, seed)
     generator = random.Random(f"functions {seed}")
@@ -103,16 +120,30 @@ def generate_scenario(
         _application(f"app{index + 1}", nodes, chains, parameters, seed)
         for index in range(parameters.applications)
     )
-    if parameters.arrival_rate:
-        times = zip(applications, timelines.draw_times(parameters, seed), strict=False)
-        applications = tuple(replace(each, start=at, duration=stay) for each, (at, stay) in times)
-    if (unit := parameters.value_per) != "application":
-        applications = tuple(timelines.with_value_per(unit, a, functions) for a in applications)
     prices = Prices(parameters.compute, parameters.balance)
     notes = tuple(f"{parameters.network}: {note}" for note in partial.all_notes())
     network = _with_clouds(network, nodes, parameters, seed)
-    scenario = Scenario(network, functions, applications, prices, notes=notes)
-    return _with_deadlines(scenario, parameters, seed)
+    return Scenario(network, functions, applications, prices, notes=notes)
+
+
+def _with_times(scenario: Scenario, parameters: Parameters, seed: int) -> Scenario:
+    if not parameters.arrival_rate:
+        return scenario
+    times = zip(scenario.applications, timelines.draw_times(parameters, seed), strict=False)
+    timed = (replace(each, start=at, duration=stay) for each, (at, stay) in times)
+    return replace(scenario, applications=tuple(timed))
+
+
+def _with_values(scenario: Scenario, parameters: Parameters, seed: int) -> Scenario:
+    def valued(application: Application) -> Application:
+        if parameters.value:
+            value = draw(random.Random(f"{application.name} value {seed}"), parameters.value, 3)
+            application = replace(application, value=value)
+        if (unit := parameters.value_per) != "application":
+            application = timelines.with_value_per(unit, application, scenario.functions)
+        return application
+
+    return replace(scenario, applications=tuple(map(valued, scenario.applications)))
 
 
 def _with_deadlines(scenario: Scenario, parameters: Parameters, seed: int) -> Scenario:
@@ -126,7 +157,8 @@ def _with_deadlines(scenario: Scenario, parameters: Parameters, seed: int) -> Sc
     def timed(application: Application) -> Application:
         deadline = draw(random.Random(f"{application.name} deadline {seed}"), span, 3)
         if parameters.slack:
-            least = max(map(delays_to(application.destination).__getitem__, application.sources))
+            delays = delays_to(application.destination)  # a template's source may be cut off
+            least = max(delays.get(source, 0.0) for source in application.sources)
             least += sum(scenario.functions[name].delay for name in application.chain)
             deadline = math.ceil(1000 * deadline * least) / 1000
         return replace(application, deadline=deadline)
@@ -226,7 +258,4 @@ def _application(
     if parameters.replies:
         replies = draw(random.Random(f"{name} replies {seed}"), parameters.replies, 3)
         application = replace(application, aggregate="sum", transparent=True, replies=replies)
-    if parameters.value:
-        value = draw(random.Random(f"{name} value {seed}"), parameters.value, 3)
-        application = replace(application, value=value)
     return application

@@ -85,7 +85,7 @@ def load_scenario(path: str | Path | Mapping[str, Any], open_network: bool = Fal
     >>> scenario = load_scenario({"network": "topozoo/Abilene", "applications": [meters]})
     """
     if isinstance(path, str | PathLike):
-        scenario = _from_file(path, open_network)
+        scenario = read_scenario_file(path, open_network)
     elif isinstance(path, Mapping):
         scenario = scenario_from_json(as_document(path), open_network=open_network)
     else:
@@ -94,7 +94,8 @@ def load_scenario(path: str | Path | Mapping[str, Any], open_network: bool = Fal
     return scenario
 
 
-def _from_file(path: str | Path, open_network: bool) -> Scenario:
+def read_scenario_file(path: str | Path, open_network: bool = False) -> Scenario:
+    """As `load_scenario`, but it leaves the notes to the caller."""
     text = read_text(path)
     data = parse_document(text, path)
     if data is None:

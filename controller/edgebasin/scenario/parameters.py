@@ -1,13 +1,14 @@
 """What a random scenario is drawn from, and which values are allowed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from edgebasin.model.problem import (
     Aggregate,
+    Scenario,
 )
 from edgebasin.model.schema import AGGREGATE
 from edgebasin.networks.partial import Range, Ranges
@@ -17,7 +18,8 @@ from edgebasin.parsing.field_types import Field, Struct
 from edgebasin.parsing.python_values import as_document
 from edgebasin.parsing.scalar_types import AMOUNT, POSITIVE, Integer, Number, NumberRange
 from edgebasin.scenario import schema, timelines
-from edgebasin.support.errors import EdgebasinError
+from edgebasin.support.errors import EdgebasinError, InputError, Problem
+from edgebasin.support.messages import quote
 
 _SHARE = Number(0, 1)
 _MAX_STREAMS = limits.MAX_VALUES // 4  # so that what is generated can be loaded again
@@ -69,6 +71,7 @@ class Parameters(timelines.Timing):
     value: Range | None = None
     value_per: str = "application"
     coordinates: str | None = None  # the unit of those in the network's file
+    templates: str | None = None  # a scenario's file, whose applications are copied
 
     @property
     def ranges(self) -> Ranges:
@@ -83,6 +86,7 @@ class Parameters(timelines.Timing):
 
 PARAMETER_FIELDS = {
     "network": Field(schema.PATH, "A generator, a TopoHub network or a file."),
+    "templates": Field(schema.PATH, "A scenario whose applications are copied at random."),
     "degree": Field(schema.DEGREE, "The mean degree of a random network."),
     "capacity": Field(NumberRange(AMOUNT), "Each cloudlet's MHz."),
     "busy": Field(NumberRange(Number(0, 1)), "The share of each cloudlet that is taken already."),
@@ -121,17 +125,35 @@ PARAMETER_FIELDS = {
     **schema.READ_FIELDS,
 }
 _ARGUMENTS = Struct({key: each for key, each in PARAMETER_FIELDS.items() if key != "network"})
+_FOR_COPIES = {"applications", "value", "value_per", "deadline", "slack", *timelines.TIMING_FIELDS}
+FROM_TEMPLATES = (
+    "cannot be combined with templates, whose file gives the network, the functions and what each"
+    " application asks for. Only the applications' number, times, values and deadlines can be set"
+)
+
+
+def ruled_out_by_templates(stated: Iterable[str]) -> list[str]:
+    """Those of the stated parameters that would have no effect, if `templates` is among them."""
+    keys = list(stated)
+    return [key for key in keys if "templates" in keys and key not in {"templates", *_FOR_COPIES}]
 
 
 def read_parameters(network: str | Path, values: Mapping[str, object]) -> Parameters:
     """Check the values by the same rules as the keys of an experiment. Raises InputError."""
     checked = _ARGUMENTS.parse(as_document(values))
+    if clashes := ruled_out_by_templates(checked):
+        raise InputError(Problem(key, FROM_TEMPLATES) for key in clashes)
+    if "templates" in checked and str(network) != Parameters.network:
+        raise EdgebasinError(
+            f"the templates' file gives the network; leave out {quote(str(network))}"
+        )
     return Parameters(str(network), **checked)
 
 
-def check_size(parameters: Parameters) -> None:
+def check_size(parameters: Parameters, templates: Scenario | None = None) -> None:
     """Refuse parameters from which any seed could draw a scenario beyond the limits."""
-    if parameters.applications * parameters.sources[1] > _MAX_STREAMS:
+    counts = [len(e.sources) for e in templates.applications] if templates else parameters.sources
+    if parameters.applications * max(counts) > _MAX_STREAMS:
         raise EdgebasinError(f"that could make more than the limit of {_MAX_STREAMS:,} sources")
     timelines.check_timing(parameters)
     if parameters.value_per.endswith("second") and not parameters.holding_time:
