@@ -16,7 +16,7 @@ _ROUNDING = 0.02  # of a count of packets over a run, by which a full stage may 
 
 
 class Load(NamedTuple):
-    """One stage over the whole run. Only a built-in program has the last three."""
+    """One stage over the whole run. Only a built-in program has the times in ms."""
 
     stage: RunningStage
     arrived: int  # packets that needed service, by the capture
@@ -26,6 +26,7 @@ class Load(NamedTuple):
     instance_ms: float | None
     cloudlet_ms: float | None
     mean_ms: float | None  # in both queues, by its agent's account
+    cpu_seconds: float | None = None  # what a user's own program used
 
     @property
     def offered(self) -> float:
@@ -33,14 +34,21 @@ class Load(NamedTuple):
         return self.arrived / self.seconds / self.capacity
 
     @property
-    def utilisation(self) -> float:
-        """The share of the run for which its instances were busy."""
+    def utilisation(self) -> float | None:
+        """The share of the run for which its instances were busy.
+
+        A user's own program is held to its processor time, and not to its stated throughput. So
+        this is the share of that limit which it used, as in its agent's reports; None without one.
+        """
+        if self.cpu_seconds is not None:
+            cores = self.stage["limits"]["cores"]
+            return min(1.0, self.cpu_seconds / self.seconds / cores) if cores else None
         return min(1.0, max(0, self.arrived - self.dropped) / self.seconds / self.capacity)
 
     @property
     def on_cloudlet(self) -> float:
         """The share of its cloudlet's free MHz that it took."""
-        return self.utilisation * self.capacity * (self.cloudlet_ms or 0) / 1000
+        return (self.utilisation or 0) * self.capacity * (self.cloudlet_ms or 0) / 1000
 
 
 Crowds = Mapping[str, Sequence[Load]]  # those of all applications, by cloudlet
@@ -76,6 +84,10 @@ def _load(evidence: Evidence, visit: Visit, entrances: Iterable[Spot]) -> Load:
     arrived = sum(evidence.passages.frames[spot] for spot in entrances)
     capacity = last["instances"] * evidence.chain[visit.position].throughput * evidence.run.scale
     counts = (arrived, max(0, last["dropped"] - first["dropped"]), evidence.seconds, capacity)
+    if "limits" in last:
+        earlier = first["limits"]["cpu_seconds"] if "limits" in first else 0.0
+        used = max(0.0, last["limits"]["cpu_seconds"] - earlier)
+        return Load(last, *counts, None, None, None, used)
     if not ((before := first["service"]) and (after := last["service"])):
         return Load(last, *counts, None, None, None)
     served = after["served"] - before["served"]

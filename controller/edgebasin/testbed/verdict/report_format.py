@@ -81,6 +81,7 @@ class LoadEntry(TypedDict):
     """A stage over the whole run. `offered` is the packets that came, over those it can serve.
 
     Only a built-in program has the times: a packet's two services, and its mean in both queues.
+    The `utilisation` of any other is the share of its processor limit that it used, if it has one.
     """
 
     function: str
@@ -88,7 +89,7 @@ class LoadEntry(TypedDict):
     instances: int
     packets: int
     offered: float
-    utilisation: float
+    utilisation: float | None
     dropped: int
     instance_ms: float | None
     cloudlet_ms: float | None

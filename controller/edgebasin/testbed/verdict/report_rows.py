@@ -21,7 +21,9 @@ def _under_load(entry: Mapping[str, Any]) -> dict[str, Any]:
         return {}
     return {
         "latency_predicted": entry.get("latency_ms", {}).get("predicted"),
-        "utilisation": max((each["utilisation"] for each in entry["loads"]), default=None),
+        "utilisation": max(
+            (u for e in entry["loads"] if (u := e["utilisation"]) is not None), default=None
+        ),
         "overflowed": entry.get("overflowed", 0),
     }
 

@@ -43,7 +43,8 @@ def _followed(entry: Entry) -> _Facts:
 def _loads(entry: Entry) -> _Facts:
     for each in entry.get("loads", ()):
         text = f"{each['function']} on {each['node']}: {counted(each['instances'], 'instance')}"
-        text += f", {each['utilisation']:.0%} busy"
+        if each["utilisation"] is not None:
+            text += f", {each['utilisation']:.0%} busy"
         text += f" and offered {each['offered']:.0%}" * (each["offered"] > 1.005)
         text += f", {each['mean_ms']:.1f} ms a packet" if each["mean_ms"] else ""
         yield "load", f"{text}, {each['dropped']} dropped"
