@@ -22,6 +22,7 @@ from edgebasin.testbed.verdict.latency_warnings import latency_warnings
 from edgebasin.testbed.verdict.loads import by_cloudlet
 from edgebasin.testbed.verdict.rates import MARGIN, TOLERANCE
 from edgebasin.testbed.verdict.report import judge
+from edgebasin.testbed.verdict.scale_advice import LOWER, with_one_advice
 
 _SHORTEST_WINDOW = 1.0  # seconds
 
@@ -208,7 +209,7 @@ class Measurement:
             *latency_warnings(entries),
         ]
         if traffic.lag > 1:
-            warnings.append(f"the sources fell {traffic.lag:.1f} s behind; try a lower --scale")
+            warnings.append(f"the sources fell {traffic.lag:.1f} s behind{LOWER}")
         if not self._is_fresh:
             warnings.append(
                 "the controller did not answer at the end, so the cost, rules and processes are"
@@ -228,6 +229,6 @@ class Measurement:
             "aggregators": len(stages) - len(functions),
             "rules": sum(detail["rules"] for detail in self.details),
             "cost": self._health["cost"],
-            "warnings": warnings,
+            "warnings": with_one_advice(warnings),
             "applications": entries,
         }

@@ -15,6 +15,7 @@ from edgebasin.testbed.verdict.findings import (
     problems_in,
 )
 from edgebasin.testbed.verdict.latency_warnings import latency_warnings
+from edgebasin.testbed.verdict.scale_advice import with_one_advice, without_advice
 
 _ADVICE = re.compile(r"--duration (\d+)(?= would)")  # here, each application has its own
 
@@ -105,6 +106,7 @@ def timeline_report(
     """Its sizes add up the slices that were measured, and its cost all that were admitted."""
     reports = [each.report for each in outcomes if each.report]
     single = {text for each in reports for text in latency_warnings(each["applications"])}
+    single |= set(map(without_advice, single))
     entries = list(map(_entry, outcomes))
     admitted = [each.summary for each in outcomes if each.summary["schedule"]["admitted"]]
     stages = [stage for each in entries for stage in each["stages"]]
@@ -132,7 +134,7 @@ def timeline_report(
         "aggregators": sum(each["aggregators"] for each in reports),
         "rules": sum(each["rules"] for each in reports),
         "cost": _total([cost for each in admitted if (cost := each["schedule"]["cost"])]),
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": list(dict.fromkeys(with_one_advice(warnings))),
         "applications": entries,
         "policy": health["policy"],
         "speed": speed,

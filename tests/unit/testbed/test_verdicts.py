@@ -29,6 +29,7 @@ from edgebasin.testbed.verdict.findings import conclude
 from edgebasin.testbed.verdict.latency_warnings import latency_warnings
 from edgebasin.testbed.verdict.report import judge
 from edgebasin.testbed.verdict.report_text import describe_report
+from edgebasin.testbed.verdict.scale_advice import with_one_advice
 
 PIDS, CLIENT, SERVER, SERVICE = {"a": 1, "b": 2, "c": 3}, "10.0.0.1", "10.0.0.3", "10.255.255.254"
 PORT, RATE, SCALE, SECOND, START = 5000, 5, 10, 10**6, 10**15
@@ -278,7 +279,14 @@ def test_a_timelines_report_has_the_latencies_and_warns_once_of_what_made_readin
     outcomes.append(outcome("e", 8, 20, deadline=None))
     health = dict.fromkeys(("framework", "algorithm", "scale", "switches", "policy"), 1)
     report = timeline_report(outcomes, health | {"warnings": []}, 1, 8)
-    other, late, machine = report["warnings"]
+    other, late, machine, advice = report["warnings"]
+    assert "--scale" not in late + machine and "Use an idle or faster machine" in advice
+    for each in outcomes:  # as their own runs leave them
+        each.report["warnings"] = with_one_advice(each.report["warnings"])
+    again = timeline_report(outcomes, health | {"warnings": []}, 1, 8)
+    assert again["warnings"] == report["warnings"]
+    (slowed,) = with_one_advice(list(latency_warnings(outcomes[-1].report["applications"])))
+    assert slowed.endswith("try a lower --scale")
     assert other == "other" and machine.startswith("for a, b, c and 2 more, the machine")
     assert late.startswith("4 applications (a, b, c and d): 60 of 600 readings missed their")
     assert "they waited 20.0 ms for enforced capacity" in late

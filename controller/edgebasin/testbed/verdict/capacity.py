@@ -9,6 +9,7 @@ from edgebasin.testbed.verdict.evidence import Evidence
 from edgebasin.testbed.verdict.findings import Finding, failed, not_measurable, passed
 from edgebasin.testbed.verdict.loads import Crowds, Load, predictions, visits
 from edgebasin.testbed.verdict.report_format import Entry
+from edgebasin.testbed.verdict.scale_advice import LOWER
 
 # What switches and processes may add to a mean latency: the larger of these two.
 MACHINE_MS, MACHINE_SHARE = 3.0, 0.15
@@ -110,4 +111,4 @@ def machine_warnings(entries: Iterable[Entry]) -> Iterator[str]:
         if any(text.startswith(_MACHINE) for each in entry["checks"] for text in each["reasons"])
     ]
     if slowed:
-        yield f"for {listing(slowed, 'and', most=3)}, {_MACHINE}; try a lower --scale"
+        yield f"for {listing(slowed, 'and', most=3)}, {_MACHINE}{LOWER}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from edgebasin.support.messages import counted, some
 from edgebasin.testbed.verdict.capacity import machine_warnings
 from edgebasin.testbed.verdict.report_format import Entry
+from edgebasin.testbed.verdict.scale_advice import RAISE
 
 _SINGLY_UP_TO = 3  # applications with late readings; more share one warning
 
@@ -40,5 +41,5 @@ def _missed(entries: Sequence[Entry], deadline: str) -> str:
     ]
     if causes:
         text += f". On average they waited {' and '.join(causes)}. The planner does not count"
-        text += " such waits, which shrink as --scale grows"
+        text += f" such waits{RAISE}"
     return text
