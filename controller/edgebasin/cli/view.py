@@ -75,7 +75,7 @@ def view(
             check_algorithm(name)
         for name in policies or ():
             if name != HINDSIGHT:
-                check_policy(name)
+                check_policy(name, also=[HINDSIGHT])
     check_time_limit(time_limit)
     scenario = load_scenario(scenario_path)
     settings = Settings.from_environment({"EDGEBASIN_TOKEN": os.getenv("EDGEBASIN_TOKEN", "")})

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from edgebasin.experiments.spec import Spec
-from edgebasin.experiments.sweep_report import FAILED, HEADINGS, SEE_BELOW, Section
+from edgebasin.experiments.sweep_report import FAILED, HEADINGS, Section
 from edgebasin.plotting import labels
 from edgebasin.support.text import one_line
 
@@ -46,19 +46,20 @@ def latex(spec: Spec, sections: Sequence[Section]) -> str:
     """A float for each table, or several for one that a page could not hold."""
     figure, keys, floats = spec.figure, len(spec.swept) + 1, list[str]()
     measures = {heading: measure for measure, heading in HEADINGS.items()}
-    for title, text, (headings, *lines) in (each for each in sections if each.title != FAILED):
+    for title, text, (headings, *lines), _ in (each for each in sections if each.title != FAILED):
         head = [figure.parameter(str(key)) for key in headings[:keys]]
         head += [figure.label(measures.get(str(each), ""), str(each)) for each in headings[keys:]]
         body = [[*map(figure.label, line[:keys]), *map(str, line[keys:])] for line in lines]
         subject, against, _ = title.partition(f" against {spec.reference}")
         name = f"{subject} against {figure.label(spec.reference)}" if against else None
         caption = _set(name or figure.title or labels.plain(title))
-        note = escaped(text.replace(SEE_BELOW, "").strip())
+        note = escaped(text)
         for part, table in enumerate(_pages(head, body, keys)):
             ending = ", continued." if part else f". {note}".rstrip()
             floats.append(_float(caption + ending, table, keys))
             floats += ["\\clearpage\n"] * (len(floats) % _MOST_FLOATS == _MOST_FLOATS - 1)
-    return "\n".join([_PREAMBLE, *floats])
+    warnings = "".join(f"% Warning: {one_line(each)}.\n" for each in spec.warnings)
+    return "\n".join([_PREAMBLE + warnings, *floats])
 
 
 def _pages(head: list[str], body: list[list[str]], keys: int) -> Iterator[list[list[str]]]:

@@ -86,7 +86,8 @@ def _policy(name: str, handed: Collection[str], folder: Path) -> SweptAlgorithm:
     if target == "greedy" and parameters.keys() <= {"algorithm"}:  # its files count too
         inner = str(parameters.get("algorithm", "auto"))
         return _algorithm(inner, handed, folder)._replace(name=name)
-    found = _described(name, policies.load_policy(_from_anywhere(name, folder)), POLICY, handed)
+    plugin = policies.load_policy(_from_anywhere(name, folder), also=[policies.HINDSIGHT])
+    found = _described(name, plugin, POLICY, handed)
     policies.check_policy(with_parameters(found.loaded_as, dict.fromkeys(found.takes, 0)))
     return found
 

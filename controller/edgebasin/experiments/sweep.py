@@ -78,9 +78,9 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         parts = list(map(notebook.image, list(self.pictures.values())[:_MOST_SHOWN]))
-        for title, text, table in self._sections:
-            alignment = "<" * len(table[0])
-            parts += [notebook.section(title, text), notebook.table(table, alignment)]
+        for each in self._sections:
+            table = notebook.table(each.table, "<" * len(each.table[0]))
+            parts += [notebook.section(each.title, each.paragraph), table]
         return notebook.page(*parts)
 
 

@@ -11,7 +11,7 @@ from edgebasin.experiments.tables import shown
 from edgebasin.support.messages import counted
 
 FAILED = "Failed runs"
-SEE_BELOW = "These intervals can overlap although one algorithm always wins: see below."
+_SEE_BELOW = "These intervals can overlap although one algorithm always wins: see below."
 HEADINGS = {
     "acceptance": "acceptance",
     "admission_gap": "fewer than bound",
@@ -43,11 +43,20 @@ _COMPARED = {
 
 
 class Section(NamedTuple):
-    """A heading, a paragraph and a table whose first row holds its headings. All is plain text."""
+    """A heading, a paragraph and a table whose first row holds its headings. All is plain text.
+
+    `text` describes the table, as a caption would. `asides` are for the reader of the report only.
+    """
 
     title: str
     text: str
     table: Sequence[Sequence[object]]
+    asides: Sequence[str] = ()
+
+    @property
+    def paragraph(self) -> str:
+        """All that the report says above the table."""
+        return "\n".join([self.text, *self.asides])
 
 
 def _has_rejections(rows: list[Row]) -> bool:
@@ -94,9 +103,10 @@ def sections(spec: Spec, rows: list[Row]) -> Iterator[Section]:
     text += "\nFailed runs are left out, and cost covers the admitted applications only."
     text += "".join(f"\n{line}" for line in _remarks(spec, rows))
     compared = compared_measures(spec, rows)
+    asides = [f"Warning: {each}." for each in spec.warnings]
     if compared and has_intervals:
-        text += f"\n{SEE_BELOW}"
-    yield Section(spec.name, text, [[*labels, *map(HEADINGS.get, measures)], *means])
+        asides.append(_SEE_BELOW)
+    yield Section(spec.name, text, [[*labels, *map(HEADINGS.get, measures)], *means], asides)
     for measure in compared:
         if lines := list(_paired_lines(spec, rows, measure)):
             title, caveat = _COMPARED[measure]
@@ -119,7 +129,6 @@ def _remarks(spec: Spec, rows: list[Row]) -> Iterator[str]:
         yield f"The warm-up, whose arrivals are not measured, ends at second {when}."
     if spec.trials[0].run.file and len(spec.seeds) > 1:
         yield "All seeds have the same scenario, so intervals cover only chance in the algorithms."
-    yield from (f"Warning: {each}." for each in spec.warnings)
 
 
 def _mean(runs: list[Row], measure: str) -> str:
@@ -143,7 +152,8 @@ def _paired_lines(spec: Spec, rows: list[Row], measure: str) -> Iterator[list[ob
 def markdown(found: Sequence[Section]) -> str:
     """The report without its pictures."""
     blocks = []
-    for index, (title, text, (headings, *lines)) in enumerate(found):
-        heading = f"{'##' if index else '#'} {tables.escaped(title)}"
-        blocks += [heading, text, tables.markdown(headings, lines)]
+    for index, section in enumerate(found):
+        headings, *lines = section.table
+        heading = f"{'##' if index else '#'} {tables.escaped(section.title)}"
+        blocks += [heading, section.paragraph, tables.markdown(headings, lines)]
     return "\n\n".join(filter(None, blocks)) + "\n"

@@ -1,6 +1,6 @@
 """Finding a policy by name: ours, an installed plug-in, or `module:Class`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from importlib import import_module
 
 from edgebasin.planning import algorithms, plugins
@@ -17,8 +17,11 @@ POLICY = plugins.Kind(
 )
 
 
-def load_policy(choice: PolicyChoice) -> plugins.Plugin:
-    """Import a policy's class, without making one or checking its parameters."""
+def load_policy(choice: PolicyChoice, also: Collection[str] = ()) -> plugins.Plugin:
+    """Import a policy's class, without making one or checking its parameters.
+
+    `also` has the other names that the caller takes, for the message about an unknown one.
+    """
     if not isinstance(choice, str):
         if not callable(choice):
             raise EdgebasinError(
@@ -41,16 +44,16 @@ def load_policy(choice: PolicyChoice) -> plugins.Plugin:
     if name.endswith(".py"):
         raise EdgebasinError(f"policy {name!r}: name its class too, as {name}:CLASS")
     if name not in BUILT_IN:
-        return plugins.load(choice, BUILT_IN, POLICY)
+        return plugins.load(choice, [*BUILT_IN, *also], POLICY)
     made = getattr(import_module(f"{__package__}.{name}"), BUILT_IN[name])
     return plugins.Plugin(choice, made, parameters, kind=POLICY)
 
 
-def check_policy(choice: PolicyChoice) -> plugins.Plugin:
+def check_policy(choice: PolicyChoice, also: Collection[str] = ()) -> plugins.Plugin:
     """Load an online policy. Raises EdgebasinError unless it is one, with the right parameters."""
     from edgebasin.online.policy import Policy
 
-    plugin = load_policy(choice)
+    plugin = load_policy(choice, also)
     made = plugin.function
     if isinstance(made, type) and getattr(made, "arrive", Policy.arrive) is Policy.arrive:
         raise EdgebasinError(f"policy {plugin.name!r} has no method arrive(self, arrival)")

@@ -196,7 +196,7 @@ def check_run(scenario: Scenario, policies: Sequence[PolicyChoice], warm_up: flo
     """Raise EdgebasinError for what `simulate` would refuse, before any time is spent."""
     for each in policies:
         if each != HINDSIGHT:
-            check_policy(each)
+            check_policy(each, also=[HINDSIGHT])
     if not 0 <= warm_up < math.inf:
         raise EdgebasinError(f"the warm-up must be zero or more seconds, not {warm_up}")
     last = max((each.start for each in scenario.applications), default=0.0)

@@ -8,7 +8,7 @@ import pytest
 from edgebasin.experiments import latex
 from edgebasin.experiments.spec import load_spec
 from edgebasin.experiments.sweep import experiment
-from edgebasin.experiments.sweep_report import Section
+from edgebasin.experiments.sweep_report import Section, markdown, sections
 from edgebasin.plotting import labels
 from edgebasin.support.errors import InputError
 
@@ -66,6 +66,15 @@ def test_any_name_stays_text(name):
 
 def test_no_line_ends_inside_mathematics():
     assert labels.wrapped(r"load $\rho = a + b$ in \$", 10) == "load\n$\\rho = a + b$\nin \\$"
+
+
+def test_a_warning_is_in_the_report_and_in_a_comment_but_in_no_caption():
+    timed = {"network": "ring:4", "applications": 200, "arrival_rate": 2, "holding_time": 10}
+    spec = load_spec({"parameters": timed, "algorithms": ["auto"], "seeds": 1})
+    found = list(sections(spec, [{"algorithm": "auto", "seed": 0, "status": "ok"}]))
+    assert "Warning: there is no warm-up" in markdown(found)
+    (line,) = (each for each in latex.latex(spec, found).splitlines() if "no warm-up" in each)
+    assert line.startswith("% Warning")
 
 
 def test_a_large_table_is_split_and_loses_no_cell():

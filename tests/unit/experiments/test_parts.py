@@ -59,7 +59,7 @@ def test_a_sweep_is_every_combination(spec):
         (f"{TIMED}sweep: {{warm_up: [1, 50]}}", "sweep.warm_up: .* leaves nothing to measure"),
         (f"{TIMED}policies: [paper]", "list it under 'algorithms'"),
         (f"{TIMED}algorithms: [hindsight]", "list it under 'policies'"),
-        (f"{TIMED}policies: [prized]", "unknown policy"),
+        (f"{TIMED}policies: [prized]", "Choose from priced, greedy, hindsight"),
         (f"{TIMED}policies: ['greedy,algorithm=papr']", "unknown algorithm"),
         (f"{TIMED}policies: ['hindsight,k=1']", "takes no parameters"),
         (f"{TIMED}policies: [greedy]\nsweep: {{policy.k: [1]}}", "no policy here has"),

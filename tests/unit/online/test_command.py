@@ -79,7 +79,7 @@ def test_policies_are_compared_and_none_inherits_the_state_of_another(run, tmp_p
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--policy best", "unknown policy 'best'. Choose from priced, greedy"),
+        ("--policy best", "unknown policy 'best'. Choose from priced, greedy, hindsight"),
         ("--policy paper", "'paper' is an algorithm. .* greedy,algorithm=paper"),
         ("--policy mine.py", "name its class too, as mine.py:CLASS"),
         ("--policy mine.py:Nope", "cannot load policy 'mine.py:Nope'"),
