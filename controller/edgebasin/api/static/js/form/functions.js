@@ -148,15 +148,13 @@ class FunctionForm extends Component {
           </div>
           <${Segments} legend="Runs at" choices=${PLACES} value=${draft.at}
             onChange=${(at) => this.#editor.set("at", at)} />
-          <div class="pair even">
-            <div>
-              ${text(form, "requires", "Requires", { placeholder: "no tags" })}
-              <p class="note">Tags, as in gpu, trusted</p>
-            </div>
-            <div>
-              ${text(form, "resources", "Resources", { placeholder: "none" })}
-              <p class="note">As in memory: 512</p>
-            </div>
+          <div>
+            ${text(form, "requires", "Requires", { placeholder: "no tags" })}
+            <p class="note">Tags, as in gpu, trusted</p>
+          </div>
+          <div>
+            ${text(form, "resources", "Resources", { placeholder: "none" })}
+            <p class="note">As in memory: 512</p>
           </div>
           <${Segments} legend="Clients' addresses" choices=${ADDRESSES} value=${draft.addresses}
             onChange=${(addresses) => this.#editor.set("addresses", addresses)} />

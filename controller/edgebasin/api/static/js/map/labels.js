@@ -24,6 +24,14 @@ function content({ kind, name, remark, lost, vnfs, instances, live, planned, ver
     ${vnfs.length > MOST_VNFS && html`<span class="vnf">and ${vnfs.length - MOST_VNFS} more</span>`}`;
 }
 
+/** The CSS transform that lays a line of 1 px from a card's middle between its edge and its node. */
+function leader({ dx, dy }, size, mark) {
+  const within = (value, side) => Math.max(-side / 2, Math.min(side / 2, value));
+  const [x, y] = [within(-dx, size.width), within(-dy, size.height)];
+  const length = Math.hypot(dx + x, dy + y) - mark.height / 2;
+  return `translate(${x}px, ${y}px) rotate(${Math.atan2(-dy - y, -dx - x)}rad) scaleX(${length})`;
+}
+
 export class Labels {
   #layer;
   #items = new Map(); // by id: {element, text, size, kind, rank}
@@ -87,8 +95,10 @@ export class Labels {
       covered,
       this.#spots,
     );
-    for (const [id, { element }] of this.#items) {
-      element.style.visibility = this.#spots.has(id) ? "visible" : "";
+    for (const [id, { element, size }] of this.#items) {
+      const spot = this.#spots.get(id);
+      element.style.visibility = spot ? "visible" : "";
+      element.style.setProperty("--leader", spot?.isFar ? leader(spot, size, marks.get(id)) : "");
     }
     this.follow(marks, lines);
   }
