@@ -135,7 +135,7 @@ def _checked_usages(
 def checked_usage(scenario: Scenario, application: Application, slice: Slice) -> Usage:
     """What a slice uses, if it keeps every rule that does not concern capacity."""
     usage = tree_usage(scenario, application, _check_slice(scenario, application, slice))
-    if problem := broken_limit(application, usage):
+    if problem := broken_limit(scenario, application, usage):
         _fail(application, problem)
     return usage
 
@@ -150,7 +150,7 @@ def check_room(scenario: Scenario, ledger: Ledger, application: Application, usa
         _fail(application, "when it arrives, there is no room for it")
 
 
-def broken_limit(application: Application, usage: Usage) -> str | None:
+def broken_limit(scenario: Scenario, application: Application, usage: Usage) -> str | None:
     """Which of the application's own limits a slice breaks, if any. Capacity is checked apart."""
     for source, delay in usage.delays.items():
         if not meets_deadline(application, delay):

@@ -96,7 +96,7 @@ class _State:
 
     def keeps_limits(self, application: Application, usage: Usage) -> bool:
         links = self.scenario.network.links_from
-        return not broken_limit(application, usage) and all(
+        return not broken_limit(self.scenario, application, usage) and all(
             fits_link(links[a][b], a, self.sent.get((a, b), 0.0) + rate)
             for (a, b), rate in usage.link_load.items()
         )
