@@ -205,8 +205,13 @@ def test_an_exception_in_one_part_of_a_turn_leaves_the_others_to_work(network, m
 def test_a_function_that_stops_reading_is_restarted_and_the_slice_says_so_meanwhile(network, name):
     change(network, name).run(2).process("one").is_frozen = True
     network.run(9, until=lambda: network.slice("one").state == "degraded")
-    assert network.slice("one").reason == "f on b has stopped reading its packets"
-    network.run(4, until=lambda: network.slice("one").state == "active")
+    reasons = {network.slice("one").reason}
+    network.run(
+        4,
+        until=lambda: network.slice("one").state == "active",
+        each_step=lambda: reasons.add(network.slice("one").reason),
+    )
+    assert reasons - {""} == {"f on b has stopped reading its packets"}
     assert (network.process("one").restarts, program(network)) == (1, name)
 
 

@@ -15,6 +15,7 @@ class Silence:
         """After `enough` packets, one must come out within `allowance` seconds."""
         self._enough, self._allowance, self._timers = enough, allowance, timers
         self.is_silent = self.has_answered = False
+        self.was_stalled = False  # when it was found silent; a restart ends the stall first
         self.restarts = 0  # in quick succession
         self._taken = self._given = self._answered_up_to = 0
         self._owed_since: float | None = None
@@ -41,7 +42,7 @@ class Silence:
         elif self._owed_since is None:
             self._owed_since = now
         elif now >= self._owed_since + self._allowance:
-            self.is_silent = True
+            self.is_silent, self.was_stalled = True, is_stalled
         self._taken, self._given = taken, given
 
     def start_over(self, now: float) -> bool:

@@ -207,7 +207,7 @@ class Traffic:
                 f"none of its {packets} cross the link {tail} -> {head}; are they too long for it?"
             )
         who = f"{stage.function} on {stage.node}"
-        if status.stalled or self._may_drop(stage, status):
+        if status.stalled or self._silences[place].was_stalled or self._may_drop(stage, status):
             return f"{who} has stopped reading its {packets}"
         hint = "; if it drops them on purpose, its catalogue entry needs `drops: true`"
         return f"{who} takes {packets} and returns none" + hint * (not is_built_in(stage))
