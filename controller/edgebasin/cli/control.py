@@ -138,11 +138,14 @@ def apply(
         bool, typer.Option("--dry-run", help="Print the plan as JSON, and change nothing.")
     ] = False,
     wait: Annotated[
-        float,
+        float | None,
         typer.Option(
-            min=0, metavar="SECONDS", help="How long to wait for planning and installing."
+            min=0,
+            metavar="SECONDS",
+            help="How long to wait for planning and installing.",
+            show_default="60, times EDGEBASIN_PATIENCE",
         ),
-    ] = 60,
+    ] = None,
     api: Api = None,
     as_json: AsJson = False,
 ) -> None:
@@ -152,6 +155,7 @@ def apply(
     from edgebasin.model.timelines import is_timeline
     from edgebasin.scenario.loading import load_scenario
     from edgebasin.scenario.writing import batch_to_json
+    from edgebasin.support.timers import Timers
 
     scenario = load_scenario(path, open_network=True)
     batch, client = batch_to_json(scenario), _client(api)
@@ -168,6 +172,7 @@ def apply(
         print(f"edgebasin: {line}", file=sys.stderr)
     known = client.get("/applications")["applications"]
     over = {each["name"] for each in known if each.get("schedule", {}).get("over")}
+    wait = Timers.from_environment().apply if wait is None else wait
     listed = _apply_and_wait(client, batch, known, wait)
     _print({"applications": listed}, as_json, lambda _: describe_applications(listed))
     client.print_warnings()

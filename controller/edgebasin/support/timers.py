@@ -119,6 +119,7 @@ class Timers:
     # Clients
     loop_answer: Stretched = 900.0  # for the API to hear from the loop, which may await a worker
     client_answer: Stretched = 120.0  # for a command to hear from the API
+    apply: Stretched = 60.0  # for what it has sent to be planned and installed, as its --help says
     attach_standstill: Stretched = 2 * agent_silence  # with no host joining; its log then says why
     attach_per_host: Stretched = 0.1  # on top of that, since their agents all start at once
     agent_stop: Stretched = 5.0  # for an agent to stop its instances and undo its settings
