@@ -68,7 +68,7 @@ def results(entry):
 
 
 def assert_lossless(entry):
-    assert entry["sent"] == entry["delivered"] > 0, entry["problems"]
+    assert entry["sent"] == entry["delivered"] > 0, (entry["problems"], entry["checks"])
     assert entry["chain_violations"] == entry["duplicates"] == 0
     assert (results(entry)["chain"], results(entry)["contents"]) == ("passed", "passed"), entry
     assert results(entry)["evidence"] != "failed", entry["problems"]

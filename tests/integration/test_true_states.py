@@ -2,7 +2,7 @@
 
 import os
 import signal
-import time
+import socket
 import urllib.request
 from dataclasses import replace
 
@@ -28,6 +28,7 @@ from tests.integration.labs import (
 )
 from tests.scenarios import app, scenario
 
+SO_SNDBUFFORCE = 32
 RELAY = 'open S, "+<&0"; send S, $_, 0 while defined recv S, $_, 1472, 0'
 CATALOGUE = {
     "relay": Program(("perl", "-e", RELAY)),
@@ -97,7 +98,7 @@ def test_hung_functions_are_restarted_and_every_drop_is_named_where_users_look()
     )
     functions["長" * 60] = Function(1, 100)
     whole = scenario("a-b b-c", *applications, cloudlets="b", functions=functions)
-    lab = running(replace(whole, catalogue=CATALOGUE), scale=10)
+    lab = running(replace(whole, catalogue=CATALOGUE))
     details = {each["name"]: each for each in lab.testbed.details()}
     assert {each["state"] for each in details.values()} == {"active"}
     sender, states = udp(lab, "a"), {name: set() for name in details}
@@ -115,7 +116,8 @@ def test_hung_functions_are_restarted_and_every_drop_is_named_where_users_look()
 
     killed = ("hung", "inline")
     wait_for(send_and_look, lambda: f"restarts: {states}", every=0.1)
-    assert ("degraded", "relay on b has stopped reading its packets") in states.pop("hung")
+    states["hung"] -= {("active", "")}
+    assert states.pop("hung") == {("degraded", "relay on b has stopped reading its packets")}
     assert ("degraded", "deaf on b takes packets and returns none") in states.pop("inline")
     assert set.union(*states.values()) == {("active", "")}
     assert sinks["hung"].recv(2000) == bytes(1200)  # what its queue held
@@ -143,10 +145,12 @@ def test_hung_functions_are_restarted_and_every_drop_is_named_where_users_look()
 def test_what_a_meter_and_a_full_link_drop_adds_up_to_what_is_missing():
     plain = scenario("a-b b-c", app("one", "c", {"a": 60}, ""))
     first, second = plain.network.links
-    thin = replace(plain.network, links=(first, replace(second, bandwidth=2)))
-    lab = running(replace(plain, network=thin), scale=10)
-    sender, sink, sent, arrived = udp(lab, "a"), udp(lab, "c", 10_000), 4000, 0
+    thin = replace(plain.network, links=(first, replace(second, bandwidth=2 / patience())))
+    lab = running(replace(plain, network=thin))
+    sender, sink, sent, arrived = udp(lab, "a"), udp(lab, "c", 10_000), 0, 0
     sink.setblocking(False)
+    # On the kernel datapath, a full link would otherwise only slow the sender down.
+    sender.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 2**24)
 
     def receive():
         nonlocal arrived
@@ -156,24 +160,25 @@ def test_what_a_meter_and_a_full_link_drop_adds_up_to_what_is_missing():
         except BlockingIOError:
             return arrived
 
-    for number in range(sent):
-        sender.sendto(bytes(600), ("10.0.0.3", 10_000))
-        if number % 20 == 0:
-            time.sleep(0.01 * patience())  # 2,000 a second, which the switch keeps up with
-            receive()
-
     def dropped():
         return {
             (d["cause"], d["node"], d["at"]): d["packets"]
             for d in lab.testbed.detail("one")["drops"]
         }
 
+    def send_and_look():
+        nonlocal sent
+        for _ in range(20):  # up to 2,000 a second, which the switch keeps up with
+            sent += bool(sender.sendto(bytes(600), ("10.0.0.3", 10_000)))
+        receive()
+        return not sent % 400 and {("meter", "a", "requests"), ("link", "b", "c")} <= {*dropped()}
+
+    wait_for(send_and_look, lambda: f"both to drop: {dropped()}", every=0.01)
     wait_for(
         lambda: receive() + sum(dropped().values()) == sent,
         lambda: f"{arrived}, {dropped()}",
         every=0.02,
     )
-    assert {("meter", "a", "requests"), ("link", "b", "c")} <= dropped().keys()
 
 
 def test_a_large_application_comes_and_goes_beside_a_stream_that_loses_nothing():
