@@ -60,6 +60,26 @@ def test_a_slice_that_is_replaced_stays_until_its_queues_are_empty(tmp_path):
     assert [each[1][1:] for each in history] == [(1, None, None), (1, 29, 1), (3, 29, 1)]
 
 
+@pytest.mark.parametrize("is_added_anew", [False, True])
+def test_what_a_replaced_slices_queue_drops_at_the_last_is_counted(tmp_path, is_added_anew):
+    simulation = enforcing(tmp_path)
+    core, port = simulation.core, simulation.slice("one").serving.stages[1].port
+    core.apply({}, [replace(ONE, sources={"a": 4, "b": 30})])
+    simulation.run(until=lambda: core.rollout.draining)
+    for host in simulation.hosts:
+        host.agent.status_of = lambda each: {
+            "pids": [each],
+            "service": SERVICE | {"dropped": 38 * (each == port)},
+        }
+    if is_added_anew:
+        simulation.run(0.5)
+        core.delete("one")
+        core.apply({}, [ONE])
+    simulation.settle()
+    drops = {site: drop.packets for site, drop in core.watch.drops["one"]}
+    assert drops == ({} if is_added_anew else {("queue", "m", "tight"): 38})
+
+
 @pytest.mark.parametrize("elastic", [1.0, 4.0])
 @pytest.mark.parametrize(
     ("program", "enforces", "is_shared"),

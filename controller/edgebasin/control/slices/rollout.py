@@ -69,6 +69,7 @@ class Rollout:
         self._timers = timers
         self.generation = generation
         self.installed: dict[int, Deployment] = {}
+        self.before_removal: Callable[[Deployment], None] = lambda _: None
         self._metered: dict[int, dict[int, Deployment]] = {}  # by meter series and generation
         self._by_port: dict[int, dict[int, Deployment]] = {}
         self._stages: dict[tuple[int, int], dict[int, Stage]] = {}  # by station, port, generation
@@ -158,6 +159,7 @@ class Rollout:
 
     def remove(self, deployment: Deployment) -> None:
         """Take out its rules and stop its processes, at once."""
+        self.before_removal(deployment)
         del self.installed[deployment.generation]
         for index in self._indexes(deployment):
             del index[deployment.generation]

@@ -36,6 +36,20 @@ def crash_trouble(stage: Stage, status: StageStatus) -> str:
     return f"{stage.function} on {stage.node} keeps crashing: it {status.last_crash}{log}"
 
 
+def queue_drops(
+    deployment: Deployment, statuses: Statuses, drops: Drops
+) -> Iterator[tuple[Site, int, str]]:
+    """What each stage's queue has newly dropped, with its explanation."""
+    for stage, status in zip(deployment.stages, statuses, strict=True):
+        # Not by generation, since the next one may take over an inline stage.
+        if status and (more := drops.increase((stage.node, stage.port), status.all_dropped)):
+            where = f"the queue of {stage.function} on {stage.node}"
+            why = "it reads packets more slowly than they come"
+            if status.service and status.service["dropped"]:
+                why = "it gets more than its instances and its cloudlet can serve"
+            yield Site("queue", stage.node, stage.function), more, f"{where} overflows: {why}"
+
+
 def _allowance(deployment: Deployment, source: str | None) -> str:
     if not deployment.declared:
         return "its declared rate"
@@ -104,7 +118,7 @@ class Traffic:
         if self._restarts not in (None, restarts):
             self._calm_since = now
         self._restarts = restarts
-        found = [*self._by_meters(sample, drops), *self._by_queues(statuses, drops)]
+        found = [*self._by_meters(sample, drops), *queue_drops(self.deployment, statuses, drops)]
         for place, segment in self._segments.items():
             stage, silence = self._stage(place), self._silences[place]
             status = (statuses[place.leg.place] if stage else None) or StageStatus()
@@ -139,17 +153,6 @@ class Traffic:
             limit = f"the meter on its switch drops what is above {meter.rate:,} packets/s"
             site = Site("meter", name, "requests" if source else "replies")
             yield site, more, f"{who} faster than {_allowance(deployment, source)}, and {limit}"
-
-    def _by_queues(self, statuses: Statuses, drops: Drops) -> Iterator[tuple[Site, int, str]]:
-        for stage, status in zip(self.deployment.stages, statuses, strict=True):
-            if status:
-                # Not by generation, since the next one may take over an inline stage.
-                more = drops.increase((stage.node, stage.port), status.all_dropped)
-                where = f"the queue of {stage.function} on {stage.node}"
-                why = "it reads packets more slowly than they come"
-                if status.service and status.service["dropped"]:
-                    why = "it gets more than its instances and its cloudlet can serve"
-                yield Site("queue", stage.node, stage.function), more, f"{where} overflows: {why}"
 
     def _lost(self, place: Place, packets: int) -> tuple[Site, int, str]:
         if stage := self._stage(place):

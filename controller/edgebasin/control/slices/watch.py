@@ -4,14 +4,14 @@ A slice with a user's own program, or with a sign of trouble, is read every 1.5 
 turns at 25 switches a second.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 
 from edgebasin.control.runtime.alarms import Alarms
-from edgebasin.control.slices.drops import Drop, Drops
+from edgebasin.control.slices.drops import Drop, Drops, Site
 from edgebasin.control.slices.load_history import LoadHistory
 from edgebasin.control.slices.rollout import Rollout
-from edgebasin.control.slices.traffic import Traffic
+from edgebasin.control.slices.traffic import Traffic, queue_drops
 from edgebasin.control.slices.transitions import Conduct
 from edgebasin.control.steering.counters import Counters, CounterSample
 from edgebasin.control.steering.deployment import Deployment
@@ -56,9 +56,10 @@ class Watch:
         self._fast, self._slow = _Lane(timers.close_watch), _Lane(timers.routine_watch)
         self._now = 0.0
         self._news: set[str] = set()
+        self._generations: dict[str, set[int]] = {}  # that have served, and are not yet removed
         self.drops: dict[str, Drops] = {}  # by application
         self.loads: dict[str, LoadHistory] = {}
-        counters.on_sample = self._on_sample
+        counters.on_sample, rollout.before_removal = self._on_sample, self._retire
 
     def follow(self, name: str, serving: Deployment | None, now: float) -> None:
         """Watch this deployment from now on, or with None forget the application."""
@@ -67,11 +68,27 @@ class Watch:
         if serving:
             self._watched[name], self._slow.last_read[name] = _Watched(serving, now), now
             self.drops.setdefault(name, Drops())
+            self._generations.setdefault(name, set()).add(serving.generation)
             statuses = [status for _, status in self._rollout.statuses(serving)]
             self.loads.setdefault(name, LoadHistory()).note(serving, statuses, now)
         else:
-            self.loads.pop(name, None)
-            self.drops.pop(name, None)
+            for kept in (self.loads, self.drops, self._generations):
+                kept.pop(name, None)
+
+    def _retire(self, deployment: Deployment) -> None:
+        """Before its stages end, count what their queues have dropped since the last sample."""
+        name = deployment.name
+        if deployment.generation in (generations := self._generations.get(name, set())):
+            generations.remove(deployment.generation)
+            statuses = [status for _, status in self._rollout.statuses(deployment)]
+            self._count(name, queue_drops(deployment, statuses, self.drops[name]))
+
+    def _count(self, name: str, found: Iterable[tuple[Site, int, str]]) -> None:
+        for site, packets, message in found:
+            since = self.drops[name].add(site, packets, message, self._now)
+            # A cut or a crash takes a few packets with it, and has been logged already.
+            if site.cause in ("meter", "queue") or since < 3 * self._timers.watch:
+                self._alarms.report((name, site), f"slice {name}: {message}", name)
 
     def _traffic(self, watched: _Watched) -> Traffic:
         if not watched.made:
@@ -123,11 +140,7 @@ class Watch:
         traffic, drops = self._traffic(watched), self.drops[name]
         statuses = [status for _, status in self._rollout.statuses(deployment)]
         self.loads[name].note(deployment, statuses, now)
-        for site, packets, message in traffic.note(sample, statuses, drops, now):
-            since = drops.add(site, packets, message, now)
-            # A cut or a crash takes a few packets with it, and has been logged already.
-            if site.cause in ("meter", "queue") or since < 3 * self._timers.watch:
-                self._alarms.report((name, site), f"slice {name}: {message}", name)
+        self._count(name, traffic.note(sample, statuses, drops, now))
         for stage, mac in traffic.due_restarts(statuses, now):
             self._rollout.restart(deployment, stage, mac)
         before = watched.conduct
