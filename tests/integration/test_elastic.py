@@ -47,13 +47,15 @@ def instances(detail):
 
 
 def test_slices_grow_and_shrink_without_losing_a_reading_or_a_connection():
-    rush = ((1, 16), (5 * patience(), 3))
+    # On a slow machine, the queues must fill slowly enough for the slices to grow first.
+    scale, begin, end = SCALE / patience(), patience(), 5 * patience()
+    rush = ((begin, 16), (end, 3))
     stated = world(
         app("moves", "d", {"a": 6}, "f"),
         tcp("stays", "d", {"a": 4, "b": 4}, "strict"),
-        traffic={"moves": {"a": ((1, 24), (5 * patience(), 6))}, "stays": {"a": rush, "b": rush}},
+        traffic={"moves": {"a": ((begin, 24), (end, 6))}, "stays": {"a": rush, "b": rush}},
     )
-    lab = running(stated, scale=SCALE, enforce_capacity=True)
+    lab = running(stated, scale=scale, enforce_capacity=True)
     measurement = Measurement(lab.testbed, before := lab.testbed.details())
     grown = wait_for_slice(lab, "moves", condition=lambda detail: instances(detail) == 3)
     assert [stage["node"] for stage in (*before[0]["stages"], *grown["stages"])] == [
@@ -72,7 +74,7 @@ def test_slices_grow_and_shrink_without_losing_a_reading_or_a_connection():
         assert entry["ok"], entry["problems"]
         sizes = [sum(each["instances"].values()) for each in entry["followed"]]
         assert sizes[0] == sizes[-1] == 1 and max(sizes) >= 3
-        assert entry["followed"][1]["second"] > 1
+        assert entry["followed"][1]["second"] > begin
     moves, stays = gathered
     links = {link["to"]: link for link in judge(moves, {})["links"]}
     assert links["small"]["packets"] + links["large"]["packets"] == moves.streams.sent

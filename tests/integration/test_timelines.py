@@ -119,7 +119,7 @@ def test_a_timeline_under_load_follows_its_traffic_reuses_a_port_and_survives_a_
         functions={"slow": Function(100, 10)},
         traffic={"grows": {"a": ((10, 24),)}},
     )
-    options = {"enforce_capacity": True, "poisson": True, "scale": 10}
+    options = {"enforce_capacity": True, "poisson": True, "scale": 5 / patience()}
     report = emulate(timeline, "auto", speed=5 / patience(), faults=["link-down:a,b@55"], **options)
     assert report.ok, str(report)
     grows, successor, cut = report["applications"]
