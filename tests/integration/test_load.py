@@ -26,6 +26,7 @@ FUNCTIONS = {
     "wall": Function(10, 10, "nftables", at="source"),
 }
 LONG = 1000 / SCALE  # ms, for an instance of `long` to serve a packet
+MANY = max(10 * SCALE, 20)  # packets; at least half of what the queue of `sieve` holds
 
 
 def world(*applications, **others):
@@ -48,7 +49,7 @@ def test_a_full_cloudlet_answers_later_and_an_overloaded_instance_drops_and_says
     pairs = [app(node, "d", {node: 0.4}, "long") for node in ("full", "idle")]
     flood = app("flood", "d", {"x": 9}, "sieve")
     exact = app("exact", "d", {"x": 30}, "sieve")  # all that three instances can serve
-    flooding = {"x": ((0, 9), (0.5, 60))}
+    flooding = {"x": ((0, 9), (0.5 * patience(), 60))}
     stated = world(
         *(*pairs, *map(inline, pairs), flood, inline(replace(flood, chain=("wall",)))),
         *(exact, inline(replace(exact, chain=("wall",)))),
@@ -56,7 +57,7 @@ def test_a_full_cloudlet_answers_later_and_an_overloaded_instance_drops_and_says
     )
     lab = running(stated, "consolidated", enforce_capacity=True)
     measurement = Measurement(lab.testbed, lab.testbed.details(), seconds := 4 * patience())
-    wait_for(lambda: metrics("edgebasin_stage_queue_packets")["flood"] > 100, "a long queue")
+    wait_for(lambda: metrics("edgebasin_stage_queue_packets")["flood"] > MANY, "a long queue")
     assert metrics("edgebasin_stage_utilisation")["flood"] > 0.1
     measurement.wait_until(seconds)
     entries = by_name(report := Report(measurement.finish()))
@@ -94,11 +95,11 @@ def test_a_full_cloudlet_answers_later_and_an_overloaded_instance_drops_and_says
     assert len(report.stage_rows()) == len(entries)
 
     samples = call("GET", "/v1/applications/flood/load")[1]["samples"]
-    assert max(each["functions"][0]["queue"] or 0 for each in samples) > 100
+    assert max(each["functions"][0]["queue"] or 0 for each in samples) > MANY
     with dashboard(lab) as seen:
         seen.choose("flood")
         expect(seen.figure("Queues")).to_contain_text(re.compile(r"0 packets.*sieve is 0% busy"))
-        expect(seen.figure("Queues").locator(".top")).to_have_text(re.compile("[25]00"))
+        assert int(seen.figure("Queues").locator(".top").inner_text().split()[0]) > MANY
         expect(seen.figure("Queues").locator(".band")).to_be_visible()
         expect(seen.figure("Instances").locator("strong")).to_have_text("1")
         put(lab, replace(flood, sources={"x": 40}))

@@ -16,6 +16,7 @@ from edgebasin.attachment import mininets
 from edgebasin.attachment.agents import FOLDER
 from edgebasin.emulation.network.sandbox import SCRATCH
 from edgebasin.support.linux import namespaces
+from edgebasin.support.timers import patience
 from edgebasin.testbed import machine, ovs
 from edgebasin.testbed.machine import wait_for
 from tests.integration.labs import (
@@ -150,7 +151,7 @@ def test_a_router_between_unlinked_switches_is_a_source_by_the_interface_that_fa
     assert "from its interface 192.168.1.1; name another" in done.stdout + done.stderr
     # No agent speaks for this one, so its rule changes once its first checksum has been seen.
     path.write_text(scenario % "192.168.2.1")
-    assert "OK: 10 of 10 readings" in succeeds("streams", path, "--duration=1")
+    assert "OK: 10 of 10 readings" in succeeds("streams", path, f"--duration={patience()}")
 
 
 def test_a_sink_that_filters_by_reverse_path_is_named_with_a_cure_that_works():
@@ -259,7 +260,7 @@ def test_two_machines_joined_by_tunnels_are_one_network():
     near, far = Terminal(*script, "1", "2"), Terminal(*elsewhere, *script, "3", "4")
     namespaces.ip([f"link add wire type veth peer name wire netns {far.process.pid}"])
     for prompt, own, other, switches in ((near, 1, 2, "s2 s1"), (far, 2, 1, "s3 s4")):
-        prompt.type(f"sh ip address add 192.0.2.{own}/24 dev wire; ip link set wire up")
+        prompt.type(f"sh ip address add 192.0.2.{own}/24 dev wire; ip link set wire up mtu 1550")
         for key, switch in enumerate(switches.split(), start=1):
             tunnel = f"vx{key} up type vxlan id {key} remote 192.0.2.{other} dstport 4789"
             prompt.type(f"sh ip link add {tunnel}; ovs-vsctl add-port {switch} vx{key}")
@@ -287,7 +288,7 @@ def test_two_machines_joined_by_tunnels_are_one_network():
 
     serve("local", "h2", {"h1": 5})
     serve("outing", "h2", {"h1": 5}, ["gate"])
-    done = edgebasin("streams", "--duration=1", "--json")
+    done = edgebasin("streams", f"--duration={patience()}", "--json")
     assert_clean(report := json.loads(done.stdout))
     assert (list(by_name(report)), done.returncode) == (["local"], 1)
     assert "cannot test across: this Mininet has no host h4" in done.stderr
