@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import pytest
 
 import edgebasin
+from edgebasin import gym
 from edgebasin.control.slices.registry import Registry
 from edgebasin.control.slices.seeding import fingerprint, new_entries
 from edgebasin.control.slices.store import Store
@@ -17,6 +18,11 @@ from tests.release import surface
 from tests.unit.fabric import SERVICE
 
 releases = pytest.mark.parametrize("release", surface.RELEASES, ids=lambda folder: folder.name)
+with_timelines = pytest.mark.parametrize(
+    "release",
+    [each for each in surface.RELEASES if each.name not in ("0.1.0", "0.2.0")],
+    ids=lambda folder: folder.name,
+)
 PLANS = sorted(surface.HERE.glob("*/*.plan.json"))
 
 
@@ -74,9 +80,7 @@ def test_a_stored_plan_is_still_valid_and_planning_again_is_no_worse(path, monke
     if path.parent.name == "0.1.0":  # it drew consolidated's random source by its place in the file
         monkeypatch.setattr(baselines, "_lots", lambda application: list(application.sources))
     name, algorithm, *_ = path.name.split(".")
-    scenario = edgebasin.load_scenario(
-        surface.PLANT if name == "plant" else path.with_name(f"{name}.yaml")
-    )
+    scenario = edgebasin.load_scenario(surface.SCENARIOS.get(name, path.with_name(f"{name}.yaml")))
     stored = edgebasin.plan_from_json(json.loads(path.read_text()))
     edgebasin.validate(scenario, stored)
     again = edgebasin.plan(scenario, algorithm)
@@ -118,6 +122,27 @@ def test_what_was_deleted_or_changed_through_the_api_stays_so(release, tmp_path)
     again = replace(plant.applications[2], sources={"hall": 3.0})
     changed = replace(plant, applications=(again,))
     assert new_entries(changed, stored, registry.functions).applications == [again]
+
+
+@with_timelines
+def test_a_stored_timeline_opens_whole(release, tmp_path):
+    region = edgebasin.load_scenario(surface.REGION)
+    with restored(release, "timeline.sql", tmp_path) as store:
+        stored = store.stored
+    assert region.functions.items() <= stored.functions.items()
+    bookings = sorted(stored.bookings, key=lambda booking: booking.number)
+    assert tuple(booking.application for booking in bookings) == region.applications
+    assert [booking.status for booking in bookings] == ["arrived", "arrived", "scheduled"]
+    assert {each.name for each, is_serving in stored.deployments if is_serving} == {
+        "crossing",
+        "web",
+    }
+    assert stored.clock
+
+
+@with_timelines
+def test_a_trained_agent_still_gets_the_observation_that_it_learned_from(release):
+    assert list(gym.FEATURES) == recorded(release, "features.json")
 
 
 def test_a_new_field_changes_a_fingerprint_only_where_it_is_used():
