@@ -316,8 +316,13 @@ def test_a_timeline_plays_as_it_is_simulated(tmp_path):
             loads = page.locator(".cloudlets").inner_text()
             assert bool(re.search(r"[1-9]\d*%", loads)) == bool(running)
 
+        page.route("**/v1/layout", lambda route: None)  # the loads must not wait for the map
+        page.reload()
         seen.field("Time").fill("300")
         expect_instant(greedy, first + 0.3 * (end - first))
+        page.unroute("**/v1/layout")
+        page.reload()
+        seen.field("Time").fill("300")
         seen.field("Policy").select_option("priced")
         expect_instant(priced, first + 0.3 * (end - first))
         seen.field("Speed").select_option("50")

@@ -22,21 +22,21 @@ const ownNodes = (hosts) =>
   hosts.filter((host, at) => host.id !== host.node && host.id !== hosts[at - 1]?.id);
 
 /** The network with the `load` and the `rates` of another plan. */
-export const withPlan = (network, { load, resource_load, rates }) => ({
-  ...network,
-  drawn: network.drawn.map((node) => ({
+export function withPlan(network, { load, resource_load, rates }) {
+  const nodes = network.nodes.map((node) => ({
     ...readNode({
       ...node,
       load: Object.hasOwn(load, node.id) ? load[node.id] : 0,
       resource_load: Object.hasOwn(resource_load, node.id) ? resource_load[node.id] : {},
     }),
     at: node.at,
-  })),
-  links: network.links.map((link, at) => {
+  }));
+  const links = network.links.map((link, at) => {
     const planned = rates[at] ?? [0, 0];
     return { ...link, planned, total: { planned: sum(planned), live: null } };
-  }),
-});
+  });
+  return { ...network, nodes, drawn: nodes.filter((node) => node.at), links };
+}
 
 export function readNetwork(topology, points, mode) {
   const hosts = ownNodes(topology.hosts).map((host) => ({ ...host, isHost: true, connected: host.up }));

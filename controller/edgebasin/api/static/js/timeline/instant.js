@@ -20,7 +20,7 @@ export class Moment {
     this.whole = network;
     this.running = new Map(Object.entries(instant.running));
     const loaded = withPlan(network, instant);
-    this.network = { ...loaded, nodes: loaded.drawn, mode: { ...loaded.mode, ...MODES.timeline } };
+    this.network = { ...loaded, mode: { ...loaded.mode, ...MODES.timeline } };
   }
 
   /** @param {Application} application */
