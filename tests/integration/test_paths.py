@@ -1,9 +1,12 @@
 """Stock programs through gateways, NAT and proxies, on shared ports, and over narrow links."""
 
+import os
 import random
 import re
+import signal
 import socket
 import subprocess
+import time
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -11,9 +14,10 @@ import pytest
 from mininet.topo import LinearTopo
 
 from edgebasin.api.client.rest import application_path
+from edgebasin.emulation.network.ovs_daemons import switch_daemon
 from edgebasin.model.problem import Function
 from edgebasin.scenario.loading import load_scenario
-from edgebasin.support.linux import namespaces
+from edgebasin.support.linux import namespaces, syscalls
 from edgebasin.support.timers import patience
 from edgebasin.testbed.machine import wait_for
 from edgebasin.testbed.measurement import Measurement
@@ -30,11 +34,13 @@ from tests.integration.labs import (
     on,
     output,
     publisher_of,
+    results,
     running,
+    udp,
     vnf_pids,
     wait_for_port,
 )
-from tests.scenarios import tcp
+from tests.scenarios import app, scenario, tcp
 
 EXAMPLES = ROOT / "topologies/examples"
 MASQUERADE = "table ip n { chain out { type nat hook postrouting priority 100; masquerade; }; }"
@@ -247,3 +253,33 @@ def test_a_users_mininet_with_a_gateway_errors_an_undeclared_nat_and_narrow_link
     )
     answering = mininets.udp(h3, 5001)
     mininets.keep_sending(asking, (sink, 5001), answering, bytes(8000))
+
+
+def test_packets_that_wait_for_the_controller_or_the_switch_are_neither_lost_nor_counted_twice():
+    """Open vSwitch credits a new rule with packets that it sent to the controller just before."""
+    sensors = replace(app("sensors", "d", {"a": 500}, "wire"), transparent=True, port=5000)
+    lab = running(scenario("a-d", sensors, functions={"wire": Function(1, 1e6)}), scale=10)
+    sink, address = udp(lab, "d", 5000), (lab.naming.ip("d"), 5000)
+    syscalls.enlarge_queue(sink, 2**22)
+    devices = []
+    for number in (1, 2, 3):
+        with namespaces.inside(device_behind(lab.testbed.pid("a"), number)):
+            devices.append(socket.socket(type=socket.SOCK_DGRAM))
+    run = Measurement(lab.testbed, lab.testbed.details(), 0.1, 0, Commands("true"))
+
+    def assert_arrival(count):
+        assert sorted(int(sink.recv(99)) for _ in range(count)) == list(range(count))
+
+    for device in devices:
+        for number in range(30):  # until after its rules are in place
+            device.sendto(b"%d" % number, address)
+            time.sleep(0.001)
+        assert_arrival(30)
+    os.kill(switch_daemon(), signal.SIGSTOP)
+    for number in range(1000):
+        device.sendto(b"%d" % number, address)
+    os.kill(switch_daemon(), signal.SIGCONT)
+    assert_arrival(1000)
+    (entry,) = run.finish()["applications"]
+    assert entry["ok"], entry["problems"]
+    assert results(entry)["evidence"] == "passed"

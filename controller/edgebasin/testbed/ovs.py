@@ -13,7 +13,7 @@ from edgebasin.support.timers import patience
 from edgebasin.testbed import machine
 
 _READERS = 64  # each waits for several turns of the daemon's loop, which serves all at once
-_FLOW = re.compile(r"cookie=0x([0-9a-f]+),.*? n_packets=(\d+),")
+_FLOW = re.compile(r"cookie=0x([0-9a-f]+),.*? n_packets=(\d+),(.*in_port=CONTROLLER)?")
 
 
 def ofctl(command: str, switch: str, *arguments: str) -> str:
@@ -67,16 +67,21 @@ def update_counts() -> None:
         machine.run("ovs-appctl", "revalidator/wait")
 
 
-def packet_counts(dpids: Collection[int]) -> Counter[Cookie]:
-    """The packets that each slice's rules have matched, on those of the switches that exist.
+class Counts(NamedTuple):
+    """The packets that each slice's rules have matched. Every rule has an entry, even if 0."""
 
-    Every rule that is there has an entry, even if it is 0.
-    """
+    packets: Counter[Cookie]
+    held: Counter[Cookie]  # of those, the ones that had waited at the controller for their rules
+
+
+def packet_counts(dpids: Collection[int]) -> Counts:
+    """On those of the switches that exist."""
     present = [bridge.name for bridge in bridges() if bridge.dpid in dpids]
-    counts: Counter[Cookie] = Counter()
+    counts = Counts(Counter(), Counter())
     with ThreadPoolExecutor(_READERS) as pool:
         for dump in pool.map(lambda switch: ofctl("dump-flows", switch), present):
-            for cookie, packets in _FLOW.findall(dump):
+            for cookie, packets, was_held in _FLOW.findall(dump):
                 cookies = Cookie.unpack(int(cookie, 16)).counts_towards
-                counts.update(dict.fromkeys(cookies, int(packets)))
+                counts.packets.update(matched := dict.fromkeys(cookies, int(packets)))
+                counts.held.update(matched if was_held else ())
     return counts

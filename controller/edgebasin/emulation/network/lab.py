@@ -131,6 +131,7 @@ class Lab:
         ovs_daemons.wait_longer_for_controller(patience() * (10 if is_large else 1))
         # Until the switches have their rules, reports would only get in the controller's way.
         self.wait_for_discovery(("switches", "links"), say)
+        ovs_daemons.enlarge_port_queues()
         self._start_agents()
         self.wait_for_discovery(say=say)
         return self.testbed

@@ -1,10 +1,15 @@
 """A private Open vSwitch."""
 
+import contextlib
 import os
+import socket
 import subprocess
 from pathlib import Path
 
+from edgebasin.support.linux import syscalls
 from edgebasin.testbed import machine, ovs
+
+_PORT_QUEUE = 2**20  # bytes, which hold some 2,500 small packets
 
 
 def start_daemon(command: list[str], log: Path, **options: object) -> "subprocess.Popen[bytes]":
@@ -46,6 +51,28 @@ def start_switch_daemon(logs: Path) -> None:
     # In user space it allocates and frees 32 packets for each port in each turn of its loop.
     tuned = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=4096", **os.environ}
     start_daemon(["ovs-vswitchd", "--pidfile"], logs / "ovs.log", env=tuned)
+
+
+def switch_daemon() -> int:
+    """The process id of the private `ovs-vswitchd`."""
+    return int(Path(os.environ["OVS_RUNDIR"], "ovs-vswitchd.pid").read_text())
+
+
+def enlarge_port_queues() -> None:
+    """Let each port of the userspace datapath hold its packets while the daemon has to wait.
+
+    One thread forwards for all switches, and by default a port holds 250 small packets, which a
+    busy machine soon loses. That default is the whole machine's, so this changes the daemon's own
+    sockets instead, if the kernel allows it.
+    """
+    pid = switch_daemon()
+    with contextlib.suppress(OSError), open(syscalls.open_process(pid), "rb") as process:
+        for entry in filter(Path.is_socket, Path(f"/proc/{pid}/fd").iterdir()):
+            with contextlib.suppress(OSError):  # it may have been closed meanwhile
+                number = syscalls.copy_descriptor(process.fileno(), int(entry.name))
+                with socket.socket(fileno=number) as copy:
+                    if copy.family == socket.AF_PACKET:
+                        syscalls.enlarge_queue(copy, _PORT_QUEUE)
 
 
 def wait_longer_for_controller(factor: float) -> None:

@@ -18,6 +18,7 @@ ALL_PROTOCOLS = 0x0003  # of Ethernet, for a packet socket
 _SO_RCVBUFFORCE = 33
 _CLOSE_ON_EXEC = 1
 _PIDFD_SEND_SIGNAL, _PIDFD_OPEN = 424, 434  # the same on every architecture but Alpha and MIPS
+_PIDFD_GETFD = 438
 _FSOPEN, _FSCONFIG, _FSMOUNT = 430, 431, 432
 _SET_FLAG, _CREATE = 0, 6
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -81,6 +82,11 @@ def open_process(pid: int) -> int:
 def signal_process(descriptor: int, number: int) -> None:
     """Signal the process of a descriptor from `open_process`."""
     _call(_PIDFD_SEND_SIGNAL, descriptor, number, 0, 0)
+
+
+def copy_descriptor(process: int, number: int) -> int:
+    """A copy of that descriptor of the process from `open_process`, which needs Linux 5.6."""
+    return _call(_PIDFD_GETFD, process, number, 0)
 
 
 def memory_file() -> int:

@@ -86,7 +86,7 @@ class Course:
             return
         ends = {link["to"] for each in draining for link in each["links"]}
         began = time.time()
-        counts = ovs.packet_counts({self._dpids[end] for end in ends if end in self._dpids})
+        counts = ovs.packet_counts({self._dpids[end] for end in ends if end in self._dpids}).packets
         self._packets |= counts
         present = {cookie.generation for cookie in counts}
         for number in (each["generation"] for each in draining):

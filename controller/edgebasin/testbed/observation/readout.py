@@ -17,6 +17,7 @@ class Readout(NamedTuple):
     cut: Set[tuple[str, str]]  # the directions of the links that do not work
     time: float  # on the monotonic clock
     took: float  # seconds; a switch that was read late has counted for up to that much longer
+    held: Mapping[Cookie, int] = {}  # of the packets, those that had waited at the controller
 
     def admits(self, detail: Detail) -> bool:
         """Whether the sources' streams enter the slice that `detail` describes."""
@@ -48,4 +49,5 @@ def read_switches(
         (a, b), ports = link["ends"], zip(link["ends"], link["ports"], strict=True)
         up = link["up"] and all((dpids[end], port) in live for end, port in ports)
         works[a, b] = works[b, a] = up or works.get((a, b), False)
-    return Readout(counts, {way for way, up in works.items() if not up}, updated, took)
+    cut = {way for way, up in works.items() if not up}
+    return Readout(counts.packets, cut, updated, took, counts.held)

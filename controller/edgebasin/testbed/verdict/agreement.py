@@ -2,7 +2,7 @@
 
 The capture must have missed no frame, and have seen what the sink got. Each counter must have
 counted no more packets than set out towards it, and no fewer than got past it. That is exact,
-unless packets were under way while the switches were read.
+unless packets were under way while the switches were read, or had to wait at the controller.
 """
 
 from collections import defaultdict
@@ -93,7 +93,9 @@ def _bounds(evidence: Evidence) -> Iterator[tuple[_Counter, int, int]]:
         sent, fed, arrived = (sum(inside[spot] for spot in each) for each in (start, feeds, end))
         outside = sum(frames[spot] - inside[spot] for spot in start | end)
         doubtful = min(outside, max(2, round(_UNDER_WAY * sent)))
-        yield counter, sent - max(0, fed - arrived) - doubtful, sent + outside
+        # Open vSwitch may credit a new rule with packets that it has just sent to the controller.
+        twice = evidence.held(counter.role, counter.place)
+        yield counter, sent - max(0, fed - arrived) - doubtful, sent + outside + twice
 
 
 def _at_sink(evidence: Evidence, sink: Sink) -> tuple[int, int, str]:

@@ -170,6 +170,11 @@ class Evidence:
         then, now = (each.packets.get(cookie, 0) for each in (self.run.before, self.run.after))
         return max(0, max(now, stint.packets.get(cookie, 0) if stint else 0) - then)
 
+    def held(self, role: Role, place: int) -> int:
+        """How many of those had waited at the controller, as a new address's first packets do."""
+        cookie = Cookie(self.last["generation"] or 0, role, place)
+        return max(0, self.run.after.held.get(cookie, 0) - self.run.before.held.get(cookie, 0))
+
     @cached_property
     def first_steps(self) -> dict[str, int]:
         """The step at which each served source enters."""
