@@ -7,6 +7,7 @@ turns at 25 switches a second.
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 
+from edgebasin.control.discovery.order_book import StageStatus
 from edgebasin.control.runtime.alarms import Alarms
 from edgebasin.control.slices.drops import Drop, Drops, Site
 from edgebasin.control.slices.load_history import LoadHistory
@@ -69,8 +70,7 @@ class Watch:
             self._watched[name], self._slow.last_read[name] = _Watched(serving, now), now
             self.drops.setdefault(name, Drops())
             self._generations.setdefault(name, set()).add(serving.generation)
-            statuses = [status for _, status in self._rollout.statuses(serving)]
-            self.loads.setdefault(name, LoadHistory()).note(serving, statuses, now)
+            self.loads.setdefault(name, LoadHistory()).note(serving, self._statuses(serving), now)
         else:
             for kept in (self.loads, self.drops, self._generations):
                 kept.pop(name, None)
@@ -80,8 +80,10 @@ class Watch:
         name = deployment.name
         if deployment.generation in (generations := self._generations.get(name, set())):
             generations.remove(deployment.generation)
-            statuses = [status for _, status in self._rollout.statuses(deployment)]
-            self._count(name, queue_drops(deployment, statuses, self.drops[name]))
+            self._count(name, queue_drops(deployment, self._statuses(deployment), self.drops[name]))
+
+    def _statuses(self, deployment: Deployment) -> list[StageStatus | None]:
+        return [status for _, status in self._rollout.statuses(deployment)]
 
     def _count(self, name: str, found: Iterable[tuple[Site, int, str]]) -> None:
         for site, packets, message in found:
@@ -98,7 +100,7 @@ class Watch:
     def conduct(self, name: str) -> Conduct:
         """Of the application's serving deployment. It also chooses the slice's lane."""
         watched = self._watched[name]
-        statuses = [status for _, status in self._rollout.statuses(watched.deployment)]
+        statuses = self._statuses(watched.deployment)
         traffic = self._traffic(watched)
         watched.conduct = conduct = traffic.conduct(statuses)
         is_stalled = any(status and status.stalled for status in statuses)
@@ -138,7 +140,7 @@ class Watch:
         if not (watched := self._watched.get(name)) or watched.deployment is not deployment:
             return
         traffic, drops = self._traffic(watched), self.drops[name]
-        statuses = [status for _, status in self._rollout.statuses(deployment)]
+        statuses = self._statuses(deployment)
         self.loads[name].note(deployment, statuses, now)
         self._count(name, traffic.note(sample, statuses, drops, now))
         for stage, mac in traffic.due_restarts(statuses, now):
