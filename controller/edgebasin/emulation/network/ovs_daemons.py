@@ -66,7 +66,7 @@ def enlarge_port_queues() -> None:
     sockets instead, if the kernel allows it.
     """
     pid = switch_daemon()
-    with contextlib.suppress(OSError), open(syscalls.open_process(pid), "rb") as process:
+    with contextlib.suppress(OSError), os.fdopen(syscalls.open_process(pid)) as process:
         for entry in filter(Path.is_socket, Path(f"/proc/{pid}/fd").iterdir()):
             with contextlib.suppress(OSError):  # it may have been closed meanwhile
                 number = syscalls.copy_descriptor(process.fileno(), int(entry.name))
