@@ -79,7 +79,7 @@ def test_the_tree_shows_with_live_rates_and_moves_when_a_link_fails():
         assert sorted("amcxd", key=lambda name: nodes[name]["x"]) == list("amcxd")
         assert nodes["a"]["y"] < nodes["m"]["y"] < nodes["b"]["y"]
         seen.wait_to_see(lambda: painted_between(seen, "m", "c"), BEFORE_THE_CHAIN)
-        assert painted_between(seen, "c", "d") == AFTER_THE_CHAIN
+        seen.wait_to_see(lambda: painted_between(seen, "c", "d"), AFTER_THE_CHAIN)
         expect(page.locator(".label[data-node=c]")).to_have_text(re.compile(r"firewall .1slow .3"))
         assert seen.table("Cloudlet load") == [["c", "", "25%"]]
         parts = ("compute", "transfer", "balance")
