@@ -1,5 +1,8 @@
 """The controller as a whole, at the edges that a real network reaches too rarely to test."""
 
+import subprocess
+import sys
+
 import pytest
 
 from edgebasin.control.slices import rollout
@@ -182,3 +185,8 @@ def test_a_function_that_no_cloudlet_could_run_is_refused(tmp_path, changes, wor
     with pytest.raises(InputError, match=words):
         core.apply({"odd": Function(demand=1, throughput=1, **changes)}, [])
     assert "odd" not in core.registry.functions
+
+
+def test_the_controller_leaves_numba_to_its_workers():
+    program = "import sys, edgebasin.startup; assert not {'numba', 'numpy'} & sys.modules.keys()"
+    subprocess.run([sys.executable, "-c", program], check=True)

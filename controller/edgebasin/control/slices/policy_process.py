@@ -10,7 +10,6 @@ from edgebasin.control.runtime.loop import Post
 from edgebasin.model.ledger import Ledger
 from edgebasin.model.plans import Cost, Rejection, Slice
 from edgebasin.model.problem import Application, Scenario
-from edgebasin.online.admission import Admission
 from edgebasin.planning.api import warm_up
 from edgebasin.support.children import Child, ChildDied, ChildTimedOut
 from edgebasin.support.errors import EdgebasinError
@@ -51,6 +50,8 @@ class Session:
     """One run of the policy. It hears only of the departures of those that it admitted itself."""
 
     def __init__(self, policy: str, time_limit: float | None) -> None:
+        from edgebasin.online.admission import Admission  # numba, which the controller never needs
+
         self._admission = Admission(policy, time_limit=time_limit)
         self._admitted: dict[str, Application] = {}
 

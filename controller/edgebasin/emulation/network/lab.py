@@ -110,6 +110,7 @@ class Lab:
             "EDGEBASIN_SCALE": repr(scale),
             "EDGEBASIN_API": DEFAULT_API,
             "EDGEBASIN_SERVICE_ADDRESS": DEFAULT_SERVICE_ADDRESS,
+            "EVENTLET_NO_GREENDNS": "yes",  # it looks up no names, and so starts sooner
         }
         self.client = Client(DEFAULT_API)
         self.net: Any = None
