@@ -109,15 +109,16 @@ def test_a_full_cloudlet_answers_later_and_an_overloaded_instance_drops_and_says
         def busier(route):
             detail = route.fetch().json()
             stages = [each | {"utilisation": 0.37} for each in detail["stages"]]
-            route.fulfill(json=detail | {"stages": stages})
+            drops = sorted(detail["drops"], key=lambda each: each["cause"])
+            route.fulfill(json=detail | {"stages": stages, "drops": drops})
 
         seen.page.route("**/applications/flood", busier)
         expect(seen.figure("Queues")).to_contain_text("sieve is 37% busy")
         expect(seen.page.locator(".strain")).to_have_text("37% busy")
+        rows = seen.table("Dropped packets")
+        assert rows == sorted(rows), "whichever place dropped last"
+        assert ["Queue of sieve on x", f"{entries['flood']['overflowed']:,}"] in rows
         seen.page.unroute_all(behavior="wait")
-        assert ["Queue of sieve on x", f"{entries['flood']['overflowed']:,}"] in seen.table(
-            "Dropped packets"
-        )
 
 
 def test_attach_enforces_capacity_for_a_stock_sender_and_for_streams(tmp_path):

@@ -30,7 +30,10 @@ const place = ({ cause, node, at }, nameOf) =>
 
 /** @param {{drops?: Drop[], nameOf: (node: string) => string}} properties */
 export function Drops({ drops = [], nameOf }) {
-  const shown = drops.slice(0, ROWS_SHOWN);
+  // They come with the latest first, so places that keep dropping would keep changing rows.
+  const shown = drops
+    .slice(0, ROWS_SHOWN)
+    .sort((a, b) => place(a, nameOf).localeCompare(place(b, nameOf)));
   if (shown.length === 0) return null;
   return html`
     <section>
