@@ -18,6 +18,7 @@ from edgebasin.testbed import machine
 from edgebasin.testbed.access import Detail, Testbed
 from edgebasin.testbed.traffic.connections import Server
 from edgebasin.testbed.traffic.deliveries import Deliveries, Histories
+from edgebasin.testbed.traffic.pauses import few_pauses
 from edgebasin.testbed.traffic.source import Source
 from edgebasin.testbed.traffic.streams import Streams
 
@@ -106,6 +107,7 @@ class Traffic:
                     heapq.heappush(self._due, (due, number, streams, source))
                 self._paced[source] = number, source.rate
 
+    @few_pauses()
     def _run(self) -> None:
         with contextlib.suppress(PermissionError):  # sensors keep time, whatever else is running
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), -10)
