@@ -76,10 +76,13 @@ def time_command(what, *arguments):
             free.append(machine.available_memory())
             time.sleep(0.2)
         output.seek(0)
-        assert process.returncode == 0, f"{what} failed: {output.read()[:2000]}"
+        report = json.load(output)
+        assert process.returncode == 0, [
+            a["problems"] for a in report["applications"] if not a["ok"]
+        ]
         print(
             f"{what}: {time.monotonic() - started:.0f} s, {(free[0] - min(free)) / 2**30:.1f} GiB,"
-            f" {outcome(json.load(output))},"
+            f" {outcome(report)},"
             f" {false_alarms(Path(logs, 'controller.log').read_text())} false alarms",
             flush=True,
         )

@@ -18,11 +18,11 @@ _before: list[int] = []  # the threshold that each user found, so the first is t
 def few_pauses() -> Iterator[None]:
     """Put off full collections until the last of its users, on whatever thread, has left."""
     with _lock:
-        *partial, full = gc.get_threshold()
+        young, middle, full = gc.get_threshold()
         _before.append(full)
-        gc.set_threshold(*partial, max(full, _RARELY))
+        gc.set_threshold(young, middle, max(full, _RARELY))
     try:
         yield
     finally:
         with _lock:
-            gc.set_threshold(*partial, _before.pop())
+            gc.set_threshold(young, middle, _before.pop())
