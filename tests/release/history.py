@@ -8,7 +8,7 @@ ROOT = Path(__file__).parents[2]
 COMMITS = {
     "0.1.0": "35cac72d10d476bce863a49af871be1e37772f8d",
     "0.2.0": "da25e4c4036d8ff663eff055723cb8a61e1a090e",
-    "0.3.0": "607015f2d36abcaf57e305b60801d914006739fa",
+    "0.3.0": "e1bd0ac891ff61f07c68504484583063459a47f5",
 }
 # The package was controller/ itself in 0.1.0.
 PACKAGE_FOLDERS = {"0.1.0": "controller"}
